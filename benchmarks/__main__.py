@@ -15,7 +15,7 @@ def main() -> None:
     import jax
 
     from benchmarks import accuracy, engines, operations, page, scale, search
-    from explore.compute.devices import DEVICE_CHOICES, Devices
+    from explore.search.devices import DEVICE_CHOICES, Devices
 
     measurements = (
         engines.engines,

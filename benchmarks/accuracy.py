@@ -8,14 +8,14 @@ import numpy as np
 
 from benchmarks.engines import STUDIES
 from benchmarks.page import table
-from explore.compute.devices import Devices
-from explore.compute.evaluator import Evaluator, joined
-from explore.compute.programs import FINE_TILE
-from explore.compute.workers import workers_at
-from explore.files.study import read_problem
+from explore.problem.evaluation import FINE_POSES, Outcome, build, first_failure, judge
+from explore.problem.scoring import violation
+from explore.problem.study_file import read_problem
+from explore.search.devices import Devices
+from explore.search.evaluator import Evaluator, joined
+from explore.search.programs import FINE_TILE
 from explore.search.stages import Search, advance
-from explore.study.evaluation import FINE_POSES, Outcome, build, first_failure, judge
-from explore.study.scoring import violation
+from explore.search.workers import workers_at
 from kernels import map_designs
 
 DESIGNS, CHUNK = 100_000, 400

@@ -10,14 +10,16 @@ import numpy as np
 
 from benchmarks import peers, task
 from benchmarks.page import table
-from explore.compute.devices import Devices
-from explore.files.study import read_problem
-from explore.study.evaluation import build, judge
+from benchmarks.release import RELEASE, released_task
+from explore.problem.evaluation import build, judge
+from explore.problem.study_file import read_problem
+from explore.search.devices import Devices
 from kernels import map_designs
 
 STUDIES = ("press", "chassis", "crane")
 COUNT, REPEATS = 1_000_000, 15
 AGREEMENT = 1e-4
+VARIANTS, LARGER = ("twice", "preset", "release"), ("triad", "eight-bar")
 
 
 def side_by_side(works: dict[str, Callable[[], Any]], repeats: int = REPEATS) -> dict[str, float]:
@@ -58,14 +60,23 @@ def engines(devices: Devices) -> str:
     ours, compile_seconds = on_devices(devices, task.peaks, arms)
     twice, _ = on_devices(devices, partial(task.peaks, newton_steps=2), arms)
     works = {"C": peers.in_c(arms), "ours": ours, "twice": twice}
+    with released_task() as released:
+        works["release"] = on_devices(devices, released.peaks, arms)[0]
+    works["preset"] = on_devices(devices, task.preset_peaks, arms)[0]
+    for name in LARGER:
+        works[name] = on_devices(devices, partial(task.peaks_of, name), task.scattered(name, COUNT))[0]
+        if not np.isfinite(works[name]()).all():
+            raise SystemExit(f"Some {name}s fail, so their speed means nothing.")
     works |= {"Exudyn": peers.in_exudyn(arms[:, :40]), "pylinkage": peers.in_pylinkage(lengths)}
-    found, found_twice = (np.array([np.ravel(part) for part in work()[:2]]) for work in (ours, twice))
+    found, *variants = (
+        np.array([np.ravel(part) for part in works[name]()[:2]]) for name in ("ours", *VARIANTS)
+    )
     differences = {
         name: max(_difference(a, b[: len(a)], name) for a, b in zip(theirs, found, strict=False))
         for name, theirs in (
             ("C", works["C"]()[:2, : found.shape[1]]),
             ("Exudyn", works["Exudyn"]()),
-            ("twice", found_twice),
+            *zip(VARIANTS, variants, strict=True),
         )
     }
     differences["pylinkage"] = _difference(
@@ -75,8 +86,12 @@ def engines(devices: Devices) -> str:
     rates = {name: counts.get(name, COUNT) / seconds for name, seconds in side_by_side(works).items()}
     labels = {
         "C": "vectorised C, two Newton steps a pose, all cores",
-        "ours": "assur4, extrapolation and one Newton step, as in screening, all devices",
+        "ours": "assur4, from a linkage file: extrapolation and one Newton step, as in screening, all devices",
         "twice": "assur4, two Newton steps",
+        "preset": "assur4, the preset `SixBar`",
+        "release": f"assur4 at commit {RELEASE}, whose six-bar was written by hand",
+        "triad": "assur4, a six-bar with a triad",
+        "eight-bar": "assur4, an eight-bar with a six-link group",
         "pylinkage": "pylinkage `Ensemble`, a four-bar's positions alone, one core",
         "Exudyn": "Exudyn's static solver, one core",
     }
@@ -84,7 +99,7 @@ def engines(devices: Devices) -> str:
         [
             label,
             f"{rates[name]:,.0f}",
-            f"{rates['ours'] / rates[name]:,.{2 if name in ('C', 'ours', 'twice') else 0}f}",
+            f"{rates['ours'] / rates[name]:,.{0 if name in counts else 2}f}",
             differences.get(name, ""),
         ]
         for name, label in labels.items()

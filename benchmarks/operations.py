@@ -10,11 +10,11 @@ import numpy as np
 from benchmarks import task
 from benchmarks.engines import STUDIES
 from benchmarks.page import table
-from explore.compute.devices import Devices
-from explore.files.study import read_problem
-from explore.study.evaluation import build, judge
+from explore.problem.evaluation import build, judge
+from explore.problem.study_file import read_problem
+from explore.search.devices import Devices
 from kernels import fused
-from kernels.fusion import ELEMENTWISE
+from kernels.numerics.fusion import ELEMENTWISE
 
 DESIGNS = 256
 FREE = {"convert_element_type", "copy", "neg"}

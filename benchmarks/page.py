@@ -7,7 +7,7 @@ from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
-from explore.compute.devices import Devices
+from explore.search.devices import Devices
 
 PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
 

@@ -12,7 +12,7 @@ from benchmarks import peers, task
 from benchmarks.engines import COUNT, side_by_side
 from benchmarks.page import table
 from explore import load_run
-from explore.compute.devices import Devices
+from explore.search.devices import Devices
 
 COMMAND = Path(sys.executable).with_name("assur4")
 REPEATS = 2

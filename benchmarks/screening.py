@@ -9,12 +9,12 @@ SHARDS, PASSES = 10, 3
 
 def main(device: str) -> None:
     prepare_process()
-    from explore.compute.devices import Devices
-    from explore.compute.evaluator import Evaluator
-    from explore.compute.workers import workers_at
-    from explore.files.study import read_problem
+    from explore.problem.study_file import read_problem
+    from explore.search.devices import Devices
+    from explore.search.evaluator import Evaluator
     from explore.search.stages import Search, advance
     from explore.search.sweep import SHARD
+    from explore.search.workers import workers_at
 
     problem = read_problem("press", changes=[f"samples={SHARDS * SHARD}", "effort=0"])
     evaluator = Evaluator(problem, "slider-six-bar", Devices.choose(device))

@@ -11,14 +11,14 @@ from pymoo.core.problem import Problem as PymooProblem
 
 from benchmarks.engines import STUDIES
 from benchmarks.page import table
-from explore.compute.devices import Devices
-from explore.compute.evaluator import Evaluator
-from explore.compute.workers import workers_at
-from explore.files.study import read_problem
+from explore.problem.scoring import costs, violation
+from explore.problem.study_file import read_problem
 from explore.search.archive import admit, costs_of
+from explore.search.devices import Devices
+from explore.search.evaluator import Evaluator
 from explore.search.fronts import Costs, hypervolume, spread, worthwhile
 from explore.search.stages import Plan, Search, advance, evolved
-from explore.study.scoring import costs, violation
+from explore.search.workers import workers_at
 
 SEEDS = range(5)
 POPULATION = 500

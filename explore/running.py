@@ -13,23 +13,23 @@ from pathlib import Path
 
 import pandas as pd
 
-from explore.compute.ahead import compiling_ahead
-from explore.compute.devices import Devices
-from explore.compute.evaluator import Evaluator
-from explore.compute.sampling import Samples
-from explore.compute.workers import Workers, workers_at
 from explore.errors import InfeasibleError
-from explore.files.study import read_problem
-from explore.files.study_text import study_text
-from explore.results.folder import CHECKPOINTS, FEASIBLE, claimed, remove
-from explore.results.publishing import named_columns, published
-from explore.results.run import Run, save_run, write_parquet
+from explore.problem.definition import Study
+from explore.problem.problem import Problem
+from explore.problem.registry import study_names
+from explore.problem.study_file import read_problem
+from explore.problem.study_text import study_text
+from explore.runs.checkpoint import load_checkpoint, save_checkpoint
+from explore.runs.folder import CHECKPOINTS, FEASIBLE, claimed, remove
+from explore.runs.publishing import named_columns, published
+from explore.runs.run import Run, save_run, write_parquet
+from explore.search.ahead import compiling_ahead
+from explore.search.devices import Devices
+from explore.search.evaluator import Evaluator
 from explore.search.progress import progress_bar
+from explore.search.sampling import Samples
 from explore.search.stages import Plan, Search, advance
-from explore.storage.checkpoint import load_checkpoint, save_checkpoint
-from explore.study.definition import Study
-from explore.study.problem import Problem
-from explore.study.registry import study_names
+from explore.search.workers import Workers, workers_at
 
 CHECKPOINT_SECONDS = 5
 
@@ -66,7 +66,7 @@ def run_study(
                 f"or search longer with --set effort={4 * problem.search.effort or 1:g}.\n\n{run.summary()}"
             )
         save_run(run)
-        from explore.report import write_report  # Its libraries would delay the first batch.
+        from explore.report.writing import write_report  # Its libraries would delay the first batch.
 
         write_report(run)
         remove(folder / CHECKPOINTS)
@@ -111,7 +111,7 @@ def _search_all(
 
 
 def _import_report() -> None:
-    importlib.import_module("explore.report")
+    importlib.import_module("explore.report.writing")
 
 
 def _search(

@@ -32,6 +32,8 @@ UNITS: dict[str, Unit] = {
         Unit("rad_s", "rad/s", "angular speed"),
         Unit("rad_s2", "rad/s²", "angular acceleration"),
         Unit("kg_m", "kg/m", "mass per length"),
+        Unit("N_per_m", "N/m", "spring rate"),
+        Unit("Nm_per_rad", "N·m/rad", "torsional spring rate"),
         Unit("kgm2", "kg·m²", "moment of inertia"),
     )
 }

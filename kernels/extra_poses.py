@@ -11,12 +11,14 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from kernels.forces.loads import SHORT_TABLE, LoadTable
+from kernels.forces.machine import Machine
+from kernels.forces.machine_forces import counted_from_lowest
 from kernels.kinematics.branch import Branch, default_tolerance
 from kernels.kinematics.closure import close_loops, closure_error, jacobian
 from kernels.kinematics.placement import Placement, place
-from kernels.kinematics.sampled import at_pose, crossing, highest_pose, nearest_pose, progress_of, summit
-from kernels.machine import Machine
-from kernels.planar import Scalar
+from kernels.kinematics.state import reading
+from kernels.numerics.planar import Scalar
+from kernels.numerics.sampled import at_pose, crossing, highest_pose, nearest_pose, progress_of, summit
 
 Rows = Float[Array, "row *batch"]
 
@@ -24,32 +26,33 @@ BEFORE_TURNING_POINT = {jnp.dtype("float32"): 1e-3, jnp.dtype("float64"): 1e-6}
 """As progress. A load that acts one way only must still act at the pose that stands for its end."""
 
 
-def lowest_slide(branch: Branch) -> tuple[Scalar, Scalar]:
-    """Bottom dead centre: its progress, and the slide there (m)."""
-    progress, depth = summit(-branch.placed.coordinate("slide"), branch.progress)
-    return progress, -depth
+def lowest_points(machine: Machine, placed: Placement, progress: Array) -> dict[str, tuple[Scalar, Scalar]]:
+    """For each length that a table counts from its bottom dead centre: the progress there, and its value (m)."""
+    summits = {name: summit(-placed.coordinate(name), progress) for name in counted_from_lowest(machine)}
+    return {name: (at, -depth) for name, (at, depth) in summits.items()}
 
 
-def corner_progress(machine: Machine, branch: Branch) -> list[Scalar]:
-    """Where each short table's rows are first passed; the start, for a row that never is."""
-    corners = []
+def corner_progress(machine: Machine, placed: Placement, progress: Array, like: Array) -> list[Rows]:
+    """Where each short table's rows are first passed; the start, for a row that never is.
+
+    `like` has the shape `[pose, *batch]`.
+    """
+    corners, structure = [], placed.layout.structure
     for load in machine.loads:
         if not isinstance(load, LoadTable) or len(load.position) > SHORT_TABLE:
             continue
-        layout = branch.placed.layout
-        cranks = machine.motion.angles_at(layout.structure, branch.progress)
-        link = layout.link_of(load.over)
-        position = load.reading(cranks[link] if link in cranks else branch.placed.coordinate(load.over))
-        position = jnp.broadcast_to(position, branch.reached.shape)
+        travels = machine.motion.angles_at(structure, progress)
+        value = reading(placed, structure.topology.coordinates[load.over], travels, {})
+        position = jnp.broadcast_to(load.position_in(structure.topology, value), like.shape)
         if load.from_lowest:
-            turning_point, lowest = lowest_slide(branch)
+            turning_point, lowest = lowest_points(machine, placed, progress)[load.over]
             position -= lowest
             shift = BEFORE_TURNING_POINT[position.dtype]
             corners.append(jnp.clip(turning_point + (shift if load.when == "rising" else -shift), 0, 1)[None])
         for sense in {"always": (1, -1), "rising": (1,), "falling": (-1,)}[load.when]:
             levels = sense * jnp.reshape(load.position, (-1, *[1] * (position.ndim - 1)))
-            progress, found = crossing(sense * position, branch.progress, levels)
-            corners.append(jnp.where(found, jnp.clip(progress, 0, 1), 0))
+            passing, found = crossing(sense * position, progress, levels)
+            corners.append(jnp.where(found, jnp.clip(passing, 0, 1), 0))
     return corners
 
 
@@ -79,11 +82,11 @@ def place_at(
 ) -> tuple[Placement, Bool[Array, "row *batch"]]:
     """The mechanism at any progress, from the nearest `known` pose, and whether it is on the same branch."""
     layout, nearest = branch.placed.layout, nearest_pose(known, jax.lax.stop_gradient(progress))
-    followers = {carrier.link: branch.pose[carrier.link] for carrier in layout.structure.followers}
+    followers = {carrier.key: branch.pose[carrier.key] for carrier in layout.structure.followers}
     guess = jax.tree.map(lambda value: at_pose(value, nearest), jax.lax.stop_gradient(followers))
     cranks = machine.motion.cranks_at(layout.structure, progress)
     placed = place(layout, close_loops(layout, guess | cranks, 6 if progress.dtype == jnp.float64 else 2))
-    sound = closure_error(placed) <= (tolerance or default_tolerance(progress.dtype))
+    sound = closure_error(placed) + 0 * progress <= (tolerance or default_tolerance(progress.dtype))
     for group, sign in zip(layout.structure.groups, branch.signs, strict=True):
         sound &= jacobian(placed, group).determinant * sign > 0
     return placed, sound

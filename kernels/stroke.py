@@ -3,27 +3,26 @@
 from __future__ import annotations
 
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from kernels.extra_poses import corner_progress, hold_progress, lowest_slide, peak_progress, place_at
-from kernels.forces.friction import balance_with_friction, contacts
+from kernels.extra_poses import corner_progress, hold_progress, lowest_points, peak_progress, place_at
 from kernels.forces.loads import LoadTable
-from kernels.forces.machine_forces import applied_wrenches, balance_machine
-from kernels.forces.reactions import Balance, Wrenches, combined
+from kernels.forces.machine import Machine
+from kernels.forces.machine_forces import Lowest, peak_efforts, solve_forces
 from kernels.forces.state import State, largest_square
 from kernels.kinematics.branch import Branch, follow_branch, pose_progress, shielded
 from kernels.kinematics.placement import Placement
-from kernels.kinematics.sampled import highest
-from kernels.kinematics.state import kinematics
-from kernels.machine import Machine
-from kernels.planar import Scalar, pytree, root
+from kernels.kinematics.state import kinematics, wound_links
+from kernels.numerics.arrays import largest
+from kernels.numerics.planar import Scalar, pytree, root
+from kernels.numerics.sampled import at_pose, highest, nearest_pose
 from kernels.status import Status
-from kernels.structure import CRANK
 
 
 @pytree
@@ -49,7 +48,7 @@ class Stroke:
     peak_reaction: Float[Array, "*batch"]
     """In N, over the stroke, between its poses too, and the holding case."""
     peak_drive: Float[Array, "*batch"]
-    """Likewise: the larger crank torque (N·m), or the cylinder's force (N)."""
+    """Likewise: the largest effort of the drives that have the first one's unit (N·m or N)."""
 
 
 def solve_stroke(
@@ -72,26 +71,33 @@ def solve_stroke(
         tolerance=tolerance,
     )
     machine, branch = _shielded(machine, branch)
-    from_lowest = any(isinstance(load, LoadTable) and load.from_lowest for load in machine.loads)
-    datum = lowest_slide(branch)[1] if from_lowest else 0.0
-
-    states, status = _solve(machine, branch, branch.placed, branch.progress, datum, branch.status)
+    lowest = {name: low for name, (_, low) in lowest_points(machine, branch.placed, branch.progress).items()}
+    turns = {
+        link: jnp.unwrap(
+            branch.placed.frames[link].axis.angle() + 0 * branch.progress * branch.margin, axis=0
+        )
+        for link in wound_links(machine.mechanism.structure)
+    }
+    states, status = _solve(machine, branch, branch.placed, branch.progress, lowest, turns, branch.status)
     whole_stroke = status == 0
 
     def solve_at(progress: Array, status: Array, moving: float = 1.0) -> tuple[State, Array]:
         placed, on_branch = place_at(machine, branch, pose_progress(poses), progress, tolerance)
         status = _failing(status, ~on_branch, Status.DEAD_POINT)
-        return _solve(machine, branch, placed, progress, datum, status, moving)
+        rough = {
+            link: at_pose(turn, nearest_pose(pose_progress(poses), progress)) for link, turn in turns.items()
+        }
+        return _solve(machine, branch, placed, progress, lowest, rough, status, moving)
 
     # The peaks are read from these few poses alone, so their derivatives cost little.
-    corners = corner_progress(machine, branch)
+    corners = corner_progress(machine, branch.placed, branch.progress, branch.reached)
     peaks = [peak_progress(size, branch) for size in _sizes(machine, states)]
     critical, status = solve_at(jnp.concatenate(corners + peaks), status)
     holds = None
     if machine.hold:
         holds, status = solve_at(hold_progress(machine, branch), status, moving=0.0)
     sizes = [_sizes(machine, state) for state in (critical, holds) if state]
-    reaction_squared, drive = (reduce(jnp.maximum, map(highest, size)) for size in zip(*sizes, strict=True))
+    reaction_squared, drive = (largest(map(highest, size)) for size in zip(*sizes, strict=True))
 
     sound, corner_count = status == 0, sum(map(len, corners))
     return Stroke(
@@ -123,30 +129,21 @@ def _solve(
     branch: Branch,
     placed: Placement,
     progress: Array,
-    datum: Scalar,
+    lowest: Lowest,
+    turns: dict[Any, Array],
     status: Array,
     moving: float = 1.0,
 ) -> tuple[State, Array]:
     """Movement and forces at closed poses, and `status` with the failures that they show."""
-    movement = kinematics(placed, machine.motion, progress, moving)
-    nut = machine.mechanism.nut()
-    movement = nut.added_to(movement) if nut else movement
-    loads = applied_wrenches(machine, movement, moving, datum)
-
-    def hold(further: Wrenches) -> Balance:
-        return balance_machine(machine, movement, combined(loads, further))
-
+    movement = replace(kinematics(placed, machine.motion, progress, moving), turns=turns)
     if machine.cylinder:
         leverage = machine.cylinder.lever(placed) * machine.cylinder.lever(branch.placed)[0]
         status = _failing(status, ~(leverage > 0), Status.DEAD_POINT)
-    if machine.friction and moving:
-        rubbing = contacts(machine.friction, movement, machine.cylinder, nut)
-        held, _, locked = balance_with_friction(rubbing, jnp.sign, hold)
-        status = _failing(status, locked, Status.SELF_LOCKING)
-    else:
-        held = hold({})
-    drive = held.cylinder_force if machine.cylinder else held.torques[CRANK.link]
-    return State(**vars(movement), held=held, drive=drive), status
+    state, locked = solve_forces(machine, movement, moving, lowest)
+    shape = jnp.broadcast_shapes(progress.shape, status.shape)
+    if locked is not False:
+        status = _failing(status, jnp.broadcast_to(locked, shape), Status.SELF_LOCKING)
+    return replace(state, drive=jnp.broadcast_to(jnp.asarray(state.drive, progress.dtype), shape)), status
 
 
 def _failing(status: Array, failed: Bool[Array, "pose *batch"], reason: Status) -> Array:
@@ -155,15 +152,14 @@ def _failing(status: Array, failed: Bool[Array, "pose *batch"], reason: Status) 
 
 def _sizes(machine: Machine, state: State) -> tuple[Array, Array]:
     """At each pose, the largest reaction squared (N²) and the size of the drive."""
-    drives = [state.drive] if machine.cylinder else list(state.torques.values())
-    sizes = largest_square(state.reactions, machine.exclude_from_peak), reduce(jnp.maximum, map(abs, drives))
-    like = jnp.zeros_like(state.joints["D"].x)
-    return sizes[0] + like, sizes[1] + like
+    reaction = largest_square(state.reactions, machine.exclude_from_peak)
+    like = jnp.zeros_like(state.drive)
+    return reaction + like, largest(map(abs, peak_efforts(machine, state))) + like
 
 
 def _masked(state: State, sound: Bool[Array, "*batch"], rows: slice = slice(None)) -> State:
     """Every number as a full array `[pose, *batch]`, which is NaN for a design that failed."""
-    like = state.joints["D"].x
+    like = state.drive
     keep = jnp.broadcast_to(sound, (len(like), *sound.shape))
 
     # As one call, it is traced once for all the arrays of a shape.

@@ -8,7 +8,6 @@ from exudyn import itemInterface as items
 
 from kernels import Vec
 from kernels.kinematics.placement import place, pose_from
-from kernels.structure import GROUND, Sliding
 
 OUTPUT = exudyn.OutputVariableType
 
@@ -22,7 +21,7 @@ class ExudynModel:
     """By link, at its centre of mass: x, y and angle."""
     joints: dict
     drives: dict
-    """By crank, the constraint whose `offset` is the turn from the start (rad)."""
+    """By drive, the constraint whose `offset` is the turn from the start (rad)."""
 
     def angle(self, link):
         return self.system.GetNodeOutput(self.nodes[link], OUTPUT.Rotation)[2]
@@ -59,11 +58,13 @@ def build_model(machine, driven=True, turn_at=None):
     assert not (machine.friction or machine.cylinder or machine.mechanism.nut()), "not modelled here"
     layout = machine.mechanism.layout()
     structure = layout.structure
-    cranks = {f"phi{link}": angle for link, angle in machine.motion.angles_at(structure, 0.0).items()}
-    frames = place(layout, pose_from(structure.carriers, machine.assembly | cranks)).frames
+    topology = structure.topology
+    pose = machine.motion.cranks_at(structure, 0.0) | pose_from(structure.followers, machine.assembly)
+    placed, ground = place(layout, pose), topology.ground
+    frames = placed.frames
     container = exudyn.SystemContainer()
     system = container.AddSystem()
-    bodies, centres, nodes = {GROUND: system.AddObject(items.ObjectGround())}, {GROUND: Vec()}, {}
+    bodies, centres, nodes = {ground: system.AddObject(items.ObjectGround())}, {ground: Vec()}, {}
 
     def spatial(vector):
         return [float(vector.x), float(vector.y), 0.0]
@@ -88,38 +89,33 @@ def build_model(machine, driven=True, turn_at=None):
         system.AddLoad(items.Force(markerNumber=at, loadVector=spatial(load.force)))
         system.AddLoad(items.Torque(markerNumber=at, loadVector=[0, 0, load.moment]))
 
-    ends = {}
-    for link, points in layout.joints.items():
-        for name, at in points.items():
-            ends.setdefault(name, []).append(marker(link, at))
-    joints = {
-        name: system.AddObject(items.RevoluteJoint2D(markerNumbers=pair)) for name, pair in ends.items()
-    }
-    for slider in (carrier for carrier in structure.followers if isinstance(carrier, Sliding)):
-        # The guide's joint keeps two markers' angles equal, so the rail is a body turned like the slider.
-        rail = system.AddObject(
-            items.ObjectGround(
-                referencePosition=spatial(layout.guide.origin),
-                referenceRotation=[
-                    [layout.guide.axis.x, -layout.guide.axis.y, 0],
-                    [layout.guide.axis.y, layout.guide.axis.x, 0],
-                    [0, 0, 1],
-                ],
+    joints = {}
+    for pin in topology.pins:
+        host, *others = (marker(link, layout.joints[link][pin]) for link in topology.members[pin])
+        for other in others:
+            joints[pin] = system.AddObject(items.RevoluteJoint2D(markerNumbers=[host, other]))
+    for slider in topology.sliders:
+        guide = layout.guides[slider.name]
+        pair = [marker(slider.on, guide.line.origin), marker(slider.link, guide.at)]
+        across = guide.line.axis.seen_along(guide.twist).perpendicular()
+        joints[slider.name] = system.AddObject(
+            items.PrismaticJoint2D(
+                markerNumbers=pair,
+                axisMarker0=spatial(guide.line.axis),
+                normalMarker1=spatial(across),
+                constrainRotation=True,
             )
         )
-        pair = [system.AddMarker(items.MarkerBodyRigid(bodyNumber=rail)), marker(slider.link, Vec())]
-        system.AddObject(items.PrismaticJoint2D(markerNumbers=pair, constrainRotation=True))
-
     drives = {}
     fixed = system.AddMarker(
         items.MarkerNodeCoordinate(nodeNumber=system.AddNode(items.NodePointGround()), coordinate=0)
     )
-    for crank in structure.cranks if driven else ():
-        angle = system.AddMarker(items.MarkerNodeCoordinate(nodeNumber=nodes[crank.link], coordinate=2))
+    for drive in structure.drives if driven else ():
+        angle = system.AddMarker(items.MarkerNodeCoordinate(nodeNumber=nodes[drive.link], coordinate=2))
         constraint = items.CoordinateConstraint(markerNumbers=[fixed, angle])
         if turn_at:
             constraint.offsetUserFunction = lambda _system, time, _item, _offset: turn_at(time)
-        drives[crank.link] = system.AddObject(constraint)
+        drives[drive.name] = system.AddObject(constraint)
     system.Assemble()
     return ExudynModel(container, system, nodes, joints, drives)
 

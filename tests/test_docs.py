@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 
 from explore import load_run
 from explore.cli import app
-from explore.files.study import read_problem
+from explore.problem.study_file import read_problem
 
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

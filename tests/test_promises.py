@@ -15,7 +15,7 @@ import typer
 
 from explore import InputError, load_run, read_mechanism, write_report
 from explore.cli import app
-from explore.files.study import read_problem
+from explore.problem.study_file import read_problem
 
 TESTS = Path(__file__).parent
 STORED = TESTS / "fixtures" / "format-1"

@@ -1,1 +1,1 @@
-"""All about one mechanism: its stroke, its modes, its free motion, its sizes."""
+"""All about one mechanism: its stroke, its modes and its free motion."""

@@ -3,23 +3,29 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import jax
 import numpy as np
+import pandas as pd
 
-from explore.analysis.modes_text import describe_choice, describe_endless, describe_no_assembly
+from explore.analysis.linkage_modes import closed_as_drawn, drive_range, survey_linkage
+from explore.analysis.modes_text import (
+    ModeSurvey,
+    describe_choice,
+    describe_endless,
+    describe_no_assembly,
+    survey_of,
+)
 from explore.errors import InfeasibleError, InputError
-from kernels import Machine, Mechanism, Vec, direction
+from explore.formats.mechanism import read_mechanism
+from kernels import Machine, Mechanism, Vec
 from kernels.assembly.modes import Modes, assembly_modes, mechanism_size
 from kernels.assembly.ranges import CrankRange, crank_ranges
-from kernels.kinematics.closure import transmission
-from kernels.kinematics.placement import Placement, Pose, place
-
-if TYPE_CHECKING:
-    import pandas as pd
+from kernels.forces.machine import start_coordinates
+from kernels.kinematics.closure import least_transmission
+from kernels.kinematics.placement import Placement, place_named
 
 Coordinates = dict[str, float]
 
@@ -29,23 +35,13 @@ TIE = 0.01
 _solve = jax.jit(assembly_modes)
 
 
-@dataclass(frozen=True)
-class ModeSurvey:
-    """All that is known of a machine's modes at `motion.start`."""
-
-    table: pd.DataFrame
-    machines: list[Machine]
-    """The machine assembled in each row's mode."""
-    branches: list[CrankRange]
-    """Every branch, also those that do not reach `motion.start`."""
-    coincident: bool
-
-
 def assemble(machine: Machine, source: str = "the machine") -> Machine:
     """The machine with a full, exact `assembly`: the mode at `motion.start` that is nearest to its hints.
 
     Raises `InputError` if the hints leave the choice open, and `InfeasibleError` if there is no mode.
     """
+    if not machine.mechanism.structure.topology.numbered:
+        return closed_as_drawn(machine, source)
     modes, _ = _modes_at_start(machine, source)
     nearest = _nearest(machine, modes)
     if len(nearest) > 1:
@@ -56,8 +52,11 @@ def assemble(machine: Machine, source: str = "the machine") -> Machine:
 def crank_range(machine: Machine) -> tuple[float, float]:
     """The dead points (rad) below and above `motion.start` on an assembled machine's branch.
 
-    They are infinite if the crank turns fully. Crank 6, if there is one, is held at its start.
+    They are infinite if the crank turns fully. Crank 6, if there is one, is held at its start. For a linkage
+    they are travels of its first drive (rad or m), with the others held.
     """
+    if not machine.mechanism.structure.topology.numbered:
+        return drive_range(machine)
     start = float(machine.motion.start)
     branch = _branch_of(machine, crank_ranges(machine.mechanism, machine.motion.start6))
     return branch.around(start) if branch else (start, start)
@@ -67,15 +66,13 @@ def list_modes(source: str | Path | Machine) -> pd.DataFrame:
     """A row for each assembly mode at `motion.start`, of a mechanism file or a machine."""
     if isinstance(source, Machine):
         return survey_modes(source, source.mechanism.kind).table
-    from explore.files.mechanism import read_mechanism
-
     file = read_mechanism(source)
     return survey_modes(file.machine, file.source).table
 
 
 def survey_modes(machine: Machine, source: str) -> ModeSurvey:
-    import pandas as pd
-
+    if not machine.mechanism.structure.topology.numbered:
+        return survey_linkage(machine, source)
     modes, coincident = _modes_at_start(machine, source)
     machines = [replace(machine, assembly=mode) for mode in modes]
     branches = crank_ranges(machine.mechanism, machine.motion.start6)
@@ -86,11 +83,12 @@ def survey_modes(machine: Machine, source: str) -> ModeSurvey:
     for index, assembled in enumerate(machines):
         branch = _branch_of(assembled, branches)
         low, high = branch.around(start) if branch else (start, start)
-        placed = _placed(assembled)
-        groups = placed.layout.structure.groups
+        placed = place_named(
+            jax.tree.map(float, machine.mechanism).layout(), jax.tree.map(float, start_coordinates(assembled))
+        )
         row: dict[str, float] = {"mode": index + 1, **_position_columns(assembled, placed)}
         row |= {
-            "transmission": min(abs(transmission(placed, group)) for group in groups),
+            "transmission": least_transmission(placed),
             "full_turn": math.isinf(low),
             "phi5_low_deg": math.degrees(low),
             "phi5_high_deg": math.degrees(high),
@@ -99,7 +97,7 @@ def survey_modes(machine: Machine, source: str) -> ModeSurvey:
             "selected": nearest == [index],
         }
         rows.append(row)
-    return ModeSurvey(pd.DataFrame(rows), machines, branches, coincident)
+    return survey_of(pd.DataFrame(rows), machines, branches, coincident)
 
 
 def _modes_at_start(machine: Machine, source: str) -> tuple[list[Coordinates], bool]:
@@ -152,15 +150,6 @@ def _branch_of(machine: Machine, branches: list[CrankRange]) -> CrankRange | Non
 
 def _coordinate(value: Vec | float) -> float:
     return math.atan2(value.y, value.x) if isinstance(value, Vec) else float(value)
-
-
-def _placed(machine: Machine) -> Placement:
-    layout = jax.tree.map(float, machine.mechanism).layout()
-    pose: Pose = jax.tree.map(float, machine.motion).cranks_at(layout.structure, 0.0)
-    for carrier in layout.structure.followers:
-        value = machine.assembly[carrier.coordinate]
-        pose[carrier.link] = value if carrier.coordinate == "slide" else direction(value)
-    return place(layout, pose)
 
 
 def _position_columns(machine: Machine, placed: Placement) -> dict[str, float]:

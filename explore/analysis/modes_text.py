@@ -4,19 +4,29 @@ from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING
+from typing import NamedTuple
+
+import pandas as pd
 
 from explore.units import split_column
 from kernels import Machine
 from kernels.assembly.ranges import CrankRange
 
-if TYPE_CHECKING:
-    from explore.analysis.modes import ModeSurvey
-
 COINCIDENT = (
     "The group is degenerate: two joints of link 1 or of link 3 coincide, so it splits into dyads "
     "and is not of class IV."
 )
+
+
+class ModeSurvey(NamedTuple):
+    """A machine's modes at its start, as a table, as drawings and in words."""
+
+    table: pd.DataFrame
+    machines: list[Machine]
+    """The machine assembled in the mode of each row that is drawn."""
+    heading: str
+    captions: list[str]
+    text: str
 
 
 def degrees(angle: float) -> str:
@@ -103,9 +113,24 @@ def _assembling(branches: list[CrankRange], start: float) -> list[tuple[float, f
     return sorted((low - turn, high - turn) for (low, high), turn in zip(merged, behind, strict=True))
 
 
-def describe_modes(survey: ModeSurvey) -> str:
+def survey_of(
+    table: pd.DataFrame, machines: list[Machine], branches: list[CrankRange], coincident: bool
+) -> ModeSurvey:
+    """Of a named kind. `branches` has those too that do not reach `motion.start`."""
+    first = machines[0]
+    captions = [
+        f"Mode {row['mode']}{' (selected)' * row['selected']}, circuit {row['circuit']}\n"
+        f"crank {describe_range(math.radians(row['phi5_low_deg']), math.radians(row['phi5_high_deg']))}"
+        for row in table.to_dict("records")
+    ]
+    heading = f"{first.mechanism.kind} at phi5 = {degrees(first.motion.start)}{describe_held_crank(first)}"
+    return ModeSurvey(table, machines, heading, captions, _describe_modes(table, first, branches, coincident))
+
+
+def _describe_modes(
+    table: pd.DataFrame, machine: Machine, branches: list[CrankRange], coincident: bool
+) -> str:
     """The table as the command prints it."""
-    machine, table = survey.machines[0], survey.table
     start, count = float(machine.motion.start), len(table)
     cranks = [f"{crank.coordinate}_deg" for crank in machine.mechanism.structure.cranks]
     lines = [["mode"]] + [[f"{'*' if row.selected else ''}{row.mode}"] for row in table.itertuples()]
@@ -138,9 +163,9 @@ def describe_modes(survey: ModeSurvey) -> str:
         text.append("* is the mode that the file selects.")
     if short := [str(mode) for mode in table["mode"][~table["reaches_stop"]] if machine.motion.travel]:
         text.append(f"Locked before motion.stop = {degrees(machine.motion.stop)}: mode {', '.join(short)}.")
-    if others := sorted(branch.around(start) for branch in survey.branches if not branch.holds(start)):
+    if others := sorted(branch.around(start) for branch in branches if not branch.holds(start)):
         spans = ", ".join(dict.fromkeys(describe_range(*span) for span in others))
         text.append(f"Other branches, which do not reach phi5 = {degrees(start)}, run from {spans}.")
-    if survey.coincident:
+    if coincident:
         text.append(COINCIDENT)
     return "\n".join(text).rstrip()

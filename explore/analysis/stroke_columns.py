@@ -1,109 +1,116 @@
-"""The columns of a stroke's table. Each name ends in its unit."""
+"""The columns of a stroke's table, and which of them play which part. Each name ends in its unit."""
 
 from collections import OrderedDict
-from collections.abc import Iterable
-from functools import reduce
+from typing import NamedTuple
 
-import jax.numpy as jnp
+from explore.analysis.linkage_columns import effort_column, linkage_columns, speed_column
+from explore.analysis.preset_columns import OUTPUT, joint_order, motion_columns, preset_columns, torque_column
+from explore.units import column_name
+from kernels import LoadFunction, Machine, Scalar, State
+from kernels.forces.machine_forces import peak_drives
+from kernels.linkage.topology import Coordinate, Link
+from kernels.numerics.arrays import namespace
 
-from kernels import Machine, Scalar, State
-from kernels.forces.nut import NUT
-from kernels.kinematics.closure import transmission
-from kernels.structure import CRANK, Sliding
+
+class DriveColumns(NamedTuple):
+    label: str
+    travel: str
+    speed: str
+    effort: str
 
 
-def columns(machine: Machine, state: State) -> dict[str, Scalar]:
-    """Arrays `[pose]`, in the table's order. A follower's angle lies within ±180°."""
-    found = _movement(machine, state) | _forces(machine, state) | _details(machine, state)
-    shape = state.drive.shape
+class Output(NamedTuple):
+    """What a machine is there to move."""
+
+    link: Link
+    label: str
+    coordinate: str
+    """The link's slide or turn, by name."""
+    columns: dict[str, str]
+    """Of its `position`, and of its `speed` and `acceleration` if the table has them."""
+    grounded: bool
+    """Whether it turns or slides on the ground, so that its coordinate tells all its motion."""
+
+
+def columns(machine: Machine, state: State, poses: int | None = None) -> dict[str, Scalar]:
+    """Arrays `[pose]`, in the table's order. Give the number of `poses` if the drive is a float."""
+    found = preset_columns(machine, state) if _is_preset(machine) else linkage_columns(state)
+    xp, shape = namespace(*found.values()), state.drive.shape if poses is None else (poses,)
     # JAX sorts a plain dict's keys.
-    return OrderedDict((name, jnp.broadcast_to(value, shape)) for name, value in found.items())
+    return OrderedDict((name, xp.broadcast_to(value, shape)) for name, value in found.items())
+
+
+def _is_preset(machine: Machine) -> bool:
+    return machine.mechanism.structure.topology.numbered
+
+
+def drives_of(machine: Machine) -> list[DriveColumns]:
+    """For each drive, in order. A named kind's cylinder takes the place of its crank's torque."""
+    topology = machine.mechanism.structure.topology
+
+    def of(drive: Coordinate) -> DriveColumns:
+        travel = column_name(topology.drive_name(drive), "deg" if drive.is_angle else "m")
+        if not topology.numbered:
+            return DriveColumns(drive.name, travel, speed_column(drive), effort_column(drive))
+        if machine.cylinder and drive == topology.drives[0]:
+            return DriveColumns("cylinder", travel, "cylinder_speed_m_s", "drive_force_N")
+        return DriveColumns(
+            f"crank {drive.name}", travel, f"omega{drive.name}_rad_s", torque_column(drive.name)
+        )
+
+    return [of(drive) for drive in topology.drives]
+
+
+def leading_drive(machine: Machine) -> DriveColumns:
+    """The first that moves: a plot's abscissa."""
+    gears = machine.motion.gears(machine.mechanism.structure).values()
+    return next(
+        (drive for drive, gear in zip(drives_of(machine), gears, strict=True) if gear), drives_of(machine)[0]
+    )
 
 
 def drive_columns(machine: Machine) -> list[str]:
-    """What the drives supply, and so what the peak drive is taken over."""
-    if machine.cylinder:
-        return ["drive_force_N"]
-    return [torque_column(crank.link) for crank in machine.mechanism.structure.cranks]
+    """The efforts over which the peak drive is taken. They have one unit."""
+    named = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
+    chosen = [columns.effort for drive, columns in named if drive.name in peak_drives(machine)]
+    return chosen[:1] if machine.cylinder else chosen
 
 
-def torque_column(crank: int) -> str:
-    return "drive_torque_Nm" if crank == CRANK.link else f"drive{crank}_torque_Nm"
-
-
-def reaction_columns(names: Iterable[str]) -> dict[str, str]:
-    """By joint, the column of its reaction's magnitude among `names`."""
-    sizes = [name for name in names if name.startswith("reaction_") and not name.endswith(("_x_N", "_y_N"))]
-    return {name.removeprefix("reaction_").removesuffix("_N"): name for name in sizes}
-
-
-def output_columns(machine: Machine) -> tuple[str, str, str]:
-    """The position, speed and acceleration of link 3."""
-    return _motion_columns(3, _slides(machine, 3))
-
-
-def _slides(machine: Machine, link: int) -> bool:
-    return Sliding(link) in machine.mechanism.structure.followers
-
-
-def _motion_columns(link: int, slides: bool) -> tuple[str, str, str]:
-    if slides:
-        return "slide_m", "slide_speed_m_s", "slide_accel_m_s2"
-    return f"phi{link}_deg", f"omega{link}_rad_s", f"epsilon{link}_rad_s2"
-
-
-def _movement(machine: Machine, state: State) -> dict[str, Scalar]:
-    structure = machine.mechanism.structure
-    found = {f"phi{link}_deg": jnp.degrees(angle) for link, angle in sorted(state.crank_angles.items())}
-    for link in sorted(part.link for part in (*structure.followers, *structure.bars)):
-        if slides := _slides(machine, link):
-            axis = state.axis(link)
-            values = (
-                state.coordinate("slide"),
-                state.velocity(link).dot(axis),
-                state.acceleration(link).dot(axis),
-            )
-        else:
-            values = jnp.degrees(state.coordinate(f"phi{link}")), state.omega(link), state.epsilon(link)
-        found |= zip(_motion_columns(link, slides), values, strict=True)
-    if nut := machine.mechanism.nut():
-        moved, axis = state.coordinate("slide") - machine.assembly["slide"], state.axis(NUT)
-        found |= {
-            "nut_travel_m": nut.travel(moved),
-            "nut_speed_m_s": state.velocity(NUT).dot(axis),
-            "nut_accel_m_s2": state.acceleration(NUT).dot(axis),
-            "nut_turn_deg": jnp.degrees(nut.turn(moved)),
-            "nut_omega_rad_s": state.omega(NUT),
-            "nut_epsilon_rad_s2": state.epsilon(NUT),
-        }
-    return found
-
-
-def _joint_order(name: str) -> tuple[bool, str]:
-    return name != CRANK.pivot, name
-
-
-def _forces(machine: Machine, state: State) -> dict[str, Scalar]:
-    joints = sorted(state.reactions, key=_joint_order)
-    found = {f"reaction_{joint}_N": state.reactions[joint].length() for joint in joints}
-    found |= {torque_column(crank): torque for crank, torque in sorted(state.torques.items())}
-    if cylinder := machine.cylinder:
-        found["drive_force_N"] = state.drive
-        found["cylinder_length_m"] = cylinder.span(state.placed).length()
-        found["cylinder_speed_m_s"] = cylinder.lever(state.placed) * state.omega(CRANK.link)
-    found["drive_power_W"] = state.power
-    if state.placed.layout.guide is not None:
-        found["guide_moment_Nm"] = state.held.guide_moment
-    return found | {f"{thread}_moment_Nm": moment for thread, moment in state.held.thread_moments.items()}
-
-
-def _details(machine: Machine, state: State) -> dict[str, Scalar]:
-    groups = machine.mechanism.structure.groups
-    found = {
-        "transmission": reduce(jnp.minimum, [abs(transmission(state.placed, group)) for group in groups])
+def reaction_columns(machine: Machine) -> dict[str, str]:
+    """By pin, slider and thread, the column of its reaction's magnitude."""
+    topology, nut = machine.mechanism.structure.topology, machine.mechanism.nut()
+    names = [*topology.pins, *(slider.name for slider in topology.sliders)]
+    names += [*["anchor", "lug"] * bool(machine.cylinder), *(nut.leads if nut else ())]
+    return {
+        name: f"reaction_{name}_N"
+        for name in (sorted(names, key=joint_order) if topology.numbered else names)
     }
-    found |= {f"omega{crank}_rad_s": state.omega(crank) for crank in sorted(state.torques)}
-    for pattern, vectors in (("joint_{}_{}_m", state.joints), ("reaction_{}_{}_N", state.reactions)):
-        for name in sorted(vectors, key=_joint_order):
-            found |= {pattern.format(name, "x"): vectors[name].x, pattern.format(name, "y"): vectors[name].y}
-    return found
+
+
+def output_of(machine: Machine) -> Output:
+    """Link 3 of a named kind. Of a linkage, the link that has the first load, or else the one placed last."""
+    structure = machine.mechanism.structure
+    topology, parts = structure.topology, ("position", "speed", "acceleration")
+    loads = [*machine.loads, *(machine.hold.loads if machine.hold else ())]
+    last = structure.groups[-1].carriers[-1] if structure.groups else structure.carriers[-1]
+    link = next((load.link for load in loads if not isinstance(load, LoadFunction)), last.link)
+    link = OUTPUT if topology.numbered else link
+    slider = next(
+        (it for it in topology.sliders if not it.turns and {it.link, it.on} == {link, topology.ground}), None
+    )
+    coordinate = topology.slide_name(slider) if slider else topology.turn_name(link)
+    if topology.numbered:
+        return Output(
+            link,
+            f"link {link}",
+            coordinate,
+            dict(zip(parts, motion_columns(link, bool(slider)), strict=True)),
+            True,
+        )
+    names = (
+        [f"{coordinate}_m"]
+        if slider
+        else [f"link_{link}_{it}" for it in ("turn_deg", "omega_rad_s", "epsilon_rad_s2")]
+    )
+    pivoted = set(topology.joints_of[link]) & set(topology.joints_of[topology.ground])
+    return Output(link, link, coordinate, dict(zip(parts, names, strict=False)), bool(slider or pivoted))

@@ -1,36 +1,52 @@
-"""Solve one design's stroke on one branch, or say at which crank angle it fails and why.
+"""Solve one design's stroke on one branch, or say where it fails and why.
 
 Call these with 64-bit numbers enabled, on an assembled machine.
 """
 
-import functools
+from __future__ import annotations
+
 import math
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax
-import jax.numpy as jnp
 import numpy as np
 
+from explore.analysis.branch import ChangePoint, Walk, walk
 from explore.analysis.modes import crank_range
-from explore.analysis.stroke_columns import columns
-from explore.analysis.stroke_grid import NEWTON_STEPS, Progress, fine_progress, survey
+from explore.analysis.naming import describe_group, describe_pose
+from explore.analysis.stroke_grid import Progress, fine_progress, largest_travel
 from explore.errors import InfeasibleError, InputError
-from explore.files.mechanism import field_units
-from kernels import Kinematics, LoadTable, Machine, Status, follow_branch, fused, solve_stroke
-from kernels.kinematics.state import kinematics
-from kernels.planar import is_zero
+from kernels import Kinematics, LoadTable, Machine, State, Vec
+from kernels.extra_poses import corner_progress, lowest_points
+from kernels.forces.machine_forces import Lowest, counted_from_lowest, solve_forces
+from kernels.forces.reactions import Balance, balance
+from kernels.kinematics.closure import transmission
+from kernels.numerics.screws import Wrench
+
+BESIDE = 1e-4
+"""In rad of the drive. The forces at a change point are judged from this far to either side."""
+
+
+class Indeterminacy(NamedTuple):
+    """What statics cannot tell at a change point."""
+
+    progress: float
+    joints: tuple[str, ...]
+    """The pins and sliders whose reactions are not determined there."""
+    unbounded: tuple[str, ...]
+    """Those whose reactions, under the machine's loads, grow without bound on the way there."""
+    drives: tuple[Any, ...]
+    """The drives whose efforts are not determined."""
 
 
 class Solution(NamedTuple):
-    """`poses`, `corners` and `holds` are columns by name, in the units of their names."""
+    """Both dicts go by case: `step`, and `corner` and `hold` if the machine has them."""
 
-    poses: dict[str, Any]
-    corners: dict[str, Any] | None
-    holds: dict[str, Any] | None
-    status: Any
-    closure_error: Any
+    progress: dict[str, Progress]
+    states: dict[str, State]
+    """Of NumPy arrays `[pose]` and floats."""
+    change_points: tuple[Indeterminacy, ...]
 
 
 def in_float64(machine: Machine) -> Machine:
@@ -44,75 +60,188 @@ def in_float64(machine: Machine) -> Machine:
     return plain
 
 
-def safe_progress(machine: Machine, rows: Progress, source: str) -> tuple[Progress, np.ndarray]:
-    """`fine_progress` for these rows, once the whole motion is known to be free of dead points."""
-    play = machine.hold.play / abs(machine.motion.travel) if machine.hold and machine.motion.travel else 0.0
-    stroke = survey(machine)
-    locks = {"": stroke.lock}
+def _play(machine: Machine) -> float:
+    """Of the holding case, as progress."""
+    return machine.hold.play / abs(machine.motion.travel) if machine.hold and machine.motion.travel else 0.0
+
+
+def safe_walk(machine: Machine, source: str) -> Walk:
+    """The branch over the whole motion and the holding case's play, if that is free of dead points."""
+    play, walks = _play(machine), {"": walk(machine)}
     if play:
-        locks |= {" within hold.play before the start": survey(machine, -play).lock}
-        locks |= {" within hold.play after the start": survey(machine, play).lock}
-    for where, lock in locks.items():
-        if lock is not None:
-            raise InfeasibleError(f"{source}: {_dead_point(machine, lock, where)}")
+        walks[" within hold.play before the start"] = walk(machine, -play)
+        walks[" within hold.play after the start"] = walk(machine, play)
+    whole = walks[""]
+    for where, part in walks.items():
+        if part.lock is not None:
+            raise InfeasibleError(f"{source}: {_dead_point(machine, part, part.lock, where)}")
+        whole = whole.joined(part)
     _check_cylinder(machine, -play, max(play, 1.0), source)
-    return fine_progress(machine.motion, rows, stroke.crowded)
-
-
-def solve(machine: Machine, progress: Progress, source: str) -> Solution:
-    """The stroke at the poses that `safe_progress` gave."""
-    solution = _run(_solution, machine, progress)
-    status = Status(solution.status)
-    if status == Status.SELF_LOCKING:
-        raise InfeasibleError(
-            f"{source}: friction makes the mechanism self-locking at "
-            f"{_cranks(machine, _first_self_locking(machine, progress), 2)}: no drive can move it there. "
-            "Lower the friction or the pin radius, or keep further from the dead point."
-        )
-    if status != Status.OK:
-        raise InfeasibleError(
-            f"{source}: the stroke from {_cranks(machine, 0.0)} cannot be solved ({status.reason}). "
-            "Keep the motion and hold.play further from the dead points, which `assur4 modes` lists."
-        )
-    return solution
-
-
-def solve_without_friction(machine: Machine, progress: Progress) -> Solution:
-    """The same stroke with every coefficient zero. The zeros are traced, so nothing is compiled again."""
-    friction = machine.friction
-    assert friction is not None
-    zeros: dict[str, Any] = {
-        name: np.zeros(())
-        for name, unit in field_units(friction).items()
-        if not unit and getattr(friction, name)
-    }
-    return _run(_solution, replace(machine, friction=replace(friction, **zeros)), progress)
+    return whole
 
 
 def movement_at(machine: Machine, rows: Progress, source: str) -> Kinematics:
     """Positions and rates at these rows, as NumPy arrays `[row]`."""
-    bare = Machine(machine.mechanism, machine.motion, machine.assembly)
-    progress, index = safe_progress(bare, rows, source)
-    movement = _run(_movement, bare, progress)
-    return jax.tree.map(lambda value: value[index] if np.ndim(value) else value, movement)
+    movement = safe_walk(Machine(machine.mechanism, machine.motion, machine.assembly), source).movement(rows)
+    placed = movement.placed
+    whole = jax.tree.map(
+        lambda value: value + np.zeros(len(rows)), replace(movement, placed=replace(placed, layout=None))
+    )  # type: ignore[arg-type]
+    return replace(whole, placed=replace(whole.placed, layout=placed.layout))
 
 
-def _cranks(machine: Machine, progress: float, decimals: int = 3) -> str:
-    angles = machine.motion.angles_at(machine.mechanism.structure, progress)
-    return ", ".join(f"phi{link} = {math.degrees(angle):.{decimals}f}°" for link, angle in angles.items())
+def slide_ranges(movement: Kinematics) -> dict[str, tuple[float, float]]:
+    """By slider, its least and its most travel at these poses (m)."""
+    topology = movement.placed.layout.topology
+    slides = {slider.name: movement.coordinate(topology.slide_name(slider)) for slider in topology.sliders}
+    return {name: (float(np.min(slide)), float(np.max(slide))) for name, slide in slides.items()}
 
 
-def _dead_point(machine: Machine, lock: float, where: str) -> str:
-    motion = machine.motion
-    cause = f"the crank locks at {_cranks(machine, lock, 1)}{where}, a dead point of the linkage."
-    if len(machine.mechanism.structure.cranks) == 1:
+def lowest_values(machine: Machine, movement: Kinematics, progress: Progress) -> Lowest:
+    """The bottom dead centres that the machine's tables count from, given its movement over the stroke."""
+    if not counted_from_lowest(machine):
+        return {}
+    return {
+        name: float(low)
+        for name, (_, low) in lowest_points(machine, movement.placed, jax.numpy.asarray(progress)).items()
+    }
+
+
+@np.errstate(all="ignore")
+def solve(machine: Machine, branch: Walk, rows: Progress, source: str) -> tuple[Solution, np.ndarray]:
+    """The stroke at fine steps, and the index of each of `rows` among them."""
+    steps, index = fine_progress(machine, rows, branch.crowded)
+    progress, movements = {"step": steps}, {"step": branch.movement(steps)}
+    lowest = lowest_values(machine, movements["step"], steps)
+    if any(isinstance(load, LoadTable) for load in machine.loads):
+        on_device = jax.numpy.asarray(steps)
+        if corners := corner_progress(machine, movements["step"].placed, on_device, on_device):
+            progress["corner"] = np.concatenate(corners)
+    if machine.hold:
+        progress["hold"] = _play(machine) * np.array([-1.0, 0.0, 1.0])
+    beside = BESIDE / (largest_travel(machine) or 1.0)
+    ends = min(map(np.min, progress.values())) - beside, max(map(np.max, progress.values())) + beside
+    points = [point for point in branch.change_points if ends[0] < point.progress < ends[1]]
+    states, unknown = {}, {}
+    for case, at in progress.items():
+        moving = float(case != "hold")
+        state, locked = _forces(machine, movements.get(case) or branch.movement(at, moving), moving, lowest)
+        for point in points:
+            share = (at - point.progress) / beside
+            state, found = _at_change_point(machine, branch, point, state, share, moving, lowest)
+            locked = locked & (abs(share) >= 0.5)
+            if case == "step" or (
+                point.progress not in unknown or (found.unbounded and abs(share).min() < 0.5)
+            ):
+                unknown[point.progress] = found
+        if np.any(locked):
+            raise _self_locking(machine, branch, at, int(np.argmax(locked)), lowest, source)
+        states[case] = state
+    return Solution(progress, states, tuple(unknown.values())), index
+
+
+def _forces(machine: Machine, movement: Kinematics, moving: float, lowest: Lowest) -> tuple[State, Any]:
+    state, locked = solve_forces(machine, movement, moving, lowest)
+    held, drive, locked = jax.device_get((state.held, state.drive, locked))
+    return replace(state, held=held, drive=drive), locked
+
+
+def _at_change_point(
+    machine: Machine,
+    branch: Walk,
+    point: ChangePoint,
+    state: State,
+    share: Progress,
+    moving: float,
+    lowest: Lowest,
+) -> tuple[State, Indeterminacy]:
+    """`state` with the limit of each force on the change point, or NaN where it has none.
+
+    `share` is each pose's distance from it, over `BESIDE`. A force is not determined if some load would
+    make it grow as the inverse of that distance.
+    """
+    beside = point.progress + BESIDE / largest_travel(machine) * np.array([-1.0, 1.0, -10.0, 10.0])
+    movement = branch.movement(beside, moving)
+    real, size = (
+        _forces(replace(machine, friction=None), movement, moving, lowest)[0],
+        branch.loops.layout.size,
+    )
+    draws = np.random.default_rng(0).normal(size=(len(movement.placed.frames), 3)).tolist()
+    loads = {
+        link: Wrench(Vec(x, y), turn * size)
+        for link, (x, y, turn) in zip(movement.placed.frames, draws, strict=True)
+    }
+    probe = balance(movement.placed, loads)
+    probe = machine.cylinder.driving(movement.placed, probe) if machine.cylinder else probe
+
+    def grows(value: Any, floor: float) -> bool:
+        sizes = abs(value.length() if isinstance(value, Vec) else value) + np.zeros(4)
+        return bool(sizes[:2].min() > 5 * sizes[2:].max() + floor)
+
+    joints = tuple(name for name, force in probe.reactions.items() if grows(force, 1.0))
+    drives = tuple(name for name, effort in probe.torques.items() if grows(effort, size))
+    noise = 1e-6 * max(
+        np.max(force.length()) for force in jax.tree.map(lambda it: np.ravel(it)[-1], real.reactions).values()
+    )
+    unbounded = tuple(name for name in joints if grows(real.reactions[name], noise))
+
+    def limit(whole: Any, sides: Any) -> np.ndarray:
+        before, after = (sides + np.zeros(4))[:2]
+        return np.where(abs(share) < 0.5, (before + after + share * (after - before)) / 2, whole)
+
+    def blanked(values: dict[Any, Any], names: tuple[Any, ...]) -> dict[Any, Any]:
+        unknown = {name: values[name] for name in names if name in values}
+        return values | jax.tree.map(lambda value: limit(value, np.nan), unknown)
+
+    held: Balance = jax.tree.map(limit, state.held, real.held)
+    # With friction, the effort depends on the reactions.
+    open_drives = tuple(held.torques) if machine.friction and unbounded else drives
+    held = replace(
+        held,
+        reactions=blanked(held.reactions, joints),
+        shares=blanked(held.shares, joints),
+        guide_moments=blanked(held.guide_moments, joints),
+        torques=blanked(held.torques, open_drives),
+    )
+    first = machine.mechanism.structure.drives[0].name
+    drive = limit(state.drive, np.nan if first in open_drives else real.drive)
+    return replace(state, held=held, drive=drive), Indeterminacy(point.progress, joints, unbounded, drives)
+
+
+def _self_locking(
+    machine: Machine, branch: Walk, progress: Progress, first: int, lowest: Lowest, source: str
+) -> InfeasibleError:
+    close = np.linspace(progress[max(first - 1, 0)], progress[first], len(progress))
+    locked = np.append(_forces(machine, branch.movement(close), 1.0, lowest)[1][:-1], True)
+    return InfeasibleError(
+        f"{source}: friction makes the mechanism self-locking at "
+        f"{describe_pose(machine, close[locked.argmax()], 2)}: no drive can move it there. "
+        "Lower the friction or the pin radius, or keep further from the dead point."
+    )
+
+
+def _dead_point(machine: Machine, branch: Walk, lock: float, where: str) -> str:
+    motion, structure = machine.motion, machine.mechanism.structure
+    cure = f"Keep the motion short of {describe_pose(machine, lock, 4)}, or change the geometry."
+    if not structure.topology.numbered:
+        placed = branch.movement(np.array([lock])).placed
+        group = min(structure.groups, key=lambda group: np.abs(transmission(placed, group)).max())
+        return (
+            f"the linkage locks at {describe_pose(machine, lock, 1)}{where}, "
+            f"a dead point of the {describe_group(group)}. {cure}"
+        )
+    cause = f"the crank locks at {describe_pose(machine, lock, 1)}{where}, a dead point of the linkage."
+    if len(structure.drives) == 1:
         low, high = crank_range(machine)
-        if min(abs(motion.start + motion.travel * lock - end) for end in (low, high)) < 1e-4:
+        if (
+            not branch.change_points
+            and min(abs(motion.start + motion.travel * lock - end) for end in (low, high)) < 1e-4
+        ):
             return (
                 f"{cause} This assembly mode runs only between {math.degrees(low):.4f}° and "
                 f"{math.degrees(high):.4f}°. Keep the motion inside that, or change the geometry."
             )
-    return f"{cause} Keep the motion short of {_cranks(machine, lock, 4)}, or change the geometry."
+    return f"{cause} {cure}"
 
 
 def _check_cylinder(machine: Machine, first: float, last: float, source: str) -> None:
@@ -129,59 +258,3 @@ def _check_cylinder(machine: Machine, first: float, last: float, source: str) ->
             f"{math.degrees(motion.start + sense * ahead):.2f}°, where its line passes through O. "
             "Move cylinder.anchor or cylinder.lug, or shorten the motion."
         )
-
-
-def _first_self_locking(machine: Machine, progress: Progress) -> float:
-    """By bisection on the motion's end, since a stroke that fails gives no numbers."""
-    if any(isinstance(load, LoadTable) and load.from_lowest for load in machine.loads):
-        lowest = solve_without_friction(machine, progress).poses["slide_m"].min()
-        loads = tuple(
-            replace(load, position=load.position + lowest, from_lowest=False)
-            if isinstance(load, LoadTable) and load.from_lowest
-            else load
-            for load in machine.loads
-        )
-        machine = replace(machine, loads=loads)
-    free, locked = 0.0, 1.0
-    while (locked - free) * abs(machine.motion.travel) > math.radians(0.002):
-        middle = (free + locked) / 2
-        shorter = replace(machine, motion=machine.motion.between(0.0, middle))
-        free, locked = (free, middle) if _run(_solution, shorter, progress).status else (middle, locked)
-    return locked
-
-
-def _solution(machine: Machine, progress: Progress) -> Solution:
-    stroke = solve_stroke(machine, progress, newton_steps=NEWTON_STEPS)
-    poses, corners, holds = (
-        None if state is None else columns(machine, state)
-        for state in (stroke.states, stroke.corners, stroke.holds)
-    )
-    assert poses is not None
-    return Solution(poses, corners, holds, stroke.status, stroke.closure_error)
-
-
-def _movement(machine: Machine, progress: Progress) -> Kinematics:
-    branch = follow_branch(
-        machine.mechanism, machine.motion, machine.assembly, progress, newton_steps=NEWTON_STEPS
-    )
-    return kinematics(branch.placed, machine.motion, branch.progress)
-
-
-def _run(function: Callable[[Machine, Progress], Any], machine: Machine, progress: Progress) -> Any:
-    """Trace every number but the zeros, which the kernels fold away: other values reuse the program."""
-    ends = {name: np.asarray(getattr(machine.motion, name)) for name in ("start", "stop", "start6", "stop6")}
-    assembly = {name: np.asarray(value) for name, value in machine.assembly.items()}
-    leaves, tree = jax.tree.flatten(
-        replace(machine, motion=replace(machine.motion, **ends), assembly=assembly)
-    )
-    numbers = [None if is_zero(leaf) else np.asarray(leaf, float) for leaf in leaves]
-    return jax.device_get(_compiled(function, tree, progress.tobytes())(numbers))
-
-
-@functools.lru_cache(maxsize=16)
-def _compiled(function: Callable[[Machine, Progress], Any], tree: Any, progress: bytes) -> Any:
-    def stroke(numbers: list[jnp.ndarray | None]) -> Any:
-        machine = tree.unflatten([0.0 if number is None else number for number in numbers])
-        return function(machine, np.frombuffer(progress))
-
-    return jax.jit(fused(stroke))

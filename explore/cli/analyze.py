@@ -18,9 +18,9 @@ def analyze(
 ) -> None:
     """Motion, joint reactions and drive over the stroke."""
     from explore.analysis import stroke
-    from explore.plots.stroke import plot_stroke
-    from explore.plots.style import check_figure_path, save_figure
-    from explore.storage.tables import check_table_path, write_table
+    from explore.export.style import check_figure_path, save_figure
+    from explore.formats.table_output import check_table_path, write_table
+    from explore.report.stroke_plot import plot_stroke
 
     if out is not None:
         check_table_path(out)

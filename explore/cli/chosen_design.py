@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from explore.files.mechanism import MechanismFile
+    from explore.formats.mechanism import MechanismFile
 
 SourceArgument = Annotated[
     Path, typer.Argument(help="A run's folder, or a mechanism file (.toml).", readable=False)
@@ -23,6 +23,6 @@ DesignOption = Annotated[
 
 def chosen_design(source: Path, design: int | str | None) -> MechanismFile:
     """Read and check the design that SOURCE and `--design` name."""
-    from explore.export.source import design_of, open_source
+    from explore.runs.source import design_of, open_source
 
     return design_of(open_source(source, design), design)

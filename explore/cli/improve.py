@@ -36,12 +36,12 @@ def improve(
 ) -> None:
     """Change a design's dimensions so that it does the same job with lower peaks."""
     from explore.errors import InputError
-    from explore.export.source import refuse_overwriting
-    from explore.files.mechanism import OTHER_TABLES
-    from explore.plots.style import check_figure_path, save_figure
-    from explore.storage.atomic import replacing
-    from explore.tools import improving
-    from explore.tools.improvement_plot import plot_improvement
+    from explore.export.style import check_figure_path, save_figure
+    from explore.formats.atomic import replacing
+    from explore.formats.mechanism import OTHER_TABLES
+    from explore.refine import improving
+    from explore.report.improvement_plot import plot_improvement
+    from explore.runs.source import refuse_overwriting
 
     file = chosen_design(source, design)
     if out is not None:

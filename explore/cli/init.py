@@ -7,26 +7,29 @@ import typer
 
 def init(
     name: Annotated[
-        str, typer.Argument(help="A study (press, chassis, crane, or a .py script) or a kind of mechanism.")
+        str,
+        typer.Argument(
+            help="A study (press, chassis, crane, or a .py script) , a kind of mechanism, or linkage."
+        ),
     ],
 ) -> None:
     """Print a commented study or mechanism file to edit."""
     from explore.errors import InputError
-    from explore.files.study import read_problem
-    from explore.files.study_text import study_text
-    from explore.files.templates import mechanism_template
-    from explore.reading.wording import fold, suggestion
-    from explore.study.registry import study_names
+    from explore.formats.templates import mechanism_template
+    from explore.formats.wording import fold, suggestion
+    from explore.problem.registry import study_names
+    from explore.problem.study_file import read_problem
+    from explore.problem.study_text import study_text
     from kernels import KINDS
 
     kind = fold(name).replace("_", "-")
-    if kind in KINDS:
+    if kind in (kinds := [*KINDS, "linkage"]):
         text = mechanism_template(kind)
     elif fold(name) in study_names() or name.lower().endswith((".py", ".toml")):
         text = study_text(read_problem(name), template=True)
     else:
         raise InputError(
-            f"{name}: is no study and no kind of mechanism. {suggestion(name, [*study_names(), *KINDS])}"
+            f"{name}: is no study and no kind of mechanism. {suggestion(name, [*study_names(), *kinds])}"
         )
     # As bytes, so that a file is UTF-8 whatever the console's code page.
     typer.echo(text.encode(), nl=False)

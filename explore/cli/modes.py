@@ -13,23 +13,22 @@ def modes(
         Path | None, typer.Option(help="Draw the modes here (.png, .svg or .pdf). Default: beside the table.")
     ] = None,
 ) -> None:
-    """List every assembly mode at motion.start, with its crank range and its circuit."""
+    """List every assembly mode at the start, with its drive's range."""
     from explore.analysis.modes import survey_modes
-    from explore.analysis.modes_text import describe_modes
-    from explore.files.mechanism import read_mechanism
-    from explore.storage.tables import check_table_path, write_table
+    from explore.formats.mechanism import read_mechanism
+    from explore.formats.table_output import check_table_path, write_table
 
     if out:
         check_table_path(out)
         plot = plot or out.with_suffix(".png")
     if plot:
-        from explore.plots.modes import plot_modes
-        from explore.plots.style import check_figure_path, save_figure
+        from explore.export.style import check_figure_path, save_figure
+        from explore.report.modes_plot import plot_modes
 
         check_figure_path(plot)
     read = read_mechanism(file)
     survey = survey_modes(read.machine, read.source)
-    typer.echo(describe_modes(survey))
+    typer.echo(survey.text)
     if out:
         write_table(survey.table, out)
         typer.echo(f"Wrote {out}")

@@ -13,9 +13,9 @@ def report(
     ] = None,
 ) -> None:
     """Draw a run's plot and report again from its stored results."""
-    from explore.plots.style import check_figure_path
-    from explore.report import FIGURE_FILE, PAGE_FILE, write_figure, write_report
-    from explore.results.run import load_run
+    from explore.export.style import check_figure_path
+    from explore.report.writing import FIGURE_FILE, PAGE_FILE, write_figure, write_report
+    from explore.runs.run import load_run
 
     if figure is not None:
         check_figure_path(figure)

@@ -20,9 +20,9 @@ def score(
 ) -> None:
     """Judge your own table of geometries by a study's measures and rules."""
     from explore.errors import InputError
-    from explore.export.source import refuse_overwriting
-    from explore.storage.tables import check_table_path, write_table
-    from explore.tools import scoring
+    from explore.formats.table_output import check_table_path, write_table
+    from explore.refine import scoring
+    from explore.runs.source import refuse_overwriting
 
     check_table_path(out)
     refuse_overwriting(out)

@@ -12,7 +12,7 @@ from explore.cli import new_app, with_exit_status
 from explore.cli.run import run
 
 if TYPE_CHECKING:
-    from explore.study.definition import Study
+    from explore.problem.definition import Study
 
 
 def main(study: Study) -> None:

@@ -11,22 +11,24 @@ def simulate(
     out: Annotated[Path | None, typer.Option(help="Write the table here: .csv or .parquet.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the motion here: .png, .svg or .pdf.")] = None,
 ) -> None:
-    """Find the motion that given drives cause, through dead points too."""
+    """Find the motion that given drives cause, through dead points and change points too."""
     from explore.analysis import simulation
-    from explore.storage.tables import check_table_path, write_table
+    from explore.formats.mechanism import read_mechanism
+    from explore.formats.table_output import check_table_path, write_table
 
     if out:
         check_table_path(out)
     if plot:
-        from explore.plots.simulation import plot_simulation
-        from explore.plots.style import check_figure_path, save_figure
+        from explore.export.style import check_figure_path, save_figure
+        from explore.report.simulation_plot import plot_simulation
 
         check_figure_path(plot)
-    table = simulation.simulate(file)
-    typer.echo(simulation.summary(table))
+    read = read_mechanism(file)
+    table = simulation.simulate_file(read)
+    typer.echo(simulation.summary(read.machine, table))
     if out:
         write_table(table, out)
         typer.echo(f"Wrote {out}")
     if plot:
-        save_figure(plot_simulation(table), plot)
+        save_figure(plot_simulation(read.machine, table), plot)
         typer.echo(f"Wrote {plot}")

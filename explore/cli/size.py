@@ -24,10 +24,10 @@ def size(
     out: Annotated[Path | None, typer.Option(help="Write the table here: .csv or .parquet.")] = None,
 ) -> None:
     """First sizes for one design's pins, links and drive."""
-    from explore.export.source import refuse_overwriting
-    from explore.sizing.allowables import with_settings
-    from explore.sizing.design import size_design
-    from explore.storage.tables import check_table_path, write_table
+    from explore.detail.allowables import with_settings
+    from explore.detail.design import size_design
+    from explore.formats.table_output import check_table_path, write_table
+    from explore.runs.source import refuse_overwriting
 
     file = with_settings(chosen_design(source, design), settings or ())
     if out is not None:

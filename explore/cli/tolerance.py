@@ -38,9 +38,9 @@ def tolerance(
 ) -> None:
     """How errors in the dimensions change one design's figures, and the chance that it locks."""
     from explore.errors import InputError
-    from explore.export.source import refuse_overwriting
-    from explore.storage.tables import check_table_path, write_table
-    from explore.tools import tolerancing
+    from explore.formats.table_output import check_table_path, write_table
+    from explore.refine import tolerancing
+    from explore.runs.source import refuse_overwriting
 
     for path in filter(None, (out, out_samples)):
         check_table_path(path)

@@ -8,23 +8,23 @@ from itertools import combinations
 from pathlib import Path
 
 from explore.analysis.stroke_solver import in_float64
+from explore.analysis.writing import mechanism_text
+from explore.detail.allowables import with_settings
+from explore.detail.design import is_loaded, size_design
+from explore.detail.link_forces import pin_points
 from explore.errors import InputError
 from explore.export.dxf import import_ezdxf, write_dxf
 from explore.export.pictures import scheme_figure, write_gif
 from explore.export.plates import plates
-from explore.export.source import design_of, open_source, refuse_design, refuse_overwriting
+from explore.export.scheme import Envelope
+from explore.export.style import FIGURE_FORMATS, save_figure
 from explore.export.track import follow
-from explore.files.mechanism import DEFAULT_STEP, OTHER_TABLES, MechanismFile
-from explore.files.mechanism_text import mechanism_text
-from explore.plots.scheme import Envelope
-from explore.plots.style import FIGURE_FORMATS, save_figure
-from explore.reading import Section, parse_quantity
-from explore.results.run import Run
-from explore.sizing.allowables import with_settings
-from explore.sizing.design import size_design
-from explore.sizing.link_forces import pin_points
-from explore.storage.atomic import replacing
-from explore.storage.tables import write_table
+from explore.formats import Section, parse_quantity
+from explore.formats.atomic import replacing
+from explore.formats.mechanism import OTHER_TABLES, MechanismFile, usual_step
+from explore.formats.table_output import write_table
+from explore.runs.run import Run
+from explore.runs.source import design_of, open_source, refuse_design, refuse_overwriting
 from explore.units import format_quantity
 from kernels import Machine
 
@@ -76,7 +76,7 @@ def _opened(source: Run | Machine | str | Path, design: int | str | None) -> Run
     if isinstance(source, Machine):
         kind = source.mechanism.kind
         refuse_design(kind, design)
-        return MechanismFile(kind, in_float64(source), DEFAULT_STEP, Section({}, kind))
+        return MechanismFile(kind, in_float64(source), usual_step(source.mechanism), Section({}, kind))
     return source if isinstance(source, Run) else open_source(source, design)
 
 
@@ -105,29 +105,38 @@ def _write_mechanism(file: MechanismFile, stored: str, path: Path) -> list[str]:
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
     dropped = [key for key in OTHER_TABLES if key in file.document and not stored]
-    return [f"[{key}] is left out. Copy it over if you need it, and mind its units." for key in dropped]
+    drives = file.document.section("drive")
+    notes = [
+        f"drive.{name}.{key} is left out with [simulation]."
+        for name in drives.spellings()
+        for key in ("effort", "table", "motor", "speed")
+        if key in drives.section(name)
+    ]
+    return notes + [
+        f"[{key}] is left out. Copy it over if you need it, and mind its units." for key in dropped
+    ]
 
 
 def _write_drawing(
     file: MechanismFile, envelope: Envelope | None, hole: float | str | None, path: Path
 ) -> list[str]:
     import_ezdxf(path)
-    machine = file.machine
+    machine, track = file.machine, follow(file.machine, file.source, envelope)
     if hole is not None:
-        parts = plates(machine, _diameter(hole, machine))
+        parts = plates(machine, _diameter(hole, machine), track.slides)
         notes = ["Holes and outlines are not sized for any load."]
-    elif not machine.loads and not machine.masses and not machine.hold:
+    elif not is_loaded(machine):
         raise InputError(
             f'{file.source}: has no load to size the holes for. Add --hole "20 mm", or a [[load]].'
         )
     else:
         sizing = size_design(file)
-        parts = plates(machine, sizing)
+        parts = plates(machine, sizing, track.slides)
         notes = [
             "First sizes, as assur4 size lists them. Make each eye as wide as its hole is long (Ø x length).",
             *sizing.cautions,
         ]
-    write_dxf(follow(machine, file.source, envelope), parts, notes, path)
+    write_dxf(track, parts, notes, path)
     return notes
 
 
@@ -136,7 +145,7 @@ def _diameter(hole: float | str, machine: Machine) -> float:
     spans = [
         (a - b).length() for pins in pin_points(machine).values() for a, b in combinations(pins.values(), 2)
     ]
-    nearest = min(span for span in spans if span > 1e-9)
+    nearest = min((span for span in spans if span > 1e-9), default=math.inf)
     if not 0 < diameter < nearest:
         raise InputError(
             f"--hole: is {format_quantity(diameter, 'm')}. Give a positive diameter with its unit, under the "

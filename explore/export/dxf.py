@@ -1,7 +1,8 @@
-"""A drawing for CAD in mm: the assembly at its start with O at the origin, and the flat parts beside it."""
+"""A drawing for CAD in mm: the assembly at its start, and the flat parts beside it."""
 
 from __future__ import annotations
 
+import itertools
 import math
 import textwrap
 from collections.abc import Iterable, Sequence
@@ -13,14 +14,16 @@ import numpy as np
 from explore.errors import InputError
 from explore.export.plates import Plate
 from explore.export.track import Track
-from explore.storage.atomic import replacing
-from kernels import Vec, direction
-from kernels.kinematics.placement import Pose, place
-from kernels.structure import CRANK, GROUND, Frame, Turning
+from explore.formats.atomic import replacing
+from kernels import Vec
+from kernels.forces.cylinder import pushed_crank
+from kernels.kinematics.placement import place_named
+from kernels.linkage.layout import Frame
+from kernels.linkage.topology import Link
 
 MM = 1000.0
 LAYERS = {"ASSEMBLY": 7, "CENTRE_LINES": 1, "PATHS": 8, "ENVELOPE": 8, "LABELS": 7, "FRAME": 7}
-"""With their colours, by AutoCAD's numbers. Each link adds one, `LINK_1`, `LINK_2`, …"""
+"""With their colours, by AutoCAD's numbers. Each link adds one, as `LINK_1` or `LINK_boom`."""
 _LINK_COLOURS = (150, 30, 94, 200, 134, 12)
 _LETTER_WIDTH = 0.85
 """Over the text's height. It depends on the reader's font."""
@@ -86,11 +89,18 @@ class Sheet:
 def write_dxf(track: Track, plates: Sequence[Plate], notes: Sequence[str], path: Path) -> None:
     ezdxf = import_ezdxf(path)
     document = ezdxf.new("R2010", setup=["linetypes"], units=ezdxf.units.MM)
-    size = max(np.ptp(np.vstack([(0, 0), *track.paths.values()]), axis=0))
+    size = max(
+        np.ptp(
+            np.vstack(
+                [*((it.centre.x, it.centre.y) for it in plates[0].rims.values()), *track.paths.values()]
+            ),
+            axis=0,
+        )
+    )
     sheet = Sheet(document.modelspace(), float(f"{size / 45:.1g}"))
     document.header["$LTSCALE"], document.header["$PDMODE"] = sheet.text_height * MM, 2
     document.header["$PDSIZE"] = sheet.text_height * MM / 2
-    links = {_layer(plate): _LINK_COLOURS[plate.link - 1] for plate in plates if plate.link != GROUND}
+    links = dict(zip(map(_layer, plates[1:]), itertools.cycle(_LINK_COLOURS)))
     for name, colour in (LAYERS | links).items():
         pattern = {"CENTRE_LINES": "CENTER", "ENVELOPE": "DASHED"}.get(name, "Continuous")
         document.layers.add(name, color=colour, linetype=pattern)
@@ -109,23 +119,26 @@ def write_dxf(track: Track, plates: Sequence[Plate], notes: Sequence[str], path:
 
 
 def _layer(plate: Plate) -> str:
-    return "FRAME" if plate.link == GROUND else f"LINK_{plate.link}"
+    return f"LINK_{plate.link}" if plate.outline else "FRAME"
 
 
 def _assembly(sheet: Sheet, track: Track, plates: Sequence[Plate]) -> None:
-    machine, start = track.machine, track.pose(0)
-    pose: Pose = {
-        carrier.link: direction(start[carrier.coordinate]) if isinstance(carrier, Turning) else start["slide"]
-        for carrier in machine.mechanism.structure.carriers
-    }
-    frames = place(machine.mechanism.layout(), pose).frames
+    machine, layout = track.machine, track.machine.mechanism.layout()
+    placed = place_named(layout, track.pose(0))
+    frames = placed.frames
     for plate in plates:
         sheet.plate("ASSEMBLY", plate, frames[plate.link])
     sheet.names([(plate, frames[plate.link]) for plate in plates])
     if machine.cylinder:
-        sheet.line("CENTRE_LINES", [machine.cylinder.anchor, frames[CRANK.link].point(machine.cylinder.lug)])
-    if ends := _guide(track):
-        sheet.line("CENTRE_LINES", ends)
+        sheet.line(
+            "CENTRE_LINES",
+            [machine.cylinder.anchor, frames[pushed_crank(placed).link].point(machine.cylinder.lug)],
+        )
+    for ends in layout.topology.struts.values():
+        sheet.line("CENTRE_LINES", [placed.joints[name] for name in ends])
+    for link, frame in frames.items():
+        for guide in _guides(track, link):
+            sheet.line("CENTRE_LINES", map(frame.point, guide))
     for path in track.paths.values():
         if np.ptp(path, axis=0).any():
             sheet.line("PATHS", [Vec(x, y) for x, y in path])
@@ -136,13 +149,14 @@ def _assembly(sheet: Sheet, track: Track, plates: Sequence[Plate]) -> None:
         )
 
 
-def _guide(track: Track) -> list[Vec]:
-    """The line on which D slides, a little beyond its stroke."""
-    layout = track.machine.mechanism.layout()
-    if layout.guide is None:
-        return []
-    slide, beyond = track.coordinates["slide"], layout.joints[CRANK.link]["A"].x
-    return [layout.guide.point(Vec(end)) for end in (slide.min() - beyond, slide.max() + beyond)]
+def _guides(track: Track, link: Link) -> list[list[Vec]]:
+    """The lines that a link carries for others to slide on, a little beyond their strokes."""
+    layout, lines = track.machine.mechanism.layout(), []
+    for name in (slider.name for slider in layout.topology.sliders if slider.on == link):
+        low, high = track.slides[name]
+        beyond = (high - low) / 2 if link == layout.topology.ground else 0.0
+        lines.append([layout.guides[name].line.point(Vec(end)) for end in (low - beyond, high + beyond)])
+    return lines
 
 
 def _parts(sheet: Sheet, track: Track, plates: Sequence[Plate], corner: Vec) -> None:
@@ -151,12 +165,12 @@ def _parts(sheet: Sheet, track: Track, plates: Sequence[Plate], corner: Vec) -> 
     for number, plate in enumerate((*plates[1:], plates[0])):
         if number == math.ceil(len(plates) / 2):
             corner = Vec(sheet.high[0] + 8 * gap, top)
-        guide = _guide(track) if plate.link == GROUND else []
-        low, high = _bounds(plate, guide)
+        guides = _guides(track, plate.link)
+        low, high = _bounds(plate, [end for guide in guides for end in guide])
         frame = Frame(corner - Vec(low.x, high.y), Vec(1.0))
         sheet.plate(_layer(plate), plate, frame)
         sheet.names([(plate, frame)])
-        if guide:
+        for guide in guides:
             sheet.line("CENTRE_LINES", map(frame.point, guide))
         corner = corner - Vec(0.0, high.y - low.y + 1.2 * gap)
         for line in plate.caption:

@@ -8,10 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from PIL import Image
 
+from explore.export.scheme import draw_envelope, draw_shapes, plot_scheme
+from explore.export.scheme_shapes import Circle, Label, scheme_shapes
 from explore.export.track import Track
-from explore.plots.scheme import draw_envelope, draw_shapes, plot_scheme
-from explore.plots.scheme_shapes import Circle, Label, scheme_shapes
-from explore.storage.atomic import replacing
+from explore.formats.atomic import replacing
 
 FRAMES = 60
 """In a loop that closes. A stroke that goes there and back shows half as many poses twice."""
@@ -21,7 +21,7 @@ GIF_INCHES, GIF_DPI, GIF_COLOURS = 6.0, 90, 64
 
 def scheme_figure(track: Track) -> Figure:
     """The start pose with its paths, on a page of the drawing's proportions."""
-    axes = plot_scheme(track.machine, paths=track.paths, envelope=track.envelope)
+    axes = plot_scheme(track.machine, paths=track.paths, slides=track.slides, envelope=track.envelope)
     view = _padded(axes.dataLim)
     axes.set_aspect("equal", adjustable="box")
     axes.set(xlim=view.intervalx, ylim=view.intervaly)
@@ -48,7 +48,10 @@ def loop_poses(track: Track) -> list[int]:
 
 def write_gif(track: Track, path: Path) -> None:
     order = loop_poses(track)
-    shapes = {pose: scheme_shapes(track.machine, track.pose(pose), paths=track.paths) for pose in order}
+    shapes = {
+        pose: scheme_shapes(track.machine, track.pose(pose), paths=track.paths, slides=track.slides)
+        for pose in order
+    }
     figure = Figure(dpi=GIF_DPI)
     axes = figure.add_axes((0, 0, 1, 1))
     if track.envelope:

@@ -6,15 +6,16 @@ import math
 from itertools import permutations
 from typing import TYPE_CHECKING, NamedTuple
 
+from explore.detail.link_forces import guide_ends, pin_points
+from explore.export.scheme_shapes import Slides
 from explore.export.track import load_points
-from explore.sizing.link_forces import pin_points
 from kernels import Machine, Vec, direction
-from kernels.structure import GROUND, Sliding
+from kernels.linkage.topology import Link
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from explore.sizing.design import Sizing
+    from explore.detail.sizing import Sizing
 
 
 class Disc(NamedTuple):
@@ -33,10 +34,10 @@ class Corner(NamedTuple):
 class Plate(NamedTuple):
     """In the link's own frame (m). The frame has holes but no outline."""
 
-    link: int
+    link: Link
     holes: dict[str, Disc]
     marks: dict[str, Vec]
-    """Where loads act."""
+    """Where loads act, tracked points, and the ends of the guides that it carries."""
     rims: dict[str, Disc]
     """The material around each hole and mark."""
     outline: list[Corner]
@@ -64,19 +65,36 @@ def hull(discs: list[Disc]) -> list[Corner]:
     return corners
 
 
-def box(discs: list[Disc]) -> list[Corner]:
-    """A slider's block, which has its sides along the guide."""
-    xs = [disc.centre.x + side * disc.radius for disc in discs for side in (-1, 1)]
-    ys = [disc.centre.y + side * disc.radius for disc in discs for side in (-1, 1)]
+def box(discs: list[Disc], along: Vec) -> list[Corner]:
+    """A slider's block, which has its sides `along` the guide."""
+    edges = [
+        disc.centre.seen_along(along) + Vec(side, side) * disc.radius for disc in discs for side in (-1, 1)
+    ]
+    xs, ys = [edge.x for edge in edges], [edge.y for edge in edges]
     left, right, low, high = min(xs), max(xs), min(ys), max(ys)
-    return [Corner(Vec(x, y)) for x, y in ((left, low), (right, low), (right, high), (left, high))]
+    return [
+        Corner(Vec(x, y).turned(along)) for x, y in ((left, low), (right, low), (right, high), (left, high))
+    ]
 
 
-def plates(machine: Machine, sizes: Sizing | float) -> list[Plate]:
+def plates(machine: Machine, sizes: Sizing | float, slides: Slides | None = None) -> list[Plate]:
     """The frame, then each link but a nut. `sizes` is a sizing, or one diameter (m) for every hole."""
-    marks, found = load_points(machine), []
+    layout, loaded, found = machine.mechanism.layout(), load_points(machine), []
+    topology = layout.topology
+    thinnest = 2 * sizes if isinstance(sizes, float) else min(sizes.pins["eye_m"], default=layout.size / 10)
     for link, pins in pin_points(machine).items():
-        title = "frame" if link == GROUND else f"link {link}"
+        title = "frame" if link == topology.ground else f"link {link}"
+        marks = {
+            name: at
+            for name, at in layout.joints[link].items()
+            if all((at - it).length() for it in pins.values())
+        }
+        marks |= loaded[link] | ({} if link == topology.ground else guide_ends(layout, link, slides or {}))
+        marks = (
+            marks
+            if marks or pins
+            else {it.name: layout.guides[it.name].at for it in topology.sliders if it.link == link}
+        )
         if isinstance(sizes, float):
             diameters, eyes, height = dict.fromkeys(pins, sizes), dict.fromkeys(pins, 2 * sizes), 0.0
             caption = [title, ", ".join(f"{name} Ø{_mm(sizes)}" for name in pins)]
@@ -91,10 +109,15 @@ def plates(machine: Machine, sizes: Sizing | float) -> list[Plate]:
             caption = [title + _stock(members, sizes.allowables.section), bores]
         holes = {name: Disc(at, diameters[name] / 2) for name, at in pins.items()}
         rims = {name: Disc(at, max(eyes[name], height) / 2) for name, at in pins.items()}
-        rims |= {name: Disc(at, (height or min(eyes.values())) / 2) for name, at in marks[link].items()}
-        around = box if Sliding(link) in machine.mechanism.structure.followers else hull
-        outline = [] if link == GROUND else around(list(rims.values()))
-        found.append(Plate(link, holes, marks[link], rims, outline, caption))
+        rims |= {
+            name: Disc(at, (height or min(eyes.values(), default=thinnest)) / 2) for name, at in marks.items()
+        }
+        block = next((it for it in topology.sliders if it.link == link and not it.turns), None)
+        outline = [] if link == topology.ground else hull(list(rims.values()))
+        if block and outline:
+            guide = layout.guides[block.name]
+            outline = box(list(rims.values()), guide.line.axis.seen_along(guide.twist))
+        found.append(Plate(link, holes, marks, rims, outline, caption))
     return found
 
 

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import jax
 import numpy as np
@@ -11,13 +11,13 @@ from jaxtyping import Float
 
 from explore.analysis.modes import assemble
 from explore.analysis.stroke_grid import largest_travel
-from explore.analysis.stroke_solver import movement_at
-from explore.plots.scheme import Envelope
+from explore.analysis.stroke_solver import movement_at, slide_ranges
+from explore.export.scheme import Envelope
 from kernels import LoadFunction, Machine, Vec
-from kernels.structure import GROUND
+from kernels.linkage.topology import Link
 
 INTERVALS = 360
-"""For up to two turns. These poses lie on the solver's usual grid, so designs share a compiled program."""
+"""For up to two turns."""
 
 
 @dataclass(frozen=True)
@@ -26,19 +26,21 @@ class Track:
     machine: Machine
     """Assembled."""
     coordinates: dict[str, Float[np.ndarray, " pose"]]
-    """Of each crank and follower at even steps of the crank, in rad and m."""
+    """Of each drive and follower at even steps, in rad and m."""
     paths: dict[str, Float[np.ndarray, "pose 2"]]
     """Of each joint and load point that moves, in m."""
     envelope: Envelope | None = None
+    slides: dict[str, tuple[float, float]] = field(default_factory=dict)
+    """By slider, its least and its most travel (m)."""
 
     def pose(self, index: int) -> dict[str, float]:
         return {name: float(values[index]) for name, values in self.coordinates.items()}
 
 
-def load_points(machine: Machine) -> dict[int, dict[str, Vec]]:
+def load_points(machine: Machine) -> dict[Link, dict[str, Vec]]:
     """By link, where forces act on it, in its frame (m). A point comes once, and not if it is a joint."""
     joints = machine.mechanism.layout().joints
-    points: dict[int, dict[str, Vec]] = {link: {} for link in joints}
+    points: dict[Link, dict[str, Vec]] = {link: {} for link in joints}
     for prefix, loads in (("load", machine.loads), ("hold load", machine.hold.loads if machine.hold else ())):
         for number, load in enumerate(loads, 1):
             if isinstance(load, LoadFunction) or load.link not in joints:
@@ -52,16 +54,17 @@ def load_points(machine: Machine) -> dict[int, dict[str, Vec]]:
 
 def follow(machine: Machine, name: str, envelope: Envelope | None = None) -> Track:
     """Raises `InfeasibleError` if the linkage cannot make its motion."""
-    turns = largest_travel(machine.motion) / math.tau
+    turns = largest_travel(machine) / math.tau
     intervals = INTERVALS * max(math.ceil(turns / 2), 1)
     with jax.enable_x64(True):
         machine = assemble(machine, name)
         movement = movement_at(machine, np.linspace(0, 1, intervals + 1), name)
-        carriers = machine.mechanism.structure.carriers
-        coordinates = {c.coordinate: np.asarray(movement.coordinate(c.coordinate)) for c in carriers}
-    fixed = machine.mechanism.layout().joints[GROUND]
+        coordinates = {
+            it: np.asarray(movement.coordinate(it)) for it in machine.mechanism.structure.pose_names
+        }
+    fixed = machine.mechanism.layout().joints[machine.mechanism.structure.topology.ground]
     moving = {joint: at for joint, at in movement.joints.items() if joint not in fixed}
     for link, points in load_points(machine).items():
         moving |= {label: movement.position(link, at) for label, at in points.items()}
     paths = {label: np.column_stack(np.broadcast_arrays(at.x, at.y)) for label, at in moving.items()}
-    return Track(name, machine, coordinates, paths, envelope)
+    return Track(name, machine, coordinates, paths, envelope, slide_ranges(movement))

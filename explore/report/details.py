@@ -14,13 +14,13 @@ import numpy as np
 from jaxtyping import Bool
 
 from explore.errors import InputError
-from explore.files.mechanism import mechanism_from
-from explore.reading import parse_document
+from explore.formats import parse_document
+from explore.formats.mechanism import mechanism_from
 from explore.report.skeleton import Columns, added_series, skeleton
-from explore.results.landmarks import landmarks
+from explore.runs.landmarks import landmarks
 
 if TYPE_CHECKING:
-    from explore.results.run import Run
+    from explore.runs.run import Run
 
 _STRIDES = (1, 2, 3, 4)
 """Each divides the 72 steps of a stored stroke."""

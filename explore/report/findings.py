@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from explore.plots.front import kind_label
-from explore.plots.style import COLOURS
-from explore.results.landmarks import landmarks
-from explore.results.records import MeasureRecord, RequirementRecord
-from explore.results.verdict import shown, verdict
+from explore.export.style import COLOURS
+from explore.report.front_plot import kind_label
+from explore.runs.landmarks import landmarks
+from explore.runs.records import MeasureRecord, RequirementRecord
+from explore.runs.verdict import shown, verdict
 from explore.units import UNITS, format_quantity, split_column
 
 if TYPE_CHECKING:
-    from explore.results.run import Run
+    from explore.runs.run import Run
 
 NEAR = 0.01
 """A design is at a limit within this share of it."""

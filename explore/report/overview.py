@@ -8,15 +8,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from explore.plots.front import BOUNDED, chosen_measures, kind_label, span_of
-from explore.plots.style import COLOURS, axis_unit
+from explore.export.style import COLOURS, axis_unit
 from explore.report.findings import at_limit, limit_text
-from explore.results.landmarks import landmarks
-from explore.results.records import MeasureRecord
+from explore.report.front_plot import BOUNDED, chosen_measures, kind_label, span_of
+from explore.runs.landmarks import landmarks
+from explore.runs.records import MeasureRecord
 from explore.units import split_column
 
 if TYPE_CHECKING:
-    from explore.results.run import Run
+    from explore.runs.run import Run
 
 CLOUD_POINTS = 2500
 

@@ -15,7 +15,7 @@ from explore.report.findings import findings
 from explore.report.overview import overview
 
 if TYPE_CHECKING:
-    from explore.results.run import Run
+    from explore.runs.run import Run
 
 MAX_BYTES = 9_900_000
 _NOTE_BYTES = 2_000

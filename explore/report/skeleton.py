@@ -7,8 +7,9 @@ import numpy as np
 from jaxtyping import Float
 
 from kernels import Load, LoadFunction, Machine, Vec
-from kernels.kinematics.placement import place
-from kernels.structure import CRANK, GROUND, Sliding
+from kernels.forces.cylinder import pushed_crank
+from kernels.kinematics.placement import place_named
+from kernels.linkage.structure import Sliding
 
 Columns: TypeAlias = Mapping[str, Float[np.ndarray, " pose"]]
 HEAVY = 0.3
@@ -29,25 +30,24 @@ def skeleton(machine: Machine) -> dict[str, Any]:
             "weight": f"weight{link}" if link in _heavy(machine) else None,
         }
         for link, joints in layout.joints.items()
-        if link != GROUND
+        if link != layout.topology.ground
     ]
     return {
         "links": links,
-        "pivots": [*layout.joints[GROUND], *(["anchor"] if machine.cylinder else [])],
+        "pivots": [*layout.joints[layout.topology.ground], *(["anchor"] if machine.cylinder else [])],
         "guide": [layout.guide.axis.x, layout.guide.axis.y] if layout.guide else None,
     }
 
 
 def added_series(machine: Machine, poses: Columns, held: np.ndarray) -> Columns:
     """What a stored stroke lacks: a cylinder's pins, centres of mass, and the loads in the poses `held`."""
-    layout, pose = machine.mechanism.layout(), {}
-    for carrier in layout.structure.carriers:
-        if isinstance(carrier, Sliding):
-            pose[carrier.link] = poses["slide_m"]
-        else:
-            angle = np.radians(poses[f"{carrier.coordinate}_deg"])
-            pose[carrier.link] = Vec(np.cos(angle), np.sin(angle))  # type: ignore[assignment]
-    frames, series = place(layout, pose).frames, {}
+    layout = machine.mechanism.layout()
+    coordinates = {
+        name: poses[f"{name}_m"] if f"{name}_m" in poses else np.radians(poses[f"{name}_deg"])
+        for name in layout.structure.pose_names
+    }
+    placed = place_named(layout, coordinates)
+    frames, series = placed.frames, {}
 
     def add(name: str, unit: str, vector: Vec) -> None:
         for axis in "xy":
@@ -55,7 +55,7 @@ def added_series(machine: Machine, poses: Columns, held: np.ndarray) -> Columns:
 
     if machine.cylinder:
         add("joint_anchor", "m", machine.cylinder.anchor)
-        add("joint_lug", "m", frames[CRANK.link].point(machine.cylinder.lug))
+        add("joint_lug", "m", frames[pushed_crank(placed).link].point(machine.cylinder.lug))
     for link in _heavy(machine):
         add(f"weight{link}", "m", frames[link].point(machine.masses[link].centre))
     for number, load in enumerate((*machine.loads, *_held(machine)), 1):

@@ -1,1 +1,1 @@
-"""From random samples to a verified front. Arrays have the designs on their last axis."""
+"""From samples to a verified front, on devices and clusters. Arrays have the designs on their last axis."""

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from explore.compute.evaluator import Evaluator, joined
+from explore.problem.evaluation import Outcome
+from explore.problem.scoring import breaches, costs, is_sound, violation
+from explore.search.evaluator import Evaluator, joined
 from explore.search.fronts import Costs, non_dominated, spread, take, worthwhile
 from explore.search.scouts import Scouts
-from explore.study.evaluation import Outcome
-from explore.study.scoring import breaches, costs, is_sound, violation
 
 SIZE = 400
 """Or twice the designs wanted, if that is more."""

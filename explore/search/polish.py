@@ -9,9 +9,9 @@ import jax
 import numpy as np
 import optax
 
-from explore.compute.evaluator import Evaluator
+from explore.problem.scoring import FAILED, merit
+from explore.search.evaluator import Evaluator
 from explore.search.scouts import Best, Scouts, adapted
-from explore.study.scoring import FAILED, merit
 
 PENALTY_RATE = 0.05
 

@@ -8,12 +8,12 @@ from __future__ import annotations
 
 import numpy as np
 
-from explore.compute.evaluator import Evaluator, joined
-from explore.compute.sampling import Samples
+from explore.problem.scoring import FAILED, achievement, costs, merit
 from explore.search.archive import costs_of
+from explore.search.evaluator import Evaluator, joined
 from explore.search.fronts import Costs, take
+from explore.search.sampling import Samples
 from explore.search.scouts import Scouts
-from explore.study.scoring import FAILED, achievement, costs, merit
 
 SURVIVAL = (0.5, 0.6, 0.7, 0.8)
 """By age, the share of explorers that go on."""

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from explore.compute.evaluator import Evaluator, Points
-from explore.study.evaluation import Outcome
-from explore.study.scoring import FAILED, Goals
+from explore.problem.evaluation import Outcome
+from explore.problem.scoring import FAILED, Goals
+from explore.search.evaluator import Evaluator, Points
 
 FIRST_PENALTY, LEAST_PENALTY, MOST_PENALTY = 2.0, 0.3, 1000.0
 USUAL_BREACH = 0.15

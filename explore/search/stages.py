@@ -9,19 +9,19 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from explore.compute.evaluator import Evaluator, joined
-from explore.compute.sampling import Samples
-from explore.compute.workers import Workers
+from explore.problem.evaluation import Outcome
+from explore.problem.problem import Problem
+from explore.problem.scoring import violation
 from explore.search.archive import admit, costs_of
+from explore.search.evaluator import Evaluator, joined
 from explore.search.fronts import take
 from explore.search.polish import polish
 from explore.search.rounds import next_scouts, refiners
+from explore.search.sampling import Samples
 from explore.search.scouts import Scouts
 from explore.search.strategy import OFFSPRING, Island, evolve_island
 from explore.search.sweep import SHARD, Shard, Sweep, merged, sweep_shard
-from explore.study.evaluation import Outcome
-from explore.study.problem import Problem
-from explore.study.scoring import violation
+from explore.search.workers import Workers
 
 STAGES = ("screen", "evolve", "polish")
 

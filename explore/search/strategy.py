@@ -10,10 +10,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from explore.compute.evaluator import Evaluator
+from explore.problem.evaluation import Outcome
+from explore.problem.scoring import Goals, merit
+from explore.search.evaluator import Evaluator
 from explore.search.scouts import Best, Scouts, adapted, mirrored
-from explore.study.evaluation import Outcome
-from explore.study.scoring import Goals, merit
 
 OFFSPRING = 32
 LARGEST_STEP, SMALLEST_STEP = 0.5, 1e-7

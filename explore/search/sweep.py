@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import moocore
 import numpy as np
 
-from explore.compute.evaluator import Evaluator, joined
-from explore.compute.sampling import Samples
+from explore.problem.scoring import costs
+from explore.search.evaluator import Evaluator, joined
 from explore.search.fronts import non_dominated, spread, take
-from explore.study.scoring import costs
+from explore.search.sampling import Samples
 from kernels import Status
 
 SHARD = 1 << 19

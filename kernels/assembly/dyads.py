@@ -2,19 +2,18 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
 from typing import Any
 
 from kernels.kinematics.placement import Placement, Pose, place
-from kernels.planar import Scalar, Vec
-from kernels.structure import Bar, Carrier, Group, Layout, Turning
+from kernels.linkage.layout import Layout
+from kernels.linkage.structure import Bar, Carrier, Group, Turning
+from kernels.numerics.planar import Scalar, Vec
 
 
 def place_before(layout: Layout, group: Group, pose: Pose) -> Placement:
     """The cranks and the groups that `group` hangs on."""
-    groups = layout.structure.groups
-    structure = replace(layout.structure, groups=groups[: groups.index(group)])
-    return place(replace(layout, structure=structure), pose)
+    stages = layout.structure.stages
+    return place(layout, pose, stages[: stages.index(group)])
 
 
 def ends(layout: Layout, carrier: Carrier, bar: Bar) -> tuple[str, str]:

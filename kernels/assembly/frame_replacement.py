@@ -16,8 +16,9 @@ import numpy as np
 from jaxtyping import Complex
 
 from kernels.assembly.monotone import Values
-from kernels.planar import Vec
-from kernels.structure import Group, Layout
+from kernels.linkage.layout import Layout
+from kernels.linkage.structure import Group
+from kernels.numerics.planar import Vec
 
 Points = Complex[np.ndarray, " sample"]
 

@@ -1,4 +1,4 @@
-"""All assembly modes at given crank angles, for one design or a batch."""
+"""All assembly modes of a named kind in closed form, at given crank angles, for one design or a batch."""
 
 from __future__ import annotations
 
@@ -12,11 +12,14 @@ from jaxtyping import Array, Bool, Float
 
 from kernels.assembly.dyads import ends, place_before, solve_dyad
 from kernels.assembly.polynomial import DEGREE, class_iv_candidates
-from kernels.kinematics.closure import newton_step, residual
+from kernels.kinematics.closure import newton_step
+from kernels.kinematics.equations import residual
 from kernels.kinematics.placement import Placement, Pose, place
-from kernels.mechanisms.base import Mechanism
-from kernels.planar import Scalar, Vec, direction, pytree
-from kernels.structure import Layout, Turning
+from kernels.linkage.layout import Layout
+from kernels.linkage.mechanism import Mechanism
+from kernels.linkage.structure import Turning
+from kernels.numerics.arrays import largest
+from kernels.numerics.planar import Scalar, Vec, direction, pytree
 
 NEWTON_STEPS = 8
 # Both are shares of the mechanism's size. Rounding splits a double root by the square root of its error.
@@ -42,15 +45,13 @@ class Modes:
 
 
 def mechanism_size(mechanism: Mechanism) -> Scalar:
-    """The furthest that a joint lies from its link's origin (m)."""
-    points = [at for joints in mechanism.layout().joints.values() for at in joints.values()]
-    return reduce(
-        lambda a, b: max(a, b) if _plain(a, b) else jnp.maximum(a, b), [at.length() for at in points]
-    )
+    """The furthest that a joint of a named kind lies from its link's origin, or a linkage's size (m)."""
+    layout = mechanism.layout()
+    return largest(at.length() for at in _joints(layout)) if layout.topology.numbered else layout.size
 
 
-def _plain(*values: Scalar) -> bool:
-    return all(isinstance(value, int | float) for value in values)
+def _joints(layout: Layout) -> list[Vec]:
+    return [at for joints in layout.joints.values() for at in joints.values()]
 
 
 def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Modes:
@@ -58,6 +59,8 @@ def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Mo
 
     Safe under `jit` and `vmap`. It has no derivative; `follow_branch` gives that of a mode.
     """
+    if not mechanism.structure.topology.numbered:
+        raise ValueError("assembly_modes has closed forms for the named kinds. Use explore.list_modes.")
     leaves = jax.tree.leaves((mechanism, phi5, phi6))
     dtype = jnp.result_type(*leaves, float)
     like = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, leaves)), dtype)
@@ -67,7 +70,9 @@ def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Mo
     size = mechanism_size(mechanism)
     layout = mechanism.scaled(1 / size).layout()
     structure = layout.structure
-    cranks = {crank.link: direction({5: phi5, 6: phi6}[crank.link]) for crank in structure.cranks}
+    cranks = {
+        drive.key: direction(angle) for drive, angle in zip(structure.drives, (phi5, phi6), strict=False)
+    }
 
     pose, endless = _candidates(layout, cranks, like)
     pose, error = _polished(layout, cranks, pose)

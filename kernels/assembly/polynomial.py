@@ -16,8 +16,9 @@ from jaxtyping import Array, Bool
 
 from kernels.assembly.dyads import axis_on_line, loop_line
 from kernels.kinematics.placement import Placement, Pose
-from kernels.planar import Scalar, Vec, direction, small_turn
-from kernels.structure import Frame, Group, Turning
+from kernels.linkage.layout import Frame
+from kernels.linkage.structure import Group, Turning
+from kernels.numerics.planar import Scalar, Vec, direction, small_turn
 
 DEGREE = 6
 ITERATIONS = {jnp.dtype("float32"): 40, jnp.dtype("float64"): 64}

@@ -1,4 +1,4 @@
-"""Every branch of one mechanism: its crank range, its dead points and its circuit.
+"""Every branch of a named kind: its crank range, its dead points and its circuit.
 
 The number of branches depends on the dimensions, so this runs in NumPy, in float64, and compiles nothing.
 """
@@ -18,9 +18,10 @@ from kernels.assembly.dyads import dyad_cosine, place_before, solve_dyad
 from kernels.assembly.frame_replacement import Shapes, as_complex, group_shapes
 from kernels.assembly.monotone import Values, solve_monotone, turning_points
 from kernels.kinematics.placement import Pose
-from kernels.mechanisms.base import Mechanism
-from kernels.planar import Vec, direction
-from kernels.structure import CRANK, Group, Layout, Turning
+from kernels.linkage.layout import Layout
+from kernels.linkage.mechanism import Mechanism
+from kernels.linkage.structure import Group, Turning
+from kernels.numerics.planar import Vec, direction
 
 TOUCHING = 1e-12
 """A branch that comes this near to a dead point has one: no real linkage could tell the difference."""
@@ -59,10 +60,11 @@ class CrankRange:
 def crank_ranges(mechanism: Mechanism, phi6: float = 0.0) -> list[CrankRange]:
     """Every branch of one design as crank 5 turns, with crank 6, if there is one, held at `phi6` (rad)."""
     layout = jax.tree.map(float, mechanism).layout()
-    held = {crank.link: direction(float(phi6)) for crank in layout.structure.cranks if crank != CRANK}
+    crank, *others = layout.structure.drives
+    held = {drive.key: direction(float(phi6)) for drive in others}
 
     def cranks_at(phi5: Values) -> Pose:
-        return held | {CRANK.link: Vec(np.cos(phi5), np.sin(phi5))}
+        return held | {crank.key: Vec(np.cos(phi5), np.sin(phi5))}
 
     branches = [CrankRange(-math.inf, math.inf, cranks_at)]
     for index, group in enumerate(layout.structure.groups):
@@ -84,8 +86,8 @@ def _class_iv_branches(
     gives the crank angles at which the two agree.
     """
     first, output = group.carriers
-    assert isinstance(first, Turning)
-    crank = as_complex(layout.joints[CRANK.link][first.pivot])
+    assert isinstance(first, Turning) and first.pivot
+    crank = as_complex(layout.joints[layout.structure.hosts[first.pivot]][first.pivot])
     size = abs(crank) + sum(abs(as_complex(at)) for at in layout.joints[first.link].values())
     if isinstance(output, Turning):
         base = as_complex(place_before(layout, group, cranks_at(np.zeros(()))).joints[output.pivot])

@@ -1,27 +1,36 @@
-"""Every carrier's coordinate at once, with the bars as constraints.
+"""Every carrier's coordinate at once, with the joints' equations as constraints.
 
-No coordinate is solved from another, so nothing here is singular at a crank's dead point.
+No coordinate is solved from another, so nothing here is singular at a drive's dead point.
 """
 
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from kernels.kinematics.closure import residual
-from kernels.kinematics.placement import Placement, place, pose_from
-from kernels.kinematics.rates import Rate
-from kernels.kinematics.state import Kinematics
-from kernels.mechanisms.base import Mechanism
-from kernels.planar import Scalar
-from kernels.structure import CRANK, Sliding
+from kernels.forces.nut import with_nut
+from kernels.kinematics.equations import residual, residual_unit, unit_effort
+from kernels.kinematics.placement import Placement, drives_pose, place, pose_from
+from kernels.kinematics.rates import opening_rate, rates_from
+from kernels.kinematics.state import Kinematics, reading, wound_links
+from kernels.linkage.layout import Layout
+from kernels.linkage.nut import Nut
+from kernels.linkage.structure import Equation, Shifting, Sliding, Turning
+from kernels.linkage.topology import Coordinate, Link
+from kernels.numerics.planar import Scalar
+from kernels.numerics.screws import Rate, Rates, power
 
 Vector = Float[Array, " carrier"]
-"""The cranks' coordinates and then the followers', or their rates. A slide counts in crank lengths."""
+"""The driven links' coordinates and then the followers', or their rates. Lengths count in sizes."""
+Turns = Mapping[Link, Scalar]
+"""Roughly, each moving link's angle with its whole turns (rad)."""
+
+PROJECTION_STEPS = 4
 
 
 def product(matrix: Array, vector: Array) -> Array:
@@ -29,61 +38,106 @@ def product(matrix: Array, vector: Array) -> Array:
     return (matrix * vector).sum(-1)
 
 
+def least_change(rows: Float[Array, "equation carrier"], error: Float[Array, " equation"]) -> Vector:
+    """The shortest vector x with `rows · x = error`."""
+    return product(rows.T, jnp.linalg.solve(product(rows[:, None], rows), error))
+
+
 @dataclass(frozen=True)
 class Coordinates:
-    mechanism: Mechanism
+    layout: Layout
+    nut: Nut | None
 
-    def _units(self) -> dict[str, Scalar]:
-        crank = self.mechanism.layout().joints[CRANK.link]["A"].length()
-        carriers = self.mechanism.structure.carriers
-        return {carrier.coordinate: crank if isinstance(carrier, Sliding) else 1.0 for carrier in carriers}
+    @property
+    def equations(self) -> list[Equation]:
+        """A drive sets an effort here, and so is none."""
+        return [equation for equation in self.layout.structure.equations if not equation.drive]
 
-    def packed(self, named: Mapping[str, Scalar]) -> Vector:
-        """From `phi5`, `phi1`, `slide`, … in rad and m."""
-        return jnp.stack([named[name] / unit for name, unit in self._units().items()])
+    def _units(self) -> list[Scalar]:
+        return [
+            1.0 if isinstance(each, Turning) else self.layout.size for each in self.layout.structure.carriers
+        ]
 
-    def named(self, vector: Vector) -> dict[str, Scalar]:
-        return {name: vector[index] * unit for index, (name, unit) in enumerate(self._units().items())}
+    def packed(self, values: list[Scalar]) -> Vector:
+        """From each carrier's coordinate, or its rate, in rad and m."""
+        return jnp.stack([value / unit for value, unit in zip(values, self._units(), strict=True)])
+
+    def _unpacked(self, vector: Vector) -> tuple[dict[Any, Scalar], dict[str, Scalar]]:
+        """In rad and m: the driven links' part by drive, and the followers' by coordinate."""
+        structure, values = (
+            self.layout.structure,
+            iter([vector[at] * it for at, it in enumerate(self._units())]),
+        )
+        inputs = {each.drive.name: next(values) for each in structure.inputs}
+        return inputs, {each.coordinate: next(values) for each in structure.followers}
+
+    def speeds(self, placed: Placement, drives: Mapping[Any, Scalar], velocities: Rates) -> Vector:
+        """The inverse of `rates`."""
+        values = [drives[each.drive.name] for each in self.layout.structure.inputs]
+        for carrier in self.layout.structure.followers:
+            if isinstance(carrier, Sliding):
+                values.append(power(unit_effort(placed, Coordinate("", slider=carrier.slider)), velocities))
+            else:
+                rate = velocities[carrier.link]
+                values.append(
+                    getattr(rate.linear, carrier.axis) if isinstance(carrier, Shifting) else rate.angular
+                )
+        return self.packed(values)
 
     def placed(self, position: Vector) -> Placement:
-        return place(
-            self.mechanism.layout(), pose_from(self.mechanism.structure.carriers, self.named(position))
+        (inputs, followers), structure = self._unpacked(position), self.layout.structure
+        return place(self.layout, drives_pose(structure, inputs) | pose_from(structure.followers, followers))
+
+    def rates(self, placed: Placement, vector: Vector, velocities: Rates | None = None) -> dict[Any, Rate]:
+        """The links' velocities from the carriers' speeds or, given `velocities`, their accelerations."""
+        inputs, followers = self._unpacked(vector)
+        return rates_from(
+            placed, inputs, lambda group, _: [followers[it.coordinate] for it in group.carriers], velocities
         )
 
-    def openings(self, position: Vector) -> Float[Array, " bar"]:
-        """The error in each bar's length, as a share of it."""
+    def openings(self, position: Vector) -> Float[Array, " equation"]:
+        """Each equation's error, as a share."""
         placed = self.placed(position)
-        layout = placed.layout
-        return jnp.stack([residual(placed, bar) / layout.length(bar) ** 2 for bar in layout.structure.bars])
+        return self._as_shares(placed, [residual(placed, each) for each in self.equations], position)
 
-    def constraints(self, position: Vector) -> Float[Array, "bar carrier"]:
+    def curvatures(self, coasting: Kinematics, like: Vector) -> Float[Array, " equation"]:
+        """The second derivative of `openings` in time, in a movement whose carriers keep their speeds."""
+        given = coasting.accelerations, coasting.velocities
+        return self._as_shares(
+            coasting.placed, [opening_rate(coasting.placed, it, *given) for it in self.equations], like
+        )
+
+    def _as_shares(self, placed: Placement, values: list[Scalar], like: Vector) -> Float[Array, " equation"]:
+        shares = [
+            value / residual_unit(placed, each) for value, each in zip(values, self.equations, strict=True)
+        ]
+        return jnp.array(shares, like.dtype)
+
+    def constraints(self, position: Vector) -> Float[Array, "equation carrier"]:
         return jax.jacfwd(self.openings)(position)
 
-    def closed(self, position: Vector, speed: Vector) -> tuple[Vector, Vector]:
-        """The nearest state with closed loops, from one that is nearly so."""
-        rows = self.constraints(position)
-        gram = product(rows[:, None], rows)
+    def closed(self, position: Vector) -> Vector:
+        """The nearest position with closed loops, from one that is nearly so."""
 
-        def least_change(error: Array) -> Vector:
-            return product(rows.T, jnp.linalg.solve(gram, error))
+        def step(_: int, position: Vector) -> Vector:
+            return position - least_change(
+                *jax.jacfwd(lambda at: (self.openings(at),) * 2, has_aux=True)(position)
+            )
 
-        position -= least_change(self.openings(position))
-        return position, speed - least_change(product(rows, speed))
+        return jax.lax.fori_loop(0, PROJECTION_STEPS, step, position)
 
-    def movement(self, position: Vector, speed: Vector, acceleration: Vector) -> Kinematics:
-        """Each link's rates, as the derivatives in time of its frame."""
-
-        def velocities(position: Vector, speed: Vector) -> dict[int, Rate]:
-            frames, changes = jax.jvp(lambda position: self.placed(position).frames, (position,), (speed,))
-            return {
-                link: Rate(changes[link].origin, frame.axis.cross(changes[link].axis))
-                for link, frame in frames.items()
-            }
-
-        rates, accelerations = jax.jvp(velocities, (position, speed), (speed, acceleration))
+    def movement(self, position: Vector, speed: Vector, acceleration: Vector, turns: Turns) -> Kinematics:
+        placed, structure = self.placed(position), self.layout.structure
+        velocities = self.rates(placed, speed)
         per_rad = 1 / jnp.where(speed[0] == 0, 1, abs(speed[0]))
-        cranks = {crank.link: position[index] for index, crank in enumerate(self.mechanism.structure.cranks)}
-        ratios = {link: rate * per_rad for link, rate in rates.items()}
-        movement = Kinematics(self.placed(position), cranks, ratios, rates, accelerations)
-        nut = self.mechanism.nut()
-        return nut.added_to(movement) if nut else movement
+        inputs = self._unpacked(position)[0]
+        travels = {drive.name: reading(placed, drive, inputs, turns) for drive in structure.drives}
+        movement = Kinematics(
+            replace(placed, pose=drives_pose(structure, travels) | placed.pose),
+            travels,
+            {link: rate * per_rad for link, rate in velocities.items()},
+            velocities,
+            self.rates(placed, acceleration, velocities),
+            turns={link: turns[link] for link in wound_links(structure)},
+        )
+        return with_nut(movement, self.nut)

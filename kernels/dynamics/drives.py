@@ -1,4 +1,4 @@
-"""What drives a crank. An effort is a torque (N·m, counter-clockwise), or a cylinder's push (N)."""
+"""What a drive supplies: a torque (N·m, counter-clockwise), or a push (N)."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import TypeAlias
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from kernels.planar import Scalar, pytree
+from kernels.numerics.planar import Scalar, pytree
 
 
 @pytree
@@ -30,10 +30,10 @@ class Motor:
     no_load_speed: Scalar
 
 
-Drive: TypeAlias = DriveTable | Motor | float | Array
+Effort: TypeAlias = DriveTable | Motor | float | Array
 
 
-def effort_of(drive: Drive, time: Scalar, speed: Scalar) -> Scalar:
+def effort_of(drive: Effort, time: Scalar, speed: Scalar) -> Scalar:
     if isinstance(drive, DriveTable):
         return jnp.interp(time, drive.time, drive.effort)
     if isinstance(drive, Motor):

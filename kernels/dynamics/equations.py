@@ -1,23 +1,25 @@
-"""Lagrange's equations of the first kind, from the virtual power of the wrenches that a stroke balances."""
+"""Lagrange's equations on the closed loops, from the virtual power of the wrenches that a stroke balances."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool
 
-from kernels.dynamics.coordinates import Coordinates, Vector, product
-from kernels.dynamics.drives import Drive, effort_of
+from kernels.dynamics.coordinates import Coordinates, Turns, Vector, least_change, product
+from kernels.dynamics.drives import Effort, effort_of
 from kernels.forces.friction import balance_with_friction, contacts
+from kernels.forces.machine import Machine
 from kernels.forces.machine_forces import applied_wrenches, balance_machine
-from kernels.forces.reactions import Balance, Wrenches, combined
+from kernels.forces.reactions import Balance
+from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.state import Kinematics
-from kernels.machine import Machine
-from kernels.planar import Scalar, pytree, root
-from kernels.structure import CRANK
+from kernels.numerics.planar import Scalar, pytree
+from kernels.numerics.screws import Wrenches, combined, power, scaled
 
 CREEP = 1e-3
 """In rad/s. Friction builds up over a slip of this size, so a machine that sticks creeps about this fast."""
@@ -27,10 +29,12 @@ CREEP = 1e-3
 class Instant:
     """What follows from one position and speed."""
 
+    position: Vector
+    speed: Vector
+    """Both keep the loops closed."""
     acceleration: Vector
-    movement: Kinematics
     held: Balance
-    efforts: dict[int, Scalar]
+    efforts: dict[Any, Scalar]
     power: Scalar
     """Of the drives together (W)."""
     kinetic_energy: Scalar
@@ -39,49 +43,64 @@ class Instant:
     locked: Bool[Array, ""]
 
 
+def coordinates_of(machine: Machine) -> Coordinates:
+    return Coordinates(machine.mechanism.layout(), machine.mechanism.nut())
+
+
 def solve_instant(
-    machine: Machine, drives: Mapping[int, Drive], time: Scalar, position: Vector, speed: Vector
+    machine: Machine,
+    drives: Mapping[Any, Effort],
+    time: Scalar,
+    position: Vector,
+    speed: Vector,
+    turns: Turns,
 ) -> Instant:
-    coordinates, still = Coordinates(machine.mechanism), jnp.zeros_like(position)
-    unit_speeds = jnp.eye(len(position), dtype=position.dtype)
-    virtual = jax.vmap(lambda unit: coordinates.movement(position, unit, still).velocities)(unit_speeds)
+    """At a closed `position`, with the part of `speed` that keeps it closed."""
+    coordinates, still = coordinates_of(machine), jnp.zeros_like(position)
+    rows, identity = coordinates.constraints(position), jnp.eye(len(position), dtype=position.dtype)
+    tangent = identity - jax.vmap(lambda column: least_change(rows, column))(rows.T)
+    speed = product(tangent, speed)
+
+    def moving(acceleration: Vector) -> Kinematics:
+        return coordinates.movement(position, speed, acceleration, turns)
+
+    virtual = jax.vmap(lambda unit: coordinates.movement(position, unit, still, turns).velocities)(identity)
 
     def generalised(wrenches: Wrenches) -> Vector:
-        powers = (
-            wrench.force.dot(virtual[link].linear) + wrench.moment * virtual[link].angular
-            for link, wrench in wrenches.items()
-        )
-        return sum(powers, still)
+        return still + power(wrenches, virtual)
 
     def unbalanced(acceleration: Vector) -> tuple[Vector, Vector]:
-        forces = generalised(applied_wrenches(machine, coordinates.movement(position, speed, acceleration)))
+        forces = generalised(applied_wrenches(machine, moving(acceleration)))
         return -forces, forces
 
     mass, forces = jax.jacfwd(unbalanced, has_aux=True)(still)
-    coasting = coordinates.movement(position, speed, still)
-    efforts, torques = _drive(machine, drives, time, coasting)
-    driving = still.at[: len(torques)].set(jnp.stack(torques))
-    response, drift, singular = _constrained(coordinates, mass, position, speed)
+    coasting = moving(still)
+    efforts, driving = _drive(machine, drives, time, coasting)
+    drift = least_change(rows, -coordinates.curvatures(coasting, position))
+    response, singular = _response(mass, tangent)
+    forces += generalised(driving) - product(mass, drift)
 
     def accelerated(further: Wrenches) -> Vector:
-        return drift + product(response, forces + driving + generalised(further))
+        return drift + product(response, forces + generalised(further))
 
     def hold(further: Wrenches) -> Balance:
-        movement = coordinates.movement(position, speed, accelerated(further))
+        movement = moving(accelerated(further))
         return balance_machine(machine, movement, combined(applied_wrenches(machine, movement), further))
 
     rubbing = []
     if machine.friction:
         slipping = replace(coasting, ratios=coasting.velocities)
-        rubbing = contacts(machine.friction, slipping, machine.cylinder, machine.mechanism.nut())
-    held, friction, locked = balance_with_friction(rubbing, lambda slip: jnp.tanh(slip / CREEP), hold)
-    acceleration = accelerated(friction)
+        rubbing = contacts(
+            machine.friction, slipping, machine.cylinder, coordinates.nut, lambda slip: jnp.tanh(slip / CREEP)
+        )
+    held, friction, locked = balance_with_friction(rubbing, hold)
     return Instant(
-        acceleration,
-        coordinates.movement(position, speed, acceleration),
+        position,
+        speed,
+        accelerated(friction),
         held,
         efforts,
-        power=product(driving, speed),
+        power=power(driving, coasting.velocities),
         kinetic_energy=product(product(mass, speed), speed) / 2,
         singular=singular,
         locked=jnp.asarray(locked),
@@ -89,37 +108,30 @@ def solve_instant(
 
 
 def _drive(
-    machine: Machine, drives: Mapping[int, Drive], time: Scalar, movement: Kinematics
-) -> tuple[dict[int, Scalar], list[Scalar]]:
-    """Each drive's effort, and the torques that they put on the cranks (N·m)."""
-    efforts, torques = {}, []
-    for crank in machine.mechanism.structure.cranks:
-        lever = machine.cylinder.lever(movement.placed) if machine.cylinder and crank == CRANK else 1.0
-        speed = lever * movement.omega(crank.link)
-        efforts[crank.link] = effort_of(drives.get(crank.link, 0.0), time, speed) + jnp.zeros_like(speed)
-        torques.append(efforts[crank.link] * lever)
-    return efforts, torques
+    machine: Machine, drives: Mapping[Any, Effort], time: Scalar, movement: Kinematics
+) -> tuple[dict[Any, Scalar], Wrenches]:
+    """Each drive's effort, and what they all put on the links."""
+    efforts, wrenches = {}, []
+    for index, drive in enumerate(machine.mechanism.structure.drives):
+        unit = unit_effort(movement.placed, drive)
+        unit = (
+            scaled(unit, machine.cylinder.lever(movement.placed)) if machine.cylinder and not index else unit
+        )
+        speed = power(unit, movement.velocities)
+        efforts[drive.name] = effort_of(drives.get(drive.name, 0.0), time, speed) + jnp.zeros_like(speed)
+        wrenches.append(scaled(unit, efforts[drive.name]))
+    return efforts, combined(*wrenches)
 
 
-def _constrained(
-    coordinates: Coordinates, mass: Array, position: Vector, speed: Vector
-) -> tuple[Array, Vector, Array]:
-    """The acceleration as `response · forces + drift`, and whether the mass matrix fails to decide it."""
+def _response(mass: Array, tangent: Array) -> tuple[Array, Array]:
+    """The acceleration per unit of force within the projection `tangent`, and whether the mass fails to decide it."""
 
-    def opening_rates(position: Vector) -> Array:
-        return product(coordinates.constraints(position), speed)
+    def within(matrix: Array) -> Array:
+        return product(product(tangent[:, None], matrix)[:, None], tangent)
 
-    rate, curvature = jax.jvp(opening_rates, (position,), (speed,))
-    # Baumgarte's term: what the integrator's error opens decays again within a radian or so of motion.
-    decay = root(product(speed, speed))
-    closing = -curvature - decay * (2 * rate + decay * coordinates.openings(position))
-
-    rows = coordinates.constraints(position)
-    lengths, total = root(product(rows, rows)), jnp.trace(mass)
-    rows, total = rows / lengths[:, None], jnp.where(total > 0, total, 1)
-    system = jnp.block([[mass / total, rows.T], [rows, jnp.zeros((len(rows), len(rows)), rows.dtype)]])
-    singular = ~(abs(jnp.linalg.det(jax.lax.stop_gradient(system))) > jnp.finfo(system.dtype).eps ** (2 / 3))
-    inverse = jnp.linalg.inv(jnp.where(singular, jnp.eye(len(system), dtype=system.dtype), system))
-    size = len(position)
-    response = jnp.where(singular, 0, inverse[:size, :size] / total)
-    return response, product(inverse[:size, size:], closing / lengths), singular
+    total, identity = jnp.where(jnp.trace(mass) > 0, jnp.trace(mass), 1), jnp.eye(len(mass), dtype=mass.dtype)
+    system = within(mass / total) + identity - tangent
+    singular = ~(jnp.linalg.eigvalsh(jax.lax.stop_gradient(system))[0] > jnp.finfo(mass.dtype).eps ** (2 / 3))
+    return jnp.where(
+        singular, 0, within(jnp.linalg.inv(jnp.where(singular, identity, system))) / total
+    ), singular

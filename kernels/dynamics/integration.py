@@ -4,26 +4,29 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial, reduce
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from kernels.dynamics.coordinates import Coordinates, Vector
-from kernels.dynamics.drives import Drive, DriveTable
-from kernels.dynamics.equations import Instant, solve_instant
+from kernels.dynamics.change_points import regular_instant
+from kernels.dynamics.coordinates import Coordinates, Turns, Vector, product
+from kernels.dynamics.drives import DriveTable, Effort
+from kernels.dynamics.equations import Instant, coordinates_of, solve_instant
 from kernels.dynamics.trajectory import Outcome, Rows, Trajectory
-from kernels.forces.loads import Load, LoadTable
+from kernels.forces.loads import Load
+from kernels.forces.machine import Machine
+from kernels.forces.machine_forces import counted_from_lowest
 from kernels.forces.state import State
 from kernels.kinematics.branch import default_tolerance
-from kernels.kinematics.closure import close_loops, closure_error, transmission
+from kernels.kinematics.closure import close_loops, closure_error, least_transmission
 from kernels.kinematics.placement import Placement, place, pose_from
 from kernels.kinematics.rates import link_rates
-from kernels.machine import Machine
-from kernels.planar import Scalar, wrap
-from kernels.structure import CRANK, Sliding
+from kernels.kinematics.state import reading
+from kernels.linkage.structure import Turning
+from kernels.numerics.planar import Scalar, near, root
 
 NEWTON_STEPS = 12
 
@@ -33,7 +36,7 @@ class Phase(NamedTuple):
 
     position: Vector
     speed: Vector
-    bar_angles: Float[Array, " bar"]
+    turns: Turns
     """Only to count whole turns, which rows far apart would not show."""
     work: Scalar
     faults: Float[Array, " 2"]
@@ -42,32 +45,46 @@ class Phase(NamedTuple):
 
 def simulate_motion(
     machine: Machine,
-    drives: Mapping[int, Drive],
+    drives: Mapping[Any, Effort],
     times: Rows,
-    speeds: Mapping[int, Scalar] | None = None,
+    speeds: Mapping[Any, Scalar] | None = None,
     *,
     tolerance: float | None = None,
     max_steps: int = 100_000,
 ) -> Trajectory:
     """One design's motion at rising `times` (s). Safe under `jit`, `vmap` and `grad`.
 
-    At `times[0]` the cranks stand at the start of `machine.motion` and turn at `speeds` (rad/s). `drives`
-    and `speeds` go by crank, 5 or 6, and are zero where left out. `tolerance` bounds each step's error.
+    At `times[0]` the drives stand at the start of `machine.motion` and move at `speeds` (rad/s or m/s).
+    `drives` and `speeds` go by drive, or by crank 5 and 6 in a named kind, and are zero where left out. At a
+    change point the motion keeps to the smooth branch.
+    `tolerance` bounds each step's error.
     """
     _check(machine, drives, speeds or {}, times)
     dtype = jnp.result_type(float, *jax.tree.leaves((machine.mechanism, times)))
     machine, times = replace(machine, hold=None), jnp.asarray(times, dtype)
-    coordinates, bars = Coordinates(machine.mechanism), machine.mechanism.structure.bars
+    coordinates = coordinates_of(machine)
     start, refusal = _start(machine, speeds or {}, dtype)
 
     # Traced once, though the integrator and the rows call it several times.
-    instant = jax.jit(partial(solve_instant, machine, drives))
+    @jax.jit
+    def instant(time: Scalar, phase: Phase) -> tuple[Instant, Array]:
+        solve = partial(solve_instant, machine, drives, time, turns=phase.turns)
+        return regular_instant(solve, coordinates, phase.position, phase.speed)
 
     def change(time: Scalar, phase: Phase, _: None) -> Phase:
-        now = instant(time, phase.position, phase.speed)
+        now = instant(time, phase)[0]
         faults = jnp.stack([now.singular, now.locked]) / (times[-1] - times[0])
-        turning = jnp.stack([now.movement.omega(bar.link) for bar in bars])
-        return Phase(phase.speed, now.acceleration, turning, now.power, faults)
+        velocities = coordinates.rates(coordinates.placed(now.position), now.speed)
+        turning = {link: velocities[link].angular + jnp.zeros((), dtype) for link in phase.turns}
+        # What the integrator's error opens decays again within a radian or so of motion.
+        decay = root(product(now.speed, now.speed))
+        return Phase(
+            now.speed + decay * (now.position - phase.position),
+            now.acceleration + decay * (now.speed - phase.speed),
+            turning,
+            now.power,
+            faults,
+        )
 
     corners = [drive.time for drive in drives.values() if isinstance(drive, DriveTable)]
     # A long step over smooth motion could miss a short load altogether.
@@ -86,7 +103,7 @@ def simulate_motion(
     def row(time: Scalar, phase: Phase) -> Trajectory:
         reached = (status == 0) | (time < end)
         phase = jax.tree.map(lambda value, safe: jnp.where(reached, value, safe), phase, start)
-        values = _row(instant, time, phase, coordinates)
+        values = _row(*instant(time, phase), time, phase, coordinates)
         return jax.tree.map(lambda value: jnp.where(reached, value, jnp.nan).astype(dtype), values)
 
     rows = jax.vmap(row)(times, phases)
@@ -94,13 +111,14 @@ def simulate_motion(
     return replace(rows, states=states, status=status, end=end)
 
 
-def _check(machine: Machine, drives: Mapping[int, Drive], speeds: Mapping[int, Scalar], times: Rows) -> None:
-    cranks = [crank.link for crank in machine.mechanism.structure.cranks]
-    if strangers := sorted({*drives, *speeds} - {*cranks}):
-        raise ValueError(f"A {machine.mechanism.kind} has no crank {strangers[0]}. Choose from {cranks}.")
+def _check(machine: Machine, drives: Mapping[Any, Effort], speeds: Mapping[Any, Scalar], times: Rows) -> None:
+    names = [drive.name for drive in machine.mechanism.structure.drives]
+    if strangers := sorted({*drives, *speeds} - {*names}, key=str):
+        word = "crank" if machine.mechanism.structure.topology.numbered else "drive"
+        raise ValueError(f"A {machine.mechanism.kind} has no {word} {strangers[0]}. Choose from {names}.")
     if len(times) < 2:
         raise ValueError("A simulation needs at least two times: its start and its end.")
-    if any(isinstance(load, LoadTable) and load.from_lowest for load in machine.loads):
+    if counted_from_lowest(machine):
         raise ValueError(
             "A free motion has no known lowest slide. Add it to the table's positions, and clear from_lowest."
         )
@@ -108,45 +126,37 @@ def _check(machine: Machine, drives: Mapping[int, Drive], speeds: Mapping[int, S
 
 def _at_dead_point(placed: Placement) -> Array:
     """So near that dividing by the determinant would leave too few digits."""
-    least = reduce(
-        jnp.minimum, [abs(transmission(placed, group)) for group in placed.layout.structure.groups]
-    )
+    least = jnp.asarray(least_transmission(placed))
     return least < 10 * jnp.finfo(least.dtype).eps ** 0.5
 
 
-def _start(machine: Machine, speeds: Mapping[int, Scalar], dtype: Any) -> tuple[Phase, Array]:
+def _start(machine: Machine, speeds: Mapping[Any, Scalar], dtype: Any) -> tuple[Phase, Array]:
     """The first phase, and the `Outcome` that forbids it, if any does."""
-    layout, coordinates = machine.mechanism.layout(), Coordinates(machine.mechanism)
-    structure, zero = layout.structure, jnp.zeros((), dtype)
-    given = machine.motion.angles_at(structure, zero)
-    named = {**machine.assembly, **{f"phi{link}": angle for link, angle in given.items()}}
-    placed = place(layout, close_loops(layout, pose_from(structure.carriers, named), NEWTON_STEPS))
-    crank_speeds = {link: zero + speeds.get(link, 0.0) for link in given}
-    rates = link_rates(placed, crank_speeds)
-    positions, velocities = {}, {}
-    for carrier in structure.carriers:
-        name, rate = carrier.coordinate, rates[carrier.link]
-        if isinstance(carrier, Sliding):
-            positions[name] = placed.coordinate(name)
-            velocities[name] = rate.linear.dot(placed.frames[carrier.link].axis)
-        else:
-            positions[name], velocities[name] = _near(named[name], placed.coordinate(name)), rate.angular
-    bar_angles = jnp.stack([placed.frames[bar.link].axis.angle() for bar in structure.bars])
-    phase = Phase(
-        coordinates.packed(positions), coordinates.packed(velocities), bar_angles, zero, jnp.zeros(2)
-    )
-    moving = jnp.any(jnp.stack(list(crank_speeds.values())) != 0)
+    coordinates, zero = coordinates_of(machine), jnp.zeros((), dtype)
+    layout, structure = coordinates.layout, machine.mechanism.structure
+    travels = machine.motion.angles_at(structure, zero)
+    guess = machine.motion.cranks_at(structure, zero) | pose_from(structure.followers, machine.assembly)
+    placed = place(layout, close_loops(layout, guess, NEWTON_STEPS))
+    drive_speeds = {name: zero + speeds.get(name, 0.0) for name in travels}
+    turns = {
+        link: near(
+            machine.assembly.get(structure.topology.turn_name(link), 0.0), placed.frames[link].axis.angle()
+        )
+        for link, _ in structure.topology.links[1:]
+    }
+    positions = [travels[each.drive.name] for each in structure.inputs]
+    positions += [
+        turns[it.link] if isinstance(it, Turning) else placed.pose[it.key] for it in structure.followers
+    ]
+    speed = coordinates.speeds(placed, drive_speeds, link_rates(placed, drive_speeds))
+    phase = Phase(coordinates.packed(positions), speed, turns, zero, jnp.zeros(2))
+    moving = jnp.any(jnp.stack(list(drive_speeds.values())) != 0)
     refusal = jnp.where(
         closure_error(placed) <= default_tolerance(dtype),
         jnp.where(moving & _at_dead_point(placed), int(Outcome.DEAD_POINT), 0),
         int(Outcome.CANNOT_ASSEMBLE),
     )
-    return jax.tree.map(lambda value: value.astype(dtype), phase), refusal
-
-
-def _near(rough: Scalar, angle: Scalar) -> Scalar:
-    """`angle`, with the whole turns of `rough`."""
-    return rough + wrap(angle - rough)
+    return jax.tree.map(lambda value: jnp.asarray(value).astype(dtype), phase), refusal
 
 
 def _integrate(
@@ -197,20 +207,18 @@ def _integrate(
     return solution.ys[0], jax.tree.map(lambda value: value[0], solution.ys[1]), solution.ts[1][0]
 
 
-def _row(instant: Callable[..., Instant], time: Scalar, phase: Phase, coordinates: Coordinates) -> Trajectory:
-    position, speed = coordinates.closed(phase.position, phase.speed)
-    now = instant(time, position, speed)
-    placed = now.movement.placed
-    bars = {
-        f"phi{bar.link}": _near(phase.bar_angles[index], placed.frames[bar.link].axis.angle())
-        for index, bar in enumerate(placed.layout.structure.bars)
-    }
-    undecided = _at_dead_point(placed)
+def _row(now: Instant, crossing: Array, time: Scalar, phase: Phase, coordinates: Coordinates) -> Trajectory:
+    movement = coordinates.movement(now.position, now.speed, now.acceleration, phase.turns)
+    placed, topology = movement.placed, coordinates.layout.topology
+    undecided = crossing | _at_dead_point(placed)
     held = jax.tree.map(lambda value: jnp.where(undecided, jnp.nan, value), now.held)
-    movement = replace(now.movement, placed=replace(placed, layout=None))  # type: ignore[arg-type]
+    bare = replace(movement, placed=replace(placed, layout=None))  # type: ignore[arg-type]
     return Trajectory(
-        State(**vars(movement), held=held, drive=now.efforts[CRANK.link]),
-        coordinates.named(position) | bars,
+        State(**vars(bare), held=held, drive=now.efforts[topology.drives[0].name]),
+        {
+            name: reading(placed, each, movement.crank_angles, phase.turns)
+            for name, each in topology.coordinates.items()
+        },
         now.efforts,
         phase.work,
         now.kinetic_energy,

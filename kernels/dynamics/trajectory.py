@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 from jaxtyping import Array, Float, Int
 
 from kernels.forces.state import State
-from kernels.planar import pytree
+from kernels.numerics.planar import pytree
 from kernels.status import ResultCode
 
 Rows = Float[Array, " time"]
@@ -20,7 +22,7 @@ class Outcome(ResultCode):
     DEAD_POINT = 2
     """It starts at a dead point, where the cranks' speeds do not decide the other links'."""
     SINGULAR_MASS = 3
-    """The mechanism can move without moving any mass, or has reached a pose where its branches cross."""
+    """The mechanism can move without moving any mass, or rests at a pose where its branches cross."""
     SELF_LOCKING = 4
     """No reactions agree with the friction that they cause: the mechanism jams."""
     STEP_LIMIT = 5
@@ -31,11 +33,11 @@ class Trajectory:
     """A motion at the times asked for. Rows that it did not reach are NaN."""
 
     states: State
-    """Its `drive` is crank 5's effort. Within rounding of a dead point the reactions are NaN."""
+    """Its `drive` is the first drive's effort. On a dead point or a change point the reactions are NaN."""
     coordinates: dict[str, Rows]
-    """`phi1`, `phi2`, … (rad, counted through whole turns) and `slide` (m)."""
-    efforts: dict[int, Rows]
-    """By crank, the drive's torque (N·m) or the cylinder's push (N)."""
+    """By name, as `phi1`, `slide` or `link_boom_turn`: in m, or in rad with whole turns."""
+    efforts: dict[Any, Rows]
+    """By drive, its torque (N·m) or its push (N)."""
     work: Rows
     """What the drives have delivered since the start (J)."""
     kinetic_energy: Rows

@@ -6,13 +6,21 @@ from dataclasses import replace
 
 from kernels.forces.reactions import Balance
 from kernels.kinematics.placement import Placement
-from kernels.planar import Scalar, Vec, pytree
-from kernels.structure import CRANK
+from kernels.linkage.structure import Turning
+from kernels.numerics.planar import Scalar, Vec, pytree
+
+
+def pushed_crank(placed: Placement) -> Turning:
+    """The crank that a machine's `Cylinder` drives."""
+    return placed.layout.structure.cranks[0]
 
 
 @pytree
 class Cylinder:
-    """A massless cylinder. It supplies crank 5's torque, and its force loads the bearing O."""
+    """A massless cylinder. It supplies crank 5's torque, and its force loads the bearing O.
+
+    It is for the named kinds, whose motion is a crank's. In a `Linkage` a cylinder is a `Drive`.
+    """
 
     anchor: Vec
     """On the ground (m)."""
@@ -21,15 +29,16 @@ class Cylinder:
 
     def span(self, placed: Placement) -> Vec:
         """From the anchor to the lug (m)."""
-        return placed.frames[CRANK.link].point(self.lug) - self.anchor
+        return placed.frames[pushed_crank(placed).link].point(self.lug) - self.anchor
 
     def lever(self, placed: Placement) -> Scalar:
         """Crank torque per unit of push (m). Where it is zero, the cylinder is at its own dead point."""
-        return self.anchor.cross(self.span(placed).unit())
+        return (self.anchor - placed.frames[pushed_crank(placed).link].origin).cross(self.span(placed).unit())
 
     def driving(self, placed: Placement, held: Balance) -> Balance:
         """`held`, with crank 5's torque supplied by this cylinder."""
-        force = held.torques[CRANK.link] / self.lever(placed)
+        pivot = str(pushed_crank(placed).pivot)
+        force = held.torques[pushed_crank(placed).link] / self.lever(placed)
         push = self.span(placed).unit() * force
-        pins = {CRANK.pivot: held.reactions[CRANK.pivot] - push, "anchor": push, "lug": -push}
+        pins = {pivot: held.reactions[pivot] - push, "anchor": push, "lug": -push}
         return replace(held, reactions=held.reactions | pins, cylinder_force=force)

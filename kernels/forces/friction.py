@@ -4,18 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
+from itertools import combinations
 
 import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from kernels.forces.cylinder import Cylinder
+from kernels.forces.cylinder import Cylinder, pushed_crank
 from kernels.forces.normal_forces import normal_forces
-from kernels.forces.nut import NUT, Nut
-from kernels.forces.reactions import Balance, Wrench, Wrenches, combined
+from kernels.forces.reactions import Balance
+from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.state import Kinematics
-from kernels.planar import Scalar, Vec, is_zero, pytree, root
-from kernels.structure import CRANK, Sliding
+from kernels.linkage.nut import Nut
+from kernels.linkage.topology import Coordinate, Link
+from kernels.numerics.planar import Scalar, Vec, is_zero, pytree, root
+from kernels.numerics.screws import Wrench, Wrenches, combined, power, scaled
+
+Sense = Callable[[Scalar], Scalar]
+"""From a slip, as an angular rate, to the share of the friction that acts, from −1 to 1."""
 
 
 @pytree
@@ -35,56 +41,70 @@ class Friction:
 
 @dataclass(frozen=True)
 class Contact:
-    """A place that rubs. All but `normal` are per N of its normal force, for a positive `slip`."""
+    """A place that rubs. All but `normal` are per N of its normal force."""
 
     normal: Callable[[Balance], Vec]
-    slip: Scalar
-    """As an angular rate: a guide's is divided by the crank's length."""
     wrenches: Wrenches
     reactions: dict[str, Vec] = field(default_factory=dict)
     thread_moments: dict[str, Scalar] = field(default_factory=dict)
     """With `reactions`: what the friction adds to the balance's own entries."""
 
 
-def _force_in(joint: str) -> Callable[[Balance], Vec]:
-    return lambda held: held.reactions[joint]
+def _force_in(joint: str, member: Link = None) -> Callable[[Balance], Vec]:
+    return lambda held: held.reactions[joint] if member is None else held.shares[joint][member]
 
 
-def _planar_contacts(friction: Friction, state: Kinematics) -> Iterator[Contact]:
-    layout, circle = state.placed.layout, friction.coefficient * friction.pin_radius
-    for link, joints in layout.joints.items():
-        for joint in joints:
-            other = layout.other_link(link, joint)
-            if link > other and not is_zero(friction.pin_radius):
-                slip = state.ratios[link].angular - state.ratios[other].angular
-                yield Contact(
-                    _force_in(joint), slip, {link: Wrench(moment=-circle), other: Wrench(moment=circle)}
-                )
-    for carrier in layout.structure.followers:
-        if isinstance(carrier, Sliding):
-            slip = state.ratio("slide") / layout.joints[CRANK.link]["A"].length()
-            drag = Wrench(state.axis(carrier.link) * -friction.coefficient)
-            yield Contact(_force_in("guide"), slip, {carrier.link: drag})
+def _pin_contacts(friction: Friction, state: Kinematics, sense: Sense) -> Iterator[Contact]:
+    """A pin is massless and free to turn, so the couples on its members cancel.
+
+    Of three members it turns with the one of middle speed. That is the same as each pair i, j rubbing under
+    (Fᵢ + Fⱼ) / (n − 2) − ΣF / ((n − 1)(n − 2)), which for more than three is an estimate.
+    """
+    topology, circle = state.placed.layout.topology, friction.coefficient * friction.pin_radius
+    for pin in topology.pins:
+        members, couples = topology.members[pin], {}
+        for first, second in combinations(members, 2):
+            couple = circle * sense(state.ratios[first].angular - state.ratios[second].angular)
+            couples[first, second] = {first: Wrench(moment=-couple), second: Wrench(moment=couple)}
+        if (spare := len(members) - 2) == 0:
+            yield Contact(_force_in(pin), *couples.values())  # type: ignore[arg-type]
+            continue
+        for member in members:
+            parts = [
+                scaled(unit, ((member in pair) - 1 / (spare + 1)) / spare) for pair, unit in couples.items()
+            ]
+            yield Contact(_force_in(pin, member), combined(*parts))
 
 
-def _cylinder_contacts(friction: Friction, state: Kinematics, cylinder: Cylinder) -> Iterator[Contact]:
+def _guide_contacts(friction: Friction, state: Kinematics, sense: Sense) -> Iterator[Contact]:
+    layout = state.placed.layout
+    for slider in layout.topology.sliders:
+        push = unit_effort(state.placed, Coordinate(slider.name, slider=slider))
+        drag = -friction.coefficient * sense(power(push, state.ratios) / layout.size)
+        yield Contact(_force_in(slider.name), scaled(push, drag))
+
+
+def _cylinder_contacts(
+    friction: Friction, state: Kinematics, cylinder: Cylinder, sense: Sense
+) -> Iterator[Contact]:
     """A couple on the cylinder is held by forces across it at its two pins."""
-    circle, crank = friction.coefficient * friction.pin_radius, state.ratios[CRANK.link]
-    span, lug = cylinder.span(state.placed), state.arm(CRANK.link, cylinder.lug)
+    link = pushed_crank(state.placed).link
+    crank, span, lug = state.ratios[link], cylinder.span(state.placed), state.arm(link, cylinder.lug)
     swing = span.cross(crank.at(lug)) / span.dot(span)
-    shear = span.perpendicular() * (circle / span.dot(span))
-    for pin, slip, couple in (("anchor", swing, 0.0), ("lug", swing - crank.angular, circle)):
-        on_crank = {CRANK.link: Wrench.of(-shear, lug, couple)}
-        yield Contact(_force_in(pin), slip, on_crank, {"anchor": -shear, "lug": shear})
+    for pin, slip, on_crank in (("anchor", swing, 0.0), ("lug", swing - crank.angular, 1.0)):
+        couple = friction.coefficient * friction.pin_radius * sense(slip)
+        shear = span.perpendicular() * (couple / span.dot(span))
+        wrenches = {link: Wrench.of(-shear, lug, couple * on_crank)}
+        yield Contact(_force_in(pin), wrenches, {"anchor": -shear, "lug": shear})
 
 
-def _thread_contacts(friction: Friction, state: Kinematics, nut: Nut) -> Iterator[Contact]:
+def _thread_contacts(friction: Friction, state: Kinematics, nut: Nut, sense: Sense) -> Iterator[Contact]:
     """Friction along a helix acts as a moment that takes the same power; the thread holds the rest."""
-    axis = state.axis(NUT)
+    axis = state.axis(nut.link)
 
     def rubbing(thread: str, normal: Callable[[Balance], Vec], arm: Scalar) -> Contact:
-        moment = -friction.coefficient * arm
-        return Contact(normal, state.ratios[NUT].angular, {NUT: Wrench(moment=moment)}, {}, {thread: moment})
+        moment = -friction.coefficient * arm * sense(state.ratios[nut.link].angular)
+        return Contact(normal, {nut.link: Wrench(moment=moment)}, {}, {thread: moment})
 
     def flank(thread: str, radius: Scalar) -> Contact:
         lead = nut.leads[thread]
@@ -106,34 +126,32 @@ def _thread_contacts(friction: Friction, state: Kinematics, nut: Nut) -> Iterato
 
 
 def contacts(
-    friction: Friction, state: Kinematics, cylinder: Cylinder | None, nut: Nut | None
+    friction: Friction, state: Kinematics, cylinder: Cylinder | None, nut: Nut | None, sense: Sense
 ) -> list[Contact]:
-    """Every place that rubs, with its slip in the measure of `state.ratios`."""
-    found = list(_planar_contacts(friction, state))
-    if cylinder and not is_zero(friction.pin_radius):
-        found += _cylinder_contacts(friction, state, cylinder)
+    """Every place that rubs. `sense` gets each slip in the measure of `state.ratios`."""
+    found = list(_guide_contacts(friction, state, sense))
+    if not is_zero(friction.pin_radius):
+        found += _pin_contacts(friction, state, sense)
+        found += _cylinder_contacts(friction, state, cylinder, sense) if cylinder else ()
     if nut:
-        found += _thread_contacts(friction, state, nut)
+        found += _thread_contacts(friction, state, nut, sense)
     return found
 
 
 def balance_with_friction(
-    rubbing: list[Contact], sense: Callable[[Scalar], Scalar], hold: Callable[[Wrenches], Balance]
+    rubbing: list[Contact], hold: Callable[[Wrenches], Balance]
 ) -> tuple[Balance, Wrenches, Scalar]:
-    """The fixed point of reactions and friction, the friction's wrenches, and where there is none.
+    """Solve reactions and Coulomb friction together.
 
-    `sense` turns a slip into the share of the friction that acts, from −1 to 1. `hold` balances the
-    loads together with the further wrenches that it is given, and is linear in those.
+    `hold` balances the loads with the further wrenches that it is given, and is linear in those. Returns
+    the reactions, the friction's wrenches, and a flag that is true where the linkage self-locks.
     """
     if not rubbing:
         return hold({}), {}, False
-    senses = [sense(contact.slip) for contact in rubbing]
 
     def with_sizes(sizes: Float[Array, "contact ..."]) -> tuple[Balance, Wrenches]:
-        acting = [(contact, sizes[index] * senses[index]) for index, contact in enumerate(rubbing)]
-        wrenches = combined(
-            *({link: unit * size for link, unit in contact.wrenches.items()} for contact, size in acting)
-        )
+        acting = [(contact, sizes[index]) for index, contact in enumerate(rubbing)]
+        wrenches = combined(*(scaled(contact.wrenches, size) for contact, size in acting))
         held = hold(wrenches)
         reactions, moments = dict(held.reactions), dict(held.thread_moments)
         for contact, size in acting:
@@ -149,7 +167,9 @@ def balance_with_friction(
         )
         return parts.reshape(2, len(forces), *parts.shape[1:])
 
-    causes = jnp.eye(len(rubbing), dtype=jnp.result_type(*senses))
+    causes = jnp.eye(
+        len(rubbing), dtype=jnp.result_type(*jax.tree.leaves([contact.wrenches for contact in rubbing]))
+    )
     free, gain = jax.vmap(
         lambda cause: jax.jvp(normals, (jnp.zeros_like(cause),), (cause,)), out_axes=(None, 2)
     )(causes)

@@ -6,12 +6,13 @@ from collections.abc import Callable
 from dataclasses import field
 from typing import Literal, TypeAlias
 
-import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from kernels.forces.reactions import Wrench
 from kernels.kinematics.state import Kinematics
-from kernels.planar import STATIC, Scalar, Vec, is_zero, pytree, wrap
+from kernels.linkage.topology import Link, Topology
+from kernels.numerics.arrays import namespace, where
+from kernels.numerics.planar import STATIC, Scalar, Vec, is_zero, pytree, wrap
+from kernels.numerics.screws import Wrench
 
 SHORT_TABLE = 16
 """Up to this many rows, a table is summed ramp by ramp, and each row gets a pose of its own."""
@@ -21,7 +22,7 @@ SHORT_TABLE = 16
 class Load:
     """A constant `force` (N, ground axes) at the link's point `at` (m), and a `moment` (N·m)."""
 
-    link: int = field(metadata=STATIC)
+    link: Link = field(metadata=STATIC)
     force: Vec = Vec()
     at: Vec = Vec()
     moment: Scalar = 0.0
@@ -37,9 +38,9 @@ class LoadTable:
     `position`, `moment` and each component of `force` are `[row]`, the same for a whole batch.
     """
 
-    link: int = field(metadata=STATIC)
+    link: Link = field(metadata=STATIC)
     over: str = field(metadata=STATIC)
-    """The coordinate that `position` gives: `slide` (m) or `phi1`, `phi2`, … (rad)."""
+    """The coordinate that `position` gives: `slide` (m), `phi5` (rad), `drive_motor_travel`, …"""
     position: Float[Array, " row"]
     """Rising."""
     force: Vec = Vec()
@@ -48,7 +49,7 @@ class LoadTable:
     when: Literal["always", "rising", "falling"] = field(default="always", metadata=STATIC)
     """The load acts only while the coordinate does this."""
     from_lowest: bool = field(default=False, metadata=STATIC)
-    """Whether `position` counts from the slide's lowest value over the stroke: bottom dead centre."""
+    """Whether `position` counts from that length's lowest value over the stroke: bottom dead centre."""
 
     def reading(self, coordinate: Scalar) -> Scalar:
         """The coordinate as the table counts it: an angle off the table is taken modulo a turn."""
@@ -57,18 +58,18 @@ class LoadTable:
         low, high = self.position[0], self.position[-1]
         middle = (low + high) / 2
         inside = abs(coordinate - middle) <= (high - low) / 2 * (1 + 1e-6)
-        return jnp.where(inside, coordinate, middle + wrap(coordinate - middle))
+        return where(inside, coordinate, middle + wrap(coordinate - middle))
+
+    def position_in(self, topology: Topology, coordinate: Scalar) -> Scalar:
+        """`reading`, for a length of any name too."""
+        return self.reading(coordinate) if topology.coordinates[self.over].is_angle else coordinate
 
     def at_position(self, state: Kinematics, position: Scalar) -> Load:
         sense = {"always": 0, "rising": 1, "falling": -1}[self.when]
         acting = sense * state.ratio(self.over) >= 0 if sense else True
 
         def look_up(column: Scalar) -> Scalar:
-            return (
-                0.0
-                if is_zero(column)
-                else jnp.where(acting, _interpolate(position, self.position, column), 0)
-            )
+            return 0.0 if is_zero(column) else where(acting, _interpolate(position, self.position, column), 0)
 
         return Load(
             self.link, Vec(look_up(self.force.x), look_up(self.force.y)), self.at, look_up(self.moment)
@@ -76,12 +77,13 @@ class LoadTable:
 
 
 def _interpolate(at: Scalar, rows: Float[Array, " row"], column: Float[Array, " row"]) -> Scalar:
-    column = jnp.broadcast_to(column, rows.shape)  # Under jit, a column left at zero is one traced number.
+    xp = namespace(at, rows, column)
+    column = xp.broadcast_to(column, rows.shape)  # Under jit, a column left at zero is one traced number.
     if len(rows) > SHORT_TABLE:
-        return jnp.interp(at, rows, column)
+        return xp.interp(at, rows, column)
     # Ramps vectorise on a CPU, where a search and a gather do not.
     ramps = (
-        jnp.clip((at - rows[row]) * (1 / (rows[row + 1] - rows[row])), 0, 1) * (column[row + 1] - column[row])
+        xp.clip((at - rows[row]) * (1 / (rows[row + 1] - rows[row])), 0, 1) * (column[row + 1] - column[row])
         for row in range(len(rows) - 1)
     )
     return sum(ramps, column[0])

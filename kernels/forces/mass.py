@@ -5,13 +5,12 @@ from __future__ import annotations
 from functools import reduce
 from itertools import combinations
 
-import jax.numpy as jnp
-
-from kernels.forces.reactions import Wrench
 from kernels.kinematics.state import Kinematics
-from kernels.mechanisms.base import Mechanism
-from kernels.planar import Scalar, Vec, plus, pytree, times
-from kernels.structure import GROUND
+from kernels.linkage.mechanism import Mechanism
+from kernels.linkage.topology import Link
+from kernels.numerics.arrays import where
+from kernels.numerics.planar import Scalar, Vec, plus, pytree, times
+from kernels.numerics.screws import Wrench
 
 
 @pytree
@@ -25,7 +24,7 @@ class Mass:
     def __add__(self, other: Mass) -> Mass:
         """Both bodies as one, by Steiner's theorem."""
         total = self.mass + other.mass
-        share = other.mass / jnp.where(total > 0, total, 1)
+        share = other.mass / where(total > 0, total, 1)
         gap = other.centre - self.centre
         inertia = plus(plus(self.inertia, other.inertia), times(self.mass * share, gap.dot(gap)))
         return Mass(total, inertia, self.centre + gap * share)
@@ -37,16 +36,16 @@ class Mass:
         mass = density * span.length()
         return Mass(mass, mass * span.dot(span) / 12, (start + end) * 0.5)
 
-    def wrench(self, state: Kinematics, link: int, gravity: Scalar) -> Wrench:
+    def wrench(self, state: Kinematics, link: Link, gravity: Scalar) -> Wrench:
         """Weight, inertia force and inertia moment."""
         force = (Vec(0.0, -gravity) - state.acceleration(link, self.centre)) * self.mass
         return Wrench.of(force, state.arm(link, self.centre), -times(self.inertia, state.epsilon(link)))
 
 
-def rod_masses(mechanism: Mechanism, density: Scalar) -> dict[int, Mass]:
+def rod_masses(mechanism: Mechanism, density: Scalar) -> dict[Link, Mass]:
     """Each moving link as rods of `density` (kg/m), one between every two of its joints."""
     return {
         link: reduce(Mass.__add__, [Mass.rod(a, b, density) for a, b in combinations(joints.values(), 2)])
         for link, joints in mechanism.layout().joints.items()
-        if link != GROUND and len(joints) > 1
+        if link != mechanism.structure.topology.ground and len(joints) > 1
     }

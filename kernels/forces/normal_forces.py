@@ -12,8 +12,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
-from kernels.kinematics.sampled import highest
-from kernels.planar import root
+from kernels.numerics.planar import root
+from kernels.numerics.sampled import highest
 
 Free = Float[Array, "2 contact *batch"]
 """Both components of each contact's force without friction (N)."""

@@ -1,70 +1,48 @@
-"""A nut between two threads of opposite hands: one on the slider, the other in the frame."""
+"""The movement of a nut on a slider, and the forces in its threads."""
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
-from kernels.forces.reactions import Balance, Wrench, Wrenches, combined
-from kernels.kinematics.rates import Rate
+from kernels.forces.reactions import Balance
 from kernels.kinematics.state import Kinematics
-from kernels.planar import Scalar, Vec, pytree
-from kernels.structure import Frame
+from kernels.linkage.layout import Frame
+from kernels.linkage.nut import Nut
+from kernels.numerics.planar import Vec
+from kernels.numerics.screws import Rate, Wrench, Wrenches, combined
 
-SLIDER, NUT = 3, 4
+
+def with_nut(state: Kinematics, nut: Nut | None) -> Kinematics:
+    """`state` with the nut, if any, as one more link. Its frame is the slider's where the slide is 0."""
+    if nut is None:
+        return state
+    placed, slider = state.placed, nut.slider
+    axis = placed.along(slider)
+
+    def added(rates: dict[Any, Rate]) -> dict[Any, Rate]:
+        along = rates[slider.link].linear.dot(axis)
+        return rates | {nut.link: Rate(axis * nut.travel(along), nut.turn(along))}
+
+    frame = Frame(placed.point(slider.on, slider.name) + placed.slid(slider) * nut.travel(1.0), axis)
+    return replace(
+        state,
+        placed=replace(placed, frames=placed.frames | {nut.link: frame}),
+        ratios=added(state.ratios),
+        velocities=added(state.velocities),
+        accelerations=added(state.accelerations),
+    )
 
 
-@pytree
-class Nut:
-    """Its axis is the path of D. Its angular rates, its inertia and moments on it are about that axis.
+def balance_with_nut(nut: Nut, axis: Vec, loads: Wrenches, planar: Callable[[Wrenches], Balance]) -> Balance:
+    """Balance the nut, and hand its push on the slider to `planar`, which balances the rest.
 
-    `pitch1` (on the slider) and `pitch2` (in the frame) are each thread's advance in a turn (m).
+    The frame's thread takes all the load across the axis.
     """
-
-    pitch1: Scalar
-    pitch2: Scalar
-
-    @property
-    def leads(self) -> dict[str, Scalar]:
-        """By thread, the nut's advance along it per rad of turn (m)."""
-        return {"thread1": -self.pitch1 / math.tau, "thread2": self.pitch2 / math.tau}
-
-    def turn(self, slide: Scalar) -> Scalar:
-        """The nut's turn (rad) while the slider moves by `slide` (m). Their rates are related alike."""
-        return slide * (math.tau / (self.pitch1 + self.pitch2))
-
-    def travel(self, slide: Scalar) -> Scalar:
-        """The nut's travel (m) while the slider moves by `slide` (m). Their rates are related alike."""
-        return self.turn(slide) * self.leads["thread2"]
-
-    def added_to(self, state: Kinematics) -> Kinematics:
-        """`state` with the nut as link 4, whose frame is the slider's where `slide` is 0."""
-        axis, guide = state.axis(SLIDER), state.placed.layout.guide
-        assert guide is not None
-
-        def with_nut(rates: dict[int, Rate]) -> dict[int, Rate]:
-            along = rates[SLIDER].linear.dot(axis)
-            return rates | {NUT: Rate(axis * self.travel(along), self.turn(along))}
-
-        frame = Frame(guide.point(Vec(self.travel(state.coordinate("slide")))), axis)
-        return replace(
-            state,
-            placed=replace(state.placed, frames=state.placed.frames | {NUT: frame}),
-            ratios=with_nut(state.ratios),
-            velocities=with_nut(state.velocities),
-            accelerations=with_nut(state.accelerations),
-        )
-
-    def balance(self, axis: Vec, loads: Wrenches, planar: Callable[[Wrenches], Balance]) -> Balance:
-        """Balance the nut, and hand its push on the slider to `planar`, which balances the rest.
-
-        The frame's thread takes all the load across the axis.
-        """
-        own, leads = loads.get(NUT, Wrench()), self.leads
-        along = own.force.dot(axis)
-        push = -self.travel(along) - self.turn(own.moment)
-        held = planar(combined(loads, {SLIDER: Wrench(axis * -push)}))
-        forces = {"thread1": axis * push, "thread2": -own.force - axis * push}
-        moments = {thread: -leads[thread] * force.dot(axis) for thread, force in forces.items()}
-        return replace(held, reactions=held.reactions | forces, thread_moments=moments)
+    own, leads = loads.get(nut.link, Wrench()), nut.leads
+    push = -nut.travel(own.force.dot(axis)) - nut.turn(own.moment)
+    held = planar(combined(loads, {nut.slider.link: Wrench(axis * -push)}))
+    forces = {"thread1": axis * push, "thread2": -own.force - axis * push}
+    moments = {thread: -leads[thread] * force.dot(axis) for thread, force in forces.items()}
+    return replace(held, reactions=held.reactions | forces, thread_moments=moments)

@@ -1,44 +1,30 @@
-"""Joint reactions and balancing torques by d'Alembert's principle, one group at a time, last first."""
+"""Joint reactions and the drives' efforts by d'Alembert's principle, one group at a time, last first."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
 from dataclasses import field
+from functools import reduce
+from typing import Any
 
-from kernels.kinematics.closure import jacobian
+from kernels.kinematics.closure import jacobian, unit_motions
+from kernels.kinematics.equations import AXES, as_wrenches, drive_gain, gradient, offset_axis
 from kernels.kinematics.placement import Placement
-from kernels.planar import Scalar, Vec, plus, pytree, times
-from kernels.structure import Bar, Carrier, Turning
-
-
-@pytree
-class Wrench:
-    """A force (N, ground axes) and its moment about the origin of the link it acts on (N·m)."""
-
-    force: Vec = Vec()
-    moment: Scalar = 0.0
-
-    def __add__(self, other: Wrench) -> Wrench:
-        return Wrench(self.force + other.force, plus(self.moment, other.moment))
-
-    def __mul__(self, factor: Scalar) -> Wrench:
-        return Wrench(self.force * factor, times(self.moment, factor))
-
-    @staticmethod
-    def of(force: Vec, arm: Vec, couple: Scalar = 0.0) -> Wrench:
-        """`force` at the end of `arm` (m, ground axes), and a couple."""
-        return Wrench(force, plus(arm.cross(force), couple))
-
-
-Wrenches = Mapping[int, Wrench]
-
-
-def combined(*parts: Wrenches) -> dict[int, Wrench]:
-    total: dict[int, Wrench] = {}
-    for part in parts:
-        for link, wrench in part.items():
-            total[link] = total.get(link, Wrench()) + wrench
-    return total
+from kernels.linkage.structure import (
+    Angle,
+    Bar,
+    Coincidence,
+    Equation,
+    Group,
+    Input,
+    Offset,
+    Sliding,
+    Structure,
+    Turning,
+)
+from kernels.linkage.topology import Link
+from kernels.numerics.arrays import where
+from kernels.numerics.planar import Scalar, Vec, minus, pytree, times
+from kernels.numerics.screws import Wrench, Wrenches, combined, power
 
 
 @pytree
@@ -46,62 +32,159 @@ class Balance:
     """What holds the loads."""
 
     reactions: dict[str, Vec]
-    """By joint, the force (N) on the bar that ends there, or on the link that turns about it.
+    """By pin, the force (N) on the bar that ends there or the link that turns about it; of more than two
+    members, the largest on a link or a cylinder. By slider, the guide's normal force on the sliding link.
 
-    `guide` is the guide's normal force on the slider; `anchor` and `lug` are a cylinder's pins.
+    A preset's slider is `guide`, and the pins of its cylinder are `anchor` and `lug`.
     """
-    torques: dict[int, Scalar]
-    """By crank, the torque that the drive supplies (N·m, counter-clockwise)."""
-    guide_moment: Scalar = 0.0
-    """The guide's couple on the slider, about D (N·m)."""
+    torques: dict[Any, Scalar]
+    """By drive, what it supplies: a torque (N·m, counter-clockwise), or a force (N) that lengthens it."""
+    guide_moments: dict[str, Scalar] = field(default_factory=dict)
+    """By slider, the guide's couple on the sliding link, about the point that runs on the line (N·m)."""
+    shares: dict[str, dict[Link, Vec]] = field(default_factory=dict)
+    """For each pin with more than two members, its force on each (N)."""
     cylinder_force: Scalar = 0.0
-    """In N; positive pushes."""
+    """Of `Machine.cylinder`, in N; positive pushes."""
     thread_moments: dict[str, Scalar] = field(default_factory=dict)
     """On a nut, about its axis (N·m). The forces on it are the reactions `thread1` and `thread2`."""
 
+    @property
+    def guide_moment(self) -> Scalar:
+        """That of a preset's slider, about D (N·m)."""
+        return self.guide_moments.get("guide", 0.0)
+
+    def force_on(self, structure: Structure, pin: str, member: Link) -> Vec:
+        """The force of a pin on one of its members (N, ground axes)."""
+        if pin in self.shares:
+            return self.shares[pin][member]
+        return -self.reactions[pin] if member == structure.hosts[pin] else self.reactions[pin]
+
 
 def balance(placed: Placement, loads: Wrenches) -> Balance:
-    """The reactions and crank torques that hold `loads`, inertia included, with no friction."""
-    layout = placed.layout
-    on = combined(dict.fromkeys(layout.joints, Wrench()), loads)
-    reactions: dict[str, Vec] = {}
-    guide_moment: Scalar = 0.0
+    """The reactions and efforts that hold `loads`, inertia included, with no friction."""
+    ledger = _Ledger(placed, loads)
+    for key, ends in placed.layout.topology.struts.items():
+        if key in loads:
+            ledger.carry_strut(key, *ends)
+    for stage in reversed(placed.layout.structure.stages):
+        if isinstance(stage, Group):
+            ledger.hold_group(stage)
+        else:
+            ledger.hold_input(stage)
+    return ledger.closed()
 
-    def react(link: int, joint: str, force: Vec) -> None:
-        """Add to the force on `link` at `joint`, and pass its opposite to the other link there."""
-        reactions[joint] = reactions.get(joint, Vec()) + force
-        host = layout.other_link(link, joint)
-        on[host] += Wrench.of(-force, placed.arms[host][joint])
 
-    def carry_own_load(bar: Bar) -> None:
-        own = on[bar.link]
-        shear = placed.span(bar).perpendicular() * times(own.moment, -1 / layout.length(bar) ** 2)
-        react(bar.link, bar.end, shear)
-        react(bar.link, bar.start, -own.force - shear)
+class _Ledger:
+    """What acts on each link so far, and the reactions found."""
 
-    def generalised_force(carrier: Carrier) -> Scalar:
-        own = on[carrier.link]
-        return own.moment if isinstance(carrier, Turning) else own.force.dot(placed.frames[carrier.link].axis)
+    def __init__(self, placed: Placement, loads: Wrenches) -> None:
+        self.placed, self.structure = placed, placed.layout.structure
+        self.topology = topology = self.structure.topology
+        self.on = combined(dict.fromkeys(topology.joints_of, Wrench()), loads)
+        self.at_pins = {
+            pin: {member: Vec() for member in topology.members[pin] if member != self.structure.hosts[pin]}
+            for pin in topology.pins
+        }
+        self.normals: dict[str, Vec] = {}
+        self.couples: dict[str, Scalar] = {}
+        self.efforts: dict[Any, Scalar] = {}
 
-    for group in reversed(layout.structure.groups):
+    def add(self, link: Link, force: Vec, arm: Vec, couple: Scalar = 0.0) -> None:
+        if link != self.topology.ground:
+            self.on[link] += Wrench.of(force, arm, couple)
+
+    def react(self, member: Link, pin: str, force: Vec) -> None:
+        """Add to the force of `pin` on `member`, and pass its opposite to the link that hosts the pin."""
+        self.at_pins[pin][member] += force
+        host = self.structure.hosts[pin]
+        self.add(host, -force, self.placed.arms[host][pin])
+
+    def pull(self, member: Link, start: str, end: str, force: Vec) -> None:
+        self.react(member, end, force)
+        self.react(member, start, -force)
+
+    def carry_strut(self, key: str, start: str, end: str) -> None:
+        own, span = self.on[key], self.placed.between(start, end)
+        self.pull(key, start, end, span.perpendicular() * times(own.moment, -1 / span.dot(span)) - own.force)
+
+    def carry_bar(self, bar: Bar) -> None:
+        """A bar's own load goes to its two pins, as shear."""
+        own, length = self.on[bar.link], self.placed.layout.length(bar)
+        shear = self.placed.span(bar).perpendicular() * times(own.moment, -1 / length**2)
+        self.react(bar.link, bar.end, shear)
+        self.react(bar.link, bar.start, -own.force - shear)
+
+    def hold_group(self, group: Group) -> None:
         for bar in group.bars:
-            carry_own_load(bar)
-        unbalanced = [generalised_force(carrier) for carrier in group.carriers]
-        for bar, tension in zip(
-            group.bars, jacobian(placed, group).transposed().solve(unbalanced), strict=True
-        ):
-            pull = placed.span(bar) * tension
-            react(bar.link, bar.end, pull)
-            react(bar.link, bar.start, -pull)
-        for carrier in group.carriers:
-            own = on[carrier.link]
-            if isinstance(carrier, Turning):
-                react(carrier.link, carrier.pivot, -own.force)
-            else:
-                normal = placed.frames[carrier.link].axis.perpendicular()
-                reactions["guide"], guide_moment = normal * -own.force.dot(normal), -own.moment
-    for crank in layout.structure.cranks:
-        reactions[crank.pivot] = -on[crank.link].force
-    return Balance(
-        reactions, {crank.link: -on[crank.link].moment for crank in layout.structure.cranks}, guide_moment
-    )
+            self.carry_bar(bar)
+        unbalanced = [power(self.on, rates) for rates in unit_motions(self.placed, group)]
+        tensions = jacobian(self.placed, group).transposed().solve(unbalanced)
+        for equation, tension in zip(group.equations, tensions, strict=True):
+            self.tighten(equation, tension)
+        for carrier in reversed(group.carriers):
+            if isinstance(carrier, Turning | Sliding):
+                self.hang(carrier)
+
+    def tighten(self, equation: Equation, tension: Scalar) -> None:
+        """Apply an equation's forces: its gradient, times minus the `tension`."""
+        placed = self.placed
+        if equation.drive:
+            self.efforts[equation.drive.name] = -times(tension, drive_gain(placed, equation))
+        if isinstance(equation, Bar):
+            self.pull(equation.link, equation.start, equation.end, placed.span(equation) * tension)
+        elif isinstance(equation, Coincidence):
+            force = AXES[equation.axis] * -tension
+            self.react(equation.link, equation.joint, force)
+            self.add(equation.link, force, placed.arms[equation.link][equation.joint])
+        else:
+            for link, unit in as_wrenches(gradient(placed, equation)).items():
+                self.on[link] += unit * -tension
+        if isinstance(equation, Offset) and not equation.drive:
+            self.normals[equation.slider.name] = offset_axis(placed, equation) * -tension
+        elif isinstance(equation, Angle) and equation.slider:
+            self.couples[equation.slider.name] = -tension
+
+    def hang(self, carrier: Turning | Sliding) -> None:
+        """The joint by which a link hangs takes all that is left on it."""
+        own, placed = self.on[carrier.link], self.placed
+        if isinstance(carrier, Turning):
+            if carrier.pivot:
+                self.react(carrier.link, carrier.pivot, -own.force)
+            return
+        slider, origin = carrier.slider, placed.frames[carrier.link].origin
+        self.add(carrier.parent, own.force, origin - placed.frames[carrier.parent].origin, own.moment)
+        normal, moment = placed.along(slider).perpendicular(), own.moment
+        if carrier.sense < 0:
+            moment = minus(moment, placed.slid(slider).cross(own.force))
+        self.normals[slider.name] = normal * times(-carrier.sense, own.force.dot(normal))
+        self.couples[slider.name] = times(-carrier.sense, moment)
+
+    def hold_input(self, stage: Input) -> None:
+        carrier, own = stage.carrier, self.on[stage.carrier.link]
+        if isinstance(carrier, Turning):
+            self.efforts[stage.drive.name] = times(-stage.sense, own.moment)
+            self.add(stage.base, Vec(), Vec(), own.moment)
+        else:
+            self.efforts[stage.drive.name] = times(
+                -carrier.sense, own.force.dot(self.placed.along(carrier.slider))
+            )
+        self.hang(carrier)
+
+    def closed(self) -> Balance:
+        reactions, shares = {}, {}
+        springs = {spring.key for spring in self.topology.springs}
+        for pin, forces in self.at_pins.items():
+            if len(forces) == 1:
+                (reactions[pin],) = forces.values()
+                continue
+            shares[pin] = forces | {self.structure.hosts[pin]: -sum(forces.values(), Vec())}
+            reactions[pin] = reduce(
+                _larger, [force for key, force in shares[pin].items() if key not in springs]
+            )
+        efforts = {drive.name: self.efforts[drive.name] for drive in self.topology.drives}
+        return Balance(reactions | self.normals, efforts, self.couples, shares)
+
+
+def _larger(first: Vec, second: Vec) -> Vec:
+    wins = second.dot(second) > first.dot(first)
+    return Vec(where(wins, second.x, first.x), where(wins, second.y, first.y))

@@ -3,15 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
-from functools import reduce
-
-import jax.numpy as jnp
+from typing import Any
 
 from kernels.forces.cylinder import Cylinder
 from kernels.forces.loads import Load
 from kernels.forces.reactions import Balance, balance
 from kernels.kinematics.state import Kinematics
-from kernels.planar import Scalar, Vec, pytree, root
+from kernels.numerics.arrays import largest
+from kernels.numerics.planar import Scalar, Vec, pytree, root
 
 
 @pytree
@@ -20,7 +19,7 @@ class State(Kinematics):
 
     held: Balance
     drive: Scalar
-    """What crank 5's drive supplies: a torque (N·m, counter-clockwise), or a cylinder's push (N)."""
+    """What the first drive supplies: a torque (N·m, counter-clockwise), or a push (N)."""
 
     @property
     def reactions(self) -> dict[str, Vec]:
@@ -28,14 +27,15 @@ class State(Kinematics):
         return self.held.reactions
 
     @property
-    def torques(self) -> dict[int, Scalar]:
-        """By crank, the balancing torque (N·m), whatever supplies it."""
+    def torques(self) -> dict[Any, Scalar]:
+        """By drive, the balancing torque (N·m), whatever supplies it, or the balancing force (N)."""
         return self.held.torques
 
     @property
     def power(self) -> Scalar:
         """What the drives deliver together (W)."""
-        return sum(torque * self.omega(crank) for crank, torque in self.torques.items())
+        topology = self.placed.layout.topology
+        return sum(self.torques[it.name] * self.speed(topology.drive_name(it)) for it in topology.drives)
 
     def holding(self, load: Load, cylinder: Cylinder | None = None) -> Balance:
         """What `load` alone would cause at these poses, with no weight, inertia or friction."""
@@ -49,6 +49,4 @@ class State(Kinematics):
 
 def largest_square(reactions: dict[str, Vec], exclude: Iterable[str]) -> Scalar:
     """The square of the largest reaction (N²)."""
-    return reduce(
-        jnp.maximum, [force.dot(force) for joint, force in reactions.items() if joint not in exclude]
-    )
+    return largest([force.dot(force) for joint, force in reactions.items() if joint not in exclude])

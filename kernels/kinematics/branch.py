@@ -21,11 +21,11 @@ from kernels.kinematics.closure import (
 )
 from kernels.kinematics.motion import Motion
 from kernels.kinematics.placement import Placement, Pose, advanced, place, pose_from
-from kernels.kinematics.sampled import at_pose, highest, lowest, pose_index
-from kernels.mechanisms.base import Mechanism
-from kernels.planar import Scalar, Vec, bounded, pytree
+from kernels.linkage.layout import Layout
+from kernels.linkage.mechanism import Mechanism
+from kernels.numerics.planar import Scalar, Vec, bounded, pytree
+from kernels.numerics.sampled import at_pose, highest, lowest, pose_index
 from kernels.status import Status
-from kernels.structure import Layout
 
 # A dead point between two poses makes the determinant change by a factor of 2 or more over the
 # step before or after it. The limit is lower, for the curvature that this argument leaves out.
@@ -76,7 +76,8 @@ def follow_branch(
 ) -> Branch:
     """Positions from `motion.start` to `motion.stop`, in the mode nearest to `assembly` at the start.
 
-    `assembly` gives every follower's coordinate (rad, m) to within some degrees. `poses` is a count of
+    `assembly` gives every follower's coordinate (rad, m) to within some degrees; a drawn linkage
+    needs none. `poses` is a count of
     evenly spaced poses, or their rising progress from 0 to 1. `newton_steps` are taken at each pose.
     """
     progress = pose_progress(poses)
@@ -84,21 +85,29 @@ def follow_branch(
         raise ValueError(f"A branch needs at least 3 poses to be checked; got {len(progress)}.")
     structure = mechanism.structure
     guess = motion.cranks_at(structure, 0.0) | pose_from(structure.followers, assembly)
-    guess = broadcast_pose(mechanism.layout(), guess, motion.travel)
-    drawn = place(mechanism.layout(), guess)
-    usable = jnp.isfinite(sum(transmission(drawn, group) for group in structure.groups) + motion.travel)
+    guess = broadcast_pose(mechanism.layout(), guess, motion.travel, motion.travels)
+    drawn, like = place(mechanism.layout(), guess), jax.tree.leaves(guess)[0]
+    usable = jnp.isfinite(
+        sum((transmission(drawn, group) for group in structure.groups), like) + motion.travel
+    )
     mechanism, motion = shielded((mechanism, motion), usable)
 
-    layout, dtype = mechanism.layout(), jax.tree.leaves(guess)[0].dtype
-    followers = {carrier.link: guess[carrier.link] for carrier in structure.followers}
-    steps = newton_steps or (5 if dtype == jnp.float64 else 2)
+    layout = mechanism.layout()
+    followers = {carrier.key: guess[carrier.key] for carrier in structure.followers}
+    steps = newton_steps or (5 if like.dtype == jnp.float64 else 2)
     visited = np.concatenate([np.full(SETTLING_POSES, -RUN_UP * progress[1]), progress])
-    along = jnp.asarray(visited, dtype).reshape(-1, *[1] * usable.ndim)
-    cranks = motion.cranks_at(structure, along)
-    marched = _march(_on_arrays(jax.lax.stop_gradient, (followers, layout, cranks)), visited, steps)
-    along, pose = jax.tree.map(lambda value: value[SETTLING_POSES:], (along, marched | cranks))
+    along = jnp.asarray(visited, like.dtype).reshape(-1, *[1] * usable.ndim)
+    # A drive that stands still has a value at every pose too.
+    drives = jax.tree.map(
+        lambda value: value if jnp.ndim(value) == along.ndim else value + 0 * along,
+        motion.cranks_at(structure, along),
+    )
+    marched = followers and _march(
+        _on_arrays(jax.lax.stop_gradient, (followers, layout, drives)), visited, steps
+    )
+    along, pose = jax.tree.map(lambda value: value[SETTLING_POSES:], (along, marched | drives))
     pose = on_branch(layout, pose)
-    return _judge(along, pose, place(layout, pose), tolerance or default_tolerance(dtype))
+    return _judge(along, pose, place(layout, pose), usable, tolerance or default_tolerance(like.dtype))
 
 
 def _on_arrays(function: Callable[[Array], Array], tree: Any) -> Any:
@@ -155,12 +164,15 @@ def _march(start: tuple[Pose, Layout, Pose], visited: np.ndarray, newton_steps: 
     return jax.tree.unflatten(jax.tree.structure(first), [poses[:, row] for row in range(numbers)])
 
 
-def _judge(progress: Array, pose: Pose, placed: Placement, tolerance: float) -> Branch:
+def _judge(progress: Array, pose: Pose, placed: Placement, usable: Array, tolerance: float) -> Branch:
     structure = placed.layout.structure
     signed = [transmission(placed, group) for group in structure.groups]
     signs = tuple(jnp.sign(value[0]) for value in signed)
     oriented = [value * sign for value, sign in zip(signed, signs, strict=True)]
     error = closure_error(placed)
+    if not structure.groups:  # Driven links alone cannot fail.
+        error = jnp.where(usable, 0 * progress, jnp.nan)
+        oriented = [1 + error]
     closed = error <= tolerance
 
     def either(conditions: list[Any]) -> Array:
@@ -169,7 +181,7 @@ def _judge(progress: Array, pose: Pose, placed: Placement, tolerance: float) -> 
     flipped = either([value[1:] <= 0 for value in oriented])
     falling = either([value[1:] * DETERMINANT_RATIO < value[:-1] for value in oriented])
     rising = either([value[1:] > value[:-1] * DETERMINANT_RATIO for value in oriented])
-    axes = [pose[carrier.link] for carrier in structure.followers if isinstance(pose[carrier.link], Vec)]
+    axes = [pose[carrier.key] for carrier in structure.followers if isinstance(pose[carrier.key], Vec)]
     turned = [axis.x[1:] * axis.x[:-1] + axis.y[1:] * axis.y[:-1] < LEAST_COSINE_OF_A_STEP for axis in axes]
     jumped = either([flipped, *turned])
     code = jnp.where(

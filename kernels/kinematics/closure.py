@@ -1,107 +1,90 @@
-"""The loop equations, their Jacobian, Newton's step and the implicit derivative.
-
-Each bar must keep its length: f = (|span|² − l²) / 2 = 0. The Jacobian of a group's f in its
-carriers' coordinates is 1×1 or 2×2, and serves positions, velocities, accelerations and reactions.
-"""
+"""Closing the loops: each group's Jacobian, Newton's step and the implicit derivative."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 import jax
 import jax.numpy as jnp
 
-from kernels.kinematics.placement import Placement, Pose, advanced, place
-from kernels.planar import Scalar, Vec, bounded, minus, pytree, root, times
-from kernels.structure import Bar, Carrier, Group, Layout, Turning
-
-
-@pytree
-class Jacobian:
-    """`rows[bar][carrier]`. Its determinant is the papers' |A| up to a factor: zero at a dead point."""
-
-    rows: tuple[tuple[Scalar, ...], ...]
-
-    @property
-    def determinant(self) -> Scalar:
-        if len(self.rows) == 1:
-            return self.rows[0][0]
-        (a, b), (c, d) = self.rows
-        return a * d - b * c
-
-    def solve(self, right: Sequence[Scalar]) -> list[Scalar]:
-        determinant = self.determinant
-        inverse = 1 / jnp.where(determinant == 0, 1, determinant)
-        if len(self.rows) == 1:
-            return [times(right[0], inverse)]
-        (a, b), (c, d) = self.rows
-        f, g = right
-        return [
-            times(minus(times(d, f), times(b, g)), inverse),
-            times(minus(times(a, g), times(c, f)), inverse),
-        ]
-
-    def transposed(self) -> Jacobian:
-        return Jacobian(tuple(zip(*self.rows, strict=True)))
-
-
-def residual(placed: Placement, bar: Bar) -> Scalar:
-    """f, in m²."""
-    span, length = placed.span(bar), placed.layout.length(bar)
-    return 0.5 * (span.dot(span) - length * length)
+from kernels.kinematics.equations import bar_length, carried, gradient, rate_along, residual, residual_unit
+from kernels.kinematics.placement import Placement, Pose, advanced, place, place_stage
+from kernels.linkage.layout import Layout
+from kernels.linkage.structure import Bar, Group, Turning
+from kernels.numerics.arrays import largest, smallest
+from kernels.numerics.matrix import Matrix
+from kernels.numerics.planar import Scalar, Vec, bounded, plus, root, times
+from kernels.numerics.screws import Rate, Rates
 
 
 def closure_error(placed: Placement) -> Scalar:
-    """The worst error in a bar's length, as a share of that length."""
-    layout = placed.layout
-    return reduce(
-        jnp.maximum,
-        [abs(residual(placed, bar)) * (1 / layout.length(bar) ** 2) for bar in layout.structure.bars],
-    )
+    """The worst error in a bar's length as a share of it, or in another joint as a share of the size."""
+    errors = [
+        abs(residual(placed, equation)) * (1 / residual_unit(placed, equation))
+        for equation in placed.layout.structure.equations
+    ]
+    return largest(errors) if errors else 0.0
 
 
-def jacobian(placed: Placement, group: Group) -> Jacobian:
-    def entry(bar: Bar, carrier: Carrier) -> Scalar:
-        arms, span = placed.arms[carrier.link], placed.span(bar)
-        joint, pull = (bar.end, span) if bar.end in arms else (bar.start, -span)
-        if isinstance(carrier, Turning):
-            return arms[joint].cross(pull)
-        return placed.frames[carrier.link].axis.dot(pull)
+def unit_motions(placed: Placement, group: Group) -> list[Rates]:
+    """For each carrier, how the group's links move if its coordinate alone grows, at the rate 1."""
+    motions: list[Rates] = []
+    for first, moved in enumerate(group.carriers):
+        rates: dict[Any, Rate] = {}
+        for carrier in group.carriers[first:]:
+            rates[carrier.link] = carried(placed, carrier, float(carrier is moved), rates)
+        motions.append(rates)
+    return motions
 
-    return Jacobian(tuple(tuple(entry(bar, carrier) for carrier in group.carriers) for bar in group.bars))
+
+def jacobian(placed: Placement, group: Group) -> Matrix:
+    """`rows[equation][carrier]`. Its determinant is the papers' |A| up to a factor: zero at a dead point."""
+    motions, gradients = unit_motions(placed, group), [gradient(placed, each) for each in group.equations]
+    return Matrix(tuple(tuple(rate_along(actions, rates) for rates in motions) for actions in gradients))
 
 
 def transmission(placed: Placement, group: Group) -> Scalar:
     """The signed determinant, free of scale. For a dyad it is the sine of the transmission angle."""
-    layout = placed.layout
-    scale = reduce(times, [layout.length(bar) for bar in group.bars])
-    for carrier in group.carriers:
-        if isinstance(carrier, Turning):
-            scale *= root(sum(at.dot(at) for at in layout.joints[carrier.link].values()))
-    return jacobian(placed, group).determinant * (1 / scale)
+    arms, sizes = (
+        placed.layout.arms,
+        [bar_length(placed, each) for each in group.equations if isinstance(each, Bar)],
+    )
+    bars = {bar.link for bar in group.bars}
+    for lever in group.levers:
+        spans = [(arms[link][end] - arms[link][start], weight) for link, start, end, weight in lever]
+        if lever and lever[0][0] not in bars:
+            sizes.append(root(reduce(plus, [times(span.dot(span), weight) for span, weight in spans])))
+    return jacobian(placed, group).determinant * (1 / reduce(times, sizes, 1.0))
 
 
-def newton_step(layout: Layout, pose: Pose) -> tuple[Pose, dict[int, Scalar]]:
+def least_transmission(placed: Placement) -> Scalar:
+    """Of the group that is nearest to a dead point, as a magnitude; 1 if there is no group."""
+    return smallest([abs(transmission(placed, group)) for group in placed.layout.structure.groups] or [1.0])
+
+
+def newton_step(layout: Layout, pose: Pose) -> tuple[Pose, dict[Any, Scalar]]:
     """One step towards closing every loop, and how far each follower moved (rad or m)."""
-    pose, moved = dict(pose), {}
-    for group in layout.structure.groups:
-        placed = place(layout, pose)
-        steps = jacobian(placed, group).solve([-residual(placed, bar) for bar in group.bars])
-        for carrier, step in zip(group.carriers, steps, strict=True):
-            # Bounded steps keep a design that has failed finite.
-            limit = 1.0 if isinstance(carrier, Turning) else layout.length(group.bars[0])
-            moved[carrier.link] = bounded(step, limit)
-            pose[carrier.link] = advanced(pose[carrier.link], moved[carrier.link])
-    return pose, moved
+    placed, moved, stages = place(layout, pose, ()), {}, layout.structure.stages
+    for stage in stages:
+        place_stage(placed, stage)
+        if isinstance(stage, Group):
+            steps = jacobian(placed, stage).solve([-residual(placed, each) for each in stage.equations])
+            for carrier, step in zip(stage.carriers, steps, strict=True):
+                # Bounded steps keep a design that has failed finite.
+                moved[carrier.key] = bounded(step, 1.0 if isinstance(carrier, Turning) else layout.size)
+                placed.pose[carrier.key] = advanced(placed.pose[carrier.key], moved[carrier.key])
+            if stage is not stages[-1]:
+                place_stage(placed, stage)
+    return placed.pose, moved
 
 
 def close_loops(layout: Layout, guess: Pose, newton_steps: int) -> Pose:
-    """The closed pose near `guess` at the same crank angles, with its implicit derivative."""
+    """The closed pose near `guess` with the same drives, with its implicit derivative."""
     fixed_layout, pose = jax.lax.stop_gradient((layout, broadcast_pose(layout, guess)))
     pose = repeat(lambda pose: newton_step(fixed_layout, pose)[0], pose, newton_steps)
-    return on_branch(layout, pose | {crank.link: guess[crank.link] for crank in layout.structure.cranks})
+    return on_branch(layout, pose | {drive.key: guess[drive.key] for drive in layout.structure.drives})
 
 
 def repeat(step: Callable[[Any], Any], state: Any, count: int) -> Any:
@@ -143,18 +126,19 @@ def on_branch(layout: Layout, pose: Pose) -> Pose:
     def closed_jvp(primals: Any, tangents: Any) -> tuple[Pose, Pose]:
         traced, pose = primals[0], closed(*primals)
         change = tangents[1] | {
-            carrier.link: jax.tree.map(jnp.zeros_like, pose[carrier.link]) for carrier in structure.followers
+            carrier.key: jax.tree.map(jnp.zeros_like, pose[carrier.key]) for carrier in structure.followers
         }
         for group in structure.groups:
 
             def residuals(traced: dict[int, Scalar], pose: Pose, group: Group = group) -> list[Scalar]:
-                return [-residual(placed_by(traced, pose), bar) for bar in group.bars]
+                placed = placed_by(traced, pose)
+                return [-residual(placed, equation) for equation in group.equations]
 
             opening = jax.jvp(residuals, (traced, pose), (tangents[0], change))[1]
             rates = jacobian(placed_by(traced, pose), group).solve(opening)
             for carrier, rate in zip(group.carriers, rates, strict=True):
-                value = pose[carrier.link]
-                change[carrier.link] = value.perpendicular() * rate if isinstance(value, Vec) else rate
+                value = pose[carrier.key]
+                change[carrier.key] = value.perpendicular() * rate if isinstance(value, Vec) else rate
         return pose, change
 
     return closed(traced, jax.tree.map(jnp.asarray, pose))

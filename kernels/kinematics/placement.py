@@ -1,32 +1,41 @@
-"""Where every link and joint is, given each carrier's coordinate."""
+"""Where every link and joint is, given each drive's travel and each carrier's coordinate."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, TypeAlias
 
-import jax.numpy as jnp
+from kernels.linkage.layout import Frame, Layout
+from kernels.linkage.structure import Bar, Carrier, Group, Input, Sliding, Structure, Turning
+from kernels.linkage.topology import Coordinate, Link, SlidingPair
+from kernels.numerics.planar import Scalar, Vec, direction, plus, pytree, small_turn
 
-from kernels.planar import Scalar, Vec, direction, pytree, small_turn
-from kernels.structure import GROUND, Bar, Carrier, Frame, Layout, Turning
-
-Pose: TypeAlias = dict[int, Any]
-"""By carrier's link: the unit vector of a turning link (a `Vec`), or the slide (m)."""
+Pose: TypeAlias = dict[Any, Any]
+"""By the key of each drive and follower: a turn as a unit vector (a `Vec`), or a length (m)."""
 
 
-def pose_from(carriers: tuple[Carrier, ...], coordinates: Mapping[str, Scalar]) -> Pose:
-    """From named coordinates: `phi1`, `phi3`, … in rad and `slide` in m."""
+def pose_from(carriers: Iterable[Carrier], coordinates: Mapping[str, Scalar]) -> Pose:
+    """From named coordinates in rad and m. A drawn linkage's are zero where they are left out."""
+    pose = {}
+    for carrier in carriers:
+        name = carrier.coordinate
+        value = coordinates[name] if isinstance(carrier.link, int) else coordinates.get(name, 0.0)
+        pose[carrier.key] = direction(value) if isinstance(carrier, Turning) else value
+    return pose
+
+
+def drives_pose(structure: Structure, travels: Mapping[Any, Scalar]) -> Pose:
+    """From each drive's travel (rad or m), by its name."""
     return {
-        carrier.link: (direction if isinstance(carrier, Turning) else jnp.asarray)(
-            coordinates[carrier.coordinate]
-        )
-        for carrier in carriers
+        drive.key: direction(travels[drive.name]) if drive.is_angle else travels[drive.name]
+        for drive in structure.drives
+        if drive.name in travels
     }
 
 
 def advanced(value: Any, step: Scalar) -> Any:
     """One entry of a pose, moved by a small `step` (rad or m)."""
-    return small_turn(step).turned(value) if isinstance(value, Vec) else value + step
+    return small_turn(step).turned(value) if isinstance(value, Vec) else plus(value, step)
 
 
 @pytree
@@ -34,47 +43,104 @@ class Placement:
     """The mechanism in one pose or many. Its loops need not be closed."""
 
     layout: Layout
-    frames: dict[int, Frame]
-    arms: dict[int, dict[str, Vec]]
-    """For each link, from its origin to each of its joints, in ground axes (m)."""
+    pose: Pose
+    frames: dict[Link, Frame]
+    arms: dict[Link, dict[str, Vec]]
+    """For each link, from its origin to each of its joints and sliders' points, in ground axes (m)."""
     joints: dict[str, Vec]
+
+    def point(self, link: Link, name: str) -> Vec:
+        """Where the link has its joint or its slider's point of this name (m)."""
+        return self.frames[link].origin + self.arms[link][name]
 
     def span(self, bar: Bar) -> Vec:
         """From the bar's start to its end (m)."""
-        return self.arms[bar.link][bar.end]
+        return self.between(bar.start, bar.end) if bar.drive else self.arms[bar.link][bar.end]
+
+    def between(self, start: str, end: str) -> Vec:
+        return self.joints[end] - self.joints[start]
+
+    def along(self, slider: SlidingPair) -> Vec:
+        """The unit vector of the slider's line."""
+        return self.layout.guides[slider.name].line.axis.turned(self.frames[slider.on].axis)
+
+    def slid(self, slider: SlidingPair) -> Vec:
+        """From the zero of the slider's line to its sliding point (m)."""
+        return self.point(slider.link, slider.name) - self.point(slider.on, slider.name)
+
+    def reading(self, coordinate: Coordinate) -> Scalar:
+        """In m, or in rad within ±π. A spring reads its whole length, and a cylinder its travel."""
+        if coordinate.between:
+            length = self.between(*coordinate.between).length()
+            return length - self.layout.lengths.get(coordinate.key, 0.0)
+        if slider := coordinate.slider:
+            for carrier in self.layout.structure.followers:
+                if isinstance(carrier, Sliding) and carrier.slider == slider:
+                    return self.pose[carrier.key]
+            return self.along(slider).dot(self.slid(slider))
+        return self.frames[coordinate.link].axis.seen_along(self.frames[coordinate.on].axis).angle()
 
     def coordinate(self, name: str) -> Scalar:
-        """`slide` (m), or `phi1`, `phi2`, … (rad, within ±π)."""
-        frame = self.frames[self.layout.link_of(name)]
-        return frame.origin.dot(frame.axis) if name == "slide" else frame.axis.angle()
+        """By its name, as `slide`, `phi3` or `link_boom_turn`: in m, or in rad within ±π."""
+        if name in self.layout.topology.coordinates:
+            return self.reading(self.layout.topology.coordinates[name])
+        return self.pose[{each.coordinate: each.key for each in self.layout.structure.followers}[name]]
 
 
-def place(layout: Layout, pose: Pose) -> Placement:
-    ground = layout.joints[GROUND]
-    placed = Placement(layout, {GROUND: Frame(Vec(), Vec(1.0))}, {GROUND: dict(ground)}, dict(ground))
-
-    def put(link: int, frame: Frame, known_arms: dict[str, Vec]) -> None:
-        placed.frames[link], placed.arms[link] = frame, known_arms
-        for name, at in layout.joints[link].items():
-            if name not in known_arms:
-                known_arms[name] = at.turned(frame.axis)
-                placed.joints[name] = frame.origin + known_arms[name]
-
-    def put_carrier(carrier: Carrier) -> None:
-        value = pose[carrier.link]
-        if isinstance(carrier, Turning):
-            put(carrier.link, Frame(placed.joints[carrier.pivot], value), {carrier.pivot: Vec()})
-        else:
-            assert layout.guide is not None
-            put(carrier.link, Frame(layout.guide.point(Vec(value)), layout.guide.axis), {})
-
-    for crank in layout.structure.cranks:
-        put_carrier(crank)
-    for group in layout.structure.groups:
-        for carrier in group.carriers:
-            put_carrier(carrier)
-        for bar in group.bars:
-            start = placed.joints[bar.start]
-            span = placed.joints[bar.end] - start
-            put(bar.link, Frame(start, span * (1 / layout.length(bar))), {bar.start: Vec(), bar.end: span})
+def place(layout: Layout, pose: Pose, stages: Iterable[Input | Group] | None = None) -> Placement:
+    """All the links, or those of the first so many `stages`."""
+    ground = layout.topology.ground
+    frames, arms = {ground: Frame(Vec(), Vec(1.0))}, {ground: dict(layout.arms[ground])}
+    placed = Placement(layout, dict(pose), frames, arms, dict(layout.joints[ground]))
+    for stage in layout.structure.stages if stages is None else stages:
+        place_stage(placed, stage)
     return placed
+
+
+def place_named(layout: Layout, coordinates: Mapping[str, Scalar]) -> Placement:
+    """From the coordinates of the drives and the followers by name, in rad and m."""
+    structure = layout.structure
+    travels = {drive.name: coordinates[structure.topology.drive_name(drive)] for drive in structure.drives}
+    return place(layout, drives_pose(structure, travels) | pose_from(structure.followers, coordinates))
+
+
+def place_stage(placed: Placement, stage: Input | Group) -> None:
+    """Enter one stage's links into `placed`, from its `pose` and the links before them."""
+    if isinstance(stage, Input):
+        value = placed.pose[stage.drive.key]
+        if isinstance(stage.carrier, Turning):
+            turn = value if stage.sense > 0 else Vec(value.x, -value.y)
+            value = turn.turned(placed.frames[stage.base].axis)
+        _hang(placed, stage.carrier, value)
+        return
+    for carrier in stage.carriers:
+        _hang(placed, carrier, placed.pose[carrier.key])
+    for bar in stage.bars:
+        span, own = placed.between(bar.start, bar.end), placed.layout.arms[bar.link][bar.end]
+        axis = span.seen_along(own * (1 / placed.layout.length(bar) ** 2))
+        _put(placed, bar.link, placed.joints[bar.start], axis, {bar.end: span})
+
+
+def _hang(placed: Placement, carrier: Carrier, value: Any) -> None:
+    link, layout = carrier.link, placed.layout
+    if isinstance(carrier, Turning) and carrier.pivot:
+        _put(placed, link, placed.joints[carrier.pivot], value)
+    elif isinstance(carrier, Turning):
+        shift = Vec(placed.pose[f"{link} x"], placed.pose[f"{link} y"])
+        _put(placed, link, (layout.datums[link] or Vec()) + shift, value)
+    elif isinstance(carrier, Sliding):
+        guide, parent = layout.guides[carrier.slider.name], placed.frames[carrier.parent].axis
+        axis = guide.twist.turned(parent) if carrier.sense > 0 else parent.seen_along(guide.twist)
+        along = guide.line.axis.turned(parent) if carrier.sense > 0 else -guide.line.axis.turned(axis)
+        _put(placed, link, placed.point(carrier.parent, carrier.slider.name) + along * value, axis)
+
+
+def _put(
+    placed: Placement, link: Link, origin: Vec, axis: Vec, known: Mapping[str, Vec] | None = None
+) -> None:
+    layout, known = placed.layout, known or {}
+    placed.frames[link] = Frame(origin, axis, layout.datums[link])
+    placed.arms[link] = {name: known.get(name) or arm.turned(axis) for name, arm in layout.arms[link].items()}
+    for name in layout.joints[link]:
+        if layout.structure.hosts[name] == link:
+            placed.joints[name] = placed.point(link, name)

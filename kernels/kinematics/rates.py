@@ -1,67 +1,89 @@
-"""Exact velocities and accelerations, from the loop equations differentiated in time."""
+"""Exact velocities and accelerations, from the equations differentiated in time."""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any
 
 from kernels.kinematics.closure import jacobian
+from kernels.kinematics.equations import (
+    at_pin,
+    carried,
+    drive_gain,
+    gradient,
+    point_rate,
+    rate_along,
+    second_order,
+)
 from kernels.kinematics.placement import Placement
-from kernels.planar import Scalar, Vec, plus, pytree, times
-from kernels.structure import GROUND, Bar, Carrier, Turning
-
-
-@pytree
-class Rate:
-    """A link's velocity (m/s at its origin, rad/s) or its acceleration (m/s², rad/s²)."""
-
-    linear: Vec = Vec()
-    angular: Scalar = 0.0
-
-    def __mul__(self, factor: Scalar) -> Rate:
-        return Rate(self.linear * factor, times(self.angular, factor))
-
-    def at(self, arm: Vec, omega: Scalar = 0.0) -> Vec:
-        """At the end of `arm` (m, ground axes). An acceleration needs the link's `omega` (rad/s)."""
-        return self.linear + arm.perpendicular() * self.angular - arm * times(omega, omega)
+from kernels.linkage.structure import Equation, Group, Input, Turning
+from kernels.numerics.planar import Scalar, Vec, minus, plus, times
+from kernels.numerics.screws import Rate, Rates
 
 
 def link_rates(
-    placed: Placement, cranks: Mapping[int, Scalar], velocities: Mapping[int, Rate] | None = None
-) -> dict[int, Rate]:
-    """Every link's velocity from the cranks' speeds or, given `velocities`, its acceleration from theirs."""
+    placed: Placement, drives: Mapping[Any, Scalar], velocities: Rates | None = None
+) -> dict[Any, Rate]:
+    """Every link's velocity from the drives' speeds or, given `velocities`, its acceleration from theirs."""
+
+    def solved(group: Group, rates: dict[Any, Rate]) -> list[Scalar]:
+        # Held still, the carriers would open the loops; their own rates undo that.
+        _carry(placed, group, [0.0] * len(group.carriers), rates, velocities)
+        wanted = [
+            times(drive_gain(placed, it), drives[it.drive.name]) if it.drive else 0.0
+            for it in group.equations
+        ]
+        opening = [opening_rate(placed, each, rates, velocities) for each in group.equations]
+        return jacobian(placed, group).solve(list(map(minus, wanted, opening)))
+
+    return rates_from(placed, drives, solved, velocities)
+
+
+def opening_rate(
+    placed: Placement, equation: Equation, rates: Rates, velocities: Rates | None = None
+) -> Scalar:
+    """The first derivative of f in time or, given `velocities`, the second; less its drive's part."""
+    rate = rate_along(gradient(placed, equation), rates, velocities)
+    return plus(rate, second_order(placed, equation, velocities)) if velocities else rate
+
+
+def rates_from(
+    placed: Placement,
+    inputs: Mapping[Any, Scalar],
+    followers: Callable[[Group, dict[Any, Rate]], Sequence[Scalar]],
+    velocities: Rates | None = None,
+) -> dict[Any, Rate]:
+    """Every link's rate from those of the `inputs`, by drive, and of each group's carriers."""
     layout = placed.layout
-    rates = {GROUND: Rate()}
+    rates = {layout.topology.ground: Rate()}
 
-    def omega(link: int) -> Scalar:
-        return velocities[link].angular if velocities else 0.0
+    def across(start: str, end: str) -> tuple[Vec, Vec]:
+        first, last = (point_rate(at_pin(placed, joint), rates, velocities) for joint in (start, end))
+        return first, last - first
 
-    def at_joint(link: int, joint: str) -> Vec:
-        host = layout.other_link(link, joint)
-        return rates[host].at(placed.arms[host][joint], omega(host))
-
-    def move(carrier: Carrier, rate: Scalar) -> None:
-        if isinstance(carrier, Turning):
-            rates[carrier.link] = Rate(at_joint(carrier.link, carrier.pivot), rate)
-        else:
-            rates[carrier.link] = Rate(placed.frames[carrier.link].axis * rate)
-
-    def across(bar: Bar) -> Vec:
-        return at_joint(bar.link, bar.end) - at_joint(bar.link, bar.start)
-
-    def stretching(bar: Bar) -> Scalar:
-        swing = times(omega(bar.link), layout.length(bar))
-        return plus(placed.span(bar).dot(across(bar)), times(swing, swing))
-
-    for crank in layout.structure.cranks:
-        move(crank, cranks[crank.link])
-    for group in layout.structure.groups:
-        # Held still, the carriers would stretch the bars; their own rates undo that.
-        for carrier in group.carriers:
-            move(carrier, 0.0)
-        solved = jacobian(placed, group).solve([-stretching(bar) for bar in group.bars])
-        for carrier, rate in zip(group.carriers, solved, strict=True):
-            move(carrier, rate)
-        for bar in group.bars:
-            angular = times(placed.span(bar).cross(across(bar)), 1 / layout.length(bar) ** 2)
-            rates[bar.link] = Rate(at_joint(bar.link, bar.start), angular)
+    for stage in layout.structure.stages:
+        if isinstance(stage, Input):
+            rate = inputs[stage.drive.name]
+            if isinstance(stage.carrier, Turning):
+                rate = plus(rates[stage.base].angular, times(stage.sense, rate))
+            rates[stage.carrier.link] = carried(placed, stage.carrier, rate, rates, velocities)
+            continue
+        _carry(placed, stage, followers(stage, rates), rates, velocities)
+        for bar in stage.bars:
+            first, change = across(bar.start, bar.end)
+            rates[bar.link] = Rate(first, times(placed.span(bar).cross(change), 1 / layout.length(bar) ** 2))
+    for key, ends in () if velocities else layout.topology.struts.items():
+        span, change = placed.between(*ends), across(*ends)[1]
+        rates[key] = Rate(change, times(span.cross(change), 1 / span.dot(span)))
     return rates
+
+
+def _carry(
+    placed: Placement,
+    group: Group,
+    values: Sequence[Scalar],
+    rates: dict[Any, Rate],
+    velocities: Rates | None,
+) -> None:
+    for carrier, value in zip(group.carriers, values, strict=True):
+        rates[carrier.link] = carried(placed, carrier, value, rates, velocities)

@@ -10,7 +10,7 @@ import pytest
 
 from explore.analysis.modes import assemble
 from explore.analysis.simulation import simulate
-from explore.files.mechanism import read_mechanism
+from explore.formats.mechanism import read_mechanism
 from kernels import solve_stroke
 from tests.exudyn_model import build_model, quiet_settings, run_for
 from tests.random_machines import one_of, quick_jit, random_machines

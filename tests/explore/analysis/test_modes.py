@@ -7,7 +7,7 @@ import pytest
 
 from explore.analysis.modes import assemble, crank_range, list_modes
 from explore.errors import InfeasibleError, InputError
-from explore.files.mechanism import read_mechanism
+from explore.formats.mechanism import read_mechanism
 from kernels import FourBar, Machine, Motion, SixBar
 
 CASES = Path(__file__).parents[2] / "cases"

@@ -8,10 +8,10 @@ import pytest
 
 from explore.analysis.modes import assemble, crank_range
 from explore.analysis.stroke import analyze
+from explore.analysis.writing import mechanism_text
 from explore.errors import InfeasibleError, InputError
-from explore.files.mechanism import read_mechanism
-from explore.files.mechanism_text import mechanism_text
-from explore.files.templates import mechanism_template
+from explore.formats.mechanism import read_mechanism
+from explore.formats.templates import mechanism_template
 from kernels import (
     Cylinder,
     FourBar,

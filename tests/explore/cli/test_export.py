@@ -9,9 +9,9 @@ import pytest
 from typer.testing import CliRunner
 
 from explore.cli import app
-from explore.files.mechanism import read_mechanism
-from explore.results.records import MeasureRecord, StudyRecord
-from explore.results.run import Run, save_run
+from explore.formats.mechanism import read_mechanism
+from explore.runs.records import MeasureRecord, StudyRecord
+from explore.runs.run import Run, save_run
 
 ROOT = Path(__file__).parents[3]
 LIFT = (ROOT / "examples/cylinder-lift.toml").read_text(encoding="utf-8")
@@ -96,7 +96,7 @@ def test_a_design_that_locks_is_not_drawn():
 )
 def test_bad_input_is_refused_before_solving_and_nothing_changes(arguments, message, monkeypatch):
     monkeypatch.delattr("explore.export.design.follow")
-    monkeypatch.delattr("explore.sizing.design.analyze")
+    monkeypatch.delattr("explore.detail.design.analyze")
     shutil.copy(ROOT / "examples/six-modes.toml", "bare.toml")
     before = {path: path.read_bytes() for path in Path().rglob("*.*")}
     assert message in export(*arguments.split(), status=2)

@@ -8,12 +8,12 @@ import numpy as np
 import pytest
 
 from explore.analysis.modes import assemble
+from explore.detail.design import size_design
 from explore.export.design import export_design
 from explore.export.dxf import write_dxf
 from explore.export.plates import plates
 from explore.export.track import Track
-from explore.files.mechanism import read_mechanism
-from explore.sizing.design import size_design
+from explore.formats.mechanism import read_mechanism
 from kernels import KINDS
 
 ROOT = Path(__file__).parents[3]
@@ -93,7 +93,7 @@ def test_sized_holes_the_cylinder_and_the_load_point(tmp_path):
 
 
 def test_a_given_hole_needs_no_forces(tmp_path, monkeypatch):
-    monkeypatch.delattr("explore.sizing.design.analyze")
+    monkeypatch.delattr("explore.detail.design.analyze")
     export_design(read_mechanism(LIFT).machine, tmp_path / "lift.dxf", hole="1 in")
     circles = ezdxf.readfile(tmp_path / "lift.dxf").modelspace().query("CIRCLE")
     assert [circle.dxf.radius for circle in circles] == pytest.approx([12.7] * 20)

@@ -7,7 +7,7 @@ from PIL import Image, ImageSequence
 
 from explore.export.pictures import FRAME_MS, FRAMES, loop_poses, scheme_figure, write_gif
 from explore.export.track import Track, follow
-from explore.files.mechanism import read_mechanism
+from explore.formats.mechanism import read_mechanism
 
 
 @pytest.fixture(scope="module")

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from explore.report.page import page_bytes
-from explore.results.run import load_run
+from explore.runs.run import load_run
 
 RUNS = Path(__file__).parents[2] / "fixtures" / "format-1"
 BROWSERS = ("chromium", "chromium-browser", "google-chrome")

@@ -6,8 +6,8 @@ import jax
 import numpy as np
 import pytest
 
-from explore.report import write_report
 from explore.report.details import details_within
+from explore.report.writing import write_report
 
 STUDIES = ["press", "chassis", "crane"]
 

@@ -3,7 +3,7 @@ from dataclasses import replace
 import pandas as pd
 
 from explore.report.findings import at_limit, findings, limit_text
-from explore.results.records import MeasureRecord, RequirementRecord
+from explore.runs.records import MeasureRecord, RequirementRecord
 
 
 def test_a_design_is_at_a_limit_within_one_percent_of_it():

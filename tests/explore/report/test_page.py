@@ -8,9 +8,9 @@ import pytest
 from explore.analysis.stroke import analyze
 from explore.report import page as page_module
 from explore.report.details import details_within
-from explore.results.landmarks import landmarks
-from explore.results.records import RequirementRecord
-from explore.results.verdict import verdict
+from explore.runs.landmarks import landmarks
+from explore.runs.records import RequirementRecord
+from explore.runs.verdict import verdict
 
 MARKUP = "</script><!--<b id=bold>\"'&amp;{{ 7*7 }}%{x}$\\frac$ </b><a href='#top'>ссылка</a>"
 

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from explore.problem.evaluation import Outcome
+from explore.problem.scoring import FAILED, achievement, violation
 from explore.search.fronts import hypervolume, spread, worthwhile
 from explore.search.scouts import mirrored
-from explore.study.evaluation import Outcome
-from explore.study.scoring import FAILED, achievement, violation
 
 
 @given(st.integers(0, 1000), st.integers(2, 4))

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from explore.compute.devices import Devices
-from explore.compute.evaluator import Evaluator
-from explore.compute.workers import workers_at
-from explore.files.study import read_problem
+from explore.problem.study_file import read_problem
 from explore.search.archive import costs_of
+from explore.search.devices import Devices
+from explore.search.evaluator import Evaluator
 from explore.search.fronts import hypervolume
 from explore.search.stages import Plan, Search, advance
+from explore.search.workers import workers_at
 from tests.small_study import study
 
 TRADES = np.array([[0.95, 0.05], [0.05, 0.95]])

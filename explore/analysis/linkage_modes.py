@@ -1,0 +1,123 @@
+"""The assembly modes of any linkage with its drives as drawn, and how far each lets the first drive go."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from explore.analysis.branch import CLOSED, Loops, walk
+from explore.analysis.linkage_columns import joint_columns
+from explore.analysis.modes_text import ModeSurvey, degrees
+from explore.analysis.naming import describe_group, describe_structure
+from explore.errors import InfeasibleError, InputError
+from explore.text_table import aligned
+from explore.units import format_quantity
+from kernels import Machine, Motion
+from kernels.assembly.linkage_modes import SAME, linkage_modes
+from kernels.linkage.structure import Turning
+
+MOST_LISTED = 24
+"""Modes that the text and the plot show. The table has them all."""
+TURNS, SIZES = 6, 20
+"""A drive that goes this far without a dead point has none."""
+
+
+def closed_as_drawn(machine: Machine, source: str) -> Machine:
+    """A linkage's mode is that of its drawing, or of its `assembly` where that says otherwise."""
+    loops, start = Loops(machine), np.zeros(1)
+    with np.errstate(all="ignore"):
+        exact = loops.judged(start, loops.start)[0] <= 1e-14
+        coordinates = loops.start if exact else loops.closed(start, loops.closed(start, loops.start))
+        if not loops.judged(start, coordinates)[0] <= CLOSED:
+            raise InfeasibleError(
+                f"{source}: the linkage does not close near its drawing. Check its dimensions."
+            )
+    values = (coordinates[:, 0] * loops.units).tolist()
+    return replace(
+        machine, assembly=dict(zip((it.coordinate for it in loops.followers), values, strict=True))
+    )
+
+
+def drive_range(machine: Machine) -> tuple[float, float]:
+    """The first drive's travel (rad or m) at the dead points to either side of the start, the others held."""
+    structure = machine.mechanism.structure
+    first, starts = structure.drives[0], machine.motion.angles_at(structure, 0.0)
+    way = math.tau if first.is_angle else SIZES * machine.mechanism.layout().size
+    if any(starts.values()):
+        raise InputError(
+            "crank_range: a linkage's motion must start at its drawing. Build it with Motion.of."
+        )
+    moving = replace(machine, motion=Motion.of({name: way * (name == first.name) for name in starts}))
+    ends = []
+    for sense in (-1, 1):
+        branch = walk(moving, sense)
+        gaps = np.exp(1j * branch.coordinates[:, [0, -1]])
+        if branch.lock is None and first.is_angle:
+            if np.allclose(gaps[:, 0], gaps[:, 1]):
+                return -math.inf, math.inf
+            branch = walk(moving, sense * TURNS)
+        ends.append(sense * math.inf if branch.lock is None else branch.lock * way)
+    return ends[0], ends[1]
+
+
+def survey_linkage(machine: Machine, source: str) -> ModeSurvey:
+    """The mode of the drawing comes first, and the others by their distance from it."""
+    machine = closed_as_drawn(machine, source)
+    loops, structure = Loops(machine), machine.mechanism.structure
+    drawn = loops.placed(np.zeros(1), loops.start)
+    found = linkage_modes(loops.layout, loops.motion.cranks_at(structure, 0.0))
+    table, modes = (
+        pd.DataFrame({name: it + np.zeros(1) for name, it in joint_columns(drawn).items()}),
+        [machine.assembly],
+    )
+    if found.count and structure.groups:
+        coordinates = {name: found.placed.coordinate(name) for name in machine.assembly}
+        gaps = [
+            abs(np.exp(1j * values) - np.exp(1j * machine.assembly[name]))
+            if isinstance(carrier, Turning)
+            else abs(values - machine.assembly[name]) / loops.layout.size
+            for (name, values), carrier in zip(coordinates.items(), loops.followers, strict=True)
+        ]
+        others = [mode for mode in np.argsort(np.sum(gaps, 0), kind="stable") if np.max(gaps, 0)[mode] > SAME]
+        table = pd.concat([table, pd.DataFrame(joint_columns(found.placed)).iloc[others]], ignore_index=True)
+        modes += [{name: float(values[mode]) for name, values in coordinates.items()} for mode in others]
+    machines = [replace(machine, assembly=mode) for mode in modes[:MOST_LISTED]]
+    ranges = [_describe_range(each) for each in machines]
+    heading = f"linkage: {len(table)} assembly mode{'s' * (len(table) > 1)} with the drives as drawn"
+    lines = [heading, describe_structure(structure), "", *_listed(machines, ranges), ""]
+    lines += ["* is the mode of the drawing. Angles are turns from it, and a range ends in dead points."]
+    lines += ["The other drives are held."] * (len(structure.drives) > 1)
+    lines += [f"The first {MOST_LISTED} are shown; --out writes them all."] * (len(table) > MOST_LISTED)
+    lines += [
+        f"Could not prove that these are all the modes of the {describe_group(group)}: {doubt}."
+        for group, doubt in found.doubts.items()
+    ] or ["The list is complete: homotopy continuation followed every path to its end."]
+    captions = [
+        f"Mode {number}{' (as drawn)' * (number == 1)}\n{structure.drives[0].name} {span}"
+        for number, span in enumerate(ranges, 1)
+    ]
+    return ModeSurvey(table, machines, heading, captions, "\n".join(lines))
+
+
+def _describe_range(machine: Machine) -> str:
+    low, high = drive_range(machine)
+    if machine.mechanism.structure.drives[0].is_angle:
+        return "turns fully" if math.isinf(low) and math.isinf(high) else f"{degrees(low)} to {degrees(high)}"
+    return " to ".join("no end" if math.isinf(end) else format_quantity(end, "m") for end in (low, high))
+
+
+def _listed(machines: list[Machine], ranges: list[str]) -> list[str]:
+    structure = machines[0].mechanism.structure
+    links = [link for group in structure.groups for link in group.links]
+    rows = [["mode", *links, "transmission", f"range of {structure.drives[0].name}"]]
+    for number, (machine, span) in enumerate(zip(machines, ranges, strict=True), 1):
+        loops, start = Loops(machine), np.zeros(1)
+        frames, least = loops.placed(start, loops.start).frames, loops.judged(start, loops.start)[1][0]
+        turns = [
+            f"{round(math.degrees(np.ravel(frames[link].axis.angle())[0]), 2) + 0.0:.2f}°" for link in links
+        ]
+        rows.append([f"{number}{'*' * (number == 1)}", *turns, f"{least:.3f}", span])
+    return aligned(rows)

@@ -1,0 +1,42 @@
+"""A machine's structure and its poses, in words."""
+
+import math
+
+from kernels import Machine
+from kernels.linkage.structure import Group, Input, Structure
+
+NUMERALS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
+
+
+def class_name(assur_class: int) -> str:
+    return f"class {'X' * (assur_class // 10)}{NUMERALS[assur_class % 10]}"
+
+
+def describe_group(group: Group) -> str:
+    """As in `dyad (coupler, rocker)`."""
+    parts = [*map(str, group.links), *(f"cylinder {bar.drive.name}" for bar in group.cylinders if bar.drive)]
+    return f"{'dyad' if group.assur_class == 2 else f'{class_name(group.assur_class)} group'} ({', '.join(parts)})"
+
+
+def describe_structure(structure: Structure) -> str:
+    """The driven links and the Assur groups, in solving order."""
+    word = "crank " * structure.topology.numbered
+    return " → ".join(
+        f"{word}{stage.carrier.link}" if isinstance(stage, Input) else describe_group(stage)
+        for stage in structure.stages
+    )
+
+
+def describe_pose(machine: Machine, progress: float, decimals: int = 3) -> str:
+    """Where the drives stand: `phi5 = 90.0°`, or `ram = 0.2500 m`. Lengths get three more `decimals`."""
+    structure = machine.mechanism.structure
+    travels, words = machine.motion.angles_at(structure, float(progress)), []
+    for drive in structure.drives:
+        name = structure.topology.drive_name(drive) if structure.topology.numbered else drive.name
+        value, digits, unit = (
+            (math.degrees(travels[drive.name]), decimals, "°")
+            if drive.is_angle
+            else (travels[drive.name], decimals + 3, " m")
+        )
+        words.append(f"{name} = {round(float(value), digits) + 0.0:.{digits}f}{unit}")
+    return ", ".join(words)

@@ -1,0 +1,160 @@
+"""What `analyze` returns, and its main figures in engineering units."""
+
+from __future__ import annotations
+
+import math
+import textwrap
+from collections.abc import Iterator
+from dataclasses import KW_ONLY, dataclass, field
+
+import numpy as np
+import pandas as pd
+
+from explore.analysis.naming import describe_pose, describe_structure
+from explore.analysis.stroke_columns import drives_of, output_of, reaction_columns
+from explore.analysis.stroke_grid import Progress
+from explore.analysis.stroke_solver import Indeterminacy
+from explore.units import format_quantity, split_column
+from kernels import Machine, State
+
+NEARLY_SINGULAR = 0.02
+"""A transmission that dips below this and rises again is worth a note."""
+MOST_NOTES = 4
+
+_PRESET_DRIVES = {"crank 5": "drive torque", "crank 6": "drive 6 torque", "cylinder": "cylinder force"}
+
+
+@dataclass(frozen=True)
+class Analysis:
+    source: str
+    machine: Machine
+    """Assembled: its `assembly` is exact."""
+    table: pd.DataFrame
+    """A row at every step. Load tables and a holding case add rows, and the column `case`."""
+    fine_table: pd.DataFrame
+    """The same columns at every pose that was solved, at most 0.1° apart."""
+    peak_reaction: float
+    """In N, over `fine_table`, without the joints in `exclude_from_peak`. It is infinite if a reaction grows
+    without bound towards a change point."""
+    peak_drive: float
+    """The largest torque (N·m) or force (N), as a magnitude, of the drives that have the first one's unit."""
+    closure_error: float
+    """The worst error in a bar's length, as a share of it."""
+    efficiency: float | None
+    """With friction: the work that leaves the mechanism over the stroke, as a share of what enters."""
+    _: KW_ONLY
+    progress: Progress = field(default_factory=lambda: np.zeros(0), repr=False)
+    """Of each row of `fine_table`, from 0 at the start to 1 at the stop."""
+    states: dict[str, State] = field(default_factory=dict, repr=False)
+    """By case, as NumPy arrays: every `step`, and any `corner` and `hold`."""
+    case_progress: dict[str, Progress] = field(default_factory=dict, repr=False)
+    """Of the poses of each of `states`."""
+    change_points: tuple[Indeterminacy, ...] = ()
+    """Each one's `progress`, the `joints` whose forces are NaN there, and the `unbounded` ones among them."""
+
+    def summary(self) -> str:
+        """The main figures as plain text."""
+        lines = [f"{self.source}: {self.machine.mechanism.kind}, {_motion(self.machine)}"]
+        lines += [f"  {name:<20} {value}" for name, value in _figures(self)]
+        return "\n".join(lines + [textwrap.fill(note, 110) for note in _notes(self)])
+
+
+def _motion(machine: Machine) -> str:
+    motion = machine.motion
+    if not machine.mechanism.structure.topology.numbered:
+        way = f"to {describe_pose(machine, 1.0, 1)}" if motion.travel else "as drawn"
+        timed = motion.speed and motion.travel and not motion.acceleration
+        pace = f"in {abs(motion.travel) / motion.speed:.6g} s" if timed else "moving"
+        return f"{way}, {pace if motion.speed or motion.acceleration else 'static'}"
+    start, stop = (f"{math.degrees(angle):.6g}°" for angle in (motion.start, motion.stop))
+    pace = f"at {format_quantity(motion.speed, 'rad_s')}" if motion.speed else "static"
+    if motion.acceleration:
+        pace = f"starting at {format_quantity(motion.speed, 'rad_s')} with {format_quantity(motion.acceleration, 'rad_s2')}"
+    return f"crank {f'from {start} to {stop}' if motion.travel else f'at {start}'}, {pace}"
+
+
+def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
+    machine, table = analysis.machine, analysis.fine_table
+    topology, output = machine.mechanism.structure.topology, output_of(machine)
+    yield "structure", describe_structure(machine.mechanism.structure)
+    stroke = table[table["case"] != "hold"] if "case" in table else table
+    travels = {output.columns["position"]: f"travel of {output.label}", "nut_travel_m": "travel of the nut"}
+    travels |= {
+        f"joint_{name}_{axis}_m": f"travel of {name} in {axis}"
+        for name in topology.members
+        if name not in topology.pins
+        for axis in "xy"
+    }
+    for column, name in (travels | {"cylinder_length_m": "cylinder stroke"}).items():
+        if column in table and machine.motion.travel and np.ptp(stroke[column]) > 1e-9:
+            low, high, unit = stroke[column].min(), stroke[column].max(), split_column(column)[1]
+            travel, first, last = (
+                format_quantity(round(value, 12) + 0.0, unit) for value in (high - low, low, high)
+            )
+            yield name, f"{travel}, between {first} and {last}"
+    yield from _reactions(analysis)
+    couples = {"guide_moment_Nm": "guide"} | {
+        f"slider_{it.name}_moment_Nm": it.name for it in topology.sliders
+    }
+    for column, name in couples.items():
+        if column in table and table[column].any():
+            yield f"peak {name} moment", _peak(analysis, column)
+    for drive, named in zip(topology.drives, drives_of(machine), strict=True):
+        label = _PRESET_DRIVES[named.label] if topology.numbered else f"drive {named.label}"
+        endless = any(drive.name in point.drives and point.unbounded for point in analysis.change_points)
+        yield f"peak {label}", "no bound, at a change point" if endless else _peak(analysis, named.effort)
+    if machine.motion.speed or machine.motion.acceleration:
+        yield "peak drive power", _peak(analysis, "drive_power_W")
+    if analysis.efficiency is not None:
+        known = not math.isnan(analysis.efficiency)
+        yield "efficiency", f"{100 * analysis.efficiency:.1f} %" if known else "none, since no work is done"
+    row = int(table["transmission"].argmin())
+    worst = f"{table['transmission'].iloc[row]:.3g} {_where(analysis, row)} (0 is a dead point)"
+    yield "worst transmission", "0, at a change point" if analysis.change_points else worst
+    yield "closure error", f"{analysis.closure_error:.1e} of a bar's length"
+
+
+def _reactions(analysis: Analysis) -> Iterator[tuple[str, str]]:
+    excluded, columns = analysis.machine.exclude_from_peak, reaction_columns(analysis.machine)
+    peaks = {joint: analysis.fine_table[column].max() for joint, column in columns.items()}
+    peaks |= {joint: math.inf for point in analysis.change_points for joint in point.unbounded}
+    worst = max((joint for joint in peaks if joint not in excluded), key=peaks.__getitem__)
+    size = "no bound, at a change point" if math.isinf(peaks[worst]) else _peak(analysis, columns[worst])
+    yield (
+        "peak reaction",
+        f"{size}, in {worst}{f' (without {listed})' if (listed := ', '.join(excluded)) else ''}",
+    )
+    sizes = {
+        joint: "no bound" if math.isinf(peak) else format_quantity(peak, "N") for joint, peak in peaks.items()
+    }
+    yield "by joint", ", ".join(f"{joint} {size}" for joint, size in sizes.items())
+
+
+def _notes(analysis: Analysis) -> Iterator[str]:
+    machine, points, least = analysis.machine, analysis.change_points, analysis.fine_table["transmission"]
+    for point in points[:MOST_NOTES]:
+        unknown = [*point.joints, *(f"the drive {name}" for name in point.drives)]
+        yield (
+            f"Change point at {describe_pose(machine, point.progress, 2)}: two branches cross, and the motion keeps to "
+            f"the smooth one. The forces in {', '.join(unknown)} are not determined there, and a row there leaves them empty."
+            + (" Under these loads they grow without bound on the way." if point.unbounded else "")
+        )
+    if len(points) > MOST_NOTES:
+        yield f"There are {len(points) - MOST_NOTES} more change points."
+    row = int(least.argmin())
+    if not points and least.iloc[row] < NEARLY_SINGULAR and 0 < analysis.progress[row] < 1:
+        yield (
+            f"Two branches nearly cross {_where(analysis, row)}, and the motion swerves with this one. If they "
+            "are meant to cross, as a parallelogram's do, give the lengths exactly."
+        )
+
+
+def _peak(analysis: Analysis, column: str) -> str:
+    values = analysis.fine_table[column]
+    row = int(values.abs().argmax())
+    return f"{format_quantity(values.iloc[row] + 0.0, split_column(column)[1])} {_where(analysis, row)}"
+
+
+def _where(analysis: Analysis, row: int) -> str:
+    holding = "case" in analysis.fine_table and analysis.fine_table["case"].iloc[row] == "hold"
+    return f"{'holding ' * holding}at {describe_pose(analysis.machine, analysis.progress[row], 1)}"

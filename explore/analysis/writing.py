@@ -1,0 +1,47 @@
+"""Any machine as the text of a mechanism file, with what a file cannot hold worked out first."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import jax
+import numpy as np
+
+from explore.analysis.modes import assemble
+from explore.analysis.stroke_columns import leading_drive
+from explore.analysis.stroke_grid import table_progress
+from explore.analysis.stroke_solver import in_float64, movement_at
+from explore.formats.mechanism_text import file_text
+from explore.units import split_column
+from kernels import Kinematics, Load, LoadFunction, LoadTable, Machine, Vec
+
+
+def mechanism_text(machine: Machine, step: float, comment: str = "") -> str:
+    """One design as a mechanism file, at full precision. `step` is in rad, or a share of a linkage's motion.
+
+    A file holds no code, so a `LoadFunction` becomes a table over the drive with a row at every step.
+    """
+    machine, kind = in_float64(machine), machine.mechanism.kind
+    machine = machine if machine.mechanism.structure.topology.numbered else assemble(machine, kind)
+    if any(isinstance(load, LoadFunction) for load in machine.loads):
+        with jax.enable_x64(True):
+            states = movement_at(machine, table_progress(machine.motion.travel, step), kind)
+            over = split_column(leading_drive(machine).travel)[0]
+            loads = [
+                _tabulated(it, states, over) if isinstance(it, LoadFunction) else it for it in machine.loads
+            ]
+        machine = replace(machine, loads=tuple(loads))
+    return file_text(machine, step, comment)
+
+
+def _tabulated(function: LoadFunction, states: Kinematics, over: str) -> Load | LoadTable:
+    load, position = function.function(states), states.coordinate(over)
+    if np.ptp(np.asarray(load.at.x)) or np.ptp(np.asarray(load.at.y)):
+        origin = jax.tree.map(lambda part: np.ravel(part)[0], states.placed.frames[load.link].datum or Vec())
+        load = Load(load.link, load.force, origin, load.wrench(states).moment)
+    order = np.argsort(position)
+    rows = jax.tree.map(lambda value: np.broadcast_to(np.asarray(value, float), position.shape)[order], load)
+    first = jax.tree.map(lambda column: float(column[0]), rows)
+    if len(position) == 1:
+        return first
+    return LoadTable(load.link, over, position[order], rows.force, first.at, rows.moment)

@@ -1,1 +1,0 @@
-"""Where the work runs: devices, threads and clusters."""

@@ -1,0 +1,89 @@
+"""What the parts may bear, and their proportions: the `[sizing]` table of a mechanism file."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields, replace
+from typing import Any
+
+import numpy as np
+
+from explore.formats import Section, apply_overrides
+from explore.formats.mechanism import MechanismFile, mechanism_from
+from explore.units import format_quantity
+
+SHAPES = ("rectangle", "round")
+
+
+def _setting(default: float, unit: str, low: float, high: float) -> Any:
+    """The range is wide. It is there to catch a forgotten unit, since a bare 355 is 355 Pa."""
+    return field(default=default, metadata={"unit": unit, "range": (low, high)})
+
+
+@dataclass(frozen=True)
+class Allowables:
+    """In SI. The defaults suit structural steel links, alloy steel pins and bronze bushes."""
+
+    bearing_pressure: float = _setting(50e6, "Pa", 1e5, 2e9)
+    pin_shear: float = _setting(100e6, "Pa", 1e5, 2e9)
+    pin_bending: float = _setting(200e6, "Pa", 1e5, 3e9)
+    bearing_ratio: float = _setting(1.0, "", 0.1, 5)
+    """An eye's width over its pin's diameter."""
+    yield_strength: float = _setting(355e6, "Pa", 1e6, 3e9)
+    elastic_modulus: float = _setting(210e9, "Pa", 1e8, 1e12)
+    specific_gravity: float = _setting(7.85, "", 0.1, 25)
+    yield_safety: float = _setting(2.0, "", 1, 100)
+    buckling_safety: float = _setting(3.5, "", 1, 100)
+    section: str = "rectangle"
+    thickness_ratio: float = _setting(0.5, "", 0.2, 5)
+    """A rectangle's size out of the plane over its height in it."""
+    wall_ratio: float = _setting(0.5, "", 0.03, 0.5)
+    """The wall over the section's smaller side. A half is solid."""
+    out_of_plane_factor: float = _setting(1.0, "", 0.5, 10)
+    """On each buckling length out of the plane."""
+    cylinder_pressure: float = _setting(16e6, "Pa", 1e5, 1e8)
+    cylinder_efficiency: float = _setting(0.9, "", 0.1, 1)
+    size_step: float = _setting(1e-3, "m", 1e-6, 0.1)
+
+    @property
+    def stress(self) -> float:
+        """Allowed in a link (Pa)."""
+        return self.yield_strength / self.yield_safety
+
+    def rounded_up(self, size: float) -> float:
+        """A whole number of steps, and at least one (m)."""
+        return round(max(float(np.ceil(size / self.size_step - 1e-9)), 1) * self.size_step, 12)
+
+
+def read_allowables(*tables: Section) -> Allowables:
+    """The defaults, changed by each table in turn."""
+    allowed = Allowables()
+    for table in tables:
+        table.allow(*(setting.name for setting in fields(Allowables)))
+        given = {
+            setting.name: _in_range(table, setting.name, **setting.metadata)
+            for setting in fields(Allowables)
+            if setting.name in table and setting.metadata
+        }
+        allowed = replace(allowed, section=table.choice("section", SHAPES, allowed.section), **given)
+    return allowed
+
+
+def _in_range(table: Section, key: str, unit: str, range: tuple[float, float]) -> float:
+    value, (low, high) = table.quantity(key, unit), range
+    if not low <= value <= high:
+        given, least, most, usual = (
+            format_quantity(number, unit) for number in (value, low, high, getattr(Allowables, key))
+        )
+        hint = f', with its unit, such as "{usual}"' if unit else ""
+        raise table.error(key, f"is {given}. Give {least} to {most}{hint}.")
+    return value
+
+
+def with_settings(file: MechanismFile, settings: Iterable[str]) -> MechanismFile:
+    """The file with each `key=value` set. A key with no dot is one of `[sizing]`."""
+    full = [
+        text if "." in text.partition("=")[0] or "=" not in text else f"sizing.{text}" for text in settings
+    ]
+    document = apply_overrides(file.document, full)
+    if all(changed[0] == "sizing" for changed in document.overridden):
+        return replace(file, document=document)
+    return mechanism_from(document)

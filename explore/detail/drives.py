@@ -1,0 +1,101 @@
+"""The duty of each drive over the stroke, and the bore and rod of a cylinder."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from explore.analysis.stroke_columns import drives_of
+from explore.analysis.stroke_result import Analysis
+from explore.detail.allowables import Allowables
+from explore.detail.strength import Member, PerPose, least_heights
+from explore.units import split_column
+from kernels import Machine
+
+THICKEST_ROD = 0.7
+"""As a share of the bore."""
+
+
+def time_shares(angles: PerPose, speeds: PerPose) -> PerPose:
+    """Each pose's share of the stroke's time, from the crank's angles and speeds in any units.
+
+    A static stroke counts as one at a steady speed, and a single pose has no time to share: NaN.
+    """
+    speeds = abs(speeds) if speeds.any() else np.ones_like(speeds)
+    # Exact for a constant acceleration, even from rest.
+    steps = 2 * abs(np.diff(angles)) / np.maximum(speeds[1:] + speeds[:-1], np.finfo(float).tiny)
+    weights = np.append(steps, 0) + np.append(0, steps)
+    return weights / weights.sum() if weights.any() else np.full_like(weights, np.nan)
+
+
+def drive_names(machine: Machine) -> list[str]:
+    """As a sizing lists them: `crank 5`, `cylinder`, or a linkage's `drive ram`."""
+    return [
+        f"{'drive ' * (not machine.mechanism.structure.topology.numbered)}{it.label}"
+        for it in drives_of(machine)
+    ]
+
+
+def size_cylinders(analysis: Analysis, allowed: Allowables) -> dict[str, dict[str, float]]:
+    """By drive, for those that are cylinders."""
+    machine, table = (
+        analysis.machine,
+        analysis.fine_table.dropna(subset=[it.effort for it in drives_of(analysis.machine)]),
+    )
+    lengths = [f"drive_{drive.name}_length_m" for drive in machine.mechanism.structure.drives]
+    lengths[0] = "cylinder_length_m" if machine.cylinder else lengths[0]
+    return {
+        name: size_cylinder(table[drive.effort].to_numpy(), table[length].to_numpy(), allowed)
+        for name, drive, length in zip(drive_names(machine), drives_of(machine), lengths, strict=True)
+        if length in table
+    }
+
+
+def drive_duty(analysis: Analysis) -> pd.DataFrame:
+    """A row per drive. Peaks are magnitudes. A figure that the file gives no ground for is NaN."""
+    machine, table = analysis.machine, analysis.fine_table
+    held = (table["case"] == "hold").to_numpy() if "case" in table else np.zeros(len(table), bool)
+    stroke = table[~held]
+    progress = analysis.progress[~held]
+    pace = machine.motion.speed_at(progress) + 0 * progress
+    shares, rows = time_shares(progress, pace), {}
+    for name, drive in zip(drive_names(machine), drives_of(machine), strict=True):
+        column, speed_unit = drive.effort, split_column(drive.speed)[1]
+        effort, values = "force_N" if speed_unit == "m_s" else "torque_Nm", stroke[column].to_numpy()
+        speeds = stroke[drive.speed].to_numpy() * (1 if pace.any() else np.nan)
+        power = values * speeds
+        rows[name] = {
+            f"peak_{effort}": table[column].abs().max(),
+            f"holding_{effort}": table[column][held].abs().max(),
+            f"rms_{effort}": math.sqrt(shares @ values**2),
+            f"peak_speed_{speed_unit}": abs(speeds).max(),
+            "peak_power_W": np.maximum(power.max(), 0) + 0.0,
+            "peak_braking_power_W": np.maximum(-power.min(), 0) + 0.0,
+            "rms_power_W": math.sqrt(shares @ power**2),
+            "mean_power_W": shares @ power,
+        }
+    return pd.DataFrame.from_dict(rows, orient="index")
+
+
+def size_cylinder(force: PerPose, length: PerPose, allowed: Allowables) -> dict[str, float]:
+    """From its push (N, negative for a pull) and the distance between its pins (m) at each pose."""
+    push, pull, nothing = np.maximum(force, 0), np.maximum(-force, 0), np.zeros_like(force)
+    bar = replace(allowed, section="round", wall_ratio=0.5, out_of_plane_factor=1.0)
+    for_yield, for_buckling, _ = least_heights(Member("rod", 0, length, pull, push, nothing, nothing), bar)
+    rod = allowed.rounded_up(max(for_yield, for_buckling))
+    square_per_force = 4 / (math.pi * allowed.cylinder_pressure * allowed.cylinder_efficiency)
+    for_push = math.sqrt(square_per_force * push.max())
+    for_pull = math.sqrt(square_per_force * pull.max() + rod**2) if pull.any() else 0.0
+    return {
+        "push_N": float(push.max()) + 0.0,
+        "pull_N": float(pull.max()) + 0.0,
+        "closed_length_m": float(length.min()),
+        "stroke_m": float(np.ptp(length)),
+        "rod_for_yield_m": for_yield,
+        "rod_for_buckling_m": for_buckling,
+        "rod_m": rod,
+        "bore_for_push_m": for_push,
+        "bore_for_pull_m": for_pull,
+        "bore_m": allowed.rounded_up(max(for_push, for_pull, rod / THICKEST_ROD)),
+    }

@@ -1,0 +1,91 @@
+"""The kinematic scheme of a machine, to scale, drawn with matplotlib."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+from matplotlib import patches
+from matplotlib.axes import Axes
+from matplotlib.ticker import FuncFormatter
+
+from explore.export.scheme_shapes import Circle, Label, Line, Paths, Role, Shape, Slides, scheme_shapes
+from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
+from kernels import Machine
+
+Envelope: TypeAlias = tuple[float, float, float, float]
+"""Left, bottom, right and top, in m from O."""
+
+
+class Look(NamedTuple):
+    stroke: str
+    fill: str
+    width: float
+    """In points."""
+
+
+LOOKS: dict[Role, Look] = {
+    "path": Look("#9A9A9A", "none", 0.7),
+    "ground": Look("#333333", "#FFFFFF", 1.1),
+    "hatch": Look("#333333", "none", 0.6),
+    "cylinder": Look("#555555", "#D9D9D9", 1.6),
+    "link": Look(COLOURS[0], f"{COLOURS[0]}38", 2.0),
+    "crank": Look(COLOURS[2], f"{COLOURS[2]}38", 2.6),
+    "bracket": Look("#7F7F7F", "#7F7F7F22", 0.8),
+    "load": Look(COLOURS[1], COLOURS[1], 1.4),
+    "joint": Look("#111111", "#FFFFFF", 1.1),
+}
+
+
+def plot_scheme(
+    machine: Machine,
+    axes: Axes | None = None,
+    *,
+    coordinates: Mapping[str, float] | None = None,
+    paths: Paths | None = None,
+    envelope: Envelope | None = None,
+    slides: Slides | None = None,
+) -> Axes:
+    """Draw one assembled design at its start, or at the solved pose `coordinates` (rad, m).
+
+    `paths` gives joints' paths, `[pose, 2]` in m by joint, and `slides` each slider's least and most travel.
+    `envelope` is drawn as a dashed box. The axes' data are in m.
+    """
+    axes = tidy(axes_or_new(axes))
+    if envelope is not None:
+        draw_envelope(envelope, axes)
+    draw_shapes(scheme_shapes(machine, coordinates, paths=paths, slides=slides), axes)
+    axes.set_aspect("equal", adjustable="datalim")
+    axes.margins(0.06)
+    axes.autoscale_view()
+    factor, label = axis_unit("m", float(abs(axes.dataLim.get_points()).max()))
+    for axis, name in ((axes.xaxis, "x"), (axes.yaxis, "y")):
+        axis.set_major_formatter(
+            FuncFormatter(lambda at, _: f"{round(at * factor, 9) + 0:g}".replace("-", "−"))
+        )
+        axis.set_label_text(f"{name} ({label})")
+    return axes
+
+
+def draw_envelope(envelope: Envelope, axes: Axes) -> None:
+    left, bottom, right, top = envelope
+    box = patches.Rectangle((left, bottom), right - left, top - bottom, fill=False, linestyle="--")
+    axes.add_patch(box).set(edgecolor="#7F7F7F", linewidth=0.8, gid="envelope")
+
+
+def draw_shapes(shapes: Iterable[Shape], axes: Axes) -> None:
+    """Add shapes to `axes`, later ones in front."""
+    for shape in shapes:
+        look = LOOKS[shape.role]
+        patch: patches.Patch
+        if isinstance(shape, Label):
+            font: dict[str, Any] = {"style": "italic"} if shape.role == "joint" else {"fontsize": "small"}
+            axes.text(*shape.centre, shape.text, color=look.stroke, ha="center", va="center", **font)
+            axes.update_datalim([shape.centre])
+            continue
+        if isinstance(shape, Circle):
+            patch = patches.Circle(shape.centre, shape.radius)
+        else:
+            is_line = isinstance(shape, Line)
+            patch = patches.Polygon(shape.points, closed=not is_line, fill=not is_line)
+        patch.set(edgecolor=look.stroke, facecolor=look.fill, linewidth=look.width, zorder=2)
+        patch.set(joinstyle="round", capstyle="round")
+        axes.add_patch(patch)

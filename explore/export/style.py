@@ -1,0 +1,51 @@
+"""One look for every figure, without touching matplotlib's global settings."""
+
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from explore.errors import InputError
+from explore.formats.atomic import replacing
+from explore.units import UNITS
+
+COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F", "#8C6D31")
+"""Mostly Okabe and Ito's palette, which the common kinds of colour blindness can tell apart."""
+MARKERS = ("o", "s", "^", "D", "v", "P")
+FIGURE_FORMATS = (".png", ".svg", ".pdf")
+
+
+def new_figure(width: float = 6.4, height: float = 4.4) -> Figure:
+    """Sizes are in inches."""
+    return Figure(figsize=(width, height), layout="constrained")
+
+
+def axes_or_new(axes: Axes | None) -> Axes:
+    return axes if axes is not None else new_figure().add_subplot()
+
+
+def tidy(axes: Axes) -> Axes:
+    """A faint grid and two spines."""
+    axes.grid(color="0.9", linewidth=0.6)
+    axes.set_axisbelow(True)
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
+
+
+def axis_unit(unit: str, largest: float) -> tuple[float, str]:
+    """For values in the column unit `unit` up to `largest`: the factor to plot them by, and their label."""
+    label = UNITS[unit].label
+    if unit in ("N", "Nm", "J", "W") and largest >= 2e3:
+        return 1e-3, f"k{label}"
+    return (1e3, "mm") if unit == "m" and largest < 1 else (1.0, label)
+
+
+def check_figure_path(path: Path) -> None:
+    if path.suffix.lower() not in FIGURE_FORMATS:
+        raise InputError(f"{path}: cannot draw in this format. End the name in {', '.join(FIGURE_FORMATS)}.")
+
+
+def save_figure(figure: Figure, path: Path) -> None:
+    check_figure_path(path)
+    with replacing(path) as temporary:
+        figure.savefig(temporary, dpi=150)

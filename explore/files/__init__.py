@@ -1,1 +1,0 @@
-"""Mechanism files and study files: what their keys mean."""

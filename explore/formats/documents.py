@@ -1,0 +1,104 @@
+"""Mechanism and study files: their format version, their `[units]` table, and `--set` over them."""
+
+import copy
+import re
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+from explore.errors import InputError
+from explore.formats.files import decode, read_bytes
+from explore.formats.limits import MAX_DOCUMENT_BYTES, MAX_MAGNITUDE, MAX_NESTING
+from explore.formats.quantities import BareUnits
+from explore.formats.section import KeyPath, Section, dotted
+from explore.formats.toml_text import parse_toml, too_deep
+from explore.formats.unit_text import unit_size
+from explore.formats.wording import fold, shown
+
+FORMAT_VERSION = 2
+"""The newest that is read. A file is written in the oldest format that can hold it."""
+FIRST_FORMAT = 1
+_BASE_UNITS = {"length": "m", "angle": "deg", "mass": "kg", "force": "N", "time": "s"}
+
+
+def read_document(path: str | Path) -> Section:
+    """The top table of a TOML file."""
+    path = Path(path)
+    return parse_document(decode(read_bytes(path, MAX_DOCUMENT_BYTES), str(path)), str(path), path.parent)
+
+
+def parse_document(text: str, source: str, folder: Path = Path()) -> Section:
+    """The top table of TOML text. Messages call it `source`, and its paths start from `folder`."""
+    return _with_units(Section(parse_toml(text, source), source, folder))
+
+
+def apply_overrides(document: Section, overrides: Iterable[str]) -> Section:
+    """A copy of a top table with each `key=value` set. `load[2].moment` is in the second `[[load]]`."""
+    data, changed = copy.deepcopy(document.data), set(document.overridden)
+    for override in overrides:
+        key, equals, text = (part.strip() for part in override.partition("="))
+        parts = [fold(part) for part in re.sub(r"\[(\d+)\]", r".\1", key).split(".")]
+        if not (equals and text and all(parts)):
+            raise InputError(f'--set {shown(override)}: write key=value, such as "geometry.l1=400 mm".')
+        if len(parts) > MAX_NESTING:
+            raise too_deep(f"--set {shown(key)}")
+        changed.add(_assign(data, parts, _override_value(text, f"--set {key}"), f"--set {key}"))
+    return _with_units(replace(document, data=data, overridden=frozenset(changed)))
+
+
+def _with_units(document: Section) -> Section:
+    version = document.integer("format", FORMAT_VERSION, low=1)
+    if version > FORMAT_VERSION:
+        raise document.error(
+            "format",
+            f"{version} is newer than format {FORMAT_VERSION}, which this version reads. Upgrade assur4.",
+        )
+    table = document.section("units")
+    table.allow(*_BASE_UNITS)
+    sizes = {}
+    for name, unit in _BASE_UNITS.items():
+        written = table.text(name, unit)
+        try:
+            sizes[name] = unit_size(written, unit)
+        except InputError as error:
+            raise table.error(name, str(error)) from None
+        if not 1 / MAX_MAGNITUDE < sizes[name] < MAX_MAGNITUDE:
+            raise table.error(name, f"{shown(written)} is too large or too small. Use a unit such as {unit}.")
+    return replace(document, units=BareUnits(**sizes))
+
+
+def _override_value(text: str, where: str) -> Any:
+    try:
+        parsed = parse_toml(f"value = {text}", where)
+    except InputError:
+        if text.startswith(("[", "{")):
+            raise
+        return text
+    return parsed["value"] if len(parsed) == 1 else text
+
+
+def _assign(data: dict[str, Any], parts: list[str], value: Any, where: str) -> KeyPath:
+    """Set the value, and return the path of the outermost thing that this replaced or made."""
+    node: Any = data
+    path: KeyPath = ()
+    made: KeyPath = ()
+    for depth, part in enumerate(parts, 1):
+        slot: str | int = part
+        if isinstance(node, list):
+            if not (re.fullmatch("[0-9]{1,9}", part) and 1 <= int(part) <= len(node)):
+                raise InputError(
+                    f"{where}: {dotted(path)} is a list of {len(node)}. "
+                    f"Name an entry, as in {dotted(path)}[1]."
+                )
+            slot, path = int(part) - 1, (*path, int(part))
+        elif isinstance(node, dict):
+            path = (*path, part)
+            if part not in node:
+                node[part], made = {}, made or path
+        else:
+            raise InputError(f"{where}: {dotted(path)} is a value, not a table. Set {dotted(path)} itself.")
+        if depth == len(parts):
+            node[slot] = value
+        node = node[slot]
+    return made or path

@@ -1,0 +1,291 @@
+"""The tables of a `kind = "linkage"` file that describe the linkage and its motion."""
+
+from __future__ import annotations
+
+import math
+import re
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import combinations
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from explore.formats import MAX_POSES, Section
+from explore.formats.limits import MAX_JOINTS, MAX_TURNS
+from explore.formats.mechanism_loads import read_vector
+from explore.formats.sketch import Sketch, UnclosedError, fitted
+from explore.formats.wording import fold, shown, suggestion
+from explore.units import format_quantity
+from kernels import Drive, Linkage, Motion, Slider, Spring, Vec
+from kernels.linkage.layout import Frame
+from kernels.linkage.linkage import GROUND, topology_of
+from kernels.linkage.mobility import check_drawing
+from kernels.linkage.topology import MOST_LINKS, LinkageError, Topology
+
+KEYS = ("joints", "links", "lengths", "slider", "drive", "spring")
+DEFAULT_ROWS = 101
+SAME_PLACE = 1e-9
+"""As a share of the drawing's size."""
+_NAME = re.compile(r"\w[\w'′-]{0,39}")
+_TABLES = {"drives": "drive", "sliders": "slider", "springs": "spring"}
+
+
+class Drawing(NamedTuple):
+    """A linkage, and how the file's own points lie on it."""
+
+    linkage: Linkage
+    named: dict[str, Vec]
+    """Every entry of `[joints]` as the file gives it (m)."""
+    moves: dict[str, Frame]
+    """By link, from the file's drawing to the one with the right `[lengths]`."""
+
+    def point(self, table: Section, key: str, link: str) -> Vec:
+        """A point of a link as drawn or by name; by default the middle of its joints."""
+        joints = self.linkage.joints[link]
+        if key not in table:
+            return sum(joints.values(), Vec()) * (1 / max(len(joints), 1))
+        given = _point(table, key, link, self.named, self.linkage.topology.joints_of)
+        return (
+            joints[given]
+            if isinstance(given, str)
+            else self.moves[link].point(given)
+            if self.moves
+            else given
+        )
+
+
+def read_linkage(document: Section) -> Drawing:
+    joints = _read_joints(document.section("joints"))
+    links = _read_links(document.section("links"), joints)
+    sliders = {name: _read_slider(table, joints, links) for name, table in _tables(document, "slider")}
+    for name in sliders:
+        if fold(name) in map(fold, joints):
+            raise document.section("slider").error(
+                name, "has the name of a joint, and so of its columns. Rename it."
+            )
+    drives = {name: _read_drive(table, links, sliders) for name, table in _tables(document, "drive")}
+    springs = {name: _read_spring(table, links) for name, table in _tables(document, "spring")}
+    _check_used(document, joints, links)
+    topology = topology_of(links, drives, sliders, springs)
+    _check_apart(document, topology, joints)
+    sketch = Sketch(topology, {name: joints[name] for name in topology.members}, sliders)
+    moves: dict[str, Frame] = {}
+    if lengths := _read_lengths(document.section("lengths"), sketch):
+        try:
+            sketch, moves = fitted(sketch, lengths)
+        except UnclosedError as error:
+            raise document.error("lengths", str(error)) from None
+    _check_mobility(document, sketch)
+    linkage = Linkage.drawn(sketch.joints, links, drives, sliders=sketch.sliders, springs=springs)
+    return Drawing(linkage, joints, moves)
+
+
+def _names(table: Section) -> list[str]:
+    names = table.spellings()
+    for name in names:
+        if not _NAME.fullmatch(name):
+            raise table.error(
+                "", f"{shown(name)} cannot name a column. Use up to 40 letters, digits, _ and -."
+            )
+    return names
+
+
+def _tables(document: Section, key: str) -> Iterator[tuple[str, Section]]:
+    tables = document.section(key)
+    if len(tables.keys()) > MAX_JOINTS:
+        raise tables.error("", f"has more than the limit of {MAX_JOINTS} entries. Remove some.")
+    for name in _names(tables):
+        if not isinstance(tables.raw(name), dict):
+            raise tables.error(name, f"needs a name of its own. Write the heading as [{key}.NAME].")
+        yield name, tables.section(name)
+
+
+def _read_joints(table: Section) -> dict[str, Vec]:
+    if not 0 < len(table.keys()) <= MAX_JOINTS:
+        raise table.error(
+            "", f'has {len(table.keys())} joints. Give 1 to {MAX_JOINTS}, each as "A = [x, y]".'
+        )
+    return {name: read_vector(table, name, "m") for name in _names(table)}
+
+
+def _read_links(table: Section, joints: Iterable[str]) -> dict[str, list[str]]:
+    count = len(table.keys())
+    if not 2 <= count <= MOST_LINKS:
+        limit = f"Give from 2 to the limit of {MOST_LINKS}, the ground included"
+        raise table.error("", f'has {count} links. {limit}, each as: crank = ["O", "A"].')
+    if GROUND not in table:
+        raise table.error(GROUND, 'is missing. Call the fixed link so, as in: ground = ["O", "K"].')
+    links = {}
+    for name in _names(table):
+        links[GROUND if fold(name) == GROUND else name] = own = _joint_list(table, name, joints)
+        if len(own) < len(table.raw(name)) and isinstance(table.raw(name), list):
+            raise table.error(name, f"names one of {', '.join(own)} twice. Give each joint once.")
+    return links
+
+
+def _joint_list(table: Section, key: str, joints: Iterable[str]) -> list[str]:
+    return [] if table.raw(key) == [] else table.choices(key, joints)
+
+
+def _point(table: Section, key: str, link: str, joints: dict[str, Vec], links: dict[str, Any]) -> str | Vec:
+    """A joint of `link` by its name, or a point as drawn. A name that no link has is such a point."""
+    if not isinstance(table.raw(key), str):
+        return read_vector(table, key, "m")
+    name = table.choice(key, joints)
+    if name in links[link]:
+        return name
+    if owners := [other for other, own in links.items() if name in own]:
+        raise table.error(
+            key,
+            f"{name} is on {' and '.join(owners)}, not on {link}. Name a joint of {link}, or give the point as [x, y].",
+        )
+    return joints[name]
+
+
+def _two_links(table: Section, links: Iterable[str]) -> tuple[str, str]:
+    link, on = table.choice("link", links), table.choice("on", links, GROUND)
+    if link == on:
+        raise table.error("on", f"is {on}, the same as link. Name two different links.")
+    return link, on
+
+
+def _read_slider(table: Section, joints: dict[str, Vec], links: dict[str, list[str]]) -> Slider:
+    table.allow("link", "on", "at", "direction", "turns")
+    (link, on), turns = _two_links(table, links), table.flag("turns", False)
+    # A block's line may pass through any joint, but the pin in a slot is the link's own.
+    named = not turns and isinstance(table.raw("at"), str) and table.choice("at", joints) not in links[link]
+    at = joints[table.choice("at", joints)] if named else _point(table, "at", link, joints, links)
+    return Slider(link, at, table.quantity("direction", "deg"), on, turns)
+
+
+def _one_of(table: Section, *keys: str) -> str:
+    given = [key for key in keys if key in table]
+    if len(given) != 1:
+        raise table.error(
+            "", f"has {' and '.join(given) or 'nothing to act on'}. Give one of: {', '.join(keys)}."
+        )
+    if "on" in table and given != ["link"]:
+        raise table.error("on", f"belongs with link, not with {given[0]}. Remove it.")
+    return given[0]
+
+
+def _between(table: Section, links: dict[str, list[str]]) -> list[str]:
+    ends = _joint_list(table, "between", dict.fromkeys(name for own in links.values() for name in own))
+    if len(ends) != 2:
+        raise table.error("between", 'needs two different joints, as in ["P", "Q"].')
+    for link in (link for link, own in links.items() if set(ends) <= set(own)):
+        raise table.error(
+            "between",
+            f"{' and '.join(ends)} are both on {link}, so their distance cannot change. Name joints of two links.",
+        )
+    return ends
+
+
+def _read_drive(table: Section, links: dict[str, list[str]], sliders: dict[str, Slider]) -> Drive:
+    table.allow("link", "on", "slider", "between", "travel", "effort", "table", "motor", "speed")
+    sort = _one_of(table, "link", "slider", "between")
+    if sort == "link":
+        return Drive(*_two_links(table, links))
+    return (
+        Drive(slider=table.choice(sort, sliders))
+        if sort == "slider"
+        else Drive(between=_between(table, links))
+    )
+
+
+def _read_spring(table: Section, links: dict[str, list[str]]) -> Spring:
+    if _one_of(table, "between", "link") == "between":
+        table.allow("between", "rate", "free_length")
+        rate = table.quantity("rate", "N_per_m", non_negative=True)
+        return Spring(rate, _between(table, links), table.quantity("free_length", "m", non_negative=True))
+    table.allow("link", "on", "rate", "free_turn")
+    (link, on), rate = _two_links(table, links), table.quantity("rate", "Nm_per_rad", non_negative=True)
+    return Spring(rate, link=link, on=on, free_turn=table.quantity("free_turn", "deg", 0.0))
+
+
+def _check_used(document: Section, joints: Iterable[str], links: dict[str, list[str]]) -> None:
+    """A joint on no link was most likely forgotten there, unless it only names a point."""
+    tables = [table for key in ("slider", "mass") for _, table in _tables(document, key)]
+    tables += [*document.sections("load"), *document.section("hold").sections("load")]
+    used = {fold(str(table.raw(key, ""))) for table in tables for key in ("at", "centre")}
+    used |= {fold(name) for own in links.values() for name in own}
+    for name in (name for name in joints if fold(name) not in used):
+        raise document.section("joints").error(
+            name, "is on no link. Add it to one under [links], or remove it."
+        )
+
+
+def _check_apart(document: Section, topology: Topology, joints: dict[str, Vec]) -> None:
+    """A tracked point may lie over a joint of another link."""
+    size = max((at - next(iter(joints.values()))).length() for at in joints.values())
+    for first, second in combinations(topology.members, 2):
+        ends = topology.members[first], topology.members[second]
+        one_pin = len(ends[0]) == len(ends[1]) == 1 or min(map(len, ends)) > 1
+        if (joints[first] - joints[second]).length() <= SAME_PLACE * size and (
+            one_pin or set(ends[0]) & set(ends[1])
+        ):
+            raise document.section("joints").error(
+                second,
+                f"is at the same place as {first}. If they are one pin, use one name on all its links; if not, move one.",
+            )
+
+
+def _read_lengths(table: Section, sketch: Sketch) -> dict[tuple[str, str], float]:
+    topology, lengths = sketch.topology, dict[tuple[str, str], float]()
+    known = {fold(name): name for name in topology.members}
+    for key in table.spellings():
+        words = key.replace(",", " ").split()
+        if len(words) != 2:
+            raise table.error(
+                key, 'does not name two joints. Write a length as "A B" = 0.415, with the quotes.'
+            )
+        for word in (word for word in words if fold(word) not in known):
+            raise table.error(key, f"{shown(word)} is no joint. {suggestion(word, topology.members)}")
+        first, second = (known[fold(word)] for word in words)
+        shared = set(topology.members[first]) & set(topology.members[second])
+        if first == second or not shared or (second, first) in lengths:
+            raise table.error(
+                key, f"{first} and {second} must be two joints of one link, cylinder or spring, given once."
+            )
+        lengths[first, second] = length = table.quantity(key, "m", positive=True)
+        drawn = (sketch.joints[first] - sketch.joints[second]).length()
+        if GROUND in shared and not math.isclose(drawn, length, rel_tol=SAME_PLACE):
+            raise table.error(
+                key,
+                f"{first} and {second} stay on the ground, {format_quantity(drawn, 'm')} apart. Move one under [joints].",
+            )
+    return lengths
+
+
+def _check_mobility(document: Section, sketch: Sketch) -> None:
+    places = sketch.joints | {name: sketch.point_of(name) for name in sketch.sliders}
+    lines = {
+        name: np.array([math.cos(it.direction), math.sin(it.direction)])
+        for name, it in sketch.sliders.items()
+    }
+    try:
+        check_drawing(sketch.topology, {name: np.array([at.x, at.y]) for name, at in places.items()}, lines)
+    except LinkageError as error:
+        raise document.error(_TABLES.get(error.part, error.part), str(error)) from None
+
+
+def read_linkage_motion(document: Section, linkage: Linkage) -> tuple[Motion, float]:
+    """The motion, and the share of it from one row to the next."""
+    table, travels, size = document.section("motion"), {}, linkage.layout().size
+    table.allow("rows", "duration")
+    for drive in linkage.topology.drives:
+        own = document.section("drive").section(drive.name)
+        travels[drive.name] = travel = own.quantity("travel", "deg" if drive.is_angle else "m", 0.0)
+        if abs(travel) > MAX_TURNS * math.tau * (1 if drive.is_angle else size):
+            limit = (
+                f"{MAX_TURNS} turns" if drive.is_angle else format_quantity(MAX_TURNS * math.tau * size, "m")
+            )
+            raise own.error("travel", f"is beyond the limit of {limit}. Check the value and its unit.")
+        if drive.between and travel <= -(length := linkage.cylinders[drive.name]):
+            raise own.error(
+                "travel", f"shortens a cylinder of {format_quantity(length, 'm')} to nothing. Give less."
+            )
+    rows = table.integer("rows", DEFAULT_ROWS, low=1, high=MAX_POSES)
+    motion = Motion.of(travels, table.quantity("duration", "s", None, positive=True))
+    return motion if rows > 1 and any(travels.values()) else replace(motion, stop=0.0), 1 / max(rows - 1, 1)

@@ -1,0 +1,197 @@
+"""From a mechanism file to a `Machine`. Every check is made here, before anything is compiled."""
+
+import math
+from dataclasses import MISSING, dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from explore.formats import MAX_POSES, REQUIRED, Section, read_document
+from explore.formats import linkage as linkage_file
+from explore.formats.limits import MAX_TURNS
+from explore.formats.mechanism_loads import (
+    Bodies,
+    preset_bodies,
+    read_hold,
+    read_load,
+    read_masses,
+    read_vector,
+)
+from explore.formats.wording import fold
+from kernels import KINDS, STANDARD_GRAVITY, Cylinder, Friction, Linkage, Machine, Mechanism, Motion
+from kernels.linkage.structure import Structure, Turning
+
+DEFAULT_STEP = math.radians(1)
+OTHER_TABLES = ("simulation", "sizing", "tolerances")
+"""Those that belong to one command, and so are no part of the `Machine`."""
+_KEYS = ("kind", "gravity", "exclude_from_peak", "motion", "mass", "load", "friction", "hold", *OTHER_TABLES)
+_PRESET_KEYS = ("geometry", "motion6", "assembly", "cylinder")
+
+
+@dataclass(frozen=True)
+class MechanismFile:
+    source: str
+    machine: Machine
+    """Of Python floats. Its `assembly` holds only the hints that the file gave."""
+    step: float
+    """Between the rows of a table, in rad of crank 5, or as a share of a linkage's motion."""
+    document: Section
+    """The whole file, for the commands that have tables of their own in it."""
+
+
+def read_mechanism(path: str | Path) -> MechanismFile:
+    """Read and check a mechanism file."""
+    return mechanism_from(read_document(path))
+
+
+def mechanism_from(document: Section) -> MechanismFile:
+    """`read_mechanism` for a document that is already parsed."""
+    is_linkage = fold(str(document.raw("kind", ""))) == Linkage.kind
+    if "links" in document and not is_linkage:
+        raise document.error("kind", 'must be "linkage" in a file that has [links]. Write kind = "linkage".')
+    document.allow(*_KEYS, *(linkage_file.KEYS if is_linkage else _PRESET_KEYS))
+    kind = document.choice("kind", [*KINDS, Linkage.kind])
+    if is_linkage:
+        drawing = linkage_file.read_linkage(document)
+        bodies = Bodies(drawing.linkage, drawing.point)
+        motion, step = linkage_file.read_linkage_motion(document, drawing.linkage)
+    else:
+        bodies = preset_bodies(KINDS[kind](**_read_fields(document.section("geometry"), KINDS[kind])))
+        motion, step = _read_motion(document, bodies.mechanism)
+    mechanism = bodies.mechanism
+    cylinder = _read_cylinder(document.section("cylinder")) if "cylinder" in document else None
+    machine = Machine(
+        mechanism,
+        motion,
+        _read_assembly(document.section("assembly"), mechanism),
+        loads=tuple(read_load(table, bodies) for table in document.sections("load")),
+        masses=read_masses(document.section("mass"), bodies),
+        gravity=document.quantity("gravity", "m_s2", STANDARD_GRAVITY, non_negative=True),
+        friction=_read_friction(document.section("friction"), mechanism) if "friction" in document else None,
+        cylinder=cylinder,
+        hold=read_hold(document.section("hold"), bodies, motion) if "hold" in document else None,
+        exclude_from_peak=_read_excluded(document, mechanism, cylinder),
+    )
+    return MechanismFile(document.source, machine, step, document)
+
+
+def usual_step(mechanism: Mechanism) -> float:
+    """Between the rows of a table, where no file says."""
+    return DEFAULT_STEP if mechanism.structure.topology.numbered else 1 / (linkage_file.DEFAULT_ROWS - 1)
+
+
+def field_units(described: Any) -> dict[str, str]:
+    """The unit in files of each field of a kind of mechanism, or of `Friction`."""
+    return {field.name: field.metadata["unit"] for field in fields(described)}
+
+
+def coordinate_units(structure: Structure) -> dict[str, str]:
+    """The unit in files of each coordinate that `[assembly]` may give."""
+    return {
+        carrier.coordinate: "deg" if isinstance(carrier, Turning) else "m" for carrier in structure.followers
+    }
+
+
+def _read_fields(table: Section, described: Any, *, non_negative: bool = False) -> dict[str, Any]:
+    units = field_units(described)
+    table.allow(*units)
+    return {
+        field.name: table.quantity(
+            field.name,
+            units[field.name],
+            REQUIRED if field.default is MISSING else field.default,
+            positive=field.metadata.get("positive", False),
+            non_negative=non_negative,
+        )
+        for field in fields(described)
+    }
+
+
+def _read_friction(table: Section, mechanism: Mechanism) -> Friction:
+    friction = Friction(**_read_fields(table, Friction, non_negative=True))
+    for key in ("thread_radius1", "thread_radius2", "flank_angle"):
+        if getattr(friction, key) and not mechanism.nut():
+            raise table.error(key, f"a {mechanism.kind} has no thread. Remove it.")
+    if mechanism.nut():
+        for key in ("thread_radius1", "thread_radius2"):
+            table.quantity(key, "m", positive=True)
+    if friction.flank_angle >= math.pi / 2:
+        raise table.error("flank_angle", "is 90° or more. Give half the thread's profile angle.")
+    if "pin_radius" not in table and mechanism.layout().guide is None:
+        raise table.error("pin_radius", 'is missing, and only pins rub here. Add "pin_radius = ...".')
+    return friction
+
+
+def _read_motion(document: Section, mechanism: Mechanism) -> tuple[Motion, float]:
+    two_cranks = len(mechanism.structure.cranks) > 1
+    if "motion6" in document and not two_cranks:
+        raise document.error("motion6", f"a {mechanism.kind} has no crank 6. Remove the table.")
+    if "simulation" in document and "motion" not in document and "motion6" not in document:
+        table = document.section("simulation")
+        phi5, phi6 = table.quantity("phi5", "deg"), table.quantity("phi6", "deg") if two_cranks else 0.0
+        return Motion(phi5, phi5, start6=phi6, stop6=phi6), DEFAULT_STEP
+
+    table = document.section("motion")
+    table.allow("start", "stop", "step", "speed", "acceleration")
+    start, stop = _read_range(table)
+    step = table.quantity("step", "deg", DEFAULT_STEP, positive=True)
+    if abs(stop - start) / step >= MAX_POSES:
+        raise table.error(
+            "step",
+            f"gives more than the limit of {MAX_POSES:,} poses. Take a longer step or a shorter range.",
+        )
+    speed = table.quantity("speed", "rad_s", 0.0, non_negative=True)
+    acceleration = table.quantity("acceleration", "rad_s2", 0.0)
+    if -2 * acceleration * abs(stop - start) > speed**2 * (1 + 1e-9):
+        raise table.error(
+            "acceleration",
+            f"brings the crank to rest after {math.degrees(speed**2 / (-2 * acceleration)):.4g}°, before "
+            "motion.stop. Brake less, start faster or shorten the range.",
+        )
+    start6 = stop6 = 0.0
+    if two_cranks:
+        table = document.section("motion6")
+        table.allow("start", "stop")
+        start6, stop6 = _read_range(table)
+        if start == stop and start6 != stop6:
+            raise table.error(
+                "stop", "crank 6 moves in step with crank 5, which stands still. Give [motion] a range."
+            )
+    return Motion(start, stop, speed, acceleration, start6, stop6), step
+
+
+def _read_range(table: Section) -> tuple[float, float]:
+    start, stop = table.quantity("start", "deg"), table.quantity("stop", "deg")
+    for key, angle in (("start", start), ("stop", stop - start)):
+        if abs(angle) > MAX_TURNS * math.tau:
+            raise table.error(key, f"is beyond the limit of {MAX_TURNS} turns. Check the value and its unit.")
+    return start, stop
+
+
+def _read_assembly(table: Section, mechanism: Mechanism) -> dict[str, float]:
+    units = coordinate_units(mechanism.structure)
+    table.allow(*units)
+    return {name: table.quantity(name, unit) for name, unit in units.items() if name in table}
+
+
+def _read_cylinder(table: Section) -> Cylinder:
+    table.allow("anchor", "lug")
+    points = {key: read_vector(table, key, "m", required=True) for key in ("anchor", "lug")}
+    for key, point in points.items():
+        if point.x == point.y == 0:
+            raise table.error(key, "lies on the pivot O, where a cylinder cannot turn the crank. Move it.")
+    return Cylinder(**points)
+
+
+def _read_excluded(document: Section, mechanism: Mechanism, cylinder: Cylinder | None) -> tuple[str, ...]:
+    if document.raw("exclude_from_peak", []) == []:
+        return ()
+    topology = mechanism.structure.topology
+    joints = sorted(topology.pins) + [slider.name for slider in topology.sliders]
+    joints += ["anchor", "lug"] * (cylinder is not None)
+    joints += list(nut.leads) if (nut := mechanism.nut()) else []
+    excluded = document.choices("exclude_from_peak", joints)
+    if len(excluded) == len(joints):
+        raise document.error(
+            "exclude_from_peak", "names every joint. Leave at least one to take the peak of."
+        )
+    return tuple(excluded)

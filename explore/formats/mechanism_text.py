@@ -1,0 +1,115 @@
+"""From a `Machine` to the text of a mechanism file that reads back the same."""
+
+import json
+from typing import Any
+
+import numpy as np
+import tomli_w
+
+from explore.errors import InputError
+from explore.formats import FIRST_FORMAT, FORMAT_VERSION
+from explore.formats.limits import MAX_DOCUMENT_BYTES
+from explore.formats.linkage_text import Redrawn, Tables, key_of
+from explore.formats.mechanism import coordinate_units, field_units
+from explore.formats.mechanism_loads import LOAD_COLUMNS
+from explore.units import in_unit
+from kernels import Load, LoadTable, Machine, Vec
+from kernels.linkage.topology import Link, Topology
+
+
+def file_text(machine: Machine, step: float, comment: str) -> str:
+    """Of a machine of floats with no `LoadFunction`. A linkage must be assembled."""
+    structure = machine.mechanism.structure
+    redrawn = None if structure.topology.numbered else Redrawn(machine)
+
+    def point(link: Link, at: Vec) -> Any:
+        return redrawn.point(link, at) if redrawn else _pair(at)
+
+    def load_table(load: Any) -> dict[str, Any]:
+        load = redrawn.counted_from_start(load) if redrawn else load
+        return {"link": load.link, "at": point(load.link, load.at)} | _load(load, structure.topology)
+
+    version = FORMAT_VERSION if redrawn else FIRST_FORMAT
+    top: dict[str, Any] = {
+        "format": version,
+        "kind": machine.mechanism.kind,
+        "gravity": float(machine.gravity),
+    }
+    if machine.exclude_from_peak:
+        top["exclude_from_peak"] = list(machine.exclude_from_peak)
+    tables = [("", top), *(redrawn.tables(step) if redrawn else _preset_tables(machine, step))]
+    for link, mass in sorted(machine.masses.items()):
+        body = {"mass": float(mass.mass), "inertia": float(mass.inertia), "centre": point(link, mass.centre)}
+        tables.append((f"[mass.{key_of(link) if redrawn else f'link{link}'}]", body))
+    if machine.friction:
+        rubbing = _fields(machine.friction)
+        needed = {
+            key: value for key, value in rubbing.items() if value or key in ("coefficient", "pin_radius")
+        }
+        tables.append(("[friction]", needed))
+    if cylinder := machine.cylinder:
+        tables.append(("[cylinder]", {"anchor": _pair(cylinder.anchor), "lug": _pair(cylinder.lug)}))
+    tables += [("[[load]]", load_table(load)) for load in machine.loads]
+    if machine.hold:
+        first = structure.drives[0]
+        play = machine.hold.play * abs(machine.motion.gears(structure)[first.name])
+        tables.append(("[hold]", {"play": in_unit(play, "deg" if first.is_angle else "m")}))
+        tables += [("[[hold.load]]", load_table(load)) for load in machine.hold.loads]
+    printable = ("".join(c if c.isprintable() else " " for c in line) for line in comment.splitlines())
+    text = "".join(f"# {line}".rstrip() + "\n" for line in printable)
+    text += "\n".join(f"{heading}\n{_lines(values)}".lstrip() for heading, values in tables)
+    if len(text.encode()) > MAX_DOCUMENT_BYTES:
+        raise InputError(
+            f"the mechanism file would pass the limit of {MAX_DOCUMENT_BYTES / 1e6:g} MB. "
+            "Take a longer step, or shorter load tables."
+        )
+    return text
+
+
+def _preset_tables(machine: Machine, step: float) -> Tables:
+    mechanism, motion = machine.mechanism, machine.motion
+    angles = {"start": motion.start, "stop": motion.stop, "step": step}
+    rates = {"speed": (motion.speed, "rad/s"), "acceleration": (motion.acceleration, "rad/s^2")}
+    movement = {key: in_unit(angle, "deg") for key, angle in angles.items()} | {
+        key: f"{float(rate)!r} {unit}" for key, (rate, unit) in rates.items() if rate != 0
+    }
+    tables: Tables = [("[geometry]", _fields(mechanism)), ("[motion]", movement)]
+    if len(mechanism.structure.cranks) > 1:
+        ends = {"start": in_unit(motion.start6, "deg"), "stop": in_unit(motion.stop6, "deg")}
+        tables.append(("[motion6]", ends))
+    units = coordinate_units(mechanism.structure)
+    if hints := {key: in_unit(value, units[key]) for key, value in machine.assembly.items() if key in units}:
+        tables.append(("[assembly]", hints))
+    return tables
+
+
+def _lines(values: dict[str, Any]) -> str:
+    """Lists are written here, because tomli_w would give each of their entries its own line."""
+    return "".join(
+        tomli_w.dumps({key: value})
+        if isinstance(value, str | bool)
+        else f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
+        for key, value in values.items()
+    )
+
+
+def _pair(vector: Vec) -> list[float]:
+    return [float(vector.x), float(vector.y)]
+
+
+def _fields(described: Any) -> dict[str, Any]:
+    return {name: in_unit(getattr(described, name), unit) for name, unit in field_units(described).items()}
+
+
+def _load(load: Load | LoadTable, topology: Topology) -> dict[str, Any]:
+    if isinstance(load, Load):
+        return {"force": _pair(load.force), "moment": float(load.moment)}
+    unit, position = "deg" if topology.coordinates[load.over].is_angle else "m", np.asarray(load.position)
+    columns = dict(zip(LOAD_COLUMNS, (load.force.x, load.force.y, load.moment), strict=True))
+    columns = {name: column for name, column in columns.items() if np.any(column)} or {"moment": 0.0}
+    values: dict[str, Any] = {"over": load.over, "when": load.when, "from_lowest": load.from_lowest}
+    values["table.position"] = [in_unit(value, unit) for value in position]
+    return values | {
+        f"table.{name}": np.broadcast_to(np.asarray(column, float), position.shape).tolist()
+        for name, column in columns.items()
+    }

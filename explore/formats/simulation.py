@@ -1,0 +1,140 @@
+"""The `[simulation]` table of a mechanism file."""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from jaxtyping import Float
+
+from explore.formats import Section
+from explore.formats.mechanism import MechanismFile
+from kernels.dynamics import DriveTable, Motor
+from kernels.dynamics.drives import Effort
+from kernels.forces.machine_forces import counted_from_lowest
+
+MAX_ROWS = 100_000
+DEFAULT_INTERVALS = 500
+DEFAULT_STEPS, MAX_STEPS = 200_000, 10_000_000
+DEFAULT_TOLERANCE, TOLERANCES = 1e-10, (1e-13, 1e-4)
+
+
+_KEYS = ("duration", "step", "tolerance", "max_steps")
+
+Start = tuple[dict[Any, float], dict[Any, float], dict[Any, Effort]]
+"""By drive: where it starts, its speed there, and its effort."""
+
+
+@dataclass(frozen=True)
+class Simulation:
+    """In SI. The dicts go by drive."""
+
+    angles: dict[Any, float]
+    speeds: dict[Any, float]
+    drives: dict[Any, Effort]
+    times: Float[np.ndarray, " row"]
+    tolerance: float
+    max_steps: int
+
+
+def read_simulation(file: MechanismFile) -> Simulation:
+    """Read and check `[simulation]`, and that the rest of the file can be simulated."""
+    document, machine = file.document, file.machine
+    if "simulation" not in document:
+        raise document.error("simulation", 'is missing. Add a [simulation] table with "duration = ...".')
+    table = document.section("simulation")
+    topology = machine.mechanism.structure.topology
+    angles, speeds, drives = (_read_cranks if topology.numbered else _read_drives)(file)
+    if not any(mass.mass or mass.inertia for mass in machine.masses.values()):
+        example = "link5" if topology.numbered else topology.links[1][0]
+        raise document.error("mass", f"no link has any, so nothing decides the motion. Add [mass.{example}].")
+    if counted_from_lowest(machine) and machine.motion.travel == 0:
+        cure = "Give start and stop." if topology.numbered else "Give a drive its travel."
+        raise document.error("motion", f"a load with from_lowest needs a stroke. {cure}")
+    tolerance = table.quantity("tolerance", "", DEFAULT_TOLERANCE)
+    if not TOLERANCES[0] <= tolerance <= TOLERANCES[1]:
+        raise table.error("tolerance", f"is out of range. Give {TOLERANCES[0]:g} to {TOLERANCES[1]:g}.")
+    return Simulation(
+        angles=angles,
+        speeds=speeds,
+        drives=drives,
+        times=_read_times(table),
+        tolerance=tolerance,
+        max_steps=table.integer("max_steps", DEFAULT_STEPS, low=1, high=MAX_STEPS),
+    )
+
+
+def _read_cranks(file: MechanismFile) -> Start:
+    """A named kind has them in `[simulation]`."""
+    table, machine = file.document.section("simulation"), file.machine
+    starts = machine.motion.angles_at(machine.mechanism.structure, 0.0)
+    keys = {crank: _drive_keys(crank, machine.cylinder is not None) for crank in starts}
+    if machine.cylinder and "torque" in table:
+        raise table.error("torque", 'a cylinder drives this crank. Give its push as "force = ...".')
+    table.allow(*(key for crank in starts for key in (f"phi{crank}", f"omega{crank}", *keys[crank])), *_KEYS)
+    return (
+        {crank: _read_angle(table, f"phi{crank}", start) for crank, start in starts.items()},
+        {crank: table.quantity(f"omega{crank}", "rad_s", 0.0) for crank in starts},
+        {crank: _read_drive(table, *own, turns=own[0] != "force") for crank, own in keys.items()},
+    )
+
+
+def _read_drives(file: MechanismFile) -> Start:
+    """A linkage starts as drawn, and each drive has its own table."""
+    file.document.section("simulation").allow(*_KEYS)
+    tables = {
+        it: file.document.section("drive").section(it.name) for it in file.machine.mechanism.structure.drives
+    }
+    return (
+        {it.name: 0.0 for it in tables},
+        {
+            it.name: table.quantity("speed", "rad_s" if it.is_angle else "m_s", 0.0)
+            for it, table in tables.items()
+        },
+        {
+            it.name: _read_drive(table, "effort", "table", "motor", turns=it.is_angle)
+            for it, table in tables.items()
+        },
+    )
+
+
+def _read_angle(table: Section, key: str, start: float) -> float:
+    angle = table.quantity(key, "deg", start)
+    if abs(angle - start) > math.tau * (1 + 1e-12):
+        raise table.error(key, "is more than a turn from the start of the file's motion. Bring them closer.")
+    return angle
+
+
+def _drive_keys(crank: int, has_cylinder: bool) -> tuple[str, str, str]:
+    """Of a constant, a table and a motor."""
+    if crank == 5:
+        return "force" if has_cylinder else "torque", "table", "motor"
+    return f"torque{crank}", f"table{crank}", f"motor{crank}"
+
+
+def _read_drive(table: Section, constant: str, tabulated: str, motor: str, *, turns: bool) -> Effort:
+    given = [key for key in (constant, tabulated, motor) if key in table]
+    if len(given) > 1:
+        raise table.error(given[1], f"cannot stand beside {given[0]}: a drive has one effort. Remove one.")
+    effort, unit, speed_unit = ("torque", "Nm", "rad_s") if turns else ("force", "N", "m_s")
+    if tabulated in table:
+        columns: Any = table.table(tabulated, {"time": "s", effort: unit}, sorted_by="time")
+        return DriveTable(columns["time"], columns[effort])
+    if motor in table:
+        line = table.section(motor)
+        line.allow("stall", "no_load_speed")
+        return Motor(line.quantity("stall", unit), line.quantity("no_load_speed", speed_unit, positive=True))
+    return table.quantity(constant, unit, 0.0)
+
+
+def _read_times(table: Section) -> Float[np.ndarray, " row"]:
+    """A row at every step, and one at the end."""
+    duration = table.quantity("duration", "s", positive=True)
+    step = table.quantity("step", "s", duration / DEFAULT_INTERVALS, positive=True)
+    intervals = max(math.ceil(duration / step - 1e-6), 1)
+    if intervals > MAX_ROWS:
+        raise table.error(
+            "step",
+            f"gives more than the limit of {MAX_ROWS:,} rows. Take a longer step or a shorter duration.",
+        )
+    return np.append(np.arange(intervals) * step, duration)

@@ -1,0 +1,180 @@
+"""From rows of cells to named columns in SI: load tables and geometry tables."""
+
+import math
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from explore.errors import InputError
+from explore.formats.grids import Grid, is_blank, read_grid
+from explore.formats.headers import header_unit_size, split_header
+from explore.formats.quantities import DEFAULT_UNITS, BareUnits, evident_decimal_mark, parse_quantity
+from explore.formats.wording import nearest, shown, suggestion
+from explore.units import column_name, split_column
+
+
+@dataclass(frozen=True)
+class Table:
+    """Columns by name, each of shape (rows,), and the number of each row in `source`."""
+
+    source: str
+    columns: dict[str, np.ndarray]
+    rows: np.ndarray
+
+    def error(self, index: int, name: str, problem: str) -> InputError:
+        """The error for the cell at `index` of the column `name`."""
+        return InputError(f"{self.source}: row {self.rows[index]}, {name}: {problem}")
+
+    def ascending(self, name: str) -> "Table":
+        """This table with `name` rising. It must rise or fall strictly."""
+        steps = np.sign(np.diff(self.columns[name]))
+        if not steps.size:
+            raise InputError(f"{self.source}: has one row. Give at least two values of {name}.")
+        wrong = np.flatnonzero((steps == 0) | (steps != steps[0]))
+        if wrong.size:
+            cause = "repeats the row before" if steps[wrong[0]] == 0 else "is out of order"
+            raise self.error(wrong[0] + 1, name, f"{cause}. Sort the rows by {name}, with each value once.")
+        order = slice(None, None, int(steps[0]))
+        columns = {key: column[order].copy() for key, column in self.columns.items()}
+        return Table(self.source, columns, self.rows[order].copy())
+
+
+def read_table(
+    path: str | Path,
+    columns: Mapping[str, str],
+    optional: Collection[str] = (),
+    text: Collection[str] = (),
+    *,
+    may_be_blank: Collection[str] = (),
+    ignore_unknown: bool = False,
+    units: BareUnits = DEFAULT_UNITS,
+) -> Table:
+    """Read a CSV, TSV, xlsx or parquet table.
+
+    `columns` maps each numeric column's name to its unit's suffix, and `text` names the text columns.
+    Those in `optional` may be absent. An empty cell is refused, but in `may_be_blank` it is NaN or "".
+    `units` applies where neither the header nor the cell gives a unit.
+    """
+    names = [*columns, *text]
+    grid = read_grid(Path(path), lambda cells: sum(split_header(cell, names) is not None for cell in cells))
+    return table_from_grid(
+        grid,
+        str(path),
+        columns,
+        optional,
+        text,
+        may_be_blank=may_be_blank,
+        ignore_unknown=ignore_unknown,
+        units=units,
+    )
+
+
+def table_from_grid(
+    grid: Grid,
+    source: str,
+    columns: Mapping[str, str],
+    optional: Collection[str] = (),
+    text: Collection[str] = (),
+    *,
+    may_be_blank: Collection[str] = (),
+    ignore_unknown: bool = False,
+    units: BareUnits = DEFAULT_UNITS,
+) -> Table:
+    """`read_table` for cells that are already in memory."""
+    wanted = dict(columns) | dict.fromkeys(text, "")
+    if not grid.rows:
+        raise InputError(f"{source}: is empty. Give a header ({_headers(wanted)}) and rows of values.")
+    (_, header), *body = grid.rows
+    found = _match_header(header, source, wanted, optional, ignore_unknown)
+    if not body:
+        raise InputError(f"{source}: has no rows of values. Add some below the header.")
+    _check_row_lengths(grid, source, ignore_unknown)
+    cells = {
+        name: [row[index] if index < len(row) else None for _, row in body]
+        for name, (index, _) in found.items()
+    }
+    delimiter = grid.delimiter if len(header) > 1 else ""
+    marks = (
+        _decimal_marks([cells[name] for name in found if name not in text], delimiter)
+        if grid.delimiter
+        else "."
+    )
+    table = Table(source, {}, np.array([number for number, _ in body]))
+    for name, (_, written) in found.items():
+        unit = wanted[name]
+        bare = header_unit_size(written, unit, f"{source}: column {name}") if written else units.size(unit)
+        values: list[float | str] = []
+        for index, cell in enumerate(cells[name]):
+            if is_blank(cell) or (isinstance(cell, float) and math.isnan(cell)):
+                if name not in may_be_blank:
+                    raise table.error(index, name, "is empty or NaN. Give a value, or remove the row.")
+                values.append("" if name in text else math.nan)
+            elif name in text:
+                values.append(str(cell).strip())
+            else:
+                where = f"{source}: row {body[index][0]}, {name}"
+                values.append(parse_quantity(cell, unit, where, bare=bare, decimal_marks=marks))
+        table.columns[name] = np.array(values, dtype=object if name in text else float)
+    return table
+
+
+def _headers(wanted: Mapping[str, str]) -> str:
+    return ", ".join(column_name(name, unit) for name, unit in wanted.items())
+
+
+def _match_header(
+    header: Sequence[object],
+    source: str,
+    wanted: Mapping[str, str],
+    optional: Collection[str],
+    ignore_unknown: bool,
+) -> dict[str, tuple[int, str]]:
+    """The index and the written unit of each wanted column that the header has."""
+    found: dict[str, tuple[int, str]] = {}
+    unknown = []
+    for index, cell in enumerate(header):
+        if match := split_header(cell, wanted):
+            name, written = match
+            if name in found:
+                twins = f"{shown(header[found[name][0]])} and {shown(cell)}"
+                raise InputError(f"{source}: the columns {twins} both give {name}. Remove one.")
+            found[name] = index, written
+        elif not is_blank(cell):
+            unknown.append(str(cell).strip())
+    if unknown and found and not ignore_unknown:
+        cure = suggestion(split_column(unknown[0])[0], wanted)
+        raise InputError(f"{source}: the column {shown(unknown[0])} or its unit is unknown. {cure}")
+    needed = {name: unit for name, unit in wanted.items() if name not in optional or not found}
+    for name, unit in needed.items():
+        if name not in found:
+            close = nearest(column_name(name, unit), unknown)
+            hint = f"Is {shown(close)} a misspelling of it? " if close else ""
+            raise InputError(
+                f'{source}: the column "{name}" is missing. {hint}The header needs: {_headers(needed)}.'
+            )
+    return {name: found[name] for name in wanted if name in found}
+
+
+def _check_row_lengths(grid: Grid, source: str, ignore_unknown: bool) -> None:
+    """A value under no header most often means that a decimal comma has split a cell."""
+    (_, header), *body = grid.rows
+    last = max(index for index, cell in enumerate(header) if not is_blank(cell))
+    gaps = [] if ignore_unknown else [index for index in range(last) if is_blank(header[index])]
+    for number, row in body:
+        stray = [*row[last + 1 :], *(row[index] for index in gaps if index < len(row))]
+        if not all(map(is_blank, stray)):
+            cure = "Name its column or remove it."
+            if grid.delimiter == ",":
+                cure += " With decimal commas, separate the columns by semicolons."
+            raise InputError(f"{source}: row {number} has a value under no header. {cure}")
+
+
+def _decimal_marks(columns: list[list[object]], delimiter: str) -> str:
+    """The mark that a text file shows to be decimal, which settles its values like 1,250 and 1.250."""
+    evident = {evident_decimal_mark(cell) for column in columns for cell in column if isinstance(cell, str)}
+    evident.discard("")
+    if not evident:
+        return "," if delimiter == ";" else "."
+    return evident.pop() if len(evident) == 1 else ""

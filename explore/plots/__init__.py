@@ -1,1 +1,0 @@
-"""matplotlib figures. The plot functions take and return axes."""

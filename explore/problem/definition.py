@@ -1,0 +1,117 @@
+"""The parts that a study is written with.
+
+Numbers given beside a unit are in that unit. Functions receive and return SI, with angles in rad.
+"""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from types import SimpleNamespace
+from typing import Any, TypeAlias
+
+from explore.problem.design import Design
+from kernels import Machine, Scalar, State, Stroke, Vec
+
+Job: TypeAlias = SimpleNamespace
+"""A study's requirements as attributes: `job.stroke`. A table's columns are `job.force["height"]`."""
+
+
+@dataclass(frozen=True)
+class Requirement:
+    """A number or a switch of the job, which a study file may change."""
+
+    value: float | bool
+    unit: str = ""
+    """A column suffix: `m`, `deg`, `kg`, `N`, `Nm`, `s`, `m_s`, `rad_s`, `kg_m`, …"""
+    meaning: str = ""
+    sign: str = "positive"
+    """What a study file may set: `positive`, `non-negative` or `any`."""
+
+
+@dataclass(frozen=True)
+class TableRequirement:
+    """A table of the job, rising in its first column."""
+
+    rows: Sequence[Sequence[float]]
+    columns: Mapping[str, str]
+    """Each column's name and unit."""
+    meaning: str = ""
+
+
+@dataclass(frozen=True)
+class Variable:
+    """The range in which the search draws a design variable."""
+
+    low: float
+    high: float
+    unit: str = "m"
+
+
+@dataclass(frozen=True)
+class Trial:
+    """A batch of designs at work: what a measure is computed from."""
+
+    design: Design
+    job: Job
+    machine: Machine
+    stroke: Stroke
+
+    @property
+    def states(self) -> State:
+        """Movement and forces at each pose, `[pose, *batch]`."""
+        return self.stroke.states
+
+
+@dataclass(frozen=True)
+class Measure:
+    """A figure of each design. It is a column of the front, and may be limited or be an objective."""
+
+    unit: str
+    function: Callable[[Trial], Scalar]
+    meaning: str = ""
+    low: float = -math.inf
+    high: float = math.inf
+    maximise: bool = False
+    """Whether more is better, when it is an objective."""
+
+
+@dataclass(frozen=True)
+class Study:
+    """A job, the kinds of mechanism that compete for it, and how they are judged."""
+
+    name: str
+    kinds: Sequence[str]
+    requirements: Mapping[str, Requirement | TableRequirement]
+    variables: Callable[[str, Job], Mapping[str, Variable]]
+    """The design variables of a kind."""
+    design: Callable[[str, Mapping[str, Scalar], Job], Design]
+    """From a kind and a batch of variables to designs, meeting by construction what it can."""
+    machine: Callable[[Design, Job], Machine]
+    """The design with its loads, masses, speed and drive."""
+    measures: Mapping[str, Measure] = field(default_factory=dict)
+    """Besides those that every study has."""
+    objectives: Sequence[str] = ("peak_reaction", "peak_drive")
+    limits: Callable[[Job], Mapping[str, tuple[float, float]]] = lambda job: {}
+    """Further low and high limits by measure, in its unit: on the common ones, or following from the job."""
+    extras: Callable[[Job], Mapping[str, str]] = lambda job: {}
+    """The name and unit of each entry of `Design.extras`."""
+    envelope: Callable[[Trial], tuple[Vec, Vec]] | None = None
+    """The lower left and upper right corners (m, from O) of the space that every joint must stay in."""
+    least_drive: Callable[[Job], Any] | None = None
+    """The physical bound on `peak_drive`: the job's work over the drive's longest travel."""
+    title: str = ""
+
+
+def joint_variables(names: str, x: tuple[float, float], y: tuple[float, float]) -> dict[str, Variable]:
+    """The variables `b_x`, `b_y`, … that place each named joint within a rectangle (m)."""
+    return {
+        f"{name.lower()}_{axis}": Variable(*ends) for name in names for axis, ends in (("x", x), ("y", y))
+    }
+
+
+def joints_from(variables: Mapping[str, Scalar], origin: Vec = Vec()) -> dict[str, Vec]:
+    """The joints that `joint_variables` placed, measured from `origin`."""
+    names = [name[0] for name in variables if name[1:] == "_x"]
+    return {name.upper(): Vec(variables[f"{name}_x"], variables[f"{name}_y"]) - origin for name in names}

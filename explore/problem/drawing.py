@@ -1,0 +1,62 @@
+"""What a run keeps of each front design's stroke, so that it can be drawn without being solved again."""
+
+from __future__ import annotations
+
+from dataclasses import field
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from explore.analysis.stroke_columns import columns, drive_columns
+from explore.problem.definition import Trial
+from explore.problem.evaluation import FINE_POSES
+from kernels import Scalar, State, lowest
+from kernels.forces.machine_forces import acting_load, counted_from_lowest
+from kernels.numerics.planar import STATIC, pytree
+
+DRAWN_POSES = 73
+
+
+@pytree
+class Drawing:
+    names: tuple[str, ...] = field(metadata=STATIC)
+    cases: tuple[str, ...] = field(metadata=STATIC)
+    """For each row: `step`, `corner`, `peak` or `hold`."""
+    values: Float[Any, "name row *batch"]
+
+
+def drawing_of(trial: Trial) -> Drawing:
+    """From a trial at `FINE_POSES`."""
+    stroke, stride = trial.stroke, (FINE_POSES - 1) // (DRAWN_POSES - 1)
+    states = {"step": stroke.states, "corner": stroke.corners, "peak": stroke.peaks, "hold": stroke.holds}
+    parts = {case: _columns(trial, state, case) for case, state in states.items() if state}
+    blocks = {case: jnp.stack(list(part.values())) for case, part in parts.items()}
+    blocks["step"] = blocks["step"][:, ::stride]
+    cases = tuple(case for case, block in blocks.items() for _ in range(block.shape[1]))
+    return Drawing(tuple(parts["step"]), cases, jnp.concatenate(list(blocks.values()), axis=1))
+
+
+def _columns(trial: Trial, state: State, case: str) -> dict[str, Float[Array, "row *batch"]]:
+    machine, structure = trial.machine, trial.machine.mechanism.structure
+    wanted = [f"{name}_" for name in structure.pose_names] + drive_columns(machine)
+    pose = {name: state.coordinate(name) for name in structure.pose_names[: len(structure.drives)]}
+    found: dict[str, Scalar] = {"progress": machine.motion.progress_at(structure, pose)}
+    found |= {
+        name: values
+        for name, values in columns(machine, state).items()
+        if "_x_" in name or "_y_" in name or (name.startswith(tuple(wanted)) and "_m_s" not in name)
+    }
+    bottom = {name: lowest(trial.states.coordinate(name)) for name in counted_from_lowest(machine)}
+    for number, given in enumerate(machine.loads, 1):
+        load = acting_load(given, state, bottom)
+        at = state.position(load.link, load.at)
+        parts = {
+            "x_N": load.force.x,
+            "y_N": load.force.y,
+            "moment_Nm": load.moment,
+            "at_x_m": at.x,
+            "at_y_m": at.y,
+        }
+        found |= {f"load{number}_{name}": jnp.nan if case == "hold" else part for name, part in parts.items()}
+    return {name: jnp.broadcast_to(values, state.drive.shape) for name, values in found.items()}

@@ -1,0 +1,117 @@
+"""The measures that every study has, and the geometry that they share with a study's own."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from functools import reduce
+from itertools import combinations
+
+import jax.numpy as jnp
+
+from explore.problem.definition import Measure, Study, Trial
+from kernels import Machine, Mechanism, Scalar, Vec, highest, lowest
+from kernels.numerics.planar import root
+
+
+def extent(trial: Trial) -> tuple[Vec, Vec]:
+    """The corners of the least rectangle (m, from O) that holds every joint and a cylinder's pins."""
+    points = list(trial.states.joints.values())
+    if cylinder := trial.machine.cylinder:
+        points += [cylinder.anchor, cylinder.anchor + cylinder.span(trial.states.placed)]
+    xs, ys = [point.x for point in points], [point.y for point in points]
+    return (
+        Vec(lowest(reduce(jnp.minimum, xs)), lowest(reduce(jnp.minimum, ys))),
+        Vec(highest(reduce(jnp.maximum, xs)), highest(reduce(jnp.maximum, ys))),
+    )
+
+
+def overhang(points: Iterable[Vec], low: Vec, high: Vec) -> Scalar:
+    """How far the farthest of `points` lies outside a rectangle (m); negative if all are inside."""
+    gaps = [gap for point in points for gap in (low - point, point - high)]
+    return reduce(jnp.maximum, [side for gap in gaps for side in (gap.x, gap.y)])
+
+
+def joint_distance(mechanism: Mechanism) -> Scalar:
+    """The least distance between two joints of one link, the frame included (m)."""
+    gaps = [
+        a - b for joints in mechanism.layout().joints.values() for a, b in combinations(joints.values(), 2)
+    ]
+    return root(reduce(jnp.minimum, [gap.dot(gap) for gap in gaps] or [jnp.inf]))
+
+
+def _size(trial: Trial) -> Vec:
+    low, high = extent(trial)
+    return high - low
+
+
+def _cylinder_length(trial: Trial) -> Scalar:
+    assert trial.machine.cylinder is not None
+    return trial.machine.cylinder.span(trial.states.placed).length()
+
+
+def _cylinder_stroke(trial: Trial) -> Scalar:
+    return highest(_cylinder_length(trial)) - lowest(_cylinder_length(trial))
+
+
+def _lug_distance(trial: Trial) -> Scalar:
+    cylinder, layout = trial.machine.cylinder, trial.machine.mechanism.layout()
+    assert cylinder is not None
+    gaps = [cylinder.lug - joint for joint in layout.joints[layout.structure.cranks[0].link].values()]
+    gaps += [cylinder.anchor - joint for joint in layout.joints[layout.topology.ground].values()]
+    return reduce(jnp.minimum, [gap.length() for gap in gaps])
+
+
+def _joint_distance(trial: Trial) -> Scalar:
+    least = joint_distance(trial.machine.mechanism)
+    return jnp.minimum(least, _lug_distance(trial)) if trial.machine.cylinder else least
+
+
+def _pivot_clearance(trial: Trial) -> Scalar:
+    layout = trial.machine.mechanism.layout()
+    pivots = layout.joints[layout.topology.ground]
+    moving = [joint for name, joint in trial.states.joints.items() if name not in pivots]
+    gaps = [joint - pivot for joint in moving for pivot in pivots.values()]
+    return root(lowest(reduce(jnp.minimum, [gap.dot(gap) for gap in gaps]))) if gaps else jnp.inf
+
+
+CYLINDER_MEASURES = {
+    "cylinder_stroke": Measure("m", _cylinder_stroke, "longest less shortest length of the cylinder"),
+    "cylinder_dead_length": Measure(
+        "m", lambda t: lowest(_cylinder_length(t)) - _cylinder_stroke(t), "its closed length less its stroke"
+    ),
+}
+
+
+def common_measures(study: Study, machine: Machine) -> dict[str, Measure]:
+    """For machines that are driven like this one."""
+    cylinder = machine.cylinder is not None
+    pushed = cylinder or not machine.mechanism.structure.drives[0].is_angle
+    measures = {
+        "peak_reaction": Measure("N", lambda t: t.stroke.peak_reaction, "largest joint reaction"),
+        "peak_drive": Measure(
+            "N" if pushed else "Nm",
+            lambda t: t.stroke.peak_drive,
+            "largest cylinder force" if pushed else "largest balancing torque",
+        ),
+        "peak_power": Measure("W", lambda t: highest(abs(t.states.power)), "largest drive power"),
+        "mass": Measure(
+            "kg", lambda t: sum(body.mass for body in t.machine.masses.values()), "all that moves"
+        ),
+        "width": Measure("m", lambda t: _size(t).x, "of the space that the joints sweep"),
+        "height": Measure("m", lambda t: _size(t).y, "of the space that the joints sweep"),
+        "joint_distance": Measure(
+            "m", _joint_distance, "least distance between two joints of one link", maximise=True
+        ),
+        "pivot_clearance": Measure(
+            "m", _pivot_clearance, "least distance from a moving joint to a fixed pivot", maximise=True
+        ),
+        "crank_travel": Measure("deg", lambda t: abs(t.machine.motion.travel), "how far crank 5 turns"),
+        "margin": Measure(
+            "", lambda t: t.stroke.margin, "least transmission; 0 is a dead point", maximise=True
+        ),
+    }
+    if envelope := study.envelope:
+        measures["overhang"] = Measure(
+            "m", lambda t: overhang(extent(t), *envelope(t)), "how far a joint leaves the envelope", high=0.0
+        )
+    return measures | (CYLINDER_MEASURES if cylinder else {})

@@ -1,0 +1,141 @@
+"""A study with every setting decided: what a run actually solves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from explore.problem.definition import Job, Measure, Study
+from explore.problem.design import Design, design_units, redimensioned
+from explore.problem.measures import common_measures
+from explore.units import UNITS, column_name
+from kernels import Friction, Scalar
+
+WORST = "worst_"
+"""Before a measure's name: its worst case under the manufacturing tolerances."""
+
+
+@dataclass(frozen=True)
+class SearchSettings:
+    samples: int = 2_500_000
+    """Random geometries of each kind."""
+    seed: int = 0
+    effort: float = 1.0
+    """Scales the work of evolving. At 0, the samples alone give the front."""
+    polish: bool = True
+    """Whether gradients finish what evolution found."""
+    poses: int = 61
+    """Per stroke, in screening."""
+    designs: int = 100
+    """The most that each kind's front keeps."""
+
+
+@dataclass(frozen=True)
+class Problem:
+    """All numbers are in SI with rad."""
+
+    study: Study
+    requirements: dict[str, Any]
+    kinds: tuple[str, ...]
+    objectives: tuple[str, ...]
+    measures: dict[str, Measure]
+    limits: dict[str, tuple[float, float]]
+    """By measure or by dimension."""
+    bounds: dict[str, dict[str, tuple[float, float]]]
+    """By kind and variable."""
+    friction: Friction | None = None
+    tolerances: dict[str, float] = field(default_factory=dict)
+    """± by dimension."""
+    search: SearchSettings = field(default_factory=SearchSettings)
+    drawn: Design | None = None
+    """The design as its file has it, if the kind is a linkage and so does not tell the topology."""
+
+    @property
+    def job(self) -> Job:
+        return Job(**self.requirements)
+
+    def design_units(self, kind: str) -> dict[str, str]:
+        return design_units(self.drawn.mechanism if self.drawn else kind, self.study.extras(self.job))
+
+    def design(self, kind: str, columns: Mapping[str, Scalar]) -> Design:
+        """The design that has these columns, in SI with rad."""
+        if self.drawn:
+            return redimensioned(self.drawn, columns)
+        return Design.from_columns(kind, columns, self.study.extras(self.job))
+
+    def unit(self, name: str) -> str:
+        """Of a measure or a dimension."""
+        if name in self.measures or name.startswith(WORST):
+            return self.measures[name.removeprefix(WORST)].unit
+        return next(units[name] for units in map(self.design_units, self.study.kinds) if name in units)
+
+    def column(self, name: str) -> str:
+        return column_name(name, self.unit(name))
+
+    def maximises(self, name: str) -> bool:
+        return self.measures[name.removeprefix(WORST)].maximise
+
+    @property
+    def signs(self) -> Float[np.ndarray, " objective"]:
+        """The factors that turn the objectives into costs, of which less is better."""
+        return np.array([-1 if self.maximises(name) else 1 for name in self.objectives], np.float32)
+
+    def rules(self, kind: str) -> tuple[str, ...]:
+        """The limited measures, and the limited dimensions that this kind has."""
+        known = self.measures | self.design_units(kind)
+        return tuple(name for name in sorted(self.limits) if name.removeprefix(WORST) in known)
+
+    def screened(self, kind: str) -> tuple[str, ...]:
+        """What the search needs of a design: the objectives, then the rules."""
+        return self.objectives + self.rules(kind)
+
+    def reported(self, kind: str) -> tuple[str, ...]:
+        """What the search needs, then every other measure."""
+        return self.screened(kind) + tuple(name for name in self.measures if name not in self.screened(kind))
+
+    def over_columns(self, kind: str) -> Problem:
+        """The same for one kind, but that a point is a design's columns, in SI with rad."""
+        study = replace(self.study, design=lambda kind, x, job: self.design(kind, x))
+        bounds = {kind: dict.fromkeys(self.design_units(kind), (0.0, 1.0))}
+        return replace(self, study=study, kinds=(kind,), bounds=bounds)
+
+    def numbers(self, kind: str, dtype: Any = np.float32) -> dict[str, Any]:
+        """Every number, to be traced, so that changing one compiles nothing."""
+        numbers = {
+            "job": {name: value for name, value in self.requirements.items() if not isinstance(value, bool)},
+            "friction": self.friction,
+            "tolerances": self.tolerances,
+            "bounds": np.array(list(self.bounds[kind].values())).T,
+            "limits": np.array([self.limits[name] for name in self.rules(kind)]).reshape(-1, 2).T,
+            "signs": self.signs,
+        }
+        return jax.tree.map(lambda value: np.asarray(value, dtype), numbers)
+
+
+def measures_of(study: Study, job: Job) -> dict[str, Measure]:
+    """The common measures and the study's own. The drive, and so its unit, may depend on the job."""
+    kind, extras, common = study.kinds[0], study.extras(job), {}
+
+    def look(one: jax.Array) -> None:
+        design = Design.from_columns(kind, dict.fromkeys(design_units(kind, extras), one), extras)
+        common.update(common_measures(study, study.machine(design, job)))
+
+    jax.eval_shape(look, 1.0)
+    return common | dict(study.measures)
+
+
+def default_limits(study: Study, job: Job, measures: dict[str, Measure]) -> dict[str, tuple[float, float]]:
+    stated = {name: (measure.low, measure.high) for name, measure in measures.items()} | dict(
+        study.limits(job)
+    )
+    return {
+        name: (low * UNITS[measures[name].unit].in_si, high * UNITS[measures[name].unit].in_si)
+        for name, (low, high) in stated.items()
+        if math.isfinite(low) or math.isfinite(high)
+    }

@@ -1,0 +1,238 @@
+"""Study files and `--set`: from a study and the user's changes to the problem that a run solves."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import fields, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from explore.errors import InputError
+from explore.formats import Section, apply_overrides, parse_document, read_document
+from explore.formats.wording import fold, suggestion
+from explore.problem.checks import Checker
+from explore.problem.definition import Job, Requirement, Study, TableRequirement
+from explore.problem.design import design_units
+from explore.problem.problem import WORST, Problem, SearchSettings, default_limits, measures_of
+from explore.problem.registry import named_study, script_study, study_names
+from explore.units import UNITS, column_name
+from kernels import KINDS, Friction
+
+TOP_KEYS = (
+    "study",
+    "kinds",
+    "objectives",
+    "requirements",
+    "limits",
+    "bounds",
+    "friction",
+    "tolerances",
+    "search",
+)
+SEARCH_RANGES = {"samples": (1, 10**12), "seed": (0, 2**31 - 1), "poses": (13, 1441), "designs": (2, 1000)}
+MOST_EFFORT = 10_000
+MOST_TABLE_ROWS = 2000
+NO_LIMIT = "none"
+
+
+def read_problem(
+    source: str | Path | Study, settings: str | Path | Section | None = None, changes: Iterable[str] = ()
+) -> Problem:
+    """`source` is a built-in name, a study `.toml`, a `.py` script or a `Study`.
+
+    `settings` is a study file for a script or a `Study`, and `changes` are `key=value`, as for `--set`.
+    """
+    study, document = _find(source, settings)
+    # Tracing takes a second, which the installed studies need not spend.
+    checker = Checker(study) if isinstance(source, Study) or Path(source).suffix.lower() == ".py" else None
+    if checker:
+        checker.check_parts()
+    changed = apply_overrides(document, [_full_key(study, change) for change in changes])
+    return _resolve(study, changed, checker)
+
+
+def _find(source: str | Path | Study, settings: str | Path | Section | None) -> tuple[Study, Section]:
+    document = read_document(settings) if isinstance(settings, str | Path) else settings
+    if isinstance(source, Study):
+        study = source
+    elif fold(str(source)) in study_names():
+        study = named_study(fold(str(source)))
+    elif Path(source).suffix.lower() == ".py":
+        study = script_study(Path(source))
+    elif Path(source).suffix.lower() == ".toml":
+        if document:
+            raise InputError(f"{source}: is a study file already. Leave out --settings, or name a script.")
+        document = read_document(source)
+        name = document.text("study")
+        if fold(name) not in study_names():
+            raise document.error(
+                "study",
+                f"is no installed study. {suggestion(name, study_names())} A study file runs "
+                f"no code, so for a script of your own: assur4 run SCRIPT.py --settings {source}",
+            )
+        study = named_study(fold(name))
+    else:
+        hint = suggestion(str(source), study_names())
+        raise InputError(f"{source}: is no study. {hint} Or name a study .toml or a .py script.")
+    document = document or parse_document("", study.name)
+    document.choice("study", [study.name], None)
+    return study, document
+
+
+def _full_key(study: Study, change: str) -> str:
+    """`stroke=...` is short for `requirements.stroke=...`, and `seed=...` for `search.seed=...`."""
+    head = fold(change.partition("=")[0]).split(".")[0].split("[")[0]
+    if head in {field.name for field in fields(SearchSettings)} and head not in study.requirements:
+        return f"search.{change}"
+    return change if head in (*TOP_KEYS, "units", "format") else f"requirements.{change}"
+
+
+def _resolve(study: Study, document: Section, checker: Checker | None) -> Problem:
+    document.allow(*TOP_KEYS)
+    given = document.section("requirements")
+    given.allow(*study.requirements)
+    requirements = {name: _requirement(given, name, wanted) for name, wanted in study.requirements.items()}
+    job = Job(**requirements)
+    if checker:
+        checker.check_at_work(job)
+    kinds = tuple(document.choices("kinds", study.kinds) if "kinds" in document else study.kinds)
+    measures = measures_of(study, job)
+    dimensions = {
+        name: unit for kind in study.kinds for name, unit in design_units(kind, study.extras(job)).items()
+    }
+    units = {name: measure.unit for name, measure in measures.items()}
+    units |= {WORST + name: unit for name, unit in units.items()}
+    limits = _limits(document.section("limits"), dimensions | units, default_limits(study, job, measures))
+    problem = Problem(
+        study,
+        requirements,
+        kinds,
+        _objectives(document, units, study),
+        measures,
+        limits,
+        _bounds(document.section("bounds"), study, job),
+        _friction(document.section("friction")) if "friction" in document else None,
+        read_tolerances(
+            document.section("tolerances"),
+            {name: unit for kind in study.kinds for name, unit in KINDS[kind].units().items()},
+        ),
+        _search(document.section("search")),
+    )
+    for name in (*problem.objectives, *limits):
+        if name.startswith(WORST) and not all(
+            problem.tolerances.keys() & KINDS[kind].units() for kind in kinds
+        ):
+            raise document.error(
+                "tolerances", f'{name} needs them for every kind. Add length = "0.1 mm" under [tolerances].'
+            )
+    for name in filter(lambda name: name.startswith(WORST), limits):
+        side, extreme = ("min", "least") if problem.maximises(name) else ("max", "largest")
+        if math.isfinite(limits[name][problem.maximises(name)]):
+            raise document.section("limits").error(
+                name,
+                f"is the {extreme} value under the tolerances, so only a {side} limits it. Give that alone.",
+            )
+    return problem
+
+
+def _requirement(given: Section, name: str, wanted: Requirement | TableRequirement) -> Any:
+    if isinstance(wanted, TableRequirement):
+        if name not in given:
+            columns = zip(wanted.columns.items(), np.array(wanted.rows, float).T, strict=True)
+            return {column: values * UNITS[unit].in_si for (column, unit), values in columns}
+        table = given.table(name, wanted.columns, sorted_by=next(iter(wanted.columns)))
+        if not 2 <= len(next(iter(table.values()))) <= MOST_TABLE_ROWS:
+            raise given.error(name, f"needs from 2 to {MOST_TABLE_ROWS} rows. Add some, or thin the table.")
+        return {column: table[column] for column in wanted.columns}
+    if isinstance(wanted.value, bool):
+        return given.flag(name, wanted.value)
+    default = wanted.value * UNITS[wanted.unit].in_si
+    signs = {"positive": wanted.sign == "positive", "non_negative": wanted.sign == "non-negative"}
+    return given.quantity(name, wanted.unit, default, **signs)
+
+
+def _objectives(document: Section, units: Mapping[str, str], study: Study) -> tuple[str, ...]:
+    if "objectives" not in document:
+        return tuple(study.objectives)
+    names = {column_name(name, unit): name for name, unit in units.items()} | {name: name for name in units}
+    objectives = tuple(dict.fromkeys(names[chosen] for chosen in document.choices("objectives", names)))
+    if not 2 <= len(objectives) <= 4:
+        raise document.error("objectives", f"names {len(objectives)}. Choose two to four measures.")
+    return objectives
+
+
+def _limits(
+    given: Section, units: Mapping[str, str], defaults: dict[str, tuple[float, float]]
+) -> dict[str, tuple[float, float]]:
+    given.allow(*units)
+    limits = dict(defaults)
+    for name in filter(given.__contains__, units):
+        if not isinstance(given.raw(name), dict):
+            raise given.error(name, f"needs a side. Write {name} = {{ max = ... }} or {{ min = ... }}.")
+        sides = given.section(name)
+        sides.allow("min", "max")
+        ends = []
+        for side, default, unlimited in zip(
+            ("min", "max"), limits.get(name, (-math.inf, math.inf)), (-math.inf, math.inf), strict=True
+        ):
+            lifted = fold(str(sides.raw(side, ""))) == NO_LIMIT
+            ends.append(unlimited if lifted else sides.quantity(side, units[name], default))
+        if ends[0] > ends[1]:
+            raise given.error(name, "the limits are crossed: min is above max. Change one of them.")
+        limits[name] = (ends[0], ends[1])
+    return {name: ends for name, ends in limits.items() if any(map(math.isfinite, ends))}
+
+
+def _bounds(given: Section, study: Study, job: Job) -> dict[str, dict[str, tuple[float, float]]]:
+    given.allow(*study.kinds)
+    bounds: dict[str, dict[str, tuple[float, float]]] = {}
+    for kind in study.kinds:
+        ranges, variables = given.section(kind), study.variables(kind, job)
+        ranges.allow(*variables)
+        bounds[kind] = {}
+        for name, variable in variables.items():
+            size = UNITS[variable.unit].in_si
+            default = (variable.low * size, variable.high * size)
+            low, high = bounds[kind][name] = ranges.bounds(name, variable.unit) if name in ranges else default
+            if low > high:
+                raise ranges.error(
+                    name,
+                    "the requirements leave it no room: its bounds are crossed. "
+                    "Check the envelope and the ranges under [requirements].",
+                )
+    return bounds
+
+
+def _friction(given: Section) -> Friction:
+    given.allow("coefficient", "pin_radius")
+    coefficient = given.quantity("coefficient", "", non_negative=True)
+    return Friction(coefficient, given.quantity("pin_radius", "m", non_negative=True))
+
+
+def read_tolerances(given: Section, units: Mapping[str, str]) -> dict[str, float]:
+    """± by dimension (m, rad), from `length` and `angle` for all, and from any dimension's own key."""
+    given.allow("length", "angle", *units)
+    general = {
+        unit: given.quantity(key, unit, None, non_negative=True)
+        for key, unit in (("length", "m"), ("angle", "deg"))
+    }
+    tolerances = {
+        name: given.quantity(name, unit, general[unit], non_negative=True) for name, unit in units.items()
+    }
+    return {name: value for name, value in tolerances.items() if value is not None}
+
+
+def _search(given: Section) -> SearchSettings:
+    default = SearchSettings()
+    given.allow(*SEARCH_RANGES, "effort", "polish")
+    effort = given.quantity("effort", "", default.effort, non_negative=True)
+    if effort > MOST_EFFORT:
+        raise given.error("effort", f"{effort:g} is out of range. Give at most {MOST_EFFORT:,}.")
+    counts = {
+        key: given.integer(key, getattr(default, key), low=low, high=high)
+        for key, (low, high) in SEARCH_RANGES.items()
+    }
+    return replace(default, effort=effort, polish=given.flag("polish", default.polish), **counts)

@@ -1,0 +1,130 @@
+"""From a problem to the text of a study file that reads back the same."""
+
+import json
+import math
+from dataclasses import asdict
+from typing import Any
+
+from explore.formats import FIRST_FORMAT
+from explore.problem.definition import Requirement, TableRequirement
+from explore.problem.problem import Problem, default_limits
+from explore.problem.study_file import NO_LIMIT
+from explore.units import UNITS, in_unit
+
+_SEARCH_NOTES = {
+    "samples": "random geometries of each kind",
+    "seed": "the same seed gives the same front",
+    "effort": "scales the work of evolving; 0 is a sweep",
+    "polish": "finish by gradient",
+    "poses": "per stroke in screening; the front is checked at 3601",
+    "designs": "the most that each kind's front keeps",
+}
+_EXAMPLES = """
+# [friction]
+# coefficient = 0.1
+# pin_radius = "20 mm"
+
+# Manufacturing tolerances, ±. With them, worst_peak_reaction and the like can be objectives or limits.
+# [tolerances]
+# length = "0.1 mm"
+# angle = "0.05 deg"
+"""
+
+
+def study_text(problem: Problem, *, template: bool = False, comment: str = "") -> str:
+    """Every setting. In a `template`, limits and bounds are comments, so they follow the requirements."""
+    study, optional = problem.study, "# " * template
+    lines = [f"# {_plain(line)}" for line in (study.title or study.name, *comment.splitlines())]
+    lines += ['# A bare number is in m, deg, kg, N or s. Any value may carry its unit: "400 mm", "25 rpm".']
+    lines += [f"format = {FIRST_FORMAT}", _line("study", study.name), _line("kinds", problem.kinds)]
+    lines += [_line("objectives", problem.objectives, "two to four of the measures under [limits]")]
+    lines += ["", "[requirements]"]
+    for name, wanted in study.requirements.items():
+        lines += _requirement(name, wanted, problem.requirements[name])
+    lines += [
+        "",
+        f'[limits]  # {{ min = ..., max = ... }} on any measure or dimension; "{NO_LIMIT}" lifts one',
+    ]
+    lines += _limits(problem, optional)
+    for kind in problem.kinds:
+        lines += ["", f"[bounds.{kind}]  # where the search draws each variable"]
+        for name, variable in study.variables(kind, problem.job).items():
+            lines += [
+                optional + _line(name, [_quantity(end, variable.unit) for end in problem.bounds[kind][name]])
+            ]
+    if friction := problem.friction:
+        lines += ["", "[friction]", _line("coefficient", friction.coefficient)]
+        lines += [_line("pin_radius", _quantity(friction.pin_radius, "m"))]
+    if problem.tolerances:
+        lines += ["", "[tolerances]"]
+        lines += [
+            _line(name, _quantity(size, problem.unit(name))) for name, size in problem.tolerances.items()
+        ]
+    lines += [
+        "",
+        "[search]",
+        *(_line(key, value, _SEARCH_NOTES[key]) for key, value in asdict(problem.search).items()),
+    ]
+    return "\n".join(lines) + "\n" + _EXAMPLES * template
+
+
+def _plain(text: str) -> str:
+    return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def _line(key: str, value: Any, note: str = "") -> str:
+    """JSON's strings, numbers, switches and arrays are TOML's too."""
+    return _noted(f"{key} = {json.dumps(value, ensure_ascii=False)}", note)
+
+
+def _noted(text: str, note: str) -> str:
+    return f"{text:<34}  # {_plain(note)}" if note else text
+
+
+def _quantity(value: float, unit: str) -> float | str:
+    """With its unit, and with every digit that it needs."""
+    number, label = in_unit(value, unit), UNITS[unit].label
+    spelt = label.replace("·", "*").replace("²", "^2")
+    return f"{repr(number).removesuffix('.0')} {spelt}" if label else number
+
+
+def _requirement(name: str, wanted: Requirement | TableRequirement, value: Any) -> list[str]:
+    if isinstance(wanted, Requirement):
+        return [
+            _line(name, value if isinstance(value, bool) else _quantity(value, wanted.unit), wanted.meaning)
+        ]
+    return [
+        f'# {_plain(wanted.meaning) or name}; or name a CSV, xlsx or parquet file: {name} = "{name}.csv"',
+        *(
+            _line(f"{name}.{column}", [_quantity(cell, unit) for cell in value[column]])
+            for column, unit in wanted.columns.items()
+        ),
+    ]
+
+
+def _limits(problem: Problem, optional: str) -> list[str]:
+    usual, free, lines = (
+        default_limits(problem.study, problem.job, problem.measures),
+        (-math.inf, math.inf),
+        [],
+    )
+    for name in sorted(problem.limits.keys() | usual.keys()):
+        if name not in usual and not any(name in problem.rules(kind) for kind in problem.kinds):
+            continue
+        sides = [
+            _line(side, _quantity(end, problem.unit(name)) if math.isfinite(end) else NO_LIMIT)
+            for side, end, default in zip(
+                ("min", "max"), problem.limits.get(name, free), usual.get(name, free), strict=True
+            )
+            if math.isfinite(end) or math.isfinite(default)
+        ]
+        meaning = problem.measures[name].meaning if name in problem.measures else ""
+        lines.append(optional + _noted(f"{name} = {{ {', '.join(sides)} }}", meaning))
+    others = {
+        name: measure for name, measure in problem.measures.items() if name not in problem.limits | usual
+    }
+    lines.append("# Without a limit:")
+    for name, measure in others.items():
+        unit = f" ({UNITS[measure.unit].label})" if measure.unit else ""
+        lines.append(f"#   {name}{unit}: {_plain(measure.meaning)}".rstrip(": "))
+    return lines

@@ -1,0 +1,117 @@
+"""Reading a user's table of geometries. A column that might be a misspelt dimension is refused."""
+
+from __future__ import annotations
+
+import numbers
+import re
+from collections.abc import Sequence
+from dataclasses import MISSING, dataclass, fields
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from explore.errors import InputError
+from explore.formats import Section, Table
+from explore.formats.grids import Grid, is_blank, read_grid
+from explore.formats.headers import split_header
+from explore.formats.tables import table_from_grid
+from explore.formats.wording import fold, shown, suggestion
+from explore.problem.problem import WORST, Problem
+from explore.units import column_name, split_column
+from kernels import KINDS
+
+LABEL = re.compile(r"design|id|index|name|unnamed.*|note.*")
+RESULTS = ("assur_class", "feasible", "reason", "assumed")
+_NUMBER = re.compile(r"\s*[-+−]?\s*[.,]?\d")
+
+
+@dataclass(frozen=True)
+class Geometries:
+    table: Table
+    """The dimensions that the table has, in SI with rad; NaN where a cell is empty."""
+    kinds: np.ndarray
+    labels: dict[str, list[object]]
+    """The user's other columns, which come back as they are."""
+
+    def require(self, kind: str, names: Sequence[str], units: dict[str, str]) -> None:
+        if missing := [column_name(name, units[name]) for name in names if name not in self.table.columns]:
+            raise InputError(
+                f"{self.table.source}: a {kind} of this study needs {', '.join(missing)}, which the table "
+                "lacks. Add a column for each; start and stop are the crank's first and last angle."
+            )
+
+
+def optional_dimensions(kind: str) -> dict[str, float]:
+    """Those that a mechanism file may leave out, and what they are then."""
+    return {field.name: field.default for field in fields(KINDS[kind]) if field.default is not MISSING}
+
+
+def read_geometries(source: str | Path | pd.DataFrame, problem: Problem, kind: str | None) -> Geometries:
+    units = {name: unit for each in problem.kinds for name, unit in problem.design_units(each).items()}
+    known = [*units, "kind"]
+    if isinstance(source, pd.DataFrame):
+        cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
+        name, grid = "the DataFrame", Grid(list(enumerate([list(map(str, source.columns)), *cells])))
+    else:
+        name = str(source)
+        grid = read_grid(Path(source), lambda cells: sum(bool(split_header(cell, known)) for cell in cells))
+    table = table_from_grid(grid, name, units, known, ["kind"], may_be_blank=known, ignore_unknown=True)
+    kinds = _kinds(table, problem, kind)
+    wanted = {
+        name: unit for each in dict.fromkeys(kinds) for name, unit in problem.design_units(each).items()
+    }
+    for column, values in table.columns.items():
+        having = [each for each in problem.kinds if column in problem.design_units(each)]
+        if column != "kind" and (stray := np.flatnonzero(~np.isin(kinds, having) & ~np.isnan(values))).size:
+            cure = suggestion(column, problem.design_units(kinds[stray[0]]))
+            raise table.error(stray[0], column, f"a {kinds[stray[0]]} has no such dimension. {cure}")
+    absent = {name: unit for name, unit in wanted.items() if name not in table.columns}
+    return Geometries(table, kinds, _labels(grid, name, problem, known, absent))
+
+
+def _kinds(table: Table, problem: Problem, kind: str | None) -> np.ndarray:
+    def chosen(text: str, where: str) -> str:
+        return Section({"kind": text}, where).choice("kind", problem.kinds)
+
+    usual = chosen(kind, "--kind") if kind else problem.kinds[0] if len(problem.kinds) == 1 else ""
+    kinds = table.columns.get("kind", np.full(len(table.rows), "", object)).copy()
+    for text in dict.fromkeys(kinds):
+        index = int(np.argmax(kinds == text))
+        if not (text or usual):
+            raise InputError(
+                f"{table.source}: row {table.rows[index]} has no kind. Give it in a column named kind, "
+                f"or add --kind with one of: {', '.join(problem.kinds)}."
+            )
+        named = chosen(text, f"{table.source}: row {table.rows[index]}") if text else usual
+        if kind and named != usual:
+            raise table.error(index, "kind", f"is {named}, but --kind says {usual}. Leave --kind out.")
+        kinds[kinds == text] = named
+    return kinds
+
+
+def _labels(
+    grid: Grid, source: str, problem: Problem, read: Sequence[str], absent: dict[str, str]
+) -> dict[str, list[object]]:
+    """Old results are dropped. Other numbers stay only if the table lacks nothing that they could mean."""
+    measures = [problem.column(prefix + name) for name in problem.measures for prefix in ("", WORST)]
+    results = {fold(name) for name in (*RESULTS, *measures)}
+    (_, header), *body = grid.rows
+    labels = {}
+    for index, title in enumerate(header):
+        if is_blank(title) or split_header(title, read) or fold(str(title)) in results:
+            continue
+        cells = [row[index] if index < len(row) else None for _, row in body]
+        if absent and not LABEL.fullmatch(fold(str(title))) and any(map(_is_number, cells)):
+            raise InputError(
+                f"{source}: the column {shown(title)} or its unit is unknown, and could be meant as one that "
+                f"the table lacks. {suggestion(split_column(str(title))[0], absent)} "
+                'To keep it as a label, start its name with "note".'
+            )
+        mixed = len({type(cell) for cell in cells if cell is not None}) > 1  # Parquet wants one type.
+        labels[str(title).strip()] = [str(cell) if mixed and cell is not None else cell for cell in cells]
+    return labels
+
+
+def _is_number(cell: object) -> bool:
+    return bool(_NUMBER.match(cell)) if isinstance(cell, str) else isinstance(cell, numbers.Number)

@@ -1,0 +1,197 @@
+"""Improving one design: other dimensions, the same job, lower peaks."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+
+from explore.analysis.stroke_grid import largest_travel
+from explore.analysis.stroke_result import Analysis
+from explore.analysis.writing import mechanism_text
+from explore.detail.design import is_loaded
+from explore.errors import InfeasibleError, InputError
+from explore.formats import Section
+from explore.problem.definition import Job, Measure, Study
+from explore.problem.design import Design
+from explore.problem.evaluation import design_of
+from explore.problem.problem import Problem
+from explore.refine.descent import Found, descend
+from explore.refine.improve_settings import Bounds, Keeping, read_improve_settings
+from explore.refine.improvement import Improvement, comparison, trade_offs
+from explore.refine.measuring import fixed_by_study, rules_in_words, unlike_study
+from explore.refine.same_job import in_same_mode, job_measures
+from explore.refine.subject import TRAVEL, Source, Subject, open_subject
+from explore.runs.publishing import FUNCTION_STEP
+from explore.search.devices import Devices
+from explore.search.evaluator import Evaluator
+from kernels import LoadFunction, Machine, Scalar, highest
+from kernels.forces.machine_forces import peak_drives
+from kernels.numerics.planar import near
+
+PEAKS = ("peak_reaction", "peak_drive")
+OTHER_DRIVE = "peak_of_drive_"
+"""Before the name of a drive whose effort has another unit than the peak drive, and must not rise."""
+LOWERED = {"both": (1, 1), "reaction": (1, 0), "drive": (0, 1)}
+LEAST_GAIN = 0.01
+"""A smaller gain may be no more than what the allowances take off the job."""
+ROUNDING = 1e-5
+"""A peak that cannot change, as a slider's load, must not count as risen in float32."""
+SEARCH_STEP = math.radians(2)
+STEPS, STEPS_WITH_FRICTION = 150, 60
+"""In each round. With friction a step costs some twenty times as much."""
+FREE = (-math.inf, math.inf)
+
+
+def improve(
+    source: Source,
+    design: int | str | None = None,
+    changes: Iterable[str] = (),
+    *,
+    hold: Iterable[str] = (),
+    lower: str = "both",
+    seed: int = 0,
+    study: str | Path | Study | None = None,
+    settings: str | Path | None = None,
+    progress: bool = True,
+) -> Improvement:
+    """Lower the peak `reaction`, the peak `drive` or `both` of a mechanism file, a machine or a run's design.
+
+    The dimensions in `hold` stay. `changes` are bounds and allowances, as `"l2=30 mm"` or `"travel=0.5 %"`.
+    """
+    options = Section({"lower": lower, "seed": seed}, "improve")
+    lower, seed = options.choice("lower", LOWERED), options.integer("seed", low=0)
+    subject = open_subject(source, design, study, settings)
+    bounds, keeping = read_improve_settings(subject.file.machine.mechanism, hold, changes)
+    if keeping.rise and lower == "both":
+        raise InputError("--set rise: is for the peak that is not lowered. Add --lower reaction or drive.")
+    before, bounds = _checked_start(subject, bounds)
+
+    problem, kind, numbers = _problem(subject, before.machine, bounds, keeping), subject.kind, subject.numbers
+    start = np.array([[(numbers[name] - low) / (high - low)] for name, (low, high) in bounds.items()])
+    checker = Evaluator(problem, kind, Devices.choose())
+    outcome = checker.verify(start).outcome
+    if outcome.status[0]:
+        raise subject.unfollowed()
+    figures = dict(zip(problem.reported(kind), outcome.values[:, 0].tolist(), strict=True))
+    subject.confirm(figures)
+    problem = replace(problem, limits=_limits(subject.problem, problem, figures, keeping, lower))
+    searcher = Evaluator(problem, kind, checker.devices)
+    broken = "; ".join(rules_in_words(searcher, outcome, 0))
+
+    steps = STEPS_WITH_FRICTION if before.machine.friction else STEPS
+    found = descend(searcher, checker, start, outcome.values[:2], steps, seed, progress)
+    if broken and not found.points.size:
+        raise InfeasibleError(
+            f"{subject.file.source}: breaks the study's rules ({broken}), and no design within the bounds "
+            "was found that meets them and is no worse. Widen the bounds, or let a peak rise (--lower with "
+            "--set rise), or set the study aside by giving a mechanism file alone."
+        )
+    chosen = _chosen(found, lower, -math.inf if broken else LEAST_GAIN)
+    verified = checker.verify(start if chosen is None else found.points[:, [chosen]])
+    after = before if chosen is None else subject.analysis(verified.columns[:, 0])
+    later = dict(zip(problem.reported(kind), verified.outcome.values[:, 0].tolist(), strict=True))
+    for known, analysis in ((figures, before), (later, after)):
+        units, sizes = analysis.machine.mechanism.units(), analysis.machine.mechanism.dimensions()
+        known |= {
+            name: near(numbers[name], size) if units[name] == "deg" else size for name, size in sizes.items()
+        }
+        known |= {name: getattr(analysis, name) for name in PEAKS}
+    shown = dict.fromkeys([*PEAKS, *subject.problem.objectives, TRAVEL, "margin", "joint_distance"])
+    has_function = any(isinstance(load, LoadFunction) for load in after.machine.loads)
+    return Improvement(
+        before,
+        after,
+        chosen is not None,
+        comparison(problem, [*shown, *after.machine.mechanism.units()], figures, later),
+        trade_offs(problem, found, outcome.values[:2]),
+        {key: later[f"kept_{key}"] + share for key, share in vars(keeping).items() if f"kept_{key}" in later},
+        mechanism_text(
+            after.machine, FUNCTION_STEP if has_function else subject.file.step, f"From {subject.file.source}"
+        ),
+        (*subject.notes, *[f"The start broke the study's rules: {broken}."] * bool(broken)),
+    )
+
+
+def _checked_start(subject: Subject, bounds: Bounds) -> tuple[Analysis, Bounds]:
+    """The design as it is, and the bounds without the dimensions that its study fixes."""
+    name, machine = subject.file.source, subject.file.machine
+    if not machine.motion.travel:
+        cure = "Give a drive its travel." if machine.motion.travels else "Move motion.stop."
+        raise InputError(f"{name}: motion: has no range, so there is no job to keep. {cure}")
+    if not (subject.has_study or is_loaded(machine)):
+        raise InputError(f"{name}: load: there is none, so no peak to lower. Add a [[load]], or masses.")
+    fixed = fixed_by_study(subject.problem, subject.kind) if subject.has_study else {}
+    if unlike := unlike_study(subject.numbers, machine.mechanism.units(), fixed):
+        raise InputError(f"{name}: geometry: {unlike[0]}. Draw it as the study does, or leave --study out.")
+    if not (bounds := {name: ends for name, ends in bounds.items() if name not in fixed}):
+        raise InputError("--hold: the study fixes all the dimensions that are left. Hold fewer.")
+    before = subject.analysis(subject.columns)
+    if before.change_points:
+        raise subject.unfollowed()
+    if before.peak_drive <= 1e-9 * before.peak_reaction:
+        raise InputError(
+            f"{name}: load: takes no drive to move, so there is no job. Check its link and point."
+        )
+    return before, bounds
+
+
+def _problem(subject: Subject, start: Machine, bounds: Bounds, keeping: Keeping) -> Problem:
+    """The variables are the free dimensions. The limits that follow from the start are still open."""
+    given, job = subject.problem, job_measures(start, keeping)
+    first = design_of(given, subject.kind, subject.columns.tolist())
+
+    def design(kind: str, x: Mapping[str, Scalar], job: Job) -> Design:
+        return in_same_mode(first, first.mechanism.resized(x))
+
+    poses = int(np.clip(largest_travel(start) / SEARCH_STEP, 90, 1440)) + 1
+    others = {
+        f"{OTHER_DRIVE}{drive.name}": Measure(
+            "Nm" if drive.is_angle else "N",
+            lambda trial, name=drive.name: highest(abs(trial.states.torques[name])),  # type: ignore[misc]
+        )
+        for drive in start.mechanism.structure.drives
+        if drive.name not in peak_drives(start)
+    }
+    following = dict.fromkeys([*PEAKS, *others, *given.objectives, "margin", "joint_distance"], FREE)
+    return replace(
+        given,
+        study=replace(given.study, design=design),
+        objectives=PEAKS,
+        measures=given.measures | others | job,
+        limits=following | given.limits | dict.fromkeys(job, (-math.inf, 0.0)),
+        bounds={subject.kind: bounds},
+        search=replace(given.search, poses=poses),
+    )
+
+
+def _limits(
+    given: Problem, problem: Problem, start: dict[str, float], keeping: Keeping, lower: str
+) -> Bounds:
+    """The study's limits, narrowed so that nothing gets worse than it may."""
+    worse = dict.fromkeys(
+        [*given.objectives, *(it for it in problem.limits if it.startswith(OTHER_DRIVE))], ROUNDING
+    )
+    worse |= {
+        name: ROUNDING + keeping.rise * (not on) for name, on in zip(PEAKS, LOWERED[lower], strict=True)
+    }
+    shares = {"margin": keeping.transmission, "joint_distance": keeping.joint_distance}
+    limits = dict(problem.limits)
+    for name, share in ({name: 1 - kept + 1e-12 for name, kept in shares.items()} | worse).items():
+        (low, high), room = limits[name], share * abs(start[name])
+        if problem.maximises(name):
+            limits[name] = max(low, start[name] - room), high
+        else:
+            limits[name] = low, min(high, start[name] + room)
+    return limits
+
+
+def _chosen(found: Found, lower: str, least_gain: float) -> int | None:
+    """For both peaks, the largest product of the gains, which gives up neither for the other."""
+    gains = 1 - found.peaks[np.array(LOWERED[lower], bool)]
+    worthwhile = np.flatnonzero(gains.max(0) >= least_gain)
+    product = (gains[:, worthwhile] + LEAST_GAIN / 10).prod(0)
+    return int(worthwhile[product.argmax()]) if worthwhile.size else None

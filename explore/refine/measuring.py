@@ -1,0 +1,88 @@
+"""Judging designs that are given by their columns, not by a study's variables."""
+
+from __future__ import annotations
+
+from functools import partial
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from explore.problem.evaluation import Outcome, build
+from explore.problem.problem import Problem
+from explore.problem.scoring import breaches
+from explore.runs.nearest_miss import broken_rules
+from explore.search.devices import Devices
+from explore.search.evaluator import Evaluator, joined
+from explore.units import UNITS, format_quantity
+
+Columns = Float[np.ndarray, "column design"]
+"""Those of `Problem.design_units`, in SI with rad."""
+
+ROUNDING = 1e-9
+"""A front design may lie exactly on a limit, so a breach up to this share is none."""
+CHUNK = 4096
+"""Designs whose drawings are held in memory at once."""
+PROBES = 1024
+
+
+def columns_evaluator(problem: Problem, kind: str) -> Evaluator:
+    """An evaluator whose points are the designs' columns."""
+    return Evaluator(problem.over_columns(kind), kind, Devices.choose())
+
+
+def measured(evaluator: Evaluator, columns: Columns) -> Outcome:
+    """`Problem.reported` in float64 at fine steps; all NaN for a design that fails."""
+    firsts = range(0, columns.shape[1], CHUNK)
+    outcome = joined([evaluator.verify(columns[:, first : first + CHUNK]).outcome for first in firsts])
+    return outcome._replace(values=np.where(outcome.status == 0, outcome.values, np.nan))
+
+
+def breaking(evaluator: Evaluator, outcome: Outcome) -> np.ndarray:
+    """`[rule, design]`: where a design that makes the motion passes a limit."""
+    return (breaches(outcome.values, evaluator.fine_numbers) > ROUNDING) & (outcome.status == 0)
+
+
+def rules_in_words(evaluator: Evaluator, outcome: Outcome, design: int) -> list[str]:
+    """The rules that one design breaks, the worst first."""
+    one = Outcome(*(array[..., [design]] for array in outcome))
+    return list(broken_rules(evaluator, one, 0).values())[: breaking(evaluator, one).sum()]
+
+
+def fixed_by_study(problem: Problem, kind: str) -> dict[str, float]:
+    """The columns that all the study's own designs share, as a press's vertical guide, and so for `travel`.
+
+    A study meets these by construction, so none of its rules would notice another value.
+    """
+    points = np.random.default_rng(0).random((len(problem.bounds[kind]), PROBES))
+    with jax.enable_x64(True):
+        built = jax.jit(partial(build, problem, kind))(problem.numbers(kind, np.float64), points)
+    columns = dict(zip(problem.design_units(kind), np.asarray(built.values), strict=True))
+    columns["travel"] = columns["stop"] - columns["start"]
+    # A design that failed early is still a sample of what is fixed, unless it has no number there.
+    known = {name: values[np.isfinite(values)] for name, values in columns.items()}
+    enough = (np.asarray(built.status) == 0).sum() > 1
+    return {
+        name: float(values[0])
+        for name, values in known.items()
+        if enough and len(values) > 1 and np.ptp(values) <= 1e-12
+    }
+
+
+def unlike_study(dimensions: dict[str, float], units: dict[str, str], fixed: dict[str, float]) -> list[str]:
+    """In words, each of a mechanism's dimensions that differs from what the study fixes."""
+
+    def differs(name: str) -> bool:
+        gap = dimensions[name] - fixed[name]
+        return abs(np.angle(np.exp(1j * gap)) if units[name] == "deg" else gap) > 1e-6
+
+    return [
+        f"{name} is {in_words(dimensions[name], unit)}, and the study has it at {in_words(fixed[name], unit)}"
+        for name, unit in units.items()
+        if name in fixed and differs(name)
+    ]
+
+
+def in_words(value: float, unit: str) -> str:
+    """A value in SI with rad, as a summary shows it."""
+    return format_quantity(value / UNITS[unit].in_si, unit)

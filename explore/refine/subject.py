@@ -1,0 +1,217 @@
+"""One design, and the problem that judges it: a study's, or the job that its own file describes."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from explore.analysis.modes import assemble
+from explore.analysis.naming import describe_pose
+from explore.analysis.stroke import analyze
+from explore.analysis.stroke_columns import output_of
+from explore.analysis.stroke_result import Analysis
+from explore.analysis.stroke_solver import in_float64
+from explore.errors import InfeasibleError, InputError
+from explore.formats import Section
+from explore.formats.mechanism import MechanismFile, usual_step
+from explore.problem.definition import Job, Measure, Study, Trial
+from explore.problem.design import Design
+from explore.problem.evaluation import FINE_POSES, design_of
+from explore.problem.measures import common_measures
+from explore.problem.problem import Problem
+from explore.problem.registry import study_names
+from explore.problem.study_file import read_problem
+from explore.refine.measuring import in_words
+from explore.runs import source as sources
+from explore.runs.run import STUDY_FILE, Run
+from explore.units import UNITS, split_column
+from kernels import KINDS, Kinematics, LoadFunction, Machine, Scalar, Vec, summit
+from kernels.linkage.topology import Link
+
+Source = str | Path | Run | Machine
+TRAVEL = "output_travel"
+SAME_FIGURE = 1e-4
+
+
+@dataclass(frozen=True)
+class Subject:
+    file: MechanismFile
+    problem: Problem
+    """Of this design's kind alone, with the measure `output_travel`."""
+    columns: Float[np.ndarray, " column"]
+    """In SI with rad, exactly assembled."""
+    has_study: bool
+    published: dict[str, float] = field(default_factory=dict)
+    """By objective, what its run says of it, in SI."""
+    notes: tuple[str, ...] = ()
+
+    @property
+    def kind(self) -> str:
+        return self.problem.kinds[0]
+
+    @property
+    def numbers(self) -> dict[str, float]:
+        return dict(zip(self.problem.design_units(self.kind), self.columns.tolist(), strict=True))
+
+    def analysis(self, columns: Float[np.ndarray, " column"]) -> Analysis:
+        """The design with these columns at the same job, as `analyze` sees it."""
+        problem, name = self.problem, self.file.source
+        with jax.enable_x64(True):
+            machine = problem.study.machine(design_of(problem, self.kind, columns.tolist()), problem.job)
+            machine = in_float64(replace(machine, friction=problem.friction or machine.friction))
+        try:
+            return replace(analyze(machine), source=name)
+        except InfeasibleError as error:
+            raise InfeasibleError(f"{name}:{str(error).partition(':')[2]}") from None
+
+    def unfollowed(self) -> InfeasibleError:
+        """Why the batch kernels fail on the design as it is. Raises what `analyze` would, if that fails too."""
+        analysis = self.analysis(self.columns)
+        for point in analysis.change_points:
+            return InfeasibleError(
+                f"{self.file.source}: passes a change point at {describe_pose(analysis.machine, point.progress, 2)}. "
+                "With any other dimensions it would lock or swerve there. Stop the motion short of it."
+            )
+        return InfeasibleError(
+            f"{self.file.source}: even as drawn it passes too near a dead point for {FINE_POSES} poses to "
+            "follow. Change the geometry, or shorten the motion."
+        )
+
+    def confirm(self, figures: dict[str, float]) -> None:
+        """Refuse a study that does not give the figures which the run published."""
+        for name in self.published.keys() & figures.keys():
+            then, now, unit = self.published[name], figures[name], self.problem.unit(name)
+            if not math.isclose(then, now, rel_tol=SAME_FIGURE, abs_tol=1e-9):
+                raise InputError(
+                    f"{self.file.source}: {name}: the run has {in_words(then, unit)}, but the study "
+                    f"{self.problem.study.name} now gives {in_words(now, unit)}. Name the run's own script "
+                    "with --study, or export the design as a .toml and use that file."
+                )
+
+
+def output_position(machine: Machine, states: Kinematics) -> Scalar:
+    """The output's slide (m) or continuous angle (rad), `[pose, *batch]`."""
+    name = output_of(machine).coordinate
+    value = states.coordinate(name) + 0 * sum(states.crank_angles.values())
+    return jnp.unwrap(value, axis=0) if states.placed.layout.topology.coordinates[name].is_angle else value
+
+
+def _travel_measure(machine: Machine) -> Measure:
+    """The output's range. Of a link off the ground that a force acts on, the diagonal of that point's path."""
+    output = output_of(machine)
+    first = next((load for load in machine.loads if not isinstance(load, LoadFunction)), None)
+
+    def extent(values: Scalar, trial: Trial) -> Scalar:
+        values += 0 * trial.states.drive
+        return sum(summit(sense * values, trial.stroke.progress)[1] for sense in (1, -1))
+
+    def diagonal(trial: Trial) -> Scalar:
+        load = next(load for load in trial.machine.loads if not isinstance(load, LoadFunction))
+        path = trial.states.position(load.link, load.at)
+        return Vec(extent(path.x, trial), extent(path.y, trial)).length()
+
+    if not output.grounded and first and (np.any(first.force.x) or np.any(first.force.y)):
+        return Measure("m", diagonal, f"of the loaded point of {output.label}")
+    unit = split_column(output.columns["position"])[1]
+    return Measure(
+        unit, lambda trial: extent(output_position(trial.machine, trial.states), trial), f"of {output.label}"
+    )
+
+
+def open_subject(
+    source: Source, design: int | str | None, study: str | Path | Study | None, settings: str | Path | None
+) -> Subject:
+    """A run's design comes with the run's study if that is built in, and with the run's settings."""
+    if isinstance(source, Machine):
+        kind = source.mechanism.kind
+        sources.refuse_design(kind, design)
+        opened: Run | MechanismFile = MechanismFile(
+            kind, in_float64(source), usual_step(source.mechanism), Section({}, kind)
+        )
+    else:
+        opened = source if isinstance(source, Run) else sources.open_source(source, design)
+    file, row, notes, as_run = sources.design_of(opened, design), None, [], False
+    if isinstance(opened, Run):
+        row, name = opened.row(str(design)), opened.study.name
+        study = study or (name if name in study_names() else None)
+        as_run = study is not None and settings is None and not str(study).lower().endswith(".toml")
+        settings = opened.folder / STUDY_FILE if as_run else settings
+        notes += [f"Add --study SCRIPT.py for the objectives and rules of {name}."] * (study is None)
+    if study is None and settings is not None:
+        raise InputError(f"{settings}: --settings belongs to a study. Add --study, or leave it out.")
+
+    kind = file.machine.mechanism.kind
+    problem = _file_problem(file) if study is None else read_problem(study, settings)
+    if kind not in problem.study.kinds:
+        raise InputError(
+            f"{file.source}: kind: the study {problem.study.name} has no {kind}, only "
+            f"{', '.join(problem.study.kinds)}. Name another study, or leave --study out."
+        )
+    extras, machine = _extras(problem, file, row), assemble(file.machine, file.source)
+    numbers = Design(machine.mechanism, machine.motion, machine.assembly, extras).columns()
+    problem = replace(problem, kinds=(kind,), measures={TRAVEL: _travel_measure(machine)} | problem.measures)
+    published = {name: _in_si(problem, row, name) for name in problem.objectives} if as_run else {}
+    columns = np.array([numbers[name] for name in problem.design_units(kind)], float)
+    return Subject(file, problem, columns, study is not None, published, tuple(notes))
+
+
+def _in_si(problem: Problem, row: pd.Series | None, name: str) -> float:
+    found = math.nan if row is None else float(row.get(problem.column(name), math.nan))
+    return found * UNITS[problem.unit(name)].in_si
+
+
+def _extras(problem: Problem, file: MechanismFile, row: pd.Series | None) -> dict[str, float]:
+    extras = {name: _in_si(problem, row, name) for name in problem.study.extras(problem.job)}
+    if missing := [name for name, value in extras.items() if math.isnan(value)]:
+        raise InputError(
+            f"{file.source}: the study {problem.study.name} needs {', '.join(missing)}, which only its runs "
+            "hold. Give a run's folder with --design, or use a mechanism file without --study."
+        )
+    return extras
+
+
+def _file_problem(file: MechanismFile) -> Problem:
+    """A study with no rules, whose machine is the file's with other dimensions."""
+    given, kind = file.machine, file.machine.mechanism.kind
+    drawn = None if kind in KINDS else Design(given.mechanism, given.motion, given.assembly)
+    joints = given.mechanism.layout().joints if drawn else {}
+
+    def machine(design: Design, job: Job) -> Machine:
+        def moved(link: Link, at: Vec) -> Vec:
+            """In a linkage, a load or a mass on a joint goes where that goes."""
+            names = [name for name, joint in joints.get(link, {}).items() if joint == at]
+            return design.mechanism.linkage().joints[link][names[0]] if names else at
+
+        def acting(loads: tuple[Any, ...]) -> tuple[Any, ...]:
+            return tuple(
+                it if isinstance(it, LoadFunction) else replace(it, at=moved(it.link, it.at)) for it in loads
+            )
+
+        return replace(
+            given,
+            mechanism=design.mechanism,
+            motion=replace(design.motion, speed=given.motion.speed, acceleration=given.motion.acceleration),
+            assembly=design.assembly,
+            loads=acting(given.loads),
+            masses={
+                link: replace(mass, centre=moved(link, mass.centre)) for link, mass in given.masses.items()
+            },
+            hold=given.hold and replace(given.hold, loads=acting(given.hold.loads)),
+        )
+
+    study = Study(
+        file.source, (kind,), {}, lambda kind, job: {}, lambda kind, x, job: problem.design(kind, x), machine
+    )
+    measures = common_measures(study, given)
+    problem: Problem = Problem(
+        study, {}, (kind,), tuple(study.objectives), measures, {}, {kind: {}}, drawn=drawn
+    )
+    return problem

@@ -1,0 +1,117 @@
+"""What `tolerance` returns, and its summary."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import pandas as pd
+
+from explore.text_table import aligned
+from explore.units import format_quantity, split_column
+
+NOISE = 1e-10
+"""A change below this share of a measure is rounding."""
+ONE_SIDED = 0.25
+"""A response is marked where the gradient misses it by this share."""
+
+
+@dataclass(frozen=True)
+class Tolerancing:
+    """A measure goes by its column's name, as `peak_drive_Nm`, and its figures are in that unit."""
+
+    source: str
+    response: pd.DataFrame
+    """By `measure` and `dimension`: the `tolerance` in its `unit`, the `gradient` per that unit, and the
+    measure's change `at_plus` and `at_minus` the tolerance, which is NaN if that locks."""
+    spread: pd.DataFrame
+    """By measure: `nominal`; `mean`, `deviation`, `p1` and `p99` of the samples that move; and `least` and
+    `most` of all that were tried, the extremes of the tolerances included."""
+    samples: pd.DataFrame
+    """Each sample's dimensions, measures, and `status`: "ok", or how it locks."""
+    locking: float
+    """The share of the samples that cannot make the motion."""
+    locking_interval: tuple[float, float]
+    """Wilson's, at 95 %."""
+    locked_extremes: tuple[int, int]
+    """How many of the designs with every dimension at one of its limits lock, and how many were tried."""
+    breaking: dict[str, float]
+    """By rule of the study, the share of the samples that move but break it."""
+    notes: tuple[str, ...]
+
+    def summary(self) -> str:
+        """The main figures as plain text."""
+        return summary_text(self)
+
+
+def summary_text(result: Tolerancing) -> str:
+    lines = [f"{result.source}: {len(result.samples):,} samples, even within the tolerances", ""]
+    lines += [*_locking(result), "", *_spread(result), "", *_response(result)]
+    if broken := {rule: share for rule, share in result.breaking.items() if share}:
+        shares = ", ".join(f"{rule} {_percent(share)}" for rule, share in broken.items())
+        lines += ["", f"Samples that break a rule of the study: {shares}."]
+    return "\n".join([*lines, *result.notes])
+
+
+def _percent(share: float) -> str:
+    return f"{100 * share:.3g} %"
+
+
+def _signed(result: Tolerancing, measure: str, change: float) -> str:
+    if math.isnan(change):
+        return "locks"
+    if abs(change) <= NOISE * abs(result.spread["nominal"][measure]):
+        return "0"
+    return "+" * int(change > 0) + format_quantity(float(f"{change:.3g}"), split_column(measure)[1])
+
+
+def _label(measure: str) -> str:
+    return split_column(measure)[0].replace("_", " ")
+
+
+def _locking(result: Tolerancing) -> list[str]:
+    (low, high), statuses = result.locking_interval, result.samples["status"]
+    counts = statuses[statuses != "ok"].value_counts()
+    found = ", ".join(f"{reason} in {count:,}" for reason, count in counts.items()) or "no sample locks"
+    return [
+        f"Chance of locking: {_percent(result.locking)}, from {_percent(low)} to {_percent(high)} at 95 % "
+        f"confidence ({found}).",
+        "With every dimension at one of its limits, {:,} of {:,} designs lock.".format(
+            *result.locked_extremes
+        ),
+    ]
+
+
+def _spread(result: Tolerancing) -> list[str]:
+    rows = [["", "as drawn", "98 % of samples", "extremes"]]
+    for measure, figures in result.spread.iterrows():
+        ranges = [
+            " to ".join(_signed(result, str(measure), figures[end] - figures["nominal"]) for end in ends)
+            for ends in (("p1", "p99"), ("least", "most"))
+        ]
+        nominal = format_quantity(figures["nominal"], split_column(str(measure))[1])
+        rows.append([_label(str(measure)), nominal, *ranges])
+    caution = "The ranges leave out the designs that lock. Near those, forces have no bound."
+    return aligned(rows) + [caution] * bool(result.locking or result.locked_extremes[0])
+
+
+def _response(result: Tolerancing) -> list[str]:
+    table = result.response
+    linear = table["gradient"] * table["tolerance"]
+    sides = pd.concat([table["at_plus"], -table["at_minus"]], axis=1)
+    miss, size = sides.sub(linear, axis=0).abs().max(axis=1), sides.abs().max(axis=1)
+    # Where a dimension hardly matters, even a small bend is large beside its slope.
+    matters = size > 0.02 * size.groupby(table["measure"]).transform("max")
+    noise = NOISE * table["measure"].map(result.spread["nominal"]).abs()
+    table = table.assign(marked=(miss > ONE_SIDED * size + noise) & matters | sides.isna().any(axis=1))
+    rows, sided = [["Gradients", "tolerance", *map(_label, result.spread.index)]], []
+    for name, part in table.groupby("dimension", sort=False):
+        unit, cells = part["unit"].iloc[0], []
+        for row in part.to_dict("records"):
+            cells.append(_signed(result, row["measure"], row["gradient"]) + (" *" if row["marked"] else "  "))
+            if row["marked"]:
+                changes = [_signed(result, row["measure"], row[side]) for side in ("at_plus", "at_minus")]
+                sided.append([f"{_label(row['measure'])}, {name}", *changes])
+        rows.append([f"{name}, per {unit}", f"±{part['tolerance'].iloc[0]:.4g} {unit}", *cells])
+    heading = ["", "* Here the gradient misleads, as where two peaks are level. The true changes are:"]
+    return aligned(rows) + (heading + aligned([["", "at +", "at −"], *sorted(sided)]) if sided else [])

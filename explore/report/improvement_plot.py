@@ -1,0 +1,75 @@
+"""A design before and after `improve`, on one page."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.transforms import Bbox
+
+from explore.analysis.stroke_columns import drive_columns, output_of, reaction_columns
+from explore.analysis.stroke_result import Analysis
+from explore.analysis.stroke_solver import slide_ranges
+from explore.export.scheme import plot_scheme
+from explore.export.style import COLOURS, axis_unit, new_figure, tidy
+from explore.report.stroke_plot import abscissa, effort_label, joint_paths
+from explore.units import split_column
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from explore.refine.improvement import Improvement
+
+LOOKS = {"before": ("0.45", "--"), "after": (COLOURS[0], "-")}
+
+
+def plot_improvement(improvement: Improvement) -> Figure:
+    """Both schemes to one scale, over the largest reaction, the drive and the output's motion."""
+    figure, both = new_figure(12, 8), {"before": improvement.before, "after": improvement.after}
+    figure.suptitle(f"{improvement.before.source}: {improvement.machine.mechanism.kind}", parse_math=False)
+    rows = figure.add_gridspec(2, 1, height_ratios=(1.6, 1))
+    schemes = rows[0].subgridspec(1, 2).subplots(squeeze=False)[0]
+    for axes, (when, analysis) in zip(schemes, both.items(), strict=True):
+        plot_scheme(
+            analysis.machine, axes, paths=joint_paths(analysis), slides=slide_ranges(analysis.states["step"])
+        ).set_title(when)
+    extent = Bbox.union([axes.dataLim for axes in schemes])
+    for axes in schemes:
+        axes.update_datalim(extent.corners())
+        axes.autoscale_view()
+
+    machine = improvement.machine
+    joints = reaction_columns(machine)
+    reactions = [column for joint, column in joints.items() if joint not in machine.exclude_from_peak]
+    curves = {
+        "largest reaction": reactions,
+        effort_label(machine, drive_columns(machine)[0]): drive_columns(machine),
+        f"position of {output_of(machine).label}": [output_of(machine).columns["position"]],
+    }
+    panels = rows[1].subgridspec(1, 3).subplots(squeeze=False)[0]
+    for axes, (name, columns) in zip(panels, curves.items(), strict=True):
+        _compare(axes, both, name, columns)
+    panels[0].set_ylim(bottom=0)
+    panels[0].legend(frameon=False)
+    return figure
+
+
+def _compare(axes: Axes, both: dict[str, Analysis], name: str, columns: list[str]) -> None:
+    """Of several columns, the one that is largest at each pose. Crosses mark the holding case."""
+
+    def curve(table: pd.DataFrame) -> pd.Series:
+        return table[columns].abs().max(axis=1) if len(columns) > 1 else table[columns[0]]
+
+    over, over_label, falls = abscissa(both["after"].machine)
+    unit = split_column(columns[0])[1]
+    factor, label = axis_unit(unit, max(curve(analysis.fine_table).abs().max() for analysis in both.values()))
+    for when, analysis in both.items():
+        table, (colour, style) = analysis.fine_table, LOOKS[when]
+        holds = table[table["case"] == "hold"] if "case" in table else table.iloc[:0]
+        stroke = table.drop(holds.index)
+        axes.plot(stroke[over], factor * curve(stroke), style, color=colour, label=when)
+        if unit in ("N", "Nm"):
+            axes.plot(holds[over], factor * curve(holds), "x", color=colour)
+    tidy(axes).set(xlabel=over_label, ylabel=f"{name} ({label})")
+    axes.xaxis.set_inverted(falls)

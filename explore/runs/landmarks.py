@@ -1,0 +1,26 @@
+"""The designs of a front that a designer looks at first."""
+
+import numpy as np
+import pandas as pd
+from jaxtyping import Float
+
+from explore.runs.records import StudyRecord
+
+LANDMARKS = ("first", "knee", "last")
+"""The best in the first objective, the best compromise, and the best in the second objective."""
+
+
+def costs_of(front: pd.DataFrame, study: StudyRecord) -> Float[np.ndarray, "design objective"]:
+    """The objectives, signed so that less is better."""
+    records = study.objective_records
+    signs = [-1.0 if record.maximise else 1.0 for record in records]
+    return front[[record.column for record in records]].to_numpy(float) * signs
+
+
+def landmarks(front: pd.DataFrame, study: StudyRecord) -> dict[str, int]:
+    """Design numbers by landmark. The knee lies farthest beyond the straight line between the ends."""
+    costs = costs_of(front, study)
+    shares = (costs - costs.min(0)) / np.where(np.ptp(costs, axis=0) > 0, np.ptp(costs, axis=0), 1)
+    # On a straight or hollow front no design lies beyond that line, and the small term picks the middle.
+    rows = costs[:, 0].argmin(), (shares.sum(1) + 0.25 * shares.max(1) ** 2).argmin(), costs[:, 1].argmin()
+    return {name: int(front["design"].iloc[row]) for name, row in zip(LANDMARKS, rows, strict=True)}

@@ -1,0 +1,181 @@
+"""From each kind's finished search to the tables and records of a run."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+
+from explore.analysis.writing import mechanism_text
+from explore.formats.mechanism import DEFAULT_STEP
+from explore.problem.definition import Requirement
+from explore.problem.evaluation import design_of
+from explore.problem.problem import WORST, Problem
+from explore.problem.scoring import FAILED
+from explore.runs.nearest_miss import nearest_miss
+from explore.runs.records import MeasureRecord, Milestone, RequirementRecord, SearchRecord, StudyRecord
+from explore.runs.run import Run
+from explore.search.archive import costs_of
+from explore.search.evaluator import Evaluator
+from explore.search.fronts import hypervolume, spread
+from explore.search.programs import Verified
+from explore.search.sampling import Samples
+from explore.search.stages import STAGES, Search
+from explore.units import UNITS, column_name, in_unit
+from kernels import KINDS, LoadFunction
+
+LEAST_GAP = 1e-3
+"""Two front designs are distinct if they lie so far apart, as a share of the front's span."""
+FUNCTION_STEP = math.radians(0.1)
+"""A file holds a load function as a table, which needs fine steps."""
+ENVELOPE_COLUMNS = [f"envelope_{side}_m" for side in ("left", "bottom", "right", "top")]
+
+
+def published(problem: Problem, searches: Sequence[tuple[Evaluator, Search]], folder: Path) -> Run:
+    parts: list[list[pd.DataFrame]] = []
+    for evaluator, search in searches:
+        front = costs_of(evaluator, search.archive)
+        chosen = spread(front, problem.search.designs, LEAST_GAP).astype(int)
+        if chosen.size:
+            verified = evaluator.verify(search.archive.point[:, chosen[front[0, chosen].argsort()]])
+            numbers = 1 + sum(len(part[0]) for part in parts) + np.arange(len(chosen))
+            parts.append([table(evaluator, verified, numbers) for table in (_front, _designs, _strokes)])
+    tables = [pd.concat(part, ignore_index=True) for part in zip(*parts, strict=True)] or [pd.DataFrame()] * 3
+    cloud = [_cloud(evaluator, search) for evaluator, search in searches]
+    records = {evaluator.kind: _search_record(evaluator, search) for evaluator, search in searches}
+    return Run(
+        folder,
+        tables[0],
+        study_record(problem),
+        records,
+        tables[1],
+        tables[2],
+        pd.concat(cloud, ignore_index=True),
+    )
+
+
+def named_columns(problem: Problem, names: Sequence[str], values: np.ndarray) -> dict[str, np.ndarray]:
+    """Rows of SI values as columns in the units of their names."""
+    return {
+        problem.column(name): row / UNITS[problem.unit(name)].in_si
+        for name, row in zip(names, values, strict=False)
+    }
+
+
+def _front(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:
+    problem, kind = evaluator.problem, evaluator.kind
+    assur_class = max(group.assur_class for group in KINDS[kind].structure.groups)
+    measures = named_columns(problem, problem.reported(kind), verified.outcome.values)
+    dimensions = named_columns(problem, list(problem.design_units(kind)), verified.columns)
+    return pd.DataFrame({"design": numbers, "kind": kind, "assur_class": assur_class} | measures | dimensions)
+
+
+def design_text(problem: Problem, kind: str, columns: np.ndarray, comment: str) -> str:
+    """The mechanism file of the design with these columns, `[column]` in SI."""
+    with jax.enable_x64(True):
+        machine = problem.study.machine(design_of(problem, kind, columns.tolist()), problem.job)
+        machine = replace(machine, friction=problem.friction or machine.friction)
+        has_function = any(isinstance(load, LoadFunction) for load in machine.loads)
+        return mechanism_text(machine, FUNCTION_STEP if has_function else DEFAULT_STEP, comment)
+
+
+def _designs(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:
+    problem = evaluator.problem
+    origin = f"of the {problem.study.name} study, seed {problem.search.seed}"
+    texts = [
+        design_text(problem, evaluator.kind, columns, f"Design {number} {origin}")
+        for number, columns in zip(numbers, verified.columns.T, strict=True)
+    ]
+    return pd.DataFrame(
+        {"design": numbers, "mechanism": texts} | dict(zip(ENVELOPE_COLUMNS, verified.envelope, strict=True))
+    )
+
+
+def _strokes(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:
+    drawing = verified.drawing
+    keys = {"design": np.repeat(numbers, len(drawing.cases)), "case": drawing.cases * len(numbers)}
+    columns = {
+        name: rows.T.ravel().astype(np.float32)
+        for name, rows in zip(drawing.names, drawing.values, strict=True)
+    }
+    return pd.DataFrame(keys | columns)
+
+
+def _cloud(evaluator: Evaluator, search: Search) -> pd.DataFrame:
+    def table(stage: str, samples: Samples) -> pd.DataFrame:
+        moving = samples.violation < FAILED
+        objectives = named_columns(evaluator.problem, evaluator.problem.objectives, samples.values[:, moving])
+        return pd.DataFrame(
+            {"kind": evaluator.kind, "stage": stage, "feasible": samples.violation[moving] == 0} | objectives
+        )
+
+    return pd.concat([table("screen", search.sweep.cloud), table("evolve", search.cloud)])
+
+
+def _search_record(evaluator: Evaluator, search: Search) -> SearchRecord:
+    sweep, best, history = search.sweep, costs_of(evaluator, search.archive), []
+    for number, (stage, seconds, evaluations, _) in enumerate(search.log.T):
+        front = search.fronts[1:, search.fronts[0] == number]
+        share = hypervolume(front, best) / hypervolume(best, best) if best.size else 0.0
+        history.append(Milestone(STAGES[int(stage)], float(seconds), int(evaluations), share))
+    return SearchRecord(
+        sweep.samples,
+        int(sweep.fates[0]),
+        int(sweep.fates[-1]),
+        sweep.failures(evaluator),
+        history[0].seconds,
+        int(search.log[3].sum()),
+        history,
+        "" if best.size else nearest_miss(evaluator, search.nearest.points),
+    )
+
+
+def study_record(problem: Problem) -> StudyRecord:
+    study, measures = problem.study, {}
+    for name in dict.fromkeys(name for kind in problem.kinds for name in problem.reported(kind)):
+        unit, measure = problem.unit(name), problem.measures.get(name.removeprefix(WORST))
+        ends = [
+            in_unit(end, unit) if math.isfinite(end) else None
+            for end in problem.limits.get(name, (math.inf,) * 2)
+        ]
+        meaning = (measure.meaning if measure else "") + ", at worst under the tolerances" * name.startswith(
+            WORST
+        )
+        measures[name] = MeasureRecord(name, unit, meaning, bool(measure and measure.maximise), *ends)
+    with jax.enable_x64(True):
+        bound = float(study.least_drive(problem.job)) if study.least_drive else None
+    requirements = [
+        _requirement_record(name, study.requirements[name], value)
+        for name, value in problem.requirements.items()
+    ]
+    return StudyRecord(
+        study.name,
+        study.title or study.name,
+        list(problem.kinds),
+        list(problem.objectives),
+        measures,
+        requirements,
+        bound,
+        problem.search.seed,
+    )
+
+
+def _requirement_record(name: str, wanted: Any, value: Any) -> RequirementRecord:
+    if isinstance(wanted, Requirement):
+        return RequirementRecord(
+            name,
+            wanted.unit,
+            wanted.meaning,
+            value if isinstance(value, bool) else in_unit(value, wanted.unit),
+        )
+    table = {
+        column_name(column, unit): [in_unit(cell, unit) for cell in value[column]]
+        for column, unit in wanted.columns.items()
+    }
+    return RequirementRecord(name, "", wanted.meaning, table)

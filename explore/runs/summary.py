@@ -1,0 +1,67 @@
+"""A run's closing summary, as plain text in engineering units."""
+
+from __future__ import annotations
+
+import textwrap
+
+import pandas as pd
+
+from explore.runs.landmarks import landmarks
+from explore.runs.records import SearchRecord, StudyRecord
+from explore.runs.verdict import CLASS_NAMES, shown, verdict
+from explore.text_table import aligned
+
+WIDTH = 100
+
+
+def summary_text(front: pd.DataFrame, study: StudyRecord, searches: dict[str, SearchRecord]) -> str:
+    lines = [f"{study.title} (seed {study.seed})"]
+    for kind, search in searches.items():
+        lines += [
+            "",
+            *(
+                _front_lines(front[front["kind"] == kind], study, kind)
+                if not search.nearest_miss
+                else [f"{kind}: no feasible design"]
+            ),
+        ]
+        lines += [_wrapped(text, "  ") for text in (search.nearest_miss, *_sample_lines(search)) if text]
+    if len(front):
+        lines += ["", *(_wrapped(sentence, "") for sentence in verdict(front, study))]
+    return "\n".join(lines)
+
+
+def _wrapped(text: str, indent: str) -> str:
+    """A number stays on one line with its per cent sign."""
+    text = text.replace(" %", "%")
+    return textwrap.fill(
+        text, WIDTH, initial_indent=indent, subsequent_indent=f"{indent}  ", break_on_hyphens=False
+    ).replace("%", " %")
+
+
+def _front_lines(front: pd.DataFrame, study: StudyRecord, kind: str) -> list[str]:
+    by_design, records = front.set_index("design"), study.objective_records
+    ends = [f"{'most' if record.maximise else 'least'} {record.label}" for record in records]
+    rows = [["", "design", *(record.label for record in records)]]
+    for label, design in zip((ends[0], "knee", ends[1]), landmarks(front, study).values(), strict=True):
+        rows.append(
+            [label, str(design), *(shown(record, by_design[record.column][design]) for record in records)]
+        )
+    count = f"{len(front)} verified design{'s' * (len(front) > 1)}"
+    heading = f"{kind} ({CLASS_NAMES[front['assur_class'].iloc[0]]}): {count}"
+    return [heading, *aligned(rows)]
+
+
+def _sample_lines(search: SearchRecord) -> list[str]:
+    def share(count: int) -> str:
+        return f"{100 * count / search.samples:.3g} %"
+
+    failures = ", ".join(f"{reason} {count:,}" for reason, count in search.failures.items())
+    later = search.history[-1].evaluations - search.samples
+    return [
+        f"Screened {search.samples:,} samples at {search.samples / search.screening_seconds:,.0f} a second: "
+        f"{search.feasible:,} feasible ({share(search.feasible)}), "
+        f"{share(search.rejected_early)} rejected early."
+        + (f" Then {later:,} evaluations to improve them." if later else ""),
+        f"Samples failed by: {failures}." if failures else "",
+    ]

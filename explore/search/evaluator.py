@@ -1,0 +1,200 @@
+"""One kind of one study on the local devices: NumPy arrays of any length in, NumPy arrays out."""
+
+from __future__ import annotations
+
+import math
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar
+
+import jax
+import numpy as np
+from jaxtyping import Float
+
+from explore.errors import InputError
+from explore.problem.evaluation import Outcome
+from explore.problem.problem import Problem
+from explore.problem.scoring import Goals
+from explore.runtime import release_memory
+from explore.search.devices import BLOCK, Devices, is_out_of_memory
+from explore.search.extremes import watched, with_worst_cases
+from explore.search.programs import Programs, Verified
+from explore.search.sampling import Samples, Sifted, draw, sift
+
+Points = Float[np.ndarray, "variable design"]
+"""In the unit cube that the variables' bounds span."""
+T = TypeVar("T")
+LONG_SWEEP = 10**9
+SLOPE_BATCH, VERIFY_BATCH = 256, 64
+
+
+def joined(parts: list[T], axis: int = -1) -> T:
+    """Trees of arrays, end to end."""
+    return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis), *parts)
+
+
+class _Program:
+    """Compiled once, by the thread that calls it first. `jit` would trace again for arrays on a device."""
+
+    def __init__(self, jitted: Any) -> None:
+        self._jitted, self._lock = jitted, threading.Lock()
+        self._executable: Callable[..., Any] | None = None
+
+    def __call__(self, *args: Any) -> Any:
+        with self._lock:
+            if self._executable is None:
+                self._executable = self._jitted.lower(*args).compile()
+                release_memory()
+        return self._executable(*args)
+
+
+class Evaluator:
+    """Safe to call from several threads. No result depends on the batch size or on the number of devices."""
+
+    def __init__(self, problem: Problem, kind: str, devices: Devices, batch: int | None = None) -> None:
+        self.problem, self.kind, self.devices = problem, kind, devices
+        self.variables = len(problem.bounds[kind])
+        self.numbers, self.fine_numbers = problem.numbers(kind), problem.numbers(kind, np.float64)
+        self._on_devices = devices.on_each(self.numbers)
+        sweeping = problem.search.effort == 0 or problem.search.samples >= LONG_SWEEP
+        self._prepare(batch or devices.batch_size(problem.search.poses, sweeping))
+        as_made = watched(problem, kind)
+        self._made = Evaluator(as_made, kind, devices, batch) if as_made.objectives else None
+
+    def _prepare(self, batch: int) -> None:
+        programs = Programs(self.problem, self.kind, self.devices.platform)
+        functions: dict[str, Callable[..., Any]] = {
+            "build": programs.build,
+            "screen": programs.screen,
+            "slope": programs.slope,
+            "verify": programs.verify,
+            "draw": lambda seed, first: draw(seed, first, self.variables, batch),
+            "sift": lambda numbers, share: sift(numbers, *share),
+        }
+        compiled = {name: _Program(self.devices.compiled(function)) for name, function in functions.items()}
+        self._compiled = batch, compiled
+
+    @property
+    def batch(self) -> int:
+        """Designs per device and call in screening."""
+        return self._compiled[0]
+
+    def _in_memory(self, work: Callable[[int, dict[str, _Program]], T]) -> T:
+        """`work`, with the batch halved for as long as the device runs out of memory."""
+        while True:
+            batch, programs = self._compiled
+            try:
+                return work(batch, programs)
+            except Exception as error:
+                if not is_out_of_memory(error):
+                    raise
+                if batch <= BLOCK:
+                    raise InputError(
+                        f"--device: is out of memory even at {BLOCK} designs a batch. Close other programs, "
+                        "lower search.poses, or use --device cpu."
+                    ) from None
+                self._prepare(max(batch // 2 // BLOCK, 1) * BLOCK)
+
+    def _dealt(self, program: _Program, numbers: Any, designs: Any, size: int) -> Any:
+        """Deal the designs out evenly, at most `size` to a device at a time, and collect the results."""
+        total, devices, parts = jax.tree.leaves(designs)[0].shape[-1], len(self.devices), []
+        for first in range(0, max(total, 1), devices * size):
+            count = min(total - first, devices * size)
+            each = math.ceil(count / devices)
+
+            def deal(array: np.ndarray, first: int = first, each: int = each) -> np.ndarray:
+                shares = np.full((devices, *array.shape[:-1], size), 0.5, array.dtype)
+                for device, share in enumerate(shares):
+                    own = array[..., first + device * each : first + (device + 1) * each]
+                    share[..., : own.shape[-1]] = own
+                return shares
+
+            def collect(shares: Any, count: int = count, each: int = each) -> np.ndarray:
+                return np.concatenate(np.asarray(shares)[..., :each], -1)[..., :count]
+
+            results = program(numbers, (jax.tree.map(deal, designs), np.full(devices, each, np.int32)))
+            parts.append(jax.tree.map(collect, results))
+        return parts[0] if len(parts) == 1 else joined(parts)
+
+    def _single(self, name: str, points: Points) -> Any:
+        single = np.asarray(points, np.float32)
+        return self._in_memory(lambda batch, run: self._dealt(run[name], self._on_devices, single, batch))
+
+    def columns(self, points: Points) -> Float[np.ndarray, "column design"]:
+        """The numbers that rebuild each design, in float32."""
+        return self._single("build", points).values
+
+    def screen(self, points: Points) -> Outcome:
+        """The objectives, then the rules, in float32 at `search.poses`."""
+        return self._single("screen", points)[0]
+
+    def slope(self, points: Points, goals: Goals) -> tuple[Points, Outcome]:
+        """The gradient of each design's merit, and what `screen` gives."""
+        single = jax.tree.map(lambda array: np.asarray(array, np.float32), (points, goals))
+        return self._in_memory(
+            lambda _, run: self._dealt(run["slope"], self._on_devices, single, SLOPE_BATCH)
+        )
+
+    def verify(self, points: Points) -> Verified:
+        """Every measure in float64 at fine steps."""
+        double = np.asarray(points, np.float64)
+        with jax.enable_x64(True):
+            fine = self._in_memory(
+                lambda _, run: self._dealt(run["verify"], self.fine_numbers, double, VERIFY_BATCH)
+            )
+        if not self._made:
+            return fine
+        names = self.problem.reported(self.kind)
+        return fine._replace(outcome=with_worst_cases(fine.outcome, fine.columns, names, self._made))
+
+    def compile(self, name: str) -> None:
+        """Make `screen`, `sift`, `slope` or `verify` ready, by calling it on next to nothing."""
+        nothing, (objectives, rules) = np.zeros((self.variables, 0)), self.counts
+        goals = Goals(*(np.zeros((rows, 0)) for rows in (objectives, objectives, rules, rules)))
+        arguments: dict[str, tuple[Any, ...]] = {"sift": (0, 1), "slope": (nothing, goals)}
+        getattr(self, name)(*arguments.get(name, (nothing,)))
+
+    @property
+    def counts(self) -> tuple[int, int]:
+        """Of objectives and of rules."""
+        return len(self.problem.objectives), len(self.problem.rules(self.kind))
+
+    def sift(self, first: int, count: int) -> Sifted:
+        """Draw and screen `count` samples from the index `first`, a multiple of `BLOCK`; every survivor."""
+
+        def work(batch: int, programs: dict[str, _Program]) -> Sifted:
+            starts = range(first, first + count, batch * len(self.devices))
+            parts = [
+                part for start in starts for part in self._sift_batch(batch, programs, start, first + count)
+            ]
+            fates, champions, survivors = zip(*parts, strict=True)
+            return Sifted(
+                np.sum(fates, axis=0, dtype=np.int64), joined(list(champions)), joined(list(survivors))
+            )
+
+        return self._in_memory(work)
+
+    def _sift_batch(self, batch: int, run: dict[str, _Program], start: int, end: int) -> Iterator[Sifted]:
+        starts, numbers = start + batch * np.arange(len(self.devices), dtype=np.int64), self._on_devices
+        counts = np.clip(end - starts, 0, batch).astype(np.int32)
+        points = run["draw"](np.uint32(self.problem.search.seed), (starts // BLOCK).astype(np.uint32))
+        screened = run["screen"](numbers, (points, counts))
+
+        def page(skip: int) -> Sifted:
+            return jax.tree.map(
+                np.asarray, run["sift"](numbers, (points, *screened, counts, np.full_like(counts, skip)))
+            )
+
+        first = page(0)
+        feasible, size = first.fates[:, 0], first.survivors.violation.shape[-1]
+        pages = [first.survivors, *(page(skip).survivors for skip in range(size, feasible.max(), size))]
+        survivors = joined(pages) if len(pages) > 1 else pages[0]
+        for device, count in enumerate(counts):
+            champions = Samples(
+                *(array[device, ..., : math.ceil(count / BLOCK)] for array in first.champions)
+            )
+            yield Sifted(
+                first.fates[device],
+                champions,
+                Samples(*(array[device, ..., : feasible[device]] for array in survivors)),
+            )

@@ -1,0 +1,95 @@
+"""What one device computes for one kind of a study. Each takes the study's numbers and its own share."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from explore.problem.drawing import Drawing, drawing_of
+from explore.problem.evaluation import FINE_POSES, Outcome, build, first_failure, judge
+from explore.problem.problem import WORST, Problem
+from explore.problem.scoring import Goals, is_sound, merit
+from explore.search.sampling import packed
+from kernels.numerics.batching import map_designs
+
+Numbers = dict[str, Any]
+Points = Float[Array, "variable design"]
+FINE_TILE = 16
+
+
+class Verified(NamedTuple):
+    """Designs in float64 at fine steps, on the last axis of every array."""
+
+    outcome: Outcome
+    """Of `Problem.reported`."""
+    columns: Any
+    """`[column, design]`, of `Problem.design_units`."""
+    envelope: Any
+    """`[4, design]`: left, bottom, right and top (m, from O)."""
+    drawing: Drawing
+
+
+@dataclass(frozen=True)
+class Programs:
+    problem: Problem
+    kind: str
+    platform: str
+
+    def _screened(self, numbers: Numbers, columns: Array) -> Outcome:
+        names, poses = self.problem.screened(self.kind), self.problem.search.poses
+        return judge(self.problem, self.kind, numbers, columns, names, poses)[0]
+
+    def build(self, numbers: Numbers, share: tuple[Points, Array]) -> Outcome:
+        """The columns of the first so many points."""
+        on_tile = partial(build, self.problem, self.kind, numbers)
+        return map_designs(on_tile, share[0], count=share[1], platform=self.platform)
+
+    def screen(self, numbers: Numbers, share: tuple[Points, Array]) -> tuple[Outcome, Bool[Array, " design"]]:
+        """The first so many points in float32, and which failed early: those are spared their forces."""
+        built = self.build(numbers, share)
+        alive = (built.status == 0) & (jnp.arange(len(built.status)) < share[1])
+        order, place = packed(alive, len(alive))
+        columns = jnp.take(built.values, order, axis=1, mode="clip")
+        judged = map_designs(
+            partial(self._screened, numbers), columns, count=alive.sum(), platform=self.platform
+        )
+        judged = jax.tree.map(lambda array: jnp.take(array, place, axis=-1, mode="clip"), judged)
+        judged = judged._replace(values=jnp.where(alive, judged.values, jnp.nan))
+        return first_failure(built, judged), ~alive
+
+    def slope(self, numbers: Numbers, share: tuple[tuple[Points, Goals], Array]) -> tuple[Points, Outcome]:
+        """The gradient of each design's merit, and its outcome as `screen` gives it."""
+
+        def total(points: Points, goals: Goals) -> tuple[Array, Outcome]:
+            built = build(self.problem, self.kind, numbers, points)
+            outcome = first_failure(built, self._screened(numbers, built.values))
+            return jnp.where(is_sound(outcome, numbers), merit(outcome, numbers, goals)[0], 0).sum(), outcome
+
+        def on_tile(tile: tuple[Points, Goals]) -> tuple[Points, Outcome]:
+            gradient, outcome = jax.grad(total, has_aux=True)(*tile)
+            return jnp.where(jnp.isfinite(gradient), gradient, 0), outcome
+
+        return map_designs(on_tile, share[0], count=share[1], platform=self.platform)
+
+    def verify(self, numbers: Numbers, share: tuple[Points, Array]) -> Verified:
+        """Every measure of the designs as drawn, by the kernels that `analyze` calls. Give it float64."""
+        problem, kind = self.problem, self.kind
+        names = [name.removeprefix(WORST) for name in problem.reported(kind)]
+
+        def on_tile(points: Points) -> Verified:
+            built = build(problem, kind, numbers, points)
+            outcome, trial = judge(problem, kind, numbers, built.values, names, FINE_POSES)
+            corners = problem.study.envelope(trial) if problem.study.envelope else None
+            sides = (
+                [side for corner in corners for side in (corner.x, corner.y)] if corners else [jnp.nan] * 4
+            )
+            envelope = jnp.stack([jnp.broadcast_to(side, trial.stroke.status.shape) for side in sides])
+            return Verified(first_failure(built, outcome), built.values, envelope, drawing_of(trial))
+
+        tile = FINE_TILE if self.platform == "cpu" else None
+        return map_designs(on_tile, share[0], count=share[1], tile=tile, platform=self.platform)

@@ -1,0 +1,92 @@
+"""Every isolated root of n quadrics in n unknowns, by total-degree homotopy continuation, in NumPy.
+
+The 2ⁿ roots of xᵢ² = x₀² are followed while that system is deformed into the one given. A random complex
+factor keeps the paths apart, and homogeneous coordinates keep those that go to infinity finite.
+"""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from jaxtyping import Bool, Complex, Float
+
+Quadrics = Float[np.ndarray, "path equation term term"]
+"""Symmetric matrices Q, each standing for xᵀ Q x = 0."""
+Points = Complex[np.ndarray, "path term"]
+
+END, NEAR_END = 1e-12, 1e-5
+"""What is left of the way. A path to a singular root may stall beyond the second, and has then arrived."""
+MOST_STEPS = 3000
+WELL_CONDITIONED = 1e7
+
+
+class Ends(NamedTuple):
+    points: Points
+    arrived: Bool[np.ndarray, " path"]
+    regular: Bool[np.ndarray, " path"]
+    """Whether the root is simple. Two paths on one simple root show that one of them has jumped."""
+
+
+def start_points(paths: np.ndarray, count: int) -> Points:
+    """The roots of the start system with these numbers, from 0 to 2 ** `count`."""
+    signs = 1 - 2 * (paths[:, None] >> np.arange(count) & 1)
+    return np.hstack([np.ones((len(paths), 1)), signs]).astype(complex)
+
+
+@np.errstate(all="ignore")
+def follow_paths(quadrics: Quadrics, points: Points, random: np.random.Generator, stride: float) -> Ends:
+    """From `start_points` to their ends. No step moves a point by much more than `stride`, as a share."""
+    count = quadrics.shape[1]
+    start = np.exp(2j * np.pi * random.random()) * (np.eye(count + 1)[1:] - np.eye(count + 1)[0])
+    basis = np.linalg.qr(random.normal(size=(count + 1, count + 1, 2)) @ [1, 1j])[0]
+    # In random coordinates, no root of the given system lies where the start system is special.
+    target = basis.T @ quadrics @ basis
+    target /= np.linalg.norm(target, axis=(2, 3), keepdims=True)
+
+    def linearised(
+        chosen: Quadrics, x: Points, left: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """The Jacobian with a row that keeps the length, the values, and their derivative in `left`."""
+        given, known = (chosen @ x[:, None, :, None])[..., 0], start * x[:, None]
+        rows = given + left[:, None, None] * (known - given)
+        values, change = ((part @ x[..., None]) for part in (rows, known - given))
+        return np.concatenate([2 * rows, x.conj()[:, None]], axis=1), values, change
+
+    def solved(matrix: np.ndarray, right: np.ndarray) -> Points:
+        matrix = np.nan_to_num(matrix) + 1e-30 * np.eye(count + 1)
+        return -np.linalg.solve(matrix, np.pad(right, [(0, 0), (0, 1), (0, 0)]))[..., 0]
+
+    def slope(chosen: Quadrics, x: Points, left: np.ndarray) -> Points:
+        return solved(*linearised(chosen, x, left)[::2])
+
+    def corrected(chosen: Quadrics, x: Points, left: np.ndarray) -> tuple[Points, list[np.ndarray]]:
+        sizes = []
+        for _ in range(3):
+            step = solved(*linearised(chosen, x, left)[:2])
+            x, sizes = x + step, [*sizes, np.linalg.norm(step, axis=1)]
+        return x / np.linalg.norm(x, axis=1, keepdims=True), sizes
+
+    points = points / np.linalg.norm(points, axis=1, keepdims=True)
+    left, shares = np.ones(len(points)), np.full(len(points), 0.02)
+    for _ in range(MOST_STEPS):
+        if not (on := np.flatnonzero((left > END) & (shares > np.where(left < NEAR_END, 1e-2, 1e-9)))).size:
+            break
+        chosen, x, here = target[on], points[on], left[on]
+        step = -shares[on] * here
+        slopes = [slope(chosen, x, here)]
+        for part in (0.5, 0.5, 1.0):  # The classical Runge-Kutta method.
+            slopes.append(slope(chosen, x + part * step[:, None] * slopes[-1], here + part * step))
+        move = step[:, None] * np.tensordot([1, 2, 2, 1], slopes, 1) / 6
+        x, sizes = corrected(chosen, x + move, here + step)
+        good = (np.linalg.norm(move, axis=1) < stride) & (sizes[0] < 1e-3 * stride) & (sizes[-1] < 1e-9)
+        points[on[good]], left[on[good]] = x[good], (here + step)[good]
+        shares[on] = np.where(good, np.minimum(1.5 * shares[on], 0.8), shares[on] / 2.5)
+    polished, sizes = corrected(target, points, 0 * left)
+    regular = sizes[-1] < 1e-11
+    regular[regular] = (
+        np.linalg.cond(linearised(target[regular], polished[regular], 0 * left[regular])[0])
+        < WELL_CONDITIONED
+    )
+    regular &= sizes[0] < 1e-4
+    return Ends(np.where(regular[:, None], polished, points) @ basis.T, left < NEAR_END, regular)

@@ -1,0 +1,220 @@
+"""Every assembly mode of any one linkage, group by group, in NumPy and float64.
+
+With each link's place written as (x, y, cos, sin), pins and fixed angles are linear equations. What is
+left once they are solved is quadrics: cos² + sin² = 1, a point on a line, and a cylinder's length.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import jax
+import numpy as np
+from jaxtyping import Complex, Float
+
+from kernels.assembly.homotopy import Ends, follow_paths, start_points
+from kernels.kinematics.equations import bar_length
+from kernels.kinematics.placement import Placement, Pose, place
+from kernels.linkage.layout import Frame, Layout
+from kernels.linkage.structure import Angle, Bar, Group, Offset, Shifting, Turning
+from kernels.linkage.topology import Link
+from kernels.numerics.planar import Scalar, Vec
+
+Affine = Complex[np.ndarray, "mode term"]
+"""A point or a direction, as a complex number that is linear in the terms: 1, then each link's x, y, cos, sin."""
+
+MOST_PATHS, PATHS_AT_ONCE, MOST_MODES = 2**14, 2**11, 2**11
+STRIDES = (0.2, 0.1, 0.03)
+"""Each further one is for another attempt, if a path was lost."""
+SAME = 1e-5
+"""As a share of the size. Rounding splits a double root by the square root of its error."""
+
+
+class FoundModes(NamedTuple):
+    placed: Placement
+    """Its arrays are `[mode]`."""
+    count: int
+    doubts: dict[Group, str]
+    """Why a group may have modes that were not found. Without any, the list is complete."""
+
+
+def linkage_modes(layout: Layout, drives: Pose) -> FoundModes:
+    """The modes of a linkage of floats, with its drives in this pose."""
+    pose, count, doubts, stages = dict(drives), 1, {}, layout.structure.stages
+    for index, group in enumerate(stages):
+        if not isinstance(group, Group) or not count:
+            continue
+        before = place(layout, pose, stages[:index])
+        owners, places, doubt = _real_roots(*_Terms(before, group, count).equations())
+        if len(owners) > MOST_MODES:
+            owners, places, doubt = (
+                owners[:MOST_MODES],
+                places[:MOST_MODES],
+                f"only the first {MOST_MODES} modes were kept",
+            )
+        doubts |= {group: doubt} if doubt else {}
+        pose = jax.tree.map(lambda value, rows=owners: value[rows] if np.ndim(value) else value, pose)
+        pose, count = pose | _coordinates(place(layout, pose, stages[:index]), group, places), len(owners)
+    return FoundModes(place(layout, pose, stages if count else ()), count, doubts)
+
+
+def _complex(vector: Vec) -> Scalar:
+    return np.reshape(vector.x + 1j * vector.y, (-1, 1))
+
+
+class _Terms:
+    """A group's equations in its terms, for each of `count` modes of the links `before` it."""
+
+    def __init__(self, before: Placement, group: Group, count: int) -> None:
+        self.before, self.group, self.layout = before, group, before.layout
+        self.unit = np.broadcast_to(
+            np.eye(1 + 4 * len(group.links)), (count, *[1 + 4 * len(group.links)] * 2)
+        )
+        self.one, self.middle = self.unit[:, 0], _middle(before.layout)
+
+    def _own(self, link: Link, first: int) -> Affine:
+        at = 1 + 4 * self.group.links.index(link) + first
+        return self.unit[:, at] + 1j * self.unit[:, at + 1]
+
+    def axis(self, link: Link) -> Affine:
+        return (
+            self._own(link, 2)
+            if link in self.group.links
+            else self.one * _complex(self.before.frames[link].axis)
+        )
+
+    def point(self, link: Link, name: str) -> Affine:
+        """In sizes of the linkage, from a point of it."""
+        if link in self.group.links:
+            return (
+                self._own(link, 0)
+                + self.axis(link) * _complex(self.layout.arms[link][name]) / self.layout.size
+            )
+        return self.one * _complex(self.before.point(link, name) - self.middle) / self.layout.size
+
+    def pin(self, joint: str) -> Affine:
+        return self.point(self.layout.structure.hosts[joint], joint)
+
+    def equations(
+        self,
+    ) -> tuple[Float[np.ndarray, "mode row term"], Float[np.ndarray, "mode quadric term term"]]:
+        """The linear ones, and the quadrics."""
+        layout, pose, hosts = self.layout, self.before.pose, self.layout.structure.hosts
+
+        def dot(first: Affine, second: Affine) -> np.ndarray:
+            return (first.conj()[:, :, None] * second[:, None]).real
+
+        gaps = [
+            self.point(link, it) - self.pin(it)
+            for link in self.group.links
+            for it in layout.joints[link]
+            if hosts[it] != link
+        ]
+        one = dot(self.one, self.one)
+        quadrics = [dot(self.axis(lever[0][0]), self.axis(lever[0][0])) - one for lever in self.group.levers]
+        # A link that hangs on a slider has these equations built into its coordinate.
+        hung = [it.slider for it in self.group.carriers if not isinstance(it, Turning | Shifting)]
+        for equation in (
+            *self.group.equations,
+            *map(Offset, hung),
+            *(Angle(it.link, it.on, it) for it in hung),
+        ):
+            match equation:
+                case Angle(link, on, pair, drive):
+                    wanted = layout.guides[pair.name].twist if pair else pose[drive and drive.key]
+                    gaps.append(self.axis(link) - self.axis(on) * _complex(wanted))
+                case Offset(slider, drive):
+                    along = self.axis(slider.on) * _complex(layout.guides[slider.name].line.axis)
+                    slid = self.point(slider.link, slider.name) - self.point(slider.on, slider.name)
+                    quadrics.append(
+                        dot(along, slid) - one * pose[drive.key] / layout.size
+                        if drive
+                        else dot(1j * along, slid)
+                    )
+                case Bar(_, start, end, drive) if drive:
+                    span = self.pin(end) - self.pin(start)
+                    quadrics.append(
+                        dot(span, span) - one * (bar_length(self.before, equation) / layout.size) ** 2
+                    )
+        rows = np.reshape([part for gap in gaps for part in (gap.real, gap.imag)], (-1, *self.one.shape))
+        forms = np.reshape(quadrics, (-1, *one.shape))
+        return rows.swapaxes(0, 1), (forms + forms.swapaxes(2, 3)).swapaxes(0, 1) / 2
+
+
+def _middle(layout: Layout) -> Vec:
+    return next(iter(layout.arms[layout.topology.ground].values()), Vec())
+
+
+def _real_roots(
+    rows: np.ndarray, quadrics: np.ndarray
+) -> tuple[np.ndarray, Float[np.ndarray, "root link 4"], str]:
+    """For each root the mode that it belongs to and its links' places; and why some may be missing, or ""."""
+    _, values, right = np.linalg.svd(rows)
+    basis, (modes, count) = right[:, rows.shape[1] :].swapaxes(1, 2), quadrics.shape[:2]
+    reduced = basis.swapaxes(1, 2)[:, None] @ quadrics @ basis[:, None]
+    random, each = np.random.default_rng(0), min(2**count, max(MOST_PATHS // modes, 4))
+    owners, found = np.repeat(np.arange(modes), each), list[tuple[int, np.ndarray]]()
+    doubt = f"{each:,} of its {2**count:,} paths were followed" * (each < 2**count)
+    for stride in STRIDES:
+        paths = np.tile(random.choice(2 ** min(count, 62), each, replace=False), modes)
+        parts = [
+            follow_paths(reduced[owners[chunk]], start_points(paths[chunk], count), random, stride)
+            for chunk in np.array_split(np.arange(len(paths)), -(-len(paths) // PATHS_AT_ONCE))
+        ]
+        ends = Ends(*map(np.concatenate, zip(*parts, strict=True)))
+        terms = (basis[owners] @ ends.points[..., None])[..., 0]
+        with np.errstate(all="ignore"):
+            terms /= terms[:, :1]
+            misses = abs(terms.real[:, None, None] @ quadrics[owners] @ terms.real[:, None, :, None])
+        # A real link's (cos, sin) has length 1, so a root far from that is on its way to infinity.
+        finite = (abs(terms[:, 1:].reshape(len(terms), -1, 4)[..., 2:]).max((1, 2)) < 10) & (
+            abs(terms).max(1) < 1e4
+        )
+        real = finite & (abs(terms.imag).max(1) < 100 * SAME) & (misses.max((1, 2, 3), initial=0) < SAME**2)
+        found = _distinct([*found, *zip(owners[real], terms.real[real], strict=True)])
+        simple = list(zip(owners[finite & ends.regular], terms[finite & ends.regular], strict=True))
+        lost = not ends.arrived.all() or len(_distinct(simple)) < len(simple)
+        if doubt or not lost:
+            break
+    else:
+        doubt = "the continuation lost a path in every attempt"
+    if (finite & ~ends.regular & ~real).any() or (
+        values.size and (values.min(1) < 1e-9 * values.max(1)).any()
+    ):
+        doubt = doubt or "it has a family of solutions, and may be able to move with the drives held"
+    found.sort(key=lambda root: root[0])
+    places = np.reshape([terms[1:] for _, terms in found], (len(found), quadrics.shape[-1] // 4, 4))
+    return np.array([owner for owner, _ in found], int), places, doubt
+
+
+def _distinct(roots: list[tuple[int, np.ndarray]]) -> list[tuple[int, np.ndarray]]:
+    kept: dict[int, list[np.ndarray]] = {}
+    for owner, terms in roots:
+        known = kept.setdefault(owner, [])
+        if not known or abs(np.array(known) - terms).max(1).min() > SAME:
+            known.append(terms)
+    return [(owner, terms) for owner, known in kept.items() for terms in known]
+
+
+def _coordinates(before: Placement, group: Group, places: Float[np.ndarray, "mode link 4"]) -> Pose:
+    """The group's entries of a pose, from its links' places."""
+    layout, pose = before.layout, {}
+    frames = {
+        link: Frame(_middle(layout) + Vec(x, y) * layout.size, Vec(cosine, sine).unit())
+        for link, (x, y, cosine, sine) in zip(group.links, places.transpose(1, 2, 0), strict=True)
+    }
+    arms = {
+        link: {name: arm.turned(frames[link].axis) for name, arm in layout.arms[link].items()}
+        for link in frames
+    }
+    placed = replace(before, frames=before.frames | frames, arms=before.arms | arms)
+    for carrier in group.carriers:
+        frame = frames[carrier.link]
+        if isinstance(carrier, Turning):
+            pose[carrier.key] = frame.axis
+        elif isinstance(carrier, Shifting):
+            pose[carrier.key] = getattr(frame.origin - (layout.datums[carrier.link] or Vec()), carrier.axis)
+        else:
+            pose[carrier.key] = placed.along(carrier.slider).dot(placed.slid(carrier.slider))
+    return pose

@@ -1,0 +1,1 @@
+"""Links, joints and drives; their Assur groups; and the named presets."""

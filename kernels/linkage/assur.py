@@ -1,0 +1,214 @@
+"""The Assur decomposition: from a topology to its groups in solving order, each with its class."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator, Sequence
+from functools import lru_cache
+from itertools import combinations
+from typing import Any
+
+from kernels.linkage.mobility import solving_order
+from kernels.linkage.structure import (
+    Angle,
+    Bar,
+    Carrier,
+    Coincidence,
+    Equation,
+    Group,
+    Input,
+    Lever,
+    Offset,
+    Shifting,
+    Sliding,
+    Structure,
+    Turning,
+)
+from kernels.linkage.topology import Coordinate, Link, Topology
+
+
+@lru_cache(maxsize=256)
+def decompose(topology: Topology) -> Structure:
+    """Raises `LinkageError` if the drives do not decide the motion, or statics the forces."""
+    known, waiting, stages = [topology.ground], list[Link](), list[Input | Group]()
+    for links in solving_order(topology):
+        waiting += links
+        group = _Candidate(topology, known, waiting).group()
+        # Links that hang on a pin which only cylinders hold must wait for a link that has that pin.
+        if len(group.carriers) == len(group.equations):
+            stages.append(_as_input(group) or group)
+            known, waiting = known + waiting, []
+    return Structure(topology, tuple(stages))
+
+
+def _as_input(group: Group) -> Input | None:
+    match (*group.carriers, *group.equations):
+        case (Turning() as crank, Angle(drive=Coordinate() as drive)):
+            return Input(crank, drive)
+        case (Sliding() as block, Offset(slider, Coordinate() as drive)) if slider == block.slider:
+            return Input(block, drive)
+    return None
+
+
+class _Candidate:
+    """Some `links`, with the joints and drives that they close on each other and on the `known` ones."""
+
+    def __init__(self, topology: Topology, known: Sequence[Link], links: Sequence[Link]) -> None:
+        self.topology, self.known, self.links = topology, list(known), list(links)
+        self.outer = self._joints(known)
+        self.sliders = [each for each in topology.sliders if self._closes((each.link, each.on), self.known)]
+        self.drives = [drive for drive in topology.drives if self._has(drive)]
+
+    def _joints(self, links: Collection[Link]) -> set[str]:
+        return {joint for link in links for joint in self.topology.joints_of[link]}
+
+    def _closes(self, ends: Collection[Any], known: Collection[Any], new: Collection[Any] = ()) -> bool:
+        return not set(ends) <= set(known) and set(ends) <= {*known, *(new or self.links)}
+
+    def _has(self, drive: Coordinate) -> bool:
+        if drive.between:
+            return self._closes(drive.between, self.outer, self._joints(self.links))
+        return (
+            drive.slider in self.sliders if drive.slider else self._closes((drive.link, drive.on), self.known)
+        )
+
+    def _pins(self, link: Link) -> list[str]:
+        """The link's joints with other links that are known or in the group."""
+        shared = self._joints([other for other in (*self.known, *self.links) if other != link])
+        return [joint for joint in self.topology.joints_of[link] if joint in shared]
+
+    def _points(self, link: Link) -> list[str]:
+        """All the link's points at which the group's forces act."""
+        ends = {*self._pins(link), *(end for drive in self.drives for end in drive.between or ())}
+        sliders = [each.name for each in self.sliders if link in (each.link, each.on)]
+        return [joint for joint in self.topology.joints_of[link] if joint in ends] + sliders
+
+    def group(self) -> Group:
+        bars = self._bars()
+        carriers, equations = self._tree([link for link in self.links if link not in bars])
+        equations += [Bar(link, self._pins(link)[0], self._pins(link)[1]) for link in bars]
+        carrying = [carrier.slider for carrier in carriers if isinstance(carrier, Sliding)]
+        for slider in (slider for slider in self.sliders if slider not in carrying):
+            equations += [Offset(slider), *[Angle(slider.link, slider.on, slider)] * (not slider.turns)]
+        for drive in self.drives:
+            if drive.between:
+                equations.append(Bar(drive.key, *drive.between, drive))
+            else:
+                equations.append(
+                    Offset(drive.slider, drive) if drive.slider else Angle(drive.link, drive.on, drive=drive)
+                )
+        return Group(
+            tuple(carriers), tuple(equations), tuple(self.links), self._class(), tuple(self._levers())
+        )
+
+    def _bars(self) -> list[Link]:
+        """As many links with just two pins as can be taken out with the rest still hanging together."""
+        turned = {link for drive in self.drives for link in (drive.link, drive.on)}
+        grounded = self._joints([self.topology.ground])
+
+        def floating(bars: list[Link]) -> int:
+            carriers = self._tree([link for link in self.links if link not in bars])[0]
+            return sum(isinstance(carrier, Shifting) for carrier in carriers)
+
+        bars: list[Link] = []
+        for link in sorted(self.links, key=lambda link: bool(grounded & set(self._pins(link)))):
+            if len(self._pins(link)) == len(self._points(link)) == 2 and link not in turned:
+                hosted = self.outer | self._joints(set(self.links) - {*bars, link})
+                held = all(pin in hosted for bar in (*bars, link) for pin in self._pins(bar))
+                bars += [link] * (held and floating([*bars, link]) <= floating(bars))
+        return [link for link in self.links if link in bars]
+
+    def _tree(self, links: list[Link]) -> tuple[list[Carrier], list[Equation]]:
+        """Hang each link on an earlier one. Its other pins with earlier links become equations."""
+        topology, placed, waiting = self.topology, list(self.known), list(links)
+        carriers: list[Carrier] = []
+        equations: list[Equation] = []
+        while waiting:
+            hosted = self._joints(placed)
+            hung = next((way for link in waiting for way in self._ways(link, placed, hosted)), None)
+            if hung is None:
+                link = waiting[0]
+                carriers += [Shifting(link, f"link_{link}_shift_{axis}", axis) for axis in "xy"]
+                hung = Turning(link, topology.turn_name(link), None)
+            carriers.append(hung)
+            pivot = hung.pivot if isinstance(hung, Turning) else None
+            closing = [joint for joint in topology.joints_of[hung.link] if joint in hosted - {pivot}]
+            equations += [Coincidence(hung.link, joint, axis) for joint in closing for axis in "xy"]
+            placed.append(hung.link)
+            waiting.remove(hung.link)
+        return carriers, equations
+
+    def _ways(self, link: Link, placed: list[Link], hosted: set[str]) -> Iterator[Turning | Sliding]:
+        for joint in self.topology.joints_of[link]:
+            if joint in hosted:
+                yield Turning(link, self.topology.turn_name(link), joint)
+        for slider in self.sliders:
+            if not slider.turns and {slider.link, slider.on} - set(placed) == {link}:
+                yield Sliding(link, self.topology.slide_name(slider), slider)
+
+    def _levers(self) -> Iterator[Lever]:
+        """One for each set of links that turn as one. It does not depend on the order of the links."""
+        tied = [(each.link, each.on) for each in self.sliders if not each.turns]
+        tied += [(drive.link, drive.on) for drive in self.drives if drive.is_angle]
+        sets = _joined([*self.links, *self.known], tied)
+        for links in dict.fromkeys(sets[link] for link in self.links):
+            if not links & set(self.known):
+                yield tuple(term for link in self.links if link in links for term in self._spans(link))
+
+    def _spans(self, link: Link) -> list[tuple[Link, str, str, float]]:
+        points = self._points(link)
+        if len(pivots := [point for point in points if point in self.outer]) == 1:
+            return [(link, pivots[0], point, 1.0) for point in points if point != pivots[0]]
+        return [(link, first, second, 2 / len(points)) for first, second in combinations(points, 2)]
+
+    def _class(self) -> int:
+        """Artobolevsky's: the pairs in the most complex contour that the group's inner pairs close.
+
+        A cylinder counts as a bar, a pin in a slot as a block, and links that a drive joins as one.
+        """
+        links, rigid = self.topology.links_at, list[tuple[Any, Any]]()
+        pairs: dict[Any, set[Any]] = {
+            joint: set(links(joint)) & set(self.links) for joint in self._joints(self.links) - self.outer
+        }
+        bodies: list[Any] = list(self.links)
+        for slider in self.sliders:
+            if slider.turns:
+                bodies.append(slider)
+                pairs |= {(slider, link): {slider, link} for link in (slider.link, slider.on)}
+            else:
+                pairs[slider] = {slider.link, slider.on}
+        for drive in self.drives:
+            if drive.between:
+                bodies.append(drive.key)
+                pairs |= {end: pairs[end] | {drive.key} for end in drive.between if end in pairs}
+            elif pair := drive.slider:
+                rigid.append((pair if pair.turns else pair.link, pair.on))
+            else:
+                rigid.append((drive.link, drive.on))
+        body = _joined([*bodies, *self.known], rigid)
+        moving = {body[each] for each in bodies if not body[each] & set(self.known)}
+        inner = [ends for pair in pairs.values() if len(ends := {body[each] for each in pair}) > 1]
+        inner = [ends for ends in inner if ends <= moving]
+        if len(moving) <= 2:
+            return 2
+        return max(3, *(sum(each in ends for ends in inner) for each in moving), *_contours(inner))
+
+
+def _joined(items: Collection[Any], ties: Collection[tuple[Any, Any]]) -> dict[Any, frozenset[Any]]:
+    """By item, all that `ties` join it to, itself included."""
+    sets = {item: frozenset([item]) for item in items}
+    for first, second in ties:
+        sets |= dict.fromkeys(both := sets[first] | sets[second], both)
+    return sets
+
+
+def _contours(pairs: list[set[Any]]) -> Iterator[int]:
+    """Through each pair of bodies that a pair joins, the pairs in the shortest closed contour."""
+    for index, pair in enumerate(pairs):
+        others = pairs[:index] + pairs[index + 1 :]
+        for start in pair:
+            reached = {start}
+            for length in range(2, len(pairs) + 1):
+                reached = reached.union(*(ends for ends in others if ends & reached))
+                if reached & pair - {start}:
+                    yield length
+                    break

@@ -1,0 +1,204 @@
+"""What can move and what is held twice, from the rank of the constraints in absolute coordinates.
+
+A topology alone is judged at random places in exact arithmetic, so no tolerance decides it. A drawing is
+judged at its own places.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+from jaxtyping import Bool, Int, Shaped
+
+from kernels.linkage.topology import Coordinate, Link, LinkageError, SlidingPair, Topology
+
+Points: TypeAlias = Mapping[str, Shaped[np.ndarray, " 2"]]
+"""By joint or slider."""
+
+PRIME = 2**31 - 1
+SINGULAR = 1e-7
+"""A drawing's singular value below this share of the largest is zero."""
+
+
+class Constraints(NamedTuple):
+    """The columns are each moving link's three velocities, then each pin's two. The drives' rows are last."""
+
+    matrix: Shaped[np.ndarray, "row column"]
+    links: list[Link]
+    drives: int
+
+    @property
+    def undriven(self) -> Constraints:
+        return self._replace(matrix=self.matrix[: len(self.matrix) - self.drives], drives=0)
+
+    def by_link(self, columns: Bool[np.ndarray, "column ..."]) -> Bool[np.ndarray, "link ..."]:
+        return columns[: 3 * len(self.links)].reshape(len(self.links), 3, *columns.shape[1:]).any(1)
+
+    def named(self, columns: Bool[np.ndarray, " column"]) -> list[Link]:
+        return [link for link, chosen in zip(self.links, self.by_link(columns), strict=True) if chosen]
+
+
+class Defects(NamedTuple):
+    freedoms: int
+    loose: list[Link]
+    """The links that can move."""
+    redundancies: int
+    stressed: list[Link]
+    """The links that can carry forces with no load."""
+    stressed_rows: Bool[np.ndarray, " row"]
+
+
+def constraints(topology: Topology, places: Points, directions: Points) -> Constraints:
+    """A row for each velocity that a joint or a drive forbids. `directions` go by slider."""
+    links, pins = [link for link, _ in topology.links[1:]], topology.pins
+    columns = np.eye(3 * len(links) + 2 * len(pins), dtype=np.int64)
+
+    def of_link(link: Link) -> np.ndarray:
+        return columns[3 * links.index(link) :][:3] if link != topology.ground else 0 * columns[:3]
+
+    def of_pin(pin: str) -> np.ndarray:
+        return columns[3 * len(links) + 2 * pins.index(pin) :][:2]
+
+    def of_point(link: Link, name: str) -> np.ndarray:
+        return of_link(link)[:2] + np.outer(_left_of(places[name]), of_link(link)[2])
+
+    def sliding(slider: SlidingPair, along: np.ndarray) -> np.ndarray:
+        return along @ (of_point(slider.link, slider.name) - of_point(slider.on, slider.name))
+
+    def driven(drive: Coordinate) -> np.ndarray:
+        if drive.between:
+            start, end = drive.between
+            return (places[end] - places[start]) @ (of_pin(end) - of_pin(start))
+        if drive.slider:
+            return sliding(drive.slider, directions[drive.slider.name])
+        return of_link(drive.link)[2] - of_link(drive.on)[2]
+
+    rows = [
+        row for pin in pins for link in topology.links_at(pin) for row in of_point(link, pin) - of_pin(pin)
+    ]
+    for slider in topology.sliders:
+        rows.append(sliding(slider, _left_of(directions[slider.name])))
+        rows += [] if slider.turns else [of_link(slider.link)[2] - of_link(slider.on)[2]]
+    rows += map(driven, topology.drives)
+    return Constraints(np.array(rows).reshape(-1, len(columns)), links, len(topology.drives))
+
+
+def _left_of(vector: np.ndarray) -> np.ndarray:
+    return np.array([-vector[1], vector[0]])
+
+
+def generic_constraints(topology: Topology) -> Constraints:
+    """At whole-number places, which are special by a chance of some 1e-7."""
+    random, names = np.random.default_rng(0), [slider.name for slider in topology.sliders]
+    places = {name: random.integers(2**30, size=2) for name in (*topology.members, *names)}
+    places |= {slider.name: places[slider.at] for slider in topology.sliders if slider.at}
+    return constraints(topology, places, {name: random.integers(2**30, size=2) for name in names})
+
+
+def _row_reduced(matrix: Int[np.ndarray, "row column"]) -> tuple[np.ndarray, np.ndarray, list[int]]:
+    """Modulo `PRIME`: the reduced echelon form, the row operations that give it, and its pivot columns."""
+    work, pivots = np.hstack([matrix % PRIME, np.eye(len(matrix), dtype=np.int64)]), list[int]()
+    for column in range(matrix.shape[1]):
+        row = len(pivots)
+        if (below := np.flatnonzero(work[row:, column])).size:
+            work[[row, row + below[0]]] = work[[row + below[0], row]]
+            pivot = work[row] * pow(int(work[row, column]), -1, PRIME) % PRIME
+            touched = np.flatnonzero(work[:, column])
+            work[touched] = (work[touched] - np.outer(work[touched, column], pivot)) % PRIME
+            work[row] = pivot
+            pivots.append(column)
+    return work[:, : matrix.shape[1]], work[:, matrix.shape[1] :], pivots
+
+
+def defects(system: Constraints) -> Defects:
+    """From the two null spaces: exactly for whole numbers, and by singular values otherwise."""
+    matrix = system.matrix
+    if matrix.dtype.kind == "i":
+        reduced, operations, pivots = _row_reduced(matrix)
+        rank, moving = len(pivots), np.ones(matrix.shape[1], bool)
+        moving[pivots] = np.delete(reduced[:rank], pivots, axis=1).any(1)
+        stressed = operations[rank:].any(0)
+    else:
+        left, values, right = np.linalg.svd(matrix / np.linalg.norm(matrix, axis=1, keepdims=True))
+        rank = int((values > SINGULAR * values[0]).sum())
+        moving, stressed = ((abs(space[rank:]) > 1e-4).any(0) for space in (right, left.T))
+    loose, held = system.named(moving), system.named(matrix[stressed].any(0))
+    return Defects(matrix.shape[1] - rank, loose, len(matrix) - rank, held, stressed)
+
+
+def solving_order(topology: Topology) -> list[list[Link]]:
+    """The smallest sets of links that can be placed in turn. Raises `LinkageError` if there is no order."""
+    system = generic_constraints(topology)
+    _, inverse, pivots = _row_reduced(system.matrix)
+    if not len(pivots) == system.matrix.shape[0] == system.matrix.shape[1] or not topology.drives:
+        raise _mobility_error(topology, system)
+    # A link needs every link that shares a constraint on which its velocity depends.
+    needs = system.by_link(inverse != 0) @ system.by_link(system.matrix.T != 0).T
+    for _ in range(len(needs).bit_length()):
+        needs |= needs @ needs
+    order = np.argsort(needs.sum(1), kind="stable")
+    sets = dict.fromkeys(tuple(np.flatnonzero(needs[link] & needs[:, link])) for link in order)
+    return [[system.links[link] for link in links] for links in sets]
+
+
+def listed(names: Iterable[Any]) -> str:
+    return ", ".join(map(str, names))
+
+
+def _counted(count: int, noun: str) -> str:
+    return f"{count} {noun}{'s' * (count != 1)}"
+
+
+def _redundancy(joints: Defects) -> str:
+    return (
+        f"a link or a joint is redundant: {listed(joints.stressed)} are held by "
+        f"{_counted(joints.redundancies, 'constraint')} too many, so statics cannot share their forces. "
+        "Remove one of these links, or let one of their pins run in a slot."
+    )
+
+
+def _mobility_error(topology: Topology, system: Constraints) -> LinkageError:
+    joints, driven, count = defects(system.undriven), defects(system), len(topology.drives)
+    fighting = driven.stressed_rows[len(system.matrix) - count :]
+    spare = driven.redundancies - joints.redundancies
+    rigid = [link for link in system.links if link not in joints.loose]
+    parts = [
+        f"the linkage has {_counted(joints.freedoms, 'degree')} of freedom and {_counted(count, 'drive')}."
+    ]
+    if driven.freedoms:
+        parts.append(
+            f"{_counted(driven.freedoms, 'drive')} missing: these links are loose: {listed(driven.loose)}. "
+            "Add a drive, or join them by another link or slider."
+        )
+    if spare:
+        names = [drive.name for drive, fights in zip(topology.drives, fighting, strict=True) if fights]
+        parts.append(f"{_counted(spare, 'drive')} spare, among: {listed(names)}. Remove a drive or a link.")
+    if rigid:
+        parts.append(f"These links are rigid with the ground: {listed(rigid)}.")
+    if joints.redundancies:
+        return LinkageError(" ".join([_redundancy(joints), f"As it is, {parts[0]}", *parts[1:]]))
+    return LinkageError(" ".join(parts), "drives")
+
+
+def check_drawing(topology: Topology, places: Points, directions: Points) -> None:
+    """Raise `LinkageError` unless the drives decide the motion of the linkage as drawn (m)."""
+    middle = np.mean(list(places.values()), axis=0)
+    size = max(np.linalg.norm(place - middle) for place in places.values()) or 1.0
+    drawn = constraints(topology, {name: (at - middle) / size for name, at in places.items()}, directions)
+    joints = defects(drawn.undriven) if len(drawn.undriven.matrix) else None
+    try:
+        solving_order(topology)
+    except LinkageError:
+        # A third crank on a parallelogram would lock any other drawing, and leaves this one free.
+        if joints and joints.redundancies and joints.freedoms == len(topology.drives):
+            raise LinkageError(_redundancy(joints)) from None
+        raise
+    if (driven := defects(drawn)).freedoms:
+        pins = [pin for pin in topology.pins if set(topology.members[pin]) & set(driven.loose)]
+        raise LinkageError(
+            f"the linkage is drawn at a dead point: with the drives held, {listed(driven.loose)} can still "
+            f"start to move (see {listed(pins) or 'their sliders'}). Draw it a little way along its stroke.",
+            "joints",
+        )

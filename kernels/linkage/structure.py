@@ -1,0 +1,199 @@
+"""A linkage in solving order: driven links and Assur groups, each hung on what came before.
+
+A carrier is a link with a coordinate of its own. Every joint that carries no link is an equation, and a
+group has as many equations as carriers. A bar costs one equation and no coordinate, so a dyad is 1×1, and
+a triad or a class IV group 2×2.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, TypeAlias
+
+from kernels.linkage.topology import Coordinate, Link, SlidingPair, Topology
+
+
+@dataclass(frozen=True)
+class Turning:
+    """A link that turns about the joint `pivot`, or with none about its own origin."""
+
+    link: Link
+    coordinate: str
+    pivot: str | None
+
+    @property
+    def key(self) -> Any:
+        """Its place in a pose."""
+        return self.link
+
+
+@dataclass(frozen=True)
+class Sliding:
+    """A link that slides on an earlier one. It may be either side of the `slider`."""
+
+    link: Link
+    coordinate: str
+    slider: SlidingPair
+
+    @property
+    def key(self) -> Any:
+        return self.link
+
+    @property
+    def parent(self) -> Link:
+        return self.slider.on if self.link == self.slider.link else self.slider.link
+
+    @property
+    def sense(self) -> float:
+        return 1.0 if self.link == self.slider.link else -1.0
+
+
+@dataclass(frozen=True)
+class Shifting:
+    """The x or the y of a link that hangs on nothing but slots and cylinders."""
+
+    link: Link
+    coordinate: str
+    axis: str
+
+    @property
+    def key(self) -> Any:
+        return f"{self.link} {self.axis}"
+
+
+Carrier: TypeAlias = Turning | Sliding | Shifting
+
+
+@dataclass(frozen=True)
+class Bar:
+    """A link, or the cylinder of a `drive`, that sets the distance between two joints."""
+
+    link: Link
+    start: str
+    end: str
+    drive: Coordinate | None = None
+
+
+@dataclass(frozen=True)
+class Coincidence:
+    """A link's `joint` has the x or the y of its pin."""
+
+    link: Link
+    joint: str
+    axis: str
+    drive: None = None
+
+
+@dataclass(frozen=True)
+class Offset:
+    """A slider's point is on its line or, with a `drive`, as far along it as that says."""
+
+    slider: SlidingPair
+    drive: Coordinate | None = None
+
+
+@dataclass(frozen=True)
+class Angle:
+    """`link` stands to `on` at the angle that their `slider` keeps, or that a `drive` says."""
+
+    link: Link
+    on: Link
+    slider: SlidingPair | None = None
+    drive: Coordinate | None = None
+
+
+Equation: TypeAlias = Bar | Coincidence | Offset | Angle
+
+Lever: TypeAlias = tuple[tuple[Link, str, str, float], ...]
+"""The size of links that turn together, as a weighted sum of squared distances between their points."""
+
+
+@dataclass(frozen=True)
+class Input:
+    """A link that its drive places outright: a crank, or a driven slider."""
+
+    carrier: Turning | Sliding
+    drive: Coordinate
+
+    @property
+    def sense(self) -> float:
+        """−1 if a crank is the link that its drive turns against."""
+        return -1.0 if self.drive.on == self.carrier.link else 1.0
+
+    @property
+    def base(self) -> Link:
+        """The other link of a crank's drive."""
+        return self.drive.on if self.sense > 0 else self.drive.link
+
+
+@dataclass(frozen=True)
+class Group:
+    """An Assur group: it has no freedom once the drives and the links before it are placed."""
+
+    carriers: tuple[Carrier, ...]
+    equations: tuple[Equation, ...]
+    links: tuple[Link, ...]
+    assur_class: int
+    levers: tuple[Lever, ...]
+
+    @property
+    def bars(self) -> tuple[Bar, ...]:
+        return tuple(each for each in self.equations if isinstance(each, Bar) and not each.drive)
+
+    @property
+    def cylinders(self) -> tuple[Bar, ...]:
+        return tuple(each for each in self.equations if isinstance(each, Bar) and each.drive)
+
+
+@dataclass(frozen=True)
+class Structure:
+    topology: Topology
+    stages: tuple[Input | Group, ...]
+
+    @property
+    def drives(self) -> tuple[Coordinate, ...]:
+        return self.topology.drives
+
+    @property
+    def inputs(self) -> tuple[Input, ...]:
+        return tuple(stage for stage in self.stages if isinstance(stage, Input))
+
+    @property
+    def groups(self) -> tuple[Group, ...]:
+        return tuple(stage for stage in self.stages if isinstance(stage, Group))
+
+    @property
+    def cranks(self) -> tuple[Turning, ...]:
+        return tuple(each.carrier for each in self.inputs if isinstance(each.carrier, Turning))
+
+    @property
+    def followers(self) -> tuple[Carrier, ...]:
+        """The carriers that the loops decide."""
+        return tuple(carrier for group in self.groups for carrier in group.carriers)
+
+    @property
+    def carriers(self) -> tuple[Carrier, ...]:
+        return tuple(each.carrier for each in self.inputs) + self.followers
+
+    @property
+    def bars(self) -> tuple[Bar, ...]:
+        return tuple(bar for group in self.groups for bar in group.bars)
+
+    @property
+    def equations(self) -> tuple[Equation, ...]:
+        return tuple(equation for group in self.groups for equation in group.equations)
+
+    @property
+    def pose_names(self) -> list[str]:
+        """The coordinates that fix a pose: the drives', then the followers'."""
+        return [*map(self.topology.drive_name, self.drives), *(each.coordinate for each in self.followers)]
+
+    @cached_property
+    def hosts(self) -> dict[str, Link]:
+        """By joint, the link that is placed first there, and so gives the joint its position."""
+        order = [self.topology.ground]
+        for stage in self.stages:
+            parts = (stage.carrier,) if isinstance(stage, Input) else (*stage.carriers, *stage.bars)
+            order += [part.link for part in parts]
+        return {joint: link for link in reversed(order) for joint in self.topology.joints_of[link]}

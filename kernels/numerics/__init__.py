@@ -1,0 +1,1 @@
+"""Plane vectors, small solves, sampled quantities, and the tuned path."""

@@ -1,0 +1,84 @@
+"""Small linear systems, written out entry by entry so that a batch of them is a plain vector loop."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import reduce
+
+from kernels.numerics.arrays import where
+from kernels.numerics.planar import Scalar, is_zero, minus, plus, pytree, root, times
+
+Rows = Sequence[Sequence[Scalar]]
+
+LARGEST_BY_CRAMER = 3
+
+
+@pytree
+class Matrix:
+    """A square matrix of `Scalar`s. Its literal zeros cost nothing."""
+
+    rows: tuple[tuple[Scalar, ...], ...]
+
+    @property
+    def determinant(self) -> Scalar:
+        if len(self.rows) <= LARGEST_BY_CRAMER:
+            return _expanded(self.rows)
+        return reduce(times, [row[index] for index, row in enumerate(_triangular(self.rows))])
+
+    def solve(self, right: Sequence[Scalar]) -> list[Scalar]:
+        """x with `self · x = right`. Where the matrix is singular, x is finite and means nothing."""
+        size = len(self.rows)
+        if all(map(is_zero, right)):
+            return [0.0] * size
+        if size <= LARGEST_BY_CRAMER:
+            inverse = _inverse(self.determinant)
+            return [times(_alternating(right, self.rows, column), inverse) for column in range(size)]
+        rows = _triangular([(*row, value) for row, value in zip(self.rows, right, strict=True)])
+        found: list[Scalar] = []
+        for index, row in reversed(list(enumerate(rows))):
+            rest = reduce(minus, map(times, row[index + 1 : size], found), row[size])
+            found.insert(0, times(rest, _inverse(row[index])))
+        return found
+
+    def transposed(self) -> Matrix:
+        return Matrix(tuple(zip(*self.rows, strict=True)))
+
+
+def _inverse(value: Scalar) -> Scalar:
+    return 1 / where(value == 0, 1, value)
+
+
+def _expanded(rows: Rows) -> Scalar:
+    return _alternating([row[0] for row in rows], rows, 0) if rows else 1.0
+
+
+def _alternating(values: Sequence[Scalar], rows: Rows, column: int) -> Scalar:
+    """The determinant with `values` in place of `column`, by Laplace's expansion along it."""
+    sums: list[Scalar] = [0.0, 0.0]
+    for index, value in enumerate(values):
+        if not is_zero(value):
+            minor = [(*row[:column], *row[column + 1 :]) for at, row in enumerate(rows) if at != index]
+            sums[(index + column) % 2] = plus(sums[(index + column) % 2], times(value, _expanded(minor)))
+    return minus(*sums)
+
+
+def _triangular(given: Rows) -> list[list[Scalar]]:
+    """Upper triangular by Givens' rotations, which need no pivoting and keep the determinant."""
+    rows = [list(row) for row in given]
+    for column, upper in enumerate(rows):
+        for lower in rows[column + 1 :]:
+            a, b = upper[column], lower[column]
+            if is_zero(b):
+                continue
+            cosine, sine, length = 0.0, 1.0, b
+            if not is_zero(a):
+                length = root(a * a + b * b)
+                inverse = _inverse(length)
+                cosine, sine = where(length == 0, 1, a * inverse), b * inverse
+            upper[column], lower[column] = length, 0.0
+            for at in range(column + 1, len(upper)):
+                upper[at], lower[at] = (
+                    plus(times(cosine, upper[at]), times(sine, lower[at])),
+                    minus(times(cosine, lower[at]), times(sine, upper[at])),
+                )
+    return rows

@@ -1,0 +1,111 @@
+"""Reading a quantity that is sampled at the poses: its peaks, and where it passes a value.
+
+Every function takes `[pose, *batch]` and gives `[*batch]`.
+"""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Bool, Float, Int
+
+from kernels.numerics.planar import Scalar, root
+
+Sampled = Float[Array, "pose *batch"]
+
+
+@jax.custom_jvp
+def highest(values: Sampled) -> Float[Array, "*batch"]:
+    """The largest value over the poses; NaN if any is NaN or +∞. On a CPU, `jnp.max` alone drops a NaN."""
+    peak = jnp.where(values <= jnp.inf, values, jnp.inf).max(0)
+    return jnp.where(peak < jnp.inf, peak, jnp.nan)
+
+
+@highest.defjvp
+def _highest_jvp(primals: tuple[Sampled], tangents: tuple[Sampled]) -> tuple[Array, Array]:
+    (values,), (change,) = primals, tangents
+    peak = highest(values)
+    ties = _at_peak(values, peak)
+    return peak, jnp.where(ties, change, 0).sum(0) / jnp.maximum(ties.sum(0, dtype=peak.dtype), 1)
+
+
+def _at_peak(values: Sampled, peak: Array) -> Bool[Array, "pose *batch"]:
+    # The compiler may round two copies of one value differently, so nearly equal counts as equal.
+    return values >= peak - 2 * jnp.finfo(peak.dtype).eps * abs(peak)
+
+
+def lowest(values: Sampled) -> Float[Array, "*batch"]:
+    """The smallest value over the poses, or NaN if any is."""
+    return -highest(-values)
+
+
+def pose_index(like: Sampled) -> Float[Array, "pose *ones"]:
+    return jnp.arange(len(like), dtype=like.dtype).reshape(-1, *[1] * (like.ndim - 1))
+
+
+def first_where(condition: Bool[Array, "pose *batch"]) -> Int[Array, "*batch"]:
+    """The first pose at which `condition` holds, or the number of poses."""
+    index = pose_index(condition.astype(jnp.float32))
+    return lowest(jnp.where(condition, index, len(condition))).astype(jnp.int32)
+
+
+def highest_pose(values: Sampled) -> Int[Array, "*batch"]:
+    return first_where(_at_peak(values, highest(values)))
+
+
+def nearest_pose(known: Float[np.ndarray, " pose"], progress: Array) -> Int[Array, "*rows"]:
+    """The index of the rising `known` progress that lies nearest to each `progress`."""
+    if np.allclose(known, np.linspace(0, 1, len(known)), rtol=0, atol=1e-12):
+        return jnp.clip(jnp.round(progress * (len(known) - 1)), 0, len(known) - 1).astype(jnp.int32)
+    return jnp.searchsorted(jnp.asarray((known[1:] + known[:-1]) / 2, progress.dtype), progress)
+
+
+def progress_of(index: Int[Array, "*rows"], progress: Sampled) -> Array:
+    return jnp.take(progress.reshape(-1), index, mode="clip")
+
+
+def at_pose(values: Sampled, index: Int[Array, "*rows"]) -> Array:
+    """Each design's value at its own pose; `index` may have a leading axis of its own."""
+    rows = index if index.ndim == values.ndim else index[None]
+    values = jnp.broadcast_to(values, (len(values), *jnp.broadcast_shapes(values.shape[1:], rows.shape[1:])))
+    taken = jnp.take_along_axis(values, rows, axis=0, mode="clip")
+    return taken if index.ndim == values.ndim else taken[0]
+
+
+def _parabola(values: Sampled, progress: Sampled, middle: Array) -> tuple[Array, Array, Array, Array]:
+    """Through three poses: the middle one's progress, value, slope and half its second derivative."""
+    (t0, v0), (t1, v1), (t2, v2) = (
+        (progress_of(middle + shift, progress), at_pose(values, middle + shift)) for shift in (-1, 0, 1)
+    )
+    before, after = (v1 - v0) / (t1 - t0), (v2 - v1) / (t2 - t1)
+    bend = (after - before) / (t2 - t0)
+    return t1, v1, before + bend * (t1 - t0), bend
+
+
+def summit(values: Sampled, progress: Sampled) -> tuple[Array, Array]:
+    """The progress and the value of a smooth quantity's maximum, between the poses too."""
+    best = highest_pose(jax.lax.stop_gradient(values))
+    at, value, slope, bend = _parabola(values, progress, jnp.clip(best, 1, len(values) - 2))
+    concave = bend < 0
+    vertex = jnp.clip(at - slope / (2 * jnp.where(concave, bend, -1)), progress[0], progress[-1])
+    shift = jnp.where(concave, vertex, progress_of(best, progress)) - at
+    return at + shift, value + shift * (slope + shift * bend)
+
+
+def crossing(values: Sampled, progress: Sampled, level: Scalar) -> tuple[Array, Array]:
+    """The progress at which `values` first rises through `level`, and whether it does.
+
+    `level` may have a leading axis of its own, and then so have the results.
+    """
+    frozen, frozen_level = jax.lax.stop_gradient((values, level))
+
+    def first_passing(level: Scalar) -> Array:
+        return first_where((frozen[:-1] < level) & (frozen[1:] >= level))
+
+    several = jnp.ndim(level) == values.ndim
+    interval = jnp.stack(list(map(first_passing, frozen_level))) if several else first_passing(frozen_level)
+    found = interval < len(values) - 1
+    # The parabola ends with the interval: the pose after it may be one that the branch never reached.
+    at, value, slope, bend = _parabola(values, progress, jnp.clip(interval, 1, len(values) - 2))
+    gap = jnp.where(found, level - value, 0)
+    divisor = slope + root(slope * slope + 4 * bend * gap)
+    return at + 2 * gap / jnp.where(found & (divisor != 0), divisor, 1), found
