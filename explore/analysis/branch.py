@@ -180,8 +180,11 @@ class Walk:
 
 
 @np.errstate(all="ignore")
-def walk(machine: Machine, end: float = 1.0) -> Walk:
-    """Walk an assembled machine's branch from its start to the progress `end`, which may be negative."""
+def walk(machine: Machine, end: float = 1.0, least_usable: float = SINGULAR) -> Walk:
+    """Walk an assembled machine's branch from its start to the progress `end`, which may be negative.
+
+    It locks where the transmission falls to `least_usable`, which places a dead point to that share squared.
+    """
     loops, way = Loops(machine), largest_travel(machine) or 1.0
     widest = min(WIDEST_STEP / way, abs(end) / WINDOW)
     here, slope, step, sense = 0.0, None, widest, math.copysign(1.0, end)
@@ -199,7 +202,7 @@ def walk(machine: Machine, end: float = 1.0) -> Walk:
         smooth = bends <= LARGEST_BEND * (abs(slopes).max(0, initial=0) + way) + 1e-14 / (
             least[1:] * abs(window[1] - here)
         )
-        sound = (error[1:] <= CLOSED) & (least[1:] > SINGULAR) & (change <= LARGEST_CHANGE) & smooth
+        sound = (error[1:] <= CLOSED) & (least[1:] > least_usable) & (change <= LARGEST_CHANGE) & smooth
         passed = int(np.argmin(np.append(sound, False)))
         crowded += [window[1 : passed + 1]] * (step < widest)
         if passed:
@@ -222,7 +225,7 @@ def walk(machine: Machine, end: float = 1.0) -> Walk:
                 reach /= 4
         if passed < WINDOW:
             step /= 2
-            if step * way < NARROWEST_STEP:
+            if step * way < NARROWEST_STEP or least[passed] * (1 - LARGEST_CHANGE) <= least_usable:
                 lock = here
                 break
         elif change.max() < LARGEST_CHANGE / 2.5:

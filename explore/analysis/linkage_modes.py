@@ -21,6 +21,7 @@ from kernels.linkage.structure import Turning
 
 MOST_LISTED = 24
 """Modes that the text and the plot show. The table has them all."""
+NEARLY_DEAD = 1e-4
 TURNS, SIZES = 6, 20
 """A drive that goes this far without a dead point has none."""
 
@@ -53,12 +54,12 @@ def drive_range(machine: Machine) -> tuple[float, float]:
     moving = replace(machine, motion=Motion.of({name: way * (name == first.name) for name in starts}))
     ends = []
     for sense in (-1, 1):
-        branch = walk(moving, sense)
+        branch = walk(moving, sense, NEARLY_DEAD)
         gaps = np.exp(1j * branch.coordinates[:, [0, -1]])
         if branch.lock is None and first.is_angle:
             if np.allclose(gaps[:, 0], gaps[:, 1]):
                 return -math.inf, math.inf
-            branch = walk(moving, sense * TURNS)
+            branch = walk(moving, sense * TURNS, NEARLY_DEAD)
         ends.append(sense * math.inf if branch.lock is None else branch.lock * way)
     return ends[0], ends[1]
 

@@ -1,6 +1,8 @@
 """The `assur4` command. Each command imports its heavy modules when it runs, so that `--help` is quick."""
 
+import atexit
 import functools
+import gc
 import importlib
 import io
 import os
@@ -38,6 +40,7 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")  # Not every console has ° and ·.
+        atexit.register(gc.freeze)  # Or Python would spend a third of a second collecting garbage as it exits.
         try:
             prepare_process()
             command(*args, **kwargs)

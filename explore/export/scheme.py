@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
+import numpy as np
 from matplotlib import patches
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
@@ -33,6 +34,10 @@ LOOKS: dict[Role, Look] = {
     "load": Look(COLOURS[1], COLOURS[1], 1.4),
     "joint": Look("#111111", "#FFFFFF", 1.1),
 }
+
+
+HALO = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0.5}
+"""Behind a label, so that it can be read over a line."""
 
 
 def plot_scheme(
@@ -78,7 +83,7 @@ def draw_shapes(shapes: Iterable[Shape], axes: Axes) -> None:
         patch: patches.Patch
         if isinstance(shape, Label):
             font: dict[str, Any] = {"style": "italic"} if shape.role == "joint" else {"fontsize": "small"}
-            axes.text(*shape.centre, shape.text, color=look.stroke, ha="center", va="center", **font)
+            axes.text(*shape.centre, shape.text, color=look.stroke, ha="center", va="center", zorder=3, **font).set_bbox(HALO)
             axes.update_datalim([shape.centre])
             continue
         if isinstance(shape, Circle):
@@ -88,4 +93,6 @@ def draw_shapes(shapes: Iterable[Shape], axes: Axes) -> None:
             patch = patches.Polygon(shape.points, closed=not is_line, fill=not is_line)
         patch.set(edgecolor=look.stroke, facecolor=look.fill, linewidth=look.width, zorder=2)
         patch.set(joinstyle="round", capstyle="round")
-        axes.add_patch(patch)
+        # Unlike `add_patch`, this does not work out the extent of every curve.
+        axes.add_artist(patch)
+        axes.update_datalim(np.add(shape.centre, np.outer([-1, 1], [shape.radius] * 2)) if isinstance(shape, Circle) else shape.points)

@@ -155,7 +155,7 @@ def _size_of(name: str) -> Size:
 def unit_size(text: str, unit: str) -> float:
     """The size in SI of the written unit `text`, which must measure the same thing as the suffix `unit`."""
     wanted = UNITS[unit]
-    if text in (wanted.label, wanted.suffix):
+    if text in (wanted.label, wanted.label.replace("·", "*"), wanted.suffix):
         return wanted.in_si
     size, powers = measure(text), measure(wanted.label).powers
     if size.powers == powers:

@@ -85,10 +85,11 @@ def plot_motion(analysis: Analysis, axes: Axes | None = None, *, quantity: str =
 def plot_stroke(analysis: Analysis) -> Figure:
     """All on one page, with the scheme."""
     machine = analysis.machine
-    figure = new_figure(12, 8)
+    # Fixed margins: working them out would draw the page twice, and take a fifth of the whole command.
+    figure = Figure(figsize=(12, 8))
     figure.suptitle(f"{analysis.source}: {machine.mechanism.kind}", parse_math=False)
-    halves = figure.add_gridspec(1, 2, width_ratios=(1.15, 1))
-    left = halves[0].subgridspec(2, 1, height_ratios=(1.6, 1))
+    halves = figure.add_gridspec(1, 2, width_ratios=(1.15, 1), left=0.065, right=0.985, bottom=0.065, top=0.925, wspace=0.2)
+    left = halves[0].subgridspec(2, 1, height_ratios=(1.6, 1), hspace=0.3)
     plot_scheme(
         machine,
         figure.add_subplot(left[0]),
@@ -115,7 +116,7 @@ def plot_stroke(analysis: Analysis) -> Figure:
             ("transmission", {"": "transmission"}),
         ]
     panels += efforts.items()
-    stack = halves[1].subgridspec(len(panels), 1).subplots(sharex=True, squeeze=False)[:, 0]
+    stack = halves[1].subgridspec(len(panels), 1, hspace=0.25).subplots(sharex=True, squeeze=False)[:, 0]
     for axes, (name, columns) in zip(stack, panels, strict=True):
         _curves(analysis, axes, name, columns).label_outer()
     return figure
