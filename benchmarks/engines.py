@@ -86,7 +86,7 @@ def engines(devices: Devices) -> str:
     rates = {name: counts.get(name, COUNT) / seconds for name, seconds in side_by_side(works).items()}
     labels = {
         "C": "vectorised C, two Newton steps a pose, all cores",
-        "ours": "assur4, from a linkage file: extrapolation and one Newton step, as in screening, all devices",
+        "ours": "assur4, from a linkage file, one Newton step as in screening, all devices",
         "twice": "assur4, two Newton steps",
         "preset": "assur4, the preset `SixBar`",
         "release": f"assur4 at commit {RELEASE}, whose six-bar was written by hand",

@@ -27,7 +27,7 @@ BEFORE_TURNING_POINT = {jnp.dtype("float32"): 1e-3, jnp.dtype("float64"): 1e-6}
 
 
 def lowest_points(machine: Machine, placed: Placement, progress: Array) -> dict[str, tuple[Scalar, Scalar]]:
-    """For each length that a table counts from its bottom dead centre: the progress there, and its value (m)."""
+    """The bottom dead centres that tables count from: by coordinate, the progress and the value (m)."""
     summits = {name: summit(-placed.coordinate(name), progress) for name in counted_from_lowest(machine)}
     return {name: (at, -depth) for name, (at, depth) in summits.items()}
 

@@ -121,7 +121,7 @@ class Walk:
 
     @np.errstate(all="ignore")
     def movement(self, progress: Progress, moving: float = 1.0) -> Kinematics:
-        """Positions and rates anywhere on the walk. A number that is the same at every pose may be a float."""
+        """Positions and rates anywhere on the walk. What is the same at every pose may be a float."""
         loops, motion = self.loops, self.loops.motion
         guess = np.array([np.interp(progress, self.progress, row) for row in self.coordinates])
         coordinates = loops.closed(progress, guess.reshape(-1, len(progress)))

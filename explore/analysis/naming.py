@@ -15,7 +15,8 @@ def class_name(assur_class: int) -> str:
 def describe_group(group: Group) -> str:
     """As in `dyad (coupler, rocker)`."""
     parts = [*map(str, group.links), *(f"cylinder {bar.drive.name}" for bar in group.cylinders if bar.drive)]
-    return f"{'dyad' if group.assur_class == 2 else f'{class_name(group.assur_class)} group'} ({', '.join(parts)})"
+    name = "dyad" if group.assur_class == 2 else f"{class_name(group.assur_class)} group"
+    return f"{name} ({', '.join(parts)})"
 
 
 def describe_structure(structure: Structure) -> str:

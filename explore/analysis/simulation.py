@@ -80,7 +80,7 @@ def _with_absolute_tables(machine: Machine, source: str) -> Machine:
 
 
 def _moved_to(machine: Machine, angles: dict[Any, float], source: str) -> Machine:
-    """`[assembly]` picks a named kind's mode at `motion.start`, so another start is reached along that branch."""
+    """`[assembly]` picks the mode at `motion.start`, so another start is reached along that branch."""
     motion = machine.motion
     if angles == motion.angles_at(machine.mechanism.structure, 0.0):
         return machine

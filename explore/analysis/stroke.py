@@ -35,7 +35,7 @@ def analyze(source: str | Path | Machine, *, step: float | None = None, accuracy
 
     `step` spaces the table's rows and changes no peak. It is in rad of a named kind's crank, or a share of
     a linkage's motion; the default is the file's, or 1°, or 0.01. `accuracy` bounds the error in any bar's
-    length, as a share of it. Raises `InfeasibleError`, naming the place, if the machine cannot make the motion.
+    length, as a share of it. Raises `InfeasibleError`, naming the place, if it cannot make the motion.
     """
     if isinstance(source, Machine):
         name, machine, usual = source.mechanism.kind, in_float64(source), usual_step(source.mechanism)

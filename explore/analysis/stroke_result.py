@@ -69,7 +69,8 @@ def _motion(machine: Machine) -> str:
     start, stop = (f"{math.degrees(angle):.6g}°" for angle in (motion.start, motion.stop))
     pace = f"at {format_quantity(motion.speed, 'rad_s')}" if motion.speed else "static"
     if motion.acceleration:
-        pace = f"starting at {format_quantity(motion.speed, 'rad_s')} with {format_quantity(motion.acceleration, 'rad_s2')}"
+        gain = format_quantity(motion.acceleration, "rad_s2")
+        pace = f"starting at {format_quantity(motion.speed, 'rad_s')} with {gain}"
     return f"crank {f'from {start} to {stop}' if motion.travel else f'at {start}'}, {pace}"
 
 
@@ -135,8 +136,9 @@ def _notes(analysis: Analysis) -> Iterator[str]:
     for point in points[:MOST_NOTES]:
         unknown = [*point.joints, *(f"the drive {name}" for name in point.drives)]
         yield (
-            f"Change point at {describe_pose(machine, point.progress, 2)}: two branches cross, and the motion keeps to "
-            f"the smooth one. The forces in {', '.join(unknown)} are not determined there, and a row there leaves them empty."
+            f"Change point at {describe_pose(machine, point.progress, 2)}: two branches cross, and the "
+            f"motion keeps to the smooth one. The forces in {', '.join(unknown)} are not determined there, "
+            "and a row there leaves them empty."
             + (" Under these loads they grow without bound on the way." if point.unbounded else "")
         )
     if len(points) > MOST_NOTES:
@@ -144,8 +146,8 @@ def _notes(analysis: Analysis) -> Iterator[str]:
     row = int(least.argmin())
     if not points and least.iloc[row] < NEARLY_SINGULAR and 0 < analysis.progress[row] < 1:
         yield (
-            f"Two branches nearly cross {_where(analysis, row)}, and the motion swerves with this one. If they "
-            "are meant to cross, as a parallelogram's do, give the lengths exactly."
+            f"Two branches nearly cross {_where(analysis, row)}, and the motion swerves with this one. "
+            "If they are meant to cross, as a parallelogram's do, give the lengths exactly."
         )
 
 

@@ -49,7 +49,7 @@ def cautions(
 
 def crowded_holes(machine: Machine, pins: pd.DataFrame) -> Iterator[str]:
     """Two holes of one link between which less is left than the rim of an eye."""
-    hole, eye = pins["diameter_m"], pins["eye_m"]
+    hole, eye, ground = pins["diameter_m"], pins["eye_m"], machine.mechanism.structure.topology.ground
     for link, points in pin_points(machine).items():
         for first, second in combinations(points, 2):
             distance = (points[first] - points[second]).length()
@@ -60,7 +60,7 @@ def crowded_holes(machine: Machine, pins: pd.DataFrame) -> Iterator[str]:
                 fault = "overlap" if left <= 0 else f"leave only {format_quantity(left, 'm')} between them"
                 cure = "Make them one pin" if distance == 0 else "Use an eccentric or pins on opposite faces"
                 yield (
-                    f"In {'the frame' if link == machine.mechanism.structure.topology.ground else f'link {link}'}, holes {first} and {second} "
+                    f"In {'the frame' if link == ground else f'link {link}'}, holes {first} and {second} "
                     f"{fault}. {cure}, or move the joints apart."
                 )
 

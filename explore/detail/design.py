@@ -36,8 +36,9 @@ def size_design(source: str | Path | MechanismFile | Machine | Analysis, **allow
     analysis = source if isinstance(source, Analysis) else _analysis(machine, name)
     for point in (point for point in analysis.change_points if point.unbounded):
         raise InfeasibleError(
-            f"{name}: the forces in {', '.join(point.unbounded)} grow without bound towards the change point at "
-            f"{describe_pose(analysis.machine, point.progress, 2)}, so no size is enough. Stop the motion short of it."
+            f"{name}: the forces in {', '.join(point.unbounded)} grow without bound towards the change "
+            f"point at {describe_pose(analysis.machine, point.progress, 2)}, so no size is enough. "
+            "Stop the motion short of it."
         )
     cylinders = size_cylinders(analysis, allowed)
     pins, members = size_pins(analysis, allowed), size_members(analysis, allowed)

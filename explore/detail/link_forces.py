@@ -32,7 +32,7 @@ class Action(NamedTuple):
 
 
 def pin_points(machine: Machine) -> dict[Link, dict[str, Vec]]:
-    """For each link, ground included, its pins in its own coordinates (m). One in a slot has the slot's name."""
+    """For each link and the ground, its pins in its coordinates (m). One in a slot has the slot's name."""
     layout = machine.mechanism.layout()
     topology = layout.topology
     points = {
@@ -61,7 +61,7 @@ def guide_ends(layout: Layout, link: Link, slides: Mapping[str, tuple[float, flo
 
 
 def link_actions(analysis: Analysis) -> dict[Link, list[Action]]:
-    """By link, without the frame and a named kind's slider. They balance, but for the pins' friction couples."""
+    """By link, without the frame and a named kind's slider. They balance, but for friction couples."""
     machine, topology = analysis.machine, analysis.machine.mechanism.structure.topology
     blocks = [slider.link for slider in topology.sliders if topology.numbered]
     links = [link for link, _ in topology.links[1:] if link not in blocks]
@@ -89,7 +89,7 @@ def _at_poses(action: Action, like: PerPose, kept: np.ndarray) -> Action:
 
 
 def _joined(parts: tuple[Action, ...]) -> Action:
-    """One action over all the cases. It keeps its name, and its point as floats, only if that point is fixed."""
+    """One action over all the cases. It keeps its name only if its point is fixed."""
     at, *rest = jax.tree.map(lambda *values: np.concatenate(values), *(part[1:] for part in parts))
     if np.ptp(at.x) or np.ptp(at.y):
         return Action("", at, *rest)
@@ -153,7 +153,7 @@ def _applied(machine: Machine, state: State, moving: float, link: Link, lowest: 
 
 
 def _usable(machine: Machine, state: State, links: list[Link], moving: float) -> Scalar:
-    """The poses beside a change point stand in for it, and so do those beside a one-way load's turning point."""
+    """The poses beside a change point stand in for it, as do those beside a one-way load's reversal."""
     known = np.isfinite(sum(force.x for force in state.reactions.values()))
     clear = known
     for load in machine.loads:

@@ -83,7 +83,9 @@ def draw_shapes(shapes: Iterable[Shape], axes: Axes) -> None:
         patch: patches.Patch
         if isinstance(shape, Label):
             font: dict[str, Any] = {"style": "italic"} if shape.role == "joint" else {"fontsize": "small"}
-            axes.text(*shape.centre, shape.text, color=look.stroke, ha="center", va="center", zorder=3, **font).set_bbox(HALO)
+            axes.text(
+                *shape.centre, shape.text, color=look.stroke, ha="center", va="center", zorder=3, **font
+            ).set_bbox(HALO)
             axes.update_datalim([shape.centre])
             continue
         if isinstance(shape, Circle):
@@ -95,4 +97,8 @@ def draw_shapes(shapes: Iterable[Shape], axes: Axes) -> None:
         patch.set(joinstyle="round", capstyle="round")
         # Unlike `add_patch`, this does not work out the extent of every curve.
         axes.add_artist(patch)
-        axes.update_datalim(np.add(shape.centre, np.outer([-1, 1], [shape.radius] * 2)) if isinstance(shape, Circle) else shape.points)
+        axes.update_datalim(
+            np.add(shape.centre, np.outer([-1, 1], [shape.radius] * 2))
+            if isinstance(shape, Circle)
+            else shape.points
+        )

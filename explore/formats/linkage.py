@@ -138,7 +138,8 @@ def _point(table: Section, key: str, link: str, joints: dict[str, Vec], links: d
     if owners := [other for other, own in links.items() if name in own]:
         raise table.error(
             key,
-            f"{name} is on {' and '.join(owners)}, not on {link}. Name a joint of {link}, or give the point as [x, y].",
+            f"{name} is on {' and '.join(owners)}, not on {link}. "
+            f"Name a joint of {link}, or give the point as [x, y].",
         )
     return joints[name]
 
@@ -177,7 +178,8 @@ def _between(table: Section, links: dict[str, list[str]]) -> list[str]:
     for link in (link for link, own in links.items() if set(ends) <= set(own)):
         raise table.error(
             "between",
-            f"{' and '.join(ends)} are both on {link}, so their distance cannot change. Name joints of two links.",
+            f"{' and '.join(ends)} are both on {link}, so their distance cannot change. "
+            "Name joints of two links.",
         )
     return ends
 
@@ -227,7 +229,8 @@ def _check_apart(document: Section, topology: Topology, joints: dict[str, Vec]) 
         ):
             raise document.section("joints").error(
                 second,
-                f"is at the same place as {first}. If they are one pin, use one name on all its links; if not, move one.",
+                f"is at the same place as {first}. "
+                "If they are one pin, use one name on all its links; if not, move one.",
             )
 
 
@@ -253,7 +256,8 @@ def _read_lengths(table: Section, sketch: Sketch) -> dict[tuple[str, str], float
         if GROUND in shared and not math.isclose(drawn, length, rel_tol=SAME_PLACE):
             raise table.error(
                 key,
-                f"{first} and {second} stay on the ground, {format_quantity(drawn, 'm')} apart. Move one under [joints].",
+                f"{first} and {second} stay on the ground, {format_quantity(drawn, 'm')} apart. "
+                "Move one under [joints].",
             )
     return lengths
 

@@ -145,7 +145,7 @@ def _read_load_table(table: Section, bodies: Bodies) -> LoadTable:
 
 
 def _read_over(table: Section, bodies: Bodies) -> str:
-    """A coordinate by its name or its column's, or by that of its drive, slider or link if only one has it."""
+    """A coordinate by its own name, its column's, or that of its drive, slider or link."""
     coordinates = bodies.mechanism.structure.topology.coordinates
     if bodies.numbered or "over" not in table:
         return table.choice("over", sorted(coordinates))

@@ -112,7 +112,7 @@ def fitted(sketch: Sketch, lengths: Mapping[tuple[str, str], float]) -> tuple[Sk
 
 
 def _nearest(misses: Misses, count: int) -> Float[np.ndarray, "number 1"]:
-    """The shortest vector at which nothing is missed, by Gauss-Newton steps; else the one that misses least."""
+    """By Gauss-Newton steps, the shortest vector that misses nothing; else the one that misses least."""
     shifts, nudges = np.zeros((count, 1)), 1e-6 * np.eye(count)
     # Each stage also slides along its solutions towards the sketch. The last only closes what is left.
     for share, pull in [*((stage / STAGES, 0.5) for stage in range(1, STAGES + 1)), (1.0, 0.0)] * bool(count):

@@ -87,7 +87,7 @@ def _excess(mark: Marking, first: Marks, allowed: float, may_grow: bool, trial: 
 
 
 def _travel(start: Machine, machine: Machine, states: Kinematics) -> Marks:
-    """The output's range, where it ends, and the way that it covers. Its place too, if a load table reads it."""
+    """The output's range, its end and the way that it covers; and the place of what a load table reads."""
     output, position = output_of(start), output_position(machine, states)
     turned = any(
         not isinstance(it, LoadFunction) and it.link == output.link and np.any(it.moment)

@@ -73,11 +73,12 @@ class Subject:
             raise InfeasibleError(f"{name}:{str(error).partition(':')[2]}") from None
 
     def unfollowed(self) -> InfeasibleError:
-        """Why the batch kernels fail on the design as it is. Raises what `analyze` would, if that fails too."""
+        """Why the batch kernels fail on the design. Raises what `analyze` does, if that fails too."""
         analysis = self.analysis(self.columns)
         for point in analysis.change_points:
             return InfeasibleError(
-                f"{self.file.source}: passes a change point at {describe_pose(analysis.machine, point.progress, 2)}. "
+                f"{self.file.source}: passes a change point at "
+                f"{describe_pose(analysis.machine, point.progress, 2)}. "
                 "With any other dimensions it would lock or swerve there. Stop the motion short of it."
             )
         return InfeasibleError(
@@ -105,7 +106,7 @@ def output_position(machine: Machine, states: Kinematics) -> Scalar:
 
 
 def _travel_measure(machine: Machine) -> Measure:
-    """The output's range. Of a link off the ground that a force acts on, the diagonal of that point's path."""
+    """The output's range or, if it is off the ground, the diagonal of its loaded point's path."""
     output = output_of(machine)
     first = next((load for load in machine.loads if not isinstance(load, LoadFunction)), None)
 

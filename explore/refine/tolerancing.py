@@ -91,7 +91,7 @@ def tolerance(
 def _extremes(
     sizes: dict[str, float], slopes: Float[np.ndarray, "measure dimension"], seed: int
 ) -> np.ndarray:
-    """Every way to put each dimension at a limit; of too many, each measure's worst both ways, and a sample."""
+    """Every way to put each dimension at a limit; of too many, each measure's worst and a sample."""
     if 2 ** np.count_nonzero(list(sizes.values())) <= MOST_EXTREMES:
         return np.sign(extreme_errors(sizes.values()))
     worst = np.where(slopes < 0, -1.0, 1.0).T

@@ -22,7 +22,7 @@ from kernels.linkage.topology import Link
 from kernels.numerics.planar import Scalar, Vec
 
 Affine = Complex[np.ndarray, "mode term"]
-"""A point or a direction, as a complex number that is linear in the terms: 1, then each link's x, y, cos, sin."""
+"""A point or a direction as a complex number, linear in the terms: 1, then each link's x, y, cos, sin."""
 
 MOST_PATHS, PATHS_AT_ONCE, MOST_MODES = 2**14, 2**11, 2**11
 STRIDES = (0.2, 0.1, 0.03)

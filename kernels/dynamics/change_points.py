@@ -54,7 +54,7 @@ def regular_instant(
 
 
 def _distance(coordinates: Coordinates, position: Vector, stride: Vector) -> Array:
-    """To a loss of rank, in strides, if that is near. The least singular value falls to it in a straight line."""
+    """To a loss of rank, in strides, if that is near: the least singular value falls to it linearly."""
     places = position + LOOK_AHEAD * jnp.array([0, -1, 1], position.dtype)[:, None] * stride
     rows = jax.lax.stop_gradient(jax.vmap(coordinates.constraints)(places))
     here, before, after = root(jnp.linalg.eigvalsh(product(rows[:, :, None], rows[:, None]))[:, 0])

@@ -124,7 +124,7 @@ def _drive(
 
 
 def _response(mass: Array, tangent: Array) -> tuple[Array, Array]:
-    """The acceleration per unit of force within the projection `tangent`, and whether the mass fails to decide it."""
+    """The acceleration per unit of force within the projection `tangent`, and whether it has none."""
 
     def within(matrix: Array) -> Array:
         return product(product(tangent[:, None], matrix)[:, None], tangent)

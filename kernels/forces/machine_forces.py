@@ -55,7 +55,7 @@ def spring_efforts(movement: Kinematics) -> dict[str, Scalar]:
 def applied_wrenches(
     machine: Machine, movement: Kinematics, moving: Scalar = 1.0, lowest: Lowest | None = None
 ) -> dict[Any, Wrench]:
-    """Loads, springs, weights and inertia. Where `moving` is 0, the holding case's loads replace the others."""
+    """Loads, springs, weights and inertia. Where `moving` is 0, the loads are the holding case's."""
     on_axis = nut.link if (nut := machine.mechanism.nut()) else None
 
     def now(load: AnyLoad) -> Load:

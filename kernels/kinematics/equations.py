@@ -89,7 +89,7 @@ def gradient(placed: Placement, equation: Equation) -> tuple[Action, Action]:
 
 
 def second_order(placed: Placement, equation: Equation, velocities: Rates) -> Scalar:
-    """What the second derivative of f has besides its gradient's power: a bar's swing, and Coriolis's term."""
+    """The second derivative of f, less its gradient's power: a bar's swing, or Coriolis's term."""
     if isinstance(equation, Bar):
         swing = times(velocities[equation.link].angular, bar_length(placed, equation))
         return times(swing, swing)

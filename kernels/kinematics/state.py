@@ -24,7 +24,7 @@ class Kinematics:
     crank_angles: dict[Any, Scalar]
     """By drive, its angle (rad, not wrapped) or its travel (m)."""
     ratios: dict[Link, Rate]
-    """Each link's velocity per rad that crank 5 travels, or per whole `Motion.of`. A static case has it too."""
+    """Each link's velocity per rad that crank 5 travels, or per whole `Motion.of`. A static case too."""
     velocities: dict[Link, Rate]
     accelerations: dict[Link, Rate]
     turns: dict[Link, Scalar] = field(default_factory=dict, kw_only=True)
@@ -36,7 +36,7 @@ class Kinematics:
         return self.placed.joints
 
     def coordinate(self, name: str) -> Scalar:
-        """By its name, as `slide`, `phi3` or `link_boom_turn`: in m, or in rad (within ±π but for a crank)."""
+        """By its name, as `slide`, `phi3` or `link_boom_turn`: in m or rad (within ±π but for a drive)."""
         named = self.placed.layout.topology.coordinates
         return (
             reading(self.placed, named[name], self.crank_angles, self.turns)

@@ -52,7 +52,7 @@ def _class_iv_shapes(preset: Any) -> dict[int, tuple[Vec, ...]]:
 
 
 class Preset(Mechanism, named=False):
-    """A kind whose link N has the dimensions `lN` to its second joint, and `lNs` and `alphaN` to its third."""
+    """A kind whose link N measures `lN` to its second joint, and `lNs` and `alphaN` to its third."""
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()

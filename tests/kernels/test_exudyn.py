@@ -8,10 +8,11 @@ import jax
 import numpy as np
 import pytest
 
+from explore import analyze
 from explore.analysis.modes import assemble
 from explore.analysis.simulation import simulate
 from explore.formats.mechanism import read_mechanism
-from kernels import solve_stroke
+from kernels import Motion, solve_stroke
 from tests.exudyn_model import build_model, quiet_settings, run_for
 from tests.random_machines import one_of, quick_jit, random_machines
 
@@ -63,3 +64,23 @@ def test_a_free_motion_through_a_dead_point():
             assert math.degrees(model.angle(link)) == pytest.approx(row[f"phi{link}_deg"], abs=1e-3)
         for joint in model.joints:
             assert model.reaction(joint) == pytest.approx(row[f"reaction_{joint}_N"], rel=1e-3)
+
+
+@pytest.mark.parametrize("name", ["triad", "shaper"])
+def test_a_triad_and_a_moving_guide(name):
+    """From rest at a constant acceleration, which brings Coriolis's force on the shaper's block."""
+    machine, travel, gain = read_mechanism(CASES.parent / "linkages" / f"{name}.toml").machine, 1.0, 80.0
+    machine = replace(machine, motion=Motion(0.0, travel, 0.0, gain))
+    table = analyze(machine, step=travel / 2).table
+    model = build_model(machine, turn_at=lambda time: gain * time**2 / 2)
+    for row in (1, 2):
+        run_for(model, math.sqrt(travel * row / gain), 4000)
+        assert model.drive_torque("motor", static=False) == pytest.approx(
+            table["drive_motor_torque_Nm"][row], rel=1e-4
+        )
+        for link in model.nodes:
+            assert math.degrees(model.angle(link)) == pytest.approx(
+                table[f"link_{link}_turn_deg"][row], abs=1e-5
+            )
+        for pin in machine.mechanism.topology.pins:
+            assert model.reaction(pin) == pytest.approx(table[f"reaction_{pin}_N"][row], rel=1e-4)

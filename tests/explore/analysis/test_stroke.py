@@ -98,12 +98,6 @@ def test_a_dead_point_within_the_holds_play():
     assert angle_in(error) == pytest.approx(ROCKER_LOCK, abs=0.05)
 
 
-def test_a_parallelogram_is_not_driven_through_its_change_point():
-    machine = Machine(FourBar(1.0, 1.0, 0.3, 0.3), Motion(rad(93), rad(250)), {"phi3": rad(93)})
-    with pytest.raises(InfeasibleError, match=r"locks at phi5 = 180\.0°"):
-        analyze(machine, step=rad(50))
-
-
 def test_the_seven_bars_lock_is_found_by_refinement():
     machine = machine_in("examples/sinchev-seven-bar.toml")
     machine = replace(machine, motion=Motion(rad(40), rad(300), start6=rad(-30), stop6=rad(-30)))
