@@ -98,7 +98,7 @@ def build_model(machine, driven=True, turn_at=None):
         guide = layout.guides[slider.name]
         pair = [marker(slider.on, guide.line.origin), marker(slider.link, guide.at)]
         across = guide.line.axis.seen_along(guide.twist).perpendicular()
-        joints[slider.name] = system.AddObject(
+        system.AddObject(
             items.PrismaticJoint2D(
                 markerNumbers=pair,
                 axisMarker0=spatial(guide.line.axis),

@@ -55,7 +55,8 @@ def random_parts(random, count):
         if not freedoms:
             break
     first, second = random.choice(names, 2, replace=False).tolist()
-    ends = [own[0] if (own := parts["links"][first]) else joint(parts, first), joint(parts, second)]
+    own = [name for name in parts["links"][first] if name not in parts["links"][second]]
+    ends = [own[0] if own else joint(parts, first), joint(parts, second)]
     parts["springs"] = {
         "coil": Spring(30.0, ends, 0.7),
         "bar": Spring(8.0, link=second, on=first, free_turn=0.4),
@@ -81,7 +82,10 @@ def random_machine(seed, count):
             {link: Mass(random.uniform(1, 3), random.uniform(0.1, 0.3), draw(1)) for link in linkage.links()},
         )
         branch = walk(machine, least_usable=0.02)
-        if branch.lock is None and np.min(least_transmission(branch.movement(branch.progress).placed)) > 0.02:
+        if branch.lock is not None:
+            continue
+        least = least_transmission(branch.movement(branch.progress).placed)
+        if np.ptp(least) < 0.05 * np.min(least):
             return parts, machine
 
 

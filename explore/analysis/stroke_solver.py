@@ -22,6 +22,7 @@ from kernels.extra_poses import corner_progress, lowest_points
 from kernels.forces.machine_forces import Lowest, counted_from_lowest, solve_forces
 from kernels.forces.reactions import Balance, balance
 from kernels.kinematics.closure import transmission
+from kernels.kinematics.placement import Placement
 from kernels.numerics.screws import Wrench
 
 BESIDE = 1e-4
@@ -90,10 +91,10 @@ def movement_at(machine: Machine, rows: Progress, source: str) -> Kinematics:
     return replace(whole, placed=replace(whole.placed, layout=placed.layout))
 
 
-def slide_ranges(movement: Kinematics) -> dict[str, tuple[float, float]]:
+def slide_ranges(placed: Placement) -> dict[str, tuple[float, float]]:
     """By slider, its least and its most travel at these poses (m)."""
-    topology = movement.placed.layout.topology
-    slides = {slider.name: movement.coordinate(topology.slide_name(slider)) for slider in topology.sliders}
+    topology = placed.layout.topology
+    slides = {slider.name: placed.coordinate(topology.slide_name(slider)) for slider in topology.sliders}
     return {name: (float(np.min(slide)), float(np.max(slide))) for name, slide in slides.items()}
 
 

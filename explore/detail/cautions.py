@@ -5,7 +5,6 @@ from itertools import combinations
 
 import pandas as pd
 
-from explore.analysis.stroke_result import Analysis
 from explore.detail.link_forces import pin_points
 from explore.units import format_quantity
 from kernels import Machine
@@ -15,12 +14,11 @@ NOTABLY = 1.25
 
 
 def cautions(
-    analysis: Analysis,
+    machine: Machine,
     pins: pd.DataFrame,
     members: pd.DataFrame,
     cylinders: Mapping[str, Mapping[str, float]],
 ) -> list[str]:
-    machine = analysis.machine
     found = [*crowded_holes(machine, pins), *_heavy_links(machine, members)]
     radius = pins["diameter_m"].max() / 2
     if machine.friction and radius > NOTABLY * machine.friction.pin_radius > 0:
@@ -39,11 +37,6 @@ def cautions(
                 f"{whose} closed length leaves no room for its stroke and a piston as long as its bore. "
                 f"Move {pin} away, or use a trunnion or a telescopic cylinder."
             )
-    if analysis.change_points:
-        found.append(
-            "At a change point, errors in the lengths can strain the links with no load at all. "
-            "These sizes leave that out."
-        )
     return found
 
 

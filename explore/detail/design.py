@@ -19,6 +19,8 @@ from explore.formats import Section
 from explore.formats.mechanism import MechanismFile, read_mechanism
 from kernels import Machine
 
+STRAIN = "At a change point, errors in the lengths can strain unloaded links. These sizes leave that out."
+
 
 def size_design(source: str | Path | MechanismFile | Machine | Analysis, **allowables: float | str) -> Sizing:
     """Size the pins, links and drive of a mechanism file, a machine such as `run.machine(3)`, or an analysis.
@@ -42,7 +44,7 @@ def size_design(source: str | Path | MechanismFile | Machine | Analysis, **allow
         )
     cylinders = size_cylinders(analysis, allowed)
     pins, members = size_pins(analysis, allowed), size_members(analysis, allowed)
-    found = cautions(analysis, pins, members, cylinders)
+    found = cautions(analysis.machine, pins, members, cylinders) + [STRAIN] * bool(analysis.change_points)
     first = next(iter(cylinders.values()), None)
     return Sizing(analysis, allowed, pins, members, drive_duty(analysis), first, found, cylinders=cylinders)
 

@@ -82,7 +82,7 @@ def size_member(member: Member, allowed: Allowables) -> dict[str, float]:
 
 def size_members(analysis: Analysis, allowed: Allowables) -> pd.DataFrame:
     """A row per member, named as in `2 BD` or `3 arm to E`."""
-    layout, slides = analysis.machine.mechanism.layout(), slide_ranges(analysis.states["step"])
+    layout, slides = analysis.machine.mechanism.layout(), slide_ranges(analysis.states["step"].placed)
     topology, rows = layout.topology, dict[str, dict[str, Any]]()
     blocks = [slider.link for slider in topology.sliders if not slider.turns]
     for link, actions in link_actions(analysis).items():

@@ -12,6 +12,7 @@ from explore.analysis.writing import mechanism_text
 from explore.detail.allowables import with_settings
 from explore.detail.design import is_loaded, size_design
 from explore.detail.link_forces import pin_points
+from explore.detail.sizing import Sizing
 from explore.errors import InputError
 from explore.export.dxf import import_ezdxf, write_dxf
 from explore.export.pictures import scheme_figure, write_gif
@@ -121,22 +122,22 @@ def _write_drawing(
     file: MechanismFile, envelope: Envelope | None, hole: float | str | None, path: Path
 ) -> list[str]:
     import_ezdxf(path)
-    machine, track = file.machine, follow(file.machine, file.source, envelope)
+    machine = file.machine
     if hole is not None:
-        parts = plates(machine, _diameter(hole, machine), track.slides)
+        sizes: Sizing | float = _diameter(hole, machine)
         notes = ["Holes and outlines are not sized for any load."]
     elif not is_loaded(machine):
         raise InputError(
             f'{file.source}: has no load to size the holes for. Add --hole "20 mm", or a [[load]].'
         )
     else:
-        sizing = size_design(file)
-        parts = plates(machine, sizing, track.slides)
+        sizes = sizing = size_design(file)
         notes = [
             "First sizes, as assur4 size lists them. Make each eye as wide as its hole is long (Ø x length).",
             *sizing.cautions,
         ]
-    write_dxf(track, parts, notes, path)
+    track = follow(machine, file.source, envelope)
+    write_dxf(track, plates(machine, sizes, track.slides), notes, path)
     return notes
 
 

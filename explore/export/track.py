@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 
 import jax
 import numpy as np
@@ -14,6 +15,7 @@ from explore.analysis.stroke_grid import largest_travel
 from explore.analysis.stroke_solver import movement_at, slide_ranges
 from explore.export.scheme import Envelope
 from kernels import LoadFunction, Machine, Vec
+from kernels.kinematics.placement import place_named
 from kernels.linkage.topology import Link
 
 INTERVALS = 360
@@ -30,8 +32,11 @@ class Track:
     paths: dict[str, Float[np.ndarray, "pose 2"]]
     """Of each joint and load point that moves, in m."""
     envelope: Envelope | None = None
-    slides: dict[str, tuple[float, float]] = field(default_factory=dict)
-    """By slider, its least and its most travel (m)."""
+
+    @cached_property
+    def slides(self) -> dict[str, tuple[float, float]]:
+        """By slider, its least and its most travel (m)."""
+        return slide_ranges(place_named(self.machine.mechanism.layout(), self.coordinates))
 
     def pose(self, index: int) -> dict[str, float]:
         return {name: float(values[index]) for name, values in self.coordinates.items()}
@@ -67,4 +72,4 @@ def follow(machine: Machine, name: str, envelope: Envelope | None = None) -> Tra
     for link, points in load_points(machine).items():
         moving |= {label: movement.position(link, at) for label, at in points.items()}
     paths = {label: np.column_stack(np.broadcast_arrays(at.x, at.y)) for label, at in moving.items()}
-    return Track(name, machine, coordinates, paths, envelope, slide_ranges(movement))
+    return Track(name, machine, coordinates, paths, envelope)

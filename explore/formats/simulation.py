@@ -115,7 +115,7 @@ def _drive_keys(crank: int, has_cylinder: bool) -> tuple[str, str, str]:
 def _read_drive(table: Section, constant: str, tabulated: str, motor: str, *, turns: bool) -> Effort:
     given = [key for key in (constant, tabulated, motor) if key in table]
     if len(given) > 1:
-        raise table.error(given[1], f"cannot stand beside {given[0]}: a drive has one effort. Remove one.")
+        raise table.error(given[1], f"cannot stand beside {given[0]}: one drive has one effort. Remove one.")
     effort, unit, speed_unit = ("torque", "Nm", "rad_s") if turns else ("force", "N", "m_s")
     if tabulated in table:
         columns: Any = table.table(tabulated, {"time": "s", effort: unit}, sorted_by="time")

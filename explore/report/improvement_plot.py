@@ -32,7 +32,10 @@ def plot_improvement(improvement: Improvement) -> Figure:
     schemes = rows[0].subgridspec(1, 2).subplots(squeeze=False)[0]
     for axes, (when, analysis) in zip(schemes, both.items(), strict=True):
         plot_scheme(
-            analysis.machine, axes, paths=joint_paths(analysis), slides=slide_ranges(analysis.states["step"])
+            analysis.machine,
+            axes,
+            paths=joint_paths(analysis),
+            slides=slide_ranges(analysis.states["step"].placed),
         ).set_title(when)
     extent = Bbox.union([axes.dataLim for axes in schemes])
     for axes in schemes:

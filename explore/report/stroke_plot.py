@@ -96,7 +96,7 @@ def plot_stroke(analysis: Analysis) -> Figure:
         machine,
         figure.add_subplot(left[0]),
         paths=joint_paths(analysis),
-        slides=slide_ranges(analysis.states["step"]),
+        slides=slide_ranges(analysis.states["step"].placed),
     )
     plot_reactions(analysis, figure.add_subplot(left[1]))
 

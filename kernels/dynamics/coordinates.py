@@ -114,7 +114,16 @@ class Coordinates:
         return jnp.array(shares, like.dtype)
 
     def constraints(self, position: Vector) -> Float[Array, "equation carrier"]:
-        return jax.jacfwd(self.openings)(position)
+        """The rate of `openings` per speed of each carrier, with the bars as rigid as in `curvatures`."""
+        placed = self.placed(position)
+
+        def opening(unit: Vector) -> Array:
+            rates = self.rates(placed, unit)
+            return self._as_shares(
+                placed, [opening_rate(placed, each, rates) for each in self.equations], unit
+            )
+
+        return jax.vmap(opening, out_axes=1)(jnp.eye(len(position), dtype=position.dtype))
 
     def closed(self, position: Vector) -> Vector:
         """The nearest position with closed loops, from one that is nearly so."""

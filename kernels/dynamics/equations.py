@@ -77,7 +77,7 @@ def solve_instant(
     coasting = moving(still)
     efforts, driving = _drive(machine, drives, time, coasting)
     drift = least_change(rows, -coordinates.curvatures(coasting, position))
-    response, singular = _response(mass, tangent)
+    response, singular = _response(mass, rows, tangent)
     forces += generalised(driving) - product(mass, drift)
 
     def accelerated(further: Wrenches) -> Vector:
@@ -123,15 +123,15 @@ def _drive(
     return efforts, combined(*wrenches)
 
 
-def _response(mass: Array, tangent: Array) -> tuple[Array, Array]:
-    """The acceleration per unit of force within the projection `tangent`, and whether it has none."""
+def _response(mass: Array, rows: Array, tangent: Array) -> tuple[Array, Array]:
+    """The acceleration per unit of force under the constraints' `rows`, and whether the mass leaves it open.
 
-    def within(matrix: Array) -> Array:
-        return product(product(tangent[:, None], matrix)[:, None], tangent)
-
-    total, identity = jnp.where(jnp.trace(mass) > 0, jnp.trace(mass), 1), jnp.eye(len(mass), dtype=mass.dtype)
-    system = within(mass / total) + identity - tangent
-    singular = ~(jnp.linalg.eigvalsh(jax.lax.stop_gradient(system))[0] > jnp.finfo(mass.dtype).eps ** (2 / 3))
-    return jnp.where(
-        singular, 0, within(jnp.linalg.inv(jnp.where(singular, identity, system))) / total
-    ), singular
+    `tangent` projects onto the motions that they allow.
+    """
+    size, total = len(mass), jnp.where(jnp.trace(mass) > 0, jnp.trace(mass), 1)
+    allowed = product(product(tangent[:, None], mass / total)[:, None], tangent)
+    least = jnp.linalg.eigvalsh(jax.lax.stop_gradient(allowed + jnp.eye(size, dtype=mass.dtype) - tangent))[0]
+    singular = ~(least > jnp.finfo(mass.dtype).eps ** (2 / 3))
+    system = jnp.block([[mass / total, rows.T], [rows, jnp.zeros((len(rows), len(rows)), rows.dtype)]])
+    inverse = jnp.linalg.inv(jnp.where(singular, jnp.eye(len(system), dtype=system.dtype), system))
+    return jnp.where(singular, 0, inverse[:size, :size] / total), singular

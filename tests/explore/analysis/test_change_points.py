@@ -81,7 +81,7 @@ def test_two_groups_cross_at_once():
     table = analyze(DOUBLE_FOUR_BAR).table
     np.testing.assert_allclose(table["link_third_turn_deg"], table["drive_pivot_travel_deg"], atol=1e-8)
     lifted = 3.5 * 9.81 * np.sin(np.radians(-table["drive_pivot_travel_deg"]))
-    np.testing.assert_allclose(table["drive_pivot_torque_Nm"], -lifted, atol=1e-6)
+    np.testing.assert_allclose(table["drive_pivot_torque_Nm"], lifted, atol=1e-6)
 
 
 def test_the_iftomm_double_four_bar():

@@ -103,13 +103,13 @@ def test_keywords_overrule_the_file_and_an_analysis_is_reused(sizing, write, mon
 def test_cautions(sizing):
     heavy = dict.fromkeys((2, 3, 5), Mass(100.0))
     machine, pins = replace(sizing.analysis.machine, masses=heavy), sizing.pins
-    assert cautions(machine, pins, sizing.members, None) == []
+    assert cautions(machine, pins, sizing.members, {}) == []
     # 136 x 68 x 1000 mm of steel.
     assert "link 5 (72.6 kg, not 0 kg)" in sizing.cautions[0]
     small = replace(
         machine, mechanism=replace(machine.mechanism, l5=0.07, l0=0.1), friction=Friction(0.1, 0.02)
     )
-    frame, crank, friction = cautions(small, pins, sizing.members, None)
+    frame, crank, friction = cautions(small, pins, sizing.members, {})
     assert frame.startswith("In the frame, holes O and K leave only 32.5 mm")
     assert crank.startswith("In link 5, holes O and A overlap")
     assert friction.startswith("Pin O has a radius of 55 mm")

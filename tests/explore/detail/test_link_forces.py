@@ -11,25 +11,23 @@ from kernels import Load, LoadFunction, LoadTable, Vec, rod_masses
 ROOT = Path(__file__).parents[3]
 
 
-def check_balance(analysis, links, driven_by_torque):
+def check_balance(analysis, links):
     actions = link_actions(analysis)
     assert list(actions) == links
-    for link, own in actions.items():
+    for own in actions.values():
         force = sum((action.force for action in own), Vec())
         moment = sum(action.at.cross(action.force) + action.couple for action in own)
-        if link == 5 and driven_by_torque:
-            moment = moment + analysis.fine_table["drive_torque_Nm"].to_numpy()
         rounding = 1e-9 * analysis.peak_reaction
         assert np.hypot(force.x, force.y).max() < rounding
         assert np.all(abs(moment) <= sum(action.rubbing for action in own) + rounding)
 
 
 def test_each_link_balances_with_a_cylinder_friction_and_a_hold():
-    check_balance(analyze(ROOT / "examples/cylinder-lift.toml"), [2, 3, 5], driven_by_torque=False)
+    check_balance(analyze(ROOT / "examples/cylinder-lift.toml"), [2, 3, 5])
 
 
 def test_each_link_balances_with_inertia_and_every_sort_of_load():
-    machine = read_mechanism(ROOT / "explore/files/templates/link-drive.toml").machine
+    machine = read_mechanism(ROOT / "explore/formats/templates/link-drive.toml").machine
     ramp = Vec(np.linspace(9e3, 0, 20), 0.0)
     loads = (
         LoadTable(
@@ -39,4 +37,4 @@ def test_each_link_balances_with_inertia_and_every_sort_of_load():
         Load(1, moment=700.0),
     )
     loaded = replace(machine, loads=machine.loads + loads, masses=rod_masses(machine.mechanism, 400.0))
-    check_balance(analyze(loaded), [1, 2, 4, 5], driven_by_torque=True)
+    check_balance(analyze(loaded), [1, 2, 4, 5])

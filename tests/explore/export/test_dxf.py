@@ -45,7 +45,7 @@ def distances(circles):
 
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_drawing_read_back_has_the_hole_distances(kind, tmp_path):
-    machine = assemble(read_mechanism(ROOT / f"explore/files/templates/{kind}.toml").machine, kind)
+    machine = assemble(read_mechanism(ROOT / f"explore/formats/templates/{kind}.toml").machine, kind)
     start = {"phi5": machine.motion.start, "phi6": machine.motion.start6, **machine.assembly}
     standing = Track(
         kind, machine, {name: np.array([at]) for name, at in start.items()}, {"A": np.ones((1, 2)) / 9}

@@ -11,10 +11,10 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from explore import analyze, list_modes, mechanism_text, read_mechanism
-from kernels import Friction, Vec, solve_stroke
+from kernels import Friction, Linkage, Vec, solve_stroke
 from kernels.dynamics import DriveTable, simulate_motion
 from kernels.linkage.structure import Coincidence, Shifting, Sliding
-from tests.random_linkages import DURATION, random_machine, renamed
+from tests.random_linkages import DURATION, random_machine, random_parts, renamed
 from tests.random_machines import quick_jit
 
 any_linkage = given(st.integers(0, 10**6), st.integers(2, 8))
@@ -314,7 +314,8 @@ def test_friction_takes_the_least_that_a_free_pin_can_and_ignores_the_order():
 
 
 def test_the_random_linkages_have_every_sort_of_part():
-    structures = [random_machine(seed, 8)[1].mechanism.structure for seed in range(12)]
+    drawn = [random_parts(np.random.default_rng(seed), 8) for seed in range(30)]
+    structures = [Linkage.drawn(**parts).structure for parts in drawn]
     assert any(map(has_a_busy_pin, structures))
     assert any(has(it.equations, Coincidence) for it in structures)
     assert any(has(it.followers, Shifting) for it in structures)
