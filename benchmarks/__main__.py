@@ -5,9 +5,8 @@ import os
 
 from explore.runtime import prepare_process
 
-os.environ.setdefault(
-    "XLA_PYTHON_CLIENT_PREALLOCATE", "false"
-)  # Some sections start a second process on the GPU.
+# Some sections start a second process on the GPU.
+os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
 prepare_process()
 
 

@@ -167,5 +167,5 @@ def _masked(state: State, sound: Bool[Array, "*batch"], rows: slice = slice(None
     def mask(keep: Array, value: Scalar) -> Array:
         return jnp.where(keep, jnp.asarray(value, like.dtype), jnp.nan)[rows]
 
-    masked = jax.tree.map(partial(mask, keep), replace(state, placed=replace(state.placed, layout=None)))  # type: ignore[arg-type]
-    return replace(masked, placed=replace(masked.placed, layout=state.placed.layout))
+    masked = jax.tree.map(partial(mask, keep), replace(state, placed=state.placed.with_layout(None)))
+    return replace(masked, placed=masked.placed.with_layout(state.placed.layout))

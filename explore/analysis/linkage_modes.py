@@ -74,7 +74,7 @@ def survey_linkage(machine: Machine, source: str) -> ModeSurvey:
         pd.DataFrame({name: it + np.zeros(1) for name, it in joint_columns(drawn).items()}),
         [machine.assembly],
     )
-    if found.count and structure.groups:
+    if found.number and structure.groups:
         coordinates = {name: found.placed.coordinate(name) for name in machine.assembly}
         gaps = [
             abs(np.exp(1j * values) - np.exp(1j * machine.assembly[name]))

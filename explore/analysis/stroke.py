@@ -110,7 +110,7 @@ def _add_efficiency(
     """Add the column, and return the stroke's figure. Either the drive or the load may supply the work."""
     gears = machine.motion.gears(machine.mechanism.structure)
 
-    def supplied(state: State) -> np.ndarray:
+    def supplied(state: State) -> np.ndarray | float:
         return sum(state.torques[name] * gear for name, gear in gears.items())
 
     def work_out_and_in(case: str) -> tuple[np.ndarray, np.ndarray]:

@@ -113,4 +113,4 @@ def output_of(machine: Machine) -> Output:
         else [f"link_{link}_{it}" for it in ("turn_deg", "omega_rad_s", "epsilon_rad_s2")]
     )
     pivoted = set(topology.joints_of[link]) & set(topology.joints_of[topology.ground])
-    return Output(link, link, coordinate, dict(zip(parts, names, strict=False)), bool(slider or pivoted))
+    return Output(link, str(link), coordinate, dict(zip(parts, names, strict=False)), bool(slider or pivoted))

@@ -84,11 +84,9 @@ def safe_walk(machine: Machine, source: str) -> Walk:
 def movement_at(machine: Machine, rows: Progress, source: str) -> Kinematics:
     """Positions and rates at these rows, as NumPy arrays `[row]`."""
     movement = safe_walk(Machine(machine.mechanism, machine.motion, machine.assembly), source).movement(rows)
-    placed = movement.placed
-    whole = jax.tree.map(
-        lambda value: value + np.zeros(len(rows)), replace(movement, placed=replace(placed, layout=None))
-    )  # type: ignore[arg-type]
-    return replace(whole, placed=replace(whole.placed, layout=placed.layout))
+    bare = replace(movement, placed=movement.placed.with_layout(None))
+    whole = jax.tree.map(lambda value: value + np.zeros(len(rows)), bare)
+    return replace(whole, placed=whole.placed.with_layout(movement.placed.layout))
 
 
 def slide_ranges(placed: Placement) -> dict[str, tuple[float, float]]:

@@ -40,9 +40,8 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
                 stream.reconfigure(errors="replace")  # Not every console has ° and ·.
-        atexit.register(
-            gc.freeze
-        )  # Or Python would spend a third of a second collecting garbage as it exits.
+        # Or Python would spend a third of a second collecting garbage as it exits.
+        atexit.register(gc.freeze)
         try:
             prepare_process()
             command(*args, **kwargs)

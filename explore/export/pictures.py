@@ -9,7 +9,8 @@ from matplotlib.transforms import Bbox
 from PIL import Image
 
 from explore.export.scheme import draw_envelope, draw_shapes, plot_scheme
-from explore.export.scheme_shapes import Circle, Label, scheme_shapes
+from explore.export.scheme_shapes import scheme_shapes
+from explore.export.shapes import Circle, Label
 from explore.export.track import Track
 from explore.formats.atomic import replacing
 

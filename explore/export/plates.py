@@ -7,7 +7,7 @@ from itertools import permutations
 from typing import TYPE_CHECKING, NamedTuple
 
 from explore.detail.link_forces import guide_ends, pin_points
-from explore.export.scheme_shapes import Slides
+from explore.export.shapes import Slides
 from explore.export.track import load_points
 from kernels import Machine, Vec, direction
 from kernels.linkage.topology import Link

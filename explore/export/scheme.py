@@ -8,7 +8,8 @@ from matplotlib import patches
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
-from explore.export.scheme_shapes import Circle, Label, Line, Paths, Role, Shape, Slides, scheme_shapes
+from explore.export.scheme_shapes import scheme_shapes
+from explore.export.shapes import Circle, Label, Line, Paths, Role, Shape, Slides
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
 from kernels import Machine
 

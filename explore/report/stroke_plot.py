@@ -166,8 +166,12 @@ def _curves(analysis: Analysis, axes: Axes | None, name: str, columns: dict[str,
     drawn = sum(line.get_marker() != "x" for line in axes.lines)
     for index, (legend, column) in enumerate(columns.items(), drawn):
         colour = COLOURS[index % len(COLOURS)]
-        # Joints at the ends of a bar often carry the same force: dashes let both show.
-        style = "o" if len(stroke) == 1 else ("-", "--", "-.")[index % 3]
+        style = ("-", "--", "-.")[(index + index // len(COLOURS)) % 3]
+        # Joints at the ends of a bar often carry the same force: dots let both show.
+        earlier = list(columns.values())[: index - drawn]
+        if any(np.allclose(stroke[column], stroke[other], rtol=0.01, equal_nan=True) for other in earlier):
+            style = ":"
+        style = "o" if len(stroke) == 1 else style
         axes.plot(stroke[over], stroke[column] * factor, style, color=colour, label=legend)
         if unit in ("N", "Nm") and len(holds):
             axes.plot(holds[over], holds[column] * factor, "x", color=colour)

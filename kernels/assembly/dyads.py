@@ -50,7 +50,7 @@ def _arm_and_target(before: Placement, group: Group) -> tuple[Vec, Vec]:
     own, other = ends(layout, carrier, bar)
     arm, target = layout.joints[carrier.link][own], before.joints[other]
     if isinstance(carrier, Turning):
-        return arm, target - before.joints[carrier.pivot]
+        return arm, target - before.pivot(carrier)
     assert layout.guide is not None
     return arm, (target - layout.guide.origin).seen_along(layout.guide.axis)
 

@@ -61,7 +61,7 @@ def follow_paths(quadrics: Quadrics, points: Points, random: np.random.Generator
         return solved(*linearised(chosen, x, left)[::2])
 
     def corrected(chosen: Quadrics, x: Points, left: np.ndarray) -> tuple[Points, list[np.ndarray]]:
-        sizes = []
+        sizes: list[np.ndarray] = []
         for _ in range(3):
             step = solved(*linearised(chosen, x, left)[:2])
             x, sizes = x + step, [*sizes, np.linalg.norm(step, axis=1)]

@@ -34,14 +34,15 @@ SAME = 1e-5
 class FoundModes(NamedTuple):
     placed: Placement
     """Its arrays are `[mode]`."""
-    count: int
+    number: int
     doubts: dict[Group, str]
     """Why a group may have modes that were not found. Without any, the list is complete."""
 
 
 def linkage_modes(layout: Layout, drives: Pose) -> FoundModes:
     """The modes of a linkage of floats, with its drives in this pose."""
-    pose, count, doubts, stages = dict(drives), 1, {}, layout.structure.stages
+    pose, count, stages = dict(drives), 1, layout.structure.stages
+    doubts: dict[Group, str] = {}
     for index, group in enumerate(stages):
         if not isinstance(group, Group) or not count:
             continue

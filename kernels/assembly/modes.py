@@ -161,7 +161,7 @@ def _spins(placed: Placement, distance: float) -> Array:
         for carrier in group.carriers:
             if isinstance(carrier, Turning):
                 far = [placed.joints[ends(layout, carrier, bar)[1]] for bar in group.bars]
-                on_pivot = [_near(at, placed.joints[carrier.pivot], distance) for at in far]
+                on_pivot = [_near(at, placed.pivot(carrier), distance) for at in far]
                 spins |= reduce(jnp.logical_and, on_pivot, closed)
     return spins
 

@@ -64,10 +64,10 @@ def _loops(before: Placement, group: Group, theta: Vec) -> tuple[Any, list[tuple
     """Link 3's entry of the pose, both loops' lines, and the factor that clears the denominators."""
     layout, (first, output) = before.layout, group.carriers
     assert isinstance(first, Turning)
-    pivot, arms = before.joints[first.pivot], layout.joints[first.link]
+    pivot, arms = before.pivot(first), layout.joints[first.link]
     value: Any = theta
     if isinstance(output, Turning):
-        frame, factor = Frame(before.joints[output.pivot], theta), 1.0
+        frame, factor = Frame(before.pivot(output), theta), 1.0
     else:
         guide, bar = layout.guide, group.bars[0]
         assert guide is not None

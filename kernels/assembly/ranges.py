@@ -90,7 +90,7 @@ def _class_iv_branches(
     crank = as_complex(layout.joints[layout.structure.hosts[first.pivot]][first.pivot])
     size = abs(crank) + sum(abs(as_complex(at)) for at in layout.joints[first.link].values())
     if isinstance(output, Turning):
-        base = as_complex(place_before(layout, group, cranks_at(np.zeros(()))).joints[output.pivot])
+        base = as_complex(place_before(layout, group, cranks_at(np.zeros(()))).pivot(output))
         size += abs(base)
         middle, wave = (abs(base) ** 2 + abs(crank) ** 2) / size**2, -2 * base * crank.conjugate() / size**2
     else:

@@ -46,9 +46,8 @@ def regular_instant(
 
     # Branches that only come near each other leave a gap, and the motion must then swerve or turn back.
     crosses = near & (abs(coordinates.openings(between(instants.position))).max() < precision**0.64)
-    found = jax.tree.map(
-        lambda values: jnp.where(crosses, between(values), values[0]), replace(instants, held=None)
-    )  # type: ignore[arg-type]
+    moving = replace(instants, held=None)  # type: ignore[arg-type]
+    found = jax.tree.map(lambda values: jnp.where(crosses, between(values), values[0]), moving)
     held = jax.tree.map(lambda values: values[0], instants.held)
     return replace(found, held=held), crosses & (distance < UNDETERMINED)
 

@@ -103,11 +103,12 @@ def simulate_motion(
     def row(time: Scalar, phase: Phase) -> Trajectory:
         reached = (status == 0) | (time < end)
         phase = jax.tree.map(lambda value, safe: jnp.where(reached, value, safe), phase, start)
-        values = _row(*instant(time, phase), time, phase, coordinates)
+        now, crossing = instant(time, phase)
+        values = _row(now, crossing, time, phase, coordinates)
         return jax.tree.map(lambda value: jnp.where(reached, value, jnp.nan).astype(dtype), values)
 
     rows = jax.vmap(row)(times, phases)
-    states = replace(rows.states, placed=replace(rows.states.placed, layout=machine.mechanism.layout()))
+    states = replace(rows.states, placed=rows.states.placed.with_layout(machine.mechanism.layout()))
     return replace(rows, states=states, status=status, end=end)
 
 
@@ -212,7 +213,7 @@ def _row(now: Instant, crossing: Array, time: Scalar, phase: Phase, coordinates:
     placed, topology = movement.placed, coordinates.layout.topology
     undecided = crossing | _at_dead_point(placed)
     held = jax.tree.map(lambda value: jnp.where(undecided, jnp.nan, value), now.held)
-    bare = replace(movement, placed=replace(placed, layout=None))  # type: ignore[arg-type]
+    bare = replace(movement, placed=placed.with_layout(None))
     return Trajectory(
         State(**vars(bare), held=held, drive=now.efforts[topology.drives[0].name]),
         {

@@ -43,7 +43,8 @@ def residual(placed: Placement, equation: Equation) -> Scalar:
     match equation:
         case Bar():
             span, length = placed.span(equation), bar_length(placed, equation)
-            return 0.5 * (span.dot(span) - length * length)
+            # A cylinder cannot close beyond zero length.
+            return 0.5 * (span.dot(span) - length * (abs(length) if equation.drive else length))
         case Coincidence(link, joint, axis):
             return AXES[axis].dot(placed.point(link, joint) - placed.joints[joint])
         case Offset(slider, drive):

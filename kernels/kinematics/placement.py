@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import Any, TypeAlias
 
 from kernels.linkage.layout import Frame, Layout
@@ -52,6 +53,15 @@ class Placement:
     def point(self, link: Link, name: str) -> Vec:
         """Where the link has its joint or its slider's point of this name (m)."""
         return self.frames[link].origin + self.arms[link][name]
+
+    def pivot(self, carrier: Turning) -> Vec:
+        """Where the joint is that this link turns about (m)."""
+        assert carrier.pivot
+        return self.joints[carrier.pivot]
+
+    def with_layout(self, layout: Any) -> Placement:
+        """With None, all that is left has a value per pose, and can be mapped over."""
+        return replace(self, layout=layout)
 
     def span(self, bar: Bar) -> Vec:
         """From the bar's start to its end (m)."""
@@ -124,7 +134,7 @@ def place_stage(placed: Placement, stage: Input | Group) -> None:
 def _hang(placed: Placement, carrier: Carrier, value: Any) -> None:
     link, layout = carrier.link, placed.layout
     if isinstance(carrier, Turning) and carrier.pivot:
-        _put(placed, link, placed.joints[carrier.pivot], value)
+        _put(placed, link, placed.pivot(carrier), value)
     elif isinstance(carrier, Turning):
         shift = Vec(placed.pose[f"{link} x"], placed.pose[f"{link} y"])
         _put(placed, link, (layout.datums[link] or Vec()) + shift, value)

@@ -112,7 +112,7 @@ def test_a_dead_point_is_named_with_its_place():
         0.8 - 0.32**0.5, abs=1e-7
     )
     assert "dyad (lid, cylinder ram)" in message and not Path("table.csv").exists()
-    assert "-565.7 mm to 234.3 mm" in run("modes", "far.toml").replace("-565.6", "-565.7")
+    assert "-565.7 mm to 234.3 mm" in run("modes", "far.toml")
 
 
 def test_the_template_runs_with_all_its_options():

@@ -6,7 +6,8 @@ import pandas as pd
 import pytest
 
 from explore.export.scheme import plot_scheme
-from explore.export.scheme_shapes import Circle, Label, Line, Polygon, scheme_shapes
+from explore.export.scheme_shapes import scheme_shapes
+from explore.export.shapes import Circle, Label, Line, Polygon
 from explore.formats.mechanism import read_mechanism
 from kernels import Load, LoadFunction, Vec
 

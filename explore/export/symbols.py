@@ -1,0 +1,172 @@
+"""The symbols of a kinematic scheme: pivots, sliders, cylinders, springs and loads."""
+
+import math
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+
+from explore.export.shapes import (
+    Circle,
+    Line,
+    Paths,
+    Polygon,
+    Shape,
+    Slides,
+    points_of,
+)
+from kernels import Load, Machine, Vec, direction
+from kernels.kinematics.placement import Placement
+from kernels.linkage.layout import Frame, Layout
+from kernels.linkage.topology import Link, SlidingPair
+
+
+def symbol_size(layout: Layout) -> float:
+    spans = [
+        (a - b).length() for joints in layout.joints.values() for a, b in combinations(joints.values(), 2)
+    ]
+    return max(spans, default=layout.size) / 22
+
+
+def _hatched(start: Vec, end: Vec, size: float) -> Iterator[Shape]:
+    """A fixed surface, with the ground on its right."""
+    span = end - start
+    count = min(max(round(span.length() / (0.45 * size)), 2), 400)
+    tick = Vec(-0.4 * size, -0.5 * size).turned(span.unit())
+    yield Line("ground", points_of(start, end))
+    for index in range(1, count + 1):
+        foot = start + span * (index / count)
+        yield Line("hatch", points_of(foot, foot + tick))
+
+
+def fixed_pivot(centre: Vec, size: float) -> Iterator[Shape]:
+    base = centre + Vec(0.0, -1.2 * size)
+    yield Polygon("ground", points_of(centre, base + Vec(-0.7 * size), base + Vec(0.7 * size)))
+    yield from _hatched(base + Vec(-1.2 * size), base + Vec(1.2 * size), size)
+
+
+def slid_range(placed: Placement, slider: SlidingPair, paths: Paths, slides: Slides) -> tuple[float, float]:
+    """The least and the most travel (m), as far as they are known."""
+    if slider.name in slides:
+        return slides[slider.name]
+    if slider.at in paths and slider.on == placed.layout.topology.ground:
+        along = (Vec(*paths[str(slider.at)].T) - placed.point(slider.on, slider.name)).dot(
+            placed.along(slider)
+        )
+        return float(along.min()), float(along.max())
+    now = placed.slid(slider).dot(placed.along(slider))
+    return now, now
+
+
+def sliding_pair(
+    placed: Placement, slider: SlidingPair, slid: tuple[float, float], size: float
+) -> Iterator[Shape]:
+    """A block on its rail, or a slot."""
+    line, layout = Frame(placed.point(slider.on, slider.name), placed.along(slider)), placed.layout
+    if slider.turns:
+        slot = _box(slid[0] - 0.6 * size, slid[1] + 0.6 * size, -0.45 * size, 0.45 * size)
+        yield Polygon("ground", points_of(*map(line.point, slot)))
+        if slider.on == layout.topology.ground:
+            yield from _hatched(line.point(slot[0]), line.point(slot[1]), size)
+        return
+    block = Frame(placed.point(slider.link, slider.name), line.axis)
+    own = [(placed.joints[name] - block.origin).seen_along(line.axis) for name in layout.joints[slider.link]]
+    xs, ys = zip(*points_of(Vec(), *own), strict=True)
+    left, right, low, high = min(xs) - 1.4 * size, max(xs) + 1.4 * size, min(ys) - size, max(ys) + size
+    back, ahead = left + slid[0] - size, right + slid[1] + size
+    if slider.on == layout.topology.ground:
+        yield from _hatched(line.point(Vec(back, low)), line.point(Vec(ahead, low)), size)
+    else:
+        yield Line("link", points_of(line.point(Vec(back)), line.point(Vec(ahead))))
+    yield Polygon("link", points_of(*map(block.point, _box(left, right, low, high))))
+
+
+def _box(left: float, right: float, low: float, high: float) -> list[Vec]:
+    return [Vec(left, low), Vec(right, low), Vec(right, high), Vec(left, high)]
+
+
+def struts(machine: Machine, placed: Placement, size: float) -> Iterator[Shape]:
+    """A linkage's cylinders and springs."""
+    layout, stops = placed.layout, machine.motion.angles_at(placed.layout.structure, 1.0)
+    for drive in (drive for drive in layout.topology.drives if drive.between):
+        start, end = (placed.joints[name] for name in drive.between or ())
+        yield from cylinder(start, end, layout.lengths[drive.key] + min(stops[drive.name], 0), size)
+    for spring in layout.topology.springs:
+        if spring.between:
+            start, span = placed.joints[spring.between[0]], placed.between(*spring.between)
+            coils = [(0.2 + 0.05 * turn, 0.5 * size * (-1) ** turn * (0 < turn < 12)) for turn in range(13)]
+            across = span.unit().perpendicular()
+            yield Line(
+                "cylinder", points_of(start, *(start + span * x + across * y for x, y in coils), start + span)
+            )
+        for pin in set(layout.joints.get(spring.link, ())) & set(layout.joints.get(spring.on, ())):
+            spiral = [
+                direction(turn) * (size * (0.3 + turn / 16))
+                for turn in np.linspace(0, 4 * np.pi, 50).tolist()
+            ]
+            yield Line("cylinder", points_of(*(placed.joints[pin] + at for at in spiral)))
+
+
+def screw(machine: Machine, slide: float, placed: Placement, size: float) -> Iterator[Shape]:
+    """The screw and its nut, just beyond the slider's reach. The file does not say where they are."""
+    layout, nut = placed.layout, machine.mechanism.nut()
+    assert nut is not None and layout.guide is not None
+    crank, rod = (
+        layout.joints[layout.structure.cranks[0].link]["A"].x,
+        layout.length(layout.structure.bars[0]),
+    )
+    reach, guide = math.copysign(rod + crank, slide), layout.guide
+    clear, stroke = math.copysign(5 * size, slide), math.copysign(2 * crank, slide)
+    middle, tip = reach + clear + nut.travel(slide - reach), slide + 1.4 * clear + stroke - nut.travel(stroke)
+    turns = np.linspace(slide, tip, max(round(abs(tip - slide) / (0.3 * size)), 2)).tolist()
+    yield Line(
+        "hatch", points_of(*(guide.point(Vec(x, 0.35 * size * (-1) ** n)) for n, x in enumerate(turns)))
+    )
+    yield Line("link", points_of(guide.point(Vec(slide)), guide.point(Vec(tip))))
+    low, high = sorted((reach + clear, reach + clear - nut.travel(stroke)))
+    yield from _hatched(guide.point(Vec(high + size, size)), guide.point(Vec(low - size, size)), size)
+    corners = [Vec(middle + x * size, y * size) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
+    yield Polygon("cylinder", points_of(*map(guide.point, corners)))
+
+
+def cylinder(anchor: Vec, lug: Vec, shortest: float, size: float) -> Iterator[Shape]:
+    if (lug - anchor).length() == 0:
+        return
+    barrel = [Vec(0.1 * shortest, -0.5 * size), Vec(0.85 * shortest, -0.5 * size)]
+    barrel += [Vec(corner.x, -corner.y) for corner in reversed(barrel)]
+    yield Line("cylinder", points_of(anchor, lug))
+    yield Polygon(
+        "cylinder", points_of(*(anchor + corner.turned((lug - anchor).unit()) for corner in barrel))
+    )
+
+
+def bracket(placed: Placement, link: Link, point: Vec) -> Iterator[Shape]:
+    """What joins a point to its link: a plate to the link's two nearest joints."""
+    joints = [placed.joints[name] for name in placed.layout.joints[link]]
+    nearest = sorted(joints, key=lambda joint: (joint - point).length())[:2]
+    if nearest and (nearest[0] - point).length():
+        yield Polygon("bracket", points_of(point, *nearest))
+
+
+def _arrow(shaft: list[Vec], size: float) -> Iterator[Shape]:
+    tip, axis = shaft[-1], (shaft[-1] - shaft[-2]).unit()
+    barbs = [tip + Vec(-0.9 * size, side * 0.3 * size).turned(axis) for side in (1, -1)]
+    yield Line("load", points_of(*shaft[:-1], tip - axis * (0.5 * size)))
+    yield Polygon("load", points_of(tip, *barbs))
+
+
+def load_arrows(placed: Placement, load: Load, size: float) -> Iterator[Shape]:
+    if load.link not in placed.frames:  # A nut, whose moment is not in the plane.
+        return
+    if load.force.length():
+        point = placed.frames[load.link].point(load.at)
+        yield from bracket(placed, load.link, point)
+        yield from _arrow([point, point + load.force.unit() * (4 * size)], size)
+        yield Circle("load", points_of(point)[0], 0.15 * size)
+    if load.moment:
+        joints = [placed.joints[name] for name in placed.layout.joints[load.link]] or [
+            placed.frames[load.link].origin
+        ]
+        middle = sum(joints, Vec()) * (1 / len(joints))
+        angles = np.sign(load.moment) * np.array([*np.linspace(0, 3.9, 24), 4.6])
+        yield from _arrow([middle + direction(angle) * (1.3 * size) for angle in angles.tolist()], size)
