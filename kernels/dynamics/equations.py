@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from operator import itemgetter
 from typing import Any
 
 import jax
@@ -87,13 +88,19 @@ def solve_instant(
         movement = moving(accelerated(further))
         return balance_machine(machine, movement, combined(applied_wrenches(machine, movement), further))
 
+    def respond(causes: list[Wrenches]) -> list[Balance]:
+        """Friction changes the acceleration too, and so the inertia that the joints carry."""
+        slopes = jax.jacfwd(lambda sizes: hold(combined(*map(scaled, causes, sizes))))
+        changes = slopes(jnp.zeros(len(causes), position.dtype))
+        return [jax.tree.map(itemgetter(index), changes) for index in range(len(causes))]
+
     rubbing = []
     if machine.friction:
         slipping = replace(coasting, ratios=coasting.velocities)
         rubbing = contacts(
             machine.friction, slipping, machine.cylinder, coordinates.nut, lambda slip: jnp.tanh(slip / CREEP)
         )
-    held, friction, locked = balance_with_friction(rubbing, hold)
+    held, friction, locked = balance_with_friction(rubbing, hold, respond)
     return Instant(
         position,
         speed,

@@ -6,10 +6,6 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
-import jax
-import jax.numpy as jnp
-from jaxtyping import Array, Float
-
 from kernels.forces.cylinder import Cylinder, pushed_crank
 from kernels.forces.normal_forces import normal_forces
 from kernels.forces.reactions import Balance
@@ -17,7 +13,7 @@ from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.state import Kinematics
 from kernels.linkage.nut import Nut
 from kernels.linkage.topology import Coordinate, Link
-from kernels.numerics.planar import Scalar, Vec, is_zero, pytree, root
+from kernels.numerics.planar import Scalar, Vec, direction, is_zero, pytree, root
 from kernels.numerics.screws import Wrench, Wrenches, combined, power, scaled
 
 Sense = Callable[[Scalar], Scalar]
@@ -48,6 +44,16 @@ class Contact:
     reactions: dict[str, Vec] = field(default_factory=dict)
     thread_moments: dict[str, Scalar] = field(default_factory=dict)
     """With `reactions`: what the friction adds to the balance's own entries."""
+
+    def added_to(self, held: Balance, size: Scalar) -> Balance:
+        """`held` with those additions, for a normal force of this `size` (N)."""
+        reactions = {pin: held.reactions[pin] + unit * size for pin, unit in self.reactions.items()}
+        moments = {
+            name: held.thread_moments[name] + unit * size for name, unit in self.thread_moments.items()
+        }
+        return replace(
+            held, reactions=held.reactions | reactions, thread_moments=held.thread_moments | moments
+        )
 
 
 def _force_in(joint: str, member: Link = None) -> Callable[[Balance], Vec]:
@@ -115,7 +121,8 @@ def _thread_contacts(friction: Friction, state: Kinematics, nut: Nut, sense: Sen
             return Vec((along * radius - around * lead) / helix)
 
         # A sloping flank wedges: it presses harder than it pushes.
-        return rubbing(thread, normal, root(helix**2 + (radius * jnp.tan(friction.flank_angle)) ** 2))
+        slope = direction(friction.flank_angle)
+        return rubbing(thread, normal, root(helix**2 + (radius * slope.y / slope.x) ** 2))
 
     if is_zero(friction.thread_radius1) or is_zero(friction.thread_radius2):
         raise ValueError("Friction in a nut needs thread_radius1 and thread_radius2. Give both, in m.")
@@ -139,39 +146,27 @@ def contacts(
 
 
 def balance_with_friction(
-    rubbing: list[Contact], hold: Callable[[Wrenches], Balance]
+    rubbing: list[Contact],
+    hold: Callable[[Wrenches], Balance],
+    respond: Callable[[list[Wrenches]], list[Balance]],
 ) -> tuple[Balance, Wrenches, Scalar]:
     """Solve reactions and Coulomb friction together.
 
-    `hold` balances the loads with the further wrenches that it is given, and is linear in those. Returns
-    the reactions, the friction's wrenches, and a flag that is true where the linkage self-locks.
+    `hold` balances the loads with the further wrenches that it is given, and `respond` gives what each of
+    several sets of wrenches adds to that. Returns the reactions, the friction's wrenches, and a flag that is
+    true where the linkage self-locks.
     """
     if not rubbing:
         return hold({}), {}, False
-
-    def with_sizes(sizes: Float[Array, "contact ..."]) -> tuple[Balance, Wrenches]:
-        acting = [(contact, sizes[index]) for index, contact in enumerate(rubbing)]
-        wrenches = combined(*(scaled(contact.wrenches, size) for contact, size in acting))
-        held = hold(wrenches)
-        reactions, moments = dict(held.reactions), dict(held.thread_moments)
-        for contact, size in acting:
-            reactions |= {pin: reactions[pin] + unit * size for pin, unit in contact.reactions.items()}
-            moments |= {name: moments[name] + unit * size for name, unit in contact.thread_moments.items()}
-        return replace(held, reactions=reactions, thread_moments=moments), wrenches
-
-    def normals(sizes: Float[Array, " contact"]) -> Float[Array, "2 contact *batch"]:
-        held = with_sizes(sizes)[0]
-        forces = [contact.normal(held) for contact in rubbing]
-        parts = jnp.stack(
-            jnp.broadcast_arrays(*(force.x for force in forces), *(force.y for force in forces))
-        )
-        return parts.reshape(2, len(forces), *parts.shape[1:])
-
-    causes = jnp.eye(
-        len(rubbing), dtype=jnp.result_type(*jax.tree.leaves([contact.wrenches for contact in rubbing]))
+    free, responses = hold({}), respond([contact.wrenches for contact in rubbing])
+    gains = [cause.added_to(held, 1.0) for cause, held in zip(rubbing, responses, strict=True)]
+    sizes, locked = normal_forces(
+        [contact.normal(free) for contact in rubbing],
+        [[contact.normal(gain) for gain in gains] for contact in rubbing],
     )
-    free, gain = jax.vmap(
-        lambda cause: jax.jvp(normals, (jnp.zeros_like(cause),), (cause,)), out_axes=(None, 2)
-    )(causes)
-    sizes, locked = normal_forces(free, gain)
-    return *with_sizes(sizes), locked
+    acting = list(zip(rubbing, sizes, strict=True))
+    wrenches = combined(*(scaled(contact.wrenches, size) for contact, size in acting))
+    held = hold(wrenches)
+    for contact, size in acting:
+        held = contact.added_to(held, size)
+    return held, wrenches, locked

@@ -14,7 +14,7 @@ from kernels.forces.reactions import Balance, balance
 from kernels.forces.state import State
 from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.state import Kinematics, reading
-from kernels.numerics.arrays import namespace
+from kernels.numerics.arrays import sign
 from kernels.numerics.planar import Scalar, Vec, is_zero
 from kernels.numerics.screws import Wrench, Wrenches, combined, scaled
 
@@ -97,12 +97,13 @@ def solve_forces(
     def hold(further: Wrenches) -> Balance:
         return balance_machine(machine, movement, combined(loads, further))
 
+    def respond(causes: list[Wrenches]) -> list[Balance]:
+        return [balance_machine(machine, movement, cause) for cause in causes]
+
     rubbing = []
     if machine.friction and not is_zero(moving):
-        rubbing = contacts(
-            machine.friction, movement, machine.cylinder, nut, lambda slip: namespace(slip).sign(slip)
-        )
-    held, _, locked = balance_with_friction(rubbing, hold)
+        rubbing = contacts(machine.friction, movement, machine.cylinder, nut, sign)
+    held, _, locked = balance_with_friction(rubbing, hold, respond)
     first = machine.mechanism.structure.drives[0].name
     drive = held.cylinder_force if machine.cylinder else held.torques[first]
     return State(**vars(movement), held=held, drive=drive), locked

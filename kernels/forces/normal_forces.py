@@ -1,26 +1,29 @@
 """The fixed point of dry friction: the sizes n of the contact forces, with n = |free + gain · n|.
 
 Reactions are linear in the friction forces, so Newton's method needs no new balance. Unlike plain
-repetition it stays quick up to the locking limit, and finds a fixed point that repels.
+repetition it stays quick up to the locking limit, and finds a fixed point that repels. It is written out
+entry by entry, so that a batch is a plain vector loop.
 """
 
 from __future__ import annotations
 
-from functools import partial
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any, NamedTuple, TypeAlias
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool, Float
+import numpy as np
 
-from kernels.numerics.planar import root
-from kernels.numerics.sampled import highest
+from kernels.numerics.arrays import is_plain, largest, namespace, where
+from kernels.numerics.matrix import Matrix
+from kernels.numerics.planar import Scalar, Vec, is_zero, minus, plus, times
 
-Free = Float[Array, "2 contact *batch"]
-"""Both components of each contact's force without friction (N)."""
-Gain = Float[Array, "2 contact cause *batch"]
-"""Their change per N of force in each contact."""
-Sizes = Float[Array, "contact *batch"]
-Matrix = Float[Array, "contact cause *batch"]
+Free: TypeAlias = Sequence[Vec]
+"""Each contact's force without friction (N)."""
+Gain: TypeAlias = Sequence[Sequence[Vec]]
+"""`[contact][cause]`: its change per N of force in each contact."""
+Sizes: TypeAlias = Sequence[Scalar]
 
 MOST_STEPS = 40
 MOST_SETBACKS = 5
@@ -28,71 +31,82 @@ MOST_SETBACKS = 5
 ROUNDINGS = 16
 
 
-def normal_forces(free: Free, gain: Gain) -> tuple[Sizes, Bool[Array, "*batch"]]:
+class _Search(NamedTuple):
+    steps: Any
+    sizes: Sizes
+    least_error: Scalar
+    setbacks: Scalar
+    found: Scalar
+
+    @property
+    def goes_on(self) -> Scalar:
+        return ~self.found & (self.setbacks < MOST_SETBACKS)
+
+
+def normal_forces(free: Free, gain: Gain) -> tuple[Sizes, Scalar]:
     """The sizes (N), with their implicit derivative, and where there are none. There they are zero."""
-    sizes, found = _search(*jax.lax.stop_gradient((free, gain)))
-    return _at_fixed_point(jnp.where(found, free, 0), jnp.where(found, gain, 0), sizes), ~found
+    if namespace(*jax.tree.leaves((free, gain))) is np:
+        sizes, found = _search(free, gain)
+        return sizes, ~found
+    frozen = jax.tree.map(lambda it: it if is_plain(it) else jax.lax.stop_gradient(it), (free, gain))
+    sizes, found = _search(*frozen)
+    masked = jax.tree.map(lambda it: it if is_zero(it) else jnp.where(found, it, 0), (free, gain))
+    return _at_fixed_point(masked[0], masked[1], sizes), ~found
 
 
-def _apply(matrix: Array, sizes: Sizes) -> Array:
-    """A product summed by hand: a GPU would take a matmul in reduced precision."""
-    return (matrix * sizes).sum(-sizes.ndim)
+def _forces(free: Free, gain: Gain, sizes: Sizes) -> list[Vec]:
+    return [sum(map(Vec.__mul__, row, sizes), own) for own, row in zip(free, gain, strict=True)]
 
 
-def _identity(like: Sizes) -> Matrix:
-    return jnp.eye(len(like), dtype=like.dtype).reshape(len(like), len(like), *[1] * (like.ndim - 1))
+def _linearised(forces: Sequence[Vec], gain: Gain) -> tuple[list[Vec], Matrix]:
+    """The forces' directions, and the Jacobian of n − |free + gain · n|."""
+    along = [force * (1 / where(force.length() > 0, force.length(), 1.0)) for force in forces]
+    rows = [
+        tuple(minus(float(contact == cause), along[contact].dot(change)) for cause, change in enumerate(row))
+        for contact, row in enumerate(gain)
+    ]
+    return along, Matrix(tuple(rows))
 
 
-def _inverse(matrix: Matrix) -> Matrix:
-    """Gauss-Jordan in place, which keeps the batch innermost where LAPACK would take one matrix at a time."""
-    identity = _identity(matrix[0])
-
-    def eliminate(index: Array, matrix: Matrix) -> Matrix:
-        unit, pivot = identity[index], matrix[index, index]
-        row = jnp.where(unit > 0, 1, matrix[index]) / pivot
-        others = matrix * (1 - unit) - matrix[:, index][:, None] * row
-        return jnp.where(unit[:, None] > 0, row, others)
-
-    return jax.lax.fori_loop(0, len(matrix), eliminate, matrix)
-
-
-def _lengths(forces: Free) -> Sizes:
-    return root(forces[0] ** 2 + forces[1] ** 2)
-
-
-def _linearised(free: Free, gain: Gain, sizes: Sizes) -> tuple[Free, Matrix]:
-    """The forces' directions, and the inverse of the Jacobian of n − |free + gain · n|."""
-    forces = free + _apply(gain, sizes)
-    lengths = _lengths(forces)
-    along = forces / jnp.where(lengths > 0, lengths, 1)
-    return along, _inverse(_identity(sizes) - (along[:, :, None] * gain).sum(0))
-
-
-def _search(free: Free, gain: Gain) -> tuple[Sizes, Array]:
+def _search(free: Free, gain: Gain) -> tuple[Sizes, Scalar]:
     """From the forces without friction, so that of several fixed points it finds their continuation."""
-    precision, load = jnp.finfo(free.dtype).eps, highest(_lengths(free))
+    leaves = jax.tree.leaves((free, gain))
+    xp = namespace(*leaves)
+    zero = xp.zeros(np.broadcast_shapes(*map(np.shape, leaves)), xp.result_type(*leaves))
+    precision, load = float(xp.finfo(zero.dtype).eps), largest(force.length() for force in free) + zero
+    reach = [
+        largest(plus(abs(row[cause].x), abs(row[cause].y)) for row in gain) for cause in range(len(gain))
+    ]
 
-    def step(carry: tuple[Array, ...]) -> tuple[Array, ...]:
-        count, sizes, shortfall, least, setbacks, found = carry
-        searching = ~found & (setbacks < MOST_SETBACKS)
-        sizes = jnp.where(searching, sizes + _apply(_linearised(free, gain, sizes)[1], shortfall), sizes)
-        shortfall = _lengths(free + _apply(gain, sizes)) - sizes
-        error, terms = highest(abs(shortfall)), load + highest(_apply(abs(gain).sum(0), abs(sizes)))
-        setbacks += jnp.where(jnp.isfinite(error), error >= 0.99 * least, MOST_SETBACKS).astype(jnp.int32)
-        found |= searching & (error <= ROUNDINGS * precision * terms)
-        return count + 1, sizes, shortfall, jnp.minimum(least, error), setbacks, found
+    def step(now: _Search) -> _Search:
+        forces = _forces(free, gain, now.sizes)
+        shortfall = [force.length() - size for force, size in zip(forces, now.sizes, strict=True)]
+        error, terms = (
+            largest(map(abs, shortfall)),
+            reduce(plus, map(times, reach, map(abs, now.sizes)), load),
+        )
+        setback = where(xp.isfinite(error), error >= 0.99 * now.least_error, MOST_SETBACKS)
+        judged = now._replace(
+            steps=now.steps + 1,
+            least_error=where(now.steps > 0, xp.minimum(now.least_error, error), np.inf),
+            setbacks=now.setbacks + setback.astype(zero.dtype),
+            found=now.found | (now.goes_on & (error <= ROUNDINGS * precision * terms)),
+        )
+        changes = _linearised(forces, gain)[1].solve_unpivoted(shortfall)
+        moved = zip(now.sizes, changes, strict=True)
+        return judged._replace(sizes=[where(judged.goes_on, size + change, size) for size, change in moved])
 
-    def unfinished(carry: tuple[Array, ...]) -> Array:
-        count, *_, setbacks, found = carry
-        return (count < MOST_STEPS) & jnp.any(~found & (setbacks < MOST_SETBACKS))
+    def unfinished(now: _Search) -> Scalar:
+        return (now.steps < MOST_STEPS) & now.goes_on.any()
 
-    like = partial(jnp.full_like, load)
-    counts = like(0, jnp.int32), like(False, bool)
-    start: tuple[Array, ...] = (jnp.int32(0), jnp.zeros_like(free[0]), _lengths(free), like(jnp.inf), *counts)
-    _, sizes, *_, found = jax.lax.while_loop(unfinished, step, start)
+    last = _Search(np.int32(0), [zero] * len(free), zero + np.inf, zero, zero > 0)
+    if xp is jnp:
+        last = jax.lax.while_loop(unfinished, step, last)
+    while xp is np and unfinished(last):
+        last = step(last)
     # So near the limit that the load drowns in the forces' rounding, a fixed point means nothing.
-    found &= highest(sizes) * precision**0.5 <= load
-    return jnp.where(found, sizes, 0), found
+    found = last.found & (largest(last.sizes) * precision**0.5 <= load)
+    return [where(found, size, 0) for size in last.sizes], found
 
 
 @jax.custom_jvp
@@ -101,7 +115,8 @@ def _at_fixed_point(free: Free, gain: Gain, sizes: Sizes) -> Sizes:
 
 
 @_at_fixed_point.defjvp
-def _implicit_change(primals: tuple[Array, ...], tangents: tuple[Array, ...]) -> tuple[Sizes, Sizes]:
+def _implicit_change(primals: tuple[Any, ...], tangents: tuple[Any, ...]) -> tuple[Sizes, Sizes]:
     sizes = _at_fixed_point(*primals)
-    along, inverse = _linearised(primals[0], primals[1], sizes)
-    return sizes, _apply(inverse, (along * (tangents[0] + _apply(tangents[1], sizes))).sum(0))
+    along, jacobian = _linearised(_forces(primals[0], primals[1], sizes), primals[1])
+    changes = _forces(tangents[0], tangents[1], sizes)
+    return sizes, jacobian.solve_unpivoted(list(map(Vec.dot, along, changes)))

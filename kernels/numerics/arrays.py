@@ -32,6 +32,10 @@ def where(condition: Scalar, chosen: Scalar, otherwise: Scalar) -> Scalar:
     return namespace(condition, chosen, otherwise).where(condition, chosen, otherwise)
 
 
+def sign(value: Scalar) -> Scalar:
+    return float(np.sign(value)) if is_plain(value) else namespace(value).sign(value)
+
+
 def largest(values: Iterable[Scalar]) -> Scalar:
     """The elementwise maximum."""
     return reduce(lambda a, b: max(a, b) if is_plain(a, b) else namespace(a, b).maximum(a, b), values)
