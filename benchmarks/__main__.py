@@ -19,6 +19,7 @@ def main() -> None:
     measurements = (
         engines.engines,
         engines.gradients,
+        scale.analysis,
         scale.scale,
         scale.runs,
         operations.operations,

@@ -106,6 +106,27 @@ def scale(devices: Devices) -> str:
     return table(["what", "measured"], rows)
 
 
+def analysis(_: Devices) -> str:
+    """`assur4 analyze`, table and plot, on each reference linkage, beside the import of its libraries."""
+    files = sorted((Path(__file__).parents[1] / "tests" / "linkages").glob("*.toml"))
+    firsts, laters, imports = [], [], []
+    for file in files:
+        with tempfile.TemporaryDirectory() as cache:
+            command = "analyze", file, "--out", Path(cache, "table.csv")
+            first, *later = (measured(*command, cache=cache).seconds for _ in range(1 + REPEATS))
+        began = time.perf_counter()
+        subprocess.run([sys.executable, "-c", "import jax, matplotlib.figure, pandas"], check=True)
+        imports.append(time.perf_counter() - began)
+        firsts.append(first)
+        laters.append(min(later))
+    rows = [
+        [name, f"{min(seconds):.1f} to {max(seconds):.1f} s", f"{sum(seconds) / sum(imports):.2f}"]
+        for name, seconds in (("with an empty cache", firsts), (f"the best of {REPEATS} more", laters))
+    ]
+    header = [f"`assur4 analyze`, {len(files)} linkages", "time", "over importing JAX, pandas and matplotlib"]
+    return table(header, rows)
+
+
 def runs(devices: Devices) -> str:
     """Each study as a user first runs it, with nothing compiled."""
     rows = []

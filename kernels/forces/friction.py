@@ -13,6 +13,7 @@ from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.state import Kinematics
 from kernels.linkage.nut import Nut
 from kernels.linkage.topology import Coordinate, Link
+from kernels.numerics.arrays import namespace
 from kernels.numerics.planar import Scalar, Vec, direction, is_zero, pytree, root
 from kernels.numerics.screws import Wrench, Wrenches, combined, power, scaled
 
@@ -160,10 +161,12 @@ def balance_with_friction(
         return hold({}), {}, False
     free, responses = hold({}), respond([contact.wrenches for contact in rubbing])
     gains = [cause.added_to(held, 1.0) for cause, held in zip(rubbing, responses, strict=True)]
-    sizes, locked = normal_forces(
-        [contact.normal(free) for contact in rubbing],
-        [[contact.normal(gain) for gain in gains] for contact in rubbing],
-    )
+    forces = [contact.normal(held) for contact in rubbing for held in (free, *gains)]
+    parts = [*(force.x for force in forces), *(force.y for force in forces)]
+    xp = namespace(*parts)
+    table = xp.stack(xp.broadcast_arrays(*parts))
+    table = table.reshape(2, len(rubbing), -1, *table.shape[1:])
+    sizes, locked = normal_forces(table[:, :, 0], table[:, :, 1:])
     acting = list(zip(rubbing, sizes, strict=True))
     wrenches = combined(*(scaled(contact.wrenches, size) for contact, size in acting))
     held = hold(wrenches)

@@ -33,18 +33,12 @@ class Matrix:
         if size <= LARGEST_BY_CRAMER:
             inverse = _inverse(self.determinant)
             return [times(_alternating(right, self.rows, column), inverse) for column in range(size)]
-        return _substituted(_triangular([(*row, value) for row, value in zip(self.rows, right, strict=True)]))
-
-    def solve_unpivoted(self, right: Sequence[Scalar]) -> list[Scalar]:
-        """The same by Gauss's elimination, in a third of the work, for a matrix with a strong diagonal."""
-        rows = [[*row, value] for row, value in zip(self.rows, right, strict=True)]
-        for column, upper in enumerate(rows):
-            inverse = _inverse(upper[column])
-            for lower in rows[column + 1 :]:
-                factor = times(lower[column], inverse)
-                for at in range(column + 1, len(upper)):
-                    lower[at] = minus(lower[at], times(factor, upper[at]))
-        return _substituted(rows)
+        rows = _triangular([(*row, value) for row, value in zip(self.rows, right, strict=True)])
+        found: list[Scalar] = []
+        for index, row in reversed(list(enumerate(rows))):
+            rest = reduce(minus, map(times, row[index + 1 : size], found), row[size])
+            found.insert(0, times(rest, _inverse(row[index])))
+        return found
 
     def transposed(self) -> Matrix:
         return Matrix(tuple(zip(*self.rows, strict=True)))
@@ -52,15 +46,6 @@ class Matrix:
 
 def _inverse(value: Scalar) -> Scalar:
     return 1 / where(value == 0, 1, value)
-
-
-def _substituted(rows: Rows) -> list[Scalar]:
-    """The solution of an upper triangular system whose last column is its right side."""
-    found: list[Scalar] = []
-    for index, row in reversed(list(enumerate(rows))):
-        rest = reduce(minus, map(times, row[index + 1 : -1], found), row[-1])
-        found.insert(0, times(rest, _inverse(row[index])))
-    return found
 
 
 def _expanded(rows: Rows) -> Scalar:

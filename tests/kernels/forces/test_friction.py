@@ -102,8 +102,7 @@ def test_a_contraction_always_has_its_fixed_point_found(seed, strength):
     free = generator.normal(size=(2, 7, 200)) * 10 ** generator.uniform(-6, 0, (7, 200))
     gain = generator.normal(size=(2, 7, 7, 200))
     gain *= strength / np.hypot(*gain).sum(1, keepdims=True)
-    entries = list(map(Vec, *free)), [list(map(Vec, *row)) for row in gain.swapaxes(0, 1)]
-    sizes, locked = jax.device_get(_normal_forces(*entries))
-    np.testing.assert_allclose(normal_forces(*entries)[0], sizes, rtol=0, atol=1e-10)
+    sizes, locked = jax.device_get(_normal_forces(free, gain))
     assert not locked.any()
+    np.testing.assert_allclose(normal_forces(free, gain)[0], sizes, rtol=0, atol=1e-10)
     np.testing.assert_allclose(sizes, np.hypot(*(free + (gain * sizes).sum(2))), rtol=0, atol=1e-13)
