@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from operator import itemgetter
 from typing import Any
 
 import jax
@@ -88,11 +87,11 @@ def solve_instant(
         movement = moving(accelerated(further))
         return balance_machine(machine, movement, combined(applied_wrenches(machine, movement), further))
 
-    def respond(causes: list[Wrenches]) -> list[Balance]:
+    def respond(further: Wrenches) -> Balance:
         """Friction changes the acceleration too, and so the inertia that the joints carry."""
-        slopes = jax.jacfwd(lambda sizes: hold(combined(*map(scaled, causes, sizes))))
-        changes = slopes(jnp.zeros(len(causes), position.dtype))
-        return [jax.tree.map(itemgetter(index), changes) for index in range(len(causes))]
+        rows = jax.tree.map(lambda part: part + jnp.zeros(len(rubbing), position.dtype), further)
+        nothing = jax.tree.map(lambda part: jnp.zeros_like(part[0]), rows)
+        return jax.vmap(lambda row: jax.jvp(hold, (nothing,), (row,))[1])(rows)
 
     rubbing = []
     if machine.friction:

@@ -6,8 +6,12 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
+import jax
+import numpy as np
+from jaxtyping import Array, Float
+
 from kernels.forces.cylinder import Cylinder, pushed_crank
-from kernels.forces.normal_forces import normal_forces
+from kernels.forces.normal_forces import Sizes, normal_forces
 from kernels.forces.reactions import Balance
 from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.state import Kinematics
@@ -45,16 +49,6 @@ class Contact:
     reactions: dict[str, Vec] = field(default_factory=dict)
     thread_moments: dict[str, Scalar] = field(default_factory=dict)
     """With `reactions`: what the friction adds to the balance's own entries."""
-
-    def added_to(self, held: Balance, size: Scalar) -> Balance:
-        """`held` with those additions, for a normal force of this `size` (N)."""
-        reactions = {pin: held.reactions[pin] + unit * size for pin, unit in self.reactions.items()}
-        moments = {
-            name: held.thread_moments[name] + unit * size for name, unit in self.thread_moments.items()
-        }
-        return replace(
-            held, reactions=held.reactions | reactions, thread_moments=held.thread_moments | moments
-        )
 
 
 def _force_in(joint: str, member: Link = None) -> Callable[[Balance], Vec]:
@@ -147,29 +141,36 @@ def contacts(
 
 
 def balance_with_friction(
-    rubbing: list[Contact],
-    hold: Callable[[Wrenches], Balance],
-    respond: Callable[[list[Wrenches]], list[Balance]],
+    rubbing: list[Contact], hold: Callable[[Wrenches], Balance], respond: Callable[[Wrenches], Balance]
 ) -> tuple[Balance, Wrenches, Scalar]:
     """Solve reactions and Coulomb friction together.
 
-    `hold` balances the loads with the further wrenches that it is given, and `respond` gives what each of
-    several sets of wrenches adds to that. Returns the reactions, the friction's wrenches, and a flag that is
-    true where the linkage self-locks.
+    `hold` balances the loads with the further wrenches that it is given. `respond` gives just what those add,
+    for wrenches with one more leading axis. Returns the reactions, the friction's wrenches, and a flag that
+    is true where the linkage self-locks.
     """
     if not rubbing:
         return hold({}), {}, False
-    free, responses = hold({}), respond([contact.wrenches for contact in rubbing])
-    gains = [cause.added_to(held, 1.0) for cause, held in zip(rubbing, responses, strict=True)]
-    forces = [contact.normal(held) for contact in rubbing for held in (free, *gains)]
-    parts = [*(force.x for force in forces), *(force.y for force in forces)]
-    xp = namespace(*parts)
-    table = xp.stack(xp.broadcast_arrays(*parts))
-    table = table.reshape(2, len(rubbing), -1, *table.shape[1:])
-    sizes, locked = normal_forces(table[:, :, 0], table[:, :, 1:])
-    acting = list(zip(rubbing, sizes, strict=True))
-    wrenches = combined(*(scaled(contact.wrenches, size) for contact, size in acting))
-    held = hold(wrenches)
-    for contact, size in acting:
-        held = contact.added_to(held, size)
-    return held, wrenches, locked
+
+    def with_sizes(balance: Callable[[Wrenches], Balance], sizes: Sizes) -> tuple[Balance, Wrenches]:
+        acting = list(zip(rubbing, sizes, strict=True))
+        wrenches = combined(*(scaled(contact.wrenches, size) for contact, size in acting))
+        held = balance(wrenches)
+        reactions, moments = dict(held.reactions), dict(held.thread_moments)
+        for contact, size in acting:
+            reactions |= {pin: reactions[pin] + unit * size for pin, unit in contact.reactions.items()}
+            moments |= {name: moments[name] + unit * size for name, unit in contact.thread_moments.items()}
+        return replace(held, reactions=reactions, thread_moments=moments), wrenches
+
+    def normals(held: Balance, like: Scalar) -> Float[Array, "2 contact *like"]:
+        forces = [contact.normal(held) for contact in rubbing]
+        parts = [*(force.x + like for force in forces), *(force.y + like for force in forces)]
+        return xp.stack(parts).reshape(2, len(forces), *like.shape)
+
+    unrubbed, count = hold({}), len(rubbing)
+    leaves = jax.tree.leaves((unrubbed, [contact.wrenches for contact in rubbing]))
+    xp, shape = namespace(*leaves), np.broadcast_shapes(*map(np.shape, leaves))
+    zero = xp.zeros((count, *shape), xp.result_type(*leaves))
+    causes = xp.eye(count, dtype=zero.dtype).reshape(count, count, *[1] * len(shape))
+    sizes, locked = normal_forces(normals(unrubbed, zero[0]), normals(with_sizes(respond, causes)[0], zero))
+    return *with_sizes(hold, sizes), locked

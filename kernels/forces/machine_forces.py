@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 from kernels.forces.friction import balance_with_friction, contacts
@@ -97,13 +98,10 @@ def solve_forces(
     def hold(further: Wrenches) -> Balance:
         return balance_machine(machine, movement, combined(loads, further))
 
-    def respond(causes: list[Wrenches]) -> list[Balance]:
-        return [balance_machine(machine, movement, cause) for cause in causes]
-
     rubbing = []
     if machine.friction and not is_zero(moving):
         rubbing = contacts(machine.friction, movement, machine.cylinder, nut, sign)
-    held, _, locked = balance_with_friction(rubbing, hold, respond)
+    held, _, locked = balance_with_friction(rubbing, hold, partial(balance_machine, machine, movement))
     first = machine.mechanism.structure.drives[0].name
     drive = held.cylinder_force if machine.cylinder else held.torques[first]
     return State(**vars(movement), held=held, drive=drive), locked
