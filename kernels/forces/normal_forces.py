@@ -62,7 +62,8 @@ def _forces(free: Free, gain: Gain, sizes: Sizes) -> Vec:
 
 
 def _direction(forces: Vec) -> Vec:
-    return forces * (1 / where(forces.length() > 0, forces.length(), 1))
+    length = forces.length()
+    return forces * (1 / where(length > 0, length, 1))
 
 
 def _settled(along: Vec, gain: Gain, push: Sizes) -> Sizes:
@@ -82,13 +83,14 @@ def _settled(along: Vec, gain: Gain, push: Sizes) -> Sizes:
 def _search(free: Free, gain: Gain) -> tuple[Sizes, Array]:
     """From the forces without friction, so that of several fixed points it finds their continuation."""
     xp, load = namespace(free, gain), largest(Vec(*free).length())
-    precision, reach = float(xp.finfo(free.dtype).eps), largest(abs(gain[0]) + abs(gain[1]))
+    precision = float(xp.finfo(free.dtype).eps)
 
     def step(now: _Search) -> _Search:
         change = _settled(_direction(now.forces), gain, now.forces.length() - now.sizes)
         sizes = where(now.goes_on, now.sizes + change, now.sizes)
         forces = _forces(free, gain, sizes)
-        error, terms = largest(abs(forces.length() - sizes)), reduce(add, reach * abs(sizes), load)
+        error = largest(abs(forces.length() - sizes))
+        terms = load + largest(_product(abs(gain[0]) + abs(gain[1]), abs(sizes)))
         setback = where(xp.isfinite(error), error >= 0.99 * now.least_error, MOST_SETBACKS)
         found = now.found | (now.goes_on & (error <= ROUNDINGS * precision * terms))
         setbacks = now.setbacks + setback.astype(load.dtype)

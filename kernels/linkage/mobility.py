@@ -34,7 +34,8 @@ class Constraints(NamedTuple):
         return self._replace(matrix=self.matrix[: len(self.matrix) - self.drives], drives=0)
 
     def by_link(self, columns: Bool[np.ndarray, "column ..."]) -> Bool[np.ndarray, "link ..."]:
-        return columns[: 3 * len(self.links)].reshape(len(self.links), 3, *columns.shape[1:]).sum(1) > 0
+        triples = columns[: 3 * len(self.links)].reshape(len(self.links), 3, *columns.shape[1:])
+        return np.asarray(triples.any(1))
 
     def named(self, columns: Bool[np.ndarray, " column"]) -> list[Link]:
         return [link for link, chosen in zip(self.links, self.by_link(columns), strict=True) if chosen]
@@ -124,7 +125,7 @@ def defects(system: Constraints) -> Defects:
         left, values, right = np.linalg.svd(matrix / np.linalg.norm(matrix, axis=1, keepdims=True))
         rank = int((values > SINGULAR * values[0]).sum())
         moving, stressed = (np.asarray((abs(space[rank:]) > 1e-4).any(0)) for space in (right, left.T))
-    loose, held = system.named(moving), system.named((matrix[stressed] != 0).sum(0) > 0)
+    loose, held = system.named(moving), system.named(np.asarray(matrix[stressed].any(0)))
     return Defects(matrix.shape[1] - rank, loose, len(matrix) - rank, held, stressed)
 
 
