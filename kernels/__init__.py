@@ -3,7 +3,7 @@
 from kernels.assembly.modes import Modes, assembly_modes
 from kernels.forces.cylinder import Cylinder
 from kernels.forces.friction import Friction
-from kernels.forces.loads import Load, LoadFunction, LoadTable
+from kernels.forces.loads import Load, LoadFunction, LoadTable, VariableLoad
 from kernels.forces.machine import STANDARD_GRAVITY, Hold, Machine
 from kernels.forces.mass import Mass, rod_masses
 from kernels.forces.state import State
@@ -59,6 +59,7 @@ __all__ = [
     "State",
     "Status",
     "Stroke",
+    "VariableLoad",
     "Vec",
     "assembly_modes",
     "crossing",

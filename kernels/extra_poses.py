@@ -5,6 +5,8 @@ A peak often sits on a corner, and an optimiser would learn to hide it between t
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -16,7 +18,8 @@ from kernels.forces.machine_forces import counted_from_lowest
 from kernels.kinematics.branch import Branch, default_tolerance
 from kernels.kinematics.closure import close_loops, closure_error, jacobian
 from kernels.kinematics.placement import Placement, place
-from kernels.kinematics.state import reading
+from kernels.kinematics.state import Kinematics, kinematics, reading, without_forces, wound_links
+from kernels.linkage.topology import Link
 from kernels.numerics.planar import Scalar
 from kernels.numerics.sampled import at_pose, crossing, highest_pose, nearest_pose, progress_of, summit
 
@@ -75,13 +78,44 @@ def hold_progress(machine: Machine, branch: Branch) -> Rows:
     return jnp.stack([-play, 0 * play, play])
 
 
-def place_at(
+def rough_turns(branch: Branch) -> dict[Link, Array]:
+    """At each pose, the angles (rad) of the links whose whole turns are counted."""
+    placed, like = branch.placed, 0 * branch.progress * branch.margin
+    return {
+        link: jnp.unwrap(placed.frames[link].axis.angle() + like, axis=0)
+        for link in wound_links(placed.layout.structure)
+    }
+
+
+def thinned(movement: Kinematics, poses: int, wanted: int | None) -> Kinematics:
+    """Every so manyth of its `poses`, both ends included: as few as leave the `wanted` number."""
+    stride = thinning(poses, wanted)
+    bare = replace(without_forces(movement), placed=movement.placed.with_layout(None))
+    rank = max(map(jnp.ndim, jax.tree.leaves(bare)))
+
+    def thin(values: Scalar) -> Scalar:
+        if jnp.ndim(values) < rank or len(values) < poses or stride == 1:
+            return values
+        return jax.lax.slice_in_dim(values, 0, poses, stride)
+
+    few = jax.tree.map(thin, bare)
+    return replace(few, placed=few.placed.with_layout(movement.placed.layout))
+
+
+def thinning(poses: int, wanted: int | None) -> int:
+    """The longest stride through so many `poses` that ends on the last, and meets the `wanted` number."""
+    longest = max((poses - 1) // (wanted - 1), 1) if wanted else 1
+    return next(stride for stride in range(longest, 0, -1) if (poses - 1) % stride == 0)
+
+
+def movement_at(
     machine: Machine,
     branch: Branch,
     known: Float[np.ndarray, " pose"],
     progress: Rows,
-    tolerance: float | None,
-) -> tuple[Placement, Bool[Array, "row *batch"]]:
+    moving: Scalar = 1.0,
+    tolerance: float | None = None,
+) -> tuple[Kinematics, Bool[Array, "row *batch"]]:
     """The mechanism at any progress, from the nearest `known` pose, and whether it is on the same branch."""
     layout, nearest = branch.placed.layout, nearest_pose(known, jax.lax.stop_gradient(progress))
     followers = {carrier.key: branch.pose[carrier.key] for carrier in layout.structure.followers}
@@ -91,4 +125,5 @@ def place_at(
     sound = closure_error(placed) + 0 * progress <= (tolerance or default_tolerance(progress.dtype))
     for group, sign in zip(layout.structure.groups, branch.signs, strict=True):
         sound &= jacobian(placed, group).determinant * sign > 0
-    return placed, sound
+    turns = {link: at_pose(turn, nearest) for link, turn in rough_turns(branch).items()}
+    return replace(kinematics(placed, machine.motion, progress, moving), turns=turns), sound

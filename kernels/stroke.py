@@ -2,26 +2,33 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import partial
-from typing import Any
 
 import jax
 import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from kernels.extra_poses import corner_progress, hold_progress, lowest_points, peak_progress, place_at
+from kernels.extra_poses import (
+    corner_progress,
+    hold_progress,
+    lowest_points,
+    movement_at,
+    peak_progress,
+    rough_turns,
+    thinned,
+)
+from kernels.forces.load_cases import WorstCases, combinations, in_all_cases, worst_of_cases
 from kernels.forces.loads import LoadTable
 from kernels.forces.machine import Machine
 from kernels.forces.machine_forces import Lowest, peak_efforts, solve_forces
 from kernels.forces.state import State, largest_square
 from kernels.kinematics.branch import Branch, follow_branch, pose_progress, shielded
-from kernels.kinematics.placement import Placement
-from kernels.kinematics.state import kinematics, wound_links
+from kernels.kinematics.state import Kinematics, kinematics
 from kernels.numerics.arrays import largest
 from kernels.numerics.planar import Scalar, pytree, root
-from kernels.numerics.sampled import at_pose, highest, nearest_pose
+from kernels.numerics.sampled import highest
 from kernels.status import Status
 
 
@@ -49,6 +56,8 @@ class Stroke:
     """In N, over the stroke, between its poses too, and the holding case."""
     peak_drive: Float[Array, "*batch"]
     """Likewise: the largest effort of the drives that have the first one's unit (N·m or N)."""
+    cases: tuple[WorstCases, ...] = field(default=(), kw_only=True)
+    """With load cases or friction both ways: the worst forces at some of the poses, then at any corners."""
 
 
 def solve_stroke(
@@ -70,24 +79,32 @@ def solve_stroke(
         newton_steps=newton_steps,
         tolerance=tolerance,
     )
+    return stroke_along(machine, branch, poses, tolerance=tolerance)
+
+
+def stroke_along(
+    machine: Machine,
+    branch: Branch,
+    poses: int | Float[np.ndarray, " pose"],
+    *,
+    tolerance: float | None = None,
+    friction_steps: int | None = None,
+    case_poses: int | None = None,
+) -> Stroke:
+    """`solve_stroke` on a branch that has been followed at these `poses`.
+
+    `friction_steps` is that of `solve_forces`. Load cases take only about `case_poses`, if that is given.
+    """
     machine, branch = _shielded(machine, branch)
     lowest = {name: low for name, (_, low) in lowest_points(machine, branch.placed, branch.progress).items()}
-    turns = {
-        link: jnp.unwrap(
-            branch.placed.frames[link].axis.angle() + 0 * branch.progress * branch.margin, axis=0
-        )
-        for link in wound_links(machine.mechanism.structure)
-    }
-    states, status = _solve(machine, branch, branch.placed, branch.progress, lowest, turns, branch.status)
+    solve = partial(_solve, machine, branch, lowest, friction_steps)
+    steps = kinematics(branch.placed, machine.motion, branch.progress)
+    states, status = solve(replace(steps, turns=rough_turns(branch)), branch.progress, branch.status)
     whole_stroke = status == 0
 
     def solve_at(progress: Array, status: Array, moving: float = 1.0) -> tuple[State, Array]:
-        placed, on_branch = place_at(machine, branch, pose_progress(poses), progress, tolerance)
-        status = _failing(status, ~on_branch, Status.DEAD_POINT)
-        rough = {
-            link: at_pose(turn, nearest_pose(pose_progress(poses), progress)) for link, turn in turns.items()
-        }
-        return _solve(machine, branch, placed, progress, lowest, rough, status, moving)
+        movement, on_branch = movement_at(machine, branch, pose_progress(poses), progress, moving, tolerance)
+        return solve(movement, progress, _failing(status, ~on_branch, Status.DEAD_POINT), moving)
 
     # The peaks are read from these few poses alone, so their derivatives cost little.
     corners = corner_progress(machine, branch.placed, branch.progress, branch.reached)
@@ -97,6 +114,14 @@ def solve_stroke(
     if machine.hold:
         holds, status = solve_at(hold_progress(machine, branch), status, moving=0.0)
     sizes = [_sizes(machine, state) for state in (critical, holds) if state]
+    cases = []
+    if combinations(machine):
+        loaded = in_all_cases(machine, states.drive)
+        for movement in [thinned(states, len(branch.progress), case_poses), *[critical] * bool(corners)]:
+            worst, locked = worst_of_cases(loaded, movement, lowest, friction_steps)
+            status = _failing(status, locked, Status.SELF_LOCKING)
+            cases.append(worst)
+            sizes.append(_case_sizes(machine, worst))
     reaction_squared, drive = (largest(map(highest, size)) for size in zip(*sizes, strict=True))
 
     sound, corner_count = status == 0, sum(map(len, corners))
@@ -112,6 +137,7 @@ def solve_stroke(
         closure_error=jnp.where(sound, branch.closure_error, jnp.nan),
         peak_reaction=jnp.where(sound, root(reaction_squared), jnp.nan),
         peak_drive=jnp.where(sound, drive, jnp.nan),
+        cases=jax.tree.map(lambda values: jnp.where(sound, values, jnp.nan), tuple(cases)),
     )
 
 
@@ -127,19 +153,18 @@ def _shielded(machine: Machine, branch: Branch) -> tuple[Machine, Branch]:
 def _solve(
     machine: Machine,
     branch: Branch,
-    placed: Placement,
-    progress: Array,
     lowest: Lowest,
-    turns: dict[Any, Array],
+    friction_steps: int | None,
+    movement: Kinematics,
+    progress: Array,
     status: Array,
     moving: float = 1.0,
 ) -> tuple[State, Array]:
-    """Movement and forces at closed poses, and `status` with the failures that they show."""
-    movement = replace(kinematics(placed, machine.motion, progress, moving), turns=turns)
+    """The forces of a movement, and `status` with the failures that they show."""
     if machine.cylinder:
-        leverage = machine.cylinder.lever(placed) * machine.cylinder.lever(branch.placed)[0]
+        leverage = machine.cylinder.lever(movement.placed) * machine.cylinder.lever(branch.placed)[0]
         status = _failing(status, ~(leverage > 0), Status.DEAD_POINT)
-    state, locked = solve_forces(machine, movement, moving, lowest)
+    state, locked = solve_forces(machine, movement, moving, lowest, friction_steps)
     shape = jnp.broadcast_shapes(progress.shape, status.shape)
     if locked is not False:
         status = _failing(status, jnp.broadcast_to(locked, shape), Status.SELF_LOCKING)
@@ -155,6 +180,11 @@ def _sizes(machine: Machine, state: State) -> tuple[Array, Array]:
     reaction = largest_square(state.reactions, machine.exclude_from_peak)
     like = jnp.zeros_like(state.drive)
     return reaction + like, largest(map(abs, peak_efforts(machine, state))) + like
+
+
+def _case_sizes(machine: Machine, worst: WorstCases) -> tuple[Array, Array]:
+    counted = [square for joint, square in worst.squares.items() if joint not in machine.exclude_from_peak]
+    return largest(counted), largest(worst.drives)
 
 
 def _masked(state: State, sound: Bool[Array, "*batch"], rows: slice = slice(None)) -> State:

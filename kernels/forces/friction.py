@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 from itertools import combinations
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
@@ -17,12 +18,14 @@ from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.state import Kinematics
 from kernels.linkage.nut import Nut
 from kernels.linkage.topology import Coordinate, Link
-from kernels.numerics.arrays import namespace
-from kernels.numerics.planar import Scalar, Vec, direction, is_zero, pytree, root
+from kernels.numerics.arrays import largest, namespace, where
+from kernels.numerics.planar import STATIC, Scalar, Vec, direction, is_zero, pytree, root
 from kernels.numerics.screws import Wrench, Wrenches, combined, power, scaled
 
 Sense = Callable[[Scalar], Scalar]
 """From a slip, as an angular rate, to the share of the friction that acts, from −1 to 1."""
+SETTLED = 1e-4
+"""The most that a further step of friction may change the forces, as a share of them."""
 
 
 @pytree
@@ -38,6 +41,14 @@ class Friction:
     """Likewise between nut and frame."""
     flank_angle: Scalar = field(default=0.0, metadata={"unit": "deg"})
     """Half the threads' profile angle (rad): zero for a square thread."""
+    pin_radii: dict[str, Scalar] = field(default_factory=dict)
+    """In m, for the pins that have a radius of their own."""
+    both_ways: bool = field(default=False, metadata=STATIC)
+    """Whether the stroke back counts in the peaks too: the same poses, with friction reversed."""
+
+    def circle(self, pin: str) -> Scalar:
+        """The radius of a pin's friction circle (m): its friction couple per N of force."""
+        return self.coefficient * self.pin_radii.get(pin, self.pin_radius)
 
 
 @dataclass(frozen=True)
@@ -61,9 +72,9 @@ def _pin_contacts(friction: Friction, state: Kinematics, sense: Sense) -> Iterat
     Of three members it turns with the one of middle speed. That is the same as each pair i, j rubbing under
     (Fᵢ + Fⱼ) / (n − 2) − ΣF / ((n − 1)(n − 2)), which for more than three is an estimate.
     """
-    topology, circle = state.placed.layout.topology, friction.coefficient * friction.pin_radius
+    topology = state.placed.layout.topology
     for pin in topology.pins:
-        members, couples = topology.members[pin], {}
+        members, couples, circle = topology.members[pin], {}, friction.circle(pin)
         for first, second in combinations(members, 2):
             couple = circle * sense(state.ratios[first].angular - state.ratios[second].angular)
             couples[first, second] = {first: Wrench(moment=-couple), second: Wrench(moment=couple)}
@@ -93,7 +104,7 @@ def _cylinder_contacts(
     crank, span, lug = state.ratios[link], cylinder.span(state.placed), state.arm(link, cylinder.lug)
     swing = span.cross(crank.at(lug)) / span.dot(span)
     for pin, slip, on_crank in (("anchor", swing, 0.0), ("lug", swing - crank.angular, 1.0)):
-        couple = friction.coefficient * friction.pin_radius * sense(slip)
+        couple = friction.circle(pin) * sense(slip)
         shear = span.perpendicular() * (couple / span.dot(span))
         wrenches = {link: Wrench.of(-shear, lug, couple * on_crank)}
         yield Contact(_force_in(pin), wrenches, {"anchor": -shear, "lug": shear})
@@ -132,12 +143,62 @@ def contacts(
 ) -> list[Contact]:
     """Every place that rubs. `sense` gets each slip in the measure of `state.ratios`."""
     found = list(_guide_contacts(friction, state, sense))
-    if not is_zero(friction.pin_radius):
+    if friction.pin_radii or not is_zero(friction.pin_radius):
         found += _pin_contacts(friction, state, sense)
         found += _cylinder_contacts(friction, state, cylinder, sense) if cylinder else ()
     if nut:
         found += _thread_contacts(friction, state, nut, sense)
     return found
+
+
+def _rubbed(
+    rubbing: list[Contact], balance: Callable[[Wrenches], Balance], sizes: Sizes | list[Scalar]
+) -> tuple[Balance, Wrenches]:
+    """The `balance` of the friction that normal forces of these `sizes` (N) cause, and its wrenches."""
+    acting = list(zip(rubbing, sizes, strict=True))
+    wrenches = combined(*(scaled(contact.wrenches, size) for contact, size in acting))
+    held = balance(wrenches)
+    reactions, moments = dict(held.reactions), dict(held.thread_moments)
+    for contact, size in acting:
+        reactions |= {pin: reactions[pin] + unit * size for pin, unit in contact.reactions.items()}
+        moments |= {name: moments[name] + unit * size for name, unit in contact.thread_moments.items()}
+    return replace(held, reactions=reactions, thread_moments=moments), wrenches
+
+
+def _normal_sizes(rubbing: list[Contact], held: Balance) -> list[Scalar]:
+    return [contact.normal(held).length() for contact in rubbing]
+
+
+def _change(before: list[Scalar], after: list[Scalar]) -> Scalar:
+    """The largest change of a normal force, as a share of the largest force."""
+    size = largest(before)
+    return largest(abs(new - old) for old, new in zip(before, after, strict=True)) / where(size > 0, size, 1)
+
+
+def balance_in_steps(
+    rubbing: list[Contact], hold: Callable[[Wrenches], Balance], ideal: Balance, steps: int
+) -> tuple[Balance, Scalar, Scalar]:
+    """Balance the friction of the `ideal` reactions, then that of the new ones, `steps` times in all.
+
+    One step is exact to first order: it adds Σ μ r |F| |relative rate| to the drive's power. Each further
+    step multiplies the error by the gain, the share by which the first one changes the forces. Returns the
+    reactions, that gain, and a flag that is true where the gain reaches 1 or several steps do not settle.
+    """
+    sizes = _normal_sizes(rubbing, ideal)
+    if steps == 1:
+        held = _rubbed(rubbing, hold, sizes)[0]
+        gain = _change(sizes, _normal_sizes(rubbing, held))
+        return held, gain, gain >= 1
+
+    def step(number: Scalar, state: tuple[list[Scalar], Scalar]) -> tuple[list[Scalar], Scalar]:
+        after = [size + zero for size in _normal_sizes(rubbing, _rubbed(rubbing, hold, state[0])[0])]
+        return after, where(number == 0, _change(state[0], after), state[1])
+
+    leaves = jax.tree.leaves((sizes, [contact.wrenches for contact in rubbing]))
+    zero = jnp.zeros(np.broadcast_shapes(*map(np.shape, leaves)), jnp.result_type(*leaves))
+    sizes, gain = jax.lax.fori_loop(0, steps - 1, step, ([size + zero for size in sizes], zero))
+    held = _rubbed(rubbing, hold, sizes)[0]
+    return held, gain, _change(sizes, _normal_sizes(rubbing, held)) > SETTLED
 
 
 def balance_with_friction(
@@ -152,16 +213,6 @@ def balance_with_friction(
     if not rubbing:
         return hold({}), {}, False
 
-    def with_sizes(balance: Callable[[Wrenches], Balance], sizes: Sizes) -> tuple[Balance, Wrenches]:
-        acting = list(zip(rubbing, sizes, strict=True))
-        wrenches = combined(*(scaled(contact.wrenches, size) for contact, size in acting))
-        held = balance(wrenches)
-        reactions, moments = dict(held.reactions), dict(held.thread_moments)
-        for contact, size in acting:
-            reactions |= {pin: reactions[pin] + unit * size for pin, unit in contact.reactions.items()}
-            moments |= {name: moments[name] + unit * size for name, unit in contact.thread_moments.items()}
-        return replace(held, reactions=reactions, thread_moments=moments), wrenches
-
     def normals(held: Balance, like: Scalar) -> Float[Array, "2 contact *like"]:
         forces = [contact.normal(held) for contact in rubbing]
         parts = [*(force.x + like for force in forces), *(force.y + like for force in forces)]
@@ -172,5 +223,14 @@ def balance_with_friction(
     xp, shape = namespace(*leaves), np.broadcast_shapes(*map(np.shape, leaves))
     zero = xp.zeros((count, *shape), xp.result_type(*leaves))
     causes = xp.eye(count, dtype=zero.dtype).reshape(count, count, *[1] * len(shape))
-    sizes, locked = normal_forces(normals(unrubbed, zero[0]), normals(with_sizes(respond, causes)[0], zero))
-    return *with_sizes(hold, sizes), locked
+    gain = normals(_rubbed(rubbing, respond, causes)[0], zero)
+    sizes, locked = normal_forces(normals(unrubbed, zero[0]), gain)
+    return *_rubbed(rubbing, hold, sizes), locked
+
+
+def work_out_and_in(drive: Scalar, ideal: Scalar) -> tuple[Scalar, Scalar]:
+    """The power that leaves a mechanism and that enters it, from the drives' with and without friction.
+
+    Either the drives or the load may supply it. Over a stroke, the ratio of their sums is the efficiency.
+    """
+    return largest([ideal, 0.0]) + largest([-drive, 0.0]), largest([drive, 0.0]) + largest([-ideal, 0.0])

@@ -96,4 +96,14 @@ class LoadFunction:
     function: Callable[[Kinematics], Load] = field(metadata=STATIC)
 
 
+@pytree
+class VariableLoad:
+    """Loads that come and go, such as wind. Load case n adds `factors[n]` times them to the others."""
+
+    loads: tuple[Load, ...]
+    factors: tuple[float, ...] = field(metadata=STATIC)
+    spread: bool = field(default=False, metadata=STATIC)
+    """Whether each load is spread over its link, with its centre at `at`. It then needs no arm."""
+
+
 AnyLoad: TypeAlias = Load | LoadTable | LoadFunction

@@ -6,7 +6,7 @@ from dataclasses import field
 
 from kernels.forces.cylinder import Cylinder
 from kernels.forces.friction import Friction
-from kernels.forces.loads import AnyLoad, Load
+from kernels.forces.loads import AnyLoad, Load, VariableLoad
 from kernels.forces.mass import Mass
 from kernels.kinematics.motion import Motion
 from kernels.linkage.mechanism import Mechanism
@@ -45,6 +45,10 @@ class Machine:
     hold: Hold | None = None
     exclude_from_peak: tuple[str, ...] = field(default=(), metadata=STATIC)
     """Joints that carry the load whatever the linkage, and so are left out of the peak reaction."""
+    variable_loads: tuple[VariableLoad, ...] = ()
+    """They make the load cases, which count in the peaks. The stroke's states are without them."""
+    counterweights: dict[Link, Mass] = field(default_factory=dict)
+    """The part of a link's entry in `masses` that sits on an arm of its own. Only sizing reads it."""
 
 
 def start_coordinates(machine: Machine) -> dict[str, Scalar]:

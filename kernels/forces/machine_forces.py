@@ -7,7 +7,7 @@ from dataclasses import replace
 from functools import partial
 from typing import Any
 
-from kernels.forces.friction import balance_with_friction, contacts
+from kernels.forces.friction import balance_in_steps, balance_with_friction, contacts
 from kernels.forces.loads import AnyLoad, Load, LoadFunction, LoadTable
 from kernels.forces.machine import Machine
 from kernels.forces.nut import balance_with_nut, with_nut
@@ -16,7 +16,7 @@ from kernels.forces.state import State
 from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.state import Kinematics, reading
 from kernels.numerics.arrays import sign
-from kernels.numerics.planar import Scalar, Vec, is_zero
+from kernels.numerics.planar import Scalar, Vec, is_zero, times
 from kernels.numerics.screws import Wrench, Wrenches, combined, scaled
 
 Lowest = Mapping[str, Scalar]
@@ -88,9 +88,16 @@ def balance_machine(machine: Machine, movement: Kinematics, loads: Wrenches) -> 
 
 
 def solve_forces(
-    machine: Machine, movement: Kinematics, moving: float = 1.0, lowest: Lowest | None = None
+    machine: Machine,
+    movement: Kinematics,
+    moving: Scalar = 1.0,
+    lowest: Lowest | None = None,
+    friction_steps: int | None = None,
 ) -> tuple[State, Scalar]:
-    """The forces of a given movement, and where friction makes it self-locking."""
+    """The forces of a given movement, and where friction makes it self-locking.
+
+    Friction is solved by Newton's method, or by so many steps of `balance_in_steps`.
+    """
     nut = machine.mechanism.nut()
     movement = with_nut(movement, nut)
     loads = applied_wrenches(machine, movement, moving, lowest)
@@ -98,13 +105,21 @@ def solve_forces(
     def hold(further: Wrenches) -> Balance:
         return balance_machine(machine, movement, combined(loads, further))
 
-    rubbing = []
+    rubbing, held, ideal, gain, locked = [], hold({}), {}, 0.0, False
     if machine.friction and not is_zero(moving):
-        rubbing = contacts(machine.friction, movement, machine.cylinder, nut, sign)
-    held, _, locked = balance_with_friction(rubbing, hold, partial(balance_machine, machine, movement))
+        rubbing = contacts(
+            machine.friction, movement, machine.cylinder, nut, lambda slip: times(sign(slip), moving)
+        )
+    if rubbing:
+        ideal = held.torques
+        held, gain, locked = balance_in_steps(rubbing, hold, held, friction_steps or 1)
+        if friction_steps is None:
+            held, _, locked = balance_with_friction(
+                rubbing, hold, partial(balance_machine, machine, movement)
+            )
     first = machine.mechanism.structure.drives[0].name
     drive = held.cylinder_force if machine.cylinder else held.torques[first]
-    return State(**vars(movement), held=held, drive=drive), locked
+    return State(**vars(movement), held=held, drive=drive, ideal_torques=ideal, friction_gain=gain), locked
 
 
 def peak_drives(machine: Machine) -> list[Any]:

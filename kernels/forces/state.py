@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterable
+from dataclasses import field
 from typing import Any
 
 from kernels.forces.cylinder import Cylinder
@@ -20,6 +21,10 @@ class State(Kinematics):
     held: Balance
     drive: Scalar
     """What the first drive supplies: a torque (N·m, counter-clockwise), or a push (N)."""
+    ideal_torques: dict[Any, Scalar] = field(default_factory=dict, kw_only=True)
+    """Where friction acts: `torques` without it."""
+    friction_gain: Scalar = field(default=0.0, kw_only=True)
+    """The share by which friction changes the joint forces, to first order. Near 1 the linkage jams."""
 
     @property
     def reactions(self) -> dict[str, Vec]:

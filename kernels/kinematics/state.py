@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import field, fields
 from typing import Any
 
 from kernels.kinematics.equations import unit_effort
@@ -79,6 +79,11 @@ class Kinematics:
     def epsilon(self, link: Link) -> Scalar:
         """In rad/s², counter-clockwise."""
         return self.accelerations[link].angular
+
+
+def without_forces(state: Kinematics) -> Kinematics:
+    """The movement alone, of a `State` too."""
+    return Kinematics(**{it.name: getattr(state, it.name) for it in fields(Kinematics)})
 
 
 def reading(

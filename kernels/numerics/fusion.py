@@ -14,6 +14,8 @@ import jax
 from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir
 
+from kernels.numerics.operations import Value, flattened
+
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 
@@ -22,6 +24,25 @@ def fused(function: Function) -> Function:
 
     Values change by a few roundings at most. Take derivatives inside it: those taken outside are plain JAX's.
     """
+    return _through(lambda program, arrays: _FUSED.bind(*arrays, program=program), function)
+
+
+def simplified(function: Function) -> Function:
+    """`function`, with calls inlined, repeats merged and dead work gone. Its derivatives trace sooner."""
+
+    def run(program: Any, arrays: Sequence[Any]) -> Sequence[Any]:
+        given = [Value(aval) for aval in program.in_avals]
+        known, (operations, results) = dict(zip(given, arrays, strict=True)), flattened(program, given, True)
+        for operation in operations:
+            outputs = operation.applied([value.among(known) for value in operation.inputs])
+            known.update(zip(operation.outputs, outputs, strict=True))
+        return [value.among(known) for value in results]
+
+    return _through(run, function)
+
+
+def _through(run: Callable[[Any, Sequence[Any]], Sequence[Any]], function: Function) -> Function:
+    """`function`, traced at each call and then `run` as a closed jaxpr on flat arrays."""
 
     def call(*args: Any) -> Any:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
@@ -34,7 +55,7 @@ def fused(function: Function) -> Function:
             opened = jaxpr.replace(
                 constvars=[], invars=variables, debug_info=jaxpr.debug_info.with_unknown_names()
             )
-            results = _FUSED.bind(*traced.consts, *given, program=ClosedJaxpr(opened, []))
+            results = run(ClosedJaxpr(opened, []), [*traced.consts, *given])
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
     return call  # type: ignore[return-value]

@@ -23,6 +23,7 @@ CALLS = {
     "custom_vjp_call": "call_jaxpr",
     "fused": "program",
 }
+OWN_DERIVATIVE = {"custom_jvp_call", "custom_vjp_call", "stop_gradient"}
 COMMUTING = {"add", "mul"}
 SIGNED = {"neg", "add", "add_any", "sub", "mul", "div"}
 
@@ -87,10 +88,15 @@ def scan_counts(params: dict[str, Any]) -> tuple[int, int]:
     return params["num_consts"], params["num_carry"]
 
 
-def flattened(program: Any, given: Sequence[Value]) -> tuple[list[Operation], list[Value]]:
-    """The operations that the results of `program`, a closed jaxpr, need, in order; and those results."""
+def flattened(
+    program: Any, given: Sequence[Value], differentiable: bool = False
+) -> tuple[list[Operation], list[Value]]:
+    """The operations that the results of `program`, a closed jaxpr, need, in order; and those results.
+
+    If they are to stay `differentiable`, whatever has a rule of its own for that stays whole.
+    """
     operations: dict[Any, Operation] = {}
-    results = _enter(program, given, operations, {})
+    results = _enter(program, given, operations, {}, differentiable)
     needed = {value.made_by for value in results}
     for operation in reversed(operations.values()):
         if operation in needed:
@@ -99,7 +105,11 @@ def flattened(program: Any, given: Sequence[Value]) -> tuple[list[Operation], li
 
 
 def _enter(
-    program: Any, given: Sequence[Value], operations: dict[Any, Operation], constants: dict[Any, Value]
+    program: Any,
+    given: Sequence[Value],
+    operations: dict[Any, Operation],
+    constants: dict[Any, Value],
+    differentiable: bool,
 ) -> list[Value]:
     def constant(aval: Any, number: Any) -> Value:
         array = np.asarray(number, aval.dtype)
@@ -114,11 +124,15 @@ def _enter(
     for equation in jaxpr.eqns:
         name, params = equation.primitive.name, equation.params
         inputs = [read(atom) for atom in equation.invars]
-        if name in CALLS:
-            outputs = _enter(params[CALLS[name]], inputs, operations, constants)
+        if differentiable and (name in SPELT_OUT or name in OWN_DERIVATIVE):
+            outputs = _merged(
+                equation.primitive, params, inputs, [it.aval for it in equation.outvars], operations
+            )
+        elif name in CALLS:
+            outputs = _enter(params[CALLS[name]], inputs, operations, constants, differentiable)
         elif name in SPELT_OUT and inputs[0].aval.dtype in (np.float32, np.float64):
             spelt = _spelt_out(name, tuple(params.items()), tuple(value.aval for value in inputs))
-            outputs = _enter(spelt, inputs, operations, constants)
+            outputs = _enter(spelt, inputs, operations, constants, differentiable)
         elif name in ("stop_gradient", "copy") or (
             name == "convert_element_type" and params["new_dtype"] == inputs[0].aval.dtype
         ):

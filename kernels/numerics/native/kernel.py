@@ -101,15 +101,15 @@ class _Writer:
         return flat(position, rows) * stride + (first_lane if memory.has_lanes else 0)
 
     def write(self, loops: list[Loop], parts: int = 1) -> None:
-        """Each run of loops between two scans takes the block in so many `parts`.
+        """Each run of loops between two marches takes the block in so many `parts`.
 
         An array is stored if a later loop reads it, and hands its memory on after the last that does.
         """
         last = {array: number for number, loop in enumerate(loops) for array in loaded_by(loop)}
         ending: dict[int, list[Array]] = defaultdict(list)
-        for is_scan, members in groupby(range(len(loops)), lambda at: isinstance(loops[at][0], Scan)):
+        for is_march, members in groupby(range(len(loops)), lambda at: _is_march(loops[at][0])):
             run = list(members)
-            with nullcontext() if is_scan or parts == 1 else self.code.in_parts(parts):
+            with nullcontext() if is_march or parts == 1 else self.code.in_parts(parts):
                 for number in run:
                     kept = set()
                     for array in (array for step in loops[number] for array in step.results):
@@ -119,18 +119,18 @@ class _Writer:
                             and array not in self._places
                             and (end > number or not array.is_elementwise)
                         ):
-                            self._allot(array, parts > 1 and (is_scan or end > run[-1]))
+                            self._allot(array, parts > 1 and (is_march or end > run[-1]))
                             ending[end].append(array)
                             kept.add(array)
                         elif not array.is_elementwise:
                             kept.add(array)
-                    if is_scan:
+                    if isinstance(loops[number][0], Scan):
                         self._scan(loops[number][0])
                     else:
                         self._loop(loops[number], kept)
                     self._vacate(it for it in ending[number] if self._places[it].lanes == self.code.width)
             # The second part still needed these while the first went on.
-            if not is_scan and parts > 1:
+            if not is_march and parts > 1:
                 self._vacate(it for at in run for it in ending[at] if self._places[it].lanes == self._block)
 
     def _allot(self, array: Array, for_whole_block: bool) -> None:
@@ -155,7 +155,7 @@ class _Writer:
         for array, home in homes.items():
             value = self._load(array, ())
             self._places[array] = _Place(
-                Memory(self.code.variable(home.memory.dtype), home.memory.dtype), home.lanes
+                Memory(self.code.variable(home.memory.dtype), home.memory.dtype), self.code.width
             )
             self._store(array, (), value)
         with self.code.loop(scan.length, scan.counter):
@@ -203,6 +203,11 @@ class _Writer:
         else:
             memory, _, offset = self._places[array]
             self.code.store(value, memory, self._index(array, position), offset)
+
+
+def _is_march(step: Step | Scan) -> bool:
+    """Whether it is a scan whose steps wait for each other. One that loops over rows has enough to do."""
+    return isinstance(step, Scan) and not any(it.rows for phase in step.phases for it in phase)
 
 
 def _bytes(array: Array) -> int:
