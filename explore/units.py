@@ -19,6 +19,7 @@ UNITS: dict[str, Unit] = {
     for unit in (
         Unit("", "", "pure number"),
         Unit("m", "m", "length"),
+        Unit("m2", "m²", "area"),
         Unit("deg", "deg", "angle", math.pi / 180),
         Unit("kg", "kg", "mass"),
         Unit("N", "N", "force"),

@@ -15,12 +15,13 @@ from explore.analysis.modes import assemble
 from explore.analysis.stroke_columns import columns, drive_columns, drives_of, reaction_columns
 from explore.analysis.stroke_grid import largest_travel, table_progress
 from explore.analysis.stroke_result import Analysis
-from explore.analysis.stroke_solver import Solution, in_float64, safe_walk, solve
+from explore.analysis.stroke_solver import Solution, in_float64, load_cases, safe_walk, solve
 from explore.errors import InfeasibleError, InputError
 from explore.formats import MAX_POSES
 from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism import read_mechanism, usual_step
 from kernels import Machine, State
+from kernels.forces.friction import work_out_and_in
 from kernels.kinematics.closure import closure_error
 
 FINEST_ACCURACY, COARSEST_ACCURACY = 1e-12, 1e-2
@@ -57,10 +58,15 @@ def analyze(source: str | Path | Machine, *, step: float | None = None, accuracy
         parts = {case: _frame(machine, branch, solution, case) for case in solution.states}
         efficiency = None
         if machine.friction:
-            ideal = solve(replace(machine, friction=None), branch, wanted, name)[0]
+            ideal = solve(replace(machine, friction=None, variable_loads=()), branch, wanted, name)[0]
             efficiency = _add_efficiency(machine, parts, solution, ideal)
+    loaded = [parts.pop(case).assign(case=case) for case in load_cases(machine)]
     table, fine_table = _tables(machine, parts, rows)
-    reaction, drive = (float(fine_table[names].abs().max().max()) for names in _peak_columns(machine))
+    all_poses = pd.concat([fine_table, *loaded], ignore_index=True)
+    reaction, drive = (float(all_poses[names].abs().max().max()) for names in _peak_columns(machine))
+    if loaded:
+        worst = [each.iloc[_peak_rows(machine, each)].drop_duplicates() for each in loaded]
+        table = pd.concat([table.assign(case=table.get("case", "step")), *worst], ignore_index=True)
     for point in solution.change_points:
         reaction = math.inf if set(point.unbounded) - set(machine.exclude_from_peak) else reaction
         drive = math.inf if point.drives and point.unbounded else drive
@@ -78,6 +84,7 @@ def analyze(source: str | Path | Machine, *, step: float | None = None, accuracy
         states=solution.states,
         case_progress=solution.progress,
         change_points=solution.change_points,
+        case_table=pd.concat(loaded, ignore_index=True) if loaded else None,
     )
 
 
@@ -113,13 +120,12 @@ def _add_efficiency(
     def supplied(state: State) -> np.ndarray | float:
         return sum(state.torques[name] * gear for name, gear in gears.items())
 
-    def work_out_and_in(case: str) -> tuple[np.ndarray, np.ndarray]:
-        drive, load = (supplied(each.states[case]) + 0 * real.progress[case] for each in (real, ideal))
-        return np.maximum(load, 0) + np.maximum(-drive, 0), np.maximum(drive, 0) + np.maximum(-load, 0)
+    def works(case: str) -> tuple[np.ndarray, np.ndarray]:
+        return work_out_and_in(*(supplied(it.states[case]) + 0 * real.progress[case] for it in (real, ideal)))
 
     for case, part in parts.items():  # Where no work is done, it is NaN.
-        part["efficiency"] = np.nan if case == "hold" else np.divide(*work_out_and_in(case))
-    given, taken = (np.trapezoid(work, real.progress["step"]) for work in work_out_and_in("step"))
+        part["efficiency"] = np.divide(*works(case)) if case in ("step", "corner") else np.nan
+    given, taken = (np.trapezoid(work, real.progress["step"]) for work in works("step"))
     return float(given / taken)
 
 
@@ -132,9 +138,14 @@ def _tables(
     if not others:
         return fine.iloc[rows].reset_index(drop=True), fine
     # Among rows at one pose the first stays, so a step comes before a corner, and that before a peak.
-    peaks = [int(fine[names].abs().max(axis=1).argmax()) for names in _peak_columns(machine)]
+    peaks = _peak_rows(machine, fine)
     chosen = [fine.iloc[rows].assign(case="step"), *others, fine.iloc[peaks].assign(case="peak")]
     return _in_order(machine, chosen), _in_order(machine, [fine.assign(case="step"), *others])
+
+
+def _peak_rows(machine: Machine, table: pd.DataFrame) -> list[int]:
+    """Those of the peak reaction and of the peak drive."""
+    return [int(table[names].abs().max(axis=1).argmax()) for names in _peak_columns(machine)]
 
 
 def _peak_columns(machine: Machine) -> tuple[list[str], list[str]]:

@@ -34,7 +34,7 @@ class Analysis:
     fine_table: pd.DataFrame
     """The same columns at every pose that was solved, at most 0.1° apart."""
     peak_reaction: float
-    """In N, over `fine_table`, without the joints in `exclude_from_peak`. It is infinite if a reaction grows
+    """In N, over `all_poses`, without the joints in `exclude_from_peak`. It is infinite if a reaction grows
     without bound towards a change point."""
     peak_drive: float
     """The largest torque (N·m) or force (N), as a magnitude, of the drives that have the first one's unit."""
@@ -46,11 +46,18 @@ class Analysis:
     progress: Progress = field(default_factory=lambda: np.zeros(0), repr=False)
     """Of each row of `fine_table`, from 0 at the start to 1 at the stop."""
     states: dict[str, State] = field(default_factory=dict, repr=False)
-    """By case, as NumPy arrays: every `step`, and any `corner` and `hold`."""
+    """By case, as NumPy arrays: every `step`, and any `corner`, `hold` and `load case 1`, …."""
     case_progress: dict[str, Progress] = field(default_factory=dict, repr=False)
     """Of the poses of each of `states`."""
     change_points: tuple[Indeterminacy, ...] = ()
     """Each one's `progress`, the `joints` whose forces are NaN there, and the `unbounded` ones among them."""
+    case_table: pd.DataFrame | None = field(default=None, repr=False)
+    """With load cases: every pose of each, with its `case` and `progress`. `table` has just their peaks."""
+
+    @property
+    def all_poses(self) -> pd.DataFrame:
+        """`fine_table` with its `progress`, then `case_table`: the rows over which peaks are taken."""
+        return pd.concat([self.fine_table.assign(progress=self.progress), self.case_table], ignore_index=True)
 
     def summary(self) -> str:
         """The main figures as plain text."""
@@ -117,7 +124,8 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
 
 def _reactions(analysis: Analysis) -> Iterator[tuple[str, str]]:
     excluded, columns = analysis.machine.exclude_from_peak, reaction_columns(analysis.machine)
-    peaks = {joint: analysis.fine_table[column].max() for joint, column in columns.items()}
+    poses = analysis.all_poses
+    peaks = {joint: poses[column].max() for joint, column in columns.items()}
     peaks |= {joint: math.inf for point in analysis.change_points for joint in point.unbounded}
     worst = max((joint for joint in peaks if joint not in excluded), key=peaks.__getitem__)
     size = "no bound, at a change point" if math.isinf(peaks[worst]) else _peak(analysis, columns[worst])
@@ -152,11 +160,12 @@ def _notes(analysis: Analysis) -> Iterator[str]:
 
 
 def _peak(analysis: Analysis, column: str) -> str:
-    values = analysis.fine_table[column]
+    values = analysis.all_poses[column]
     row = int(values.abs().argmax())
     return f"{format_quantity(values.iloc[row] + 0.0, split_column(column)[1])} {_where(analysis, row)}"
 
 
 def _where(analysis: Analysis, row: int) -> str:
-    holding = "case" in analysis.fine_table and analysis.fine_table["case"].iloc[row] == "hold"
-    return f"{'holding ' * holding}at {describe_pose(analysis.machine, analysis.progress[row], 1)}"
+    pose = analysis.all_poses.iloc[row]
+    case, place = str(pose.get("case", "")), describe_pose(analysis.machine, pose["progress"], 1)
+    return f"{'holding ' * (case == 'hold')}at {place}" + f" ({case})" * case.startswith("load case")

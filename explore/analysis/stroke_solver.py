@@ -19,6 +19,7 @@ from explore.analysis.stroke_grid import Progress, fine_progress, largest_travel
 from explore.errors import InfeasibleError, InputError
 from kernels import Kinematics, LoadTable, Machine, State, Vec
 from kernels.extra_poses import corner_progress, lowest_points
+from kernels.forces.load_cases import combinations, in_case, ways
 from kernels.forces.machine_forces import Lowest, counted_from_lowest, solve_forces
 from kernels.forces.reactions import Balance, balance
 from kernels.kinematics.closure import transmission
@@ -42,7 +43,7 @@ class Indeterminacy(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Both dicts go by case: `step`, and `corner` and `hold` if the machine has them."""
+    """Both dicts go by case: `step`, and any `corner`, `hold` and those of `load_cases`."""
 
     progress: dict[str, Progress]
     states: dict[str, State]
@@ -106,6 +107,15 @@ def lowest_values(machine: Machine, movement: Kinematics, progress: Progress) ->
     }
 
 
+def load_cases(machine: Machine) -> dict[str, Machine]:
+    """The machine in each load case, by names such as `load case 2` and `load case 2, back`."""
+    return {
+        f"load case {number}{', back' * (way < 0)}": in_case(machine, factors, way)
+        for number, factors in enumerate(combinations(machine), 1)
+        for way in ways(machine)
+    }
+
+
 @np.errstate(all="ignore")
 def solve(machine: Machine, branch: Walk, rows: Progress, source: str) -> tuple[Solution, np.ndarray]:
     """The stroke at fine steps, and the index of each of `rows` among them."""
@@ -118,23 +128,27 @@ def solve(machine: Machine, branch: Walk, rows: Progress, source: str) -> tuple[
             progress["corner"] = np.concatenate(corners)
     if machine.hold:
         progress["hold"] = _play(machine) * np.array([-1.0, 0.0, 1.0])
+    if cases := load_cases(machine):
+        passed = np.sort(np.concatenate([steps, progress["corner"]])) if "corner" in progress else steps
+        progress |= dict.fromkeys(cases, passed)
+        movements |= dict.fromkeys(cases, branch.movement(passed))
     beside = BESIDE / (largest_travel(machine) or 1.0)
     ends = min(map(np.min, progress.values())) - beside, max(map(np.max, progress.values())) + beside
     points = [point for point in branch.change_points if ends[0] < point.progress < ends[1]]
     states, unknown = {}, {}
     for case, at in progress.items():
-        moving = float(case != "hold")
-        state, locked = _forces(machine, movements.get(case) or branch.movement(at, moving), moving, lowest)
+        moving, loaded = float(case != "hold"), cases.get(case, machine)
+        state, locked = _forces(loaded, movements.get(case) or branch.movement(at, moving), moving, lowest)
         for point in points:
             share = (at - point.progress) / beside
-            state, found = _at_change_point(machine, branch, point, state, share, moving, lowest)
+            state, found = _at_change_point(loaded, branch, point, state, share, moving, lowest)
             locked = locked & (abs(share) >= 0.5)
             if case == "step" or (
                 point.progress not in unknown or (found.unbounded and abs(share).min() < 0.5)
             ):
                 unknown[point.progress] = found
         if np.any(locked):
-            raise _self_locking(machine, branch, at, int(np.argmax(locked)), lowest, source)
+            raise _self_locking(loaded, branch, at, int(np.argmax(locked)), lowest, source)
         states[case] = state
     return Solution(progress, states, tuple(unknown.values())), index
 

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
+from typing import Any
 
 import jax
 import numpy as np
@@ -16,10 +18,13 @@ from explore.units import split_column
 from kernels import Kinematics, Load, LoadFunction, LoadTable, Machine, Vec
 
 
-def mechanism_text(machine: Machine, step: float, comment: str = "") -> str:
+def mechanism_text(
+    machine: Machine, step: float, comment: str = "", *, sizing: Mapping[str, Any] | None = None
+) -> str:
     """One design as a mechanism file, at full precision. `step` is in rad, or a share of a linkage's motion.
 
     A file holds no code, so a `LoadFunction` becomes a table over the drive with a row at every step.
+    `sizing` is its `[sizing]` table, in SI.
     """
     machine, kind = in_float64(machine), machine.mechanism.kind
     machine = machine if machine.mechanism.structure.topology.numbered else assemble(machine, kind)
@@ -31,7 +36,7 @@ def mechanism_text(machine: Machine, step: float, comment: str = "") -> str:
                 _tabulated(it, states, over) if isinstance(it, LoadFunction) else it for it in machine.loads
             ]
         machine = replace(machine, loads=tuple(loads))
-    return file_text(machine, step, comment)
+    return file_text(machine, step, comment, None if sizing is None else dict(sizing))
 
 
 def _tabulated(function: LoadFunction, states: Kinematics, over: str) -> Load | LoadTable:

@@ -210,6 +210,7 @@ def _check_used(document: Section, joints: Iterable[str], links: dict[str, list[
     """A joint on no link was most likely forgotten there, unless it only names a point."""
     tables = [table for key in ("slider", "mass") for _, table in _tables(document, key)]
     tables += [*document.sections("load"), *document.section("hold").sections("load")]
+    tables += document.sections("variable_load")
     used = {fold(str(table.raw(key, ""))) for table in tables for key in ("at", "centre")}
     used |= {fold(name) for own in links.values() for name in own}
     for name in (name for name in joints if fold(name) not in used):

@@ -11,9 +11,11 @@ from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism_loads import (
     Bodies,
     preset_bodies,
+    read_counterweights,
     read_hold,
     read_load,
     read_masses,
+    read_variable_loads,
     read_vector,
 )
 from explore.formats.wording import fold
@@ -23,7 +25,18 @@ from kernels.linkage.structure import Structure, Turning
 DEFAULT_STEP = math.radians(1)
 OTHER_TABLES = ("simulation", "sizing", "tolerances")
 """Those that belong to one command, and so are no part of the `Machine`."""
-_KEYS = ("kind", "gravity", "exclude_from_peak", "motion", "mass", "load", "friction", "hold", *OTHER_TABLES)
+_KEYS = (
+    "kind",
+    "gravity",
+    "exclude_from_peak",
+    "motion",
+    "mass",
+    "load",
+    "variable_load",
+    "friction",
+    "hold",
+    *OTHER_TABLES,
+)
 _PRESET_KEYS = ("geometry", "motion6", "assembly", "cylinder")
 
 
@@ -66,10 +79,14 @@ def mechanism_from(document: Section) -> MechanismFile:
         loads=tuple(read_load(table, bodies) for table in document.sections("load")),
         masses=read_masses(document.section("mass"), bodies),
         gravity=document.quantity("gravity", "m_s2", STANDARD_GRAVITY, non_negative=True),
-        friction=_read_friction(document.section("friction"), mechanism) if "friction" in document else None,
+        friction=_read_friction(document.section("friction"), mechanism, cylinder)
+        if "friction" in document
+        else None,
         cylinder=cylinder,
         hold=read_hold(document.section("hold"), bodies, motion) if "hold" in document else None,
         exclude_from_peak=_read_excluded(document, mechanism, cylinder),
+        variable_loads=read_variable_loads(document.sections("variable_load"), bodies),
+        counterweights=read_counterweights(document.section("mass"), bodies),
     )
     return MechanismFile(document.source, machine, step, document)
 
@@ -81,7 +98,7 @@ def usual_step(mechanism: Mechanism) -> float:
 
 def field_units(described: Any) -> dict[str, str]:
     """The unit in files of each field of a kind of mechanism, or of `Friction`."""
-    return {field.name: field.metadata["unit"] for field in fields(described)}
+    return {field.name: field.metadata["unit"] for field in fields(described) if "unit" in field.metadata}
 
 
 def coordinate_units(structure: Structure) -> dict[str, str]:
@@ -91,9 +108,11 @@ def coordinate_units(structure: Structure) -> dict[str, str]:
     }
 
 
-def _read_fields(table: Section, described: Any, *, non_negative: bool = False) -> dict[str, Any]:
+def _read_fields(
+    table: Section, described: Any, *other_keys: str, non_negative: bool = False
+) -> dict[str, Any]:
     units = field_units(described)
-    table.allow(*units)
+    table.allow(*units, *other_keys)
     return {
         field.name: table.quantity(
             field.name,
@@ -103,11 +122,27 @@ def _read_fields(table: Section, described: Any, *, non_negative: bool = False) 
             non_negative=non_negative,
         )
         for field in fields(described)
+        if field.name in units
     }
 
 
-def _read_friction(table: Section, mechanism: Mechanism) -> Friction:
-    friction = Friction(**_read_fields(table, Friction, non_negative=True))
+def rubbing_pins(mechanism: Mechanism, cylinder: Cylinder | None) -> list[str]:
+    """The keys of `friction.pin_radii`."""
+    return [*mechanism.structure.topology.pins, *["anchor", "lug"] * (cylinder is not None)]
+
+
+def _read_friction(table: Section, mechanism: Mechanism, cylinder: Cylinder | None) -> Friction:
+    pins, radii = rubbing_pins(mechanism, cylinder), table.section("pin_radii")
+    radii.allow(*pins)
+    friction = Friction(
+        **_read_fields(table, Friction, "pin_radii", "both_ways", non_negative=True),
+        pin_radii={pin: radii.quantity(pin, "m", non_negative=True) for pin in pins if pin in radii},
+        both_ways=table.flag("both_ways", False),
+    )
+    if (lacking := [pin for pin in pins if pin not in radii]) and radii.keys() and "pin_radius" not in table:
+        raise table.error(
+            "pin_radii", f'lacks {", ".join(lacking)}. Add them, or "pin_radius = ..." for the rest.'
+        )
     for key in ("thread_radius1", "thread_radius2", "flank_angle"):
         if getattr(friction, key) and not mechanism.nut():
             raise table.error(key, f"a {mechanism.kind} has no thread. Remove it.")
@@ -116,7 +151,7 @@ def _read_friction(table: Section, mechanism: Mechanism) -> Friction:
             table.quantity(key, "m", positive=True)
     if friction.flank_angle >= math.pi / 2:
         raise table.error("flank_angle", "is 90° or more. Give half the thread's profile angle.")
-    if "pin_radius" not in table and mechanism.layout().guide is None:
+    if "pin_radius" not in table and not radii.keys() and mechanism.layout().guide is None:
         raise table.error("pin_radius", 'is missing, and only pins rub here. Add "pin_radius = ...".')
     return friction
 

@@ -1,4 +1,4 @@
-"""The tables of a mechanism file that put something on a link: `[mass]`, `[[load]]` and `[hold]`."""
+"""The tables of a mechanism file that put something on a link: masses, loads and the holding case."""
 
 import math
 from collections.abc import Callable
@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 from explore.formats import Section
 from explore.formats.wording import fold
 from explore.units import split_column
-from kernels import Hold, Load, LoadTable, Mass, Mechanism, Motion, Vec
+from kernels import Hold, Load, LoadTable, Mass, Mechanism, Motion, VariableLoad, Vec
 from kernels.linkage.topology import Link
 
 LOAD_COLUMNS = {"force_x": "N", "force_y": "N", "moment": "Nm"}
+MOST_LOAD_CASES = 32
 _TABLE_KEYS = ("table", "over", "when", "from_lowest")
 
 
@@ -43,9 +44,39 @@ def preset_bodies(mechanism: Mechanism) -> Bodies:
 
 
 def read_masses(table: Section, bodies: Bodies) -> dict[Link, Mass]:
+    return {link: _read_mass(own, link, bodies, "counterweight") for link, own in _by_link(table, bodies)}
+
+
+def read_counterweights(table: Section, bodies: Bodies) -> dict[Link, Mass]:
+    """From `[mass]`."""
+    weights = {}
+    for link, own in _by_link(table, bodies):
+        if "counterweight" in own:
+            weights[link] = _read_mass(own.section("counterweight"), link, bodies)
+            if weights[link].mass > own.quantity("mass", "kg"):
+                raise own.error(
+                    "counterweight", "is heavier than the link, whose mass includes it. Add it in."
+                )
+    return weights
+
+
+def _by_link(table: Section, bodies: Bodies) -> list[tuple[Link, Section]]:
     links = {f"link{link}" if bodies.numbered else link: link for link in bodies.mechanism.links()}
     table.allow(*links)
-    return {link: _read_mass(table.section(key), link, bodies) for key, link in links.items() if key in table}
+    return [(link, table.section(key)) for key, link in links.items() if key in table]
+
+
+def read_variable_loads(tables: list[Section], bodies: Bodies) -> tuple[VariableLoad, ...]:
+    found: list[VariableLoad] = []
+    for table in tables:
+        table.allow("link", "force", "at", "moment", "factors", "spread")
+        factors = tuple(table.quantities("factors", "", len(found[0].factors) if found else None))
+        if not 1 <= len(factors) <= MOST_LOAD_CASES:
+            raise table.error("factors", f"needs one for each load case. Give 1 to {MOST_LOAD_CASES}.")
+        found.append(
+            VariableLoad((_read_constant_load(table, bodies),), factors, table.flag("spread", False))
+        )
+    return tuple(found)
 
 
 def read_load(table: Section, bodies: Bodies) -> Load | LoadTable:
@@ -76,8 +107,8 @@ def read_hold(table: Section, bodies: Bodies, motion: Motion) -> Hold:
     return Hold(tuple(_read_constant_load(load, bodies) for load in loads), play and play / gear)
 
 
-def _read_mass(table: Section, link: Link, bodies: Bodies) -> Mass:
-    table.allow("mass", "inertia", "centre")
+def _read_mass(table: Section, link: Link, bodies: Bodies, *other_keys: str) -> Mass:
+    table.allow("mass", "inertia", "centre", *other_keys)
     return Mass(
         table.quantity("mass", "kg", non_negative=True),
         table.quantity("inertia", "kgm2", 0.0, non_negative=True),

@@ -10,15 +10,15 @@ from explore.errors import InputError
 from explore.formats import FIRST_FORMAT, FORMAT_VERSION
 from explore.formats.limits import MAX_DOCUMENT_BYTES
 from explore.formats.linkage_text import Redrawn, Tables, key_of
-from explore.formats.mechanism import coordinate_units, field_units
+from explore.formats.mechanism import coordinate_units, field_units, rubbing_pins
 from explore.formats.mechanism_loads import LOAD_COLUMNS
 from explore.units import in_unit
-from kernels import Load, LoadTable, Machine, Vec
+from kernels import Load, LoadTable, Machine, Mass, Vec
 from kernels.linkage.topology import Link, Topology
 
 
-def file_text(machine: Machine, step: float, comment: str) -> str:
-    """Of a machine of floats with no `LoadFunction`. A linkage must be assembled."""
+def file_text(machine: Machine, step: float, comment: str, sizing: dict[str, Any] | None = None) -> str:
+    """Of a machine of floats with no `LoadFunction`, and its `[sizing]`. A linkage must be assembled."""
     structure = machine.mechanism.structure
     redrawn = None if structure.topology.numbered else Redrawn(machine)
 
@@ -29,7 +29,13 @@ def file_text(machine: Machine, step: float, comment: str) -> str:
         load = redrawn.counted_from_start(load) if redrawn else load
         return {"link": load.link, "at": point(load.link, load.at)} | _load(load, structure.topology)
 
-    version = FORMAT_VERSION if redrawn else FIRST_FORMAT
+    def mass_table(link: Link, mass: Mass) -> dict[str, Any]:
+        return {"mass": float(mass.mass), "inertia": float(mass.inertia), "centre": point(link, mass.centre)}
+
+    friction = machine.friction
+    newer = redrawn, machine.variable_loads, machine.counterweights, sizing is not None
+    newer_friction = friction and (friction.pin_radii or friction.both_ways)
+    version = FORMAT_VERSION if any(newer) or newer_friction else FIRST_FORMAT
     top: dict[str, Any] = {
         "format": version,
         "kind": machine.mechanism.kind,
@@ -39,22 +45,30 @@ def file_text(machine: Machine, step: float, comment: str) -> str:
         top["exclude_from_peak"] = list(machine.exclude_from_peak)
     tables = [("", top), *(redrawn.tables(step) if redrawn else _preset_tables(machine, step))]
     for link, mass in sorted(machine.masses.items()):
-        body = {"mass": float(mass.mass), "inertia": float(mass.inertia), "centre": point(link, mass.centre)}
-        tables.append((f"[mass.{key_of(link) if redrawn else f'link{link}'}]", body))
-    if machine.friction:
-        rubbing = _fields(machine.friction)
-        needed = {
-            key: value for key, value in rubbing.items() if value or key in ("coefficient", "pin_radius")
-        }
+        key = f"mass.{key_of(link) if redrawn else f'link{link}'}"
+        tables.append((f"[{key}]", mass_table(link, mass)))
+        if weight := machine.counterweights.get(link):
+            tables.append((f"[{key}.counterweight]", mass_table(link, weight)))
+    if friction:
+        rubbing = _fields(friction) | {"both_ways": friction.both_ways}
+        all_own = friction.pin_radii.keys() == set(rubbing_pins(machine.mechanism, machine.cylinder))
+        always = ("coefficient",) if all_own else ("coefficient", "pin_radius")
+        needed = {key: value for key, value in rubbing.items() if value or key in always}
         tables.append(("[friction]", needed))
+        radii = {key_of(pin): float(radius) for pin, radius in friction.pin_radii.items()}
+        tables += [("[friction.pin_radii]", radii)] * bool(radii)
     if cylinder := machine.cylinder:
         tables.append(("[cylinder]", {"anchor": _pair(cylinder.anchor), "lug": _pair(cylinder.lug)}))
     tables += [("[[load]]", load_table(load)) for load in machine.loads]
+    for variable in machine.variable_loads:
+        shared = {"factors": list(variable.factors)} | ({"spread": True} if variable.spread else {})
+        tables += [("[[variable_load]]", load_table(load) | shared) for load in variable.loads]
     if machine.hold:
         first = structure.drives[0]
         play = machine.hold.play * abs(machine.motion.gears(structure)[first.name])
         tables.append(("[hold]", {"play": in_unit(play, "deg" if first.is_angle else "m")}))
         tables += [("[[hold.load]]", load_table(load)) for load in machine.hold.loads]
+    tables += [] if sizing is None else [("[sizing]", sizing)]
     printable = ("".join(c if c.isprintable() else " " for c in line) for line in comment.splitlines())
     text = "".join(f"# {line}".rstrip() + "\n" for line in printable)
     text += "\n".join(f"{heading}\n{_lines(values)}".lstrip() for heading, values in tables)

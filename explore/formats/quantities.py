@@ -39,6 +39,7 @@ class BareUnits(NamedTuple):
         return {
             "": 1.0,
             "m": length,
+            "m2": length**2,
             "deg": angle,
             "kg": mass,
             "N": force,
