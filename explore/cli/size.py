@@ -23,7 +23,7 @@ def size(
     settings: SizingOption = None,
     out: Annotated[Path | None, typer.Option(help="Write the table here: .csv or .parquet.")] = None,
 ) -> None:
-    """First sizes for one design's pins, links and drive."""
+    """First sizes for one design's pins, links and drive, and the plane of each link."""
     from explore.detail.allowables import with_settings
     from explore.detail.design import size_design
     from explore.formats.table_output import check_table_path, write_table

@@ -4,11 +4,13 @@ from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
 from typing import Any
 
+import jax
 import numpy as np
 
 from explore.formats import Section, apply_overrides
 from explore.formats.mechanism import MechanismFile, mechanism_from
 from explore.units import format_quantity
+from kernels import Scalar
 
 SHAPES = ("rectangle", "round")
 
@@ -42,20 +44,31 @@ class Allowables:
     cylinder_pressure: float = _setting(16e6, "Pa", 1e5, 1e8)
     cylinder_efficiency: float = _setting(0.9, "", 0.1, 1)
     size_step: float = _setting(1e-3, "m", 1e-6, 0.1)
+    eccentrics: bool = True
+    """Whether a crank too short for its two holes becomes an eccentric."""
+
+    @property
+    def density(self) -> float:
+        """In kg/m³."""
+        return 1000 * self.specific_gravity
 
     @property
     def stress(self) -> float:
         """Allowed in a link (Pa)."""
         return self.yield_strength / self.yield_safety
 
-    def rounded_up(self, size: float) -> float:
-        """A whole number of steps, and at least one (m)."""
+    def rounded_up(self, size: Scalar) -> Scalar:
+        """A whole number of steps, and at least one (m). A JAX array grows by a step, and so stays smooth."""
+        if isinstance(size, jax.Array):
+            return size + self.size_step
         return round(max(float(np.ceil(size / self.size_step - 1e-9)), 1) * self.size_step, 12)
 
 
-def read_allowables(*tables: Section) -> Allowables:
-    """The defaults, changed by each table in turn."""
-    allowed = Allowables()
+DEFAULT = Allowables()
+
+
+def read_allowables(*tables: Section, allowed: Allowables = DEFAULT) -> Allowables:
+    """`allowed`, changed by each table in turn."""
     for table in tables:
         table.allow(*(setting.name for setting in fields(Allowables)))
         given = {
@@ -63,7 +76,10 @@ def read_allowables(*tables: Section) -> Allowables:
             for setting in fields(Allowables)
             if setting.name in table and setting.metadata
         }
-        allowed = replace(allowed, section=table.choice("section", SHAPES, allowed.section), **given)
+        section = table.choice("section", SHAPES, allowed.section)
+        allowed = replace(
+            allowed, section=section, eccentrics=table.flag("eccentrics", allowed.eccentrics), **given
+        )
     return allowed
 
 

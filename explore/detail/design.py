@@ -2,17 +2,23 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
 from pathlib import Path
+
+import pandas as pd
 
 from explore.analysis.naming import describe_pose
 from explore.analysis.stroke import analyze
 from explore.analysis.stroke_result import Analysis
-from explore.detail.allowables import read_allowables
+from explore.detail.allowables import Allowables, read_allowables
 from explore.detail.cautions import cautions
+from explore.detail.collisions import find_conflicts
 from explore.detail.drives import drive_duty, size_cylinders
+from explore.detail.layers import Conflicts, Stack, UnsettledError, blame, fewest_planes
 from explore.detail.members import size_members
-from explore.detail.pins import size_pins
+from explore.detail.parts import Parts
+from explore.detail.pins import cranks, pins_of, size_pins
 from explore.detail.sizing import Sizing
 from explore.errors import InfeasibleError, InputError
 from explore.formats import Section
@@ -23,7 +29,7 @@ STRAIN = "At a change point, errors in the lengths can strain unloaded links. Th
 
 
 def size_design(source: str | Path | MechanismFile | Machine | Analysis, **allowables: float | str) -> Sizing:
-    """Size the pins, links and drive of a mechanism file, a machine such as `run.machine(3)`, or an analysis.
+    """Size and stack the parts of a mechanism file, a machine such as `run.machine(3)`, or an analysis.
 
     `allowables` are keys of `[sizing]`, in SI or with a unit, and overrule the file's.
     """
@@ -44,14 +50,63 @@ def size_design(source: str | Path | MechanismFile | Machine | Analysis, **allow
         )
     cylinders = size_cylinders(analysis, allowed)
     pins, members = size_pins(analysis, allowed), size_members(analysis, allowed)
-    found = cautions(analysis.machine, pins, members, cylinders) + [STRAIN] * bool(analysis.change_points)
-    first = next(iter(cylinders.values()), None)
-    return Sizing(analysis, allowed, pins, members, drive_duty(analysis), first, found, cylinders=cylinders)
+    parts = parts_of(analysis.machine, allowed, pins, members, cylinders)
+    found = cautions(analysis.machine, parts, allowed, members, cylinders)
+    found += [STRAIN] * bool(analysis.change_points)
+    stack, fault = _stacked(find_conflicts(analysis.machine, parts, allowed, analysis.states["step"].placed))
+    return Sizing(
+        analysis,
+        allowed,
+        pins,
+        members,
+        drive_duty(analysis),
+        next(iter(cylinders.values()), None),
+        found + [fault] * bool(fault),
+        cylinders=cylinders,
+        parts=parts,
+        stack=stack,
+        stack_fault=fault,
+    )
+
+
+def _stacked(conflicts: Conflicts) -> tuple[Stack | None, str]:
+    """The stack, and a caution if there is none or if it may not have the fewest planes."""
+    try:
+        if stack := fewest_planes(conflicts):
+            return stack, ""
+        return None, (
+            f"No stack of planes keeps the parts clear of each other: {blame(conflicts)}. Move one of these "
+            "joints out of that link's way, shorten the motion, or give the link a bend round it in CAD."
+        )
+    except UnsettledError as error:
+        return error.stack, str(error)
+
+
+def parts_of(
+    machine: Machine,
+    allowed: Allowables,
+    pins: pd.DataFrame,
+    members: pd.DataFrame,
+    cylinders: Mapping[str, Mapping[str, float]],
+) -> Parts:
+    """From the tables of a sizing."""
+    return Parts(
+        pins_of(pins),
+        {name: bool(pins["throw_m"].notna()[name]) for name in cranks(machine, allowed)},
+        members.groupby("link", sort=False)["height_m"].max().to_dict(),
+        {name: sizes["bore_m"] for name, sizes in cylinders.items()},
+    )
 
 
 def is_loaded(machine: Machine) -> bool:
     springs = machine.mechanism.structure.topology.springs
-    return bool(machine.loads or machine.masses or springs or (machine.hold and machine.hold.loads))
+    return bool(
+        machine.loads
+        or machine.variable_loads
+        or machine.masses
+        or springs
+        or (machine.hold and machine.hold.loads)
+    )
 
 
 def _analysis(machine: Machine, name: str) -> Analysis:

@@ -11,7 +11,9 @@ from explore.analysis.stroke_result import Analysis
 from explore.detail.allowables import Allowables
 from explore.detail.strength import Member, PerPose, least_heights
 from explore.units import split_column
-from kernels import Machine
+from kernels import Machine, Scalar
+from kernels.numerics.arrays import largest, where
+from kernels.numerics.planar import root
 
 THICKEST_ROD = 0.7
 """As a share of the bore."""
@@ -39,10 +41,8 @@ def drive_names(machine: Machine) -> list[str]:
 
 def size_cylinders(analysis: Analysis, allowed: Allowables) -> dict[str, dict[str, float]]:
     """By drive, for those that are cylinders."""
-    machine, table = (
-        analysis.machine,
-        analysis.fine_table.dropna(subset=[it.effort for it in drives_of(analysis.machine)]),
-    )
+    machine, table = analysis.machine, analysis.all_poses
+    table = table.dropna(subset=[it.effort for it in drives_of(machine)])
     lengths = [f"drive_{drive.name}_length_m" for drive in machine.mechanism.structure.drives]
     lengths[0] = "cylinder_length_m" if machine.cylinder else lengths[0]
     return {
@@ -66,7 +66,7 @@ def drive_duty(analysis: Analysis) -> pd.DataFrame:
         speeds = stroke[drive.speed].to_numpy() * (1 if pace.any() else np.nan)
         power = values * speeds
         rows[name] = {
-            f"peak_{effort}": table[column].abs().max(),
+            f"peak_{effort}": analysis.all_poses[column].abs().max(),
             f"holding_{effort}": table[column][held].abs().max(),
             f"rms_{effort}": math.sqrt(shares @ values**2),
             f"peak_speed_{speed_unit}": abs(speeds).max(),
@@ -78,24 +78,36 @@ def drive_duty(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
+def rod(force: Scalar, length: Scalar, allowed: Allowables) -> tuple[Member, Allowables]:
+    """A cylinder's rod as a solid round strut from pin to pin, under its push (N, negative for a pull)."""
+    push, pull = largest([force, 0.0]), largest([-force, 0.0])
+    bar = replace(allowed, section="round", wall_ratio=0.5, out_of_plane_factor=1.0)
+    return Member("rod", 0, length, pull, push, 0.0, 0.0), bar
+
+
+def least_bores(push: Scalar, pull: Scalar, diameter: Scalar, allowed: Allowables) -> list[Scalar]:
+    """In m: for the peak `push` and `pull` (N), and for room round a rod of this `diameter`."""
+    square_per_force = 4 / (math.pi * allowed.cylinder_pressure * allowed.cylinder_efficiency)
+    for_pull = where(pull > 0, root(square_per_force * pull + diameter**2), 0.0)
+    return [root(square_per_force * push), for_pull, diameter / THICKEST_ROD]
+
+
 def size_cylinder(force: PerPose, length: PerPose, allowed: Allowables) -> dict[str, float]:
     """From its push (N, negative for a pull) and the distance between its pins (m) at each pose."""
-    push, pull, nothing = np.maximum(force, 0), np.maximum(-force, 0), np.zeros_like(force)
-    bar = replace(allowed, section="round", wall_ratio=0.5, out_of_plane_factor=1.0)
-    for_yield, for_buckling, _ = least_heights(Member("rod", 0, length, pull, push, nothing, nothing), bar)
-    rod = allowed.rounded_up(max(for_yield, for_buckling))
-    square_per_force = 4 / (math.pi * allowed.cylinder_pressure * allowed.cylinder_efficiency)
-    for_push = math.sqrt(square_per_force * push.max())
-    for_pull = math.sqrt(square_per_force * pull.max() + rod**2) if pull.any() else 0.0
+    strut, bar = rod(force, length, allowed)
+    for_yield, for_buckling, _ = least_heights(strut, bar)
+    diameter = allowed.rounded_up(max(for_yield, for_buckling))
+    push, pull = float(strut.compression.max()) + 0.0, float(strut.tension.max()) + 0.0
+    bores = least_bores(push, pull, diameter, allowed)
     return {
-        "push_N": float(push.max()) + 0.0,
-        "pull_N": float(pull.max()) + 0.0,
+        "push_N": push,
+        "pull_N": pull,
         "closed_length_m": float(length.min()),
         "stroke_m": float(np.ptp(length)),
         "rod_for_yield_m": for_yield,
         "rod_for_buckling_m": for_buckling,
-        "rod_m": rod,
-        "bore_for_push_m": for_push,
-        "bore_for_pull_m": for_pull,
-        "bore_m": allowed.rounded_up(max(for_push, for_pull, rod / THICKEST_ROD)),
+        "rod_m": diameter,
+        "bore_for_push_m": bores[0],
+        "bore_for_pull_m": bores[1],
+        "bore_m": allowed.rounded_up(max(bores)),
     }

@@ -1,20 +1,23 @@
-"""All that acts on each link, in the link's own frame, at every pose of an analysed stroke."""
+"""All that acts on each link, in the link's own frame, at the poses of a stroke."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import jax
 import numpy as np
 
 from explore.analysis.stroke_result import Analysis
-from explore.analysis.stroke_solver import lowest_values
+from explore.analysis.stroke_solver import load_cases, lowest_values
+from explore.detail.points import named_loads, pin_points
 from explore.detail.strength import PerPose
-from kernels import LoadTable, Machine, Scalar, State, Vec
+from kernels import Friction, LoadTable, Machine, Mass, Scalar, State, Vec
+from kernels.forces.load_cases import in_case
 from kernels.forces.machine_forces import Lowest, acting_load, spring_efforts
-from kernels.linkage.layout import Layout
 from kernels.linkage.topology import Link
+from kernels.numerics.arrays import sign
+from kernels.numerics.planar import times
 
 _TURNING_POINT = 1e-9
 
@@ -26,55 +29,38 @@ class Action(NamedTuple):
     """Empty if no fixed point of the link takes it, as with a mass."""
     at: Vec
     force: Vec
-    couple: float | PerPose = 0.0
-    rubbing: float | PerPose = 0.0
+    couple: Scalar = 0.0
+    rubbing: Scalar = 0.0
     """The size of a pin's friction couple (N·m), whichever way it turns."""
 
 
-def pin_points(machine: Machine) -> dict[Link, dict[str, Vec]]:
-    """For each link and the ground, its pins in its coordinates (m). One in a slot has the slot's name."""
-    layout = machine.mechanism.layout()
-    topology = layout.topology
-    points = {
-        link: {it: at for it, at in joints.items() if it in topology.pins}
-        for link, joints in layout.joints.items()
-    }
-    for slider in (slider for slider in topology.sliders if slider.turns):
-        points[slider.link][slider.name] = layout.guides[slider.name].at
-    if machine.cylinder:
-        points[topology.ground]["anchor"] = machine.cylinder.anchor
-        points[layout.structure.cranks[0].link]["lug"] = machine.cylinder.lug
-    return {
-        link: {name: Vec(float(at.x), float(at.y)) for name, at in own.items()}
-        for link, own in points.items()
-    }
+def sized_links(machine: Machine) -> list[Link]:
+    """All but the frame and a named kind's slider."""
+    topology = machine.mechanism.structure.topology
+    blocks = [slider.link for slider in topology.sliders if topology.numbered]
+    return [link for link, _ in topology.links[1:] if link not in blocks]
 
 
-def guide_ends(layout: Layout, link: Link, slides: Mapping[str, tuple[float, float]]) -> dict[str, Vec]:
-    """The ends of the stretches of `link` on which others slide, in its own coordinates (m)."""
+def actions_at(
+    machine: Machine, acting: Machine, state: State, moving: Scalar, lowest: Lowest
+) -> dict[Link, list[Action]]:
+    """By link, at the poses of `state`. `acting` is the machine in the load case that gave that state."""
+    names = [name for name, _ in named_loads(machine)]
     return {
-        f"{slider.name} {end}": layout.guides[slider.name].line.point(Vec(travel))
-        for slider in layout.topology.sliders
-        if slider.on == link
-        for end, travel in zip(("start", "end"), slides.get(slider.name, (0.0, 0.0)), strict=True)
+        link: [*_held(acting, state, moving, link), *_applied(acting, names, state, moving, link, lowest)]
+        for link in sized_links(machine)
     }
 
 
 def link_actions(analysis: Analysis) -> dict[Link, list[Action]]:
-    """By link, without the frame and a named kind's slider. They balance, but for friction couples."""
-    machine, topology = analysis.machine, analysis.machine.mechanism.structure.topology
-    blocks = [slider.link for slider in topology.sliders if topology.numbered]
-    links = [link for link, _ in topology.links[1:] if link not in blocks]
-    parts = []
+    """By link, at every pose of every case. They balance, but for friction couples."""
+    machine, links, parts = analysis.machine, sized_links(analysis.machine), []
+    plain, cases = in_case(machine, [0.0] * len(machine.variable_loads), 1.0), load_cases(machine)
     with jax.enable_x64(True):
-        steps = analysis.states["step"]
-        lowest = lowest_values(machine, steps, analysis.case_progress["step"])
+        lowest = lowest_values(machine, analysis.states["step"], analysis.case_progress["step"])
         for case, state in analysis.states.items():
             moving, like = float(case != "hold"), 0 * analysis.case_progress[case]
-            actions = {
-                link: [*_held(machine, state, moving, link), *_applied(machine, state, moving, link, lowest)]
-                for link in links
-            }
+            actions = actions_at(machine, cases.get(case, plain), state, moving, lowest)
             kept = _usable(machine, state, links, moving) & (like == 0)
             parts.append(
                 {link: [_at_poses(action, like, kept) for action in found] for link, found in actions.items()}
@@ -96,12 +82,11 @@ def _joined(parts: tuple[Action, ...]) -> Action:
     return Action(parts[0].name, Vec(float(at.x[0]), float(at.y[0])), *rest)
 
 
-def _held(machine: Machine, state: State, moving: float, link: Link) -> Iterator[Action]:
+def _held(machine: Machine, state: State, moving: Scalar, link: Link) -> Iterator[Action]:
     """What the pins, guides, drives and torsion springs put on a link."""
     layout, axis, held = state.placed.layout, state.axis(link), state.held
     topology, pins = layout.topology, pin_points(machine)[link]
-    coefficient = machine.friction.coefficient * moving if machine.friction else 0.0
-    circle = coefficient * machine.friction.pin_radius if machine.friction else 0.0
+    friction = machine.friction or Friction(0.0)
     for name, at in pins.items():
         if name not in layout.guides:
             force = (
@@ -109,7 +94,8 @@ def _held(machine: Machine, state: State, moving: float, link: Link) -> Iterator
                 if name not in topology.members
                 else held.force_on(layout.structure, name, link)
             )
-            yield Action(name, at, force.seen_along(axis), 0.0, circle * force.length())
+            circle = times(abs(friction.circle(name)), moving)
+            yield Action(name, at, force.seen_along(axis), 0.0, times(circle, force.length()))
     for slider in (slider for slider in topology.sliders if link in (slider.link, slider.on)):
         name, guide, normal = (
             topology.slide_name(slider),
@@ -118,7 +104,7 @@ def _held(machine: Machine, state: State, moving: float, link: Link) -> Iterator
         )
         push = sum(held.torques[drive.name] for drive in topology.drives if drive.slider == slider)
         force = normal + state.placed.along(slider) * (
-            push - coefficient * normal.length() * np.sign(state.ratio(name))
+            push - friction.coefficient * moving * normal.length() * sign(state.ratio(name))
         )
         sense, at = (
             (1.0, guide.at) if link == slider.link else (-1.0, guide.line.point(Vec(state.coordinate(name))))
@@ -137,19 +123,25 @@ def _held(machine: Machine, state: State, moving: float, link: Link) -> Iterator
             yield Action("", at, Vec(), couple if link == part.link else -couple)
 
 
-def _applied(machine: Machine, state: State, moving: float, link: Link, lowest: Lowest) -> Iterator[Action]:
-    """Each load and the mass."""
+def _applied(
+    machine: Machine, names: list[str], state: State, moving: Scalar, link: Link, lowest: Lowest
+) -> Iterator[Action]:
+    """Each load, the mass and a counterweight."""
     axis, holding = state.axis(link), machine.hold.loads if machine.hold else ()
-    for prefix, loads, share in (("load", machine.loads, moving), ("hold load", holding, 1 - moving)):
-        for number, load in enumerate((acting_load(load, state, lowest) for load in loads), 1):
-            if load.link == link:
-                yield Action(
-                    f"{prefix} {number}", load.at, load.force.seen_along(axis) * share, load.moment * share
-                )
-    if mass := machine.masses.get(link):
+    shares = [moving] * len(machine.loads) + [1 - moving] * len(holding)
+    for name, given, share in zip(names, (*machine.loads, *holding), shares, strict=True):
+        if (load := acting_load(given, state, lowest)).link == link:
+            yield Action(name, load.at, load.force.seen_along(axis) * share, times(load.moment, share))
+    bodies = {"": machine.masses[link]} if link in machine.masses else {}
+    if weight := machine.counterweights.get(link):
+        bodies = {
+            "": bodies[""] + Mass(-weight.mass, -weight.inertia, weight.centre),
+            "counterweight": weight,
+        }
+    for name, mass in bodies.items():
         wrench = mass.wrench(state, link, machine.gravity)
         couple = wrench.moment - state.arm(link, mass.centre).cross(wrench.force)
-        yield Action("", mass.centre, wrench.force.seen_along(axis), couple)
+        yield Action(name, mass.centre, wrench.force.seen_along(axis), couple)
 
 
 def _usable(machine: Machine, state: State, links: list[Link], moving: float) -> Scalar:

@@ -4,19 +4,22 @@ from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, fields
 
 import pandas as pd
 
 from explore.analysis.stroke_result import Analysis
 from explore.detail.allowables import Allowables
+from explore.detail.layers import Stack, body_name
+from explore.detail.parts import Parts, bodies_at
+from explore.detail.spans import Span, eccentric_cranks, pin_spans
 from explore.units import format_quantity, split_column
 
 WIDTH = 110
 UNCHECKED = (
     "These are first sizes for the peak loads in the plane. Not checked: fatigue, notches, welds, wear, "
-    "stiffness, twisting, side loads, the frame, slider, guide and screw, and the arm of a counterweight."
+    "stiffness, twisting, side loads, the frame, slider, guide and screw, and the room that a guide takes."
 )
 
 
@@ -37,13 +40,38 @@ class Sizing:
     """Where the sizes contradict the design that they came from."""
     cylinders: dict[str, dict[str, float]] = field(default_factory=dict, kw_only=True)
     """By drive. `cylinder` is the first of them."""
+    parts: Parts | None = field(default=None, kw_only=True, repr=False)
+    """The sizes that decide the outlines."""
+    stack: Stack | None = field(default=None, kw_only=True)
+    """Each body's plane and each fixed shaft's wall. None if no stack keeps the parts clear of each other."""
+    stack_fault: str = field(default="", kw_only=True, repr=False)
+    """The one of `cautions` that says why there is no stack, or that it may not have the fewest planes."""
+
+    @property
+    def spans(self) -> dict[str, Span]:
+        """By pin, the planes that it passes through. It is empty if there is no stack."""
+        if not (self.stack and self.parts):
+            return {}
+        machine = self.analysis.machine
+        return pin_spans(
+            self.stack, bodies_at(machine), eccentric_cranks(machine, self.parts, self.allowables)
+        )
 
     @property
     def table(self) -> pd.DataFrame:
         """A row per `part`, with NaN in the columns of the other sorts of part."""
         drives = self.drives.join(pd.DataFrame.from_dict(self.cylinders, orient="index"))
-        parts = [self.pins.add_prefix("pin ", axis=0), self.members.add_prefix("link ", axis=0), drives]
-        return pd.concat(parts).drop(columns="link").rename_axis("part").reset_index()
+        planes = self.stack.planes if self.stack else {}
+        members = self.members.assign(plane=self.members["link"].map(planes)).add_prefix("link ", axis=0)
+        drives["plane"] = drives.index.map(lambda name: planes.get(name) if name in self.cylinders else None)
+        listed = {*self.members["link"], *self.cylinders}
+        others = {body_name(body): plane for body, plane in planes.items() if body not in listed}
+        parts = [self.pins.add_prefix("pin ", axis=0), members, pd.DataFrame({"plane": others}), drives]
+        table = pd.concat([part.astype({"plane": float}) if "plane" in part else part for part in parts])
+        for end in Span._fields:
+            ends = {f"pin {pin}": getattr(span, end) for pin, span in self.spans.items()}
+            table[f"{end}_plane"] = table.index.map(ends).astype(float)
+        return table.drop(columns="link").rename_axis("part").reset_index()
 
     def summary(self) -> str:
         """The sizes, and what they rest on, as plain text."""
@@ -56,7 +84,11 @@ def summary_text(sizing: Sizing) -> str:
     form = f"{'solid' if allowed.wall_ratio == 0.5 else 'hollow'} {allowed.section}"
     blocks = [
         f"{analysis.source}: {analysis.machine.mechanism.kind}",
-        _grid("Pins: the least diameter by each rule, then the pin, and its eye", sizing.pins),
+        _grid(
+            "Pins: the least diameter by each rule, then the pin, and its eye",
+            sizing.pins.drop(columns="throw_m"),
+        ),
+        *(textwrap.fill(note, WIDTH) for note in _eccentrics(sizing)),
         _grid(f"Links, {form}: the least height against yield and buckling, then the section", members),
     ]
     for name, duty in sizing.drives.iterrows():
@@ -67,15 +99,42 @@ def summary_text(sizing: Sizing) -> str:
                 {str(key): value for key, value in duty.items()} | sizes,
             )
         )
+    blocks += [_planes(sizing.stack, sizing.spans)] if sizing.stack else []
     settings = [
         f"{setting.name}={format_quantity(getattr(allowed, setting.name), setting.metadata['unit'])}"
         for setting in fields(allowed)
         if setting.metadata and (sizing.cylinder or not setting.name.startswith("cylinder"))
     ]
+    settings.append(f"eccentrics={str(allowed.eccentrics).lower()}")
     # A number and its unit stay on one line.
     used = textwrap.fill("With " + ", ".join(text.replace(" ", "~") for text in settings) + ".", WIDTH)
     notes = [UNCHECKED, *(f"Caution: {caution}" for caution in sizing.cautions)]
     return "\n\n".join([*blocks, used.replace("~", " "), *(textwrap.fill(note, WIDTH) for note in notes)])
+
+
+def _eccentrics(sizing: Sizing) -> Iterator[str]:
+    if sizing.parts is None:
+        return
+    for pin, crank in eccentric_cranks(sizing.analysis.machine, sizing.parts, sizing.allowables).items():
+        throw, sheave = (format_quantity(it, "m") for it in (crank.throw, sizing.parts.pins[pin].diameter))
+        yield (
+            f"Pin {pin} is an eccentric, since a throw of {throw} leaves too little of link {crank.link} "
+            f"between that pin and shaft {crank.shaft}. It is a sheave of {sheave} round the shaft, in one "
+            "piece with the link, and its eye is the strap."
+        )
+
+
+def _planes(stack: Stack, spans: Mapping[str, Span]) -> str:
+    """From the back wall to the front one: what lies on each plane, and the pins that pass through it."""
+    rows = {}
+    for plane in range(stack.layers + 2):
+        bodies = ", ".join(body_name(body) for body, own in stack.planes.items() if own == plane)
+        pins = ", ".join(pin for pin, (first, last) in spans.items() if first <= plane <= last)
+        rows[f"plane {plane}" if bodies else "front wall" if plane else "back wall"] = bodies, pins
+    width = max(len(bodies) for bodies, _ in rows.values())
+    lines = [f"{place:<12}{bodies:<{width}}  {pins}".rstrip() for place, (bodies, pins) in rows.items()]
+    count = f"{stack.layers} layer{'s' * (stack.layers != 1)}"
+    return "\n  ".join([f"Stack, {count}: what lies on each plane, and the pins and shafts in it", *lines])
 
 
 def _label(column: str) -> str:

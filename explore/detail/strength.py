@@ -4,15 +4,23 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable
+from functools import reduce
 from typing import NamedTuple, TypeAlias
 
+import jax
+import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Float
 
 from explore.detail.allowables import Allowables
+from kernels import Scalar
 from kernels.linkage.topology import Link
+from kernels.numerics.arrays import largest, namespace, where
+from kernels.numerics.planar import root
 
 PerPose: TypeAlias = Float[np.ndarray, " pose"]
+EXACT, ROUGH = (1e-6, 1e9, 42), (1e-4, 1e1, 8)
+"""The range (m) and the halvings of `least_size`: to rounding for one design, and to 0.02 % in a search."""
 
 
 class Member(NamedTuple):
@@ -20,40 +28,40 @@ class Member(NamedTuple):
 
     name: str
     link: Link
-    length: float | PerPose
+    length: Scalar
     """In m."""
-    tension: PerPose
-    compression: PerPose
-    shear: PerPose
+    tension: Scalar
+    compression: Scalar
+    shear: Scalar
     """All three are magnitudes, in N."""
-    bending: PerPose
+    bending: Scalar
     """A magnitude, in N·m."""
-    buckling_factors: tuple[float, float] = (1.0, 1.0)
+    buckling_factors: tuple[Scalar, Scalar] = (1.0, 1.0)
     """Its buckling length over its length, in the plane and out of it."""
 
 
 class Profile(NamedTuple):
     """A cross-section, in powers of m. Its height lies in the mechanism's plane."""
 
-    height: float
-    thickness: float
-    wall: float
-    area: float
-    second_moments: tuple[float, float]
+    height: Scalar
+    thickness: Scalar
+    wall: Scalar
+    area: Scalar
+    second_moments: tuple[Scalar, Scalar]
     """Against bending in the plane, and out of it."""
-    shear_area: float
+    shear_area: Scalar
     """The shear force over the stress that it causes on the neutral axis."""
 
     @property
-    def modulus(self) -> float:
+    def modulus(self) -> Scalar:
         return 2 * self.second_moments[0] / self.height
 
 
-def profile(height: float, allowed: Allowables) -> Profile:
+def profile(height: Scalar, allowed: Allowables) -> Profile:
     """A rectangle or a circle, less its hollow."""
     is_round = allowed.section == "round"
-    thickness = height if is_round else height * allowed.thickness_ratio
-    wall = allowed.wall_ratio * min(height, thickness)
+    thickness = 1.0 if is_round else allowed.thickness_ratio
+    wall = allowed.wall_ratio * min(1.0, thickness)
 
     def solid(h: float, t: float) -> Float[np.ndarray, " 5"]:
         factors = (
@@ -61,58 +69,85 @@ def profile(height: float, allowed: Allowables) -> Profile:
         )
         return np.array([*np.multiply(factors, (t * h, t * h**3, h * t**3, t * h**2)), t])
 
-    hollow = solid(height - 2 * wall, thickness - 2 * wall)
-    area, inside, outside, first_moment, web = (solid(height, thickness) - hollow).tolist()
-    return Profile(height, thickness, wall, area, (inside, outside), inside * web / first_moment)
+    # Of a section 1 m high.
+    hollow = solid(1 - 2 * wall, thickness - 2 * wall)
+    area, inside, outside, first_moment, web = (solid(1, thickness) - hollow).tolist()
+    square = height * height
+    second_moments = inside * square * square, outside * square * square
+    shear_area = inside * web / first_moment * square
+    return Profile(height, thickness * height, wall * height, area * square, second_moments, shear_area)
 
 
-def euler_stress(slenderness: float | PerPose, allowed: Allowables) -> float | PerPose:
-    return math.pi**2 * allowed.elastic_modulus / slenderness**2
+def _per_euler_stress(slenderness: Scalar, allowed: Allowables) -> Scalar:
+    return slenderness * slenderness * (1 / (math.pi**2 * allowed.elastic_modulus))
 
 
-def critical_stress(slenderness: float | PerPose, allowed: Allowables) -> PerPose:
+def critical_stress(slenderness: Scalar, allowed: Allowables) -> Scalar:
     """In Pa: Euler's, up to half the yield strength, and Johnson's parabola above that."""
-    euler, strength = euler_stress(slenderness, allowed), allowed.yield_strength
-    return np.where(euler <= strength / 2, euler, strength - strength**2 / (4 * euler))
+    share = allowed.yield_strength * _per_euler_stress(slenderness, allowed)
+    return allowed.yield_strength * where(share >= 2, 1 / share, 1 - 0.25 * share)
 
 
-def yield_usage(member: Member, section: Profile, allowed: Allowables) -> float:
-    """The worst stress, at the surface or on the neutral axis, as a share of the allowed one."""
-    direct = np.maximum(member.tension, member.compression) / section.area
-    surface = direct + member.bending / section.modulus
-    axis = np.sqrt(direct**2 + 3 * (member.shear / section.shear_area) ** 2)
-    return float(np.maximum(surface, axis).max() / allowed.stress)
+def usages(member: Member, height: Scalar, allowed: Allowables) -> list[Scalar]:
+    """At each pose, the shares of what is allowed: in yield, in buckling in the plane, and out of it.
 
+    Yield takes the worse stress, at the surface or on the neutral axis. Buckling adds thrust and bending.
+    """
+    # A section 1 m high has the same stresses under loads to scale, and a batch then divides but once.
+    unit, scale = profile(1.0, allowed), 1 / height
+    per_area = scale * scale * (1 / allowed.stress)
+    direct = largest([member.tension, member.compression]) * (1 / unit.area) * per_area
+    shear = member.shear * (1 / unit.shear_area) * per_area
+    bending = member.bending * (1 / unit.modulus) * per_area * scale
+    yielding = largest([direct + bending, root(direct * direct + 3 * shear * shear)])
 
-def buckling_usage(member: Member, section: Profile, allowed: Allowables, plane: int) -> float:
-    """The shares of thrust and bending, added, at the worst pose with thrust. `plane` 1 is sideways."""
     factors = member.buckling_factors[0], member.buckling_factors[1] * allowed.out_of_plane_factor
     slenderness = [
-        factor * member.length / math.sqrt(moment / section.area)
-        for factor, moment in zip(factors, section.second_moments, strict=True)
+        factor * member.length * math.sqrt(unit.area / moment) * scale
+        for factor, moment in zip(factors, unit.second_moments, strict=True)
     ]
-    thrust = allowed.buckling_safety * member.compression / section.area
+    thrust = member.compression * (allowed.buckling_safety / unit.area) * scale * scale
     # Thrust on a bent member bends it further, without limit as it nears Euler's load.
-    reserve = np.maximum(1 - thrust / euler_stress(slenderness[0], allowed), 1e-12)
-    bending = np.where(thrust > 0, member.bending / (section.modulus * reserve), 0)
-    return float(np.max(thrust / critical_stress(slenderness[plane], allowed) + bending / allowed.stress))
+    reserve = largest([1 - thrust * _per_euler_stress(slenderness[0], allowed), 1e-12])
+    magnified = where(thrust > 0, bending / reserve, 0)
+    return [yielding, *(thrust / critical_stress(each, allowed) + magnified for each in slenderness)]
 
 
-def least_size(usage: Callable[[float], float]) -> float:
-    """The size (m) at which `usage`, which falls as the size grows, is 1. Zero if under a micrometre."""
-    low, high = 1e-6, 1e9
-    if usage(low) <= 1:
+def least_size(usage: Callable[[Scalar], Scalar], like: Scalar = 0.0) -> Scalar:
+    """The size (m) at which `usage`, which falls as the size grows, is 1. Zero if under a micrometre.
+
+    If `like` is a JAX array, it gives a size for each of its entries, with a derivative.
+    """
+    on_device = isinstance(like, jax.Array)
+    least, most, halvings = ROUGH if on_device else EXACT
+
+    def halved(_: Scalar, ends: tuple[Scalar, ...]) -> tuple[Scalar, ...]:
+        low, high, at_low, at_high = ends
+        middle = (xp := namespace(low)).sqrt(low * high)
+        # This power of the usage is nearly straight in the size, and is 1 where the usage is.
+        reserve = 1 / xp.sqrt(largest([usage(middle), 1e-6]))
+        enough = reserve >= 1
+        pairs = (low, middle), (middle, high), (at_low, reserve), (reserve, at_high)
+        return tuple(where(enough, *pair) for pair in pairs)
+
+    ends = tuple(jnp.full_like(like, it) if on_device else np.float64(it) for it in (least, most, 0, 2))
+    if on_device:
+        low, high, at_low, at_high = jax.lax.fori_loop(0, halvings, halved, ends)
+        return low + (high - low) * (1 - at_low) / (at_high - at_low)
+    if usage(least) <= 1:
         return 0.0
-    while high > low * (1 + 1e-11):
-        middle = math.sqrt(low * high)
-        low, high = (low, middle) if usage(middle) <= 1 else (middle, high)
-    return high
+    return float(reduce(lambda ends, number: halved(number, ends), range(halvings), ends)[1])
 
 
 def least_heights(member: Member, allowed: Allowables) -> tuple[float, float, float]:
-    """In m: against yield, buckling in the plane, and buckling out of it."""
-    return (
-        least_size(lambda height: yield_usage(member, profile(height, allowed), allowed)),
-        least_size(lambda height: buckling_usage(member, profile(height, allowed), allowed, 0)),
-        least_size(lambda height: buckling_usage(member, profile(height, allowed), allowed, 1)),
-    )
+    """In m, for all its poses: against yield, buckling in the plane, and buckling out of it."""
+
+    def least(rule: int) -> float:
+        return least_size(lambda height: np.max(usages(member, height, allowed)[rule]))
+
+    return least(0), least(1), least(2)
+
+
+def least_height(member: Member, allowed: Allowables) -> Scalar:
+    """In m, by all three rules, for each entry of JAX arrays of one shape."""
+    return least_size(lambda height: largest(usages(member, height, allowed)), member.length)

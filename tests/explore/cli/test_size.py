@@ -48,3 +48,31 @@ def test_a_load_table_is_not_written_over(tmp_path):
     result = size(file, "--out", table)
     assert result.exit_code == 2
     assert "load.csv: the design is read from this file" in result.output
+
+
+def test_the_planes_in_the_summary_and_the_table(tmp_path):
+    result = size(LIFT, "--out", tmp_path / "sizes.parquet")
+    table = pd.read_parquet(tmp_path / "sizes.parquet").set_index("part")
+    boom, post, cylinder = table["plane"][["link 5 OA", "link 2 AD", "cylinder"]]
+    assert {boom, post} == {1, 2} and cylinder == post
+    assert table.loc["pin A", ["first_plane", "last_plane"]].tolist() == [1, 2]
+    assert "Stack, 2 layers" in result.output
+    assert re.search(rf"plane {post:.0f} +link 2, cylinder +A, D, ", result.output)
+
+
+def test_an_eccentric_is_explained_and_can_be_refused():
+    press = LIFT.parents[1] / "tests/fixtures/format-1/press", "--design", "knee"
+    assert "Pin A is an eccentric, since a throw of 193.7 mm" in size(*press).output
+    refused = size(*press, "--set", "eccentrics=false").output
+    assert "is an eccentric" not in refused and "eccentrics=false" in refused
+    assert "In link 5, holes O and A overlap" in refused
+
+
+def test_with_no_stack_the_sizes_stand_and_the_blame_is_a_caution(tmp_path):
+    result = size(LIFT.parents[1] / "tests/explore/detail/twin-crank.toml", "--out", tmp_path / "sizes.csv")
+    assert result.exit_code == 0 and "Stack," not in result.output
+    blame = (
+        "link right sweeps through shaft O and pin B, and link left sweeps through shaft O and pin A. Move"
+    )
+    assert blame in " ".join(result.output.split())
+    assert pd.read_csv(tmp_path / "sizes.csv")["plane"].isna().all()

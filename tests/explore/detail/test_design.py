@@ -102,17 +102,52 @@ def test_keywords_overrule_the_file_and_an_analysis_is_reused(sizing, write, mon
 
 def test_cautions(sizing):
     heavy = dict.fromkeys((2, 3, 5), Mass(100.0))
-    machine, pins = replace(sizing.analysis.machine, masses=heavy), sizing.pins
-    assert cautions(machine, pins, sizing.members, {}) == []
-    # 136 x 68 x 1000 mm of steel.
-    assert "link 5 (72.6 kg, not 0 kg)" in sizing.cautions[0]
+    machine = replace(sizing.analysis.machine, masses=heavy)
+    sizes = sizing.parts, sizing.allowables, sizing.members, {}
+    assert cautions(machine, *sizes) == []
+    # A beam of 136 x 68 x 1000 mm, and two eyes with bores of 110 and 37 mm, twice that across and as wide.
+    assert list(sizing.pins.loc[["O", "A"], "diameter_m"]) == [0.11, 0.037]
+    mass = 7850 * (0.136 * 0.068 + 0.75 * math.pi * (0.11**3 + 0.037**3))
+    assert f"link 5 ({mass:.4g} kg, not 0 kg)" in sizing.cautions[0]
     small = replace(
         machine, mechanism=replace(machine.mechanism, l5=0.07, l0=0.1), friction=Friction(0.1, 0.02)
     )
-    frame, crank, friction = cautions(small, pins, sizing.members, {})
+    frame, crank, friction = cautions(small, *sizes)
     assert frame.startswith("In the frame, holes O and K leave only 32.5 mm")
     assert crank.startswith("In link 5, holes O and A overlap")
     assert friction.startswith("Pin O has a radius of 55 mm")
+    own = replace(machine, friction=Friction(0.1, 0.06, pin_radii={"A": 0.01}))
+    assert cautions(own, *sizes)[0].endswith("found with 10 mm. Raise friction.pin_radii.A.")
+
+
+def test_a_short_crank_is_an_eccentric(write):
+    # 1 MN in line with the crank, and at most 50 kN·m: pins of sqrt(1e6 / 50e6) = 141.4 mm, rims of 71 mm.
+    press = """
+kind = "slider-crank"
+geometry = { l5 = 0.05, l2 = 5 }
+motion = { start = 0, stop = 360 }
+assembly = { slide = 5 }
+load = { link = 3, force = ["-1 MN", 0] }
+"""
+    sizing = size_design(write(press))
+    shaft, sheave = sizing.pins.loc["O"], sizing.pins.loc["A"]
+    assert sheave["throw_m"] == 0.05 and math.isnan(shaft["throw_m"])
+    assert sheave["diameter_m"] == pytest.approx(0.1 + 1.2 * shaft["diameter_m"], abs=1e-3)
+    assert (sheave["width_m"], sheave["eye_m"] - sheave["diameter_m"]) == pytest.approx((0.142, 0.142))
+    assert not any("holes" in caution for caution in sizing.cautions)
+    assert "holes O and A overlap" in size_design(write(press), eccentrics=False).cautions[0]
+
+
+def test_a_counterweight_gets_an_arm_and_is_no_part_of_the_link(write):
+    masses = (
+        "[mass.link5]\nmass = 1010\ncentre = [-1.98, 0]\ncounterweight = { mass = 1000, centre = [-2, 0] }\n"
+    )
+    sizing = size_design(write(LIFT + masses))
+    arm = sizing.members.loc["5 arm to counterweight"]
+    assert (arm["length_m"], arm["bending_Nm"]) == pytest.approx((2, 2000 * 9.80665), rel=0.01)
+    assert "kg, not 10 kg)" in sizing.cautions[0]
+    with pytest.raises(InputError, match=r"link5\.counterweight: is heavier than the link"):
+        size_design(write(LIFT + masses.replace("1010", "900")))
 
 
 @pytest.mark.parametrize(

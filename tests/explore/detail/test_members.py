@@ -2,14 +2,14 @@ import numpy as np
 import pytest
 
 from explore.detail.link_forces import Action
-from explore.detail.members import link_members
+from explore.detail.members import placed_members
 from kernels import Vec
 
 
 def peaks(joints, *actions):
     return {
         member.name: pytest.approx([float(np.max(value)) for value in member[2:7]], abs=1e-9)
-        for member in link_members(2, joints, actions)
+        for member, _, _ in placed_members(2, joints, actions)
     }
 
 

@@ -1,0 +1,146 @@
+"""Which of a sized design's bodies meet each other, and which sweep through a pin, over its whole stroke."""
+
+from __future__ import annotations
+
+import math
+from collections import deque
+from collections.abc import Iterable
+from itertools import combinations
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+from jaxtyping import Complex, Float
+
+from explore.analysis.stroke_solver import slide_ranges
+from explore.detail.allowables import Allowables
+from explore.detail.layers import Conflicts
+from explore.detail.parts import Disc, Parts, bodies_at, fixed_shafts, pin_centres, placed_discs
+from explore.detail.spans import eccentric_cranks
+from kernels import Machine
+from kernels.kinematics.placement import Placement
+
+if TYPE_CHECKING:
+    from shapely import Geometry
+
+CLEAR, TOUCHING = 2e-5, 1e-4
+"""In m. Polygons that come nearer than the first always count as meeting, and within the second they may."""
+FACET = 4e-5
+"""How far the corners of a polygon stand out from the arc that it encloses (m)."""
+
+
+class Moving(NamedTuple):
+    """The discs whose convex hull is a part's outline, in m."""
+
+    centres: Complex[np.ndarray, "disc pose"]
+    radii: Float[np.ndarray, " disc"]
+
+
+def find_conflicts(machine: Machine, parts: Parts, allowed: Allowables, placed: Placement) -> Conflicts:
+    """Over the poses `placed` and all between them. They follow each other closely, as an analysis's do."""
+    discs = placed_discs(machine, parts, allowed, slide_ranges(placed), placed)
+    poses = max(np.size(part) for own in discs.values() for at, _ in own.values() for part in (at.x, at.y))
+    bodies = {body: moving(own.values(), poses) for body, own in discs.items()}
+    joins, centres = bodies_at(machine), pin_centres(machine, placed)
+    pins = {pin: moving([Disc(centres[pin], parts.pins[pin].diameter / 2)], poses) for pin in joins}
+    exempt = {pin: set(joined) for pin, joined in joins.items()}
+    for pin, crank in eccentric_cranks(machine, parts, allowed).items():
+        exempt[crank.shaft] |= set(joins[pin])
+    swept = frozenset(
+        (pin, body)
+        for pin in pins
+        for body in bodies
+        if body not in exempt[pin] and meet(bodies[body], pins[pin])
+    )
+    pinned = {frozenset(pair) for joined in joins.values() for pair in combinations(joined, 2)}
+    # A pin lies within the outlines of its own bodies.
+    hit = {frozenset((own, body)) for pin, body in swept for own in joins[pin] if pin in discs[own]}
+    pairs = (pair for pair in combinations(bodies, 2) if frozenset(pair) not in pinned | hit)
+    touching = hit | {frozenset((a, b)) for a, b in pairs if meet(bodies[a], bodies[b])}
+    return Conflicts(tuple(bodies), joins, tuple(fixed_shafts(machine)), frozenset(touching - pinned), swept)
+
+
+def moving(discs: Iterable[Disc], poses: int = 1) -> Moving:
+    centres, radii = zip(*discs, strict=True)
+    paths = [np.broadcast_to(np.asarray(at.x) + 1j * np.asarray(at.y), poses) for at in centres]
+    return Moving(np.array(paths), np.array(radii, float))
+
+
+def outline(part: Moving, facet: float = FACET) -> Geometry:
+    """A convex polygon round the part at all its poses, whose corners stand out by `facet` (m) at most."""
+    import shapely
+
+    rims = []
+    for centres, radius in zip(*part, strict=True):
+        sides = max(math.ceil(math.pi / math.acos(radius / (radius + facet))), 3) if radius else 1
+        corners = np.exp(2j * np.pi * np.arange(sides) / sides) * (radius / abs(math.cos(math.pi / sides)))
+        rims.append(np.add.outer(centres, corners).ravel())
+    points = np.concatenate([*rims, rims[0][:1]])
+    return shapely.convex_hull(shapely.linestrings(points.real, points.imag))
+
+
+def meet(first: Moving, second: Moving) -> bool:
+    """Whether two parts' outlines meet at one of their poses, or on the way from one to the next.
+
+    Seen from the first, each stays within the hull of its two outlines at the ends of a stretch of the
+    stroke, but for how far its discs stray from their chords. A stretch is halved until that hull is clear,
+    or the parts touch in its middle.
+    """
+    if _boxes_apart(first, second):
+        return False
+    count, paths = len(first.radii), _seen_from(first, np.vstack([first.centres, second.centres]))
+    # The thinnest disc is taken off all round and off the distance instead, which leaves fewer corners.
+    radii = first.radii - first.radii.min(), second.radii - second.radii.min()
+    cores = first.radii.min() + second.radii.min()
+
+    def gap(centres: Complex[np.ndarray, "disc pose"]) -> float:
+        near, far = outline(Moving(centres[:count], radii[0])), outline(Moving(centres[count:], radii[1]))
+        return near.distance(far) - cores
+
+    def stray(start: np.ndarray, between: np.ndarray, end: np.ndarray) -> Float[np.ndarray, " pose"]:
+        off = _off_chord(start, between, end)
+        return off[:count].max(axis=0) + off[count:].max(axis=0)
+
+    if gap(paths[:, :1]) <= TOUCHING:
+        return True
+    # A path strays about four times less between two poses than at a pose from its neighbours' chord.
+    bulges = np.zeros(paths.shape[1])
+    if len(bulges) > 2:
+        bulges = np.pad(stray(paths[:, :-2], paths[:, 1:-1], paths[:, 2:]) / 2, 1, mode="edge")
+    stretches = deque([(paths, bulges)] if len(bulges) > 1 else [])
+    while stretches:
+        paths, bulges = stretches.popleft()
+        if gap(paths[:, [0, -1]]) > stray(paths[:, :1], paths, paths[:, -1:]).max() + bulges.max() + CLEAR:
+            continue
+        if len(bulges) == 2:
+            paths, bulges = np.insert(paths, 1, paths.mean(axis=1), axis=1), np.full(3, bulges.max())
+        half = len(bulges) // 2
+        if not gap(paths[:, [half]]) > TOUCHING + bulges[half]:
+            return True
+        stretches += [(paths[:, : half + 1], bulges[: half + 1]), (paths[:, half:], bulges[half:])]
+    return False
+
+
+def _boxes_apart(first: Moving, second: Moving) -> bool:
+    """Whether the upright boxes round the two keep further apart than any disc moves in one step."""
+    steps = sum(abs(np.diff(part.centres)).max(initial=0.0) for part in (first, second))
+    gaps = [
+        ((a.centres * way).real - a.radii[:, None]).min(0)
+        - ((b.centres * way).real + b.radii[:, None]).max(0)
+        for a, b in ((first, second), (second, first))
+        for way in (1, 1j)
+    ]
+    return bool(np.max(gaps, axis=0).min() > steps + TOUCHING)
+
+
+def _seen_from(part: Moving, paths: Complex[np.ndarray, "disc pose"]) -> Complex[np.ndarray, "disc pose"]:
+    """In axes that move with the part's first disc and turn with the one farthest from that."""
+    arms = part.centres - part.centres[0]
+    arm = arms[abs(arms[:, 0]).argmax()]
+    return (paths - part.centres[0]) * (abs(arm) / arm if abs(arm).min() > TOUCHING else 1.0)
+
+
+def _off_chord(start: np.ndarray, points: np.ndarray, end: np.ndarray) -> Float[np.ndarray, "disc pose"]:
+    """How far each point is from the straight stretch between `start` and `end` (m)."""
+    chord, arm = end - start, points - start
+    share = (arm * chord.conj()).real / np.maximum(abs(chord) ** 2, 1e-30)
+    return abs(arm - share.clip(0, 1) * chord)

@@ -1,0 +1,127 @@
+"""The sizes that decide what room a machine's parts take and what they weigh. For one design or a batch."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from explore.detail.allowables import Allowables
+from explore.detail.pins import Pin, cranks, ring_mass
+from explore.detail.points import Slides, mark_points, pin_points
+from kernels import Machine, Mass, Scalar, Vec
+from kernels.kinematics.placement import Placement
+from kernels.linkage.topology import Link
+from kernels.numerics.arrays import largest, smallest, where
+from kernels.numerics.planar import root
+
+CYLINDER = "cylinder"
+"""The body of `Machine.cylinder`. A linkage's cylinders and coil springs go by their keys in its topology."""
+BARREL = 1.25
+"""A cylinder's outer diameter over its bore."""
+
+
+class Parts(NamedTuple):
+    """All lengths are in m."""
+
+    pins: dict[str, Pin]
+    eccentrics: dict[str, Scalar]
+    """For the pin of each of `cranks`: whether it is a sheave."""
+    heights: dict[Link, Scalar]
+    """Of each link's tallest section, in the plane."""
+    bores: dict[Link, Scalar]
+    """By cylinder, as `struts` names them."""
+
+
+class Disc(NamedTuple):
+    """In m."""
+
+    centre: Vec
+    radius: Scalar
+
+
+def struts(machine: Machine) -> dict[Link, tuple[str, str]]:
+    """The two pins of each cylinder and coil spring."""
+    own: dict[Link, tuple[str, str]] = {CYLINDER: ("anchor", "lug")} if machine.cylinder else {}
+    return own | machine.mechanism.structure.topology.struts
+
+
+def bodies_at(machine: Machine) -> dict[str, list[Link]]:
+    """By pin, the moving links and struts that it joins. A pin in a slot joins the slot's link too."""
+    topology, held = machine.mechanism.structure.topology, pin_points(machine)
+    ends = {link: list(pins) for link, pins in held.items()} | {
+        k: list(v) for k, v in struts(machine).items()
+    }
+    for slot in (slider for slider in topology.sliders if slider.turns):
+        ends[slot.on].append(slot.name)
+    names = dict.fromkeys(name for pins in ends.values() for name in pins)
+    return {name: [it for it in ends if name in ends[it] and it != topology.ground] for name in names}
+
+
+def fixed_shafts(machine: Machine) -> list[str]:
+    """The pins that the frame holds."""
+    return list(pin_points(machine)[machine.mechanism.structure.topology.ground])
+
+
+def link_discs(
+    machine: Machine, parts: Parts, allowed: Allowables, slides: Slides
+) -> dict[Link, dict[str, Disc]]:
+    """By moving link, in its own coordinates, the discs whose convex hull is its outline.
+
+    They are its eyes and the other points that it must reach, none narrower than its tallest section.
+    A counterweight is the round block that has its inertia.
+    """
+    marks, short, discs = mark_points(machine, slides), cranks(machine, allowed), {}
+    for link, pins in list(pin_points(machine).items())[1:]:
+        widths = {name: parts.pins[name].eye for name in pins}
+        for name in (name for name, crank in short.items() if crank.link == link):
+            # The strap's rim lies round a sheave, so the crank needs none there.
+            widths[name] = where(parts.eccentrics[name], parts.pins[name].diameter, widths[name])
+        eyes = list(widths.values()) or [pin.eye for pin in parts.pins.values()]
+        height: Scalar = parts.heights.get(link, smallest(eyes or [machine.mechanism.layout().size / 10]))
+        discs[link] = {name: Disc(at, largest([widths[name], height]) / 2) for name, at in pins.items()}
+        discs[link] |= {name: Disc(at, height / 2) for name, at in marks[link].items()}
+        if weight := machine.counterweights.get(link):
+            block = root(2 * weight.inertia / where(weight.mass > 0, weight.mass, 1))
+            discs[link]["counterweight"] = Disc(weight.centre, largest([height / 2, block]))
+    return discs
+
+
+def pin_centres(machine: Machine, placed: Placement) -> dict[str, Vec]:
+    """Where each pin is at these poses (m, ground axes)."""
+    centres: dict[str, Vec] = {}
+    for link, pins in pin_points(machine).items():
+        for name, at in pins.items():
+            if name not in centres:
+                centres[name] = placed.joints.get(name) or placed.frames[link].point(at)
+    return centres
+
+
+def placed_discs(
+    machine: Machine, parts: Parts, allowed: Allowables, slides: Slides, placed: Placement
+) -> dict[Link, dict[str, Disc]]:
+    """Every body's discs at these poses, in ground axes. A strut is as wide as its barrel throughout."""
+    centres = pin_centres(machine, placed)
+    discs = {
+        link: {
+            name: Disc(centres.get(name) or placed.frames[link].point(at), radius)
+            for name, (at, radius) in own.items()
+        }
+        for link, own in link_discs(machine, parts, allowed, slides).items()
+    }
+    for key, ends in struts(machine).items():
+        barrel = BARREL * parts.bores.get(key, 0.0)
+        discs[key] = {name: Disc(centres[name], largest([parts.pins[name].eye, barrel]) / 2) for name in ends}
+    return discs
+
+
+def eye_masses(machine: Machine, parts: Parts, allowed: Allowables) -> Iterator[tuple[Link, Mass]]:
+    """Each eye of each moving link, as a ring. On its crank, an eccentric's is the sheave instead."""
+    short = cranks(machine, allowed)
+    for link, pins in list(pin_points(machine).items())[1:]:
+        for name, at in pins.items():
+            inner, width, outer = parts.pins[name]
+            if name in short and short[name].link == link:
+                sheave, shaft = parts.eccentrics[name], parts.pins[short[name].shaft]
+                outer, inner = where(sheave, inner, outer), where(sheave, shaft.diameter, inner)
+            mass = ring_mass(outer, inner, width, allowed)
+            yield link, Mass(mass, mass * (outer**2 + inner**2) / 8, at)

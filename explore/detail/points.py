@@ -1,0 +1,105 @@
+"""The points that each link must reach: its pins, its loads and the ends of its guides."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Mapping
+from typing import Any
+
+import jax
+import numpy as np
+
+from kernels import LoadFunction, Machine, Scalar, Vec
+from kernels.linkage.layout import Layout
+from kernels.linkage.topology import Link
+
+Points = dict[Link, dict[str, Vec]]
+"""By link, named points in its own coordinates (m)."""
+Slides = Mapping[str, tuple[Scalar, Scalar]]
+"""By slider, its least and its most travel (m)."""
+
+
+def is_traced(*values: Any) -> bool:
+    return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
+
+
+def coincide(first: Vec, second: Vec, near: Scalar = 1e-9) -> bool:
+    """Whether two points are within `near` (m). Traced ones are only if they are the very same numbers."""
+    if is_traced(first, second, near):
+        pairs = (first.x, second.x), (first.y, second.y)
+        return all(a is b or (not is_traced(a, b) and a == b) for a, b in pairs)
+    return bool(np.all((first - second).length() <= near))
+
+
+def pin_points(machine: Machine) -> Points:
+    """The pins of each link and of the ground. One in a slot has the slot's name."""
+    layout = machine.mechanism.layout()
+    topology = layout.topology
+    points = {
+        link: {it: at for it, at in joints.items() if it in topology.pins}
+        for link, joints in layout.joints.items()
+    }
+    for slider in (slider for slider in topology.sliders if slider.turns):
+        points[slider.link][slider.name] = layout.guides[slider.name].at
+    if machine.cylinder:
+        points[topology.ground]["anchor"] = machine.cylinder.anchor
+        points[layout.structure.cranks[0].link]["lug"] = machine.cylinder.lug
+    if is_traced(points):
+        return points
+    return {
+        link: {name: Vec(float(at.x), float(at.y)) for name, at in own.items()}
+        for link, own in points.items()
+    }
+
+
+def named_loads(machine: Machine) -> Iterator[tuple[str, Any]]:
+    """Its loads, its variable loads and those of its holding case. A spread load has no name."""
+    yield from ((f"load {number}", load) for number, load in enumerate(machine.loads, 1))
+    for number, variable in enumerate(machine.variable_loads, 1):
+        yield from (("" if variable.spread else f"variable load {number}", load) for load in variable.loads)
+    holding = machine.hold.loads if machine.hold else ()
+    yield from ((f"hold load {number}", load) for number, load in enumerate(holding, 1))
+
+
+def load_points(machine: Machine) -> Points:
+    """Where forces and counterweights act. A point comes once, and not if it is a joint."""
+    joints = machine.mechanism.layout().joints
+    places = [
+        (name, load.link, load.at)
+        for name, load in named_loads(machine)
+        if name
+        and not isinstance(load, LoadFunction)
+        and (is_traced(load.force) or np.any(load.force.x) or np.any(load.force.y))
+    ]
+    places += [("counterweight", link, weight.centre) for link, weight in machine.counterweights.items()]
+    points: Points = {link: {} for link in joints}
+    for name, link, at in places:
+        if link in joints and not any(coincide(at, it) for it in (joints[link] | points[link]).values()):
+            points[link][name if name not in points[link] else f"{name}.{len(points[link])}"] = at
+    return points
+
+
+def guide_ends(layout: Layout, link: Link, slides: Slides) -> dict[str, Vec]:
+    """The ends of the stretches of `link` on which others slide, in its own coordinates (m)."""
+    return {
+        f"{slider.name} {end}": layout.guides[slider.name].line.point(Vec(travel))
+        for slider in layout.topology.sliders
+        if slider.on == link
+        for end, travel in zip(("start", "end"), slides.get(slider.name, (0.0, 0.0)), strict=True)
+    }
+
+
+def mark_points(machine: Machine, slides: Slides) -> Points:
+    """What each link must reach besides its pins: tracked points, load points and the ends of its guides."""
+    layout, loaded, marks = machine.mechanism.layout(), load_points(machine), {}
+    for link, pins in pin_points(machine).items():
+        tracked = {
+            name: at
+            for name, at in layout.joints[link].items()
+            if name not in pins and not any(coincide(at, it) for it in pins.values())
+        }
+        guides = {} if link == layout.topology.ground else guide_ends(layout, link, slides)
+        marks[link] = tracked | loaded[link] | guides
+        if not marks[link] and not pins:
+            sliders = (it for it in layout.topology.sliders if it.link == link)
+            marks[link] = {it.name: layout.guides[it.name].at for it in sliders}
+    return marks
