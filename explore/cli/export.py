@@ -11,7 +11,9 @@ from explore.cli.size import SizingOption
 
 def export(
     source: SourceArgument,
-    out: Annotated[Path, typer.Option(help="Write here: .toml, .dxf, .svg, .png, .pdf, .gif or .csv.")],
+    out: Annotated[
+        Path, typer.Option(help="Write here: .toml, .dxf, .step, .svg, .png, .pdf, .gif or .csv.")
+    ],
     design: DesignOption = None,
     hole: Annotated[
         str | None,
@@ -21,7 +23,7 @@ def export(
     ] = None,
     settings: SizingOption = None,
 ) -> None:
-    """Write a design as a mechanism file, a drawing or an animation, or a run's front as CSV."""
+    """Write a design as a mechanism file, a drawing, solids or an animation, or a run's front as CSV."""
     from explore.export.design import export_design
 
     notes = export_design(source, out, design, hole=hole, settings=settings or ())

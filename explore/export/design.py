@@ -11,13 +11,14 @@ from explore.analysis.stroke_solver import in_float64
 from explore.analysis.writing import mechanism_text
 from explore.detail.allowables import with_settings
 from explore.detail.design import is_loaded, size_design
-from explore.detail.link_forces import pin_points
+from explore.detail.points import pin_points
 from explore.detail.sizing import Sizing
-from explore.errors import InputError
+from explore.errors import InfeasibleError, InputError
 from explore.export.dxf import import_ezdxf, write_dxf
 from explore.export.pictures import scheme_figure, write_gif
 from explore.export.plates import plates
 from explore.export.scheme import Envelope
+from explore.export.step import STEP_FORMATS, import_build123d, write_step
 from explore.export.style import FIGURE_FORMATS, save_figure
 from explore.export.track import follow
 from explore.formats import Section, parse_quantity
@@ -29,7 +30,7 @@ from explore.runs.source import design_of, open_source, refuse_design, refuse_ov
 from explore.units import format_quantity
 from kernels import Machine
 
-FORMATS = (".toml", ".dxf", *FIGURE_FORMATS, ".gif", ".csv")
+FORMATS = (".toml", ".dxf", *STEP_FORMATS, *FIGURE_FORMATS, ".gif", ".csv")
 
 
 def export_design(
@@ -42,15 +43,17 @@ def export_design(
 ) -> list[str]:
     """Write a design of a run (or its folder), a machine or a mechanism file. Returns notes for its reader.
 
-    The suffix of `path` picks the format. A DXF's holes are sized, with `settings` such as
-    `"pin_shear=80 MPa"`, unless `hole` gives one diameter for all (m, or with a unit). A CSV with no
-    `design` is the whole front.
+    The suffix of `path` picks the format. Parts are sized with `settings` such as `"pin_shear=80 MPa"`,
+    unless `hole` gives one diameter for all a DXF's holes (m, or with a unit). A picture shows the sized
+    outlines if the file or `settings` make a `[sizing]` table. A CSV with no `design` is the whole front.
     """
     path, suffix = Path(path), Path(path).suffix.lower()
     if suffix not in FORMATS:
         raise InputError(f"{path}: cannot export in this format. End the name in {', '.join(FORMATS)}.")
-    if suffix != ".dxf" and (hole is not None or settings):
-        raise InputError(f"{path}: --hole and --set size the holes of a .dxf. Leave them out.")
+    if suffix != ".dxf" and hole is not None:
+        raise InputError(f"{path}: --hole is there to size the holes of a .dxf. Leave it out.")
+    if suffix in (".toml", ".csv") and settings:
+        raise InputError(f"{path}: --set sizes the parts of a drawing or a .step. Leave it out.")
     if hole is not None and settings:
         raise InputError(f"{path}: --hole takes the place of sizing. Give either --hole or --set.")
     opened = _opened(source, design)
@@ -63,14 +66,10 @@ def export_design(
             file, opened.mechanism_text(str(design)) if isinstance(opened, Run) else "", path
         )
     envelope = _envelope(opened, str(design)) if isinstance(opened, Run) else None
+    file = with_settings(file, settings)
     if suffix == ".dxf":
-        return _write_drawing(with_settings(file, settings), envelope, hole, path)
-    track = follow(file.machine, file.source, envelope)
-    if suffix == ".gif":
-        write_gif(track, path)
-    else:
-        save_figure(scheme_figure(track), path)
-    return []
+        return _write_drawing(file, envelope, hole, path)
+    return _write_assembly(file, path) if suffix in STEP_FORMATS else _write_picture(file, envelope, path)
 
 
 def _opened(source: Run | Machine | str | Path, design: int | str | None) -> Run | MechanismFile:
@@ -115,6 +114,34 @@ def _write_mechanism(file: MechanismFile, stored: str, path: Path) -> list[str]:
     ]
     return notes + [
         f"[{key}] is left out. Copy it over if you need it, and mind its units." for key in dropped
+    ]
+
+
+def _write_picture(file: MechanismFile, envelope: Envelope | None, path: Path) -> list[str]:
+    track, sizing, notes = follow(file.machine, file.source, envelope), None, []
+    if "sizing" in file.document and not is_loaded(file.machine):
+        notes = ["The links are drawn as lines, since there is no load to size them for."]
+    elif "sizing" in file.document:
+        try:
+            sizing = size_design(file)
+            notes = [sizing.stack_fault] if sizing.stack_fault else []
+        except InfeasibleError as error:
+            notes = [f"The links are drawn as lines, since they cannot be sized. {error}"]
+    if path.suffix.lower() == ".gif":
+        write_gif(track, path, sizing)
+    else:
+        save_figure(scheme_figure(track, sizing), path)
+    return notes
+
+
+def _write_assembly(file: MechanismFile, path: Path) -> list[str]:
+    import_build123d(path)
+    sizing = size_design(file)
+    notes = write_step(sizing, path)
+    return [
+        "First sizes, as assur4 size lists them. Each link is a plate of its outline.",
+        *sizing.cautions,
+        *notes,
     ]
 
 

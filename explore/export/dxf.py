@@ -23,7 +23,7 @@ from kernels.linkage.topology import Link
 
 MM = 1000.0
 LAYERS = {"ASSEMBLY": 7, "CENTRE_LINES": 1, "PATHS": 8, "ENVELOPE": 8, "LABELS": 7, "FRAME": 7}
-"""With their colours, by AutoCAD's numbers. Each link adds one, as `LINK_1` or `LINK_boom`."""
+"""With their colours, by AutoCAD's numbers. Each link adds one, as `LINK_1`, and an eccentric `SHEAVES`."""
 _LINK_COLOURS = (150, 30, 94, 200, 134, 12)
 _LETTER_WIDTH = 0.85
 """Over the text's height. It depends on the reader's font."""
@@ -70,6 +70,8 @@ class Sheet:
             if all((centre - other).length() > 1e-9 for other in cut):  # Joints at one point share a hole.
                 self.space.add_circle(self._mm(frame.point(centre), 2 * radius), radius * MM, dxfattribs=own)
                 cut.append(centre)
+        for centre, radius in plate.sheaves.values():
+            self.space.add_circle(self._mm(frame.point(centre)), radius * MM, dxfattribs={"layer": "SHEAVES"})
         for mark in plate.marks.values():
             self.space.add_point(self._mm(frame.point(mark)), dxfattribs=own)
 
@@ -101,7 +103,8 @@ def write_dxf(track: Track, plates: Sequence[Plate], notes: Sequence[str], path:
     document.header["$LTSCALE"], document.header["$PDMODE"] = sheet.text_height * MM, 2
     document.header["$PDSIZE"] = sheet.text_height * MM / 2
     links = dict(zip(map(_layer, plates[1:]), itertools.cycle(_LINK_COLOURS)))
-    for name, colour in (LAYERS | links).items():
+    sheaves = {"SHEAVES": 6} if any(plate.sheaves for plate in plates) else {}
+    for name, colour in (LAYERS | links | sheaves).items():
         pattern = {"CENTRE_LINES": "CENTER", "ENVELOPE": "DASHED"}.get(name, "Continuous")
         document.layers.add(name, color=colour, linetype=pattern)
 

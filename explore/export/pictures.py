@@ -8,9 +8,10 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from PIL import Image
 
+from explore.detail.sizing import Sizing
 from explore.export.scheme import draw_envelope, draw_shapes, plot_scheme
 from explore.export.scheme_shapes import scheme_shapes
-from explore.export.shapes import Circle, Label
+from explore.export.shapes import Label, extent
 from explore.export.track import Track
 from explore.formats.atomic import replacing
 
@@ -20,9 +21,11 @@ FRAME_MS = 50
 GIF_INCHES, GIF_DPI, GIF_COLOURS = 6.0, 90, 64
 
 
-def scheme_figure(track: Track) -> Figure:
+def scheme_figure(track: Track, sizing: Sizing | None = None) -> Figure:
     """The start pose with its paths, on a page of the drawing's proportions."""
-    axes = plot_scheme(track.machine, paths=track.paths, slides=track.slides, envelope=track.envelope)
+    axes = plot_scheme(
+        track.machine, paths=track.paths, slides=track.slides, envelope=track.envelope, sizing=sizing
+    )
     view = _padded(axes.dataLim)
     axes.set_aspect("equal", adjustable="box")
     axes.set(xlim=view.intervalx, ylim=view.intervaly)
@@ -47,10 +50,12 @@ def loop_poses(track: Track) -> list[int]:
     return there + there[-2:0:-1]
 
 
-def write_gif(track: Track, path: Path) -> None:
+def write_gif(track: Track, path: Path, sizing: Sizing | None = None) -> None:
     order = loop_poses(track)
     shapes = {
-        pose: scheme_shapes(track.machine, track.pose(pose), paths=track.paths, slides=track.slides)
+        pose: scheme_shapes(
+            track.machine, track.pose(pose), paths=track.paths, slides=track.slides, sizing=sizing
+        )
         for pose in order
     }
     figure = Figure(dpi=GIF_DPI)
@@ -60,7 +65,7 @@ def write_gif(track: Track, path: Path) -> None:
     draw_shapes([shape for shape in shapes[0] if shape.role == "path"], axes)
     still = set(axes.patches)
     for shape in (shape for pose in shapes.values() for shape in pose):
-        axes.update_datalim([shape.centre] if isinstance(shape, Circle | Label) else shape.points)
+        axes.update_datalim([shape.centre] if isinstance(shape, Label) else extent(shape))
     view = _padded(axes.dataLim)
     axes.set(xlim=view.intervalx, ylim=view.intervaly)
     axes.set_axis_off()

@@ -6,9 +6,12 @@ import math
 from itertools import permutations
 from typing import TYPE_CHECKING, NamedTuple
 
-from explore.detail.link_forces import guide_ends, pin_points
+from explore.detail.allowables import Allowables
+from explore.detail.parts import Disc, Parts, link_discs
+from explore.detail.pins import Pin, pin_names
+from explore.detail.points import mark_points, pin_points
+from explore.detail.spans import eccentric_cranks
 from explore.export.shapes import Slides
-from explore.export.track import load_points
 from kernels import Machine, Vec, direction
 from kernels.linkage.topology import Link
 
@@ -16,13 +19,6 @@ if TYPE_CHECKING:
     import pandas as pd
 
     from explore.detail.sizing import Sizing
-
-
-class Disc(NamedTuple):
-    """In m."""
-
-    centre: Vec
-    radius: float
 
 
 class Corner(NamedTuple):
@@ -42,6 +38,8 @@ class Plate(NamedTuple):
     """The material around each hole and mark."""
     outline: list[Corner]
     caption: list[str]
+    sheaves: dict[str, Disc]
+    """An eccentric's, which stands out from its crank's face and is no hole."""
 
 
 def hull(discs: list[Disc]) -> list[Corner]:
@@ -79,45 +77,37 @@ def box(discs: list[Disc], along: Vec) -> list[Corner]:
 
 def plates(machine: Machine, sizes: Sizing | float, slides: Slides | None = None) -> list[Plate]:
     """The frame, then each link but a nut. `sizes` is a sizing, or one diameter (m) for every hole."""
-    layout, loaded, found = machine.mechanism.layout(), load_points(machine), []
-    topology = layout.topology
-    thinnest = 2 * sizes if isinstance(sizes, float) else min(sizes.pins["eye_m"], default=layout.size / 10)
+    layout, found = machine.mechanism.layout(), []
+    topology, marks = layout.topology, mark_points(machine, slides or {})
+    if isinstance(sizes, float):
+        allowed, pin = Allowables(eccentrics=False), Pin(sizes, sizes, 2 * sizes)
+        parts = Parts(dict.fromkeys(pin_names(machine), pin), {}, dict.fromkeys(marks, pin.eye), {})
+    else:
+        assert sizes.parts is not None
+        allowed, parts = sizes.allowables, sizes.parts
+    discs = link_discs(machine, parts, allowed, slides or {})
+    eccentrics = eccentric_cranks(machine, parts, allowed)
     for link, pins in pin_points(machine).items():
-        title = "frame" if link == topology.ground else f"link {link}"
-        marks = {
-            name: at
-            for name, at in layout.joints[link].items()
-            if all((at - it).length() for it in pins.values())
-        }
-        marks |= loaded[link] | ({} if link == topology.ground else guide_ends(layout, link, slides or {}))
-        marks = (
-            marks
-            if marks or pins
-            else {it.name: layout.guides[it.name].at for it in topology.sliders if it.link == link}
-        )
-        if isinstance(sizes, float):
-            diameters, eyes, height = dict.fromkeys(pins, sizes), dict.fromkeys(pins, 2 * sizes), 0.0
-            caption = [title, ", ".join(f"{name} Ø{_mm(sizes)}" for name in pins)]
-        else:
-            diameters, eyes, widths = (
-                {name: float(sizes.pins[column][name]) for name in pins}
-                for column in ("diameter_m", "eye_m", "width_m")
-            )
-            members = sizes.members[sizes.members["link"] == link]
-            height = max(members["height_m"], default=0.0)
-            bores = ", ".join(f"{name} Ø{_mm(diameters[name])} x {_mm(widths[name])}" for name in pins)
-            caption = [title + _stock(members, sizes.allowables.section), bores]
-        holes = {name: Disc(at, diameters[name] / 2) for name, at in pins.items()}
-        rims = {name: Disc(at, max(eyes[name], height) / 2) for name, at in pins.items()}
-        rims |= {
-            name: Disc(at, (height or min(eyes.values(), default=thinnest)) / 2) for name, at in marks.items()
-        }
-        block = next((it for it in topology.sliders if it.link == link and not it.turns), None)
-        outline = [] if link == topology.ground else hull(list(rims.values()))
-        if block and outline:
-            guide = layout.guides[block.name]
+        holes = {name: Disc(at, parts.pins[name].diameter / 2) for name, at in pins.items()}
+        sheaves = {name: holes.pop(name) for name, crank in eccentrics.items() if crank.link == link}
+        if link == topology.ground:
+            rims = {name: Disc(at, parts.pins[name].eye / 2) for name, at in pins.items()}
+            rims, outline = rims | {name: Disc(at, 0.0) for name, at in marks[link].items()}, []
+        elif block := next((it for it in topology.sliders if it.link == link and not it.turns), None):
+            rims, guide = discs[link], layout.guides[block.name]
             outline = box(list(rims.values()), guide.line.axis.seen_along(guide.twist))
-        found.append(Plate(link, holes, marks, rims, outline, caption))
+        else:
+            rims, outline = discs[link], hull(list(discs[link].values()))
+        title = "frame" if link == topology.ground else f"link {link}"
+        bores = {
+            name: f"{'sheave ' * (name in sheaves)}{name} Ø{_mm(parts.pins[name].diameter)}" for name in pins
+        }
+        if not isinstance(sizes, float):
+            title += _stock(sizes.members[sizes.members["link"] == link], allowed.section)
+            title += f", plane {sizes.stack.planes[link]}" if sizes.stack and outline else ""
+            bores = {name: f"{bore} x {_mm(parts.pins[name].width)}" for name, bore in bores.items()}
+        caption = [title, ", ".join(bores.values())]
+        found.append(Plate(link, holes, marks[link], rims, outline, caption, sheaves))
     return found
 
 

@@ -3,13 +3,13 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple, TypeAlias
 
-import numpy as np
 from matplotlib import patches
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
+from explore.detail.sizing import Sizing
 from explore.export.scheme_shapes import scheme_shapes
-from explore.export.shapes import Circle, Label, Line, Paths, Role, Shape, Slides
+from explore.export.shapes import Circle, Label, Line, Paths, Role, Shape, Slides, extent
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
 from kernels import Machine
 
@@ -25,6 +25,10 @@ class Look(NamedTuple):
 
 
 LOOKS: dict[Role, Look] = {
+    "link body": Look(COLOURS[0], "#9CC8E1B0", 1.0),
+    "crank body": Look(COLOURS[2], "#9CD9C8B0", 1.0),
+    "strut body": Look("#555555", "#DDDDDD90", 0.7),
+    "pin": Look("#222222", "#FFFFFFA0", 0.9),
     "path": Look("#9A9A9A", "none", 0.7),
     "ground": Look("#333333", "#FFFFFF", 1.1),
     "hatch": Look("#333333", "none", 0.6),
@@ -32,6 +36,8 @@ LOOKS: dict[Role, Look] = {
     "link": Look(COLOURS[0], f"{COLOURS[0]}38", 2.0),
     "crank": Look(COLOURS[2], f"{COLOURS[2]}38", 2.6),
     "bracket": Look("#7F7F7F", "#7F7F7F22", 0.8),
+    "weight": Look("#111111", "#FFFFFF", 1.1),
+    "quarter": Look("#111111", "#111111", 0.3),
     "load": Look(COLOURS[1], COLOURS[1], 1.4),
     "joint": Look("#111111", "#FFFFFF", 1.1),
 }
@@ -49,16 +55,18 @@ def plot_scheme(
     paths: Paths | None = None,
     envelope: Envelope | None = None,
     slides: Slides | None = None,
+    sizing: Sizing | None = None,
 ) -> Axes:
     """Draw one assembled design at its start, or at the solved pose `coordinates` (rad, m).
 
     `paths` gives joints' paths, `[pose, 2]` in m by joint, and `slides` each slider's least and most travel.
-    `envelope` is drawn as a dashed box. The axes' data are in m.
+    `envelope` is drawn as a dashed box. With its `sizing`, links and pins have their true outlines.
+    The axes' data are in m.
     """
     axes = tidy(axes_or_new(axes))
     if envelope is not None:
         draw_envelope(envelope, axes)
-    draw_shapes(scheme_shapes(machine, coordinates, paths=paths, slides=slides), axes)
+    draw_shapes(scheme_shapes(machine, coordinates, paths=paths, slides=slides, sizing=sizing), axes)
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.06)
     axes.autoscale_view()
@@ -98,8 +106,4 @@ def draw_shapes(shapes: Iterable[Shape], axes: Axes) -> None:
         patch.set(joinstyle="round", capstyle="round")
         # Unlike `add_patch`, this does not work out the extent of every curve.
         axes.add_artist(patch)
-        axes.update_datalim(
-            np.add(shape.centre, np.outer([-1, 1], [shape.radius] * 2))
-            if isinstance(shape, Circle)
-            else shape.points
-        )
+        axes.update_datalim(extent(shape))

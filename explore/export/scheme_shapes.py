@@ -1,12 +1,14 @@
 """What a kinematic scheme shows at one pose."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import get_args
 
 import jax
 import numpy as np
 
+from explore.detail.sizing import Sizing
 from explore.export.labels import labels
+from explore.export.outlines import outline_shapes
 from explore.export.shapes import (
     Circle,
     Line,
@@ -21,6 +23,7 @@ from explore.export.shapes import (
 )
 from explore.export.symbols import (
     bracket,
+    counterweight,
     cylinder,
     fixed_pivot,
     load_arrows,
@@ -44,11 +47,12 @@ def scheme_shapes(
     *,
     paths: Paths | None = None,
     slides: Slides | None = None,
+    sizing: Sizing | None = None,
 ) -> list[Shape]:
     """One assembled design, from back to front. Symbols keep their size from pose to pose.
 
     `coordinates` gives each drive and follower (`phi5`, `phi3`, `slide`, …) in rad and m at a solved
-    pose; without it the machine stands at its start.
+    pose; without it the machine stands at its start. With a `sizing`, outlines replace the links' lines.
     """
     machine = jax.tree.map(lambda leaf: np.asarray(leaf) if np.ndim(leaf) else float(leaf), machine)
     layout, paths = jax.tree.map(float, machine.mechanism.layout()), paths or {}
@@ -88,18 +92,29 @@ def scheme_shapes(
     blocks = [slider.link for slider in topology.sliders if not slider.turns]
     driven = [each.carrier.link for each in layout.structure.inputs]
     for link, corners in outlines.items():
-        if len(corners) > 1 and not (link in blocks and len(corners) == len(layout.joints[link])):
+        is_block = link in blocks and len(corners) == len(layout.joints[link])
+        if len(corners) > 1 and not is_block and not sizing:
             outline = outline_of(corners)
             shapes.append(
                 (Polygon if len(outline) > 2 else Line)("crank" if link in driven else "link", outline)
             )
     for load in machine.loads or (machine.hold.loads if machine.hold else ()):
         shapes += load_arrows(placed, _typical(load, machine, placed, at), size)
-    shapes += [Circle("joint", points_of(pin)[0], 0.3 * size) for pin in pins]
+    for link, weight in machine.counterweights.items():
+        shapes += counterweight(placed, link, weight.centre, size)
+    shapes += [Circle("joint", points_of(pin)[0], 0.3 * size) for pin in pins if not sizing]
     tracked = [joint for joint in placed.joints.values() if all((joint - pin).length() > 0 for pin in pins)]
     shapes += [Circle("joint", points_of(point)[0], 0.12 * size) for point in tracked]
     shapes.sort(key=lambda shape: get_args(Role).index(shape.role))
+    shapes = _with_outlines(shapes, outline_shapes(sizing, placed)) if sizing else shapes
     return shapes + labels(placed, outlines, blocks, size)
+
+
+def _with_outlines(symbols: list[Shape], outlines: Iterable[Shape]) -> list[Shape]:
+    """Over the supports and under the loads. Brackets are within them, and a slider's sign becomes thin."""
+    thin = [it._replace(role="hatch") if it.role == "link" else it for it in symbols if it.role != "bracket"]
+    behind = [shape for shape in thin if shape.role in ("path", "ground", "hatch", "cylinder")]
+    return [*behind, *outlines, *thin[len(behind) :]]
 
 
 def _from_rows(rows: np.ndarray) -> tuple[Point, ...]:

@@ -8,8 +8,24 @@ from jaxtyping import Float
 
 from kernels import Vec
 
-Role: TypeAlias = Literal["path", "ground", "hatch", "bracket", "cylinder", "link", "crank", "load", "joint"]
-"""From back to front."""
+Role: TypeAlias = Literal[
+    "path",
+    "ground",
+    "hatch",
+    "bracket",
+    "cylinder",
+    "link",
+    "crank",
+    "link body",
+    "crank body",
+    "strut body",
+    "pin",
+    "weight",
+    "quarter",
+    "load",
+    "joint",
+]
+"""From back to front. A sized design's bodies and pins go by their planes instead."""
 Paths: TypeAlias = Mapping[str, Float[np.ndarray, "pose 2"]]
 """By joint, where it goes over the stroke (m)."""
 Slides: TypeAlias = Mapping[str, tuple[float, float]]
@@ -48,6 +64,14 @@ Shape: TypeAlias = Line | Polygon | Circle | Label
 
 def points_of(*vectors: Vec) -> tuple[Point, ...]:
     return tuple((float(vector.x), float(vector.y)) for vector in vectors)
+
+
+def extent(shape: Line | Polygon | Circle) -> tuple[Point, ...]:
+    """Points whose bounding box is the shape's."""
+    if isinstance(shape, Circle):
+        (x, y), radius = shape.centre, shape.radius
+        return (x - radius, y - radius), (x + radius, y + radius)
+    return shape.points
 
 
 def outline_of(corners: list[Vec]) -> tuple[Point, ...]:

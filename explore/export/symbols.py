@@ -1,4 +1,4 @@
-"""The symbols of a kinematic scheme: pivots, sliders, cylinders, springs and loads."""
+"""The symbols of a kinematic scheme: pivots, sliders, cylinders, springs, counterweights and loads."""
 
 import math
 from collections.abc import Iterator
@@ -146,6 +146,18 @@ def bracket(placed: Placement, link: Link, point: Vec) -> Iterator[Shape]:
     nearest = sorted(joints, key=lambda joint: (joint - point).length())[:2]
     if nearest and (nearest[0] - point).length():
         yield Polygon("bracket", points_of(point, *nearest))
+
+
+def counterweight(placed: Placement, link: Link, centre: Vec, size: float) -> Iterator[Shape]:
+    """A quartered circle on its bracket."""
+    if link not in placed.frames:
+        return
+    point = placed.frames[link].point(centre)
+    yield from bracket(placed, link, point)
+    yield Circle("weight", points_of(point)[0], size)
+    for start in (0.0, math.pi):
+        arc = (point + direction(start + turn) * size for turn in np.linspace(0, math.pi / 2, 9).tolist())
+        yield Polygon("quarter", points_of(point, *arc))
 
 
 def _arrow(shaft: list[Vec], size: float) -> Iterator[Shape]:

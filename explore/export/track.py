@@ -13,10 +13,10 @@ from jaxtyping import Float
 from explore.analysis.modes import assemble
 from explore.analysis.stroke_grid import largest_travel
 from explore.analysis.stroke_solver import movement_at, slide_ranges
+from explore.detail.points import load_points
 from explore.export.scheme import Envelope
-from kernels import LoadFunction, Machine, Vec
+from kernels import Machine
 from kernels.kinematics.placement import place_named
-from kernels.linkage.topology import Link
 
 INTERVALS = 360
 """For up to two turns."""
@@ -40,21 +40,6 @@ class Track:
 
     def pose(self, index: int) -> dict[str, float]:
         return {name: float(values[index]) for name, values in self.coordinates.items()}
-
-
-def load_points(machine: Machine) -> dict[Link, dict[str, Vec]]:
-    """By link, where forces act on it, in its frame (m). A point comes once, and not if it is a joint."""
-    joints = machine.mechanism.layout().joints
-    points: dict[Link, dict[str, Vec]] = {link: {} for link in joints}
-    for prefix, loads in (("load", machine.loads), ("hold load", machine.hold.loads if machine.hold else ())):
-        for number, load in enumerate(loads, 1):
-            if isinstance(load, LoadFunction) or load.link not in joints:
-                continue
-            known = (*joints[load.link].values(), *points[load.link].values())
-            is_force = np.any(load.force.x) or np.any(load.force.y)
-            if is_force and all((load.at - point).length() > 1e-9 for point in known):
-                points[load.link][f"{prefix} {number}"] = load.at
-    return points
 
 
 def follow(machine: Machine, name: str, envelope: Envelope | None = None) -> Track:

@@ -80,7 +80,10 @@ def test_a_design_that_locks_is_not_drawn():
         ("run --design 4 --out a.toml", "there is no 4"),
         ("Lift.TOML --design 1 --out a.svg", "Lift.TOML: --design: this is one design already"),
         ("Lift.TOML --out a.csv", "has no front"),
-        ("Lift.TOML --out a.step", "End the name in .toml, .dxf"),
+        ("Lift.TOML --out a.iges", "End the name in .toml, .dxf, .step"),
+        ("Lift.TOML --out a.step --hole 20mm", "size the holes of a .dxf"),
+        ("Lift.TOML --out a.toml --set yield_safety=3", "--set sizes the parts of a drawing"),
+        ("bare.toml --out a.step", "load: there is none to size the parts for"),
         ("Lift.TOML --out run/../Lift.TOML", "the design is read from this file"),
         ("run --design 1 --out run/study.toml", "one of a run's own files"),
         ("Lift.TOML --out run/pareto.png", "one of a run's own files"),
@@ -101,6 +104,25 @@ def test_bad_input_is_refused_before_solving_and_nothing_changes(arguments, mess
     before = {path: path.read_bytes() for path in Path().rglob("*.*")}
     assert message in export(*arguments.split(), status=2)
     assert {path: path.read_bytes() for path in Path().rglob("*.*")} == before
+
+
+def test_without_build123d_the_cure_is_named(monkeypatch):
+    monkeypatch.setitem(sys.modules, "build123d", None)
+    assert 'pip install ".[cad]"' in export("Lift.TOML", "--out", "a.step", status=2)
+
+
+def test_a_picture_has_outlines_if_the_file_has_a_sizing_table():
+    def has_outlines(*arguments):
+        output = export(*arguments, "--out", "lift.svg")
+        return "#9cc8e1" in Path("lift.svg").read_text(encoding="utf-8"), "drawn as lines" in output
+
+    Path("sized.toml").write_text(f"{LIFT}\n[sizing]\n", encoding="utf-8")
+    assert has_outlines("Lift.TOML") == (False, False)
+    assert has_outlines("sized.toml") == (True, False)
+    assert has_outlines(str(ROOT / "tests/linkages/double-four-bar.toml"), "--set", "yield_safety=3") == (
+        False,
+        True,
+    )
 
 
 def test_without_ezdxf_the_cure_is_named(monkeypatch):

@@ -7,6 +7,7 @@ import ezdxf.bbox
 import numpy as np
 import pytest
 
+from explore import load_run
 from explore.analysis.modes import assemble
 from explore.detail.design import size_design
 from explore.export.design import export_design
@@ -90,6 +91,16 @@ def test_sized_holes_the_cylinder_and_the_load_point(tmp_path):
     assert f"lug Ø{1000 * pins['diameter_m']['lug']:.0f}" in text
     assert len(notes) > 1
     assert all(note in text for note in notes)
+
+
+def test_an_eccentric_is_no_hole_in_its_crank(tmp_path):
+    machine = load_run(ROOT / "tests/fixtures/format-1/press").machine("knee")
+    export_design(machine, tmp_path / "press.dxf")
+    document = ezdxf.readfile(tmp_path / "press.dxf")
+    (bore,), (_, sheave) = on(document, "LINK_5", "CIRCLE"), on(document, "SHEAVES", "CIRCLE")
+    assert distances([bore, sheave]) == pytest.approx([1000 * machine.mechanism.l5])
+    assert sheave.dxf.radius > 1000 * machine.mechanism.l5 + bore.dxf.radius
+    assert sheave.dxf.radius in [hole.dxf.radius for hole in on(document, "LINK_1", "CIRCLE")]
 
 
 def test_a_given_hole_needs_no_forces(tmp_path, monkeypatch):

@@ -1,13 +1,18 @@
 import math
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
 import pytest
+import shapely
 from PIL import Image, ImageSequence
 
+from explore.detail.design import size_design
 from explore.export.pictures import FRAME_MS, FRAMES, loop_poses, scheme_figure, write_gif
+from explore.export.scheme_shapes import scheme_shapes
 from explore.export.track import Track, follow
 from explore.formats.mechanism import read_mechanism
+from kernels import Load, Mass, VariableLoad, Vec
 
 
 @pytest.fixture(scope="module")
@@ -49,6 +54,25 @@ def test_the_scheme_is_to_scale_and_shows_the_envelope(lift):
     box = envelope.get_window_extent()
     assert box.width == pytest.approx(box.height)
     assert all(axes.bbox.contains(*corner) for corner in box.corners())
+
+
+def test_sized_bodies_come_in_plane_order_with_true_pins_and_a_counterweight(lift):
+    weight = Mass(50.0, 1.0, Vec(-0.5, 0.0))
+    wind = VariableLoad((Load(3, Vec(100.0), Vec(0.5)),), (0.0, 1.0), spread=True)
+    machine = replace(lift.machine, masses={5: weight}, counterweights={5: weight}, variable_loads=(wind,))
+    sizing = size_design(machine)
+    shapes = scheme_shapes(machine, lift.pose(-1), sizing=sizing)
+    roles = {5: "crank body", "cylinder": "strut body", 2: "link body", 3: "link body"}
+    planes = sizing.stack.planes
+    assert [it.role for it in shapes if it.role.endswith("body")] == [
+        roles[it] for it in sorted(planes, key=planes.get)
+    ]
+    assert sorted(2 * it.radius for it in shapes if it.role == "pin") == sorted(sizing.pins["diameter_m"])
+    (symbol,), (boom,) = ([it for it in shapes if it.role == role] for role in ("weight", "crank body"))
+    assert symbol.centre == pytest.approx(-lift.paths["A"][-1] / 3)
+    assert shapely.Polygon(boom.points).contains(shapely.LineString([symbol.centre, lift.paths["A"][-1]]))
+    plain = scheme_shapes(lift.machine, lift.pose(-1))
+    assert [it for it in shapes if it.role == "load"] == [it for it in plain if it.role == "load"]
 
 
 def test_the_animation_is_small_moves_and_loops(lift, tmp_path):

@@ -1,0 +1,50 @@
+"""An assembly of named solids for CAD, in mm."""
+
+from importlib import import_module
+from pathlib import Path
+from typing import Any
+
+from explore.detail.sizing import Sizing
+from explore.errors import InfeasibleError, InputError
+from explore.formats.atomic import replacing
+
+STEP_FORMATS = (".step", ".stp")
+
+
+def import_build123d(path: Path) -> Any:
+    try:
+        return import_module("build123d")
+    except ImportError as error:
+        if error.name == "build123d":
+            raise InputError(
+                f'{path}: STEP needs the package build123d. Run pip install ".[cad]" in assur4\'s folder.'
+            ) from None
+        raise InputError(
+            f"{path}: STEP needs the package build123d, which does not load: {error}. Install what it lacks."
+        ) from None
+
+
+def write_step(sizing: Sizing, path: Path) -> list[str]:
+    """Returns a note for each part that is not one sound solid. With no stack, raises `InfeasibleError`."""
+    cad = import_build123d(path)
+    from explore.export.solids import assembly_solids
+
+    if sizing.stack is None or sizing.parts is None:
+        raise InfeasibleError(f"{sizing.analysis.source}: {sizing.stack_fault}")
+    children, notes = [], []
+    for name, shape in assembly_solids(sizing, sizing.parts, sizing.stack).items():
+        pieces = shape.solids() if shape else []
+        if len(pieces) != 1:
+            notes.append(f"Its holes and slots leave {name} in {len(pieces)} pieces. Widen it in CAD.")
+        elif not pieces[0].is_valid:
+            notes.append(f"The solid of {name} has faults where two faces graze. Mend it in CAD.")
+        if pieces:
+            children.append(pieces[0] if len(pieces) == 1 else cad.Compound(pieces))
+            children[-1].label = name
+    assembly = cad.Compound(label=Path(sizing.analysis.source).stem, children=children)
+    with replacing(path) as temporary:
+        try:
+            cad.export_step(assembly, temporary, unit=cad.Unit.MM)
+        except RuntimeError as error:
+            raise OSError(str(error)) from None
+    return notes
