@@ -44,7 +44,7 @@ study = Study(
         "move_x": Requirement(0.3, "m", "from the path's start to its end", "any"),
         "move_y": Requirement(0.4, "m", "from the path's start to its end", "any"),
         "duration": Requirement(1.5, "s", "of the move"),
-        "link_density": Requirement(4, "kg_m", "mass of a link per length"),
+        "link_density": Requirement(4, "kg_m", "mass of a link per length", "non-negative"),
     },
     variables=variables,
     design=design,

@@ -14,6 +14,7 @@ from .export.design import export_design as export_design
 from .export.scheme import plot_scheme as plot_scheme
 from .formats.mechanism import MechanismFile as MechanismFile
 from .formats.mechanism import read_mechanism as read_mechanism
+from .problem.definition import Buildable as Buildable
 from .problem.definition import Job as Job
 from .problem.definition import Measure as Measure
 from .problem.definition import Requirement as Requirement
@@ -24,6 +25,7 @@ from .problem.definition import Variable as Variable
 from .problem.definition import joint_variables as joint_variables
 from .problem.definition import joints_from as joints_from
 from .problem.design import Design as Design
+from .problem.holding import holding_ratio as holding_ratio
 from .problem.measures import extent as extent
 from .problem.measures import overhang as overhang
 from .refine.improvement import Improvement as Improvement

@@ -2,6 +2,7 @@
 
 import ctypes
 import gc
+import math
 import os
 import sys
 from contextlib import suppress
@@ -12,16 +13,20 @@ from platformdirs import user_cache_path
 MOST_CPU_DEVICES = 16
 USUAL_COLLECTING, OBJECTS_BETWEEN_COLLECTIONS = (700, 2000), 100_000
 """At Python's usual pace, collecting garbage takes a tenth of the time spent tracing."""
+USUAL_SWITCHING, SWITCHING = 5e-3, 5e-4
+"""In s. While one thread traces, another waits so long for Python's lock at each call to a device."""
 
 
 def prepare_process() -> None:
     """Give JAX a device for each core, and a compilation cache in the user's private cache folder.
 
-    It also has Python collect garbage less often. Call it before JAX computes anything.
-    A setting that the user has made stays.
+    It also has Python collect garbage less often, and change threads sooner. Call it before JAX computes
+    anything. A setting that the user has made stays.
     """
     if gc.get_threshold()[0] in USUAL_COLLECTING:
         gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
+    if math.isclose(sys.getswitchinterval(), USUAL_SWITCHING):
+        sys.setswitchinterval(SWITCHING)
     # JAX would take three quarters of a card at once, and leave a second command none.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     settings: dict[str, str | int] = {"jax_persistent_cache_min_compile_time_secs": 0}

@@ -13,7 +13,7 @@ import pyarrow.parquet as pq
 import pytest
 import typer
 
-from explore import InputError, load_run, read_mechanism, write_report
+from explore import InputError, analyze, load_run, read_mechanism, write_report
 from explore.cli import app
 from explore.problem.study_file import read_problem
 
@@ -92,6 +92,13 @@ def test_a_stored_mechanism_file_opens(path):
 def test_a_stored_run_of_format_2_opens_with_its_multipliers():
     run = load_run(STORED.with_name("format-2") / "rocker")
     assert run.front["converged"].any() and "Easing" in run.summary()
+
+
+def test_a_stored_study_and_design_of_format_2_keep_their_rules_and_load_cases():
+    problem = read_problem(STORED.with_name("format-2") / "crane-study.toml")
+    assert (problem.building.allowed.wall_ratio, problem.limits["layers"][1]) == (0.05, 6)
+    found = analyze(STORED.with_name("format-2") / "crane-design.toml")
+    assert (found.peak_reaction, found.peak_drive) == pytest.approx((158950.4, 25391.5), rel=1e-4)
 
 
 def test_a_run_from_a_newer_version_or_with_no_metadata_is_refused(tmp_path):

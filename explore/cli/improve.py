@@ -63,7 +63,8 @@ def improve(
     else:
         with replacing(out) as temporary:
             temporary.write_text(result.text, encoding="utf-8")
-        left_out = [f"[{key}]" for key in OTHER_TABLES if key in file.document]
+        written = result.text.splitlines()
+        left_out = [f"[{key}]" for key in OTHER_TABLES if key in file.document and f"[{key}]" not in written]
         typer.echo(f"Wrote {out}" + f", without {' and '.join(left_out)}" * bool(left_out))
     if plot is not None:
         save_figure(plot_improvement(result), plot)

@@ -16,7 +16,17 @@ import numpy as np
 
 from explore.errors import InputError
 from explore.formats.wording import shown, suggestion
-from explore.problem.definition import Job, Measure, Requirement, Study, TableRequirement, Trial, Variable
+from explore.problem.building import Building
+from explore.problem.definition import (
+    Buildable,
+    Job,
+    Measure,
+    Requirement,
+    Study,
+    TableRequirement,
+    Trial,
+    Variable,
+)
 from explore.problem.design import Design, design_units
 from explore.problem.problem import WORST, measures_of
 from explore.units import UNITS
@@ -131,8 +141,16 @@ class Checker:
         for name, measure in self.typed("measures", study.measures, Mapping).items():
             self.unit(f"measures.{name}", self.typed(f"measures.{name}", measure, Measure).unit)
             self.numbers(f"measures.{name}", measure.low, measure.high)
+        if study.buildable is not None:
+            usual = self.typed("buildable", study.buildable, Buildable)
+            self.numbers("buildable.friction", usual.friction)
+            self.typed("buildable.sizing", usual.sizing, Mapping)
+            self.typed("buildable.limits", usual.limits, Mapping)
+            for name, value in self.typed("buildable.without", usual.without, Mapping).items():
+                self.known("buildable.without", name, study.requirements, "requirement")
+                self.numbers(f"buildable.without.{name}", value)
 
-    def check_at_work(self, job: Job) -> None:
+    def check_at_work(self, job: Job, rubbing: bool = False, building: Building | None = None) -> None:
         """Trace every function as the search will, which computes nothing."""
         study = self.study
         extras = self.call("extras", study.extras, job, gives=Mapping)
@@ -160,12 +178,13 @@ class Checker:
             jax.eval_shape(
                 trace, dict.fromkeys(variables, jax.ShapeDtypeStruct((BATCH,), jnp.float32)), numbers
             )
-        measures = self.call("machine", measures_of, study, job)
+        measures = self.call("machine", measures_of, study, job, rubbing, building)
         for name in study.objectives:
             self.known("objectives", str(name).removeprefix(WORST), measures, "measure")
         if not 2 <= len(set(study.objectives)) == len(study.objectives) <= 4:
             raise self.error("objectives", "must name two to four measures, each once.")
-        for name, ends in self.call("limits", study.limits, job, gives=Mapping).items():
+        limits = dict(study.buildable.limits if study.buildable and building else {})
+        for name, ends in (limits | dict(self.call("limits", study.limits, job, gives=Mapping))).items():
             self.known("limits", name, measures, "measure")
             pair = isinstance(ends, tuple | list) and len(ends) == 2
             self.numbers(f"limits.{name}", *ends if pair else ())

@@ -15,7 +15,7 @@ from explore.problem.definition import Trial
 from explore.problem.evaluation import as_drawn, build, first_failure, outcome_of, trial_for, value_of
 from explore.problem.pieces import pieces_of
 from explore.problem.problem import Problem
-from kernels import Scalar, State, highest, lowest
+from kernels import Scalar, highest, lowest
 from kernels.forces.machine_forces import peak_efforts
 from kernels.kinematics.closure import least_transmission
 from kernels.numerics.arrays import largest
@@ -60,7 +60,8 @@ def rows_of(
             for joint, part in _parts(problem, trial, names, name, sense).items():
                 parts[name, sense, joint] = part
                 sources.append(Source(place, sense, joint))
-    pieces = pieces_of(lambda: [part() for part in parts.values()], [key[1] for key in parts], poses)
+    fewer = [len(worst.drives[0]) for worst in trial.stroke.cases[:1]]
+    pieces = pieces_of(lambda: [part() for part in parts.values()], [key[1] for key in parts], poses, fewer)
     by_key = dict(zip(parts, pieces, strict=True))
     blocks = [it.sense * by_key[names[it.measure], it.sense, it.joint].astype(points.dtype) for it in sources]
     each = tuple(source for source, block in zip(sources, blocks, strict=True) for _ in range(len(block)))
@@ -75,11 +76,16 @@ def _parts(
     machine, stroke = trial.machine, trial.stroke
     cases = list(filter(None, (stroke.states, stroke.corners, stroke.holds)))
 
-    def peak(size: Callable[[State], Scalar]) -> Array:
-        return as_drawn(trial, names, largest(highest(size(case)) for case in cases))
+    def peak(curves: list[Scalar]) -> Array:
+        return as_drawn(trial, names, largest(map(highest, curves)))
 
     def reaction(joint: str) -> Array:
-        return root(peak(lambda case: case.reactions[joint].dot(case.reactions[joint])))
+        squares = [case.reactions[joint].dot(case.reactions[joint]) for case in cases]
+        return root(peak(squares + [worst.squares[joint] for worst in stroke.cases]))
+
+    def drive() -> Array:
+        sizes = [largest(map(abs, peak_efforts(machine, case))) for case in cases]
+        return peak(sizes + [largest(worst.drives) for worst in stroke.cases])
 
     if name in problem.study.measures:
         pass
@@ -87,7 +93,7 @@ def _parts(
         counted = [joint for joint in stroke.states.reactions if joint not in machine.exclude_from_peak]
         return {joint: partial(reaction, joint) for joint in counted}
     elif (name, sense) == ("peak_drive", 1):
-        return {"": partial(peak, lambda case: largest(map(abs, peak_efforts(machine, case))))}
+        return {"": drive}
     elif (name, sense) == ("margin", -1) and machine.mechanism.structure.groups:
         return {"": lambda: as_drawn(trial, names, lowest(least_transmission(stroke.states.placed)))}
     return {"": partial(value_of, problem, trial, names, name)}

@@ -57,6 +57,8 @@ class Trial:
     job: Job
     machine: Machine
     stroke: Stroke
+    built: Any = field(default=None, kw_only=True)
+    """Under the rules of building: the sizes and gaps from which those measures are read."""
 
     @property
     def states(self) -> State:
@@ -75,6 +77,22 @@ class Measure:
     high: float = math.inf
     maximise: bool = False
     """Whether more is better, when it is an objective."""
+
+
+@dataclass(frozen=True)
+class Buildable:
+    """A study's defaults for the rules of building: sized pins and links, friction, and planes."""
+
+    friction: float = 0.1
+    """Coulomb's coefficient in every joint."""
+    both_ways: bool = False
+    """Whether the machine also makes its stroke backwards, under the same loads."""
+    sizing: Mapping[str, float | str] = field(default_factory=dict)
+    """Keys of `[sizing]`, in SI or with a unit."""
+    limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+    """Further low and high limits by measure, in its unit, that come and go with these rules."""
+    without: Mapping[str, float | bool] = field(default_factory=dict)
+    """The requirements that have other defaults where these rules are off, each in its unit."""
 
 
 @dataclass(frozen=True)
@@ -102,6 +120,8 @@ class Study:
     least_drive: Callable[[Job], Any] | None = None
     """The physical bound on `peak_drive`: the job's work over the drive's longest travel."""
     title: str = ""
+    buildable: Buildable | None = None
+    """With it the rules of building apply by default, and `machine` need give only what the links carry."""
 
 
 def joint_variables(names: str, x: tuple[float, float], y: tuple[float, float]) -> dict[str, Variable]:

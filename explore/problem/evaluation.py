@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any, NamedTuple
@@ -10,14 +11,19 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from explore.problem.building import FINE_POSES as FINE_POSES
+from explore.problem.building import MOST_FRICTION_GAIN, SCREENING, Fineness, fineness_at
+from explore.problem.clearances import built_of
 from explore.problem.definition import Job, Trial
 from explore.problem.design import Design
+from explore.problem.fitting import fit_of, with_fit
 from explore.problem.problem import WORST, Problem
+from explore.problem.stacks import Assembly
 from explore.problem.worst_case import worst_case
-from kernels import Scalar, highest, lowest, solve_stroke
+from kernels import Branch, Friction, Machine, Scalar, follow_branch, highest, lowest
+from kernels.stroke import stroke_along
 
-FINE_POSES = 3601
-"""In verification: 0.1° of a full turn."""
+THREADS = ("thread_radius1", "thread_radius2", "flank_angle")
 
 
 class Outcome(NamedTuple):
@@ -52,13 +58,49 @@ def design_of(problem: Problem, kind: str, columns: Float[Array, "column *batch"
     return problem.design(kind, dict(zip(problem.design_units(kind), columns, strict=True)))
 
 
-def try_out(problem: Problem, numbers: dict[str, Any], design: Design, poses: int) -> Trial:
-    job = traced_job(problem, numbers)
+def machine_of(problem: Problem, design: Design, job: Job, friction: Friction | None) -> Machine:
+    """The study's machine with the problem's `friction`. It keeps a friction of its own for its threads."""
     machine = problem.study.machine(design, job)
-    if numbers["friction"] is not None:
-        machine = replace(machine, friction=numbers["friction"])
-    single = jnp.result_type(design.motion.start) == jnp.float32
-    return Trial(design, job, machine, solve_stroke(machine, poses, newton_steps=1 if single else 2))
+    if friction is None:
+        return machine
+    threads = {name: getattr(machine.friction or friction, name) for name in THREADS}
+    return replace(machine, friction=replace(friction, **threads))
+
+
+def branch_of(machine: Machine, poses: int) -> Branch:
+    single = jnp.result_type(machine.motion.start) == jnp.float32
+    return follow_branch(
+        machine.mechanism, machine.motion, machine.assembly, poses, newton_steps=1 if single else 2
+    )
+
+
+def try_out(
+    problem: Problem, numbers: dict[str, Any], design: Design, poses: int, names: Sequence[str] = ()
+) -> Trial:
+    """The designs at work, sized if the problem says so. `names` are the measures that will be read."""
+    job, building = traced_job(problem, numbers), problem.building
+    machine, fineness = machine_of(problem, design, job, numbers["friction"]), fineness_at(poses)
+    branch = branch_of(machine, poses)
+    if building:
+        fit = fit_of(machine, branch, building, fineness)
+        machine = with_fit(machine, fit, building)
+    steps = _friction_steps(problem, fineness)
+    stroke = stroke_along(machine, branch, poses, friction_steps=steps, case_poses=fineness.case_poses)
+    if not building:
+        return Trial(design, job, machine, stroke)
+    shared_planes = (building.planes or math.inf) < len(Assembly.of(machine).bodies)
+    neighbours = shared_planes or any(name.removeprefix(WORST) == "layers" for name in names)
+    return Trial(
+        design, job, machine, stroke, built=built_of(machine, stroke, fit, building, fineness, neighbours)
+    )
+
+
+def _friction_steps(problem: Problem, fineness: Fineness) -> int | None:
+    """Steps are far quicker than Newton's method, but settle only where a rule keeps the gain small."""
+    if problem.friction is None:
+        return None
+    gentle = problem.limits.get("friction_gain", (0, math.inf))[1] <= MOST_FRICTION_GAIN
+    return fineness.friction_steps if gentle or fineness is SCREENING else None
 
 
 def judge(
@@ -89,7 +131,7 @@ def trial_for(
     """If a name is a worst case, the batch is `[case, design]`, with the design as drawn first."""
     if _under_tolerance(names):
         columns = columns[:, None] + _one_at_a_time(problem, kind, numbers)[..., None]
-    return try_out(problem, numbers, design_of(problem, kind, columns), poses)
+    return try_out(problem, numbers, design_of(problem, kind, columns), poses, names)
 
 
 def value_of(problem: Problem, trial: Trial, names: Sequence[str], name: str) -> Float[Array, " design"]:

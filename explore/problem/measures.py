@@ -2,14 +2,19 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterable
-from functools import reduce
+from dataclasses import replace
+from functools import partial, reduce
 from itertools import combinations
 
 import jax.numpy as jnp
 
+from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, Building, fineness_at
+from explore.problem.clearances import layers, stack_clearance
 from explore.problem.definition import Measure, Study, Trial
 from kernels import Machine, Mechanism, Scalar, Vec, highest, lowest
+from kernels.forces.friction import work_out_and_in
 from kernels.numerics.planar import root
 
 
@@ -80,6 +85,46 @@ CYLINDER_MEASURES = {
         "m", lambda t: lowest(_cylinder_length(t)) - _cylinder_stroke(t), "its closed length less its stroke"
     ),
 }
+
+
+def _efficiency(trial: Trial) -> Scalar:
+    states, gears = trial.states, trial.machine.motion.gears(trial.machine.mechanism.structure)
+    real, ideal = (
+        sum(torques[name] * gear for name, gear in gears.items())
+        for torques in (states.torques, states.ideal_torques or states.torques)
+    )
+    out, supplied = ((work[1:] + work[:-1]).sum(0) for work in work_out_and_in(real, ideal))
+    return out / supplied
+
+
+FRICTION_MEASURES = {
+    "efficiency": Measure("", _efficiency, "work out over work in, on the plain stroke", maximise=True),
+    "friction_gain": Measure(
+        "",
+        lambda t: highest(t.states.friction_gain),
+        "share by which friction changes the joint forces; near 1 it locks",
+    ),
+}
+
+
+def building_measures(building: Building) -> dict[str, Measure]:
+    """Of the sized parts, with their default limits."""
+    gap = partial(Measure, "m", low=0.0, maximise=True)
+    return {
+        "friction_gain": replace(FRICTION_MEASURES["friction_gain"], high=MOST_FRICTION_GAIN),
+        "eye_clearance": gap(lambda t: lowest(t.built.rims), "between two holes of one link, beyond a rim"),
+        "shaft_gap": gap(lambda t: lowest(t.built.shaft_gaps), "from a moving eye to a fixed shaft"),
+        "stack_clearance": gap(
+            lambda t: stack_clearance(
+                t.machine, t.built, building.planes, fineness_at(len(t.stroke.progress)).stacks
+            ),
+            "least gap between parts on one plane, in the roomiest stack",
+            low=0.0 if building.planes else -math.inf,
+        ),
+        "layers": Measure(
+            "", lambda t: layers(t.machine, t.built), "fewest planes of a stack", high=MOST_PLANES
+        ),
+    }
 
 
 def common_measures(study: Study, machine: Machine) -> dict[str, Measure]:

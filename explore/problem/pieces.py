@@ -38,14 +38,18 @@ class _Node(NamedTuple):
     equation: Any = None
 
 
-def pieces_of(function: Callable[[], Sequence[Array]], senses: Sequence[int], poses: int) -> list[Array]:
+def pieces_of(
+    function: Callable[[], Sequence[Array]], senses: Sequence[int], poses: int, fewer: Sequence[int] = ()
+) -> list[Array]:
     """For each result of `function`, `[*batch]`, its pieces `[piece, *batch]`.
 
     With the sense 1 the result is the largest of its pieces, and with −1 the smallest. Peaks are read between
-    the poses too, so they may pass the result a little.
+    the poses too, so they may pass the result a little. A curve has so many `poses`, or one of the `fewer`.
     """
     results = _nodes(jax.make_jaxpr(function)(), [])
-    return [jnp.concatenate(_Splitter(poses).split(*pair)) for pair in zip(results, senses, strict=True)]
+    return [
+        jnp.concatenate(_Splitter(poses, fewer).split(*pair)) for pair in zip(results, senses, strict=True)
+    ]
 
 
 @jax.jit
@@ -106,6 +110,7 @@ def _nodes(program: Any, given: Sequence[_Node]) -> list[_Node]:
 
 class _Splitter(NamedTuple):
     poses: int
+    fewer: Sequence[int] = ()
     inside_curve: bool = False
 
     def split(self, node: _Node, sense: int) -> Pieces:
@@ -153,7 +158,7 @@ class _Splitter(NamedTuple):
         operand, shape = node.inputs[0], node.array.shape
         if self.inside_curve or tuple(node.equation.params.get("axes", (0,))) != (0,):
             return []
-        if len(operand.array) < max(self.poses - 1, STRETCHES + 3):
+        if len(operand.array) < max(self.poses - 1, STRETCHES + 3) and len(operand.array) not in self.fewer:
             return [piece.reshape(-1, *shape) for piece in self.split(operand, sense)]
         curves = _Splitter(self.poses, inside_curve=True).split(operand, sense)
         peaks = sense * stretch_peaks(sense * jnp.concatenate(curves))

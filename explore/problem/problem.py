@@ -11,9 +11,10 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
+from explore.problem.building import Building
 from explore.problem.definition import Job, Measure, Study
 from explore.problem.design import Design, design_units, redimensioned
-from explore.problem.measures import common_measures
+from explore.problem.measures import FRICTION_MEASURES, building_measures, common_measures
 from explore.units import UNITS, column_name
 from kernels import Friction, Scalar
 
@@ -55,6 +56,8 @@ class Problem:
     search: SearchSettings = field(default_factory=SearchSettings)
     drawn: Design | None = None
     """The design as its file has it, if the kind is a linkage and so does not tell the topology."""
+    building: Building | None = None
+    """Unless the rules of building are off."""
 
     @property
     def job(self) -> Job:
@@ -89,7 +92,16 @@ class Problem:
     def rules(self, kind: str) -> tuple[str, ...]:
         """The limited measures, and the limited dimensions that this kind has."""
         known = self.measures | self.design_units(kind)
-        return tuple(name for name in sorted(self.limits) if name.removeprefix(WORST) in known)
+        names = (name for name in sorted(self.limits) if name.removeprefix(WORST) in known)
+        return tuple(name for name in names if name != "layers" or not self._stack_limits_layers)
+
+    @property
+    def _stack_limits_layers(self) -> bool:
+        """Whether the limit on `layers`, which is a count, follows from that on `stack_clearance`."""
+        (fewest, most), planes = self.limits["layers"], self.building and self.building.planes
+        return bool(
+            planes and fewest <= 1 and most >= planes and self.limits.get("stack_clearance", (-1,))[0] >= 0
+        )
 
     def screened(self, kind: str) -> tuple[str, ...]:
         """What the search needs of a design: the objectives, then the rules."""
@@ -118,7 +130,9 @@ class Problem:
         return jax.tree.map(lambda value: np.asarray(value, dtype), numbers)
 
 
-def measures_of(study: Study, job: Job) -> dict[str, Measure]:
+def measures_of(
+    study: Study, job: Job, rubbing: bool = False, building: Building | None = None
+) -> dict[str, Measure]:
     """The common measures and the study's own. The drive, and so its unit, may depend on the job."""
     kind, extras, common = study.kinds[0], study.extras(job), {}
 
@@ -127,13 +141,15 @@ def measures_of(study: Study, job: Job) -> dict[str, Measure]:
         common.update(common_measures(study, study.machine(design, job)))
 
     jax.eval_shape(look, 1.0)
-    return common | dict(study.measures)
+    common |= FRICTION_MEASURES if rubbing or building else {}
+    return common | (building_measures(building) if building else {}) | dict(study.measures)
 
 
-def default_limits(study: Study, job: Job, measures: dict[str, Measure]) -> dict[str, tuple[float, float]]:
-    stated = {name: (measure.low, measure.high) for name, measure in measures.items()} | dict(
-        study.limits(job)
-    )
+def default_limits(
+    study: Study, job: Job, measures: dict[str, Measure], building: Building | None = None
+) -> dict[str, tuple[float, float]]:
+    stated = {name: (measure.low, measure.high) for name, measure in measures.items()}
+    stated |= dict(study.buildable.limits if study.buildable and building else {}) | dict(study.limits(job))
     return {
         name: (low * UNITS[measures[name].unit].in_si, high * UNITS[measures[name].unit].in_si)
         for name, (low, high) in stated.items()

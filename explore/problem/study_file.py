@@ -13,13 +13,14 @@ import numpy as np
 from explore.errors import InputError
 from explore.formats import Section, apply_overrides, parse_document, read_document
 from explore.formats.wording import fold, suggestion
+from explore.problem.building_file import NO_LIMIT, read_building
 from explore.problem.checks import Checker
 from explore.problem.definition import Job, Requirement, Study, TableRequirement
 from explore.problem.design import design_units
 from explore.problem.problem import WORST, Problem, SearchSettings, default_limits, measures_of
 from explore.problem.registry import named_study, script_study, study_names
 from explore.units import UNITS, column_name
-from kernels import KINDS, Friction
+from kernels import KINDS
 
 TOP_KEYS = (
     "study",
@@ -32,10 +33,10 @@ TOP_KEYS = (
     "tolerances",
     "search",
 )
+BUILDING_KEYS = ("buildable", "sizing")
 SEARCH_RANGES = {"samples": (1, 10**12), "seed": (0, 2**31 - 1), "poses": (13, 1441), "designs": (2, 1000)}
 MOST_EFFORT = 10_000
 MOST_TABLE_ROWS = 2000
-NO_LIMIT = "none"
 
 
 def read_problem(
@@ -87,25 +88,35 @@ def _full_key(study: Study, change: str) -> str:
     head = fold(change.partition("=")[0]).split(".")[0].split("[")[0]
     if head in {field.name for field in fields(SearchSettings)} and head not in study.requirements:
         return f"search.{change}"
+    if head in BUILDING_KEYS and head not in study.requirements:
+        return change
     return change if head in (*TOP_KEYS, "units", "format") else f"requirements.{change}"
 
 
 def _resolve(study: Study, document: Section, checker: Checker | None) -> Problem:
-    document.allow(*TOP_KEYS)
+    document.allow(*TOP_KEYS, *BUILDING_KEYS)
+    building, friction = read_building(document, study)
+    usual = dict(study.requirements)
+    for name, value in study.buildable.without.items() if study.buildable and not building else ():
+        usual |= (
+            {name: replace(wanted, value=value)} if isinstance(wanted := usual.get(name), Requirement) else {}
+        )
     given = document.section("requirements")
     given.allow(*study.requirements)
-    requirements = {name: _requirement(given, name, wanted) for name, wanted in study.requirements.items()}
+    requirements = {name: _requirement(given, name, wanted) for name, wanted in usual.items()}
     job = Job(**requirements)
     if checker:
-        checker.check_at_work(job)
+        checker.check_at_work(job, friction is not None, building)
     kinds = tuple(document.choices("kinds", study.kinds) if "kinds" in document else study.kinds)
-    measures = measures_of(study, job)
+    measures = measures_of(study, job, friction is not None, building)
     dimensions = {
         name: unit for kind in study.kinds for name, unit in design_units(kind, study.extras(job)).items()
     }
     units = {name: measure.unit for name, measure in measures.items()}
     units |= {WORST + name: unit for name, unit in units.items()}
-    limits = _limits(document.section("limits"), dimensions | units, default_limits(study, job, measures))
+    limits = _limits(
+        document.section("limits"), dimensions | units, default_limits(study, job, measures, building)
+    )
     problem = Problem(
         study,
         requirements,
@@ -114,12 +125,13 @@ def _resolve(study: Study, document: Section, checker: Checker | None) -> Proble
         measures,
         limits,
         _bounds(document.section("bounds"), study, job),
-        _friction(document.section("friction")) if "friction" in document else None,
+        friction,
         read_tolerances(
             document.section("tolerances"),
             {name: unit for kind in study.kinds for name, unit in KINDS[kind].units().items()},
         ),
         _search(document.section("search")),
+        building=building,
     )
     for name in (*problem.objectives, *limits):
         if name.startswith(WORST) and not all(
@@ -204,12 +216,6 @@ def _bounds(given: Section, study: Study, job: Job) -> dict[str, dict[str, tuple
                     "Check the envelope and the ranges under [requirements].",
                 )
     return bounds
-
-
-def _friction(given: Section) -> Friction:
-    given.allow("coefficient", "pin_radius")
-    coefficient = given.quantity("coefficient", "", non_negative=True)
-    return Friction(coefficient, given.quantity("pin_radius", "m", non_negative=True))
 
 
 def read_tolerances(given: Section, units: Mapping[str, str]) -> dict[str, float]:

@@ -2,14 +2,15 @@
 
 import json
 import math
-from dataclasses import asdict
+from dataclasses import asdict, fields
 from typing import Any
 
-from explore.formats import FIRST_FORMAT
+from explore.formats import FIRST_FORMAT, FORMAT_VERSION
+from explore.problem.building_file import NO_LIMIT
 from explore.problem.definition import Requirement, TableRequirement
 from explore.problem.problem import Problem, default_limits
-from explore.problem.study_file import NO_LIMIT
 from explore.units import UNITS, in_unit
+from kernels import Friction
 
 _SEARCH_NOTES = {
     "samples": "random geometries of each kind",
@@ -19,11 +20,12 @@ _SEARCH_NOTES = {
     "poses": "per stroke in screening; the front is checked at 3601",
     "designs": "the most that each kind's front keeps",
 }
-_EXAMPLES = """
+_FRICTION_EXAMPLE = """
 # [friction]
 # coefficient = 0.1
 # pin_radius = "20 mm"
-
+"""
+_TOLERANCES_EXAMPLE = """
 # Manufacturing tolerances, ±. With them, worst_peak_reaction and the like can be objectives or limits.
 # [tolerances]
 # length = "0.1 mm"
@@ -36,7 +38,13 @@ def study_text(problem: Problem, *, template: bool = False, comment: str = "") -
     study, optional = problem.study, "# " * template
     lines = [f"# {_plain(line)}" for line in (study.title or study.name, *comment.splitlines())]
     lines += ['# A bare number is in m, deg, kg, N or s. Any value may carry its unit: "400 mm", "25 rpm".']
-    lines += [f"format = {FIRST_FORMAT}", _line("study", study.name), _line("kinds", problem.kinds)]
+    # Only a job that the first format could hold is written in it.
+    newer = study.buildable or problem.building or (problem.friction and problem.friction.both_ways)
+    lines += [_line("format", FORMAT_VERSION if newer else FIRST_FORMAT), _line("study", study.name)]
+    lines += [_line("kinds", problem.kinds)]
+    lines += [_line("buildable", bool(problem.building), "size the parts, and stack them on planes")] * bool(
+        newer
+    )
     lines += [_line("objectives", problem.objectives, "two to four of the measures under [limits]")]
     lines += ["", "[requirements]"]
     for name, wanted in study.requirements.items():
@@ -52,9 +60,7 @@ def study_text(problem: Problem, *, template: bool = False, comment: str = "") -
             lines += [
                 optional + _line(name, [_quantity(end, variable.unit) for end in problem.bounds[kind][name]])
             ]
-    if friction := problem.friction:
-        lines += ["", "[friction]", _line("coefficient", friction.coefficient)]
-        lines += [_line("pin_radius", _quantity(friction.pin_radius, "m"))]
+    lines += _friction(problem) + _sizing(problem)
     if problem.tolerances:
         lines += ["", "[tolerances]"]
         lines += [
@@ -65,7 +71,37 @@ def study_text(problem: Problem, *, template: bool = False, comment: str = "") -
         "[search]",
         *(_line(key, value, _SEARCH_NOTES[key]) for key, value in asdict(problem.search).items()),
     ]
-    return "\n".join(lines) + "\n" + _EXAMPLES * template
+    examples = _FRICTION_EXAMPLE * (not _friction(problem)) + _TOLERANCES_EXAMPLE
+    return "\n".join(lines) + "\n" + examples * template
+
+
+def _friction(problem: Problem) -> list[str]:
+    friction, building = problem.friction or Friction(0.0), problem.building
+    if not (problem.friction or building):
+        return []
+    lines = ["", "[friction]", _line("coefficient", friction.coefficient)]
+    if building and building.own_radii:
+        lines += [_noted('# pin_radius = "20 mm"', "for every pin, instead of its own")]
+    else:
+        lines += [_line("pin_radius", _quantity(friction.pin_radius, "m"))]
+    both_ways = _line("both_ways", friction.both_ways, "count the stroke back too")
+    return lines + [both_ways] * bool(building or friction.both_ways)
+
+
+def _sizing(problem: Problem) -> list[str]:
+    if not (building := problem.building):
+        return []
+    lines = [
+        "",
+        "[sizing]  # as for assur4 size",
+        _line("masses", building.masses, "add the sized links' masses"),
+    ]
+    for setting in fields(building.allowed):
+        value = getattr(building.allowed, setting.name)
+        lines += [
+            _line(setting.name, _quantity(value, setting.metadata["unit"]) if setting.metadata else value)
+        ]
+    return lines
 
 
 def _plain(text: str) -> str:
@@ -104,7 +140,7 @@ def _requirement(name: str, wanted: Requirement | TableRequirement, value: Any) 
 
 def _limits(problem: Problem, optional: str) -> list[str]:
     usual, free, lines = (
-        default_limits(problem.study, problem.job, problem.measures),
+        default_limits(problem.study, problem.job, problem.measures, problem.building),
         (-math.inf, math.inf),
         [],
     )

@@ -12,7 +12,9 @@ from jaxtyping import Array, Float
 
 from explore.problem.definition import Trial
 from kernels import State, highest
+from kernels.forces.load_cases import WorstCases
 from kernels.forces.machine_forces import peak_efforts
+from kernels.numerics.planar import root
 
 Cases = Float[Array, "case design"]
 STRETCHES = 12
@@ -52,14 +54,19 @@ def _worst_peak(name: str, trial: Trial) -> Float[Array, " design"]:
     """
     machine, stroke = trial.machine, trial.stroke
 
-    def forces(state: State) -> list[Array]:
+    def forces(state: State | WorstCases) -> list[Array]:
+        if isinstance(state, WorstCases):
+            counted = [it for it in stroke.states.reactions if it not in machine.exclude_from_peak]
+            return [root(state.squares[it]) for it in counted] if name == "peak_reaction" else state.drives
         if name == "peak_reaction":
             reactions = state.reactions.items()
             return [force.length() for joint, force in reactions if joint not in machine.exclude_from_peak]
         drives = peak_efforts(machine, state)
         return [sense * drive for drive in drives for sense in (1, -1)]
 
-    moving = [forces(state) for state in (stroke.states, stroke.corners, stroke.peaks) if state]
+    moving = [
+        forces(state) for state in (stroke.states, stroke.corners, stroke.peaks, *stroke.cases) if state
+    ]
     worst = [_summed(reduce(jnp.maximum, map(highest, parts))) for parts in zip(*moving, strict=True)]
     worst += [highest(_summed_smoothly(_by_stretch(force))) for force in moving[0]]
     worst += [_summed(row) for force in (forces(stroke.holds) if stroke.holds else ()) for row in force]

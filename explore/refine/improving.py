@@ -11,10 +11,10 @@ import numpy as np
 
 from explore.analysis.stroke_grid import largest_travel
 from explore.analysis.stroke_result import Analysis
-from explore.analysis.writing import mechanism_text
 from explore.detail.design import is_loaded
 from explore.errors import InfeasibleError, InputError
 from explore.formats import Section
+from explore.problem.as_built import one_built
 from explore.problem.definition import Job, Measure, Study
 from explore.problem.design import Design
 from explore.problem.evaluation import design_of
@@ -25,10 +25,10 @@ from explore.refine.improvement import Improvement, comparison, trade_offs
 from explore.refine.measuring import fixed_by_study, rules_in_words, unlike_study
 from explore.refine.same_job import in_same_mode, job_measures
 from explore.refine.subject import TRAVEL, Source, Subject, open_subject
-from explore.runs.publishing import FUNCTION_STEP
+from explore.runs.publishing import file_of
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
-from kernels import LoadFunction, Machine, Scalar, highest
+from kernels import Machine, Scalar, highest
 from kernels.forces.machine_forces import peak_drives
 from kernels.numerics.planar import near
 
@@ -89,7 +89,8 @@ def improve(
         )
     chosen = _chosen(found, lower, -math.inf if broken else LEAST_GAIN)
     verified = checker.verify(start if chosen is None else found.points[:, [chosen]])
-    after = before if chosen is None else subject.analysis(verified.columns[:, 0])
+    built = one_built(verified.built, 0)
+    after = before if chosen is None else subject.analysis(verified.columns[:, 0], built and built.fit)
     later = dict(zip(problem.reported(kind), verified.outcome.values[:, 0].tolist(), strict=True))
     for known, analysis in ((figures, before), (later, after)):
         units, sizes = analysis.machine.mechanism.units(), analysis.machine.mechanism.dimensions()
@@ -98,7 +99,6 @@ def improve(
         }
         known |= {name: getattr(analysis, name) for name in PEAKS}
     shown = dict.fromkeys([*PEAKS, *subject.problem.objectives, TRAVEL, "margin", "joint_distance"])
-    has_function = any(isinstance(load, LoadFunction) for load in after.machine.loads)
     return Improvement(
         before,
         after,
@@ -106,9 +106,7 @@ def improve(
         comparison(problem, [*shown, *after.machine.mechanism.units()], figures, later),
         trade_offs(problem, found, outcome.values[:2]),
         {key: later[f"kept_{key}"] + share for key, share in vars(keeping).items() if f"kept_{key}" in later},
-        mechanism_text(
-            after.machine, FUNCTION_STEP if has_function else subject.file.step, f"From {subject.file.source}"
-        ),
+        file_of(problem, after.machine, subject.file.step, f"From {subject.file.source}"),
         (*subject.notes, *[f"The start broke the study's rules: {broken}."] * bool(broken)),
     )
 

@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-import jax
 import jax.numpy as jnp
 import numpy as np
 import pandas as pd
@@ -22,9 +21,11 @@ from explore.analysis.stroke_solver import in_float64
 from explore.errors import InfeasibleError, InputError
 from explore.formats import Section
 from explore.formats.mechanism import MechanismFile, usual_step
+from explore.problem.as_built import machine_as_built
 from explore.problem.definition import Job, Measure, Study, Trial
 from explore.problem.design import Design
-from explore.problem.evaluation import FINE_POSES, design_of
+from explore.problem.evaluation import FINE_POSES
+from explore.problem.fitting import Fit
 from explore.problem.measures import common_measures
 from explore.problem.problem import Problem
 from explore.problem.registry import study_names
@@ -61,12 +62,9 @@ class Subject:
     def numbers(self) -> dict[str, float]:
         return dict(zip(self.problem.design_units(self.kind), self.columns.tolist(), strict=True))
 
-    def analysis(self, columns: Float[np.ndarray, " column"]) -> Analysis:
+    def analysis(self, columns: Float[np.ndarray, " column"], fit: Fit | None = None) -> Analysis:
         """The design with these columns at the same job, as `analyze` sees it."""
-        problem, name = self.problem, self.file.source
-        with jax.enable_x64(True):
-            machine = problem.study.machine(design_of(problem, self.kind, columns.tolist()), problem.job)
-            machine = in_float64(replace(machine, friction=problem.friction or machine.friction))
+        name, machine = self.file.source, machine_as_built(self.problem, self.kind, columns, fit)
         try:
             return replace(analyze(machine), source=name)
         except InfeasibleError as error:
@@ -205,6 +203,7 @@ def _file_problem(file: MechanismFile) -> Problem:
             masses={
                 link: replace(mass, centre=moved(link, mass.centre)) for link, mass in given.masses.items()
             },
+            variable_loads=tuple(replace(it, loads=acting(it.loads)) for it in given.variable_loads),
             hold=given.hold and replace(given.hold, loads=acting(given.hold.loads)),
         )
 

@@ -27,6 +27,7 @@ from explore.search.extremes import extreme_errors
 from explore.units import UNITS
 from kernels import Status
 from kernels.numerics.batching import map_designs
+from kernels.numerics.fusion import simplified
 
 USUAL_TOLERANCES = {"length": "0.1 mm", "angle": "0.05 deg"}
 USUAL_SAMPLES, MOST_SAMPLES = 4000, 1_000_000
@@ -156,7 +157,7 @@ def _gradients(problem: Problem, subject: Subject, rows: list[int]) -> Float[np.
         return judge(problem, subject.kind, numbers, columns, problem.objectives, FINE_POSES)[0].values
 
     def slopes(tile: tuple[Array, Array]) -> Array:
-        return jax.jvp(figures, tile[:1], tile[1:])[1]
+        return jax.jvp(simplified(figures), tile[:1], tile[1:])[1]
 
     copies = np.repeat(subject.columns[:, None], len(rows), axis=1), np.eye(len(subject.columns))[:, rows]
     with jax.enable_x64(True):

@@ -2,9 +2,12 @@
 
 import numpy as np
 
+from explore.detail.layers import blame, fewest_planes
+from explore.problem.as_built import conflicts_of, machine_as_built, one_built
 from explore.problem.evaluation import Outcome
 from explore.problem.scoring import breaches
 from explore.search.evaluator import Evaluator, Points
+from explore.search.programs import Verified
 from explore.units import UNITS, format_quantity
 from kernels import Status
 
@@ -29,6 +32,15 @@ def _shown(evaluator: Evaluator, name: str, value: float) -> str:
     return format_quantity(value / UNITS[unit].in_si, unit)
 
 
+def _stack_blame(evaluator: Evaluator, verified: Verified) -> str:
+    """If the one verified design has no stack at all, a space and a sentence on the parts to blame."""
+    if not (built := one_built(verified.built, 0)):
+        return ""
+    machine = machine_as_built(evaluator.problem, evaluator.kind, verified.columns[:, 0], built.fit)
+    conflicts = conflicts_of(machine, built)
+    return "" if fewest_planes(conflicts) else f" It has no stack: {blame(conflicts)}."
+
+
 def nearest_miss(evaluator: Evaluator, point: Points) -> str:
     """The rule to blame, and the design at `point`, which came nearest."""
     problem, verified = evaluator.problem, evaluator.verify(point)
@@ -44,12 +56,13 @@ def nearest_miss(evaluator: Evaluator, point: Points) -> str:
             for name, value in zip(names, values[:, 0], strict=False)
         )
 
-    blame = (
+    rule = (
         f"The rule to blame is {next(iter(broken))}: in the nearest miss, {'; '.join(broken.values())}."
         if broken
         else ("The objectives of the nearest miss are no numbers.")
     )
     return (
-        f"{blame} It has {listed(problem.objectives, verified.outcome.values)}, with "
+        f"{rule}{_stack_blame(evaluator, verified)} "
+        f"It has {listed(problem.objectives, verified.outcome.values)}, with "
         f"{listed(tuple(problem.design_units(evaluator.kind)), verified.columns)}."
     )

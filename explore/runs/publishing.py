@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,9 +12,12 @@ import numpy as np
 import pandas as pd
 
 from explore.analysis.writing import mechanism_text
+from explore.detail.layers import fewest_planes
+from explore.detail.stack_record import stack_record
 from explore.formats.mechanism import DEFAULT_STEP
+from explore.problem.as_built import conflicts_of, machine_as_built, one_built
+from explore.problem.clearances import Built
 from explore.problem.definition import Requirement
-from explore.problem.evaluation import design_of
 from explore.problem.problem import WORST, Problem
 from explore.problem.scoring import FAILED
 from explore.runs.holding_back import EASING, gain_column
@@ -32,7 +34,7 @@ from explore.search.sensitivity import Sensitivity, sensitivity
 from explore.search.stages import STAGES
 from explore.search.state import Search
 from explore.units import UNITS, column_name, in_unit
-from kernels import KINDS, LoadFunction
+from kernels import KINDS, LoadFunction, Machine
 
 LEAST_GAP = 1e-3
 """Two front designs are distinct if they lie so far apart, as a share of the front's span."""
@@ -104,25 +106,32 @@ def _holding(problem: Problem, kind: str, found: Sensitivity) -> dict[str, Any]:
     return columns
 
 
-def design_text(problem: Problem, kind: str, columns: np.ndarray, comment: str) -> str:
-    """The mechanism file of the design with these columns, `[column]` in SI."""
-    with jax.enable_x64(True):
-        machine = problem.study.machine(design_of(problem, kind, columns.tolist()), problem.job)
-        machine = replace(machine, friction=problem.friction or machine.friction)
-        has_function = any(isinstance(load, LoadFunction) for load in machine.loads)
-        return mechanism_text(machine, FUNCTION_STEP if has_function else DEFAULT_STEP, comment)
+def file_of(problem: Problem, machine: Machine, step: float, comment: str) -> str:
+    """One of the problem's machines as a mechanism file, with the `[sizing]` that it was built to."""
+    step = FUNCTION_STEP if any(isinstance(load, LoadFunction) for load in machine.loads) else step
+    return mechanism_text(
+        machine, step, comment, sizing=problem.building.sizing_table() if problem.building else None
+    )
 
 
 def _designs(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:
     problem = evaluator.problem
     origin = f"of the {problem.study.name} study, seed {problem.search.seed}"
-    texts = [
-        design_text(problem, evaluator.kind, columns, f"Design {number} {origin}")
-        for number, columns in zip(numbers, verified.columns.T, strict=True)
-    ]
-    return pd.DataFrame(
-        {"design": numbers, "mechanism": texts} | dict(zip(ENVELOPE_COLUMNS, verified.envelope, strict=True))
-    )
+    texts, stacks = [], []
+    for place, (number, columns) in enumerate(zip(numbers, verified.columns.T, strict=True)):
+        built = one_built(verified.built, place)
+        machine = machine_as_built(problem, evaluator.kind, columns, built and built.fit)
+        texts.append(file_of(problem, machine, DEFAULT_STEP, f"Design {number} {origin}"))
+        stacks.append(_stack_record(problem, machine, built))
+    envelopes = dict(zip(ENVELOPE_COLUMNS, verified.envelope, strict=True))
+    return pd.DataFrame({"design": numbers, "mechanism": texts} | envelopes | {"stack": stacks})
+
+
+def _stack_record(problem: Problem, machine: Machine, built: Built | None) -> str | None:
+    """None unless the design is sized and has a stack."""
+    if not (problem.building and built and (stack := fewest_planes(conflicts_of(machine, built)))):
+        return None
+    return stack_record(machine, built.parts, problem.building.allowed, built.slides, stack)
 
 
 def _strokes(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:

@@ -6,14 +6,17 @@ from typing import Any
 import jax
 
 
-def compiler_options(platform: str) -> dict[str, Any]:
+def compiler_options(platform: str, small_loops: bool = False) -> dict[str, Any]:
     """On a CPU: the widest vectors, and no splitting of loops, since every core has a device of its own.
 
+    A program of `small_loops` gains nothing by the slower passes.
     An option that the user has set in `XLA_FLAGS` stays as it is.
     """
     options = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
     if jax.__version_info__ < (0, 11):
         # What `fused` leaves to XLA is many small loops, which its older emitter compiles in half the time.
         options["xla_cpu_use_fusion_emitters"] = False
+    if small_loops:
+        options |= {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
     given = os.environ.get("XLA_FLAGS", "")
     return {name: value for name, value in options.items() if platform == "cpu" and name not in given}

@@ -76,7 +76,7 @@ class Devices:
         """A copy on every device."""
         return jax.device_put(tree, NamedSharding(self.mesh, PartitionSpec()))
 
-    def compiled(self, function: Callable[..., Any]) -> Any:
+    def compiled(self, function: Callable[..., Any], small_loops: bool = False) -> Any:
         """`function(common, shares)` on every device. Shares and results have the device as a first axis."""
 
         def on_one(common: Any, shares: Any) -> Any:
@@ -88,7 +88,9 @@ class Devices:
             on_one, mesh=self.mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False
         )
         placing = NamedSharding(self.mesh, PartitionSpec()), NamedSharding(self.mesh, split)
-        return jax.jit(everywhere, in_shardings=placing, compiler_options=compiler_options(self.platform))
+        return jax.jit(
+            everywhere, in_shardings=placing, compiler_options=compiler_options(self.platform, small_loops)
+        )
 
 
 def is_out_of_memory(error: BaseException) -> bool:

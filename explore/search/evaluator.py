@@ -85,7 +85,10 @@ class Evaluator:
             "draw": lambda seed, first: draw(seed, first, self.variables, batch),
             "sift": lambda numbers, share: sift(numbers, *share),
         }
-        compiled = {name: _Program(self.devices.compiled(function)) for name, function in functions.items()}
+        compiled = {
+            name: _Program(self.devices.compiled(function, name == "descend"))
+            for name, function in functions.items()
+        }
         compiled["screen few"] = (
             _Program(compiled["screen"].jitted) if batch > SMALL_BATCH else compiled["screen"]
         )

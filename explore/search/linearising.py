@@ -16,6 +16,7 @@ from explore.problem.evaluation import Outcome
 from explore.problem.problem import Problem
 from explore.problem.scoring import Goals, rule_sizes
 from kernels.numerics.batching import map_designs
+from kernels.numerics.fusion import simplified
 from kernels.numerics.planar import STATIC, pytree
 
 FLAT = 1e-4
@@ -71,7 +72,7 @@ def linearise(
         def rows_at(points: Array) -> Any:
             return rows_of(problem, kind, single, points)
 
-        return jax.jvp(rows_at, lanes[:1], lanes[1:], has_aux=True)
+        return jax.jvp(simplified(rows_at), lanes[:1], lanes[1:], has_aux=True)
 
     # Rows far outnumber variables, so derivatives go forwards: a copy of each design for each variable.
     lanes = jnp.repeat(points, variables, axis=1), jnp.tile(jnp.eye(variables), count)

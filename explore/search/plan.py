@@ -13,6 +13,8 @@ SCOUTS, DESCENTS = 256, 48
 """In a round on CPUs, at an effort of 1. More effort adds islands, which a cluster runs side by side."""
 FEWEST_SCOUTS, MOST_ISLANDS = 128, 128
 ROUNDS_BEYOND_VARIABLES, ROUNDS_PER_VARIABLE, MOST_ROUNDS = 3, 1.5, 30
+BUILDING_EFFORT, LEAST_EFFORT = 0.3, 0.15
+"""A sized design takes several times as long to screen, so an effort buys fewer. A quick look stays whole."""
 DESCENT_WORK = 500
 COMPILING_WORK = {"sift": 2e6, "verify": 2e6, "evolve": 1e6, "descend": 7e6}
 """For the time estimate, in screenings of a six-bar: a descent for each variable, and compiling."""
@@ -41,8 +43,11 @@ class Plan(NamedTuple):
         settings, variables = problem.search, len(problem.bounds[kind])
         island, descents = (gpus * GPU_SCOUTS, gpus * GPU_DESCENTS) if gpus else (SCOUTS, DESCENTS)
         least = island if gpus else FEWEST_SCOUTS
-        scouts = min(max(round(island * settings.effort / least), 1) * least, MOST_ISLANDS * island)
-        stretch = island * settings.effort / scouts
+        effort = settings.effort
+        if problem.building:
+            effort = max(BUILDING_EFFORT * effort, min(effort, LEAST_EFFORT))
+        scouts = min(max(round(island * effort / least), 1) * least, MOST_ISLANDS * island)
+        stretch = island * effort / scouts
         rounds = math.ceil(
             min(ROUNDS_BEYOND_VARIABLES + ROUNDS_PER_VARIABLE * variables, MOST_ROUNDS) * stretch
         )

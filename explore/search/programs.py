@@ -10,6 +10,7 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from explore.problem.clearances import Built
 from explore.problem.drawing import Drawing, drawing_of
 from explore.problem.evaluation import FINE_POSES, Outcome, build, first_failure, judge
 from explore.problem.problem import WORST, Problem
@@ -31,6 +32,7 @@ class Verified(NamedTuple):
     envelope: Any
     """`[4, design]`: left, bottom, right and top (m, from O)."""
     drawing: Drawing
+    built: Built | None
 
 
 @dataclass(frozen=True)
@@ -74,7 +76,10 @@ class Programs:
                 [side for corner in corners for side in (corner.x, corner.y)] if corners else [jnp.nan] * 4
             )
             envelope = jnp.stack([jnp.broadcast_to(side, trial.stroke.status.shape) for side in sides])
-            return Verified(first_failure(built, outcome), built.values, envelope, drawing_of(trial))
+            sizes = jax.tree.map(
+                lambda it: it if jnp.ndim(it) else jnp.full(len(built.status), it), trial.built
+            )
+            return Verified(first_failure(built, outcome), built.values, envelope, drawing_of(trial), sizes)
 
         tile = FINE_TILE if self.platform == "cpu" else None
         return map_designs(on_tile, share[0], count=share[1], tile=tile, platform=self.platform)

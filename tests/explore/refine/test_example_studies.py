@@ -6,9 +6,11 @@ import pandas as pd
 import pytest
 
 from explore.analysis.stroke import analyze
+from explore.formats.mechanism import DEFAULT_STEP
+from explore.problem.as_built import machine_as_built
 from explore.problem.study_file import read_problem
 from explore.refine.scoring import score
-from explore.runs.publishing import design_text
+from explore.runs.publishing import file_of
 from explore.units import UNITS
 
 HAMMER, ARM = (Path(__file__).parents[3] / "examples" / name for name in ("hammer.py", "arm.py"))
@@ -47,7 +49,8 @@ def test_hammers_of_two_kinds_strike_as_worked_by_hand_and_export_to_their_figur
     problem, row, file = read_problem(HAMMER), scored.iloc[1], tmp_path / "hammer.toml"
     units = problem.design_units(row["kind"])
     columns = np.array([row[problem.column(name)] * UNITS[unit].in_si for name, unit in units.items()])
-    file.write_text(design_text(problem, row["kind"], columns, ""), encoding="utf-8")
+    machine = machine_as_built(problem, row["kind"], columns)
+    file.write_text(file_of(problem, machine, DEFAULT_STEP, ""), encoding="utf-8")
     exported = analyze(file)
     assert exported.peak_reaction == pytest.approx(row["peak_reaction_N"], rel=1e-3)
     assert exported.peak_drive == pytest.approx(row["peak_drive_Nm"], rel=1e-3)

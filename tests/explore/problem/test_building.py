@@ -1,0 +1,136 @@
+import math
+from dataclasses import replace
+from pathlib import Path
+
+import jax
+import numpy as np
+import pytest
+import shapely
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from explore import Buildable, InfeasibleError, InputError, load_run, run_study, score, size_design
+from explore.detail.layers import Conflicts, fewest_planes
+from explore.detail.parts import Disc
+from explore.problem.clearances import distance_to_hull
+from explore.problem.stacks import Assembly, needed_gaps
+from explore.problem.study_file import read_problem
+from explore.problem.study_text import study_text
+from kernels import Vec
+from tests.small_study import study as rocker
+
+STORED = Path(__file__).parents[2] / "fixtures" / "format-1"
+NEW_RULES = {"eye_clearance", "shaft_gap", "stack_clearance", "friction_gain"}
+CRANE = Assembly(
+    (1, 2, 3, 4, 5, "cylinder"),
+    (
+        *(("O", (5,)), ("K", (3,)), ("anchor", ("cylinder",)), ("lug", (5, "cylinder"))),
+        *(("A", (1, 5)), ("B", (1, 2)), ("C", (1, 4)), ("D", (2, 3)), ("E", (3, 4))),
+    ),
+    ("O", "K", "anchor"),
+)
+place = st.integers(-100, 100).map(lambda it: it / 100)
+
+
+@settings(max_examples=150, derandomize=True, deadline=None)
+@given(st.lists(st.tuples(place, place, st.floats(0.01, 0.6)), min_size=1, max_size=4), place, place)
+def test_the_distance_to_an_outline_is_shapelys(discs, x, y):
+    hull = shapely.union_all([shapely.Point(a, b).buffer(r, 256) for a, b, r in discs]).convex_hull
+    point, own = Vec(np.float64(2 * x), np.float64(2 * y)), [Disc(Vec(a, b), r) for a, b, r in discs]
+    with jax.enable_x64(True):
+        found = float(distance_to_hull(point, own))
+    assert max(found, 0) == pytest.approx(hull.distance(shapely.Point(point.x, point.y)), abs=1e-5)
+
+
+@settings(max_examples=60, derandomize=True, deadline=None)
+@given(st.integers(0, 2**32), st.floats(0.02, 0.4))
+def test_the_table_of_stacks_agrees_with_the_solver(seed, share):
+    pins, pairs = CRANE.pins_and_bodies, CRANE.neighbours
+    closed = np.random.default_rng(seed).random(len(pins) + len(pairs)) < share
+    touching = frozenset(frozenset(it) for it, shut in zip(pairs, closed[len(pins) :], strict=True) if shut)
+    swept = frozenset(it for it, shut in zip(pins, closed, strict=False) if shut)
+    stack = fewest_planes(Conflicts(CRANE.bodies, dict(CRANE.joins), CRANE.shafts, touching, swept))
+    enough = [planes for planes in range(1, 7) if not (needed_gaps(CRANE, planes) & closed).any(1).all()]
+    assert enough == (list(range(stack.layers, 7)) if stack else [])
+
+
+@pytest.mark.parametrize("name", ["press", "chassis", "crane"])
+def test_a_first_format_study_means_its_old_job(name, tmp_path):
+    old, lifted = read_problem(STORED / name / "study.toml"), read_problem(name, changes=["buildable=false"])
+    stored = load_run(STORED / name).study.measures
+    assert (old.building, old.friction) == (None, None) and old.limits == lifted.limits
+    assert set(old.limits) == {name for name, it in stored.items() if (it.low, it.high) != (None, None)}
+    assert old.job.link_density == lifted.job.link_density > 0
+    for problem in (
+        old,
+        read_problem(name, changes=["sizing.bearing_pressure=80 MPa", "friction.pin_radius=0.1"]),
+    ):
+        (path := tmp_path / "study.toml").write_text(study_text(problem), encoding="utf-8")
+        again = read_problem(path)
+        assert (again.building, again.friction, again.limits) == (
+            problem.building,
+            problem.friction,
+            problem.limits,
+        )
+
+
+def test_a_first_format_crane_scores_as_it_was_published():
+    front = load_run(STORED / "crane").front.query("kind == 'four-bar'")
+    scored = score(STORED / "crane" / "study.toml", front)
+    assert scored["feasible"].all()
+    for column in ("peak_reaction_N", "peak_drive_N", "mass_kg", "empty_hook_excess"):
+        np.testing.assert_allclose(scored[column], front[column], rtol=1e-6, atol=1e-9)
+
+
+def test_each_rule_can_be_lifted():
+    def crane(*changes):
+        return read_problem("crane", changes=changes)
+
+    usual = crane()
+    assert set(usual.rules("six-bar")) > NEW_RULES and usual.limits["layers"] == (-math.inf, 6)
+    for rule in NEW_RULES - {"stack_clearance"}:
+        side = "max" if rule == "friction_gain" else "min"
+        assert set(usual.limits) - set(crane(f"limits.{rule}.{side}=none").limits) == {rule}
+    assert set(usual.limits) - set(crane("limits.layers.max=none").limits) == {"layers", "stack_clearance"}
+    assert "layers" in crane("limits.stack_clearance.min=none").rules("six-bar")
+    assert crane("friction.coefficient=0").friction is None and usual.friction.both_ways
+    assert not crane("sizing.masses=false").building.masses
+    assert not crane("sizing.eccentrics=false").building.allowed.eccentrics
+    assert "empty_hook_excess" in crane("load_cases=false").limits
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("limits.layers.max=0", r"limits\.layers\.max: is 0\. Give at least one plane"),
+        ("sizing.yield_strength=355", r"sizing\.yield_strength: is 355 Pa"),
+        ("sizing.mases=false", r"sizing\.mases: unknown key.*masses"),
+        ("buildable=perhaps", "buildable: .*Write true or false"),
+        ("friction.coefficient=-1", r"friction\.coefficient: .*negative"),
+    ],
+)
+def test_bad_settings_are_named(change, message):
+    with pytest.raises(InputError, match=message):
+        read_problem("press", changes=[change])
+
+
+def test_a_scripts_defaults_are_checked():
+    with pytest.raises(InputError, match=r"buildable\.without: .*no requirement"):
+        read_problem(replace(rocker, buildable=Buildable(without={"swig": 3})))
+    with pytest.raises(InputError, match=r"limits: .*no measure"):
+        read_problem(replace(rocker, buildable=Buildable(limits={"layer": (0, 3)})))
+
+
+def test_a_limit_on_layers_steers_a_users_study_and_its_descents(tmp_path):
+    changes = ["sizing.size_step=0.5 mm", "moment=2e4", "limits.layers.max=2", "samples=20000", "effort=0.1"]
+    run = run_study(rocker, tmp_path, [*changes, "designs=12"], progress=False)
+    assert (run.front["layers"] == 2).all() and run.front["converged"].any()
+    for design in ("first", "last"):
+        sizing = size_design(run.mechanism_file(design))
+        assert (sizing.stack.layers, sizing.cautions, sizing.allowables.size_step) == (2, [], 5e-4)
+
+
+def test_with_too_few_planes_the_rule_is_blamed(tmp_path):
+    changes = ["buildable=true", "limits.layers.max=1", "samples=4000", "effort=0"]
+    with pytest.raises(InfeasibleError, match=r"rule to\s+blame\s+is\s+stack_clearance"):
+        run_study(rocker, tmp_path, changes, progress=False)
