@@ -16,8 +16,10 @@ from jaxtyping import Bool
 from explore.errors import InputError
 from explore.formats import parse_document
 from explore.formats.mechanism import mechanism_from
-from explore.report.skeleton import Columns, added_series, skeleton
+from explore.report.skeleton import Columns, added_series, skeleton, stored_placement
+from explore.report.stack import stack_for_page
 from explore.runs.landmarks import landmarks
+from kernels.forces.load_cases import combinations
 
 if TYPE_CHECKING:
     from explore.runs.run import Run
@@ -94,7 +96,11 @@ class _Design:
         held = cases == "hold"
         series = {name: values for name, values in poses.items() if _DRAWN.fullmatch(name)}
         series |= {name: np.where(held, 0, values) for name, values in series.items() if _LOAD.match(name)}
-        series |= added_series(machine, poses, held)
+        placed, record = stored_placement(machine, poses), stored.get("stack")
+        stack, discs = (
+            stack_for_page(record, machine, placed, source) if isinstance(record, str) else (None, {})
+        )
+        series |= added_series(machine, placed, held, discs)
 
         drives = [name for name in series if name.startswith("drive")]
         drives = ["drive_force_N"] if machine.cylinder else [name for name in drives if name.endswith("_Nm")]
@@ -112,7 +118,9 @@ class _Design:
             "envelope": np.round(envelope, 5).tolist() if np.isfinite(envelope).all() else None,
             "joints": joints,
             "excluded": machine.exclude_from_peak,
+            "loadCases": len(combinations(machine)),
             "drives": drives,
+            "stack": stack,
         }
 
     def for_page(self, stride: int) -> dict[str, Any]:

@@ -27,6 +27,7 @@ _SCRIPTS = (
     "filters",
     "symbols",
     "mechanism",
+    "stack",
     "curves",
     "tables",
     "search",

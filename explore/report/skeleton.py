@@ -8,7 +8,7 @@ from jaxtyping import Float
 
 from kernels import Load, LoadFunction, Machine, Vec
 from kernels.forces.cylinder import pushed_crank
-from kernels.kinematics.placement import place_named
+from kernels.kinematics.placement import Placement, place_named
 from kernels.linkage.structure import Sliding
 
 Columns: TypeAlias = Mapping[str, Float[np.ndarray, " pose"]]
@@ -39,20 +39,26 @@ def skeleton(machine: Machine) -> dict[str, Any]:
     }
 
 
-def added_series(machine: Machine, poses: Columns, held: np.ndarray) -> Columns:
-    """What a stored stroke lacks: a cylinder's pins, centres of mass, and the loads in the poses `held`."""
+def stored_placement(machine: Machine, poses: Columns) -> Placement:
+    """Where the links are at the poses of a stored stroke."""
     layout = machine.mechanism.layout()
     coordinates = {
         name: poses[f"{name}_m"] if f"{name}_m" in poses else np.radians(poses[f"{name}_deg"])
         for name in layout.structure.pose_names
     }
-    placed = place_named(layout, coordinates)
+    return place_named(layout, coordinates)
+
+
+def added_series(machine: Machine, placed: Placement, held: np.ndarray, points: Mapping[str, Vec]) -> Columns:
+    """What a stored stroke lacks: `points`, a cylinder's pins, centres of mass, and loads while `held`."""
     frames, series = placed.frames, {}
 
     def add(name: str, unit: str, vector: Vec) -> None:
         for axis in "xy":
             series[f"{name}_{axis}_{unit}"] = np.broadcast_to(getattr(vector, axis), held.shape)
 
+    for name, point in points.items():
+        add(name, "m", point)
     if machine.cylinder:
         add("joint_anchor", "m", machine.cylinder.anchor)
         add("joint_lug", "m", frames[pushed_crank(placed).link].point(machine.cylinder.lug))

@@ -155,8 +155,8 @@ def _in_view(analysis: Analysis, columns: dict[str, str]) -> float | None:
 
 def _curves(analysis: Analysis, axes: Axes | None, name: str, columns: dict[str, str]) -> Axes:
     """Axes that already show this quantity keep their unit, so that two designs can be compared on them."""
-    axes, table = axes_or_new(axes), analysis.fine_table
-    (stroke, holds), (over, over_label, falls) = _split(table), abscissa(analysis.machine)
+    axes, table = axes_or_new(axes), analysis.all_poses
+    (stroke, holds), (over, over_label, falls) = _split(analysis.fine_table), abscissa(analysis.machine)
     unit = split_column(next(iter(columns.values())))[1]
     limit = _in_view(analysis, columns) if name == "reaction" else None
     factor, label = axis_unit(unit, limit or max(table[column].abs().max() for column in columns.values()))
@@ -175,6 +175,10 @@ def _curves(analysis: Analysis, axes: Axes | None, name: str, columns: dict[str,
         axes.plot(stroke[over], stroke[column] * factor, style, color=colour, label=legend)
         if unit in ("N", "Nm") and len(holds):
             axes.plot(holds[over], holds[column] * factor, "x", color=colour)
+    if unit in ("N", "Nm") and (cases := analysis.case_table) is not None:
+        values = cases.set_index(over)[list(columns.values())].groupby(level=0)
+        low, high = values.min().min(axis=1) * factor, values.max().max(axis=1) * factor
+        axes.fill_between(high.index, low, high, color="grey", alpha=0.15, linewidth=0, label="load cases")
     if limit:
         axes.set_ylim(0, limit * factor)
     tidy(axes).set_ylabel(f"{name} ({label})" if label else name)

@@ -124,10 +124,12 @@ function drawCurves(shown) {
           width: 2,
         }));
   const unit = (label, peak) => forceUnit(label, largest(shown.map(({ design }) => design[peak])));
-  const where = (moment) =>
-    design.holds.includes(design.moments[moment])
+  const where = (moment) => {
+    if (design.loadCases) return ["This is the plain stroke. The published peak covers the load cases too."];
+    return design.holds.includes(design.moments[moment])
       ? [`The holding case sets design ${shown[0].number}'s peak.`]
       : [];
+  };
   const left = design.excluded.length ? [`The peak leaves out ${design.excluded.join(", ")}.`] : [];
   const driveTitle = design.driveUnit === "N" ? "cylinder force" : "crank torque";
   return Promise.all([

@@ -65,6 +65,10 @@ class Design {
   measuredExtent() {
     const names = [...this.named(/^(joint_.+|weight\d+)_x_m$/), ...this.forces.map((load) => `${load}_at`)];
     const points = this.stroke.flatMap((pose) => names.map((name) => this.vector(name, "m", pose)));
+    for (const [name, radius] of this.stack?.bodies.flatMap(({ discs }) => discs) ?? []) {
+      const path = this.stroke.map((pose) => this.vector(name, "m", pose));
+      points.push(...path.flatMap(([x, y]) => [-radius, radius].map((reach) => [x + reach, y + reach])));
+    }
     if (this.envelope) points.push(this.envelope.slice(0, 2), this.envelope.slice(2));
     const ends = [0, 1]
       .map((axis) => points.map((point) => point[axis]))

@@ -51,11 +51,12 @@ class Report {
     byId("download").onclick = () => this.download();
     byId("play").onclick = () => (this.playing ? this.pause() : this.play());
     byId("scrubber").oninput = ({ target }) => this.goTo(target.value / target.max);
-    byId("arrows").onchange = () => this.drawPose();
+    byId("arrows").onchange = byId("outlines").onchange = () => this.drawPose();
     for (const button of document.querySelectorAll("[data-moment]"))
       button.onclick = () => this.goTo(button.dataset.moment);
     this.linkVerdict();
     new ResizeObserver(() => this.drawPose()).observe(byId("stages"));
+    addEventListener("resize", () => this.drawStack());
   }
 
   linkVerdict() {
@@ -100,12 +101,19 @@ class Report {
       ({ design }) => design.holds.length,
     );
     this.shown.forEach((entry) => this.caption(entry));
+    byId("outlines").parentElement.hidden = !this.moving.some(({ design }) => design.stack);
+    this.drawStack();
     this.list();
     drawTables(run, this.shown);
     const flagged = Plotly.relayout("front", { annotations: flags(run, view) });
     const charts = Promise.all([flagged, this.moving.length && drawCurves(this.moving)]);
     this.drawPose();
     return charts;
+  }
+
+  drawStack() {
+    const [{ design, number }] = this.shown;
+    drawStack(design, `Stack of design ${number}`);
   }
 
   caption({ row, number, pinned, design }) {

@@ -101,6 +101,22 @@ class Sheet {
     ];
   }
 
+  /** The sized bodies from the back wall to the front, and each pin after the last body that it is in. */
+  outlines() {
+    const { bodies, pins } = this.design.stack;
+    const onScreen = ([name, radius]) => [this.point(name), radius * this.scale];
+    const marks = [
+      ...bodies.map(({ plane, role, discs }) => [plane, band(`body ${role}`, discs.map(onScreen))]),
+      ...pins
+        .toSorted((a, b) => b.diameter - a.diameter)
+        .map(({ name, diameter, span }) => [
+          span[1] + 0.5,
+          circle("bore", this.pin(name), (diameter / 2) * this.scale),
+        ]),
+    ];
+    return marks.sort((a, b) => a[0] - b[0]).map(([, mark]) => mark);
+  }
+
   link({ role, pins, loads, weight }) {
     const corners = pins.map((pin) => this.pin(pin));
     const tips = loads
@@ -225,13 +241,16 @@ class Sheet {
 function drawMechanism(figure, design, pose, together, arrows) {
   const svg = figure.querySelector("svg");
   const sheet = new Sheet(svg, design, pose, together);
+  const sized = design.stack && byId("outlines").checked;
+  svg.classList.toggle("sized", Boolean(sized));
   svg.replaceChildren(
     ...sheet.backdrop(),
     ...sheet.supports(),
+    ...(sized ? sheet.outlines() : []),
     ...design.links.filter(({ role }) => role !== "slider").flatMap((link) => sheet.link(link)),
     ...(arrows ? sheet.reactions() : []),
     ...sheet.loads(),
-    ...design.pins.map((pin) => circle("joint", sheet.pin(pin), 3.3)),
+    ...design.pins.map((pin) => circle("joint", sheet.pin(pin), sized ? 1.3 : 3.3)),
     ...sheet.letters(),
     ...sheet.scales(arrows),
   );

@@ -68,6 +68,16 @@ function cylinder(anchor, lug, shortest) {
   return [stroked("cylinder", [anchor, lug]), filled("cylinder", barrel)];
 }
 
+/** The taut band round `discs`, each a centre and a radius. */
+function band(role, discs) {
+  const corners = Array.from({ length: 120 }, (_, step) => {
+    const way = [Math.cos((step * Math.PI) / 60), Math.sin((step * Math.PI) / 60)];
+    const [centre, radius] = best(discs, ([[x, y], radius]) => x * way[0] + y * way[1] + radius);
+    return frameAt(centre, way)(radius);
+  });
+  return filled(role, corners);
+}
+
 function centreOfMass([x, y], r) {
   const d = `M${x - r} ${y}h${2 * r}a${r} ${r} 0 0 1 ${-r} ${r}v${-2 * r}a${r} ${r} 0 0 0 ${-r} ${r}`;
   return [circle("centre", [x, y], r), drawn("path", "quarters", { d })];

@@ -7,6 +7,9 @@ from pathlib import Path
 import pandas as pd
 import pytest
 
+from explore.analysis.stroke_solver import slide_ranges
+from explore.detail.design import size_design
+from explore.detail.stack_record import stack_record
 from explore.report.page import page_bytes
 from explore.runs.run import load_run
 
@@ -31,6 +34,21 @@ def crowded_run(stored_run):
         return pd.concat(copies, ignore_index=True)
 
     return replace(run, **{name: tripled(getattr(run, name)) for name in ("front", "designs", "strokes")})
+
+
+@pytest.fixture
+def stacked_run(stored_run):
+    """By study, a stored run in which only the knee has a `stack`, and the knee's sizing."""
+
+    def stacked(name):
+        run = stored_run(name)
+        sizing = size_design(run.machine("knee"))
+        slides = slide_ranges(sizing.analysis.states["step"].placed)
+        record = stack_record(sizing.analysis.machine, sizing.parts, sizing.allowables, slides, sizing.stack)
+        column = run.designs["design"].map({run.row("knee")["design"]: record})
+        return replace(run, designs=run.designs.assign(stack=column)), sizing
+
+    return stacked
 
 
 @pytest.fixture(scope="module")

@@ -1,0 +1,64 @@
+"""The stack and the sized outlines in the page."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import shapely
+
+from explore.detail.parts import bodies_at
+from explore.errors import InputError
+from explore.report.details import details_within
+
+
+def attributes(shapes, *names):
+    return np.array([[float(shape.get_attribute(name)) for name in names] for shape in shapes.all()])
+
+
+@pytest.mark.parametrize("name", ["press", "crane"])
+def test_the_stack_and_the_outlines_of_the_chosen_design(name, stacked_run, open_report):
+    run, sizing = stacked_run(name)
+    page, knee, stack = open_report(run), run.row("knee")["design"], sizing.stack
+    page.select_option("#design", str(knee))
+    assert f"{stack.layers} layers" in page.text_content("#stack figcaption")
+    assert ("eccentric" in page.text_content("#stack svg")) == (name == "press")
+    levels = attributes(page.locator("#stack .body"), "y")[:, 0]
+    planes = np.array(list(stack.planes.values()))
+    assert (np.subtract.outer(levels, levels)[np.greater.outer(planes, planes)] > 0).all()
+    walls = dict(zip(("back", "front"), attributes(page.locator("#stack .wall"), "y")[:, 0] + 4, strict=True))
+    reached = [
+        wall
+        for top, length in attributes(page.locator("#stack .shaft"), "y", "height")
+        for wall in walls
+        if top < walls[wall] < top + length
+    ]
+    assert sorted(reached) == sorted(stack.walls.values())
+
+    page.locator("#scrubber").fill("40")
+    svg = page.locator("#chosen svg")
+    length, unit = svg.locator(".legend").first.text_content().split()
+    bar = np.array(svg.locator(".scale").get_attribute("points").split(), float)[::2]
+    per_pixel = float(length) * {"mm": 1e-3, "m": 1}[unit] / np.ptp(bar)
+    bores = attributes(svg.locator(".bore"), "cx", "cy", "r") * per_pixel
+    assert sorted(2 * bores[:, 2]) == pytest.approx(sorted(sizing.pins["diameter_m"]), rel=1e-3)
+    outlines = [
+        shapely.Polygon(np.array(shape.get_attribute("points").split(), float).reshape(-1, 2) * per_pixel)
+        for shape in svg.locator(".body").all()
+    ]
+    joins = bodies_at(sizing.analysis.machine)
+    for body, outline in zip(sorted(stack.planes, key=stack.planes.get), outlines, strict=True):
+        held = sum(outline.contains(shapely.Point(x, y).buffer(0.98 * r)) for x, y, r in bores)
+        assert held >= sum(body in joined for joined in joins.values())
+    (tip,) = attributes(svg.locator("circle.load"), "cx", "cy")[:1] * per_pixel
+    assert any(outline.contains(shapely.Point(tip)) for outline in outlines)
+
+    page.uncheck("#outlines")
+    assert svg.locator(".body").count() == 0
+    page.select_option("#design", str(knee + 1))
+    assert page.is_hidden("#stack") and page.is_hidden("#outlines")
+
+
+def test_a_damaged_stack_is_named(stored_run):
+    run = stored_run("press")
+    with pytest.raises(InputError, match=r"design 1: stack: in designs\.parquet"):
+        details_within(replace(run, designs=run.designs.assign(stack="{}")), 10**7)
