@@ -7,6 +7,7 @@ from dataclasses import replace
 import jax.numpy as jnp
 
 from explore import (
+    Buildable,
     Design,
     Job,
     Measure,
@@ -14,6 +15,7 @@ from explore import (
     Study,
     Trial,
     Variable,
+    holding_ratio,
     joint_variables,
     joints_from,
     main,
@@ -41,18 +43,23 @@ requirements = {
     "duration": Requirement(8, "s", "of the retraction"),
     "longest_crank_travel": Requirement(200, "deg", "that the drive can give"),
     "leg_length": Requirement(1.2, "m", "from the trunnion K to the wheel"),
-    "leg_mass": Requirement(60, "kg", "with the wheel", "non-negative"),
+    "leg_mass": Requirement(60, "kg", "wheel, brake and shock strut", "non-negative"),
     "leg_centre": Requirement(0.8, "m", "from K to the leg's centre of mass"),
     "load_factor": Requirement(2, "", "on every weight", "any"),
     "air_moment": Requirement(700, "Nm", "against retraction, with the leg down", "any"),
     "landing_load": Requirement(75e3, "N", "upwards at the wheel", "non-negative"),
     "drag_share": Requirement(0.25, "", "of the landing load, towards −x at the wheel", "any"),
     "crank_play": Requirement(1, "deg", "how far off the crank may stand at landing", "non-negative"),
+    "length_error": Requirement(
+        0.2e-3, "m", "of every length, either way, for the down-lock", "non-negative"
+    ),
     "envelope_left": Requirement(-1.2, "m", "from K", "any"),
     "envelope_right": Requirement(0.6, "m", "from K", "any"),
     "envelope_bottom": Requirement(-0.8, "m", "from K", "any"),
     "envelope_top": Requirement(0.5, "m", "from K", "any"),
-    "link_density": Requirement(3, "kg_m", "mass of a link per length", "non-negative"),
+    "link_density": Requirement(
+        0, "kg_m", "mass of a link per length, besides the sized one", "non-negative"
+    ),
     "cylinder": Requirement(False, "", "drive the crank by a cylinder instead of a torque"),
     "longest_cylinder_stroke": Requirement(0.5, "m", "if there is a cylinder"),
 }
@@ -170,6 +177,11 @@ study = Study(
             "", joint_force_index, "largest joint force per unit of force across the wheel", high=12
         ),
         "trunnion_reaction": Measure("N", trunnion_reaction, "at K, which the peak leaves out"),
+        "landing_share": Measure(
+            "",
+            lambda t: holding_ratio(t, "phi3", t.job.length_error),
+            "of the landing moment that the drive holds, with the crank and every length off",
+        ),
     },
     limits=lambda job: (
         {
@@ -187,6 +199,13 @@ study = Study(
         )
     ),
     least_drive=least_drive,
+    buildable=Buildable(
+        friction=0.1,
+        sizing={"wall_ratio": 0.1},
+        # With no limit on the mass, the search grows a link into a counterweight for the leg.
+        limits={"landing_share": (-math.inf, 0.1), "mass": (-math.inf, 120)},
+        without={"link_density": 3},
+    ),
 )
 
 if __name__ == "__main__":

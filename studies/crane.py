@@ -8,6 +8,7 @@ from functools import reduce
 import jax.numpy as jnp
 
 from explore import (
+    Buildable,
     Design,
     Job,
     Measure,
@@ -20,15 +21,21 @@ from explore import (
     main,
     overhang,
 )
-from kernels import Cylinder, Load, Machine, Mass, Scalar, Vec, highest, lowest, rod_masses
+from kernels import Cylinder, Load, Machine, Mass, Scalar, VariableLoad, Vec, highest, lowest, rod_masses
 
 BOOM = 5
 JIB = {"six-bar": 1, "four-bar": 2}
 FREE_JOINTS = {"six-bar": "ABCDE", "four-bar": "AD"}
+STEEL_DENSITY = 7850
 LONGEST_LUFF = math.radians(100)
 
 requirements = {
     "hook_load": Requirement(60e3, "N", "payload with its dynamic factor"),
+    "load_cases": Requirement(True, "", "count rope swing, wind and the empty hook in the peaks"),
+    "rope_swing": Requirement(3, "deg", "off the vertical, either way", "non-negative"),
+    "wind_pressure": Requirement(250, "Pa", "level, either way", "non-negative"),
+    "link_width": Requirement(0.5, "m", "area in the wind per length of link", "non-negative"),
+    "payload_area": Requirement(4, "m2", "in the wind", "non-negative"),
     "inner_outreach": Requirement(4, "m", "where the hook starts"),
     "outer_outreach": Requirement(10, "m", "where the hook ends"),
     "duration": Requirement(30, "s", "of the travel"),
@@ -39,8 +46,11 @@ requirements = {
     "base_top": Requirement(3, "m", "room for the ground pivots"),
     "envelope_left": Requirement(-4, "m", "room for the other joints and the counterweight", "any"),
     "envelope_top": Requirement(12, "m", "room for the other joints and the counterweight"),
-    "link_density": Requirement(60, "kg_m", "mass of a link per length", "non-negative"),
+    "link_density": Requirement(
+        0, "kg_m", "mass of a link per length, besides the sized one", "non-negative"
+    ),
     "heaviest_counterweight": Requirement(20e3, "kg", "on the boom", "non-negative"),
+    "counterweight_thickness": Requirement(1, "m", "across the plane"),
     "drive_stroke": Requirement(2, "m", "the longest that the drive may travel"),
     "cylinder": Requirement(True, "", "if false, a torque drives the boom; then minimise ideal_drive"),
 }
@@ -97,18 +107,53 @@ def hanging(design: Design, weight: Scalar) -> Load:
     return Load(JIB[design.mechanism.kind], Vec(0.0, -weight), point(design.extras, "hook"))
 
 
-def machine(design: Design, job: Job) -> Machine:
+def lattice(design: Design, job: Job, per_length: Scalar) -> dict[int, Mass]:
+    """Something that is spread evenly along every link and arm, by link, with its centre."""
     extras, jib = design.extras, JIB[design.mechanism.kind]
-    hook, weight = point(extras, "hook"), point(extras, "counterweight")
-    cylinder = Cylinder(point(extras, "anchor"), point(extras, "lug")) if job.cylinder else None
-    masses = rod_masses(design.mechanism, job.link_density)
-    masses[jib] += Mass.rod(Vec(), hook, job.link_density)
-    masses[BOOM] += Mass.rod(Vec(), weight, job.link_density) + Mass(extras["counterweight"], centre=weight)
-    if cylinder:
-        masses[BOOM] += Mass.rod(Vec(cylinder.lug.x), cylinder.lug, job.link_density)
-    motion = replace(design.motion, speed=abs(design.motion.travel) / job.duration)
-    payload = hanging(design, job.hook_load)
-    return Machine(design.mechanism, motion, design.assembly, (payload,), masses, cylinder=cylinder)
+    rods = rod_masses(design.mechanism, per_length)
+    rods[jib] += Mass.rod(Vec(), point(extras, "hook"), per_length)
+    rods[BOOM] += Mass.rod(Vec(), point(extras, "counterweight"), per_length)
+    if job.cylinder:
+        rods[BOOM] += Mass.rod(Vec(extras["lug_x"]), point(extras, "lug"), per_length)
+    return rods
+
+
+def load_cases(design: Design, job: Job) -> tuple[VariableLoad, ...]:
+    """Four with the payload, for the rope and the wind each way, and two with an empty hook in the wind."""
+    lifted = hanging(design, -job.hook_load)
+    swing = replace(lifted, force=Vec(job.hook_load * jnp.sin(job.rope_swing)))
+    gust = replace(lifted, force=Vec(job.wind_pressure * job.payload_area))
+    rods = lattice(design, job, job.wind_pressure * job.link_width)
+    wind = tuple(Load(link, Vec(rod.mass), rod.centre) for link, rod in rods.items())
+    return (
+        VariableLoad((swing,), (1, 1, -1, -1, 0, 0)),
+        VariableLoad((gust,), (1, -1, 1, -1, 0, 0)),
+        VariableLoad(wind, (1, -1, 1, -1, 1, -1), spread=True),
+        VariableLoad((lifted,), (0, 0, 0, 0, 1, 1)),
+    )
+
+
+def block_radius(design: Design, job: Job) -> Scalar:
+    """Of the counterweight, a round block of steel."""
+    area = design.extras["counterweight"] / (STEEL_DENSITY * job.counterweight_thickness)
+    return jnp.sqrt(area / math.pi + 1e-12)
+
+
+def machine(design: Design, job: Job) -> Machine:
+    extras, masses = design.extras, lattice(design, job, job.link_density)
+    mass = extras["counterweight"]
+    counterweight = Mass(mass, mass * block_radius(design, job) ** 2 / 2, point(extras, "counterweight"))
+    masses[BOOM] += counterweight
+    return Machine(
+        design.mechanism,
+        replace(design.motion, speed=abs(design.motion.travel) / job.duration),
+        design.assembly,
+        (hanging(design, job.hook_load),),
+        masses,
+        cylinder=Cylinder(point(extras, "anchor"), point(extras, "lug")) if job.cylinder else None,
+        variable_loads=load_cases(design, job) if job.load_cases else (),
+        counterweights={BOOM: counterweight},
+    )
 
 
 def hook(trial: Trial) -> Vec:
@@ -181,6 +226,12 @@ def ideal_drive(trial: Trial) -> Scalar:
     )
 
 
+def least_drive(job: Job) -> Scalar:
+    """However well the crane is balanced, the drive must push a swinging load along."""
+    work = job.hook_load * math.sin(job.rope_swing) * (job.outer_outreach - job.inner_outreach)
+    return work / job.drive_stroke if job.load_cases and job.cylinder else 0.0
+
+
 study = Study(
     name="crane",
     title="Crane boom outreach",
@@ -206,13 +257,18 @@ study = Study(
         ),
         "base_overhang": Measure("m", base_overhang, "how far a ground pivot leaves the base", high=0),
         "counterweight_overhang": Measure(
-            "m", counterweight_overhang, "how far it leaves the envelope", high=0
+            "m", counterweight_overhang, "how far its centre leaves the envelope", high=0
+        ),
+        "block_overhang": Measure(
+            "m",
+            lambda t: counterweight_overhang(t) + block_radius(t.design, t.job),
+            "how far the counterweight's rim leaves the envelope",
         ),
         "work_space_intrusion": Measure(
             "m", work_space_intrusion, "how far a joint enters the space where the load hangs", high=0
         ),
         "empty_hook_excess": Measure(
-            "", empty_hook_excess, "how far an empty hook's peaks pass the loaded ones, per hook load", high=0
+            "", empty_hook_excess, "how far an empty hook's forces pass the peaks, per hook load"
         ),
         "joint_force_index": Measure(
             "", joint_force_index, "largest joint force per unit of hook load", high=6
@@ -223,13 +279,21 @@ study = Study(
     },
     limits=lambda job: (
         {"joint_distance": (0.5, math.inf), "pivot_clearance": (0.5, math.inf)}
+        | ({} if job.load_cases else {"empty_hook_excess": (-math.inf, 0)})
         | (
             {"cylinder_stroke": (-math.inf, job.drive_stroke), "cylinder_dead_length": (0.4, math.inf)}
             if job.cylinder
             else {}
         )
     ),
-    least_drive=lambda job: 0.0,
+    least_drive=least_drive,
+    buildable=Buildable(
+        friction=0.1,
+        both_ways=True,
+        sizing={"wall_ratio": 0.05},
+        limits={"block_overhang": (-math.inf, 0)},
+        without={"link_density": 60, "load_cases": False},
+    ),
 )
 
 if __name__ == "__main__":

@@ -3,10 +3,12 @@
 import math
 from collections.abc import Mapping
 from dataclasses import replace
+from functools import reduce
 
 import jax.numpy as jnp
 
 from explore import (
+    Buildable,
     Design,
     Job,
     Measure,
@@ -50,7 +52,9 @@ requirements: dict[str, Requirement | TableRequirement] = {
     "speed": Requirement(25 * math.tau / 60, "rad_s", "of the crank: 25 strokes a minute", "non-negative"),
     "envelope_width": Requirement(1.2, "m", "room for the joints"),
     "envelope_height": Requirement(2.0, "m", "room for the joints"),
-    "link_density": Requirement(300, "kg_m", "mass of a link per length", "non-negative"),
+    "link_density": Requirement(
+        0, "kg_m", "mass of a link per length, besides the sized one", "non-negative"
+    ),
     "slide_mass": Requirement(3000, "kg", "its weight is counterbalanced", "non-negative"),
 }
 
@@ -134,6 +138,16 @@ def shaft_clearance(trial: Trial) -> Scalar:
     return lowest(jnp.stack([overhang([pivot], *swept) for pivot in joints[0].values()]))
 
 
+def die_intrusion(trial: Trial) -> Scalar:
+    """The die stands under the slide, so no other joint may come below the slide's lowest pin."""
+    joints, own = trial.states.joints, trial.design.mechanism.layout().joints[SLIDE]
+    face, others = (
+        reduce(jnp.minimum, [at.y for name, at in joints.items() if (name in own) == it])
+        for it in (True, False)
+    )
+    return highest(face - others)
+
+
 def drawing_speed(trial: Trial) -> Scalar:
     working = descending(trial) & (height(trial) <= trial.job.force["height"][-1])
     return highest(jnp.where(working, trial.states.velocity(SLIDE).length(), 0))
@@ -180,6 +194,7 @@ study = Study(
             low=0.12,
             maximise=True,
         ),
+        "die_intrusion": Measure("m", die_intrusion, "how far a joint comes below the slide's lowest pin"),
         "drawing_speed": Measure("m_s", drawing_speed, "fastest descent under load"),
         "guide_thrust": Measure(
             "N", lambda t: highest(t.states.reactions["guide"].length()), "largest side force"
@@ -196,6 +211,9 @@ study = Study(
         "guide_moment": (-math.inf, LARGEST_ECCENTRICITY * float(max(job.force["force"]))),
     },
     least_drive=lambda job: jnp.trapezoid(job.force["force"], job.force["height"]) / math.tau,
+    buildable=Buildable(
+        friction=0.05, limits={"die_intrusion": (-math.inf, 0)}, without={"link_density": 300}
+    ),
 )
 
 if __name__ == "__main__":

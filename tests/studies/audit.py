@@ -44,11 +44,14 @@ class Audit(NamedTuple):
     determinant: np.ndarray
     peak_reaction: float
     peak_drive: float
+    forces: dict
+    """Each joint's peak."""
 
 
 class Linkage:
-    def __init__(self, row):
+    def __init__(self, row, errors=()):
         numbers = {name: value for name, value in row.dropna().items() if name.endswith(("_m", "_deg"))}
+        numbers |= {name: numbers[name] + error for name, error in dict(errors).items()}
         self.d = {
             name.rpartition("_")[0]: math.radians(v) if name.endswith("_deg") else v
             for name, v in numbers.items()
@@ -125,39 +128,61 @@ class Linkage:
             poses.append(self.closed(2 * poses[-1] - poses[-2] if len(poses) > 1 else poses[-1], crank))
         return cranks, np.array(poses)
 
-    def peaks(self, machine, q, applied):
-        """Of the reactions and of the drive that hold `applied`: rows of link, point, force and couple."""
-        generalised, jacobian = np.zeros_like(q), self.equations(q, 0)[1]
+    def peaks(self, machine, q, applied, rate=None):
+        """Of each reaction and of the drive that hold `applied`: rows of link, point, force and couple.
+
+        With the `rate` of the coordinates, friction opposes it, and is found by plain repetition.
+        """
+        loads, jacobian = np.zeros_like(q), self.equations(q, 0)[1]
 
         def add(into, link, at, force, couple):
             arm = self.point(q, link, at) - self.point(q, link, 0)
             force = force + 0 * arm
-            into[:, self.columns(link)] += np.stack(
-                [force.real, force.imag, (arm.conj() * force).imag + couple], 1
-            )
+            if link:
+                into[:, self.columns(link)] += np.stack(
+                    [force.real, force.imag, (arm.conj() * force).imag + couple], 1
+                )
+
+        def spin(link):
+            return rate[:, self.columns(link)][:, 2] if link else 0
 
         for load in applied:
-            add(generalised, *load)
+            add(loads, *load)
         if cylinder := machine.cylinder:
-            span = self.point(q, 5, as_complex(cylinder.lug)) - as_complex(cylinder.anchor)
+            lug = as_complex(cylinder.lug)
+            span = self.point(q, 5, lug) - as_complex(cylinder.anchor)
             jacobian[:, -1] = 0
-            add(jacobian[:, -1], 5, as_complex(cylinder.lug), span / abs(span), 0)
-        forces = np.linalg.solve(jacobian.transpose(0, 2, 1), -generalised[..., None])[..., 0].T
-        sizes = [
-            np.hypot(*forces[2 * i : 2 * i + 2])
-            for i, pin in enumerate(self.pins)
-            if pin not in machine.exclude_from_peak
-        ]
-        sizes += [abs(forces[-3])] * ("guide" in self.d) + [abs(forces[-1])] * bool(cylinder)
-        return np.max(sizes), abs(forces[-1]).max()
+            add(jacobian[:, -1], 5, lug, span / abs(span), 0)
+        friction, rubbing, shear = machine.friction if rate is not None else None, 0, 0
+        for _ in range(8 if friction else 1):
+            forces = -np.linalg.solve(jacobian.transpose(0, 2, 1), (loads + rubbing)[..., None])[..., 0].T
+            sizes = {pin: np.hypot(*forces[2 * i : 2 * i + 2]) for i, pin in enumerate(self.pins)}
+            sizes |= {"guide": abs(forces[-3])} if "guide" in self.d else {}
+            sizes |= dict.fromkeys(("anchor", "lug"), np.hypot(forces[-1], shear)) if cylinder else {}
+            if not friction:
+                break
+            rubbing, mu = np.zeros_like(q), friction.coefficient
+            moments = {pin: mu * radius * sizes[pin] for pin, radius in friction.pin_radii.items()}
+            for pin, (first, second) in self.pins.items():
+                couple = moments[pin] * np.sign(spin(first) - spin(second))
+                add(rubbing, first, 0, 0j, -couple)
+                add(rubbing, second, 0, 0j, couple)
+            if "guide" in self.d:
+                add(rubbing, 3, 0, -1j * mu * sizes["guide"] * np.sign(rate[:, self.columns(3)][:, 1]), 0)
+            if cylinder:
+                swing = (1j * spin(5) * self.point(q, 5, lug) / span).imag
+                at_lug = moments["lug"] * np.sign(swing - spin(5))
+                shear = (at_lug + moments["anchor"] * np.sign(swing)) / abs(span)
+                add(rubbing, 5, lug, -1j * shear * span / abs(span), at_lug)
+        return {name: size.max() for name, size in sizes.items()} | {"drive": abs(forces[-1]).max()}
 
 
 def audit(row, machine):
     linkage = Linkage(row)
     cranks, poses = linkage.walk(linkage.d["stop"])
-    # A load table's corners fall between the steps, so the forces are taken ten times as densely.
+    # The press's load table has corners between the steps, so its forces are taken ten times as densely.
     path = CubicSpline(abs(cranks - cranks[0]), poses)
-    along = np.linspace(0, path.x[-1], 10 * len(cranks))
+    along = np.linspace(0, path.x[-1], (10 if "guide" in linkage.d else 1) * len(cranks))
     q, rate, second = path(along), path(along, 1), path(along, 2) * machine.motion.speed**2
     applied = []
     for link, body in machine.masses.items():
@@ -177,7 +202,14 @@ def audit(row, machine):
             height, falling = linkage.point(q, 3, 0).imag, rate[:, linkage.columns(3)][:, 1] <= 0
             force = np.interp(height - height.min(), load.position, force) * falling
         applied.append((load.link, as_complex(load.at), force, load.moment))
-    peaks = [linkage.peaks(machine, q, applied)]
+    peaks = [linkage.peaks(machine, q, applied, rate)]
+    for factors in zip(*(variable.factors for variable in machine.variable_loads), strict=True):
+        further = [
+            (load.link, as_complex(load.at), factor * as_complex(load.force), 0)
+            for variable, factor in zip(machine.variable_loads, factors, strict=True)
+            for load in variable.loads
+        ]
+        peaks += [linkage.peaks(machine, q, applied + further, way * rate) for way in (1, -1)]
     if hold := machine.hold:
         ends = [linkage.walk(cranks[0] + side * hold.play)[1][-1] for side in (-1, 1)]
         weights = [
@@ -186,6 +218,8 @@ def audit(row, machine):
         ]
         loads = [(load.link, as_complex(load.at), as_complex(load.force), load.moment) for load in hold.loads]
         peaks.append(linkage.peaks(machine, np.array([poses[0], *ends]), weights + loads))
+    worst = {name: max(each[name] for each in peaks) for name in peaks[0]}
+    drive = worst.pop("drive")
     return Audit(
         {
             name: linkage.point(poses, pair[0], linkage.links[pair[0]][name])
@@ -194,5 +228,7 @@ def audit(row, machine):
         {link: poses[:, linkage.columns(link)][:, 2] for link in linkage.moving},
         lambda link, at: linkage.point(poses, link, at),
         np.linalg.det(linkage.equations(poses, 0)[1]),
-        *np.max(peaks, axis=0),
+        max(size for name, size in worst.items() if name not in machine.exclude_from_peak),
+        drive,
+        worst,
     )

@@ -1,13 +1,17 @@
 """Front designs of each study, audited at 0.1° steps against the job as the docs state it."""
 
-from itertools import combinations
+import json
+import re
+from itertools import combinations, product
 from pathlib import Path
 
 import numpy as np
 import pytest
 
-from explore import load_run, run_study
+from explore import load_run, run_study, size_design
+from explore.detail.cautions import link_masses
 from tests.studies.audit import Linkage, audit
+from tests.studies.contacts import contacts
 
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 CLASS_IV = {"press": "slider-six-bar", "chassis": "six-bar", "crane": "six-bar"}
@@ -68,6 +72,45 @@ def check(run, design):
     gaps = [abs(a - b) for joints in Linkage(row).links.values() for a, b in combinations(joints.values(), 2)]
     assert min(gaps) >= LEAST_DISTANCE[name] - ROUNDING
     {"press": check_press, "chassis": check_chassis, "crane": check_crane}[name](row, found)
+    return found
+
+
+def check_built(run, design, found):
+    row, sizing = run.row(design), size_design(run.mechanism_file(design))
+    machine, pins = sizing.analysis.machine, sizing.pins
+    assert sizing.cautions == []
+    assert sizing.analysis.peak_drive == pytest.approx(found.peak_drive, rel=1e-3)
+    assert sizing.analysis.efficiency == pytest.approx(row["efficiency"], abs=1e-3)
+    assert dict(pins["force_N"]) == pytest.approx({pin: found.forces[pin] for pin in pins.index}, rel=2e-3)
+    # The forces were found with the pins and the links that they call for, as near as a few poses tell.
+    radii = np.array([machine.friction.pin_radii[pin] for pin in pins.index])
+    assert (radii > 0.97 * pins["diameter_m"] / 2).all() and (
+        radii < 1.03 * pins["diameter_m"] / 2 + 2e-3
+    ).all()
+    carried = {"press": 3000, "chassis": 60, "crane": row.get("counterweight_kg")}[run.study.name]
+    sized = sum(link_masses(machine, sizing.parts, sizing.allowables, sizing.members).values())
+    assert 0.99 * sized < row["mass_kg"] - carried < 1.25 * sized
+
+    stack = json.loads(run.designs.set_index("design").at[row["design"], "stack"])
+    planes = {body["key"]: body["plane"] for body in stack["bodies"]}
+    walls = {pin["name"]: pin["wall"] for pin in stack["pins"] if pin["wall"]}
+    assert sizing.stack.layers <= max(planes.values()) == row["layers"] <= 6
+    assert contacts(row, found, sizing, planes, walls) == []
+    assert contacts(row, found, sizing, dict.fromkeys(planes, 1), walls) != []
+
+
+def landing_share(row):
+    """The leg's turn per the crank's, at worst over every length 0.2 mm off and the crank 1° off."""
+    lengths, worst = [name for name in row.dropna().index if re.fullmatch(r"l\ds?_m", name)], 0
+    drawn = Linkage(row)
+    cranks = drawn.d["start"] + np.radians([-1, 1])
+    poses = [drawn.walk(crank)[1][-1] for crank in cranks]
+    for errors in product((-2e-4, 2e-4), repeat=len(lengths)):
+        made = Linkage(row, dict(zip(lengths, errors, strict=True)))
+        for crank, pose in zip(cranks, poses, strict=True):
+            rates = np.linalg.inv(made.equations(made.closed(pose, crank), crank)[1])[:, -1]
+            worst = max(worst, abs(rates[made.columns(3)][2]))
+    return worst
 
 
 @pytest.mark.parametrize("name", CLASS_IV)
@@ -76,7 +119,13 @@ def test_a_fresh_class_iv_front(name, tmp_path):
     run = run_study(name, tmp_path, changes, progress=False)
     assert len(run.front) >= 5
     for design in ("first", "knee", "last"):
-        check(run, design)
+        check_built(run, design, check(run, design))
+        if name == "chassis":
+            assert landing_share(run.row(design)) == pytest.approx(run.row(design)["landing_share"], abs=1e-6)
+    if name == "chassis":
+        assert run.front["landing_share"].max() <= 0.1
+    if name == "crane":
+        assert run.front["peak_drive_N"].min() > 60e3 * np.sin(np.radians(3)) * 6 / 2
 
 
 @pytest.mark.parametrize("name", CLASS_IV)
