@@ -10,7 +10,7 @@ prepare_process()
 def main() -> None:
     import jax
 
-    from benchmarks import accuracy, engines, gpu, operations, page, scale, search
+    from benchmarks import accuracy, building, engines, gpu, operations, page, scale, search
     from explore.search.devices import DEVICE_CHOICES, Devices
 
     measurements = (
@@ -19,6 +19,7 @@ def main() -> None:
         scale.analysis,
         scale.scale,
         scale.runs,
+        building.building,
         operations.operations,
         accuracy.accuracy,
         search.search,

@@ -8,6 +8,7 @@ import numpy as np
 
 from benchmarks.engines import STUDIES
 from benchmarks.page import table
+from benchmarks.release import AS_RELEASED
 from explore.problem.evaluation import FINE_POSES, Outcome, build, first_failure, judge
 from explore.problem.scoring import violation
 from explore.problem.study_file import read_problem
@@ -58,7 +59,7 @@ def _near_the_front(evaluator: Evaluator, random: np.random.Generator, count: in
 def accuracy(devices: Devices) -> str:
     rows = []
     for name in STUDIES:
-        problem = read_problem(name, changes=["samples=250000", "effort=0.15", "polish=false"])
+        problem = read_problem(name, changes=["samples=250000", "effort=0.15", "polish=false", AS_RELEASED])
         evaluator, random, half = (
             Evaluator(problem, problem.kinds[0], devices),
             np.random.default_rng(0),

@@ -11,7 +11,7 @@ import numpy as np
 
 from benchmarks import peers, task
 from benchmarks.page import table
-from benchmarks.release import RELEASE, released_task
+from benchmarks.release import AS_RELEASED, RELEASE, released_task
 from explore.problem.evaluation import build, judge
 from explore.problem.study_file import read_problem
 from explore.search.compiler import compiler_options
@@ -118,7 +118,7 @@ def gradients(devices: Devices) -> str:
         "the task above": (lambda arms: task.peaks(arms)[:2], task.geometries(1 << 17))
     }
     for name in STUDIES:
-        problem = read_problem(name)
+        problem = read_problem(name, changes=[AS_RELEASED])
         points = np.random.default_rng(0).random((len(problem.bounds[problem.kinds[0]]), 1 << 16), np.float32)
         cases[f"{name}, `{problem.kinds[0]}`"] = partial(_objectives, problem), points
     rows = []

@@ -64,7 +64,7 @@ def todays() -> tuple[Cases, dict[str, Any]]:
     from explore.search.sqp import Descents, descend
     from explore.search.strategy import OFFSPRING, evolve
 
-    problem = read_problem("press")
+    problem = read_problem("press", changes=["buildable=false"])
     kind, programs = problem.kinds[0], Programs(problem, problem.kinds[0], "gpu")
     counts, count = (len(problem.objectives), len(problem.rules(kind))), DESIGNS // OFFSPRING
     scouts = Scouts.at(counts, np.zeros((len(problem.bounds[kind]), count)), 0)

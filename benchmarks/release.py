@@ -12,6 +12,8 @@ from pathlib import Path
 from types import ModuleType
 
 RELEASE = "9f8d73b"
+AS_RELEASED = "buildable=false"
+"""Gives a built-in study the job that it had in that release."""
 PACKAGES = ("kernels", "benchmarks")
 
 

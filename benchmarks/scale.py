@@ -11,7 +11,7 @@ from typing import NamedTuple
 from benchmarks import peers, task
 from benchmarks.engines import COUNT, side_by_side
 from benchmarks.page import table
-from benchmarks.release import RELEASE, released_files
+from benchmarks.release import AS_RELEASED, RELEASE, released_files
 from explore import load_run
 from explore.search.devices import Devices
 
@@ -69,7 +69,9 @@ def scale(devices: Devices) -> str:
 
         def sweep(samples: float, *options: str) -> Measured:
             given = ["press", "--kind", "slider-six-bar", "--samples", samples, "--device", devices.platform]
-            return measured("sweep", *given, "--out", out, "--overwrite", *options, cache=cache)
+            return measured(
+                "sweep", *given, "--set", AS_RELEASED, "--out", out, "--overwrite", *options, cache=cache
+            )
 
         first = sweep(8192)
         compiled = set(Path(cache).iterdir())

@@ -17,7 +17,7 @@ def main(device: str) -> None:
     from explore.search.state import Search
     from explore.search.workers import workers_at
 
-    problem = read_problem("press", changes=[f"samples={SHARDS * SHARD}", "effort=0"])
+    problem = read_problem("press", changes=[f"samples={SHARDS * SHARD}", "effort=0", "buildable=false"])
     evaluator = Evaluator(problem, "slider-six-bar", Devices.choose(device))
 
     def seconds() -> float:

@@ -19,7 +19,7 @@ from pymoo.core.problem import Problem as PymooProblem
 from benchmarks.engines import STUDIES, side_by_side
 from benchmarks.optimality import slsqp_gains
 from benchmarks.page import table
-from benchmarks.release import released_files
+from benchmarks.release import AS_RELEASED, released_files
 from explore.problem.problem import Problem
 from explore.problem.scoring import costs, violation
 from explore.problem.study_file import read_problem
@@ -142,7 +142,10 @@ def _ratio(ours: float, theirs: float) -> str:
 
 
 def _measured(name: str, devices: Devices) -> dict[str, str]:
-    release, evaluator = released(name, devices.platform), Timed(read_problem(name), devices)
+    release, evaluator = (
+        released(name, devices.platform),
+        Timed(read_problem(name, changes=[AS_RELEASED]), devices),
+    )
     best = release.fronts[-1][:, spread(release.fronts[-1], 100).astype(int)]
     evaluator.calls.clear()
     traces, searches = zip(*(ours(evaluator, seed, True) for seed in SEEDS), strict=True)
