@@ -212,7 +212,10 @@ study = Study(
     },
     least_drive=lambda job: jnp.trapezoid(job.force["force"], job.force["height"]) / math.tau,
     buildable=Buildable(
-        friction=0.05, limits={"die_intrusion": (-math.inf, 0)}, without={"link_density": 300}
+        friction=0.05,
+        guide_length=1.0,
+        limits={"die_intrusion": (-math.inf, 0)},
+        without={"link_density": 300},
     ),
 )
 

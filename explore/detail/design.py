@@ -29,9 +29,10 @@ STRAIN = "At a change point, errors in the lengths can strain unloaded links. Th
 
 
 def size_design(source: str | Path | MechanismFile | Machine | Analysis, **allowables: float | str) -> Sizing:
-    """Size and stack the parts of a mechanism file, a machine such as `run.machine(3)`, or an analysis.
+    """Size and stack the parts of a mechanism file, a machine, or an analysis.
 
-    `allowables` are keys of `[sizing]`, in SI or with a unit, and overrule the file's.
+    `allowables` are keys of `[sizing]`, in SI or with a unit, and overrule the file's. Only a file has that
+    table, so for a run's design pass `run.mechanism_file(3)`, which keeps the study's allowables.
     """
     source = read_mechanism(source) if isinstance(source, str | Path) else source
     tables = [source.document.section("sizing")] if isinstance(source, MechanismFile) else []

@@ -13,6 +13,7 @@ from explore.analysis.stroke_solver import load_cases, lowest_values
 from explore.detail.points import named_loads, pin_points
 from explore.detail.strength import PerPose
 from kernels import Friction, LoadTable, Machine, Mass, Scalar, State, Vec
+from kernels.forces.friction import guide_bearings
 from kernels.forces.load_cases import in_case
 from kernels.forces.machine_forces import Lowest, acting_load, spring_efforts
 from kernels.linkage.topology import Link
@@ -103,8 +104,9 @@ def _held(machine: Machine, state: State, moving: Scalar, link: Link) -> Iterato
             held.reactions[slider.name],
         )
         push = sum(held.torques[drive.name] for drive in topology.drives if drive.slider == slider)
+        pressing = sum(bearing(held).length() for bearing in guide_bearings(friction, state, slider))
         force = normal + state.placed.along(slider) * (
-            push - friction.coefficient * moving * normal.length() * sign(state.ratio(name))
+            push - friction.coefficient * moving * pressing * sign(state.ratio(name))
         )
         sense, at = (
             (1.0, guide.at) if link == slider.link else (-1.0, guide.line.point(Vec(state.coordinate(name))))

@@ -131,6 +131,11 @@ def rubbing_pins(mechanism: Mechanism, cylinder: Cylinder | None) -> list[str]:
     return [*mechanism.structure.topology.pins, *["anchor", "lug"] * (cylinder is not None)]
 
 
+def has_rigid_guide(mechanism: Mechanism) -> bool:
+    """Whether a slider keeps its link from turning, so that `friction.guide_length` applies."""
+    return any(not slider.turns for slider in mechanism.structure.topology.sliders)
+
+
 def _read_friction(table: Section, mechanism: Mechanism, cylinder: Cylinder | None) -> Friction:
     pins, radii = rubbing_pins(mechanism, cylinder), table.section("pin_radii")
     radii.allow(*pins)
@@ -146,6 +151,8 @@ def _read_friction(table: Section, mechanism: Mechanism, cylinder: Cylinder | No
     for key in ("thread_radius1", "thread_radius2", "flank_angle"):
         if getattr(friction, key) and not mechanism.nut():
             raise table.error(key, f"a {mechanism.kind} has no thread. Remove it.")
+    if friction.guide_length and not has_rigid_guide(mechanism):
+        raise table.error("guide_length", "no slider here can carry a couple. Remove it.")
     if mechanism.nut():
         for key in ("thread_radius1", "thread_radius2"):
             table.quantity(key, "m", positive=True)

@@ -1,6 +1,7 @@
 """From a `Machine` to the text of a mechanism file that reads back the same."""
 
 import json
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from explore.errors import InputError
 from explore.formats import FIRST_FORMAT, FORMAT_VERSION
 from explore.formats.limits import MAX_DOCUMENT_BYTES
 from explore.formats.linkage_text import Redrawn, Tables, key_of
-from explore.formats.mechanism import coordinate_units, field_units, rubbing_pins
+from explore.formats.mechanism import coordinate_units, field_units, has_rigid_guide, rubbing_pins
 from explore.formats.mechanism_loads import LOAD_COLUMNS
 from explore.units import in_unit
 from kernels import Load, LoadTable, Machine, Mass, Vec
@@ -33,8 +34,10 @@ def file_text(machine: Machine, step: float, comment: str, sizing: dict[str, Any
         return {"mass": float(mass.mass), "inertia": float(mass.inertia), "centre": point(link, mass.centre)}
 
     friction = machine.friction
+    if friction and not has_rigid_guide(machine.mechanism):
+        friction = replace(friction, guide_length=0.0)
     newer = redrawn, machine.variable_loads, machine.counterweights, sizing is not None
-    newer_friction = friction and (friction.pin_radii or friction.both_ways)
+    newer_friction = friction and (friction.pin_radii or friction.both_ways or friction.guide_length)
     version = FORMAT_VERSION if any(newer) or newer_friction else FIRST_FORMAT
     top: dict[str, Any] = {
         "format": version,

@@ -7,6 +7,7 @@ from dataclasses import fields, replace
 
 from explore.detail.allowables import Allowables, read_allowables
 from explore.formats import FIRST_FORMAT, FORMAT_VERSION, Section
+from explore.formats.section import REQUIRED
 from explore.formats.wording import fold
 from explore.problem.building import MOST_PLANES, Building
 from explore.problem.definition import Buildable, Study
@@ -19,13 +20,11 @@ def read_building(document: Section, study: Study) -> tuple[Building | None, Fri
     """The rules apply if the file has `[sizing]`, or the study has them and the file is not of format 1."""
     is_old = document.integer("format", FORMAT_VERSION) == FIRST_FORMAT
     usual, given = study.buildable or Buildable(), document.section("friction")
-    given.allow("coefficient", "pin_radius", "both_ways")
+    given.allow("coefficient", "pin_radius", "both_ways", "guide_length")
     if not document.flag("buildable", "sizing" in document or bool(study.buildable and not is_old)):
         if "friction" not in document:
             return None, None
-        coefficient = given.quantity("coefficient", "", non_negative=True)
-        radius = given.quantity("pin_radius", "m", non_negative=True)
-        return None, Friction(coefficient, radius, both_ways=given.flag("both_ways", False))
+        return None, _friction(given, Friction(REQUIRED, REQUIRED))
     sizing = document.section("sizing")
     own = Section(dict(usual.sizing), study.name, location=("buildable", "sizing"))
     sizing.allow("masses", *(setting.name for setting in fields(Allowables)))
@@ -36,12 +35,19 @@ def read_building(document: Section, study: Study) -> tuple[Building | None, Fri
         "pin_radius" not in given,
         _planes(document),
     )
-    friction = Friction(
-        given.quantity("coefficient", "", usual.friction, non_negative=True),
-        given.quantity("pin_radius", "m", 0.0, non_negative=True),
-        both_ways=given.flag("both_ways", usual.both_ways),
+    friction = _friction(
+        given, Friction(usual.friction, both_ways=usual.both_ways, guide_length=usual.guide_length)
     )
     return building, friction if friction.coefficient else None
+
+
+def _friction(given: Section, default: Friction) -> Friction:
+    return Friction(
+        given.quantity("coefficient", "", default.coefficient, non_negative=True),
+        given.quantity("pin_radius", "m", default.pin_radius, non_negative=True),
+        both_ways=given.flag("both_ways", default.both_ways),
+        guide_length=given.quantity("guide_length", "m", default.guide_length, non_negative=True),
+    )
 
 
 def _planes(document: Section) -> int | None:

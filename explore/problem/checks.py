@@ -144,6 +144,7 @@ class Checker:
         if study.buildable is not None:
             usual = self.typed("buildable", study.buildable, Buildable)
             self.numbers("buildable.friction", usual.friction)
+            self.numbers("buildable.guide_length", usual.guide_length)
             self.typed("buildable.sizing", usual.sizing, Mapping)
             self.typed("buildable.limits", usual.limits, Mapping)
             for name, value in self.typed("buildable.without", usual.without, Mapping).items():

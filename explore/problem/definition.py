@@ -93,6 +93,8 @@ class Buildable:
     """Further low and high limits by measure, in its unit, that come and go with these rules."""
     without: Mapping[str, float | bool] = field(default_factory=dict)
     """The requirements that have other defaults where these rules are off, each in its unit."""
+    guide_length: float = 0.0
+    """Over which a slider bears on its guide (m), so that a couple on it causes friction."""
 
 
 @dataclass(frozen=True)

@@ -39,7 +39,8 @@ def study_text(problem: Problem, *, template: bool = False, comment: str = "") -
     lines = [f"# {_plain(line)}" for line in (study.title or study.name, *comment.splitlines())]
     lines += ['# A bare number is in m, deg, kg, N or s. Any value may carry its unit: "400 mm", "25 rpm".']
     # Only a job that the first format could hold is written in it.
-    newer = study.buildable or problem.building or (problem.friction and problem.friction.both_ways)
+    friction = problem.friction or Friction(0.0)
+    newer = study.buildable or problem.building or friction.both_ways or friction.guide_length
     lines += [_line("format", FORMAT_VERSION if newer else FIRST_FORMAT), _line("study", study.name)]
     lines += [_line("kinds", problem.kinds)]
     lines += [_line("buildable", bool(problem.building), "size the parts, and stack them on planes")] * bool(
@@ -84,6 +85,8 @@ def _friction(problem: Problem) -> list[str]:
         lines += [_noted('# pin_radius = "20 mm"', "for every pin, instead of its own")]
     else:
         lines += [_line("pin_radius", _quantity(friction.pin_radius, "m"))]
+    if friction.guide_length or (problem.study.buildable and problem.study.buildable.guide_length):
+        lines += [_line("guide_length", _quantity(friction.guide_length, "m"), "over which a slider bears")]
     both_ways = _line("both_ways", friction.both_ways, "count the stroke back too")
     return lines + [both_ways] * bool(building or friction.both_ways)
 

@@ -17,13 +17,15 @@ from kernels.forces.reactions import Balance
 from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.state import Kinematics
 from kernels.linkage.nut import Nut
-from kernels.linkage.topology import Coordinate, Link
+from kernels.linkage.topology import Coordinate, Link, SlidingPair
 from kernels.numerics.arrays import largest, namespace, where
 from kernels.numerics.planar import STATIC, Scalar, Vec, direction, is_zero, pytree, root
 from kernels.numerics.screws import Wrench, Wrenches, combined, power, scaled
 
 Sense = Callable[[Scalar], Scalar]
 """From a slip, as an angular rate, to the share of the friction that acts, from −1 to 1."""
+NormalForce = Callable[[Balance], Vec]
+"""From the reactions to the force that presses on one contact (N)."""
 SETTLED = 1e-4
 """The most that a further step of friction may change the forces, as a share of them."""
 
@@ -45,6 +47,8 @@ class Friction:
     """In m, for the pins that have a radius of their own."""
     both_ways: bool = field(default=False, metadata=STATIC)
     """Whether the stroke back counts in the peaks too: the same poses, with friction reversed."""
+    guide_length: Scalar = field(default=0.0, metadata={"unit": "m"})
+    """Between the two ends at which a slider bears on its guide (m). Zero lets a couple cause no friction."""
 
     def circle(self, pin: str) -> Scalar:
         """The radius of a pin's friction circle (m): its friction couple per N of force."""
@@ -55,14 +59,14 @@ class Friction:
 class Contact:
     """A place that rubs. All but `normal` are per N of its normal force."""
 
-    normal: Callable[[Balance], Vec]
+    normal: NormalForce
     wrenches: Wrenches
     reactions: dict[str, Vec] = field(default_factory=dict)
     thread_moments: dict[str, Scalar] = field(default_factory=dict)
     """With `reactions`: what the friction adds to the balance's own entries."""
 
 
-def _force_in(joint: str, member: Link = None) -> Callable[[Balance], Vec]:
+def _force_in(joint: str, member: Link = None) -> NormalForce:
     return lambda held: held.reactions[joint] if member is None else held.shares[joint][member]
 
 
@@ -88,12 +92,30 @@ def _pin_contacts(friction: Friction, state: Kinematics, sense: Sense) -> Iterat
             yield Contact(_force_in(pin, member), combined(*parts))
 
 
+def guide_bearings(friction: Friction, state: Kinematics, slider: SlidingPair) -> list[NormalForce]:
+    """The forces that press a slider on its guide: N/2 ± C/L at its ends, or N where it has no length L."""
+    if slider.turns or is_zero(friction.guide_length):
+        return [_force_in(slider.name)]
+    along, length = (
+        state.placed.along(slider),
+        where(friction.guide_length > 0, friction.guide_length, np.inf),
+    )
+
+    def at_end(side: float) -> NormalForce:
+        return lambda held: Vec(
+            along.cross(held.reactions[slider.name]) / 2 + side * held.guide_moments[slider.name] / length
+        )
+
+    return [at_end(1.0), at_end(-1.0)]
+
+
 def _guide_contacts(friction: Friction, state: Kinematics, sense: Sense) -> Iterator[Contact]:
     layout = state.placed.layout
     for slider in layout.topology.sliders:
         push = unit_effort(state.placed, Coordinate(slider.name, slider=slider))
         drag = -friction.coefficient * sense(power(push, state.ratios) / layout.size)
-        yield Contact(_force_in(slider.name), scaled(push, drag))
+        for normal in guide_bearings(friction, state, slider):
+            yield Contact(normal, scaled(push, drag))
 
 
 def _cylinder_contacts(
@@ -114,7 +136,7 @@ def _thread_contacts(friction: Friction, state: Kinematics, nut: Nut, sense: Sen
     """Friction along a helix acts as a moment that takes the same power; the thread holds the rest."""
     axis = state.axis(nut.link)
 
-    def rubbing(thread: str, normal: Callable[[Balance], Vec], arm: Scalar) -> Contact:
+    def rubbing(thread: str, normal: NormalForce, arm: Scalar) -> Contact:
         moment = -friction.coefficient * arm * sense(state.ratios[nut.link].angular)
         return Contact(normal, {nut.link: Wrench(moment=moment)}, {}, {thread: moment})
 

@@ -168,7 +168,8 @@ class Linkage:
                 add(rubbing, first, 0, 0j, -couple)
                 add(rubbing, second, 0, 0j, couple)
             if "guide" in self.d:
-                add(rubbing, 3, 0, -1j * mu * sizes["guide"] * np.sign(rate[:, self.columns(3)][:, 1]), 0)
+                pressing = np.maximum(sizes["guide"], 2 * abs(forces[-2]) / friction.guide_length)
+                add(rubbing, 3, 0, -1j * mu * pressing * np.sign(rate[:, self.columns(3)][:, 1]), 0)
             if cylinder:
                 swing = (1j * spin(5) * self.point(q, 5, lug) / span).imag
                 at_lug = moments["lug"] * np.sign(swing - spin(5))

@@ -134,6 +134,7 @@ def test_any_numbers_are_written_to_the_last_bit(factor, dtype):
         (PAPER, 'exclude_from_peak=["O", "A", "B", "C", "D", "E", "K"]', "every joint"),
         (LIFT, "friction.coefficient=-0.1", "negative"),
         (LIFT, "friction.thread_radius1=3", "has no thread"),
+        (LIFT, "friction.guide_length=0.3", "no slider here can carry a couple"),
         (LIFT, "cylinder.lug=[0, 0]", "on the pivot O"),
         (LIFT, "load[1].over=slide", "is unknown"),
         (LIFT, "load[1].from_lowest=true", 'over = "slide"'),

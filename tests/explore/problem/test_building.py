@@ -63,6 +63,8 @@ def test_a_first_format_study_means_its_old_job(name, tmp_path):
     assert old.job.link_density == lifted.job.link_density > 0
     for problem in (
         old,
+        read_problem(name),
+        read_problem(name, changes=["friction.guide_length=0"]),
         read_problem(name, changes=["sizing.bearing_pressure=80 MPa", "friction.pin_radius=0.1"]),
     ):
         (path := tmp_path / "study.toml").write_text(study_text(problem), encoding="utf-8")

@@ -41,6 +41,17 @@ def test_a_guide_locks_at_the_closed_form_limit_and_spoils_no_other_design():
     assert np.isnan(stroke.states.drive[:, 3:]).all()
 
 
+def test_a_couple_on_a_slider_rubs_once_it_lifts_one_end():
+    """The ends bear |N/2 ± C/L|: in all |N|, or 2|C|/L if that is more."""
+    couple, length = np.array([0.0, 1.0, -1.0, 50.0, -50.0, 50.0]), np.array([0.1] * 5 + [0.0])
+    machine = upright(np.full(6, 0.2))
+    loads, friction = (*machine.loads, Load(3, moment=couple)), replace(machine.friction, guide_length=length)
+    stroke = _stroke(replace(machine, loads=loads, friction=friction))
+    flat, tilted = PUSH / (1 - 0.2 * math.tan(LEAN)), PUSH + 0.2 * 2 * 50 / 0.1
+    expected = CRANK * np.array([flat, flat, flat, tilted, tilted, flat])
+    np.testing.assert_allclose(stroke.states.drive[0], expected, rtol=1e-12)
+
+
 def test_a_fixed_point_that_repels_is_no_locking():
     """A load that helps the motion never locks, though plain repetition diverges beyond the limit."""
     share = np.array([0.0, 0.5, 1.0, 1.5, 3.0, 10.0])
