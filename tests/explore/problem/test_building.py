@@ -1,4 +1,5 @@
 import math
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -16,6 +17,9 @@ from explore.problem.clearances import distance_to_hull
 from explore.problem.stacks import Assembly, needed_gaps
 from explore.problem.study_file import read_problem
 from explore.problem.study_text import study_text
+from explore.runs.nearest_miss import nearest_miss
+from explore.search.devices import Devices
+from explore.search.evaluator import Evaluator
 from kernels import Vec
 from tests.small_study import study as rocker
 
@@ -136,3 +140,14 @@ def test_with_too_few_planes_the_rule_is_blamed(tmp_path):
     changes = ["buildable=true", "limits.layers.max=1", "samples=4000", "effort=0"]
     with pytest.raises(InfeasibleError, match=r"rule to\s+blame\s+is\s+stack_clearance"):
         run_study(rocker, tmp_path, changes, progress=False)
+
+
+def test_a_nearest_miss_without_a_stack_names_the_parts():
+    problem, kind = read_problem("press", changes=["friction.coefficient=0"]), "slider-six-bar"
+    evaluator = Evaluator(problem, kind, Devices.choose("cpu"))
+    points = np.random.default_rng(0).random((evaluator.variables, 400))
+    outcome = evaluator.verify(points).outcome
+    moves, stacks = outcome.status == 0, np.isfinite(outcome.values[problem.reported(kind).index("layers")])
+    blamed = nearest_miss(evaluator, points[:, moves & ~stacks][:, :1])
+    assert re.search(r"It has no stack: link \d sweeps through (pin|shaft) [A-EO]", blamed)
+    assert "no stack" not in nearest_miss(evaluator, points[:, moves & stacks][:, :1])
