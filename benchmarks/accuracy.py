@@ -9,7 +9,8 @@ import numpy as np
 from benchmarks.engines import STUDIES
 from benchmarks.page import table
 from benchmarks.release import AS_RELEASED
-from explore.problem.evaluation import FINE_POSES, Outcome, build, first_failure, judge
+from explore.problem.building import FINE_POSES
+from explore.problem.evaluation import Outcome, build, first_failure, judge
 from explore.problem.scoring import violation
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices

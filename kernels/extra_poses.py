@@ -14,7 +14,7 @@ from jaxtyping import Array, Bool, Float
 
 from kernels.forces.loads import SHORT_TABLE, LoadTable
 from kernels.forces.machine import Machine
-from kernels.forces.machine_forces import counted_from_lowest
+from kernels.forces.machine_forces import Lowest, counted_from_lowest
 from kernels.kinematics.branch import Branch, default_tolerance
 from kernels.kinematics.closure import close_loops, closure_error, jacobian
 from kernels.kinematics.placement import Placement, place
@@ -34,6 +34,11 @@ def lowest_points(machine: Machine, placed: Placement, progress: Array) -> dict[
     """The bottom dead centres that tables count from: by coordinate, the progress and the value (m)."""
     summits = {name: summit(-placed.coordinate(name), progress) for name in counted_from_lowest(machine)}
     return {name: (at, -depth) for name, (at, depth) in summits.items()}
+
+
+def lowest_coordinates(machine: Machine, placed: Placement, progress: Array) -> Lowest:
+    """The values alone of `lowest_points` (m)."""
+    return {name: low for name, (_, low) in lowest_points(machine, placed, progress).items()}
 
 
 def corner_progress(machine: Machine, placed: Placement, progress: Array, like: Array) -> list[Rows]:

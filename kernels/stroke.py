@@ -13,7 +13,7 @@ from jaxtyping import Array, Bool, Float, Int
 from kernels.extra_poses import (
     corner_progress,
     hold_progress,
-    lowest_points,
+    lowest_coordinates,
     movement_at,
     peak_progress,
     rough_turns,
@@ -96,7 +96,7 @@ def stroke_along(
     `friction_steps` is that of `solve_forces`. Load cases take only about `case_poses`, if that is given.
     """
     machine, branch = _shielded(machine, branch)
-    lowest = {name: low for name, (_, low) in lowest_points(machine, branch.placed, branch.progress).items()}
+    lowest = lowest_coordinates(machine, branch.placed, branch.progress)
     solve = partial(_solve, machine, branch, lowest, friction_steps)
     steps = kinematics(branch.placed, machine.motion, branch.progress)
     states, status = solve(replace(steps, turns=rough_turns(branch)), branch.progress, branch.status)

@@ -100,35 +100,41 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
                 format_quantity(round(value, 12) + 0.0, unit) for value in (high - low, low, high)
             )
             yield name, f"{travel}, between {first} and {last}"
-    yield from _reactions(analysis)
+    poses = analysis.all_poses
+    yield from _reactions(analysis, poses)
     couples = {"guide_moment_Nm": "guide"} | {
         f"slider_{it.name}_moment_Nm": it.name for it in topology.sliders
     }
     for column, name in couples.items():
         if column in table and table[column].any():
-            yield f"peak {name} moment", _peak(analysis, column)
+            yield f"peak {name} moment", _peak(machine, poses, column)
     for drive, named in zip(topology.drives, drives_of(machine), strict=True):
         label = _PRESET_DRIVES[named.label] if topology.numbered else f"drive {named.label}"
         endless = any(drive.name in point.drives and point.unbounded for point in analysis.change_points)
-        yield f"peak {label}", "no bound, at a change point" if endless else _peak(analysis, named.effort)
+        yield (
+            f"peak {label}",
+            "no bound, at a change point" if endless else _peak(machine, poses, named.effort),
+        )
     if machine.motion.speed or machine.motion.acceleration:
-        yield "peak drive power", _peak(analysis, "drive_power_W")
+        yield "peak drive power", _peak(machine, poses, "drive_power_W")
     if analysis.efficiency is not None:
         known = not math.isnan(analysis.efficiency)
         yield "efficiency", f"{100 * analysis.efficiency:.1f} %" if known else "none, since no work is done"
     row = int(table["transmission"].argmin())
-    worst = f"{table['transmission'].iloc[row]:.3g} {_where(analysis, row)} (0 is a dead point)"
+    worst = f"{table['transmission'].iloc[row]:.3g} {_where(machine, poses, row)} (0 is a dead point)"
     yield "worst transmission", "0, at a change point" if analysis.change_points else worst
     yield "closure error", f"{analysis.closure_error:.1e} of a bar's length"
 
 
-def _reactions(analysis: Analysis) -> Iterator[tuple[str, str]]:
-    excluded, columns = analysis.machine.exclude_from_peak, reaction_columns(analysis.machine)
-    poses = analysis.all_poses
+def _reactions(analysis: Analysis, poses: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    machine = analysis.machine
+    excluded, columns = machine.exclude_from_peak, reaction_columns(machine)
     peaks = {joint: poses[column].max() for joint, column in columns.items()}
     peaks |= {joint: math.inf for point in analysis.change_points for joint in point.unbounded}
     worst = max((joint for joint in peaks if joint not in excluded), key=peaks.__getitem__)
-    size = "no bound, at a change point" if math.isinf(peaks[worst]) else _peak(analysis, columns[worst])
+    size = (
+        "no bound, at a change point" if math.isinf(peaks[worst]) else _peak(machine, poses, columns[worst])
+    )
     yield (
         "peak reaction",
         f"{size}, in {worst}{f' (without {listed})' if (listed := ', '.join(excluded)) else ''}",
@@ -153,19 +159,20 @@ def _notes(analysis: Analysis) -> Iterator[str]:
         yield f"There are {len(points) - MOST_NOTES} more change points."
     row = int(least.argmin())
     if not points and least.iloc[row] < NEARLY_SINGULAR and 0 < analysis.progress[row] < 1:
+        place = _where(machine, analysis.all_poses, row)
         yield (
-            f"Two branches nearly cross {_where(analysis, row)}, and the motion swerves with this one. "
+            f"Two branches nearly cross {place}, and the motion swerves with this one. "
             "If they are meant to cross, as a parallelogram's do, give the lengths exactly."
         )
 
 
-def _peak(analysis: Analysis, column: str) -> str:
-    values = analysis.all_poses[column]
+def _peak(machine: Machine, poses: pd.DataFrame, column: str) -> str:
+    values = poses[column]
     row = int(values.abs().argmax())
-    return f"{format_quantity(values.iloc[row] + 0.0, split_column(column)[1])} {_where(analysis, row)}"
+    return f"{format_quantity(values.iloc[row] + 0.0, split_column(column)[1])} {_where(machine, poses, row)}"
 
 
-def _where(analysis: Analysis, row: int) -> str:
-    pose = analysis.all_poses.iloc[row]
-    case, place = str(pose.get("case", "")), describe_pose(analysis.machine, pose["progress"], 1)
+def _where(machine: Machine, poses: pd.DataFrame, row: int) -> str:
+    pose = poses.iloc[row]
+    case, place = str(pose.get("case", "")), describe_pose(machine, pose["progress"], 1)
     return f"{'holding ' * (case == 'hold')}at {place}" + f" ({case})" * case.startswith("load case")

@@ -17,8 +17,8 @@ from explore.analysis.modes import crank_range
 from explore.analysis.naming import describe_group, describe_pose
 from explore.analysis.stroke_grid import Progress, fine_progress, largest_travel
 from explore.errors import InfeasibleError, InputError
-from kernels import Kinematics, LoadTable, Machine, State, Vec
-from kernels.extra_poses import corner_progress, lowest_points
+from kernels import Kinematics, LoadTable, Machine, Scalar, State, Vec
+from kernels.extra_poses import corner_progress, lowest_coordinates
 from kernels.forces.load_cases import combinations, in_case, ways
 from kernels.forces.machine_forces import Lowest, counted_from_lowest, solve_forces
 from kernels.forces.reactions import Balance, balance
@@ -90,21 +90,23 @@ def movement_at(machine: Machine, rows: Progress, source: str) -> Kinematics:
     return replace(whole, placed=whole.placed.with_layout(movement.placed.layout))
 
 
-def slide_ranges(placed: Placement) -> dict[str, tuple[float, float]]:
-    """By slider, its least and its most travel at these poses (m)."""
+def slide_travels(placed: Placement) -> dict[str, Scalar]:
+    """By slider, its travel at each of these poses (m)."""
     topology = placed.layout.topology
-    slides = {slider.name: placed.coordinate(topology.slide_name(slider)) for slider in topology.sliders}
-    return {name: (float(np.min(slide)), float(np.max(slide))) for name, slide in slides.items()}
+    return {slider.name: placed.coordinate(topology.slide_name(slider)) for slider in topology.sliders}
+
+
+def slide_ranges(placed: Placement) -> dict[str, tuple[float, float]]:
+    """By slider, its least and its most travel at these poses of one design (m)."""
+    return {name: (float(np.min(it)), float(np.max(it))) for name, it in slide_travels(placed).items()}
 
 
 def lowest_values(machine: Machine, movement: Kinematics, progress: Progress) -> Lowest:
     """The bottom dead centres that the machine's tables count from, given its movement over the stroke."""
     if not counted_from_lowest(machine):
         return {}
-    return {
-        name: float(low)
-        for name, (_, low) in lowest_points(machine, movement.placed, jax.numpy.asarray(progress)).items()
-    }
+    found = lowest_coordinates(machine, movement.placed, jax.numpy.asarray(progress))
+    return {name: float(low) for name, low in found.items()}
 
 
 def load_cases(machine: Machine) -> dict[str, Machine]:

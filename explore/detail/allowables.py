@@ -67,8 +67,9 @@ class Allowables:
 DEFAULT = Allowables()
 
 
-def read_allowables(*tables: Section, allowed: Allowables = DEFAULT) -> Allowables:
-    """`allowed`, changed by each table in turn."""
+def read_allowables(*tables: Section) -> Allowables:
+    """The defaults, changed by each table in turn."""
+    allowed = DEFAULT
     for table in tables:
         table.allow(*(setting.name for setting in fields(Allowables)))
         given = {

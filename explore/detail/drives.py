@@ -54,7 +54,7 @@ def size_cylinders(analysis: Analysis, allowed: Allowables) -> dict[str, dict[st
 
 def drive_duty(analysis: Analysis) -> pd.DataFrame:
     """A row per drive. Peaks are magnitudes. A figure that the file gives no ground for is NaN."""
-    machine, table = analysis.machine, analysis.fine_table
+    machine, table, poses = analysis.machine, analysis.fine_table, analysis.all_poses
     held = (table["case"] == "hold").to_numpy() if "case" in table else np.zeros(len(table), bool)
     stroke = table[~held]
     progress = analysis.progress[~held]
@@ -66,7 +66,7 @@ def drive_duty(analysis: Analysis) -> pd.DataFrame:
         speeds = stroke[drive.speed].to_numpy() * (1 if pace.any() else np.nan)
         power = values * speeds
         rows[name] = {
-            f"peak_{effort}": analysis.all_poses[column].abs().max(),
+            f"peak_{effort}": poses[column].abs().max(),
             f"holding_{effort}": table[column][held].abs().max(),
             f"rms_{effort}": math.sqrt(shares @ values**2),
             f"peak_speed_{speed_unit}": abs(speeds).max(),

@@ -68,8 +68,9 @@ class Sizing:
         others = {body_name(body): plane for body, plane in planes.items() if body not in listed}
         parts = [self.pins.add_prefix("pin ", axis=0), members, pd.DataFrame({"plane": others}), drives]
         table = pd.concat([part.astype({"plane": float}) if "plane" in part else part for part in parts])
+        spans = self.spans
         for end in Span._fields:
-            ends = {f"pin {pin}": getattr(span, end) for pin, span in self.spans.items()}
+            ends = {f"pin {pin}": getattr(span, end) for pin, span in spans.items()}
             table[f"{end}_plane"] = table.index.map(ends).astype(float)
         return table.drop(columns="link").rename_axis("part").reset_index()
 

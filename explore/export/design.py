@@ -14,11 +14,12 @@ from explore.detail.design import is_loaded, size_design
 from explore.detail.points import pin_points
 from explore.detail.sizing import Sizing
 from explore.errors import InfeasibleError, InputError
-from explore.export.dxf import import_ezdxf, write_dxf
+from explore.export.cad_extra import import_writer
+from explore.export.dxf import write_dxf
 from explore.export.pictures import scheme_figure, write_gif
 from explore.export.plates import plates
 from explore.export.scheme import Envelope
-from explore.export.step import STEP_FORMATS, import_build123d, write_step
+from explore.export.step import STEP_FORMATS, write_step
 from explore.export.style import FIGURE_FORMATS, save_figure
 from explore.export.track import follow
 from explore.formats import Section, parse_quantity
@@ -135,7 +136,7 @@ def _write_picture(file: MechanismFile, envelope: Envelope | None, path: Path) -
 
 
 def _write_assembly(file: MechanismFile, path: Path) -> list[str]:
-    import_build123d(path)
+    import_writer("STEP", path)
     sizing = size_design(file)
     notes = write_step(sizing, path)
     return [
@@ -148,7 +149,7 @@ def _write_assembly(file: MechanismFile, path: Path) -> list[str]:
 def _write_drawing(
     file: MechanismFile, envelope: Envelope | None, hole: float | str | None, path: Path
 ) -> list[str]:
-    import_ezdxf(path)
+    import_writer("DXF", path)
     machine = file.machine
     if hole is not None:
         sizes: Sizing | float = _diameter(hole, machine)

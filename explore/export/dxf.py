@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from explore.errors import InputError
+from explore.export.cad_extra import import_writer
 from explore.export.plates import Plate
 from explore.export.track import Track
 from explore.formats.atomic import replacing
@@ -27,16 +27,6 @@ LAYERS = {"ASSEMBLY": 7, "CENTRE_LINES": 1, "PATHS": 8, "ENVELOPE": 8, "LABELS":
 _LINK_COLOURS = (150, 30, 94, 200, 134, 12)
 _LETTER_WIDTH = 0.85
 """Over the text's height. It depends on the reader's font."""
-
-
-def import_ezdxf(path: Path) -> Any:
-    try:
-        import ezdxf
-    except ImportError:
-        raise InputError(
-            f'{path}: DXF needs the package ezdxf. Run pip install ".[cad]" in assur4\'s folder.'
-        ) from None
-    return ezdxf
 
 
 class Sheet:
@@ -89,7 +79,7 @@ class Sheet:
 
 
 def write_dxf(track: Track, plates: Sequence[Plate], notes: Sequence[str], path: Path) -> None:
-    ezdxf = import_ezdxf(path)
+    ezdxf = import_writer("DXF", path)
     document = ezdxf.new("R2010", setup=["linetypes"], units=ezdxf.units.MM)
     size = max(
         np.ptp(

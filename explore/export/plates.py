@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING, NamedTuple
 from explore.detail.allowables import Allowables
 from explore.detail.parts import Disc, Parts, link_discs
 from explore.detail.pins import Pin, pin_names
-from explore.detail.points import mark_points, pin_points
+from explore.detail.points import Slides, mark_points, pin_points
 from explore.detail.spans import eccentric_cranks
-from explore.export.shapes import Slides
 from kernels import Machine, Vec, direction
 from kernels.linkage.topology import Link
 

@@ -7,9 +7,10 @@ from matplotlib import patches
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter
 
+from explore.detail.points import Slides
 from explore.detail.sizing import Sizing
 from explore.export.scheme_shapes import scheme_shapes
-from explore.export.shapes import Circle, Label, Line, Paths, Role, Shape, Slides, extent
+from explore.export.shapes import Circle, Label, Line, Paths, Role, Shape, extent
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
 from kernels import Machine
 

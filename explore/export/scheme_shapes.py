@@ -6,6 +6,7 @@ from typing import get_args
 import jax
 import numpy as np
 
+from explore.detail.points import Slides
 from explore.detail.sizing import Sizing
 from explore.export.labels import labels
 from explore.export.outlines import outline_shapes
@@ -17,7 +18,6 @@ from explore.export.shapes import (
     Polygon,
     Role,
     Shape,
-    Slides,
     outline_of,
     points_of,
 )

@@ -28,8 +28,6 @@ Role: TypeAlias = Literal[
 """From back to front. A sized design's bodies and pins go by their planes instead."""
 Paths: TypeAlias = Mapping[str, Float[np.ndarray, "pose 2"]]
 """By joint, where it goes over the stroke (m)."""
-Slides: TypeAlias = Mapping[str, tuple[float, float]]
-"""By slider, its least and its most travel over the stroke (m)."""
 Point: TypeAlias = tuple[float, float]
 
 

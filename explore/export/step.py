@@ -1,32 +1,18 @@
 """An assembly of named solids for CAD, in mm."""
 
-from importlib import import_module
 from pathlib import Path
-from typing import Any
 
 from explore.detail.sizing import Sizing
-from explore.errors import InfeasibleError, InputError
+from explore.errors import InfeasibleError
+from explore.export.cad_extra import import_writer
 from explore.formats.atomic import replacing
 
 STEP_FORMATS = (".step", ".stp")
 
 
-def import_build123d(path: Path) -> Any:
-    try:
-        return import_module("build123d")
-    except ImportError as error:
-        if error.name == "build123d":
-            raise InputError(
-                f'{path}: STEP needs the package build123d. Run pip install ".[cad]" in assur4\'s folder.'
-            ) from None
-        raise InputError(
-            f"{path}: STEP needs the package build123d, which does not load: {error}. Install what it lacks."
-        ) from None
-
-
 def write_step(sizing: Sizing, path: Path) -> list[str]:
     """Returns a note for each part that is not one sound solid. With no stack, raises `InfeasibleError`."""
-    cad = import_build123d(path)
+    cad = import_writer("STEP", path)
     from explore.export.solids import assembly_solids
 
     if sizing.stack is None or sizing.parts is None:

@@ -6,13 +6,13 @@ from itertools import combinations
 
 import numpy as np
 
+from explore.detail.points import Slides
 from explore.export.shapes import (
     Circle,
     Line,
     Paths,
     Polygon,
     Shape,
-    Slides,
     points_of,
 )
 from kernels import Load, Machine, Vec, direction

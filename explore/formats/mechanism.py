@@ -20,6 +20,7 @@ from explore.formats.mechanism_loads import (
 )
 from explore.formats.wording import fold
 from kernels import KINDS, STANDARD_GRAVITY, Cylinder, Friction, Linkage, Machine, Mechanism, Motion
+from kernels.forces.friction import THREAD_FIELDS
 from kernels.linkage.structure import Structure, Turning
 
 DEFAULT_STEP = math.radians(1)
@@ -148,7 +149,7 @@ def _read_friction(table: Section, mechanism: Mechanism, cylinder: Cylinder | No
         raise table.error(
             "pin_radii", f'lacks {", ".join(lacking)}. Add them, or "pin_radius = ..." for the rest.'
         )
-    for key in ("thread_radius1", "thread_radius2", "flank_angle"):
+    for key in THREAD_FIELDS:
         if getattr(friction, key) and not mechanism.nut():
             raise table.error(key, f"a {mechanism.kind} has no thread. Remove it.")
     if friction.guide_length and not has_rigid_guide(mechanism):

@@ -10,9 +10,9 @@ from jaxtyping import Array, Float
 
 from explore.analysis.stroke_solver import in_float64
 from explore.detail.layers import Conflicts
-from explore.problem.building import VERIFYING
+from explore.problem.building import FINE_POSES, VERIFYING
 from explore.problem.clearances import Built
-from explore.problem.evaluation import FINE_POSES, branch_of, design_of, machine_of
+from explore.problem.evaluation import branch_of, design_of, machine_of
 from explore.problem.fitting import Fit, fit_of, with_fit
 from explore.problem.problem import Problem
 from explore.problem.stacks import Assembly

@@ -9,8 +9,8 @@ import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from explore.analysis.stroke_columns import columns, drive_columns
+from explore.problem.building import FINE_POSES
 from explore.problem.definition import Trial
-from explore.problem.evaluation import FINE_POSES
 from kernels import Scalar, State, lowest
 from kernels.forces.machine_forces import acting_load, counted_from_lowest
 from kernels.numerics.planar import STATIC, pytree

@@ -11,7 +11,6 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from explore.problem.building import FINE_POSES as FINE_POSES
 from explore.problem.building import MOST_FRICTION_GAIN, SCREENING, Fineness, fineness_at
 from explore.problem.clearances import built_of
 from explore.problem.definition import Job, Trial
@@ -21,9 +20,8 @@ from explore.problem.problem import WORST, Problem
 from explore.problem.stacks import Assembly
 from explore.problem.worst_case import worst_case
 from kernels import Branch, Friction, Machine, Scalar, follow_branch, highest, lowest
+from kernels.forces.friction import THREAD_FIELDS
 from kernels.stroke import stroke_along
-
-THREADS = ("thread_radius1", "thread_radius2", "flank_angle")
 
 
 class Outcome(NamedTuple):
@@ -63,7 +61,7 @@ def machine_of(problem: Problem, design: Design, job: Job, friction: Friction | 
     machine = problem.study.machine(design, job)
     if friction is None:
         return machine
-    threads = {name: getattr(machine.friction or friction, name) for name in THREADS}
+    threads = {name: getattr(machine.friction or friction, name) for name in THREAD_FIELDS}
     return replace(machine, friction=replace(friction, **threads))
 
 

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from explore.analysis.stroke_solver import slide_travels
 from explore.detail.allowables import Allowables
 from explore.detail.drives import least_bores, rod
 from explore.detail.link_forces import actions_at, sized_links
@@ -31,7 +32,7 @@ from explore.detail.points import Slides
 from explore.detail.strength import Member, least_height, profile
 from explore.problem.building import Building, Fineness
 from kernels import Branch, Machine, Mass, Scalar, State, Stroke, Vec, highest, lowest
-from kernels.extra_poses import corner_progress, hold_progress, lowest_points, movement_at
+from kernels.extra_poses import corner_progress, hold_progress, lowest_coordinates, movement_at
 from kernels.forces.load_cases import in_all_cases
 from kernels.forces.machine_forces import solve_forces
 from kernels.kinematics.branch import pose_progress
@@ -83,7 +84,7 @@ def fit_of(machine: Machine, branch: Branch, building: Building, fineness: Finen
     at_work = np.arange(len(progress)) < sum(map(len, rows))
     moving = jnp.asarray(at_work.reshape(-1, *[1] * zero.ndim), zero.dtype) if machine.hold else 1.0
     movement, _ = movement_at(machine, branch, pose_progress(len(branch.progress)), progress, moving)
-    bottoms = {name: low for name, (_, low) in lowest_points(machine, branch.placed, branch.progress).items()}
+    bottoms = lowest_coordinates(machine, branch.placed, branch.progress)
     layout, slides, allowed = branch.placed.layout, slides_of(branch.placed), building.allowed
 
     def one_pass(_: Scalar, fit: Fit) -> Fit:
@@ -159,10 +160,8 @@ def parts_of(machine: Machine, stroke: Stroke, fit: Fit, allowed: Allowables) ->
 
 
 def slides_of(placed: Placement) -> Slides:
-    """By slider, its least and its most travel at these poses (m)."""
-    topology = placed.layout.topology
-    slides = {slider.name: placed.coordinate(topology.slide_name(slider)) for slider in topology.sliders}
-    return {name: (lowest(slide), highest(slide)) for name, slide in slides.items()}
+    """`slide_ranges` for a batch, with derivatives."""
+    return {name: (lowest(it), highest(it)) for name, it in slide_travels(placed).items()}
 
 
 def _stacked(values: Iterable[Scalar]) -> Float[Array, "part *batch"]:

@@ -14,9 +14,9 @@ from jaxtyping import Array, Float
 
 from explore.analysis.stroke_columns import output_of
 from explore.analysis.stroke_solver import movement_at
+from explore.problem.building import FINE_POSES
 from explore.problem.definition import Measure, Trial
 from explore.problem.design import Design
-from explore.problem.evaluation import FINE_POSES
 from explore.refine.improve_settings import Keeping
 from explore.refine.subject import output_position
 from kernels import (

@@ -22,9 +22,9 @@ from explore.errors import InfeasibleError, InputError
 from explore.formats import Section
 from explore.formats.mechanism import MechanismFile, usual_step
 from explore.problem.as_built import machine_as_built
+from explore.problem.building import FINE_POSES
 from explore.problem.definition import Job, Measure, Study, Trial
 from explore.problem.design import Design
-from explore.problem.evaluation import FINE_POSES
 from explore.problem.fitting import Fit
 from explore.problem.measures import common_measures
 from explore.problem.problem import Problem

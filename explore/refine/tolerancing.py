@@ -14,8 +14,9 @@ import pandas as pd
 from jaxtyping import Array, Float
 
 from explore.formats import Section, apply_overrides, parse_document
+from explore.problem.building import FINE_POSES
 from explore.problem.definition import Study
-from explore.problem.evaluation import FINE_POSES, Outcome, judge
+from explore.problem.evaluation import Outcome, judge
 from explore.problem.problem import WORST, Problem
 from explore.problem.study_file import read_tolerances
 from explore.refine.measuring import breaking, columns_evaluator, in_words, measured

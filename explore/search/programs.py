@@ -10,9 +10,10 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
+from explore.problem.building import FINE_POSES
 from explore.problem.clearances import Built
 from explore.problem.drawing import Drawing, drawing_of
-from explore.problem.evaluation import FINE_POSES, Outcome, build, first_failure, judge
+from explore.problem.evaluation import Outcome, build, first_failure, judge
 from explore.problem.problem import WORST, Problem
 from explore.search.sampling import packed
 from kernels.numerics.batching import map_designs

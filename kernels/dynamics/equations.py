@@ -99,7 +99,7 @@ def solve_instant(
         rubbing = contacts(
             machine.friction, slipping, machine.cylinder, coordinates.nut, lambda slip: jnp.tanh(slip / CREEP)
         )
-    held, friction, locked = balance_with_friction(rubbing, hold, respond)
+    held, friction, locked = balance_with_friction(rubbing, hold, hold({}), respond)
     return Instant(
         position,
         speed,

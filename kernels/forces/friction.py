@@ -26,6 +26,8 @@ Sense = Callable[[Scalar], Scalar]
 """From a slip, as an angular rate, to the share of the friction that acts, from −1 to 1."""
 NormalForce = Callable[[Balance], Vec]
 """From the reactions to the force that presses on one contact (N)."""
+THREAD_FIELDS = ("thread_radius1", "thread_radius2", "flank_angle")
+"""Those of `Friction` that describe a nut's threads."""
 SETTLED = 1e-4
 """The most that a further step of friction may change the forces, as a share of them."""
 
@@ -224,29 +226,32 @@ def balance_in_steps(
 
 
 def balance_with_friction(
-    rubbing: list[Contact], hold: Callable[[Wrenches], Balance], respond: Callable[[Wrenches], Balance]
+    rubbing: list[Contact],
+    hold: Callable[[Wrenches], Balance],
+    ideal: Balance,
+    respond: Callable[[Wrenches], Balance],
 ) -> tuple[Balance, Wrenches, Scalar]:
     """Solve reactions and Coulomb friction together.
 
-    `hold` balances the loads with the further wrenches that it is given. `respond` gives just what those add,
-    for wrenches with one more leading axis. Returns the reactions, the friction's wrenches, and a flag that
-    is true where the linkage self-locks.
+    `hold` balances the loads with the further wrenches that it is given, and `ideal` is that with none.
+    `respond` gives just what they add, for wrenches with one more leading axis. Returns the reactions, the
+    friction's wrenches, and a flag that is true where the linkage self-locks.
     """
     if not rubbing:
-        return hold({}), {}, False
+        return ideal, {}, False
 
     def normals(held: Balance, like: Scalar) -> Float[Array, "2 contact *like"]:
         forces = [contact.normal(held) for contact in rubbing]
         parts = [*(force.x + like for force in forces), *(force.y + like for force in forces)]
         return xp.stack(parts).reshape(2, len(forces), *like.shape)
 
-    unrubbed, count = hold({}), len(rubbing)
-    leaves = jax.tree.leaves((unrubbed, [contact.wrenches for contact in rubbing]))
+    count = len(rubbing)
+    leaves = jax.tree.leaves((ideal, [contact.wrenches for contact in rubbing]))
     xp, shape = namespace(*leaves), np.broadcast_shapes(*map(np.shape, leaves))
     zero = xp.zeros((count, *shape), xp.result_type(*leaves))
     causes = xp.eye(count, dtype=zero.dtype).reshape(count, count, *[1] * len(shape))
     gain = normals(_rubbed(rubbing, respond, causes)[0], zero)
-    sizes, locked = normal_forces(normals(unrubbed, zero[0]), gain)
+    sizes, locked = normal_forces(normals(ideal, zero[0]), gain)
     return *_rubbed(rubbing, hold, sizes), locked
 
 

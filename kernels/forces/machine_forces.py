@@ -111,11 +111,11 @@ def solve_forces(
             machine.friction, movement, machine.cylinder, nut, lambda slip: times(sign(slip), moving)
         )
     if rubbing:
-        ideal = held.torques
-        held, gain, locked = balance_in_steps(rubbing, hold, held, friction_steps or 1)
+        unrubbed, ideal = held, held.torques
+        held, gain, locked = balance_in_steps(rubbing, hold, unrubbed, friction_steps or 1)
         if friction_steps is None:
             held, _, locked = balance_with_friction(
-                rubbing, hold, partial(balance_machine, machine, movement)
+                rubbing, hold, unrubbed, partial(balance_machine, machine, movement)
             )
     first = machine.mechanism.structure.drives[0].name
     drive = held.cylinder_force if machine.cylinder else held.torques[first]
