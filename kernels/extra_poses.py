@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from kernels.forces.loads import SHORT_TABLE, LoadTable
+from kernels.forces.loads import SHORT_TABLE, LoadTable, wound_links
 from kernels.forces.machine import Machine
 from kernels.forces.machine_forces import Lowest, counted_from_lowest
 from kernels.kinematics.branch import Branch, default_tolerance
 from kernels.kinematics.closure import close_loops, closure_error, jacobian
 from kernels.kinematics.placement import Placement, place
-from kernels.kinematics.state import Kinematics, kinematics, reading, without_forces, wound_links
+from kernels.kinematics.state import Kinematics, kinematics, reading, without_forces
 from kernels.linkage.topology import Link
 from kernels.numerics.planar import Scalar
 from kernels.numerics.sampled import at_pose, crossing, highest_pose, nearest_pose, progress_of, summit
@@ -51,7 +51,8 @@ def corner_progress(machine: Machine, placed: Placement, progress: Array, like: 
         if not isinstance(load, LoadTable) or len(load.position) > SHORT_TABLE:
             continue
         travels = machine.motion.angles_at(structure, progress)
-        value = reading(placed, structure.topology.coordinates[load.over], travels, {})
+        turns = _unwrapped(placed, wound_links(structure.topology, [load]), like)
+        value = reading(placed, structure.topology.coordinates[load.over], travels, turns)
         position = jnp.broadcast_to(load.position_in(structure.topology, value), like.shape)
         if load.from_lowest:
             turning_point, lowest = lowest_points(machine, placed, progress)[load.over]
@@ -83,13 +84,15 @@ def hold_progress(machine: Machine, branch: Branch) -> Rows:
     return jnp.stack([-play, 0 * play, play])
 
 
-def rough_turns(branch: Branch) -> dict[Link, Array]:
+def rough_turns(machine: Machine, branch: Branch) -> dict[Link, Array]:
     """At each pose, the angles (rad) of the links whose whole turns are counted."""
-    placed, like = branch.placed, 0 * branch.progress * branch.margin
-    return {
-        link: jnp.unwrap(placed.frames[link].axis.angle() + like, axis=0)
-        for link in wound_links(placed.layout.structure)
-    }
+    links = wound_links(branch.placed.layout.topology, machine.loads)
+    return _unwrapped(branch.placed, links, branch.progress * branch.margin)
+
+
+def _unwrapped(placed: Placement, links: list[Link], like: Array) -> dict[Link, Array]:
+    angles = {link: jnp.broadcast_to(placed.frames[link].axis.angle(), like.shape) for link in links}
+    return {link: jnp.unwrap(angle, axis=0) for link, angle in angles.items()}
 
 
 def thinned(movement: Kinematics, poses: int, wanted: int | None) -> Kinematics:
@@ -130,5 +133,5 @@ def movement_at(
     sound = closure_error(placed) + 0 * progress <= (tolerance or default_tolerance(progress.dtype))
     for group, sign in zip(layout.structure.groups, branch.signs, strict=True):
         sound &= jacobian(placed, group).determinant * sign > 0
-    turns = {link: at_pose(turn, nearest) for link, turn in rough_turns(branch).items()}
+    turns = {link: at_pose(turn, nearest) for link, turn in rough_turns(machine, branch).items()}
     return replace(kinematics(placed, machine.motion, progress, moving), turns=turns), sound

@@ -99,7 +99,7 @@ def stroke_along(
     lowest = lowest_coordinates(machine, branch.placed, branch.progress)
     solve = partial(_solve, machine, branch, lowest, friction_steps)
     steps = kinematics(branch.placed, machine.motion, branch.progress)
-    states, status = solve(replace(steps, turns=rough_turns(branch)), branch.progress, branch.status)
+    states, status = solve(replace(steps, turns=rough_turns(machine, branch)), branch.progress, branch.status)
     whole_stroke = status == 0
 
     def solve_at(progress: Array, status: Array, moving: float = 1.0) -> tuple[State, Array]:

@@ -16,9 +16,10 @@ from jaxtyping import Float
 
 from explore.analysis.stroke_grid import Progress, largest_travel
 from kernels import Kinematics, Machine, Vec
+from kernels.forces.loads import wound_links
 from kernels.kinematics.closure import closure_error, least_transmission, newton_step
 from kernels.kinematics.placement import Placement, place, pose_from
-from kernels.kinematics.state import kinematics, wound_links
+from kernels.kinematics.state import kinematics
 from kernels.linkage.structure import Turning
 from kernels.numerics.planar import near
 
@@ -64,6 +65,7 @@ class Loops:
     def __init__(self, machine: Machine) -> None:
         self.layout, self.motion = jax.tree.map(float, (machine.mechanism.layout(), machine.motion))
         self.followers = self.layout.structure.followers
+        self.wound = wound_links(self.layout.topology, machine.loads)
         self.units = [1.0 if isinstance(each, Turning) else self.layout.size for each in self.followers]
         given = [float(machine.assembly.get(each.coordinate, 0.0)) for each in self.followers]
         self.start = np.divide(given, self.units)[:, None]
@@ -131,9 +133,8 @@ class Walk:
         movement = kinematics(loops.placed(progress, coordinates), motion, progress, moving)
         for point, rows in bridged:
             movement = self._over(point, rows, movement, progress, moving) if rows.any() else movement
-        wound = wound_links(loops.layout.structure)
-        turns = self.turns(progress) if wound else {}
-        return replace(movement, turns={link: turns[link] for link in wound})
+        turns = self.turns(progress) if loops.wound else {}
+        return replace(movement, turns={link: turns[link] for link in loops.wound})
 
     def _over(
         self, point: ChangePoint, rows: np.ndarray, movement: Kinematics, progress: Progress, moving: float

@@ -1,22 +1,25 @@
 """Which column a header names, and in what unit: `l1`, `l1_mm`, `L1 [mm]`, `l1 (in)`, `l1, mm`."""
 
+import numbers
 import re
 from collections.abc import Iterable
 
 from explore.errors import InputError
 from explore.formats.limits import MAX_QUANTITY_CHARACTERS
-from explore.formats.unit_text import measure, unit_size
+from explore.formats.unit_text import measure, plain, unit_size
 from explore.formats.wording import fold
 from explore.units import UNITS
 
 _MARKED_UNIT = re.compile(r"(.+?)[\s_,]*(?:\[([^\]]*)\]|\(([^)]*)\))")
+_BRACKETS = str.maketrans("（）［］【】〔〕，＿／", "()[][][],_/")
+_NUMBER = re.compile(r"[-+]?\s*[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(.*)")
 
 
 def split_header(header: object, names: Iterable[str]) -> tuple[str, str] | None:
     """The one of `names` that `header` stands for, and its unit as written ("" if it gives none)."""
     if not isinstance(header, str) or len(header.strip()) > MAX_QUANTITY_CHARACTERS:
         return None
-    header = " ".join(header.split())
+    header = " ".join(header.translate(_BRACKETS).split())
     known = {fold(name): name for name in names}
     if fold(header) in known:
         return known[fold(header)], ""
@@ -29,6 +32,34 @@ def split_header(header: object, names: Iterable[str]) -> tuple[str, str] | None
         if name in known and _is_unit(written):
             return known[name], written
     return None
+
+
+def split_unit(header: str) -> tuple[str, str]:
+    """Any header as its name and its unit as written: what stands in brackets, or a unit at its end."""
+    header = " ".join(header[:MAX_QUANTITY_CHARACTERS].translate(_BRACKETS).split())
+    if marked := _MARKED_UNIT.fullmatch(header):
+        written = "".join(marked.groups("")[1:]).strip()
+        return marked[1], "" if written == "-" else written
+    for gap in re.finditer(r"[ _/,]+", header):
+        if gap.start() and header[gap.end() :] and _is_unit(header[gap.end() :]):
+            return header[: gap.start()], header[gap.end() :]
+    return header, ""
+
+
+def unit_alone(cell: object) -> str | None:
+    """The unit that is all of a cell, as `kN` or `[kN]`; "" for a dash or a blank; else None."""
+    text = plain(str("" if cell is None else cell).translate(_BRACKETS)).strip("[]() ")
+    if not text.strip("-–—―─=_: "):
+        return ""
+    return text if isinstance(cell, str) and not is_quantity(text) and _is_unit(text) else None
+
+
+def is_quantity(cell: object) -> bool:
+    """Whether a cell is a number, with or without a unit."""
+    if not isinstance(cell, str):
+        return isinstance(cell, numbers.Number)
+    parts = _NUMBER.fullmatch(plain(cell[:MAX_QUANTITY_CHARACTERS]))
+    return parts is not None and _is_unit(parts[1].strip())
 
 
 def _is_unit(written: str) -> bool:

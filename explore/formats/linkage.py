@@ -187,7 +187,7 @@ def _between(table: Section, links: dict[str, list[str]]) -> list[str]:
 
 
 def _read_drive(table: Section, links: dict[str, list[str]], sliders: dict[str, Slider]) -> Drive:
-    table.allow("link", "on", "slider", "between", "travel", "effort", "table", "motor", "speed")
+    table.allow("link", "on", "slider", "between", "travel", "effort", "table", "columns", "motor", "speed")
     sort = _one_of(table, "link", "slider", "between")
     if sort == "link":
         return Drive(*_two_links(table, links))

@@ -13,7 +13,7 @@ from kernels.numerics.arrays import where
 
 LOAD_COLUMNS = {"force_x": "N", "force_y": "N", "moment": "Nm"}
 MOST_LOAD_CASES = 32
-_TABLE_KEYS = ("table", "over", "when", "from_lowest")
+_TABLE_KEYS = ("table", "columns", "over", "when", "from_lowest")
 
 
 def read_vector(table: Section, key: str, unit: str, *, required: bool = False) -> Vec:
@@ -164,7 +164,7 @@ def _read_load_table(table: Section, bodies: Bodies) -> LoadTable:
         cure = 'over = "slide"' if bodies.numbered else "over to a slider or a cylinder"
         raise table.error("from_lowest", f"counts from the lowest slide. Set {cure}, or remove it.")
     units = {"position": "deg" if is_angle else "m", **LOAD_COLUMNS}
-    columns = table.table("table", units, optional=LOAD_COLUMNS, sorted_by="position")
+    columns = table.table("table", units, optional=LOAD_COLUMNS, sorted_by="position", named_by="columns")
     if len(columns) == 1:
         raise table.error("table", f"has no load. Add a column: {', '.join(LOAD_COLUMNS)}.")
     x, y, moment = (

@@ -10,10 +10,12 @@ from typing import Any, NamedTuple, TypeVar, overload
 import numpy as np
 
 from explore.errors import InputError
+from explore.formats.headers import split_header
 from explore.formats.inline_tables import inline_grid
 from explore.formats.limits import MAX_MAGNITUDE
 from explore.formats.quantities import DEFAULT_UNITS, BareUnits, parse_quantity
-from explore.formats.tables import read_table, table_from_grid
+from explore.formats.sheets import Naming, read_sheet
+from explore.formats.tables import table_from_grid
 from explore.formats.wording import fold, shown, suggestion
 
 T = TypeVar("T")
@@ -246,24 +248,46 @@ class Section:
         columns: Mapping[str, str],
         optional: Collection[str] = (),
         sorted_by: str | None = None,
+        named_by: str | None = None,
     ) -> dict[str, np.ndarray]:
         """Columns of shape (rows,) in SI, from an inline table or from the file that `key` names.
 
         `columns` maps names to unit suffixes; those in `optional` may be absent, and are then left out.
-        The column `sorted_by` must rise or fall strictly, and comes back rising.
+        The column `sorted_by` must rise or fall strictly, and comes back rising. The key
+        `named_by` may give the columns' headers in the file.
         """
         value, where = self.raw(key), self.where(key)
         if isinstance(value, str):
-            path = self.path(key)
+            path, naming = self.path(key), self._naming(named_by, columns) if named_by else Naming("")
             try:
-                table = read_table(path, columns, optional, units=self.units)
+                grid = read_sheet(path, columns, optional, naming)
+                table = table_from_grid(grid, str(path), columns, optional, units=self.units)
             except InputError as error:
                 raise self.error(key, str(error)) from None
             table = replace(table, source=f"{where}: {path}")
+        elif named_by and named_by in self:
+            raise self.error(
+                named_by, f"names the columns of a file, but {key} is written in place. Remove it."
+            )
         else:
             grid = inline_grid(value, where, columns, optional)
             table = table_from_grid(grid, where, columns, optional, units=self.units)
         return (table.ascending(sorted_by) if sorted_by in table.columns else table).columns
+
+    def _naming(self, key: str, columns: Collection[str]) -> Naming:
+        """What `key` says of a file's headers. Its own keys are columns, with or without a unit."""
+        given, headers = self.section(key), dict[str, tuple[str, str]]()
+        for spelling in given.spellings():
+            name, unit = split_header(spelling, columns) or (None, "")
+            if name is None or name in headers:
+                cause = (
+                    "is given twice. Keep one." if name else f"unknown key. {suggestion(spelling, columns)}"
+                )
+                raise given.error(spelling, cause)
+            if not isinstance(header := given.raw(spelling), str):
+                raise given.error(spelling, f"{shown(header)} is no header. Give the column's, in quotes.")
+            headers[name] = header.strip(), unit
+        return Naming(key, headers)
 
     def _is_overridden(self, key: str) -> bool:
         path = (*self.location, fold(key))

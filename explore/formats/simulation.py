@@ -75,7 +75,8 @@ def _read_cranks(file: MechanismFile) -> Start:
     keys = {crank: _drive_keys(crank, machine.cylinder is not None) for crank in starts}
     if machine.cylinder and "torque" in table:
         raise table.error("torque", 'a cylinder drives this crank. Give its push as "force = ...".')
-    table.allow(*(key for crank in starts for key in (f"phi{crank}", f"omega{crank}", *keys[crank])), *_KEYS)
+    own = [(f"phi{it}", f"omega{it}", *keys[it], _columns_key(keys[it][1])) for it in starts]
+    table.allow(*(key for names in own for key in names), *_KEYS)
     return (
         {crank: _read_angle(table, f"phi{crank}", start) for crank, start in starts.items()},
         {crank: table.quantity(f"omega{crank}", "rad_s", 0.0) for crank in starts},
@@ -116,14 +117,21 @@ def _drive_keys(crank: int, has_cylinder: bool) -> tuple[str, str, str]:
     return f"torque{crank}", f"table{crank}", f"motor{crank}"
 
 
+def _columns_key(table_key: str) -> str:
+    return table_key.replace("table", "columns")
+
+
 def _read_drive(table: Section, constant: str, tabulated: str, motor: str, *, turns: bool) -> Effort:
     given = [key for key in (constant, tabulated, motor) if key in table]
     if len(given) > 1:
         raise table.error(given[1], f"cannot stand beside {given[0]}: one drive has one effort. Remove one.")
     effort, unit, speed_unit = ("torque", "Nm", "rad_s") if turns else ("force", "N", "m_s")
+    named_by = _columns_key(tabulated)
     if tabulated in table:
-        columns: Any = table.table(tabulated, {"time": "s", effort: unit}, sorted_by="time")
+        columns: Any = table.table(tabulated, {"time": "s", effort: unit}, (), "time", named_by)
         return DriveTable(columns["time"], columns[effort])
+    if named_by in table:
+        raise table.error(named_by, f'belongs to a table. Add "{tabulated} = ...", or remove it.')
     if motor in table:
         line = table.section(motor)
         line.allow("stall", "no_load_speed")

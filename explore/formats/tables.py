@@ -8,8 +8,8 @@ from pathlib import Path
 import numpy as np
 
 from explore.errors import InputError
-from explore.formats.grids import Grid, is_blank, read_grid
-from explore.formats.headers import header_unit_size, split_header
+from explore.formats.grids import Grid, Row, is_blank, read_grid
+from explore.formats.headers import header_unit_size, split_header, unit_alone
 from explore.formats.quantities import DEFAULT_UNITS, BareUnits, evident_decimal_mark, parse_quantity
 from explore.formats.wording import nearest, shown, suggestion
 from explore.units import column_name, split_column
@@ -88,9 +88,10 @@ def table_from_grid(
         raise InputError(f"{source}: is empty. Give a header ({_headers(wanted)}) and rows of values.")
     (_, header), *body = grid.rows
     found = _match_header(header, source, wanted, optional, ignore_unknown)
+    found, body = _below_header(found, body, source, columns)
     if not body:
         raise InputError(f"{source}: has no rows of values. Add some below the header.")
-    _check_row_lengths(grid, source, ignore_unknown)
+    _check_row_lengths(grid._replace(rows=[grid.rows[0], *body]), source, ignore_unknown)
     cells = {
         name: [row[index] if index < len(row) else None for _, row in body]
         for name, (index, _) in found.items()
@@ -155,6 +156,24 @@ def _match_header(
                 f'{source}: the column "{name}" is missing. {hint}The header needs: {_headers(needed)}.'
             )
     return {name: found[name] for name in wanted if name in found}
+
+
+def _below_header(
+    found: dict[str, tuple[int, str]], body: list[Row], source: str, units: Mapping[str, str]
+) -> tuple[dict[str, tuple[int, str]], list[Row]]:
+    """`found` with the units of a row of units, and the rows of values: those below it and any dashes."""
+    for start, (number, row) in enumerate(body):
+        cells = {name: row[index] if index < len(row) else None for name, (index, _) in found.items()}
+        written = {name: unit_alone(cell) for name, cell in cells.items()}
+        if None in written.values() or all(map(is_blank, cells.values())):
+            return found, body[start:]
+        for name, unit in written.items():
+            if unit and name in units:
+                (index, above), where = found[name], f"{source}: row {number}, {name}"
+                if len({header_unit_size(it, units[name], where) for it in (unit, above) if it}) > 1:
+                    raise InputError(f"{where}: says {unit}, and the header {above}. Keep one.")
+                found = found | {name: (index, unit)}
+    return found, []
 
 
 def _check_row_lengths(grid: Grid, source: str, ignore_unknown: bool) -> None:

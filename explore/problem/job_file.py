@@ -155,6 +155,7 @@ def _with_tables(document: Section, machine: Machine) -> dict[str, Any]:
         if isinstance(load, LoadTable) and isinstance(entry["table"], str):
             units = {"position": "deg" if topology.coordinates[load.over].is_angle else "m"} | LOAD_COLUMNS
             columns = zip(units, (load.position, load.force.x, load.force.y, load.moment), strict=True)
+            entry.pop("columns", None)
             entry["table"] = {
                 name: [quantity_text(cell, units[name]) for cell in cells + 0 * load.position]
                 for name, cells in columns

@@ -135,8 +135,8 @@ def _nearest_misses(curves: list[Curve], wanted: list[Rows]) -> list[Rows]:
 def read_target(table: Section, units: Mapping[str, str], rows: int | None) -> Target:
     """`units` are those of the stroke's columns, and `rows` is `motion.rows` if the file gives it."""
     spellings = {key: name for name, unit in units.items() for key in (name, column_name(name, unit))}
-    table.allow("timed", "table", "arm", *units, *(key for key in spellings if key in table))
-    found = table.table("table", units, optional=units) if "table" in table else {}
+    table.allow("timed", "table", "columns", "arm", *units, *(key for key in spellings if key in table))
+    found = table.table("table", units, optional=units, named_by="columns") if "table" in table else {}
     for key, name in spellings.items():
         if key in table:
             if name in found:

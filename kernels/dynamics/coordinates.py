@@ -17,7 +17,7 @@ from kernels.forces.nut import with_nut
 from kernels.kinematics.equations import residual, residual_unit, unit_effort
 from kernels.kinematics.placement import Placement, drives_pose, place, pose_from
 from kernels.kinematics.rates import opening_rate, rates_from
-from kernels.kinematics.state import Kinematics, reading, wound_links
+from kernels.kinematics.state import Kinematics, reading
 from kernels.linkage.layout import Layout
 from kernels.linkage.nut import Nut
 from kernels.linkage.structure import Equation, Shifting, Sliding, Turning
@@ -47,6 +47,8 @@ def least_change(rows: Float[Array, "equation carrier"], error: Float[Array, " e
 class Coordinates:
     layout: Layout
     nut: Nut | None
+    wound: list[Link]
+    """The links whose whole turns count."""
 
     @property
     def equations(self) -> list[Equation]:
@@ -147,6 +149,6 @@ class Coordinates:
             {link: rate * per_rad for link, rate in velocities.items()},
             velocities,
             self.rates(placed, acceleration, velocities),
-            turns={link: turns[link] for link in wound_links(structure)},
+            turns={link: turns[link] for link in self.wound},
         )
         return with_nut(movement, self.nut)

@@ -13,6 +13,7 @@ from jaxtyping import Array, Bool
 from kernels.dynamics.coordinates import Coordinates, Turns, Vector, least_change, product
 from kernels.dynamics.drives import Effort, effort_of
 from kernels.forces.friction import balance_with_friction, contacts
+from kernels.forces.loads import wound_links
 from kernels.forces.machine import Machine
 from kernels.forces.machine_forces import applied_wrenches, balance_machine
 from kernels.forces.reactions import Balance
@@ -44,7 +45,8 @@ class Instant:
 
 
 def coordinates_of(machine: Machine) -> Coordinates:
-    return Coordinates(machine.mechanism.layout(), machine.mechanism.nut())
+    layout = machine.mechanism.layout()
+    return Coordinates(layout, machine.mechanism.nut(), wound_links(layout.topology, machine.loads))
 
 
 def solve_instant(

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import field
 from typing import Literal, TypeAlias
 
@@ -52,13 +53,30 @@ class LoadTable:
     """Whether `position` counts from that length's lowest value over the stroke: bottom dead centre."""
 
     def reading(self, coordinate: Scalar) -> Scalar:
-        """The coordinate as the table counts it: an angle off the table is taken modulo a turn."""
+        """The coordinate as the table counts it: an angle off the table is taken modulo its period."""
         if self.over == "slide":
             return coordinate
         low, high = self.position[0], self.position[-1]
         middle = (low + high) / 2
         inside = abs(coordinate - middle) <= (high - low) / 2 * (1 + 1e-6)
-        return where(inside, coordinate, middle + wrap(coordinate - middle))
+        turns = self._turns()
+        return where(inside, coordinate, middle + turns * wrap((coordinate - middle) / turns))
+
+    def _turns(self) -> Scalar:
+        """The whole turns after which a table over an angle repeats: the fewest that hold it.
+
+        Under half a turn beyond them does not count if it only repeats the table's start.
+        """
+        xp, rows = namespace(self.position), self.position
+        span = (rows[-1] - rows[0]) / math.tau
+        whole = xp.maximum(xp.floor(span + 1e-6), 1)
+        repeats = span - whole < 0.5
+        for column in (it for it in (self.force.x, self.force.y, self.moment) if not is_zero(it)):
+            column = column + 0 * rows
+            for other in (rows - whole * math.tau, rows + whole * math.tau):
+                gaps = abs(namespace(column, other).interp(other, rows, column) - column)
+                repeats &= ((gaps <= 1e-3 * abs(column).max()) | (other < rows[0]) | (other > rows[-1])).all()
+        return whole + ((span - whole > 1e-6) & ~repeats)
 
     def position_in(self, topology: Topology, coordinate: Scalar) -> Scalar:
         """`reading`, for a length of any name too."""
@@ -74,6 +92,14 @@ class LoadTable:
         return Load(
             self.link, Vec(look_up(self.force.x), look_up(self.force.y)), self.at, look_up(self.moment)
         )
+
+
+def wound_links(topology: Topology, loads: Iterable[AnyLoad]) -> list[Link]:
+    """The links whose whole turns count: for a torsion spring, or for a table over an undriven angle."""
+    read = [topology.coordinates[load.over] for load in loads if isinstance(load, LoadTable)]
+    read = [it for it in read if not any(drive.reads_as(it) for drive in topology.drives)]
+    ends = [link for it in (*topology.springs, *read) if it.is_angle for link in (it.link, it.on)]
+    return [link for link in dict.fromkeys(ends) if link != topology.ground]
 
 
 def _interpolate(at: Scalar, rows: Float[Array, " row"], column: Float[Array, " row"]) -> Scalar:

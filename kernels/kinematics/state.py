@@ -10,7 +10,6 @@ from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.motion import Motion
 from kernels.kinematics.placement import Placement
 from kernels.kinematics.rates import link_rates
-from kernels.linkage.structure import Structure
 from kernels.linkage.topology import Coordinate, Link
 from kernels.numerics.planar import Scalar, Vec, near, pytree, times
 from kernels.numerics.screws import Rate, power
@@ -98,14 +97,6 @@ def reading(
     if coordinate.link in turns and coordinate.on in turns:
         return near(turns[coordinate.link] - turns[coordinate.on], placed.reading(coordinate))
     return placed.reading(coordinate)
-
-
-def wound_links(structure: Structure) -> list[Link]:
-    """The links whose whole turns a torsion spring feels."""
-    ends = [
-        link for spring in structure.topology.springs if spring.is_angle for link in (spring.link, spring.on)
-    ]
-    return [link for link in dict.fromkeys(ends) if link != structure.topology.ground]
 
 
 def kinematics(placed: Placement, motion: Motion, progress: Scalar, moving: Scalar = 1.0) -> Kinematics:
