@@ -1,99 +1,38 @@
-"""One design's branch, walked in steps that shrink until no dead point can hide, and through change points.
-
-This is NumPy in float64, on the kernels' own equations, so it compiles nothing. Places on the branch are
-given as progress, from 0 at the start of the machine's motion to 1 at its stop.
-"""
+"""One design's branch, walked through change points in steps that shrink until no dead point can hide."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import jax
 import numpy as np
-from jaxtyping import Float
 
-from explore.analysis.stroke_grid import Progress, largest_travel
-from kernels import Kinematics, Machine, Vec
-from kernels.forces.loads import wound_links
-from kernels.kinematics.closure import closure_error, least_transmission, newton_step
-from kernels.kinematics.placement import Placement, place, pose_from
+from explore.analysis.loops import CLOSED, Coordinates, Loops
+from explore.analysis.singular_poses import (
+    LEAN,
+    LONGEST_BRIDGE,
+    PIERS,
+    SHORTEST_BRIDGE,
+    SINGULAR,
+    ChangePoint,
+    bridge,
+    departure,
+)
+from explore.analysis.stroke_grid import Progress
+from kernels import Kinematics, Machine
 from kernels.kinematics.state import kinematics
-from kernels.linkage.structure import Turning
 from kernels.numerics.planar import near
 
-Coordinates = Float[np.ndarray, "follower pose"]
-"""Angles in rad with their whole turns, and lengths as shares of the linkage's size."""
-
-# Ways along the branch are in rad of the drive that moves most, or in sizes for one that slides.
+# Ways along the branch are in the measure of `Loops.way`.
 WINDOW, WIDEST_STEP, NARROWEST_STEP = 96, math.radians(0.25), 1e-12
-NEWTON_STEPS, CLOSED = 8, 1e-9
 LARGEST_CHANGE = 0.01
 """Of the transmission over one step, as a share. Forces go as its inverse, so this resolves their peaks."""
 LARGEST_BEND = 0.05
 """Of the coordinates' slope over one step, as a share. More is a jump to another branch."""
-SINGULAR = 1e-7
-"""The transmission of a dead point or a change point."""
-LONGEST_BRIDGE, SHORTEST_BRIDGE = 1e-2, 1e-4
-PIERS = np.array([-4.0, -3, -2, -1, 1, 2, 3, 4])
-CROSSING = 1e-10
-"""Branches cross if the way over leaves no bar wrong by more than this share. Else they only come near."""
-
-
-class ChangePoint(NamedTuple):
-    """Where two branches cross. There the equations are singular, so the motion is that of both sides."""
-
-    progress: float
-    centre: float
-    reach: float
-    """Within this of `centre`, poses are interpolated from those at `centre + reach · PIERS`."""
-    piers: Coordinates
-
-    def weights(self, progress: Progress) -> Float[np.ndarray, "pier pose"]:
-        """Lagrange's."""
-        at = (progress - self.centre) / self.reach
-        others = [np.delete(PIERS, pier)[:, None] for pier in range(len(PIERS))]
-        return np.array(
-            [((at - rest) / (pier - rest)).prod(0) for pier, rest in zip(PIERS, others, strict=True)]
-        )
-
-
-class Loops:
-    """A machine's loop equations at any poses."""
-
-    def __init__(self, machine: Machine) -> None:
-        self.layout, self.motion = jax.tree.map(float, (machine.mechanism.layout(), machine.motion))
-        self.followers = self.layout.structure.followers
-        self.wound = wound_links(self.layout.topology, machine.loads)
-        self.units = [1.0 if isinstance(each, Turning) else self.layout.size for each in self.followers]
-        given = [float(machine.assembly.get(each.coordinate, 0.0)) for each in self.followers]
-        self.start = np.divide(given, self.units)[:, None]
-
-    def placed(self, progress: Progress, coordinates: Coordinates) -> Placement:
-        named = {
-            it.coordinate: row * unit
-            for it, row, unit in zip(self.followers, coordinates, self.units, strict=True)
-        }
-        drives = self.motion.cranks_at(self.layout.structure, progress)
-        return place(self.layout, pose_from(self.followers, named) | drives)
-
-    def closed(self, progress: Progress, guess: Coordinates) -> Coordinates:
-        """By Newton's method. Whether it succeeded is for the caller to check."""
-        pose, guess = self.placed(progress, guess).pose, guess + 0 * progress
-        for _ in range(NEWTON_STEPS):
-            pose, moved = newton_step(self.layout, pose)
-            if not any(np.any(abs(step) > 1e-11) for step in moved.values()):
-                break
-        values = [pose[each.key] for each in self.followers]
-        for row, (value, unit) in enumerate(zip(values, self.units, strict=True)):
-            guess[row] = near(guess[row], value.angle()) if isinstance(value, Vec) else value / unit
-        return guess
-
-    def judged(self, progress: Progress, coordinates: Coordinates) -> tuple[Progress, Progress]:
-        """At each pose, the closure error and the least transmission."""
-        placed = self.placed(progress, coordinates)
-        return closure_error(placed) + 0 * progress, least_transmission(placed) + 0 * progress
+AT_DEAD_POINT, SHORT_OF_DEAD_POINT = 3e-10, 1e-8
+"""A motion that ends within the first of a dead point ends on it, and is solved up to the second."""
 
 
 @dataclass(frozen=True)
@@ -108,6 +47,15 @@ class Walk:
     change_points: tuple[ChangePoint, ...]
     lock: float | None
     """The progress at which a dead point stops the drives, if one does."""
+    dead_ends: tuple[float, ...] = ()
+    """Those of the motion's two ends, 0 and 1, that lie on a dead point."""
+
+    def inside(self, progress: Progress) -> Progress:
+        """`progress`, kept just off any dead end, where the rates have no bound."""
+        short = SHORT_OF_DEAD_POINT / self.loops.way
+        return np.clip(
+            progress, short if 0 in self.dead_ends else -np.inf, 1 - short if 1 in self.dead_ends else np.inf
+        )
 
     def joined(self, other: Walk) -> Walk:
         progress, first = np.unique(np.append(self.progress, other.progress), return_index=True)
@@ -124,7 +72,7 @@ class Walk:
     @np.errstate(all="ignore")
     def movement(self, progress: Progress, moving: float = 1.0) -> Kinematics:
         """Positions and rates anywhere on the walk. What is the same at every pose may be a float."""
-        loops, motion = self.loops, self.loops.motion
+        loops, motion, progress = self.loops, self.loops.motion, self.inside(progress)
         guess = np.array([np.interp(progress, self.progress, row) for row in self.coordinates])
         coordinates = loops.closed(progress, guess.reshape(-1, len(progress)))
         bridged = [(each, abs(progress - each.centre) < each.reach) for each in self.change_points]
@@ -176,7 +124,7 @@ class Walk:
         for link, frame in self.loops.placed(self.progress, self.coordinates).frames.items():
             angle = frame.axis.angle() + 0 * self.progress
             whole = np.unwrap(angle)
-            turns[link] = np.interp(progress, self.progress, whole + angle[start] - whole[start])
+            turns[link] = np.interp(progress, self.progress, whole + near(LEAN, angle[start]) - whole[start])
         return turns
 
 
@@ -186,11 +134,27 @@ def walk(machine: Machine, end: float = 1.0, least_usable: float = SINGULAR) -> 
 
     It locks where the transmission falls to `least_usable`, which places a dead point to that share squared.
     """
-    loops, way = Loops(machine), largest_travel(machine) or 1.0
-    widest = min(WIDEST_STEP / way, abs(end) / WINDOW)
-    here, slope, step, sense = 0.0, None, widest, math.copysign(1.0, end)
-    met, poses, crowded, points = [np.zeros(1)], [loops.closed(np.zeros(1), loops.start)], [np.zeros(0)], []
-    reach, lock = LONGEST_BRIDGE / way, None
+    loops = Loops(machine)
+    way, sense = loops.way, math.copysign(1.0, end)
+    widest, leaving = min(WIDEST_STEP / way, abs(end) / WINDOW), departure(loops, sense=sense)
+    here, slope, step, reach, lock = 0.0, None, widest, LONGEST_BRIDGE / way, None
+    met, crowded, points, dead_ends = [np.zeros(1)], [np.zeros(0)], [], []
+    poses = [leaving.pose if leaving else loops.closed(met[0], loops.start)]
+
+    def cross(point: ChangePoint) -> tuple[float, float]:
+        """Go on from its first pier beyond: that progress, and a step for there."""
+        points.append(point)
+        met.append(np.array([point.centre + sense * point.reach]))
+        poses.append(point.piers[:, sense == PIERS])
+        return float(met[-1][0]), min(widest, point.reach * LARGEST_CHANGE / 2)
+
+    if leaving and leaving.crossing:
+        here, step = cross(leaving.crossing)
+    elif leaving:
+        here = sense * SHORT_OF_DEAD_POINT / way
+        step, dead_ends = abs(here) * LARGEST_CHANGE, [0.0]
+        met.append(np.array([here]))
+        poses.append(loops.closed(met[-1], leaving.at(here)))
     while sense * (end - here) > 0:
         last = here + sense * WINDOW * step
         window = np.linspace(here, end if sense * (end - last) < step else last, WINDOW + 1)
@@ -214,14 +178,10 @@ def walk(machine: Machine, end: float = 1.0, least_usable: float = SINGULAR) -> 
             reach = reach if fall > 0 else LONGEST_BRIDGE / way
             if 2 * least[passed] < fall * reach and reach * way >= SHORTEST_BRIDGE:
                 centre = here + sense * least[passed] / fall
-                if point := _bridge(
+                if point := bridge(
                     loops, centre, reach, poses[-1][:, -1:] + slope * (centre + reach * PIERS - here)
                 ):
-                    beyond = int(np.flatnonzero(sense == PIERS)[0])
-                    here, slope, step = centre + sense * reach, None, min(widest, reach * LARGEST_CHANGE / 2)
-                    points.append(point)
-                    met.append(np.array([here]))
-                    poses.append(point.piers[:, [beyond]])
+                    (here, step), slope = cross(point), None
                     continue
                 reach /= 4
         if passed < WINDOW:
@@ -231,6 +191,8 @@ def walk(machine: Machine, end: float = 1.0, least_usable: float = SINGULAR) -> 
                 break
         elif change.max() < LARGEST_CHANGE / 2.5:
             step = min(2 * step, widest)
+    if end == 1 and lock is not None and (1 - lock) * way < AT_DEAD_POINT:
+        lock, dead_ends = None, [*dead_ends, 1.0]
     order = slice(None, None, int(sense))
     return Walk(
         loops,
@@ -239,16 +201,5 @@ def walk(machine: Machine, end: float = 1.0, least_usable: float = SINGULAR) -> 
         np.concatenate(crowded),
         tuple(points),
         lock,
+        tuple(dead_ends),
     )
-
-
-def _bridge(loops: Loops, centre: float, reach: float, guess: Coordinates) -> ChangePoint | None:
-    """The change point near `centre`, if the branch goes on smoothly beyond it and closes all the way."""
-    point = ChangePoint(centre, centre, reach, loops.closed(centre + reach * PIERS, guess))
-    for zoom in range(4):
-        progress = point.progress + np.linspace(-reach, reach, 201) / 100**zoom
-        error, least = loops.judged(progress, point.piers @ point.weights(progress))
-        if not error.max() <= CROSSING:
-            return None
-        point = point._replace(progress=float(progress[least.argmin()]))
-    return point if least.min() <= SINGULAR else None

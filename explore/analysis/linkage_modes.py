@@ -8,10 +8,12 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from explore.analysis.branch import CLOSED, Loops, walk
+from explore.analysis.branch import walk
 from explore.analysis.linkage_columns import joint_columns
+from explore.analysis.loops import CLOSED, Loops
 from explore.analysis.modes_text import ModeSurvey, degrees
 from explore.analysis.naming import describe_group, describe_structure
+from explore.analysis.singular_poses import departure
 from explore.errors import InfeasibleError, InputError
 from explore.text_table import aligned
 from explore.units import format_quantity
@@ -28,18 +30,18 @@ TURNS, SIZES = 6, 20
 
 def closed_as_drawn(machine: Machine, source: str) -> Machine:
     """A linkage's mode is that of its drawing, or of its `assembly` where that says otherwise."""
+    drawn = Loops(replace(machine, assembly={}))
     loops, start = Loops(machine), np.zeros(1)
     with np.errstate(all="ignore"):
+        if drawn.judged(start, drawn.start)[0] <= CLOSED and (leaving := departure(drawn, machine.assembly)):
+            return replace(machine, assembly=drawn.named(leaving.leaning(drawn.way)))
         exact = loops.judged(start, loops.start)[0] <= 1e-14
         coordinates = loops.start if exact else loops.closed(start, loops.closed(start, loops.start))
         if not loops.judged(start, coordinates)[0] <= CLOSED:
             raise InfeasibleError(
                 f"{source}: the linkage does not close near its drawing. Check its dimensions."
             )
-    values = (coordinates[:, 0] * loops.units).tolist()
-    return replace(
-        machine, assembly=dict(zip((it.coordinate for it in loops.followers), values, strict=True))
-    )
+    return replace(machine, assembly=loops.named(coordinates))
 
 
 def drive_range(machine: Machine) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import jax
@@ -11,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from explore.analysis.linkage_modes import closed_as_drawn, drive_range, survey_linkage
+from explore.analysis.loops import Loops
 from explore.analysis.modes_text import (
     ModeSurvey,
     describe_choice,
@@ -18,6 +20,8 @@ from explore.analysis.modes_text import (
     describe_no_assembly,
     survey_of,
 )
+from explore.analysis.singular_poses import departure
+from explore.analysis.stroke_grid import largest_travel
 from explore.errors import InfeasibleError, InputError
 from explore.formats.mechanism import read_mechanism
 from kernels import KINDS, Machine, Mechanism, Vec
@@ -31,6 +35,8 @@ Coordinates = dict[str, float]
 
 TIE = 0.01
 """Hints do not tell two modes apart if their distances from the hints differ by less than this share."""
+BESIDE = 1e-4
+"""In rad of the crank."""
 
 _solve = jax.jit(assembly_modes)
 
@@ -42,11 +48,14 @@ def assemble(machine: Machine, source: str = "the machine") -> Machine:
     """
     if machine.mechanism.kind not in KINDS:
         return closed_as_drawn(machine, source)
-    modes, _ = _modes_at_start(machine, source)
+    modes = _modes_through_start(machine) or _modes_at_start(machine, source)[0]
     nearest = _nearest(machine, modes)
     if len(nearest) > 1:
         raise InputError(f"{source}: {describe_choice(machine, modes)}")
-    return replace(machine, assembly=modes[nearest[0]])
+    assembled = replace(machine, assembly=modes[nearest[0]])
+    loops = Loops(assembled)
+    leaving = departure(loops, jax.tree.map(float, machine.assembly))
+    return replace(machine, assembly=loops.named(leaving.leaning(loops.way))) if leaving else assembled
 
 
 def crank_range(machine: Machine) -> tuple[float, float]:
@@ -100,21 +109,37 @@ def survey_modes(machine: Machine, source: str) -> ModeSurvey:
     return survey_of(pd.DataFrame(rows), machines, branches, coincident)
 
 
+def _modes_at(machine: Machine, progress: float) -> tuple[Modes, list[Coordinates]]:
+    mechanism, motion = jax.tree.map(float, (machine.mechanism, machine.motion.between(progress, 1.0)))
+    with jax.enable_x64(True):
+        found: Modes = jax.device_get(_solve(mechanism, motion.start, motion.start6))
+    names = [carrier.coordinate for carrier in mechanism.structure.followers]
+    slots = np.flatnonzero(found.valid)
+    return found, [{name: float(found.coordinates[name][slot]) for name in names} for slot in slots]
+
+
+def _modes_through_start(machine: Machine) -> list[Coordinates]:
+    """Where the start has endless modes, as a flat rhombus has: those that a moving crank passes through."""
+    if not (_modes_at(machine, 0.0)[0].endless and (way := largest_travel(machine))):
+        return []
+    before, after = (_modes_at(machine, side * BESIDE / way)[1] for side in (-1, 1))
+    return [
+        {name: value + math.remainder(last[name] - value, math.tau) / 2 for name, value in first.items()}
+        for first, last in product(before, after)
+        if _distance(machine.mechanism, first, last) < 100 * BESIDE
+    ]
+
+
 def _modes_at_start(machine: Machine, source: str) -> tuple[list[Coordinates], bool]:
     """At least one mode, and whether joints coincide."""
     mechanism, motion = jax.tree.map(float, (machine.mechanism, machine.motion))
-    with jax.enable_x64(True):
-        found: Modes = jax.device_get(_solve(mechanism, motion.start, motion.start6))
+    found, modes = _modes_at(machine, 0.0)
     if found.endless:
         raise InfeasibleError(f"{source}: {describe_endless(machine, bool(found.coincident))}")
     if not found.valid.any():
         raise InfeasibleError(
             f"{source}: {describe_no_assembly(machine, crank_ranges(mechanism, motion.start6))}"
         )
-    names = [carrier.coordinate for carrier in mechanism.structure.followers]
-    modes = [
-        {name: float(found.coordinates[name][slot]) for name in names} for slot in np.flatnonzero(found.valid)
-    ]
     return modes, bool(found.coincident)
 
 

@@ -9,11 +9,12 @@ from kernels import Linkage, LoadTable, Machine
 from kernels.linkage.linkage import GROUND
 from kernels.linkage.topology import Coordinate, Link, Topology
 
-DRIVE = "motor"
+DRIVES = {5: "motor", 6: "motor6"}
+"""By crank."""
 
 
 def as_linkage(machine: Machine) -> Machine:
-    """Link N becomes `linkN`, and its drive `motor`. Give it assembled, with one crank and no nut."""
+    """Link N becomes `linkN`, and the drives `DRIVES`. Give it assembled, and with no nut."""
     given = machine.mechanism.linkage()
 
     def named(link: Link) -> str:
@@ -22,15 +23,15 @@ def as_linkage(machine: Machine) -> Machine:
     def by_link(values: dict[Link, Any]) -> dict[Link, Any]:
         return {named(link): value for link, value in values.items()}
 
-    old, crank = given.topology, given.topology.drives[0]
+    old = given.topology
     topology = Topology(
         tuple(by_link(old.joints_of).items()),
-        (Coordinate(DRIVE, named(crank.link), GROUND),),
+        tuple(Coordinate(DRIVES[crank.name], named(crank.link), GROUND) for crank in old.drives),
         tuple(replace(slider, link=named(slider.link), on=GROUND) for slider in old.sliders),
     )
     names = {old.turn_name(link): topology.turn_name(named(link)) for link in old.joints_of}
     names |= {old.slide_name(slider): topology.slide_name(slider) for slider in old.sliders}
-    names[old.drive_name(crank)] = topology.drive_name(topology.drives[0])
+    names |= zip(map(old.drive_name, old.drives), map(topology.drive_name, topology.drives), strict=True)
 
     def moved(loads: tuple[Any, ...]) -> tuple[Any, ...]:
         loads = tuple(replace(load, link=named(load.link)) for load in loads)
@@ -39,7 +40,6 @@ def as_linkage(machine: Machine) -> Machine:
     return replace(
         machine,
         mechanism=Linkage(topology, by_link(given.joints), given.guides),
-        motion=replace(machine.motion, travels={DRIVE: 1.0}),
         assembly={names[name]: value for name, value in machine.assembly.items()},
         loads=moved(machine.loads),
         masses=by_link(machine.masses),

@@ -14,17 +14,16 @@ import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
-from explore.analysis.modes import assemble
+from explore.analysis.simulation_start import start_of
 from explore.analysis.stroke_columns import columns, drives_of, reaction_columns
-from explore.analysis.stroke_solver import lowest_values, movement_at
 from explore.errors import InfeasibleError
 from explore.formats.mechanism import MechanismFile, read_mechanism
-from explore.formats.simulation import read_simulation
+from explore.formats.simulation import Simulation, read_simulation
 from explore.units import format_quantity, split_column
-from kernels import LoadTable, Machine
+from kernels import Machine
 from kernels.dynamics import Outcome, simulate_motion
 from kernels.dynamics.drives import Effort
-from kernels.forces.machine_forces import counted_from_lowest
+from kernels.numerics.screws import Rates
 
 _FAILURES = {
     Outcome.CANNOT_ASSEMBLE: "the loops do not close. Start further from the dead point.",
@@ -34,11 +33,14 @@ _FAILURES = {
         "where its branches cross. Give every link its mass and inertia, or change the geometry."
     ),
     Outcome.SELF_LOCKING: "friction makes the mechanism self-locking. Lower the friction or the pin radius.",
-    Outcome.STEP_LIMIT: (
-        "the integrator has used all its steps, as it soon does while friction or a one-way load holds "
-        "the mechanism still. Shorten simulation.duration, or raise simulation.max_steps."
+    Outcome.VELOCITY_JUMP: (
+        "the velocity would jump: two branches miss each other by under 0.001 % of a length, so rigid "
+        "links cannot go straight on. If they are meant to cross, as a parallelogram's do, give the lengths "
+        "exactly."
     ),
 }
+NOTABLE_SWERVE = 5.0
+"""In degrees."""
 
 
 def simulate(source: str | Path) -> pd.DataFrame:
@@ -52,43 +54,26 @@ def simulate(source: str | Path) -> pd.DataFrame:
 def simulate_file(file: MechanismFile) -> pd.DataFrame:
     simulation = read_simulation(file)
     with jax.enable_x64(True):
-        machine = _with_absolute_tables(assemble(file.machine, file.source), file.source)
-        machine = _moved_to(machine, simulation.angles, file.source)
-        given = machine, simulation.drives, simulation.times, simulation.speeds
+        machine, speeds, velocities = start_of(file.machine, simulation, file.source)
+        given = machine, simulation.drives, simulation.times, speeds, velocities
         found, status, end = jax.device_get(_columns(*given, simulation.tolerance, simulation.max_steps))
     table = pd.DataFrame({"time_s": simulation.times, **found})
     if status != Outcome.OK:
-        raise InfeasibleError(
-            f"{file.source}: at {end:.6g} s{_last_row(machine, table)}, {_FAILURES[Outcome(status)]}"
-        )
+        cause = _FAILURES.get(Outcome(status)) or _out_of_steps(machine, simulation)
+        raise InfeasibleError(f"{file.source}: at {end:.6g} s{_last_row(machine, table)}, {cause}")
     return table
 
 
-def _with_absolute_tables(machine: Machine, source: str) -> Machine:
-    """A table that counts from the lowest slide takes it from the file's motion."""
-    if not counted_from_lowest(machine):
-        return machine
-    progress = np.linspace(0, 1, 3601)
-    lowest = lowest_values(machine, movement_at(machine, progress, source), progress)
-    loads = [
-        replace(load, position=load.position + lowest[load.over], from_lowest=False)
-        if isinstance(load, LoadTable) and load.from_lowest
-        else load
-        for load in machine.loads
-    ]
-    return replace(machine, loads=tuple(loads))
-
-
-def _moved_to(machine: Machine, angles: dict[Any, float], source: str) -> Machine:
-    """`[assembly]` picks the mode at `motion.start`, so another start is reached along that branch."""
-    motion = machine.motion
-    if angles == motion.angles_at(machine.mechanism.structure, 0.0):
-        return machine
-    phi5, phi6, *_ = *angles.values(), 0.0
-    way = replace(machine, motion=replace(motion, stop=phi5, stop6=phi6, speed=0.0, acceleration=0.0))
-    moved = movement_at(way, np.array([0.0, 1.0]), f"{source}: on the way to simulation.phi5")
-    assembly = {name: float(moved.coordinate(name)[-1]) for name in machine.assembly}
-    return replace(machine, motion=replace(motion, start=phi5, start6=phi6), assembly=assembly)
+def _out_of_steps(machine: Machine, simulation: Simulation) -> str:
+    """The message for `STEP_LIMIT`, with just the causes that this file has."""
+    holding = ["friction"] * bool(machine.friction and machine.friction.coefficient)
+    holding += ["a one-way load"] * any(getattr(load, "when", "always") != "always" for load in machine.loads)
+    return (
+        f"the integrator has used all its {simulation.max_steps:,} steps"
+        + f", as it soon does while {' or '.join(holding)} holds the mechanism still" * bool(holding)
+        + ". Shorten simulation.duration, or raise simulation.max_steps"
+        + f" or simulation.tolerance, which is {simulation.tolerance:g}."
+    )
 
 
 @partial(jax.jit, static_argnames=("tolerance", "max_steps"))
@@ -97,10 +82,13 @@ def _columns(
     drives: dict[Any, Effort],
     times: jax.Array,
     speeds: dict[Any, float],
+    velocities: Rates | None,
     tolerance: float,
     max_steps: int,
 ) -> tuple[dict[str, jax.Array], jax.Array, jax.Array]:
-    path = simulate_motion(machine, drives, times, speeds, tolerance=tolerance, max_steps=max_steps)
+    path = simulate_motion(
+        machine, drives, times, speeds, tolerance=tolerance, max_steps=max_steps, velocities=velocities
+    )
     topology = machine.mechanism.structure.topology
     # The drives' own efforts, unlike those that the reactions give, are known at a dead point too.
     torques = dict(path.efforts)
@@ -115,6 +103,7 @@ def _columns(
         "drive_work_J": path.work,
         "kinetic_energy_J": path.kinetic_energy,
         "closure_error": path.closure_error,
+        "swerve_deg": jnp.degrees(path.swerve),
     }
     return found, path.status, path.end
 
@@ -163,5 +152,10 @@ def summary(machine: Machine, table: pd.DataFrame) -> str:
     lines["Drive work"] = format_quantity(table["drive_work_J"].iloc[-1], "J")
     lines["Kinetic energy"] = f"{format_quantity(table['kinetic_energy_J'].iloc[-1], 'J')} at the end"
     lines["Closure error"] = f"{table['closure_error'].max():.1e} of a bar's length"
+    if (swerved := table["swerve_deg"] > NOTABLE_SWERVE).any():
+        lines["Swerve"] = (
+            f"by {time[swerved].iloc[0]:.4g} s the velocity has turned sharply, where two branches "
+            "nearly cross. If they are meant to cross, give the lengths exactly"
+        )
     width = max(15, *map(len, lines))
     return "\n".join(f"{label:<{width}} {text}" for label, text in lines.items())

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 
 from explore.analysis.branch import Walk
+from explore.analysis.dead_ends import take_limits
 from explore.analysis.modes import assemble
 from explore.analysis.stroke_columns import columns, drive_columns, drives_of, reaction_columns
 from explore.analysis.stroke_grid import largest_travel, table_progress
@@ -56,6 +57,8 @@ def analyze(source: str | Path | Machine, *, step: float | None = None, accuracy
                 f"{accuracy:g}, since the links differ so much in size. Ask for less accuracy."
             )
         parts = {case: _frame(machine, branch, solution, case) for case in solution.states}
+        singular = solution.change_points
+        singular += tuple(take_limits(machine, branch, solution, parts, end) for end in branch.dead_ends)
         efficiency = None
         if machine.friction:
             ideal = solve(replace(machine, friction=None, variable_loads=()), branch, wanted, name)[0]
@@ -67,7 +70,7 @@ def analyze(source: str | Path | Machine, *, step: float | None = None, accuracy
     if loaded:
         worst = [each.iloc[_peak_rows(machine, each)].drop_duplicates() for each in loaded]
         table = pd.concat([table.assign(case=table.get("case", "step")), *worst], ignore_index=True)
-    for point in solution.change_points:
+    for point in singular:
         reaction = math.inf if set(point.unbounded) - set(machine.exclude_from_peak) else reaction
         drive = math.inf if point.drives and point.unbounded else drive
     progress = fine_table.pop("progress").to_numpy()
@@ -83,7 +86,7 @@ def analyze(source: str | Path | Machine, *, step: float | None = None, accuracy
         progress=progress,
         states=solution.states,
         case_progress=solution.progress,
-        change_points=solution.change_points,
+        change_points=singular,
         case_table=pd.concat(loaded, ignore_index=True) if loaded else None,
     )
 

@@ -50,7 +50,8 @@ class Analysis:
     case_progress: dict[str, Progress] = field(default_factory=dict, repr=False)
     """Of the poses of each of `states`."""
     change_points: tuple[Indeterminacy, ...] = ()
-    """Each one's `progress`, the `joints` whose forces are NaN there, and the `unbounded` ones among them."""
+    """Each one's `progress`, the `joints` whose forces are NaN there, and the `unbounded` ones among them.
+    A dead point on which the motion starts or stops is listed too, with that as its `pose`."""
     case_table: pd.DataFrame | None = field(default=None, repr=False)
     """With load cases: every pose of each, with its `case` and `progress`. `table` has just their peaks."""
 
@@ -110,10 +111,10 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
             yield f"peak {name} moment", _peak(machine, poses, column)
     for drive, named in zip(topology.drives, drives_of(machine), strict=True):
         label = _PRESET_DRIVES[named.label] if topology.numbered else f"drive {named.label}"
-        endless = any(drive.name in point.drives and point.unbounded for point in analysis.change_points)
+        endless = [it.pose for it in analysis.change_points if drive.name in it.drives and it.unbounded]
         yield (
             f"peak {label}",
-            "no bound, at a change point" if endless else _peak(machine, poses, named.effort),
+            f"no bound, at a {endless[0]}" if endless else _peak(machine, poses, named.effort),
         )
     if machine.motion.speed or machine.motion.acceleration:
         yield "peak drive power", _peak(machine, poses, "drive_power_W")
@@ -122,7 +123,8 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
         yield "efficiency", f"{100 * analysis.efficiency:.1f} %" if known else "none, since no work is done"
     row = int(table["transmission"].argmin())
     worst = f"{table['transmission'].iloc[row]:.3g} {_where(machine, poses, row)} (0 is a dead point)"
-    yield "worst transmission", "0, at a change point" if analysis.change_points else worst
+    singular = [it.pose for it in analysis.change_points if not machine.cylinder or it.pose != "dead point"]
+    yield "worst transmission", f"0, at a {singular[0]}" if singular else worst
     yield "closure error", f"{analysis.closure_error:.1e} of a bar's length"
 
 
@@ -132,9 +134,8 @@ def _reactions(analysis: Analysis, poses: pd.DataFrame) -> Iterator[tuple[str, s
     peaks = {joint: poses[column].max() for joint, column in columns.items()}
     peaks |= {joint: math.inf for point in analysis.change_points for joint in point.unbounded}
     worst = max((joint for joint in peaks if joint not in excluded), key=peaks.__getitem__)
-    size = (
-        "no bound, at a change point" if math.isinf(peaks[worst]) else _peak(machine, poses, columns[worst])
-    )
+    endless = [it.pose for it in analysis.change_points if worst in it.unbounded]
+    size = f"no bound, at a {endless[0]}" if endless else _peak(machine, poses, columns[worst])
     yield (
         "peak reaction",
         f"{size}, in {worst}{f' (without {listed})' if (listed := ', '.join(excluded)) else ''}",
@@ -148,12 +149,20 @@ def _reactions(analysis: Analysis, poses: pd.DataFrame) -> Iterator[tuple[str, s
 def _notes(analysis: Analysis) -> Iterator[str]:
     machine, points, least = analysis.machine, analysis.change_points, analysis.fine_table["transmission"]
     for point in points[:MOST_NOTES]:
+        if point.pose == "dead point":
+            yield (
+                f"The motion {'stops' if point.progress else 'starts'} on a dead point, where the drive has "
+                "no lever. That row has each value's limit, and leaves empty those that grow without bound."
+            )
+            continue
         unknown = [*point.joints, *(f"the drive {name}" for name in point.drives)]
         yield (
             f"Change point at {describe_pose(machine, point.progress, 2)}: two branches cross, and the "
             f"motion keeps to the smooth one. The forces in {', '.join(unknown)} are not determined there, "
             "and a row there leaves them empty."
             + (" Under these loads they grow without bound on the way." if point.unbounded else "")
+            + " It starts there, on the branch nearer to [assembly], or else on the more even one."
+            * (abs(point.progress) < 1e-6)
         )
     if len(points) > MOST_NOTES:
         yield f"There are {len(points) - MOST_NOTES} more change points."

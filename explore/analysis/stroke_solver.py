@@ -12,9 +12,10 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from explore.analysis.branch import ChangePoint, Walk, walk
+from explore.analysis.branch import Walk, walk
 from explore.analysis.modes import crank_range
 from explore.analysis.naming import describe_group, describe_pose
+from explore.analysis.singular_poses import ChangePoint
 from explore.analysis.stroke_grid import Progress, fine_progress, largest_travel
 from explore.errors import InfeasibleError, InputError
 from kernels import KINDS, Kinematics, LoadTable, Machine, Scalar, State, Vec
@@ -32,7 +33,7 @@ BESIDE = 1e-4
 
 
 class Indeterminacy(NamedTuple):
-    """What statics cannot tell at a change point."""
+    """What statics cannot tell at a change point, or at a dead point on which the motion starts or stops."""
 
     progress: float
     joints: tuple[str, ...]
@@ -41,6 +42,8 @@ class Indeterminacy(NamedTuple):
     """Those whose reactions, under the machine's loads, grow without bound on the way there."""
     drives: tuple[Any, ...]
     """The drives whose efforts are not determined."""
+    pose: str = "change point"
+    """Or `dead point`."""
 
 
 class Solution(NamedTuple):
@@ -79,8 +82,8 @@ def safe_walk(machine: Machine, source: str) -> Walk:
         if part.lock is not None:
             raise InfeasibleError(f"{source}: {_dead_point(machine, part, part.lock, where)}")
         whole = whole.joined(part)
-    _check_cylinder(machine, -play, max(play, 1.0), source)
-    return whole
+    dead_ends = _cylinder_dead_ends(machine, -play, max(play, 1.0), source)
+    return replace(whole, dead_ends=tuple(sorted({*whole.dead_ends, *dead_ends})))
 
 
 def movement_at(machine: Machine, rows: Progress, source: str) -> Kinematics:
@@ -122,7 +125,7 @@ def load_cases(machine: Machine) -> dict[str, Machine]:
 @np.errstate(all="ignore")
 def solve(machine: Machine, branch: Walk, rows: Progress, source: str) -> tuple[Solution, np.ndarray]:
     """The stroke at fine steps, and the index of each of `rows` among them."""
-    steps, index = fine_progress(machine, rows, branch.crowded)
+    steps, index = fine_progress(machine, rows, branch.inside(branch.crowded))
     progress, movements = {"step": steps}, {"step": branch.movement(steps)}
     lowest = lowest_values(machine, movements["step"], steps)
     if any(isinstance(load, LoadTable) for load in machine.loads):
@@ -141,7 +144,7 @@ def solve(machine: Machine, branch: Walk, rows: Progress, source: str) -> tuple[
     states, unknown = {}, {}
     for case, at in progress.items():
         moving, loaded = float(case != "hold"), cases.get(case, machine)
-        state, locked = _forces(loaded, movements.get(case) or branch.movement(at, moving), moving, lowest)
+        state, locked = forces_of(loaded, movements.get(case) or branch.movement(at, moving), moving, lowest)
         for point in points:
             share = (at - point.progress) / beside
             state, found = _at_change_point(loaded, branch, point, state, share, moving, lowest)
@@ -156,7 +159,8 @@ def solve(machine: Machine, branch: Walk, rows: Progress, source: str) -> tuple[
     return Solution(progress, states, tuple(unknown.values())), index
 
 
-def _forces(machine: Machine, movement: Kinematics, moving: float, lowest: Lowest) -> tuple[State, Any]:
+def forces_of(machine: Machine, movement: Kinematics, moving: float, lowest: Lowest) -> tuple[State, Any]:
+    """`solve_forces` in NumPy: the state, and where friction locks it."""
     state, locked = solve_forces(machine, movement, moving, lowest)
     held, drive, locked = jax.device_get((state.held, state.drive, locked))
     return replace(state, held=held, drive=drive), locked
@@ -179,7 +183,7 @@ def _at_change_point(
     beside = point.progress + BESIDE / largest_travel(machine) * np.array([-1.0, 1.0, -10.0, 10.0])
     movement = branch.movement(beside, moving)
     real, size = (
-        _forces(replace(machine, friction=None), movement, moving, lowest)[0],
+        forces_of(replace(machine, friction=None), movement, moving, lowest)[0],
         branch.loops.layout.size,
     )
     draws = np.random.default_rng(0).normal(size=(len(movement.placed.frames), 3)).tolist()
@@ -228,7 +232,7 @@ def _self_locking(
     machine: Machine, branch: Walk, progress: Progress, first: int, lowest: Lowest, source: str
 ) -> InfeasibleError:
     close = np.linspace(progress[max(first - 1, 0)], progress[first], len(progress))
-    locked = np.append(_forces(machine, branch.movement(close), 1.0, lowest)[1][:-1], True)
+    locked = np.append(forces_of(machine, branch.movement(close), 1.0, lowest)[1][:-1], True)
     return InfeasibleError(
         f"{source}: friction makes the mechanism self-locking at "
         f"{describe_pose(machine, close[locked.argmax()], 2)}: no drive can move it there. "
@@ -260,10 +264,13 @@ def _dead_point(machine: Machine, branch: Walk, lock: float, where: str) -> str:
     return f"{cause} {cure}"
 
 
-def _check_cylinder(machine: Machine, first: float, last: float, source: str) -> None:
-    """A cylinder has no lever where its lug, its anchor and O are in line: every half turn."""
+def _cylinder_dead_ends(machine: Machine, first: float, last: float, source: str) -> list[float]:
+    """The ends of the motion at which its cylinder has no lever. Any other such pose is refused.
+
+    That is where its lug, its anchor and O are in line: every half turn.
+    """
     if machine.cylinder is None:
-        return
+        return []
     structure, (anchor, lug) = (
         machine.mechanism.structure,
         machine.cylinder.from_pivot(machine.mechanism.layout()),
@@ -272,10 +279,16 @@ def _check_cylinder(machine: Machine, first: float, last: float, source: str) ->
     start, stop = (machine.motion.angles_at(structure, end)[drive] for end in (first, last))
     sense, slack = math.copysign(1, stop - start), 1e-9
     ahead = (sense * (corner(lug, anchor) - start) + slack) % math.pi - slack
-    if ahead <= abs(stop - start) + slack:
-        progress = first + (last - first) * ahead / (abs(stop - start) or 1)
+    ends, way = [], abs(stop - start)
+    if ahead <= slack < way and first == 0:
+        ends, ahead = [0.0], math.pi
+    if abs(ahead - way) <= slack < way and last == 1:
+        return [*ends, 1.0]
+    if ahead <= way + slack:
+        progress = first + (last - first) * ahead / (way or 1)
         raise InfeasibleError(
             f"{source}: the cylinder is at its own dead point at {describe_pose(machine, progress, 2)}, "
             f"where its line passes through {structure.cranks[0].pivot}. "
             "Move cylinder.anchor or cylinder.lug, or shorten the motion."
         )
+    return ends

@@ -9,13 +9,18 @@ from typing import Any
 import jax
 import numpy as np
 
+from explore.analysis.loops import Loops
 from explore.analysis.modes import assemble
+from explore.analysis.singular_poses import LEAN, departure
 from explore.analysis.stroke_columns import leading_drive
 from explore.analysis.stroke_grid import table_progress
 from explore.analysis.stroke_solver import in_float64, movement_at
-from explore.formats.mechanism_text import file_text
-from explore.units import split_column
+from explore.formats.linkage import first_move_keys
+from explore.formats.linkage_text import key_of
+from explore.formats.mechanism_text import Further, file_text
+from explore.units import in_unit, split_column
 from kernels import Kinematics, Load, LoadFunction, LoadTable, Machine, Vec
+from kernels.numerics.planar import wrap
 
 
 def mechanism_text(
@@ -36,7 +41,28 @@ def mechanism_text(
                 _tabulated(it, states, over) if isinstance(it, LoadFunction) else it for it in machine.loads
             ]
         machine = replace(machine, loads=tuple(loads))
-    return file_text(machine, step, comment, None if sizing is None else dict(sizing))
+    return assembled_text(machine, step, comment, None if sizing is None else dict(sizing))
+
+
+def assembled_text(
+    machine: Machine, step: float, comment: str, sizing: dict[str, Any] | None, more: Further | None = None
+) -> str:
+    """`file_text`, with a linkage drawn exactly on a singular start, and its way on in `[assembly]`."""
+    topology, more = machine.mechanism.structure.topology, dict(more or {})
+    if not topology.numbered and (leaving := departure(loops := Loops(machine))):
+        exact = replace(machine, assembly=loops.named(leaving.pose))
+        unled = departure(Loops(exact))
+        if not (unled and np.allclose(unled.change, leaving.change, rtol=0, atol=LEAN / 10)):
+            before, after = (
+                loops.placed(np.zeros(1), it) for it in (leaving.pose, leaving.leaning(loops.way))
+            )
+            more["[assembly]"] = {
+                key_of(key): in_unit(wrap(after.coordinate(name) - before.coordinate(name)).item(), unit)
+                for key, (name, unit) in first_move_keys(topology).items()
+                if name in machine.assembly
+            }
+        machine = exact
+    return file_text(machine, step, comment, sizing, more)
 
 
 def _tabulated(function: LoadFunction, states: Kinematics, over: str) -> Load | LoadTable:

@@ -22,9 +22,13 @@ def export(
         ),
     ] = None,
     settings: SizingOption = None,
+    kind: Annotated[
+        str | None,
+        typer.Option("--as", metavar="linkage", help="For a .toml: convert a named kind to a linkage file."),
+    ] = None,
 ) -> None:
     """Write a design as a mechanism file, a drawing, solids or an animation, or a run's front as CSV."""
     from explore.export.design import export_design
 
-    notes = export_design(source, out, design, hole=hole, settings=settings or ())
+    notes = export_design(source, out, design, hole=hole, settings=settings or (), kind=kind)
     typer.echo("\n".join([f"Wrote {out}", *notes]))

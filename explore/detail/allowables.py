@@ -57,6 +57,11 @@ class Allowables:
         """Allowed in a link (Pa)."""
         return self.yield_strength / self.yield_safety
 
+    def changed(self) -> dict[str, Any]:
+        """The `[sizing]` table that gives these: what differs from the defaults, in SI."""
+        values = {it.name: getattr(self, it.name) for it in fields(self)}
+        return {name: value for name, value in values.items() if value != getattr(Allowables, name)}
+
     def rounded_up(self, size: Scalar) -> Scalar:
         """A whole number of steps, and at least one (m). A JAX array grows by a step, and so stays smooth."""
         if isinstance(size, jax.Array):

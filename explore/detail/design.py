@@ -45,15 +45,15 @@ def size_design(source: str | Path | MechanismFile | Machine | Analysis, **allow
     analysis = source if isinstance(source, Analysis) else _analysis(machine, name)
     for point in (point for point in analysis.change_points if point.unbounded):
         raise InfeasibleError(
-            f"{name}: the forces in {', '.join(point.unbounded)} grow without bound towards the change "
-            f"point at {describe_pose(analysis.machine, point.progress, 2)}, so no size is enough. "
+            f"{name}: the forces in {', '.join(point.unbounded)} grow without bound towards the "
+            f"{point.pose} at {describe_pose(analysis.machine, point.progress, 2)}, so no size is enough. "
             "Stop the motion short of it."
         )
     cylinders = size_cylinders(analysis, allowed)
     pins, members = size_pins(analysis, allowed), size_members(analysis, allowed)
     parts = parts_of(analysis.machine, allowed, pins, members, cylinders)
     found = cautions(analysis.machine, parts, allowed, members, cylinders)
-    found += [STRAIN] * bool(analysis.change_points)
+    found += [STRAIN] * any(point.pose == "change point" for point in analysis.change_points)
     stack, fault = _stacked(find_conflicts(analysis.machine, parts, allowed, analysis.states["step"].placed))
     return Sizing(
         analysis,

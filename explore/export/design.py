@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
 
-from explore.analysis.renaming import as_linkage
 from explore.analysis.stroke_solver import in_float64
 from explore.analysis.writing import mechanism_text
 from explore.detail.allowables import with_settings
@@ -16,6 +15,7 @@ from explore.detail.points import pin_points
 from explore.detail.sizing import Sizing
 from explore.errors import InfeasibleError, InputError
 from explore.export.cad_extra import import_writer
+from explore.export.conversion import linkage_text
 from explore.export.dxf import write_dxf
 from explore.export.pictures import scheme_figure, write_gif
 from explore.export.plates import plates
@@ -27,10 +27,11 @@ from explore.formats import Section, parse_quantity
 from explore.formats.atomic import replacing
 from explore.formats.mechanism import JOB_KEYS, OTHER_TABLES, MechanismFile, usual_step
 from explore.formats.table_output import write_table
+from explore.formats.wording import fold
 from explore.runs.run import Run
 from explore.runs.source import design_of, open_source, refuse_design, refuse_overwriting
 from explore.units import format_quantity
-from kernels import Machine
+from kernels import Linkage, Machine
 from kernels.linkage.kinds import is_enumerated
 
 FORMATS = (".toml", ".dxf", *STEP_FORMATS, *FIGURE_FORMATS, ".gif", ".csv")
@@ -43,12 +44,14 @@ def export_design(
     *,
     hole: float | str | None = None,
     settings: Sequence[str] = (),
+    kind: str | None = None,
 ) -> list[str]:
     """Write a design of a run (or its folder), a machine or a mechanism file. Returns notes for its reader.
 
     The suffix of `path` picks the format. Parts are sized with `settings` such as `"pin_shear=80 MPa"`,
     unless `hole` gives one diameter for all a DXF's holes (m, or with a unit). A picture shows the sized
     outlines if the file or `settings` make a `[sizing]` table. A CSV with no `design` is the whole front.
+    With `kind="linkage"`, a `.toml` is a linkage file whatever the design's own kind.
     """
     path, suffix = Path(path), Path(path).suffix.lower()
     if suffix not in FORMATS:
@@ -57,6 +60,8 @@ def export_design(
         raise InputError(f"{path}: --hole is there to size the holes of a .dxf. Leave it out.")
     if suffix in (".toml", ".csv") and settings:
         raise InputError(f"{path}: --set sizes the parts of a drawing or a .step. Leave it out.")
+    if kind is not None and (fold(kind), suffix) != (Linkage.kind, ".toml"):
+        raise InputError(f"{path}: --as {kind}: only a .toml can be converted, and only with --as linkage.")
     if hole is not None and settings:
         raise InputError(f"{path}: --hole takes the place of sizing. Give either --hole or --set.")
     opened = _opened(source, design)
@@ -65,9 +70,8 @@ def export_design(
         return _write_front(opened, design, path)
     file = design_of(opened, design)
     if suffix == ".toml":
-        return _write_mechanism(
-            file, opened.mechanism_text(str(design)) if isinstance(opened, Run) else "", path
-        )
+        stored = opened.mechanism_text(str(design)) if isinstance(opened, Run) else ""
+        return _write_mechanism(file, stored, path, kind is not None)
     envelope = _envelope(opened, str(design)) if isinstance(opened, Run) else None
     file = with_settings(file, settings)
     if suffix == ".dxf":
@@ -102,26 +106,28 @@ def _write_front(run: Run | MechanismFile, design: int | str | None, path: Path)
     return []
 
 
-def _write_mechanism(file: MechanismFile, stored: str, path: Path) -> list[str]:
+def _write_mechanism(file: MechanismFile, stored: str, path: Path, convert: bool) -> list[str]:
     """A run's text as it is, but an enumerated kind's as a linkage file, which shows its topology.
 
     Any other design is written afresh, in SI and with its load tables inline.
     """
-    text = stored or mechanism_text(file.machine, file.step)
-    if stored and is_enumerated(kind := file.machine.mechanism.kind) and not file.machine.motion.acceleration:
-        comment, sizing = (
-            f"{stored.splitlines()[0].removeprefix('# ')}: {kind}",
-            file.document.raw("sizing", None),
-        )
-        text = mechanism_text(as_linkage(file.machine), file.step, comment, sizing=sizing)
+    machine, kind = file.machine, file.machine.mechanism.kind
+    convert |= bool(stored) and is_enumerated(kind) and not machine.motion.acceleration
+    if convert and machine.mechanism.structure.topology.numbered:
+        origin = stored.splitlines()[0].removeprefix("# ") if stored else Path(file.source).name
+        text, kept = linkage_text(file, f"{origin}: {kind}")
+    else:
+        text, kept = stored or mechanism_text(machine, file.step), []
     with replacing(path) as temporary:
         temporary.write_text(text, encoding="utf-8")
-    dropped = [key for key in (*OTHER_TABLES, *JOB_KEYS) if key in file.document and not stored]
+    dropped = [
+        key for key in (*OTHER_TABLES, *JOB_KEYS) if key in file.document and not stored and key not in kept
+    ]
     drives = file.document.section("drive")
     notes = [
         f"drive.{name}.{key} is left out with [simulation]."
         for name in drives.spellings()
-        for key in ("effort", "table", "motor", "speed")
+        for key in ("effort", "table", "columns", "motor", "speed")
         if key in drives.section(name)
     ]
     return notes + [

@@ -20,10 +20,10 @@ from explore.units import format_quantity
 from kernels import Drive, Linkage, Motion, Slider, Spring, Vec
 from kernels.linkage.layout import Frame
 from kernels.linkage.linkage import GROUND, topology_of
-from kernels.linkage.mobility import check_drawing
+from kernels.linkage.mobility import check_drawing, listed
 from kernels.linkage.topology import MOST_LINKS, LinkageError, Topology
 
-KEYS = ("joints", "links", "lengths", "slider", "drive", "spring")
+KEYS = ("joints", "links", "lengths", "assembly", "slider", "drive", "spring")
 DEFAULT_ROWS = 101
 SAME_PLACE = 1e-9
 """As a share of the drawing's size."""
@@ -266,15 +266,37 @@ def _read_lengths(table: Section, sketch: Sketch) -> dict[tuple[str, str], float
 
 
 def _check_mobility(document: Section, sketch: Sketch) -> None:
+    topology = sketch.topology
     places = sketch.joints | {name: sketch.point_of(name) for name in sketch.sliders}
     lines = {
         name: np.array([math.cos(it.direction), math.sin(it.direction)])
         for name, it in sketch.sliders.items()
     }
     try:
-        check_drawing(sketch.topology, {name: np.array([at.x, at.y]) for name, at in places.items()}, lines)
+        loose = check_drawing(topology, {name: np.array([at.x, at.y]) for name, at in places.items()}, lines)
     except LinkageError as error:
         raise document.error(_TABLES.get(error.part, error.part), str(error)) from None
+    if loose and not document.section("assembly").keys():
+        pins = [pin for pin in topology.pins if set(topology.members[pin]) & set(loose)]
+        raise document.error(
+            "joints",
+            f"the linkage is drawn at a dead point: with the drives held, {listed(loose)} can still start to "
+            f"move either way (see {listed(pins) or 'their sliders'}). Draw it a little way along its "
+            f'stroke, or say which way: under [assembly], "{loose[0]} = 10" turns that counter-clockwise.',
+        )
+
+
+def first_move_keys(topology: Topology) -> dict[str, tuple[str, str]]:
+    """By key of a linkage's `[assembly]`, its coordinate and its unit."""
+    turns = {link: (topology.turn_name(link), "deg") for link, _ in topology.links[1:]}
+    return {it.name: (topology.slide_name(it), "m") for it in topology.sliders} | turns
+
+
+def read_first_moves(table: Section, topology: Topology) -> dict[str, float]:
+    """From `[assembly]`: by coordinate, a link's turn or a slider's travel a little after the start."""
+    names = first_move_keys(topology)
+    table.allow(*names)
+    return {name: table.quantity(key, unit) for key, (name, unit) in names.items() if key in table}
 
 
 def read_linkage_motion(document: Section, linkage: Linkage) -> tuple[Motion, float]:

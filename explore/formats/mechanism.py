@@ -1,15 +1,19 @@
 """From a mechanism file to a `Machine`. Every check is made here, before anything is compiled."""
 
 import math
+from contextlib import suppress
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from explore.formats import MAX_POSES, REQUIRED, Section, read_document
+from explore.errors import InputError
+from explore.formats import MAX_POSES, REQUIRED, Section, parse_quantity, read_document
 from explore.formats import linkage as linkage_file
 from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism_loads import (
+    OR_LINKAGE,
     Bodies,
+    or_a_linkage,
     preset_bodies,
     read_counterweights,
     read_hold,
@@ -17,7 +21,7 @@ from explore.formats.mechanism_loads import (
     read_masses,
     read_variable_loads,
 )
-from explore.formats.wording import fold
+from explore.formats.wording import fold, shown
 from kernels import KINDS, STANDARD_GRAVITY, Cylinder, Friction, Linkage, Machine, Mechanism, Motion
 from kernels.forces.friction import THREAD_FIELDS
 from kernels.linkage.kinds import is_enumerated, kind_named
@@ -66,7 +70,8 @@ def mechanism_from(document: Section) -> MechanismFile:
     is_linkage = fold(str(document.raw("kind", ""))) == Linkage.kind
     if "links" in document and not is_linkage:
         raise document.error("kind", 'must be "linkage" in a file that has [links]. Write kind = "linkage".')
-    document.allow(*_KEYS, *((*linkage_file.KEYS, *JOB_KEYS) if is_linkage else _PRESET_KEYS))
+    with or_a_linkage(not is_linkage):
+        document.allow(*_KEYS, *((*linkage_file.KEYS, *JOB_KEYS) if is_linkage else _PRESET_KEYS))
     kind = document.raw("kind", "")
     kind = kind if is_enumerated(kind) else document.choice("kind", [*KINDS, Linkage.kind])
     if is_linkage:
@@ -74,8 +79,10 @@ def mechanism_from(document: Section) -> MechanismFile:
         bodies = Bodies(drawing.linkage, drawing.point)
         motion, step = linkage_file.read_linkage_motion(document, drawing.linkage)
     else:
-        preset = kind_named(kind)
-        bodies = preset_bodies(preset(**_read_fields(document.section("geometry"), preset)))
+        preset, geometry = kind_named(kind), document.section("geometry")
+        needed = {it.name for it in fields(preset) if it.default is MISSING}
+        with or_a_linkage(not needed <= set(geometry.keys()) <= set(field_units(preset))):
+            bodies = preset_bodies(preset(**_read_fields(geometry, preset)))
         motion, step = _read_motion(document, bodies.mechanism)
     mechanism = bodies.mechanism
     cylinder = _read_cylinder(document.section("cylinder"), bodies) if "cylinder" in document else None
@@ -175,14 +182,21 @@ def _read_friction(table: Section, mechanism: Mechanism, cylinder: Cylinder | No
 def _read_motion(document: Section, mechanism: Mechanism) -> tuple[Motion, float]:
     two_cranks = len(mechanism.structure.cranks) > 1
     if "motion6" in document and not two_cranks:
-        raise document.error("motion6", f"a {mechanism.kind} has no crank 6. Remove the table.")
+        raise document.error("motion6", f"a {mechanism.kind} has no crank 6. Remove the table. {OR_LINKAGE}")
     if "simulation" in document and "motion" not in document and "motion6" not in document:
         table = document.section("simulation")
         phi5, phi6 = table.quantity("phi5", "deg"), table.quantity("phi6", "deg") if two_cranks else 0.0
         return Motion(phi5, phi5, start6=phi6, stop6=phi6), DEFAULT_STEP
 
     table = document.section("motion")
-    table.allow("start", "stop", "step", "speed", "acceleration")
+    with or_a_linkage(True):
+        table.allow("start", "stop", "step", "speed", "acceleration")
+    for key in (key for key in ("start", "stop", "step", "speed") if _is_linear(table.raw(key, ""))):
+        raise table.error(
+            key,
+            f"{shown(table.raw(key))} is a slider's or a cylinder's, but a {mechanism.kind} is driven by its "
+            f"crank's angle, in a unit such as deg. {OR_LINKAGE}",
+        )
     start, stop = _read_range(table)
     step = table.quantity("step", "deg", DEFAULT_STEP, positive=True)
     if abs(stop - start) / step >= MAX_POSES:
@@ -210,6 +224,14 @@ def _read_motion(document: Section, mechanism: Mechanism) -> tuple[Motion, float
     return Motion(start, stop, speed, acceleration, start6, stop6), step
 
 
+def _is_linear(value: object) -> bool:
+    """Whether a value is written with a unit of length or of speed."""
+    for unit in ("m", "m_s"):
+        with suppress(InputError):
+            return parse_quantity(value, unit, "", bare=1.0) == parse_quantity(value, unit, "", bare=2.0) != 0
+    return False
+
+
 def _read_range(table: Section) -> tuple[float, float]:
     start, stop = table.quantity("start", "deg"), table.quantity("stop", "deg")
     for key, angle in (("start", start), ("stop", stop - start)):
@@ -219,13 +241,16 @@ def _read_range(table: Section) -> tuple[float, float]:
 
 
 def _read_assembly(table: Section, mechanism: Mechanism) -> dict[str, float]:
+    if not mechanism.structure.topology.numbered:
+        return {} if table.varied else linkage_file.read_first_moves(table, mechanism.structure.topology)
     units = coordinate_units(mechanism.structure)
     table.allow(*units)
     return {name: table.quantity(name, unit) for name, unit in units.items() if name in table}
 
 
 def _read_cylinder(table: Section, bodies: Bodies) -> Cylinder:
-    table.allow("anchor", "lug")
+    with or_a_linkage(bodies.numbered):
+        table.allow("anchor", "lug")
     layout, points = bodies.mechanism.layout(), {}
     topology, cranks = layout.topology, layout.structure.cranks
     first = topology.drives[0]

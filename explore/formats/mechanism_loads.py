@@ -1,9 +1,11 @@
 """The tables of a mechanism file that put something on a link: masses, loads and the holding case."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Any, NamedTuple
 
+from explore.errors import InputError
 from explore.formats import Section
 from explore.formats.wording import fold
 from explore.units import split_column
@@ -14,6 +16,19 @@ from kernels.numerics.arrays import where
 LOAD_COLUMNS = {"force_x": "N", "force_y": "N", "moment": "Nm"}
 MOST_LOAD_CASES = 32
 _TABLE_KEYS = ("table", "columns", "over", "when", "from_lowest")
+OR_LINKAGE = (
+    'If this kind is not your machine, write kind = "linkage", which takes any links, drives and springs: '
+    "`assur4 init linkage` prints one, and `assur4 export FILE --out NEW.toml --as linkage` converts a file."
+)
+
+
+@contextmanager
+def or_a_linkage(named_kind: bool) -> Iterator[None]:
+    """Have the errors of a named kind point to `linkage`, where the file may ask for what it lacks."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{error} {OR_LINKAGE}" if named_kind else str(error)) from None
 
 
 def read_vector(table: Section, key: str, unit: str, *, required: bool = False) -> Vec:
@@ -63,7 +78,8 @@ def read_counterweights(table: Section, bodies: Bodies) -> dict[Link, Mass]:
 
 def _by_link(table: Section, bodies: Bodies) -> list[tuple[Link, Section]]:
     links = {f"link{link}" if bodies.numbered else link: link for link in bodies.mechanism.links()}
-    table.allow(*links)
+    with or_a_linkage(bodies.numbered):
+        table.allow(*links)
     return [(link, table.section(key)) for key, link in links.items() if key in table]
 
 
@@ -136,7 +152,8 @@ def _read_link(table: Section, bodies: Bodies) -> Link:
     if link not in links:
         raise table.error(
             "link",
-            f"a {mechanism.kind} has no moving link {link}. Choose from: {', '.join(map(str, links))}.",
+            f"a {mechanism.kind} has no moving link {link}. Choose from: {', '.join(map(str, links))}. "
+            + OR_LINKAGE,
         )
     return link
 

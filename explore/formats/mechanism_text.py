@@ -17,8 +17,17 @@ from explore.units import in_unit
 from kernels import Load, LoadTable, Machine, Mass, Vec
 from kernels.linkage.topology import Link, Topology
 
+Further = dict[str, dict[str, Any]]
+"""Keys and tables that no `Machine` holds, by heading."""
 
-def file_text(machine: Machine, step: float, comment: str, sizing: dict[str, Any] | None = None) -> str:
+
+def file_text(
+    machine: Machine,
+    step: float,
+    comment: str,
+    sizing: dict[str, Any] | None = None,
+    more: Further | None = None,
+) -> str:
     """Of a machine of floats with no `LoadFunction`, and its `[sizing]`. A linkage must be assembled."""
     structure = machine.mechanism.structure
     redrawn = None if structure.topology.numbered else Redrawn(machine)
@@ -77,6 +86,8 @@ def file_text(machine: Machine, step: float, comment: str, sizing: dict[str, Any
         tables.append(("[hold]", {"play": in_unit(play, "deg" if first.is_angle else "m")}))
         tables += [("[[hold.load]]", load_table(load)) for load in machine.hold.loads]
     tables += [] if sizing is None else [("[sizing]", sizing)]
+    more = dict(more or {})
+    tables = [(heading, values | more.pop(heading, {})) for heading, values in tables] + list(more.items())
     printable = ("".join(c if c.isprintable() else " " for c in line) for line in comment.splitlines())
     text = "".join(f"# {line}".rstrip() + "\n" for line in printable)
     text += "\n".join(f"{heading}\n{_lines(values)}".lstrip() for heading, values in tables)
@@ -108,7 +119,7 @@ def _preset_tables(machine: Machine, step: float) -> Tables:
 def _lines(values: dict[str, Any]) -> str:
     """Lists are written here, because tomli_w would give each of their entries its own line."""
     return "".join(
-        tomli_w.dumps({key: value})
+        f"{key} = {tomli_w.dumps({'_': value}).removeprefix('_ = ')}"
         if isinstance(value, str | bool)
         else f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
         for key, value in values.items()

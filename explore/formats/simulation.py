@@ -44,10 +44,6 @@ def read_simulation(file: MechanismFile) -> Simulation:
         raise document.error("simulation", 'is missing. Add a [simulation] table with "duration = ...".')
     table = document.section("simulation")
     topology = machine.mechanism.structure.topology
-    if machine.cylinder and not topology.numbered:
-        raise document.error(
-            "cylinder", "cannot be simulated in a linkage. Give it as a drive between two joints."
-        )
     angles, speeds, drives = (_read_cranks if topology.numbered else _read_drives)(file)
     if not any(mass.mass or mass.inertia for mass in machine.masses.values()):
         example = "link5" if topology.numbered else topology.links[1][0]
@@ -90,6 +86,7 @@ def _read_drives(file: MechanismFile) -> Start:
     tables = {
         it: file.document.section("drive").section(it.name) for it in file.machine.mechanism.structure.drives
     }
+    pushed = next(iter(tables)) if file.machine.cylinder else None
     return (
         {it.name: 0.0 for it in tables},
         {
@@ -97,7 +94,7 @@ def _read_drives(file: MechanismFile) -> Start:
             for it, table in tables.items()
         },
         {
-            it.name: _read_drive(table, "effort", "table", "motor", turns=it.is_angle)
+            it.name: _read_drive(table, "effort", "table", "motor", turns=it.is_angle and it != pushed)
             for it, table in tables.items()
         },
     )

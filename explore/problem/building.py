@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, fields
-from typing import Any, NamedTuple
+from dataclasses import dataclass
+from typing import NamedTuple
 
 from explore.detail.allowables import DEFAULT, Allowables
 
@@ -23,11 +23,6 @@ class Building:
     """Whether friction takes each pin's own radius."""
     planes: int | None = MOST_PLANES
     """The most that `stack_clearance` may use."""
-
-    def sizing_table(self) -> dict[str, Any]:
-        """`[sizing]` for a design's mechanism file: what differs from the defaults, in SI."""
-        values = {it.name: getattr(self.allowed, it.name) for it in fields(Allowables)}
-        return {name: value for name, value in values.items() if value != getattr(DEFAULT, name)}
 
 
 class Fineness(NamedTuple):

@@ -76,7 +76,7 @@ class Subject:
         analysis = self.analysis(self.columns)
         for point in analysis.change_points:
             return InfeasibleError(
-                f"{self.file.source}: passes a change point at "
+                f"{self.file.source}: passes a {point.pose} at "
                 f"{describe_pose(analysis.machine, point.progress, 2)}. "
                 "With any other dimensions it would lock or swerve there. Stop the motion short of it."
             )

@@ -146,7 +146,7 @@ def file_of(problem: Problem, machine: Machine, step: float, comment: str) -> st
     """One of the problem's machines as a mechanism file, with the `[sizing]` that it was built to."""
     step = FUNCTION_STEP if any(isinstance(load, LoadFunction) for load in machine.loads) else step
     return mechanism_text(
-        machine, step, comment, sizing=problem.building.sizing_table() if problem.building else None
+        machine, step, comment, sizing=problem.building.allowed.changed() if problem.building else None
     )
 
 

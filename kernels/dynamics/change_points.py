@@ -22,6 +22,8 @@ WEIGHTS = (0.0, -1 / 6, 2 / 3, 2 / 3, -1 / 6)
 """Lagrange's, for the middle from the other four."""
 LOOK_AHEAD = 5
 """In piers' spacings."""
+NEAR_MISS = 1e-5
+"""As a share. Branches that miss each other by less were meant to cross, since no link is made so exactly."""
 UNDETERMINED = 0.03
 """Within this many spacings of a crossing, rounding leaves the forces no digits."""
 
@@ -45,11 +47,14 @@ def regular_instant(
         return values[1:].any() if values.dtype == bool else product(values[1:].T, weights[1:])
 
     # Branches that only come near each other leave a gap, and the motion must then swerve or turn back.
-    crosses = near & (abs(coordinates.openings(between(instants.position))).max() < precision**0.64)
+    gap = abs(coordinates.openings(between(instants.position))).max()
+    crosses = near & (gap < precision**0.64)
     moving = replace(instants, held=None)  # type: ignore[arg-type]
     found = jax.tree.map(lambda values: jnp.where(crosses, between(values), values[0]), moving)
     held = jax.tree.map(lambda values: values[0], instants.held)
-    return replace(found, held=held), crosses & (distance < UNDETERMINED)
+    return replace(found, held=held, jumps=near & ~crosses & (gap < NEAR_MISS)), crosses & (
+        distance < UNDETERMINED
+    )
 
 
 def _distance(coordinates: Coordinates, position: Vector, stride: Vector) -> Array:

@@ -19,11 +19,13 @@ from kernels.forces.machine_forces import applied_wrenches, balance_machine
 from kernels.forces.reactions import Balance
 from kernels.kinematics.equations import unit_effort
 from kernels.kinematics.state import Kinematics
-from kernels.numerics.planar import Scalar, pytree
+from kernels.numerics.planar import Scalar, pytree, root
 from kernels.numerics.screws import Wrenches, combined, power, scaled
 
 CREEP = 1e-3
 """In rad/s. Friction builds up over a slip of this size, so a machine that sticks creeps about this fast."""
+SHARP_BEND = 0.2
+"""A radius in rad of the links' turns. The path bends more sharply only where two branches nearly cross."""
 
 
 @pytree
@@ -42,6 +44,10 @@ class Instant:
     singular: Bool[Array, ""]
     """Some motion that the loops allow moves no mass."""
     locked: Bool[Array, ""]
+    swerving: Scalar
+    """How fast the loops turn the velocity aside, where they do so sharply (rad/s)."""
+    jumps: Bool[Array, ""]
+    """Two branches all but cross here, so the velocity is about to jump."""
 
 
 def coordinates_of(machine: Machine) -> Coordinates:
@@ -112,7 +118,18 @@ def solve_instant(
         kinetic_energy=product(product(mass, speed), speed) / 2,
         singular=singular,
         locked=jnp.asarray(locked),
+        swerving=_swerving(drift, speed, coasting),
+        jumps=jnp.asarray(False),
     )
+
+
+def _swerving(drift: Vector, speed: Vector, movement: Kinematics) -> Scalar:
+    """The rate at which the loops' acceleration `drift` turns the velocity, in bends under `SHARP_BEND`."""
+    spins = (rate.angular for link, rate in movement.velocities.items() if link in movement.placed.frames)
+    pace_squared = sum((spin * spin for spin in spins), product(speed, speed))
+    pace_squared = jnp.where(pace_squared > 0, pace_squared, 1)
+    curvature = root(product(drift, drift)) / pace_squared
+    return jax.lax.stop_gradient(jnp.where(curvature * SHARP_BEND > 1, curvature * root(pace_squared), 0))
 
 
 def _drive(

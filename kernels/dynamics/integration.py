@@ -27,8 +27,10 @@ from kernels.kinematics.rates import link_rates
 from kernels.kinematics.state import reading
 from kernels.linkage.structure import Turning
 from kernels.numerics.planar import Scalar, near, root
+from kernels.numerics.screws import Rates
 
 NEWTON_STEPS = 12
+FAULTS = (Outcome.VELOCITY_JUMP, Outcome.SINGULAR_MASS, Outcome.SELF_LOCKING)
 
 
 class Phase(NamedTuple):
@@ -39,8 +41,9 @@ class Phase(NamedTuple):
     turns: Turns
     """Only to count whole turns, which rows far apart would not show."""
     work: Scalar
-    faults: Float[Array, " 2"]
-    """Grow while the mass matrix is singular, and while friction locks: error control finds the moment."""
+    swerve: Scalar
+    faults: Float[Array, " fault"]
+    """Each grows while its one of `FAULTS` holds, so that error control finds the moment."""
 
 
 def simulate_motion(
@@ -51,19 +54,21 @@ def simulate_motion(
     *,
     tolerance: float | None = None,
     max_steps: int = 100_000,
+    velocities: Rates | None = None,
 ) -> Trajectory:
     """One design's motion at rising `times` (s). Safe under `jit`, `vmap` and `grad`.
 
     At `times[0]` the drives stand at the start of `machine.motion` and move at `speeds` (rad/s or m/s).
     `drives` and `speeds` go by drive, or by crank 5 and 6 in a named kind, and are zero where left out. At a
-    change point the motion keeps to the smooth branch.
+    change point the motion keeps to the smooth branch. To start on one, where the speeds leave the branch
+    open, give an exact `machine.assembly` and every link's `velocities`, which must not all be zero.
     `tolerance` bounds each step's error.
     """
     _check(machine, drives, speeds or {}, times)
     dtype = jnp.result_type(float, *jax.tree.leaves((machine.mechanism, times)))
     machine, times = replace(machine, hold=None), jnp.asarray(times, dtype)
     coordinates = coordinates_of(machine)
-    start, refusal = _start(machine, speeds or {}, dtype)
+    start, refusal = _start(machine, speeds or {}, velocities, dtype)
 
     # Traced once, though the integrator and the rows call it several times.
     @jax.jit
@@ -73,9 +78,9 @@ def simulate_motion(
 
     def change(time: Scalar, phase: Phase, _: None) -> Phase:
         now = instant(time, phase)[0]
-        faults = jnp.stack([now.singular, now.locked]) / (times[-1] - times[0])
-        velocities = coordinates.rates(coordinates.placed(now.position), now.speed)
-        turning = {link: velocities[link].angular + jnp.zeros((), dtype) for link in phase.turns}
+        faults = jnp.stack([now.jumps, now.singular, now.locked]) / (times[-1] - times[0])
+        rates = coordinates.rates(coordinates.placed(now.position), now.speed)
+        turning = {link: rates[link].angular + jnp.zeros((), dtype) for link in phase.turns}
         # What the integrator's error opens decays again within a radian or so of motion.
         decay = root(product(now.speed, now.speed))
         return Phase(
@@ -83,6 +88,7 @@ def simulate_motion(
             now.acceleration + decay * (now.speed - phase.speed),
             turning,
             now.power,
+            now.swerving,
             faults,
         )
 
@@ -95,8 +101,8 @@ def simulate_motion(
         change, start, times, refusal > 0, corners, longest, tolerance=tolerance, max_steps=max_steps
     )
     status = jnp.select(
-        [refusal > 0, last.faults[0] != 0, last.faults[1] != 0, ~(end >= times[-1])],
-        [refusal, int(Outcome.SINGULAR_MASS), int(Outcome.SELF_LOCKING), int(Outcome.STEP_LIMIT)],
+        [refusal > 0, *(last.faults != 0), ~(end >= times[-1])],
+        [refusal, *map(int, FAULTS), int(Outcome.STEP_LIMIT)],
         int(Outcome.OK),
     )
 
@@ -131,13 +137,15 @@ def _at_dead_point(placed: Placement) -> Array:
     return least < 10 * jnp.finfo(least.dtype).eps ** 0.5
 
 
-def _start(machine: Machine, speeds: Mapping[Any, Scalar], dtype: Any) -> tuple[Phase, Array]:
+def _start(
+    machine: Machine, speeds: Mapping[Any, Scalar], velocities: Rates | None, dtype: Any
+) -> tuple[Phase, Array]:
     """The first phase, and the `Outcome` that forbids it, if any does."""
     coordinates, zero = coordinates_of(machine), jnp.zeros((), dtype)
     layout, structure = coordinates.layout, machine.mechanism.structure
     travels = machine.motion.angles_at(structure, zero)
     guess = machine.motion.cranks_at(structure, zero) | pose_from(structure.followers, machine.assembly)
-    placed = place(layout, close_loops(layout, guess, NEWTON_STEPS))
+    placed = place(layout, close_loops(layout, guess, 0 if velocities else NEWTON_STEPS))
     drive_speeds = {name: zero + speeds.get(name, 0.0) for name in travels}
     turns = {
         link: near(
@@ -149,9 +157,9 @@ def _start(machine: Machine, speeds: Mapping[Any, Scalar], dtype: Any) -> tuple[
     positions += [
         turns[it.link] if isinstance(it, Turning) else placed.pose[it.key] for it in structure.followers
     ]
-    speed = coordinates.speeds(placed, drive_speeds, link_rates(placed, drive_speeds))
-    phase = Phase(coordinates.packed(positions), speed, turns, zero, jnp.zeros(2))
-    moving = jnp.any(jnp.stack(list(drive_speeds.values())) != 0)
+    speed = coordinates.speeds(placed, drive_speeds, velocities or link_rates(placed, drive_speeds))
+    phase = Phase(coordinates.packed(positions), speed, turns, zero, zero, jnp.zeros(len(FAULTS)))
+    moving = jnp.any(jnp.stack(list(drive_speeds.values())) != 0) & (not velocities)
     refusal = jnp.where(
         closure_error(placed) <= default_tolerance(dtype),
         jnp.where(moving & _at_dead_point(placed), int(Outcome.DEAD_POINT), 0),
@@ -226,4 +234,5 @@ def _row(now: Instant, crossing: Array, time: Scalar, phase: Phase, coordinates:
         closure_error(placed),
         status=jnp.zeros(()),
         end=time,
+        swerve=phase.swerve,
     )

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import field
 from typing import Any
 
 from jaxtyping import Array, Float, Int
@@ -26,6 +27,8 @@ class Outcome(ResultCode):
     SELF_LOCKING = 4
     """No reactions agree with the friction that they cause: the mechanism jams."""
     STEP_LIMIT = 5
+    VELOCITY_JUMP = 6
+    """Two branches miss each other by next to nothing, so rigid links would have to jerk aside there."""
 
 
 @pytree
@@ -48,3 +51,5 @@ class Trajectory:
     """An `Outcome`."""
     end: Float[Array, ""]
     """The time reached (s)."""
+    swerve: Rows = field(default=0.0, kw_only=True)  # type: ignore[assignment]
+    """How far the velocity has turned aside since the start, where two branches nearly cross (rad)."""

@@ -183,8 +183,11 @@ def _mobility_error(topology: Topology, system: Constraints) -> LinkageError:
     return LinkageError(" ".join(parts), "drives")
 
 
-def check_drawing(topology: Topology, places: Points, directions: Points) -> None:
-    """Raise `LinkageError` unless the drives decide the motion of the linkage as drawn (m)."""
+def check_drawing(topology: Topology, places: Points, directions: Points) -> list[Link]:
+    """The links that can start to move with the drives held, if the linkage is drawn (m) at a dead point.
+
+    A change point gives none. Raises `LinkageError` unless the drives decide the motion in other poses.
+    """
     middle = np.mean(list(places.values()), axis=0)
     size = max(np.linalg.norm(place - middle) for place in places.values()) or 1.0
     drawn = constraints(topology, {name: (at - middle) / size for name, at in places.items()}, directions)
@@ -196,10 +199,5 @@ def check_drawing(topology: Topology, places: Points, directions: Points) -> Non
         if joints and joints.redundancies and joints.freedoms == len(topology.drives):
             raise LinkageError(_redundancy(joints)) from None
         raise
-    if (driven := defects(drawn)).freedoms:
-        pins = [pin for pin in topology.pins if set(topology.members[pin]) & set(driven.loose)]
-        raise LinkageError(
-            f"the linkage is drawn at a dead point: with the drives held, {listed(driven.loose)} can still "
-            f"start to move (see {listed(pins) or 'their sliders'}). Draw it a little way along its stroke.",
-            "joints",
-        )
+    driven = defects(drawn)
+    return driven.loose if driven.freedoms > (joints.redundancies if joints else 0) else []

@@ -1,0 +1,62 @@
+"""A named kind's file as a linkage file, with its sizing and its simulation."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from explore.analysis.modes import assemble
+from explore.analysis.renaming import DRIVES, as_linkage
+from explore.analysis.writing import assembled_text
+from explore.detail.allowables import read_allowables
+from explore.formats.mechanism import MechanismFile
+from explore.formats.mechanism_text import Further
+from explore.formats.simulation import Simulation, read_simulation
+from explore.units import quantity_text
+from kernels.dynamics import DriveTable, Motor
+from kernels.dynamics.drives import Effort
+
+
+def linkage_text(file: MechanismFile, comment: str = "") -> tuple[str, list[str]]:
+    """The text of a linkage file that is drawn at `motion.start`, and the file's own tables that it holds."""
+    document, machine = file.document, file.machine
+    if machine.mechanism.nut():
+        raise document.error("kind", "a linkage file has no screw. Keep this kind, or write slider-crank.")
+    if machine.motion.acceleration:
+        raise document.section("motion").error(
+            "acceleration", "a linkage file's drives keep their speed. Remove it, or keep this kind."
+        )
+    with jax.enable_x64(True):
+        linkage = as_linkage(assemble(machine, file.source))
+    sizing = read_allowables(document.section("sizing")).changed() if "sizing" in document else None
+    more: Further = {}
+    if "simulation" in document:
+        simulation = read_simulation(file)
+        if simulation.angles == machine.motion.angles_at(machine.mechanism.structure, 0.0):
+            more = _simulation_tables(simulation, machine.cylinder is not None)
+    kept = ["sizing"] + ["simulation"] * bool(more)
+    return assembled_text(linkage, file.step, comment, sizing, more), kept
+
+
+def _simulation_tables(simulation: Simulation, has_cylinder: bool) -> Further:
+    times = simulation.times
+    settings = {"duration": float(times[-1]), "step": float(times[1])}
+    tables: Further = {
+        "[simulation]": settings | {"tolerance": simulation.tolerance, "max_steps": simulation.max_steps}
+    }
+    for crank, effort in simulation.drives.items():
+        speed = {"speed": quantity_text(simulation.speeds[crank], "rad_s")}
+        tables[f"[drive.{DRIVES[crank]}]"] = speed | _effort(effort, pushes=has_cylinder and crank == 5)
+    return tables
+
+
+def _effort(effort: Effort, pushes: bool) -> dict[str, Any]:
+    if isinstance(effort, DriveTable):
+        columns = {"time": effort.time, "force" if pushes else "torque": effort.effort}
+        return {f"table.{name}": np.asarray(column).tolist() for name, column in columns.items()}
+    if isinstance(effort, Motor):
+        speed = quantity_text(effort.no_load_speed, "m_s" if pushes else "rad_s")
+        return {"motor.stall": float(effort.stall), "motor.no_load_speed": speed}
+    return {"effort": float(effort)}
