@@ -10,11 +10,11 @@ import pandas as pd
 
 from explore.analysis.branch import CLOSED, Loops, walk
 from explore.analysis.linkage_columns import joint_columns
-from explore.analysis.modes_text import ModeSurvey, degrees
+from explore.analysis.modes_text import ModeSurvey, describe_angle
 from explore.analysis.naming import describe_group, describe_structure
 from explore.errors import InfeasibleError, InputError
 from explore.text_table import aligned
-from explore.units import format_quantity
+from explore.units import format_decimals, format_quantity
 from kernels import Machine, Motion
 from kernels.assembly.linkage_modes import SAME, linkage_modes
 from kernels.linkage.structure import Turning
@@ -106,7 +106,11 @@ def survey_linkage(machine: Machine, source: str) -> ModeSurvey:
 def _describe_range(machine: Machine) -> str:
     low, high = drive_range(machine)
     if machine.mechanism.structure.drives[0].is_angle:
-        return "turns fully" if math.isinf(low) and math.isinf(high) else f"{degrees(low)} to {degrees(high)}"
+        return (
+            "turns fully"
+            if math.isinf(low) and math.isinf(high)
+            else f"{describe_angle(low)} to {describe_angle(high)}"
+        )
     return " to ".join("no end" if math.isinf(end) else format_quantity(end, "m") for end in (low, high))
 
 
@@ -118,7 +122,7 @@ def _listed(machines: list[Machine], ranges: list[str]) -> list[str]:
         loops, start = Loops(machine), np.zeros(1)
         frames, least = loops.placed(start, loops.start).frames, loops.judged(start, loops.start)[1][0]
         turns = [
-            f"{round(math.degrees(np.ravel(frames[link].axis.angle())[0]), 2) + 0.0:.2f}°" for link in links
+            format_decimals(math.degrees(np.ravel(frames[link].axis.angle())[0]), "deg", 2) for link in links
         ]
         rows.append([f"{number}{'*' * (number == 1)}", *turns, f"{least:.3f}", span])
     return aligned(rows)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -19,7 +20,9 @@ from explore.analysis.modes_text import (
     survey_of,
 )
 from explore.errors import InfeasibleError, InputError
+from explore.formats.documents import refuse_settings
 from explore.formats.mechanism import read_mechanism
+from explore.units import shown_in
 from kernels import KINDS, Machine, Mechanism, Vec
 from kernels.assembly.modes import Modes, assembly_modes, mechanism_size
 from kernels.assembly.ranges import CrankRange, crank_ranges
@@ -62,12 +65,14 @@ def crank_range(machine: Machine) -> tuple[float, float]:
     return branch.around(start) if branch else (start, start)
 
 
-def list_modes(source: str | Path | Machine) -> pd.DataFrame:
-    """A row for each assembly mode at `motion.start`, of a mechanism file or a machine."""
+def list_modes(source: str | Path | Machine, *, settings: Sequence[str] = ()) -> pd.DataFrame:
+    """A row for each assembly mode at `motion.start`, of a machine, or of a file with its `settings`."""
     if isinstance(source, Machine):
+        refuse_settings(settings)
         return survey_modes(source, source.mechanism.kind).table
-    file = read_mechanism(source)
-    return survey_modes(file.machine, file.source).table
+    file = read_mechanism(source, settings=settings)
+    with shown_in(file.units):
+        return survey_modes(file.machine, file.source).table
 
 
 def survey_modes(machine: Machine, source: str) -> ModeSurvey:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from explore.units import split_column
+from explore.units import format_decimals, format_digits, scale_of, split_column
 from kernels import Machine
 from kernels.assembly.ranges import CrankRange
 
@@ -29,27 +29,20 @@ class ModeSurvey(NamedTuple):
     text: str
 
 
-def degrees(angle: float) -> str:
+def describe_angle(angle: float) -> str:
     """An angle in rad, as printed."""
-    return f"{round(math.degrees(angle), 3) + 0.0:.10g}°"
+    scale = scale_of("deg")
+    return scale.after(f"{round(math.degrees(angle) * scale.factor, scale.decimals(3)) + 0.0:.10g}")
 
 
 def describe_range(low: float, high: float) -> str:
     """A crank range, given in rad."""
-    return "turns fully" if math.isinf(low) else f"{degrees(low)} to {degrees(high)}"
+    return "turns fully" if math.isinf(low) else f"{describe_angle(low)} to {describe_angle(high)}"
 
 
 def describe_choice(machine: Machine, modes: Sequence[Mapping[str, float]]) -> str:
     """The modes, each with the TOML that picks it whatever the file's [units]."""
-    entries = [
-        {
-            name: f'{name} = "{round(value, 12) + 0.0:.7g} m"'
-            if name == "slide"
-            else f'{name} = "{_digits(value)} deg"'
-            for name, value in mode.items()
-        }
-        for mode in modes
-    ]
+    entries = [{name: f'{name} = "{_hint(name, value)}"' for name, value in mode.items()} for mode in modes]
     names = list(modes[0])
     telling = [name for name in names if len({entry[name] for entry in entries}) == len(modes)][-1:] or names
     fault = "does not tell them apart" if machine.assembly else "is missing"
@@ -65,16 +58,18 @@ def describe_choice(machine: Machine, modes: Sequence[Mapping[str, float]]) -> s
     )
 
 
-def _digits(angle: float) -> str:
-    """In degrees, with one spelling for each direction."""
-    rounded = round(math.degrees(angle), 4) + 0.0
-    return f"{180 if rounded == -180 else rounded:.7g}"
+def _hint(name: str, value: float) -> str:
+    """A slide (m) or an angle (rad) with its unit, and with one spelling for each direction."""
+    if name == "slide":
+        return format_digits(round(value, 12) + 0.0, "m", 7)
+    rounded, scale = round(math.degrees(value), 4) + 0.0, scale_of("deg")
+    return f"{(180 if rounded == -180 else rounded) * scale.factor:.7g} {scale.label}"
 
 
 def describe_held_crank(machine: Machine) -> str:
     """What a crank range assumes of a second crank; nothing if there is none."""
     two_cranks = len(machine.mechanism.structure.cranks) > 1
-    return f" with crank 6 held at {degrees(machine.motion.start6)}" if two_cranks else ""
+    return f" with crank 6 held at {describe_angle(machine.motion.start6)}" if two_cranks else ""
 
 
 def describe_endless(machine: Machine, coincident: bool) -> str:
@@ -84,7 +79,7 @@ def describe_endless(machine: Machine, coincident: bool) -> str:
         else "its links form a parallelogram, or two pivots coincide"
     )
     return (
-        f"the group is degenerate at phi5 = {degrees(machine.motion.start)}: {cause}. "
+        f"the group is degenerate at phi5 = {describe_angle(machine.motion.start)}: {cause}. "
         "It has endless solutions, and can move while the crank stands still. "
         "Change a length in [geometry], or motion.start."
     )
@@ -96,7 +91,7 @@ def describe_no_assembly(machine: Machine, branches: list[CrankRange]) -> str:
         return f"the mechanism cannot assemble at any crank angle{held}. Check the lengths in [geometry]."
     spans = " and ".join(f"from {describe_range(*span)}" for span in _assembling(branches, start))
     return (
-        f"the mechanism cannot assemble at phi5 = {degrees(start)}{held}. It can for phi5 {spans}. "
+        f"the mechanism cannot assemble at phi5 = {describe_angle(start)}{held}. It can for phi5 {spans}. "
         "Move motion.start there, or change [geometry]."
     )
 
@@ -123,7 +118,9 @@ def survey_of(
         f"crank {describe_range(math.radians(row['phi5_low_deg']), math.radians(row['phi5_high_deg']))}"
         for row in table.to_dict("records")
     ]
-    heading = f"{first.mechanism.kind} at phi5 = {degrees(first.motion.start)}{describe_held_crank(first)}"
+    heading = (
+        f"{first.mechanism.kind} at phi5 = {describe_angle(first.motion.start)}{describe_held_crank(first)}"
+    )
     return ModeSurvey(table, machines, heading, captions, _describe_modes(table, first, branches, coincident))
 
 
@@ -138,7 +135,7 @@ def _describe_modes(
         name, unit = split_column(column)
         if unit and column not in cranks and not name.startswith("phi5"):
             cells = [
-                f"{round(value, 3) + 0.0:.3f}°" if unit == "deg" else f"{value:.6g} m"
+                format_decimals(value, unit, 3) if unit == "deg" else format_digits(value, unit, 6)
                 for value in table[column]
             ]
             lines = [[*line, cell] for line, cell in zip(lines, [name, *cells], strict=True)]
@@ -147,8 +144,9 @@ def _describe_modes(
         span = describe_range(math.radians(row["phi5_low_deg"]), math.radians(row["phi5_high_deg"]))
         line += [f"{row['transmission']:.3f}", str(row["circuit"]), span]
     widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
+    place = f"phi5 = {describe_angle(start)}"
     text = [
-        f"{machine.mechanism.kind}: {count} assembly mode{'s' * (count > 1)} at phi5 = {degrees(start)}",
+        f"{machine.mechanism.kind}: {count} assembly mode{'s' * (count > 1)} at {place}",
         "",
         *("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)) for line in lines),
         "",
@@ -162,10 +160,12 @@ def _describe_modes(
     if table["selected"].any():
         text.append("* is the mode that the file selects.")
     if short := [str(mode) for mode in table["mode"][~table["reaches_stop"]] if machine.motion.travel]:
-        text.append(f"Locked before motion.stop = {degrees(machine.motion.stop)}: mode {', '.join(short)}.")
+        text.append(
+            f"Locked before motion.stop = {describe_angle(machine.motion.stop)}: mode {', '.join(short)}."
+        )
     if others := sorted(branch.around(start) for branch in branches if not branch.holds(start)):
         spans = ", ".join(dict.fromkeys(describe_range(*span) for span in others))
-        text.append(f"Other branches, which do not reach phi5 = {degrees(start)}, run from {spans}.")
+        text.append(f"Other branches, which do not reach {place}, run from {spans}.")
     if coincident:
         text.append(COINCIDENT)
     return "\n".join(text).rstrip()

@@ -2,6 +2,7 @@
 
 import math
 
+from explore.units import format_decimals
 from kernels import Machine
 from kernels.linkage.structure import Group, Input, Structure
 
@@ -34,10 +35,10 @@ def describe_pose(machine: Machine, progress: float, decimals: int = 3) -> str:
     travels, words = machine.motion.angles_at(structure, float(progress)), []
     for drive in structure.drives:
         name = structure.topology.drive_name(drive) if structure.topology.numbered else drive.name
-        value, digits, unit = (
-            (math.degrees(travels[drive.name]), decimals, "°")
+        value = (
+            format_decimals(math.degrees(travels[drive.name]), "deg", decimals)
             if drive.is_angle
-            else (travels[drive.name], decimals + 3, " m")
+            else format_decimals(travels[drive.name], "m", decimals + 3)
         )
-        words.append(f"{name} = {round(float(value), digits) + 0.0:.{digits}f}{unit}")
+        words.append(f"{name} = {value}")
     return ", ".join(words)

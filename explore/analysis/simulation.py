@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import OrderedDict
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -20,7 +21,14 @@ from explore.analysis.stroke_solver import lowest_values, movement_at
 from explore.errors import InfeasibleError
 from explore.formats.mechanism import MechanismFile, read_mechanism
 from explore.formats.simulation import read_simulation
-from explore.units import format_quantity, split_column
+from explore.units import (
+    format_decimals,
+    format_digits,
+    format_quantity,
+    in_own_units,
+    scale_of,
+    split_column,
+)
 from kernels import LoadTable, Machine
 from kernels.dynamics import Outcome, simulate_motion
 from kernels.dynamics.drives import Effort
@@ -41,14 +49,16 @@ _FAILURES = {
 }
 
 
-def simulate(source: str | Path) -> pd.DataFrame:
+def simulate(source: str | Path, *, settings: Sequence[str] = ()) -> pd.DataFrame:
     """The motion that the `[simulation]` table of a mechanism file describes, with a row for each time.
 
-    Raises `InputError` for a bad file, and `InfeasibleError` if the motion cannot be followed to its end.
+    `settings` are `key=value`, as for `--set`. Raises `InputError` for a bad file, and `InfeasibleError` if
+    the motion cannot be followed to its end.
     """
-    return simulate_file(read_mechanism(source))
+    return simulate_file(read_mechanism(source, settings=settings))
 
 
+@in_own_units
 def simulate_file(file: MechanismFile) -> pd.DataFrame:
     simulation = read_simulation(file)
     with jax.enable_x64(True):
@@ -59,7 +69,8 @@ def simulate_file(file: MechanismFile) -> pd.DataFrame:
     table = pd.DataFrame({"time_s": simulation.times, **found})
     if status != Outcome.OK:
         raise InfeasibleError(
-            f"{file.source}: at {end:.6g} s{_last_row(machine, table)}, {_FAILURES[Outcome(status)]}"
+            f"{file.source}: at {format_digits(end, 's', 6)}{_last_row(machine, table)}, "
+            f"{_FAILURES[Outcome(status)]}"
         )
     return table
 
@@ -124,27 +135,35 @@ def _last_row(machine: Machine, table: pd.DataFrame) -> str:
     (name, unit), reached = split_column(column), table[column].dropna()
     if reached.empty:
         return ""
-    value = f"{reached.iloc[-1]:.2f}°" if unit == "deg" else format_quantity(reached.iloc[-1], unit)
-    return f" ({name} = {value} in the last row reached)"
+    return f" ({name} = {_travel(reached.iloc[-1], unit)} in the last row reached)"
 
 
-def summary(machine: Machine, table: pd.DataFrame) -> str:
+def _travel(value: float, unit: str) -> str:
+    return format_decimals(value, unit, 2) if unit == "deg" else format_quantity(value, unit)
+
+
+@in_own_units
+def summary(file: MechanismFile, table: pd.DataFrame) -> str:
     """A simulation's table in a few lines. Peaks are those of its rows."""
-    time, topology = table["time_s"], machine.mechanism.structure.topology
+    machine, time = file.machine, table["time_s"]
+    topology = machine.mechanism.structure.topology
 
     def peak(name: str) -> str:
         row = int(np.nanargmax(table[name].abs()))
-        return f"{format_quantity(table[name].iloc[row], split_column(name)[1])} at {time.iloc[row]:.4g} s"
+        value = format_quantity(table[name].iloc[row], split_column(name)[1])
+        return f"{value} at {format_digits(time.iloc[row], 's', 4)}"
 
-    lines = {"Duration": f"{time.iloc[-1]:.6g} s, in {len(table):,} rows"}
+    lines = {"Duration": f"{format_digits(time.iloc[-1], 's', 6)}, in {len(table):,} rows"}
     for drive, named in zip(topology.drives, drives_of(machine), strict=True):
         travel, speed = table[named.travel], table[named.speed].iloc[-1]
         first, last, least, most = (
-            f"{value:.2f}°" if drive.is_angle else format_quantity(value, "m")
+            _travel(value, split_column(named.travel)[1])
             for value in (travel.iloc[0], travel.iloc[-1], travel.min(), travel.max())
         )
         unit = split_column(named.speed)[1]
-        revolutions = f" ({speed * 60 / math.tau:.4g} rpm)" * (unit == "rad_s")
+        revolutions = f" ({speed * 60 / math.tau:.4g} rpm)" * (
+            unit == "rad_s" and scale_of(unit).label != "rpm"
+        )
         lines[f"{'Crank' if topology.numbered else 'Drive'} {drive.name}"] = (
             f"from {first} to {last}, within {least} to {most}"
         )

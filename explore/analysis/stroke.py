@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from pathlib import Path
 
@@ -12,14 +13,16 @@ import pandas as pd
 
 from explore.analysis.branch import Walk
 from explore.analysis.modes import assemble
+from explore.analysis.source import as_file
 from explore.analysis.stroke_columns import columns, drive_columns, drives_of, reaction_columns
 from explore.analysis.stroke_grid import largest_travel, table_progress
 from explore.analysis.stroke_result import Analysis
-from explore.analysis.stroke_solver import Solution, in_float64, load_cases, safe_walk, solve
+from explore.analysis.stroke_solver import Solution, load_cases, safe_walk, solve
 from explore.errors import InfeasibleError, InputError
 from explore.formats import MAX_POSES
 from explore.formats.limits import MAX_TURNS
-from explore.formats.mechanism import read_mechanism, usual_step
+from explore.formats.mechanism import MechanismFile
+from explore.units import shown_in
 from kernels import Machine, State
 from kernels.forces.friction import work_out_and_in
 from kernels.kinematics.closure import closure_error
@@ -31,21 +34,24 @@ _SAME_FORCE = 1e-6
 """As a share of the largest reaction."""
 
 
-def analyze(source: str | Path | Machine, *, step: float | None = None, accuracy: float = 1e-10) -> Analysis:
+def analyze(
+    source: str | Path | MechanismFile | Machine,
+    *,
+    step: float | None = None,
+    accuracy: float = 1e-10,
+    settings: Sequence[str] = (),
+) -> Analysis:
     """Solve a mechanism file or one machine along the branch on which it starts, through its change points.
 
     `step` spaces the table's rows and changes no peak. It is in rad of a named kind's crank, or a share of
     a linkage's motion; the default is the file's, or 1°, or 0.01. `accuracy` bounds the error in any bar's
-    length, as a share of it. Raises `InfeasibleError`, naming the place, if it cannot make the motion.
+    length, as a share of it. `settings` are `key=value`, as for `--set`. Raises `InfeasibleError`, naming
+    the place, if it cannot make the motion.
     """
-    if isinstance(source, Machine):
-        name, machine, usual = source.mechanism.kind, in_float64(source), usual_step(source.mechanism)
-    else:
-        file = read_mechanism(source)
-        name, machine, usual = file.source, file.machine, file.step
-    step = usual if step is None else step
+    file = as_file(source, settings)
+    name, machine, step = file.source, file.machine, file.step if step is None else step
     _check_options(machine, step, accuracy)
-    with jax.enable_x64(True), np.errstate(all="ignore"):
+    with jax.enable_x64(True), np.errstate(all="ignore"), shown_in(file.units):
         machine = assemble(machine, name)
         branch, wanted = safe_walk(machine, name), table_progress(machine.motion.travel, step)
         solution, rows = solve(machine, branch, wanted, name)
@@ -85,6 +91,7 @@ def analyze(source: str | Path | Machine, *, step: float | None = None, accuracy
         case_progress=solution.progress,
         change_points=solution.change_points,
         case_table=pd.concat(loaded, ignore_index=True) if loaded else None,
+        units=file.units,
     )
 
 

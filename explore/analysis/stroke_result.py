@@ -10,16 +10,19 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 import pandas as pd
 
+from explore.analysis.drive_means import drive_means
 from explore.analysis.naming import describe_pose, describe_structure
 from explore.analysis.stroke_columns import drives_of, output_of, reaction_columns
 from explore.analysis.stroke_grid import Progress
 from explore.analysis.stroke_solver import Indeterminacy
-from explore.units import format_quantity, split_column
+from explore.units import DEFAULT_UNITS, FileUnits, format_digits, format_quantity, in_own_units, split_column
 from kernels import Machine, State
 
 NEARLY_SINGULAR = 0.02
 """A transmission that dips below this and rises again is worth a note."""
 MOST_NOTES = 4
+NO_MEAN = 1e-6
+"""A mean below this share of the effort's usual size is the error of integration, as over a closed cycle."""
 
 _PRESET_DRIVES = {"crank 5": "drive torque", "crank 6": "drive 6 torque", "cylinder": "cylinder force"}
 
@@ -53,12 +56,24 @@ class Analysis:
     """Each one's `progress`, the `joints` whose forces are NaN there, and the `unbounded` ones among them."""
     case_table: pd.DataFrame | None = field(default=None, repr=False)
     """With load cases: every pose of each, with its `case` and `progress`. `table` has just their peaks."""
+    units: FileUnits = field(default=DEFAULT_UNITS, repr=False)
+    """The file's, for the summary and the plots. Every number here is in SI whatever they are."""
 
     @property
     def all_poses(self) -> pd.DataFrame:
         """`fine_table` with its `progress`, then `case_table`: the rows over which peaks are taken."""
         return pd.concat([self.fine_table.assign(progress=self.progress), self.case_table], ignore_index=True)
 
+    @property
+    def drive_means(self) -> pd.DataFrame:
+        """By drive: `mean_torque_Nm` or `mean_force_N` over its travel, its `work_J`, and `mean_power_W`.
+
+        They are of the plain stroke, with no holding case or load case. Work is negative where the load
+        drives. A figure is NaN if there is no travel or speed to give it, or if the effort has no bound.
+        """
+        return drive_means(self.machine, _stroke(self), self.change_points)
+
+    @in_own_units
     def summary(self) -> str:
         """The main figures as plain text."""
         lines = [f"{self.source}: {self.machine.mechanism.kind}, {_motion(self.machine)}"]
@@ -66,14 +81,20 @@ class Analysis:
         return "\n".join(lines + [textwrap.fill(note, 110) for note in _notes(self)])
 
 
+def _stroke(analysis: Analysis) -> pd.DataFrame:
+    """The fine poses without the holding case, each with its `progress`."""
+    table = analysis.fine_table.assign(progress=analysis.progress)
+    return table[table["case"] != "hold"] if "case" in table else table
+
+
 def _motion(machine: Machine) -> str:
     motion = machine.motion
     if not machine.mechanism.structure.topology.numbered:
         way = f"to {describe_pose(machine, 1.0, 1)}" if motion.travel else "as drawn"
         timed = motion.speed and motion.travel and not motion.acceleration
-        pace = f"in {abs(motion.travel) / motion.speed:.6g} s" if timed else "moving"
+        pace = f"in {format_digits(abs(motion.travel) / motion.speed, 's', 6)}" if timed else "moving"
         return f"{way}, {pace if motion.speed or motion.acceleration else 'static'}"
-    start, stop = (f"{math.degrees(angle):.6g}°" for angle in (motion.start, motion.stop))
+    start, stop = (format_digits(math.degrees(angle), "deg", 6) for angle in (motion.start, motion.stop))
     pace = f"at {format_quantity(motion.speed, 'rad_s')}" if motion.speed else "static"
     if motion.acceleration:
         gain = format_quantity(motion.acceleration, "rad_s2")
@@ -85,7 +106,7 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
     machine, table = analysis.machine, analysis.fine_table
     topology, output = machine.mechanism.structure.topology, output_of(machine)
     yield "structure", describe_structure(machine.mechanism.structure)
-    stroke = table[table["case"] != "hold"] if "case" in table else table
+    stroke, means = _stroke(analysis), analysis.drive_means
     travels = {output.columns["position"]: f"travel of {output.label}", "nut_travel_m": "travel of the nut"}
     travels |= {
         f"joint_{name}_{axis}_m": f"travel of {name} in {axis}"
@@ -115,6 +136,9 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
             f"peak {label}",
             "no bound, at a change point" if endless else _peak(machine, poses, named.effort),
         )
+        if machine.motion.travel:
+            figures = _mean(means.T[named.label].dropna(), stroke[named.effort].abs().mean())
+            yield f"mean {label}", figures + " (on the plain stroke)" * (analysis.case_table is not None)
     if machine.motion.speed or machine.motion.acceleration:
         yield "peak drive power", _peak(machine, poses, "drive_power_W")
     if analysis.efficiency is not None:
@@ -124,6 +148,19 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
     worst = f"{table['transmission'].iloc[row]:.3g} {_where(machine, poses, row)} (0 is a dead point)"
     yield "worst transmission", "0, at a change point" if analysis.change_points else worst
     yield "closure error", f"{analysis.closure_error:.1e} of a bar's length"
+
+
+def _mean(figures: pd.Series, usual: float) -> str:
+    """One drive's known `drive_means`. `usual` is the mean size of its effort."""
+    effort = next((name for name in ("mean_torque_Nm", "mean_force_N") if name in figures), None)
+    if effort is None:
+        return "not determined, at a change point"
+    cancels = abs(figures[effort]) <= NO_MEAN * usual
+    words = {effort: "", "work_J": "work ", "mean_power_W": "mean power "}
+    return ", ".join(
+        words[name] + format_quantity(0.0 if cancels else value, split_column(name)[1])
+        for name, value in zip(figures.index, figures, strict=True)
+    )
 
 
 def _reactions(analysis: Analysis, poses: pd.DataFrame) -> Iterator[tuple[str, str]]:

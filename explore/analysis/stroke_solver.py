@@ -17,6 +17,7 @@ from explore.analysis.modes import crank_range
 from explore.analysis.naming import describe_group, describe_pose
 from explore.analysis.stroke_grid import Progress, fine_progress, largest_travel
 from explore.errors import InfeasibleError, InputError
+from explore.units import format_decimals
 from kernels import KINDS, Kinematics, LoadTable, Machine, Scalar, State, Vec
 from kernels.extra_poses import corner_progress, lowest_coordinates
 from kernels.forces.load_cases import combinations, in_case, ways
@@ -253,9 +254,10 @@ def _dead_point(machine: Machine, branch: Walk, lock: float, where: str) -> str:
             not branch.change_points
             and min(abs(motion.start + motion.travel * lock - end) for end in (low, high)) < 1e-4
         ):
+            ends = [format_decimals(math.degrees(end), "deg", 4) for end in (low, high)]
             return (
-                f"{cause} This assembly mode runs only between {math.degrees(low):.4f}° and "
-                f"{math.degrees(high):.4f}°. Keep the motion inside that, or change the geometry."
+                f"{cause} This assembly mode runs only between {ends[0]} and {ends[1]}. "
+                "Keep the motion inside that, or change the geometry."
             )
     return f"{cause} {cure}"
 

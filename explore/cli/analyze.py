@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from explore.cli.file_options import FileSettings
+
 
 def analyze(
     file: Annotated[Path, typer.Argument(help="A mechanism file (.toml).", readable=False)],
@@ -15,6 +17,7 @@ def analyze(
     accuracy: Annotated[
         float, typer.Option(help="The largest error in a bar's length, as a share of it; down to 1e-12.")
     ] = 1e-10,
+    settings: FileSettings = None,
 ) -> None:
     """Motion, joint reactions and drive over the stroke."""
     from explore.analysis import stroke
@@ -27,7 +30,7 @@ def analyze(
         plot = plot or out.with_suffix(".png")
     if plot is not None:
         check_figure_path(plot)
-    analysis = stroke.analyze(file, accuracy=accuracy)
+    analysis = stroke.analyze(file, accuracy=accuracy, settings=settings or ())
     typer.echo(analysis.summary())
     if out is not None:
         write_table(analysis.table, out)

@@ -4,6 +4,8 @@ from typing import Annotated
 
 import typer
 
+from explore.cli import study_options as option
+
 
 def init(
     name: Annotated[
@@ -12,6 +14,7 @@ def init(
             help="A study (press, chassis, crane, or a .py script) , a kind of mechanism, or linkage."
         ),
     ],
+    changes: option.Changes = None,
 ) -> None:
     """Print a commented study or mechanism file to edit."""
     from explore.errors import InputError
@@ -24,9 +27,11 @@ def init(
 
     kind = fold(name).replace("_", "-")
     if kind in (kinds := [*KINDS, "linkage"]):
+        if changes:
+            raise InputError(f"{name}: --set changes a study. Leave it out, and edit the mechanism file.")
         text = mechanism_template(kind)
     elif fold(name) in study_names() or name.lower().endswith((".py", ".toml")):
-        text = study_text(read_problem(name), template=True)
+        text = study_text(read_problem(name, changes=changes or ()), template=True)
     else:
         raise InputError(
             f"{name}: is no study and no kind of mechanism. {suggestion(name, [*study_names(), *kinds])}"

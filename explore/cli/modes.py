@@ -5,6 +5,8 @@ from typing import Annotated
 
 import typer
 
+from explore.cli.file_options import FileSettings
+
 
 def modes(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A mechanism file (.toml).")],
@@ -12,11 +14,13 @@ def modes(
     plot: Annotated[
         Path | None, typer.Option(help="Draw the modes here (.png, .svg or .pdf). Default: beside the table.")
     ] = None,
+    settings: FileSettings = None,
 ) -> None:
     """List every assembly mode at the start, with its drive's range."""
     from explore.analysis.modes import survey_modes
     from explore.formats.mechanism import read_mechanism
     from explore.formats.table_output import check_table_path, write_table
+    from explore.units import shown_in
 
     if out:
         check_table_path(out)
@@ -26,12 +30,13 @@ def modes(
         from explore.report.modes_plot import plot_modes
 
         check_figure_path(plot)
-    read = read_mechanism(file)
-    survey = survey_modes(read.machine, read.source)
+    read = read_mechanism(file, settings=settings or ())
+    with shown_in(read.units):
+        survey = survey_modes(read.machine, read.source)
     typer.echo(survey.text)
     if out:
         write_table(survey.table, out)
         typer.echo(f"Wrote {out}")
     if plot:
-        save_figure(plot_modes(survey), plot)
+        save_figure(plot_modes(survey, read.units), plot)
         typer.echo(f"Wrote {plot}")

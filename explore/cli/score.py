@@ -21,6 +21,7 @@ def score(
     """Judge your own table of geometries by a study's measures and rules."""
     from explore.errors import InputError
     from explore.formats.table_output import check_table_path, write_table
+    from explore.problem.study_file import read_problem
     from explore.refine import scoring
     from explore.runs.source import refuse_overwriting
 
@@ -28,6 +29,6 @@ def score(
     refuse_overwriting(out)
     if out.exists() and table.exists() and out.samefile(table):
         raise InputError(f"{out}: the designs are read from this file. Write to another name.")
-    scored = scoring.score(study, table, changes or (), kind=kind, settings=settings)
+    scored, summary = scoring.scored_with_summary(read_problem(study, settings, changes or ()), table, kind)
     write_table(scored, out)
-    typer.echo(f"{scoring.score_summary(scored)}\nWrote {out}")
+    typer.echo(f"{summary}\nWrote {out}")

@@ -5,11 +5,14 @@ from typing import Annotated
 
 import typer
 
+from explore.cli.file_options import FileSettings
+
 
 def simulate(
     file: Annotated[Path, typer.Argument(help="A mechanism file with a [simulation] table.")],
     out: Annotated[Path | None, typer.Option(help="Write the table here: .csv or .parquet.")] = None,
     plot: Annotated[Path | None, typer.Option(help="Draw the motion here: .png, .svg or .pdf.")] = None,
+    settings: FileSettings = None,
 ) -> None:
     """Find the motion that given drives cause, through dead points and change points too."""
     from explore.analysis import simulation
@@ -23,12 +26,12 @@ def simulate(
         from explore.report.simulation_plot import plot_simulation
 
         check_figure_path(plot)
-    read = read_mechanism(file)
+    read = read_mechanism(file, settings=settings or ())
     table = simulation.simulate_file(read)
-    typer.echo(simulation.summary(read.machine, table))
+    typer.echo(simulation.summary(read, table))
     if out:
         write_table(table, out)
         typer.echo(f"Wrote {out}")
     if plot:
-        save_figure(plot_simulation(read.machine, table), plot)
+        save_figure(plot_simulation(read, table), plot)
         typer.echo(f"Wrote {plot}")

@@ -103,4 +103,6 @@ def with_settings(file: MechanismFile, settings: Iterable[str]) -> MechanismFile
     document = apply_overrides(file.document, full)
     if all(changed[0] == "sizing" for changed in document.overridden):
         return replace(file, document=document)
-    return mechanism_from(document)
+    changed = mechanism_from(document)
+    # A run's design is shown in the run's units, which its own text does not have.
+    return changed if document.units != file.document.units else replace(changed, units=file.units)

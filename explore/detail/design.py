@@ -3,12 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
 
 from explore.analysis.naming import describe_pose
+from explore.analysis.source import as_file
 from explore.analysis.stroke import analyze
 from explore.analysis.stroke_result import Analysis
 from explore.detail.allowables import Allowables, read_allowables
@@ -22,7 +22,8 @@ from explore.detail.pins import cranks, pins_of, size_pins
 from explore.detail.sizing import Sizing
 from explore.errors import InfeasibleError, InputError
 from explore.formats import Section
-from explore.formats.mechanism import MechanismFile, read_mechanism
+from explore.formats.mechanism import MechanismFile, usual_step
+from explore.units import in_own_units
 from kernels import Machine
 
 STRAIN = "At a change point, errors in the lengths can strain unloaded links. These sizes leave that out."
@@ -34,15 +35,17 @@ def size_design(source: str | Path | MechanismFile | Machine | Analysis, **allow
     `allowables` are keys of `[sizing]`, in SI or with a unit, and overrule the file's. Only a file has that
     table, so for a run's design pass `run.mechanism_file(3)`, which keeps the study's allowables.
     """
-    source = read_mechanism(source) if isinstance(source, str | Path) else source
+    return _sized(source if isinstance(source, Analysis) else as_file(source), allowables)
+
+
+@in_own_units
+def _sized(source: MechanismFile | Analysis, allowables: Mapping[str, float | str]) -> Sizing:
     tables = [source.document.section("sizing")] if isinstance(source, MechanismFile) else []
     allowed = read_allowables(*tables, Section(dict(allowables), "size_design", location=("sizing",)))
-    name, machine = (
-        (source.mechanism.kind, source) if isinstance(source, Machine) else (source.source, source.machine)
-    )
+    name, machine = source.source, source.machine
     if not is_loaded(machine):
         raise InputError(f"{name}: load: there is none to size the parts for. Add a [[load]], or masses.")
-    analysis = source if isinstance(source, Analysis) else _analysis(machine, name)
+    analysis = source if isinstance(source, Analysis) else analyze(source, step=usual_step(machine.mechanism))
     for point in (point for point in analysis.change_points if point.unbounded):
         raise InfeasibleError(
             f"{name}: the forces in {', '.join(point.unbounded)} grow without bound towards the change "
@@ -108,11 +111,3 @@ def is_loaded(machine: Machine) -> bool:
         or springs
         or (machine.hold and machine.hold.loads)
     )
-
-
-def _analysis(machine: Machine, name: str) -> Analysis:
-    """`analyze` calls a machine by its kind. Call it by where it came from."""
-    try:
-        return replace(analyze(machine), source=name)
-    except (InputError, InfeasibleError) as error:
-        raise type(error)(f"{name}: {str(error).removeprefix(f'{machine.mechanism.kind}: ')}") from None

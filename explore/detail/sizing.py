@@ -14,7 +14,7 @@ from explore.detail.allowables import Allowables
 from explore.detail.layers import Stack, body_name
 from explore.detail.parts import Parts, bodies_at
 from explore.detail.spans import Span, eccentric_cranks, pin_spans
-from explore.units import format_quantity, split_column
+from explore.units import format_quantity, shown_in, split_column
 
 WIDTH = 110
 UNCHECKED = (
@@ -76,7 +76,8 @@ class Sizing:
 
     def summary(self) -> str:
         """The sizes, and what they rest on, as plain text."""
-        return summary_text(self)
+        with shown_in(self.analysis.units):
+            return summary_text(self)
 
 
 def summary_text(sizing: Sizing) -> str:

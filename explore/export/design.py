@@ -29,7 +29,7 @@ from explore.formats.mechanism import JOB_KEYS, OTHER_TABLES, MechanismFile, usu
 from explore.formats.table_output import write_table
 from explore.runs.run import Run
 from explore.runs.source import design_of, open_source, refuse_design, refuse_overwriting
-from explore.units import format_quantity
+from explore.units import format_quantity, in_own_units
 from kernels import Machine
 from kernels.linkage.kinds import is_enumerated
 
@@ -129,6 +129,7 @@ def _write_mechanism(file: MechanismFile, stored: str, path: Path) -> list[str]:
     ]
 
 
+@in_own_units
 def _write_picture(file: MechanismFile, envelope: Envelope | None, path: Path) -> list[str]:
     track, sizing, notes = follow(file.machine, file.source, envelope), None, []
     if "sizing" in file.document and not is_loaded(file.machine):
@@ -142,7 +143,7 @@ def _write_picture(file: MechanismFile, envelope: Envelope | None, path: Path) -
     if path.suffix.lower() == ".gif":
         write_gif(track, path, sizing)
     else:
-        save_figure(scheme_figure(track, sizing), path)
+        save_figure(scheme_figure(track, sizing, file.units), path)
     return notes
 
 
@@ -157,6 +158,7 @@ def _write_assembly(file: MechanismFile, path: Path) -> list[str]:
     ]
 
 
+@in_own_units
 def _write_drawing(
     file: MechanismFile, envelope: Envelope | None, hole: float | str | None, path: Path
 ) -> list[str]:

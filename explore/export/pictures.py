@@ -14,6 +14,7 @@ from explore.export.scheme_shapes import scheme_shapes
 from explore.export.shapes import Label, extent
 from explore.export.track import Track
 from explore.formats.atomic import replacing
+from explore.units import FileUnits
 
 FRAMES = 60
 """In a loop that closes. A stroke that goes there and back shows half as many poses twice."""
@@ -21,10 +22,15 @@ FRAME_MS = 50
 GIF_INCHES, GIF_DPI, GIF_COLOURS = 6.0, 90, 64
 
 
-def scheme_figure(track: Track, sizing: Sizing | None = None) -> Figure:
+def scheme_figure(track: Track, sizing: Sizing | None = None, units: FileUnits | None = None) -> Figure:
     """The start pose with its paths, on a page of the drawing's proportions."""
     axes = plot_scheme(
-        track.machine, paths=track.paths, slides=track.slides, envelope=track.envelope, sizing=sizing
+        track.machine,
+        paths=track.paths,
+        slides=track.slides,
+        envelope=track.envelope,
+        sizing=sizing,
+        units=units,
     )
     view = _padded(axes.dataLim)
     axes.set_aspect("equal", adjustable="box")

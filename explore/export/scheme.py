@@ -1,17 +1,18 @@
 """The kinematic scheme of a machine, to scale, drawn with matplotlib."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple, TypeAlias
 
 from matplotlib import patches
 from matplotlib.axes import Axes
-from matplotlib.ticker import FuncFormatter
+from matplotlib.ticker import AutoLocator, FuncFormatter
 
 from explore.detail.points import Slides
 from explore.detail.sizing import Sizing
 from explore.export.scheme_shapes import scheme_shapes
 from explore.export.shapes import Circle, Label, Line, Paths, Role, Shape, extent
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
+from explore.units import DEFAULT_UNITS, FileUnits, shown_in
 from kernels import Machine
 
 Envelope: TypeAlias = tuple[float, float, float, float]
@@ -48,6 +49,17 @@ HALO = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0.5}
 """Behind a label, so that it can be read over a line."""
 
 
+class _RoundTicks(AutoLocator):
+    """Ticks at round numbers of a unit, of which `factor` make one unit of the data."""
+
+    def __init__(self, factor: float) -> None:
+        super().__init__()
+        self.factor = factor
+
+    def tick_values(self, vmin: float, vmax: float) -> Sequence[float]:
+        return [at / self.factor for at in super().tick_values(vmin * self.factor, vmax * self.factor)]
+
+
 def plot_scheme(
     machine: Machine,
     axes: Axes | None = None,
@@ -57,12 +69,13 @@ def plot_scheme(
     envelope: Envelope | None = None,
     slides: Slides | None = None,
     sizing: Sizing | None = None,
+    units: FileUnits | None = None,
 ) -> Axes:
     """Draw one assembled design at its start, or at the solved pose `coordinates` (rad, m).
 
     `paths` gives joints' paths, `[pose, 2]` in m by joint, and `slides` each slider's least and most travel.
     `envelope` is drawn as a dashed box. With its `sizing`, links and pins have their true outlines.
-    The axes' data are in m.
+    The axes' data are in m. Their ticks are in the `units` of a file or an analysis, or else of the sizing.
     """
     axes = tidy(axes_or_new(axes))
     if envelope is not None:
@@ -71,8 +84,12 @@ def plot_scheme(
     axes.set_aspect("equal", adjustable="datalim")
     axes.margins(0.06)
     axes.autoscale_view()
-    factor, label = axis_unit("m", float(abs(axes.dataLim.get_points()).max()))
+    units = units or (sizing.analysis.units if sizing else DEFAULT_UNITS)
+    with shown_in(units):
+        factor, label = axis_unit("m", float(abs(axes.dataLim.get_points()).max()))
     for axis, name in ((axes.xaxis, "x"), (axes.yaxis, "y")):
+        if units.length != DEFAULT_UNITS.length:
+            axis.set_major_locator(_RoundTicks(factor))
         axis.set_major_formatter(
             FuncFormatter(lambda at, _: f"{round(at * factor, 9) + 0:g}".replace("-", "−"))
         )

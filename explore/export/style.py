@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 
 from explore.errors import InputError
 from explore.formats.atomic import replacing
-from explore.units import UNITS
+from explore.units import UNITS, Scale, file_scale
 
 COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#000000", "#7F7F7F", "#8C6D31")
 """Mostly Okabe and Ito's palette, which the common kinds of colour blindness can tell apart."""
@@ -32,12 +32,14 @@ def tidy(axes: Axes) -> Axes:
     return axes
 
 
-def axis_unit(unit: str, largest: float) -> tuple[float, str]:
-    """For values in the column unit `unit` up to `largest`: the factor to plot them by, and their label."""
+def axis_unit(unit: str, largest: float) -> Scale:
+    """How to plot values in the column unit `unit` up to `largest`: in the file's unit, or with a prefix."""
+    if scale := file_scale(unit):
+        return scale
     label = UNITS[unit].label
     if unit in ("N", "Nm", "J", "W") and largest >= 2e3:
-        return 1e-3, f"k{label}"
-    return (1e3, "mm") if unit == "m" and largest < 1 else (1.0, label)
+        return Scale(1e-3, f"k{label}")
+    return Scale(1e3, "mm") if unit == "m" and largest < 1 else Scale(1.0, label)
 
 
 def check_figure_path(path: Path) -> None:

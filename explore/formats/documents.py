@@ -2,7 +2,7 @@
 
 import copy
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -10,22 +10,29 @@ from typing import Any
 from explore.errors import InputError
 from explore.formats.files import decode, read_bytes
 from explore.formats.limits import MAX_DOCUMENT_BYTES, MAX_MAGNITUDE, MAX_NESTING
-from explore.formats.quantities import BareUnits
 from explore.formats.section import KeyPath, Section, dotted
 from explore.formats.toml_text import parse_toml, too_deep
 from explore.formats.unit_text import unit_size
 from explore.formats.wording import fold, shown
+from explore.units import BASE_UNITS, DEFAULT_UNITS, FileUnits
 
 FORMAT_VERSION = 2
 """The newest that is read. A file is written in the oldest format that can hold it."""
 FIRST_FORMAT = 1
-_BASE_UNITS = {"length": "m", "angle": "deg", "mass": "kg", "force": "N", "time": "s"}
 
 
 def read_document(path: str | Path) -> Section:
     """The top table of a TOML file."""
     path = Path(path)
     return parse_document(decode(read_bytes(path, MAX_DOCUMENT_BYTES), str(path)), str(path), path.parent)
+
+
+def stored_units(path: Path) -> FileUnits:
+    """The `[units]` of a run's study file, or the defaults if it is unreadable: results need no study."""
+    try:
+        return read_document(path).units
+    except InputError:
+        return DEFAULT_UNITS
 
 
 def parse_document(text: str, source: str, folder: Path = Path()) -> Section:
@@ -47,6 +54,12 @@ def apply_overrides(document: Section, overrides: Iterable[str]) -> Section:
     return _with_units(replace(document, data=data, overridden=frozenset(changed)))
 
 
+def refuse_settings(settings: Sequence[str]) -> None:
+    """Refuse any `key=value`, where there is no file to read."""
+    if settings:
+        raise InputError("settings: change a file as it is read. Give the file's path, or leave them out.")
+
+
 def _with_units(document: Section) -> Section:
     version = document.integer("format", FORMAT_VERSION, low=1)
     if version > FORMAT_VERSION:
@@ -55,9 +68,9 @@ def _with_units(document: Section) -> Section:
             f"{version} is newer than format {FORMAT_VERSION}, which this version reads. Upgrade assur4.",
         )
     table = document.section("units")
-    table.allow(*_BASE_UNITS)
+    table.allow(*BASE_UNITS)
     sizes = {}
-    for name, unit in _BASE_UNITS.items():
+    for name, unit in BASE_UNITS.items():
         written = table.text(name, unit)
         try:
             sizes[name] = unit_size(written, unit)
@@ -65,7 +78,7 @@ def _with_units(document: Section) -> Section:
             raise table.error(name, str(error)) from None
         if not 1 / MAX_MAGNITUDE < sizes[name] < MAX_MAGNITUDE:
             raise table.error(name, f"{shown(written)} is too large or too small. Use a unit such as {unit}.")
-    return replace(document, units=BareUnits(**sizes))
+    return replace(document, units=FileUnits(**sizes))
 
 
 def _override_value(text: str, where: str) -> Any:

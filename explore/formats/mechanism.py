@@ -1,11 +1,12 @@
 """From a mechanism file to a `Machine`. Every check is made here, before anything is compiled."""
 
 import math
-from dataclasses import MISSING, dataclass, fields
+from collections.abc import Sequence
+from dataclasses import KW_ONLY, MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from explore.formats import MAX_POSES, REQUIRED, Section, read_document
+from explore.formats import MAX_POSES, REQUIRED, Section, apply_overrides, read_document
 from explore.formats import linkage as linkage_file
 from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism_loads import (
@@ -18,6 +19,7 @@ from explore.formats.mechanism_loads import (
     read_variable_loads,
 )
 from explore.formats.wording import fold
+from explore.units import DEFAULT_UNITS, FileUnits, format_si, in_own_units
 from kernels import KINDS, STANDARD_GRAVITY, Cylinder, Friction, Linkage, Machine, Mechanism, Motion
 from kernels.forces.friction import THREAD_FIELDS
 from kernels.linkage.kinds import is_enumerated, kind_named
@@ -54,13 +56,17 @@ class MechanismFile:
     """Between the rows of a table, in rad of crank 5, or as a share of a linkage's motion."""
     document: Section
     """The whole file, for the commands that have tables of their own in it."""
+    _: KW_ONLY
+    units: FileUnits = DEFAULT_UNITS
+    """Those in which its results are shown: its own `[units]`, or its run's."""
 
 
-def read_mechanism(path: str | Path) -> MechanismFile:
-    """Read and check a mechanism file."""
-    return mechanism_from(read_document(path))
+def read_mechanism(path: str | Path, *, settings: Sequence[str] = ()) -> MechanismFile:
+    """Read and check a mechanism file. `settings` replace its values, as `"geometry.l1=400 mm"` does."""
+    return mechanism_from(apply_overrides(read_document(path), settings))
 
 
+@in_own_units
 def mechanism_from(document: Section) -> MechanismFile:
     """`read_mechanism` for a document that is already parsed."""
     is_linkage = fold(str(document.raw("kind", ""))) == Linkage.kind
@@ -95,7 +101,7 @@ def mechanism_from(document: Section) -> MechanismFile:
         variable_loads=read_variable_loads(document.sections("variable_load"), bodies),
         counterweights=read_counterweights(document.section("mass"), bodies),
     )
-    return MechanismFile(document.source, machine, step, document)
+    return MechanismFile(document.source, machine, step, document, units=document.units)
 
 
 def usual_step(mechanism: Mechanism) -> float:
@@ -195,7 +201,7 @@ def _read_motion(document: Section, mechanism: Mechanism) -> tuple[Motion, float
     if -2 * acceleration * abs(stop - start) > speed**2 * (1 + 1e-9):
         raise table.error(
             "acceleration",
-            f"brings the crank to rest after {math.degrees(speed**2 / (-2 * acceleration)):.4g}°, before "
+            f"brings the crank to rest after {format_si(speed**2 / (-2 * acceleration), 'deg')}, before "
             "motion.stop. Brake less, start faster or shorten the range.",
         )
     start6 = stop6 = 0.0

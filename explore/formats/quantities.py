@@ -4,13 +4,12 @@ import math
 import numbers
 import re
 from decimal import Decimal
-from typing import NamedTuple
 
 from explore.errors import InputError
 from explore.formats.limits import MAX_MAGNITUDE, MAX_QUANTITY_CHARACTERS
 from explore.formats.unit_text import plain, unit_size
 from explore.formats.wording import shown
-from explore.units import UNITS
+from explore.units import DEFAULT_UNITS, UNITS
 
 _QUANTITY = re.compile(
     r"([-+]?) ?((?:[0-9]|[.,][0-9])(?:[0-9.,]|[ '’_](?=[0-9]{3}))*)([eE][-+]?[0-9]+)? ?(.*)"
@@ -22,45 +21,6 @@ _GROUPED = re.compile(r"([1-9][0-9]{0,2}([., '’_])[0-9]{3}(?:\2[0-9]{3})*)(?:(
 _RAISED_AFTER_DIGIT = re.compile(r"[0-9.,] ?[²³¹⁰-₟¼-¾⅐-⅞]")
 # No link is longer, and no stroke turns further.
 _IMPLAUSIBLE = {"m": 50.0, "deg": 20 * math.pi}
-
-
-class BareUnits(NamedTuple):
-    """The size in SI of the units in which bare numbers are written."""
-
-    length: float = 1.0
-    angle: float = UNITS["deg"].in_si
-    mass: float = 1.0
-    force: float = 1.0
-    time: float = 1.0
-
-    def size(self, unit: str) -> float:
-        """The size in SI of a bare 1 of the quantity whose suffix is `unit`."""
-        length, angle, mass, force, time = self
-        return {
-            "": 1.0,
-            "m": length,
-            "m2": length**2,
-            "deg": angle,
-            "deg2": angle**2,
-            "kg": mass,
-            "N": force,
-            "s": time,
-            "Nm": force * length,
-            "J": force * length,
-            "W": force * length / time,
-            "Pa": force / length**2,
-            "m_s": length / time,
-            "m_s2": length / time**2,
-            "rad_s": angle / time,
-            "rad_s2": angle / time**2,
-            "kg_m": mass / length,
-            "N_per_m": force / length,
-            "Nm_per_rad": force * length / angle,
-            "kgm2": mass * length**2,
-        }[unit]
-
-
-DEFAULT_UNITS = BareUnits()
 
 
 def parse_quantity(

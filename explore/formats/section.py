@@ -12,9 +12,10 @@ import numpy as np
 from explore.errors import InputError
 from explore.formats.inline_tables import inline_grid
 from explore.formats.limits import MAX_MAGNITUDE
-from explore.formats.quantities import DEFAULT_UNITS, BareUnits, parse_quantity
+from explore.formats.quantities import parse_quantity
 from explore.formats.tables import read_table, table_from_grid
 from explore.formats.wording import fold, shown, suggestion
+from explore.units import DEFAULT_UNITS, FileUnits
 
 T = TypeVar("T")
 KeyPath = tuple[str | int, ...]
@@ -47,7 +48,7 @@ class Section:
     data: dict[str, Any]
     source: str
     folder: Path = Path()
-    units: BareUnits = DEFAULT_UNITS
+    units: FileUnits = DEFAULT_UNITS
     location: KeyPath = ()
     overridden: frozenset[KeyPath] = frozenset()
     asked: dict[KeyPath, Number] = field(default_factory=dict, compare=False)

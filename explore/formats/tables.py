@@ -10,9 +10,9 @@ import numpy as np
 from explore.errors import InputError
 from explore.formats.grids import Grid, is_blank, read_grid
 from explore.formats.headers import header_unit_size, split_header
-from explore.formats.quantities import DEFAULT_UNITS, BareUnits, evident_decimal_mark, parse_quantity
+from explore.formats.quantities import evident_decimal_mark, parse_quantity
 from explore.formats.wording import nearest, shown, suggestion
-from explore.units import column_name, split_column
+from explore.units import DEFAULT_UNITS, FileUnits, column_name, split_column
 
 
 @dataclass(frozen=True)
@@ -49,7 +49,7 @@ def read_table(
     *,
     may_be_blank: Collection[str] = (),
     ignore_unknown: bool = False,
-    units: BareUnits = DEFAULT_UNITS,
+    units: FileUnits = DEFAULT_UNITS,
 ) -> Table:
     """Read a CSV, TSV, xlsx or parquet table.
 
@@ -80,7 +80,7 @@ def table_from_grid(
     *,
     may_be_blank: Collection[str] = (),
     ignore_unknown: bool = False,
-    units: BareUnits = DEFAULT_UNITS,
+    units: FileUnits = DEFAULT_UNITS,
 ) -> Table:
     """`read_table` for cells that are already in memory."""
     wanted = dict(columns) | dict.fromkeys(text, "")

@@ -63,6 +63,7 @@ _SPELLINGS = {
     "kilowatt": "kW",
     "milliwatt": "mW",
     "megawatt": "MW",
+    "horsepower": "hp",
     "pascal": "Pa",
     "kilopascal": "kPa",
     "megapascal": "MPa",

@@ -32,7 +32,7 @@ from explore.problem.settings import (
     read_tolerances,
 )
 from explore.problem.target import ERROR, Target, read_target
-from explore.units import column_name, quantity_text, split_column
+from explore.units import column_name, in_own_units, quantity_text, split_column
 from kernels import LoadTable, Machine, Scalar
 from kernels.linkage.kinds import links_in_name
 from kernels.linkage.topology import LinkageError
@@ -44,7 +44,11 @@ JOB_SAMPLES = 500_000
 
 def read_job(document: Section, changes: Iterable[str] = ()) -> Problem:
     """`changes` are `key=value`, as for `--set`."""
-    document = apply_overrides(document, map(_full_key, changes))
+    return _resolve(apply_overrides(document, map(_full_key, changes)))
+
+
+@in_own_units
+def _resolve(document: Section) -> Problem:
     if fold(str(document.raw("kind", ""))) != DRAWN_KIND:
         raise document.error("kind", 'must be "linkage" in a job file. Run assur4 init linkage to see one.')
     study = Study(job_name(document.source), (DRAWN_KIND,), {}, _no_part, _no_part, _machine_of)
@@ -107,6 +111,7 @@ def read_job(document: Section, changes: Iterable[str] = ()) -> Problem:
         building=building,
         job_file=job,
         residuals=target.misses if target and objectives == (ERROR,) else None,
+        units=document.units,
     )
     own = [DRAWN_KIND] * bool(free)
     others = [name for count in counts for name in job.family(count).variants]

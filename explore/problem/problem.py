@@ -16,7 +16,7 @@ from explore.problem.definition import Job, Measure, Study, Trial, Variable
 from explore.problem.design import Design, design_units, redimensioned
 from explore.problem.job import LinkageJob
 from explore.problem.measures import FRICTION_MEASURES, building_measures, common_measures
-from explore.units import UNITS, column_name
+from explore.units import DEFAULT_UNITS, UNITS, FileUnits, column_name
 from kernels import Friction, Scalar
 from kernels.linkage.family import Family
 from kernels.linkage.kinds import family_of, kind_named, links_in_name
@@ -80,6 +80,9 @@ class Problem:
 
     hosts: tuple[int, ...] = ()
     """If the kind is an open one: those of the topology that it stands for."""
+
+    units: FileUnits = DEFAULT_UNITS
+    """Those in which its results are shown."""
 
     @property
     def job(self) -> Job:

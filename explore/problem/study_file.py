@@ -21,7 +21,7 @@ from explore.problem.job_file import read_job
 from explore.problem.problem import WORST, Problem, SearchSettings, default_limits, in_si, measures_of
 from explore.problem.registry import named_study, script_study, study_names
 from explore.problem.settings import listed, read_limits, read_objectives, read_search, read_tolerances
-from explore.units import UNITS
+from explore.units import UNITS, shown_in
 from kernels.linkage.kinds import is_enumerated, kind_named
 
 TOP_KEYS = (
@@ -54,7 +54,8 @@ def read_problem(
     if checker:
         checker.check_parts()
     changed = apply_overrides(document, [_full_key(study, change) for change in changes])
-    return _resolve(study, changed, checker)
+    with shown_in(changed.units):
+        return _resolve(study, changed, checker)
 
 
 def _find(source: str | Path | Study, settings: str | Path | Section | None) -> tuple[Study | None, Section]:
@@ -145,6 +146,7 @@ def _resolve(study: Study, document: Section, checker: Checker | None) -> Proble
         ),
         search,
         building=building,
+        units=document.units,
     ).with_kinds(kinds)
     for name in (*problem.objectives, *limits):
         if name.startswith(WORST) and not all(

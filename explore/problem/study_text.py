@@ -3,13 +3,14 @@
 import json
 import math
 from dataclasses import asdict, fields
+from itertools import starmap
 from typing import Any
 
 from explore.formats import FIRST_FORMAT, FORMAT_VERSION
 from explore.problem.building_file import NO_LIMIT
 from explore.problem.definition import Requirement, TableRequirement
 from explore.problem.problem import Problem, default_limits
-from explore.units import UNITS, quantity_text
+from explore.units import BASE_UNITS, UNITS, quantity_text, units_table
 from kernels import Friction
 
 _SEARCH_NOTES = {
@@ -41,7 +42,9 @@ def study_text(problem: Problem, *, template: bool = False, comment: str = "") -
         return "\n".join([problem.job_file.text, *_search(problem)]) + "\n"
     study, optional = problem.study, "# " * template
     lines = [f"# {_plain(line)}" for line in (study.title or study.name, *comment.splitlines())]
-    lines += ['# A bare number is in m, deg, kg, N or s. Any value may carry its unit: "400 mm", "25 rpm".']
+    units = units_table(problem.units)
+    bare = "{length}, {angle}, {mass}, {force} or {time}".format_map(BASE_UNITS | units)
+    lines += [f'# A bare number is in {bare}. Any value may carry its unit: "400 mm", "25 rpm".']
     # Only a job that the first format could hold is written in it.
     friction = problem.friction or Friction(0.0)
     newer = study.buildable or problem.building or friction.both_ways or friction.guide_length
@@ -52,6 +55,9 @@ def study_text(problem: Problem, *, template: bool = False, comment: str = "") -
         newer
     )
     lines += [_line("objectives", problem.objectives, "one to four of the measures under [limits]")]
+    lines += ["", "[units]  # of summaries, plots and the report too", *starmap(_line, units.items())] * bool(
+        units
+    )
     lines += ["", "[requirements]"]
     for name, wanted in study.requirements.items():
         lines += _requirement(name, wanted, problem.requirements[name])

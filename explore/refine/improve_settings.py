@@ -8,7 +8,7 @@ from dataclasses import dataclass, fields, replace
 from explore.errors import InputError
 from explore.formats import Section, apply_overrides, parse_document
 from explore.formats.wording import fold, shown, suggestion
-from explore.refine.measuring import in_words
+from explore.units import format_si
 from kernels import Mechanism
 
 Bounds = dict[str, tuple[float, float]]
@@ -100,7 +100,7 @@ def _bounds(given: Section, name: str, mechanism: Mechanism) -> tuple[float, flo
     if not low - 1e-12 <= value <= high + 1e-12:
         raise given.error(
             key,
-            f"{in_words(low, unit)} to {in_words(high, unit)} leaves out the {in_words(value, unit)} "
+            f"{format_si(low, unit)} to {format_si(high, unit)} leaves out the {format_si(value, unit)} "
             "that it has now. Check the unit, or change the file to start within the bounds.",
         )
     if name in lengths and low <= 0:

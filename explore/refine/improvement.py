@@ -15,7 +15,7 @@ from explore.refine.descent import Found
 from explore.runs.publishing import named_columns
 from explore.search.fronts import non_dominated
 from explore.text_table import aligned
-from explore.units import UNITS, format_quantity, split_column
+from explore.units import UNITS, format_quantity, shop_scale, shown_in, split_column
 from kernels import Machine
 
 LABELS = {"margin": "least transmission"}
@@ -52,7 +52,8 @@ class Improvement:
 
     def summary(self) -> str:
         """Before and after, as plain text."""
-        return summary_text(self)
+        with shown_in(self.before.units):
+            return summary_text(self)
 
 
 def comparison(
@@ -108,8 +109,11 @@ def _share(after: float, before: float) -> str:
 
 
 def _size_of_change(row: pd.Series, unit: str) -> str:
-    change = row["after"] - row["before"]
-    return "" if math.isnan(row["low"]) else f"{change:+.2f}°" if unit == "deg" else f"{1e3 * change:+.2f} mm"
+    """To 0.01° or 0.01 mm."""
+    if math.isnan(row["low"]):
+        return ""
+    scale, change = shop_scale(unit), row["after"] - row["before"]
+    return scale.after(f"{change * scale.factor:+.{scale.decimals(2 if unit == 'deg' else 5)}f}")
 
 
 def _standing(row: pd.Series, is_dimension: bool) -> str:

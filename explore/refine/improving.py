@@ -28,6 +28,7 @@ from explore.refine.subject import TRAVEL, Source, Subject, open_subject
 from explore.runs.publishing import file_of
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
+from explore.units import shown_in
 from kernels import Machine, Scalar, highest
 from kernels.forces.machine_forces import peak_drives
 from kernels.numerics.planar import near
@@ -63,10 +64,13 @@ def improve(
     options = Section({"lower": lower, "seed": seed}, "improve")
     lower, seed = options.choice("lower", LOWERED), options.integer("seed", low=0)
     subject = open_subject(source, design, study, settings)
-    bounds, keeping = read_improve_settings(subject.file.machine.mechanism, hold, changes)
-    if keeping.rise and lower == "both":
-        raise InputError("--set rise: is for the peak that is not lowered. Add --lower reaction or drive.")
-    before, bounds = _checked_start(subject, bounds)
+    with shown_in(subject.units):
+        bounds, keeping = read_improve_settings(subject.file.machine.mechanism, hold, changes)
+        if keeping.rise and lower == "both":
+            raise InputError(
+                "--set rise: is for the peak that is not lowered. Add --lower reaction or drive."
+            )
+        before, bounds = _checked_start(subject, bounds)
 
     problem, kind, numbers = _problem(subject, before.machine, bounds, keeping), subject.kind, subject.numbers
     start = np.array([[(numbers[name] - low) / (high - low)] for name, (low, high) in bounds.items()])

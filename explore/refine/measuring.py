@@ -14,7 +14,7 @@ from explore.problem.scoring import breaches
 from explore.runs.nearest_miss import broken_rules
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator, joined
-from explore.units import UNITS, format_quantity
+from explore.units import format_si
 
 Columns = Float[np.ndarray, "column design"]
 """Those of `Problem.design_units`, in SI with rad."""
@@ -77,12 +77,8 @@ def unlike_study(dimensions: dict[str, float], units: dict[str, str], fixed: dic
         return abs(np.angle(np.exp(1j * gap)) if units[name] == "deg" else gap) > 1e-6
 
     return [
-        f"{name} is {in_words(dimensions[name], unit)}, and the study has it at {in_words(fixed[name], unit)}"
+        f"{name} is {format_si(dimensions[name], unit)}, "
+        f"and the study has it at {format_si(fixed[name], unit)}"
         for name, unit in units.items()
         if name in fixed and differs(name)
     ]
-
-
-def in_words(value: float, unit: str) -> str:
-    """A value in SI with rad, as a summary shows it."""
-    return format_quantity(value / UNITS[unit].in_si, unit)

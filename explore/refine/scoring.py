@@ -5,7 +5,9 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import fields, replace
+from functools import cache
 from pathlib import Path
+from typing import NamedTuple
 
 import jax
 import numpy as np
@@ -23,7 +25,6 @@ from explore.refine.measuring import (
     breaking,
     columns_evaluator,
     fixed_by_study,
-    in_words,
     measured,
     rules_in_words,
     unlike_study,
@@ -31,12 +32,22 @@ from explore.refine.measuring import (
 from explore.runs.publishing import named_columns
 from explore.search.evaluator import Evaluator, joined
 from explore.search.fronts import take
+from explore.units import DEFAULT_UNITS, FileUnits, format_decimals, format_si, shown_in
 from kernels import KINDS, Status
 from kernels.assembly.modes import assembly_modes, mechanism_size
 from kernels.linkage.kinds import kind_named
 
 MODE_BATCH = 256
+SHOWN = ("shown reason", "shown assumed")
+"""The columns `reason` and `assumed` again, in the study's units. They are for the summary alone."""
 _modes = jax.jit(assembly_modes)
+
+
+class Assumed(NamedTuple):
+    words: str
+    value: float
+    """In SI with rad."""
+    unit: str
 
 
 def score(
@@ -52,7 +63,13 @@ def score(
     `feasible` says whether a row meets the study's rules, `reason` why not, and `assumed` what was filled
     in. A design that cannot make the motion has NaN measures. The other arguments are those of `run_study`.
     """
-    problem = read_problem(study, settings, changes)
+    return scored_with_summary(read_problem(study, settings, changes), table, kind)[0]
+
+
+def scored_with_summary(
+    problem: Problem, table: str | Path | pd.DataFrame, kind: str | None
+) -> tuple[pd.DataFrame, str]:
+    """What `score` returns, and the same in a few lines."""
     problem = replace(problem, kinds=tuple(problem.study.kinds))
     geometries = read_geometries(table, problem, kind)
     problem, kinds = geometries.problem, list(dict.fromkeys(geometries.kinds))
@@ -64,9 +81,13 @@ def score(
     fixed = {each: {} if problem.job_file else fixed_by_study(problem, each) for each in kinds}
     completed = {each: _completed(problem, each, geometries, fixed[each]) for each in kinds}
     scored = pd.concat([_scored(problem, each, *completed[each], fixed[each]) for each in kinds]).sort_index()
+    summary, scored = _summary(scored), scored.drop(columns=list(SHOWN))
     labels = pd.DataFrame(geometries.labels, index=scored.index)
     scored = pd.concat([labels, scored.drop(columns="assumed"), scored["assumed"]], axis=1)
-    return scored.set_axis(table.index) if isinstance(table, pd.DataFrame) else scored.reset_index(drop=True)
+    scored = (
+        scored.set_axis(table.index) if isinstance(table, pd.DataFrame) else scored.reset_index(drop=True)
+    )
+    return scored, summary
 
 
 def _dimensions(problem: Problem, kind: str) -> dict[str, str]:
@@ -81,8 +102,8 @@ def _followers(kind: str) -> list[str]:
 
 def _completed(
     problem: Problem, kind: str, geometries: Geometries, fixed: dict[str, float]
-) -> tuple[pd.DataFrame, list[str]]:
-    """This kind's rows in SI, with the columns that the table lacks filled in, and that in words."""
+) -> tuple[pd.DataFrame, list[Assumed]]:
+    """This kind's rows in SI, with the columns that the table lacks filled in, and what that assumes."""
     units, given = problem.design_units(kind), geometries.table.columns
     rows = pd.DataFrame({name: given.get(name, np.nan) for name in units}, range(len(geometries.kinds)))
     usual = optional_dimensions(problem, kind) | fixed
@@ -92,38 +113,50 @@ def _completed(
     if "stop" not in given and "travel" in fixed:
         filled.pop("stop", None)
         rows["stop"] = given.get("start", filled.get("start", np.nan)) + fixed["travel"]
-        assumed, settled = [f"stop = start + {in_words(fixed['travel'], 'deg')}"], ["stop"]
+        assumed, settled = [Assumed("stop = start +", fixed["travel"], "deg")], ["stop"]
     else:
         assumed, settled = [], []
     geometries.require(kind, [n for n in units if n not in (*filled, *settled, *_followers(kind))], units)
-    assumed = [f"{name} = {in_words(value, units[name])}" for name, value in filled.items()] + assumed
+    assumed = [Assumed(f"{name} =", value, units[name]) for name, value in filled.items()] + assumed
     return rows.assign(**filled)[geometries.kinds == kind], assumed
 
 
 def _scored(
-    problem: Problem, kind: str, rows: pd.DataFrame, assumed: list[str], fixed: dict[str, float]
+    problem: Problem, kind: str, rows: pd.DataFrame, assumed: list[Assumed], fixed: dict[str, float]
 ) -> pd.DataFrame:
     evaluator, faults = columns_evaluator(problem, kind), _faults(problem, kind, rows)
     columns = rows.to_numpy(float).T.copy()
     reported = len(problem.reported(kind))
     values, tried = np.full((reported, len(rows)), np.nan), np.zeros(len(rows), int)
-    reasons = [fault or "cannot assemble at the start" for fault in faults]
     owners, candidates = _candidates(problem, kind, columns, np.flatnonzero([not fault for fault in faults]))
+    rows_met = owners[:0]
     if owners.size:
         outcome = measured(evaluator, candidates)
         best = _best_of_each(evaluator, outcome, owners)
         outcome, rows_met = take(outcome, best), owners[best]
         values[:, rows_met], columns[:, rows_met] = outcome.values, candidates[:, best]
         tried = np.bincount(owners, minlength=len(rows))
-        for design, row in enumerate(rows_met):
-            numbers = dict(zip(rows.columns, columns[:, row], strict=True))
-            reasons[row] = _reason(evaluator, outcome, design, numbers, fixed)
-    notes = [", ".join(assumed + [f"the best of {count} assembly modes"] * int(count > 1)) for count in tried]
+
+    @cache
+    def in_words(units: FileUnits) -> tuple[list[str], list[str]]:
+        """By row, why it is not feasible and what was assumed."""
+        reasons = [fault or "cannot assemble at the start" for fault in faults]
+        judge = evaluator.renumbered(replace(evaluator.problem, units=units))
+        with shown_in(units):
+            filled = [f"{it.words} {format_si(it.value, it.unit)}" for it in assumed]
+            for design, row in enumerate(rows_met):
+                numbers = dict(zip(rows.columns, columns[:, row], strict=True))
+                reasons[row] = _reason(judge, outcome, design, numbers, fixed)
+        modes = ([f"the best of {count} assembly modes"] * int(count > 1) for count in tried)
+        return reasons, [", ".join(filled + note) for note in modes]
+
+    reasons, notes = in_words(DEFAULT_UNITS)
     return pd.DataFrame(
         {"kind": kind, "feasible": [not reason for reason in reasons], "reason": reasons}
         | named_columns(problem, problem.reported(kind), values)
         | named_columns(problem, list(rows.columns), columns)
-        | {"assumed": notes},
+        | {"assumed": notes}
+        | dict(zip(SHOWN, in_words(problem.units), strict=True)),
         rows.index,
     )
 
@@ -183,7 +216,7 @@ def _reason(
         return f"{status.reason} after {100 * reach:.1f} % of the motion"
     if status and reach < 1:
         angle = math.degrees(numbers["start"] + (numbers["stop"] - numbers["start"]) * reach)
-        return f"{status.reason} near phi5 = {angle:.1f}°"
+        return f"{status.reason} near phi5 = {format_decimals(angle, 'deg', 1)}"
     if status:
         return status.reason
     reasons = unlike_study(numbers, _dimensions(evaluator.problem, evaluator.kind), fixed)
@@ -192,11 +225,11 @@ def _reason(
     return "; ".join(reasons + rules_in_words(evaluator, outcome, design))
 
 
-def score_summary(scored: pd.DataFrame) -> str:
+def _summary(scored: pd.DataFrame) -> str:
     """How many rows are feasible, the first reasons, and what was assumed."""
-    failed = scored[~scored["feasible"]]
+    failed, (reasons, notes) = scored[~scored["feasible"]], SHOWN
     lines = [f"{len(scored) - len(failed)} of {len(scored)} designs are feasible."]
-    lines += [f"  no. {index + 1}: {reason}" for index, reason in failed["reason"].head(5).items()]  # type: ignore[operator]
+    lines += [f"  no. {index + 1}: {reason}" for index, reason in failed[reasons].head(5).items()]  # type: ignore[operator]
     lines += [f"  and {len(failed) - 5} more, in the column reason"] * (len(failed) > 5)
-    counts = scored.loc[scored["assumed"] != "", "assumed"].value_counts()
+    counts = scored.loc[scored[notes] != "", notes].value_counts()
     return "\n".join(lines + [f"Assumed for {count} of them: {note}." for note, count in counts.items()])

@@ -14,13 +14,13 @@ from jaxtyping import Float
 
 from explore.analysis.modes import assemble
 from explore.analysis.naming import describe_pose
+from explore.analysis.source import as_file
 from explore.analysis.stroke import analyze
 from explore.analysis.stroke_columns import output_of
 from explore.analysis.stroke_result import Analysis
-from explore.analysis.stroke_solver import in_float64
 from explore.errors import InfeasibleError, InputError
-from explore.formats import Section, read_document
-from explore.formats.mechanism import MechanismFile, usual_step
+from explore.formats import read_document
+from explore.formats.mechanism import MechanismFile
 from explore.problem.as_built import machine_as_built
 from explore.problem.building import FINE_POSES
 from explore.problem.definition import Job, Measure, Study, Trial
@@ -31,10 +31,9 @@ from explore.problem.measures import common_measures
 from explore.problem.problem import Problem, further_measures
 from explore.problem.registry import study_names
 from explore.problem.study_file import read_problem
-from explore.refine.measuring import in_words
 from explore.runs import source as sources
 from explore.runs.run import STUDY_FILE, Run
-from explore.units import UNITS, split_column
+from explore.units import DEFAULT_UNITS, UNITS, FileUnits, format_si, in_own_units, shown_in, split_column
 from kernels import Kinematics, Linkage, LoadFunction, Machine, Scalar, Vec, summit
 from kernels.linkage.topology import Link
 
@@ -60,17 +59,20 @@ class Subject:
         return self.problem.kinds[0]
 
     @property
+    def units(self) -> FileUnits:
+        """Those in which its results are shown."""
+        return self.problem.units
+
+    @property
     def numbers(self) -> dict[str, float]:
         return dict(zip(self.problem.design_units(self.kind), self.columns.tolist(), strict=True))
 
     def analysis(self, columns: Float[np.ndarray, " column"], fit: Fit | None = None) -> Analysis:
         """The design with these columns at the same job, as `analyze` sees it."""
-        name, machine = self.file.source, machine_as_built(self.problem, self.kind, columns, fit)
-        try:
-            return replace(analyze(machine), source=name)
-        except InfeasibleError as error:
-            raise InfeasibleError(f"{name}:{str(error).partition(':')[2]}") from None
+        built = as_file(machine_as_built(self.problem, self.kind, columns, fit))
+        return analyze(replace(built, source=self.file.source, units=self.units))
 
+    @in_own_units
     def unfollowed(self) -> InfeasibleError:
         """Why the batch kernels fail on the design. Raises what `analyze` does, if that fails too."""
         analysis = self.analysis(self.columns)
@@ -85,14 +87,15 @@ class Subject:
             "follow. Change the geometry, or shorten the motion."
         )
 
+    @in_own_units
     def confirm(self, figures: dict[str, float]) -> None:
         """Refuse a study that does not give the figures which the run published."""
         for name in self.published.keys() & figures.keys():
             then, now, unit = self.published[name], figures[name], self.problem.unit(name)
             if not math.isclose(then, now, rel_tol=SAME_FIGURE, abs_tol=1e-9):
                 raise InputError(
-                    f"{self.file.source}: {name}: the run has {in_words(then, unit)}, but the study "
-                    f"{self.problem.study.name} now gives {in_words(now, unit)}. Name the run's own script "
+                    f"{self.file.source}: {name}: the run has {format_si(then, unit)}, but the study "
+                    f"{self.problem.study.name} now gives {format_si(now, unit)}. Name the run's own script "
                     "with --study, or export the design as a .toml and use that file."
                 )
 
@@ -131,11 +134,8 @@ def open_subject(
 ) -> Subject:
     """A run's design comes with the run's study if that is built in, and with the run's settings."""
     if isinstance(source, Machine):
-        kind = source.mechanism.kind
-        sources.refuse_design(kind, design)
-        opened: Run | MechanismFile = MechanismFile(
-            kind, in_float64(source), usual_step(source.mechanism), Section({}, kind)
-        )
+        sources.refuse_design(source.mechanism.kind, design)
+        opened: Run | MechanismFile = as_file(source)
     else:
         opened = source if isinstance(source, Run) else sources.open_source(source, design)
     file, row, notes, as_run = sources.design_of(opened, design), None, [], False
@@ -194,12 +194,15 @@ def _with_job(problem: Problem, job: Problem, file: MechanismFile) -> Problem:
             if name in measures or name in file.machine.mechanism.units()
         },
         tolerances=job.tolerances,
+        units=job.units,
     )
 
 
 def _subject(file: MechanismFile, problem: Problem, row: pd.Series | None, has_study: bool) -> Subject:
     kind = file.machine.mechanism.kind
-    extras, machine = _extras(problem, file, row), assemble(file.machine, file.source)
+    problem = problem if file.units == DEFAULT_UNITS else replace(problem, units=file.units)
+    with shown_in(problem.units):
+        extras, machine = _extras(problem, file, row), assemble(file.machine, file.source)
     numbers = Design(machine.mechanism, machine.motion, machine.assembly, extras).columns()
     problem = replace(problem, kinds=(kind,), measures={TRAVEL: _travel_measure(machine)} | problem.measures)
     columns = np.array([numbers[name] for name in problem.design_units(kind)], float)

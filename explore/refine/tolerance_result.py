@@ -3,17 +3,28 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import pandas as pd
 
 from explore.text_table import aligned
-from explore.units import format_quantity, split_column
+from explore.units import (
+    DEFAULT_UNITS,
+    UNITS,
+    FileUnits,
+    format_quantity,
+    in_own_units,
+    scale_of,
+    shop_scale,
+    split_column,
+)
 
 NOISE = 1e-10
 """A change below this share of a measure is rounding."""
 ONE_SIDED = 0.25
 """A response is marked where the gradient misses it by this share."""
+SHOP_UNITS = {"m": ("mm", 1e-3), "deg": ("deg", UNITS["deg"].in_si)}
+"""The unit in which `response` gives a dimension's tolerance and gradients, and its size in SI."""
 
 
 @dataclass(frozen=True)
@@ -38,7 +49,10 @@ class Tolerancing:
     breaking: dict[str, float]
     """By rule of the study, the share of the samples that move but break it."""
     notes: tuple[str, ...]
+    units: FileUnits = field(default=DEFAULT_UNITS, kw_only=True, repr=False)
+    """The file's, for the summary."""
 
+    @in_own_units
     def summary(self) -> str:
         """The main figures as plain text."""
         return summary_text(self)
@@ -62,7 +76,16 @@ def _signed(result: Tolerancing, measure: str, change: float) -> str:
         return "locks"
     if abs(change) <= NOISE * abs(result.spread["nominal"][measure]):
         return "0"
-    return "+" * int(change > 0) + format_quantity(float(f"{change:.3g}"), split_column(measure)[1])
+    unit = split_column(measure)[1]
+    factor = scale_of(unit).factor
+    return "+" * int(change > 0) + format_quantity(float(f"{change * factor:.3g}") / factor, unit)
+
+
+def _shown_per(stored: str) -> tuple[str, float]:
+    """The unit in which a tolerance is shown, and how many of it make the `stored` one of `SHOP_UNITS`."""
+    unit, size = next((unit, size) for unit, (label, size) in SHOP_UNITS.items() if label == stored)
+    scale = shop_scale(unit)
+    return scale.label, size / UNITS[unit].in_si * scale.factor
 
 
 def _label(measure: str) -> str:
@@ -106,12 +129,13 @@ def _response(result: Tolerancing) -> list[str]:
     table = table.assign(marked=(miss > ONE_SIDED * size + noise) & matters | sides.isna().any(axis=1))
     rows, sided = [["Gradients", "tolerance", *map(_label, result.spread.index)]], []
     for name, part in table.groupby("dimension", sort=False):
-        unit, cells = part["unit"].iloc[0], []
+        (unit, count), cells = _shown_per(part["unit"].iloc[0]), []
         for row in part.to_dict("records"):
-            cells.append(_signed(result, row["measure"], row["gradient"]) + (" *" if row["marked"] else "  "))
+            gradient = _signed(result, row["measure"], row["gradient"] / count)
+            cells.append(gradient + (" *" if row["marked"] else "  "))
             if row["marked"]:
                 changes = [_signed(result, row["measure"], row[side]) for side in ("at_plus", "at_minus")]
                 sided.append([f"{_label(row['measure'])}, {name}", *changes])
-        rows.append([f"{name}, per {unit}", f"±{part['tolerance'].iloc[0]:.4g} {unit}", *cells])
+        rows.append([f"{name}, per {unit}", f"±{part['tolerance'].iloc[0] * count:.4g} {unit}", *cells])
     heading = ["", "* Here the gradient misleads, as where two peaks are level. The true changes are:"]
     return aligned(rows) + (heading + aligned([["", "at +", "at −"], *sorted(sided)]) if sided else [])

@@ -19,13 +19,13 @@ from explore.problem.definition import Study
 from explore.problem.evaluation import Outcome, judge
 from explore.problem.problem import WORST, Problem
 from explore.problem.study_file import read_tolerances
-from explore.refine.measuring import breaking, columns_evaluator, in_words, measured
+from explore.refine.measuring import breaking, columns_evaluator, measured
 from explore.refine.subject import TRAVEL, Source, Subject, open_subject
-from explore.refine.tolerance_result import Tolerancing
+from explore.refine.tolerance_result import SHOP_UNITS, Tolerancing
 from explore.runs.publishing import named_columns
 from explore.search.evaluator import Evaluator
 from explore.search.extremes import extreme_errors
-from explore.units import UNITS
+from explore.units import DEFAULT_UNITS, format_si, in_own_units
 from kernels import Status
 from kernels.numerics.batching import map_designs
 from kernels.numerics.fusion import simplified
@@ -34,8 +34,6 @@ USUAL_TOLERANCES = {"length": "0.1 mm", "angle": "0.05 deg"}
 USUAL_SAMPLES, MOST_SAMPLES = 4000, 1_000_000
 MOST_EXTREMES = 4096
 CONFIDENCE = 0.95
-SHOP_UNITS = {"m": ("mm", 1e-3), "deg": ("deg", UNITS["deg"].in_si)}
-"""The unit in which a dimension's tolerance and gradients are given, and its size in SI."""
 
 
 def tolerance(
@@ -87,6 +85,7 @@ def tolerance(
         (int(np.count_nonzero(extremes.status)), len(extremes.status)),
         dict(zip(problem.rules(subject.kind), breaking(evaluator, drawn).mean(1).tolist(), strict=True)),
         subject.notes,
+        units=subject.units,
     )
 
 
@@ -110,6 +109,7 @@ def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
     return max((middle - half) / (trials + z * z), 0.0), min((middle + half) / (trials + z * z), 1.0)
 
 
+@in_own_units
 def _tolerances(subject: Subject, changes: Iterable[str]) -> dict[str, float]:
     """The defaults, overruled by the study, by the file and by `changes` in turn."""
     mechanism = subject.file.machine.mechanism
@@ -122,9 +122,10 @@ def _tolerances(subject: Subject, changes: Iterable[str]) -> dict[str, float]:
         sizes |= read_tolerances(given, units)
     for name, length in mechanism.lengths().items():
         if (size := sizes[name]) >= length / 4:
+            bare = "A bare number" + " after --set" * (subject.units.length != DEFAULT_UNITS.length)
             raise Section({}, subject.file.source, location=("tolerances",)).error(
                 name,
-                f"is ±{in_words(size, 'm')} on {in_words(length, 'm')}. A bare number is in m: "
+                f"is ±{format_si(size, 'm')} on {format_si(length, 'm')}. {bare} is in m: "
                 'give less than a quarter of the length, with its unit, as in "0.1 mm".',
             )
     return sizes

@@ -14,7 +14,9 @@ from explore.errors import InputError
 from explore.export.style import COLOURS, MARKERS, axes_or_new, axis_unit, tidy
 from explore.runs.landmarks import costs_of, landmarks
 from explore.runs.records import MeasureRecord
+from explore.runs.source import units_of
 from explore.runs.verdict import kind_in_words, shown
+from explore.units import shown_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +50,11 @@ def plot_front(run: Run, axes: Axes | None = None, *, x: str | None = None, y: s
     A line joins the designs that no other of their kind betters in these two measures; the rest are
     hollow. The axes' data are in the units of their labels.
     """
-    records = chosen_measures(run, x, y)
+    with shown_in(units_of(run)):
+        return _draw_fronts(run, axes, chosen_measures(run, x, y))
+
+
+def _draw_fronts(run: Run, axes: Axes | None, records: list[MeasureRecord]) -> Axes:
     spans = [span_of(run, record) for record in records]
     columns = [record.column for record in records]
     units = [axis_unit(r.unit, max(abs(s.low), abs(s.high))) for r, s in zip(records, spans, strict=True)]

@@ -13,7 +13,8 @@ from matplotlib.figure import Figure
 
 from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, tidy
-from explore.units import UNITS, split_column
+from explore.runs.source import units_of
+from explore.units import scale_of, shown_in, split_column
 
 if TYPE_CHECKING:
     from explore.runs.run import Run
@@ -41,6 +42,7 @@ def scheme_image(run: Run, design: int) -> str:
         figure.add_axes((0.16, 0.13, 0.82, 0.85)),
         paths={name: path for name, path in paths.items() if np.ptp(path, axis=0).any()},
         slides={name: (float(travel.min()), float(travel.max())) for name, travel in travels.items()},
+        units=units_of(run),
     )
     target = target_of(run)
     for x, y in _points(target):
@@ -78,10 +80,17 @@ def plot_target(run: Run, design: int, columns: tuple[str, str], axes: Axes) -> 
     places = [row.get(f"target_{at + 1}_progress", at / (rows - 1)) for at in range(rows)]
     curves = [stroke[name].to_numpy(float) for name in columns]
     curves[1] = np.unwrap(curves[1], period=360) if columns[1].startswith("link_") else curves[1]
-    axes.plot(*curves, color=COLOURS[0], label=f"design {design}")
-    axes.plot(target.get(columns[0], places), target[columns[1]], "x", color=COLOURS[1], label="target")
-    for axis, (name, unit) in zip((axes.xaxis, axes.yaxis), map(split_column, columns), strict=True):
-        axis.set_label_text(name.replace("_", " ") + f" ({UNITS[unit].label})" * bool(unit), parse_math=False)
+    names, units = zip(*map(split_column, columns), strict=True)
+    with shown_in(units_of(run)):
+        scales = list(map(scale_of, units))
+    factors, wanted = (
+        np.array([[it.factor] for it in scales]),
+        [target.get(columns[0], places), target[columns[1]]],
+    )
+    axes.plot(*(factors * curves), color=COLOURS[0], label=f"design {design}")
+    axes.plot(*(factors * wanted), "x", color=COLOURS[1], label="target")
+    for axis, name, (_, label) in zip((axes.xaxis, axes.yaxis), names, scales, strict=True):
+        axis.set_label_text(name.replace("_", " ") + f" ({label})" * bool(label), parse_math=False)
     if columns[0] != "progress":
         axes.set_aspect("equal", adjustable="datalim")
     tidy(axes).legend(

@@ -14,7 +14,7 @@ from explore.analysis.stroke_solver import slide_ranges
 from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, axis_unit, new_figure, tidy
 from explore.report.stroke_plot import abscissa, effort_label, joint_paths
-from explore.units import split_column
+from explore.units import shown_in, split_column
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -36,6 +36,7 @@ def plot_improvement(improvement: Improvement) -> Figure:
             axes,
             paths=joint_paths(analysis),
             slides=slide_ranges(analysis.states["step"].placed),
+            units=analysis.units,
         ).set_title(when)
     extent = Bbox.union([axes.dataLim for axes in schemes])
     for axes in schemes:
@@ -52,7 +53,8 @@ def plot_improvement(improvement: Improvement) -> Figure:
     }
     panels = rows[1].subgridspec(1, 3).subplots(squeeze=False)[0]
     for axes, (name, columns) in zip(panels, curves.items(), strict=True):
-        _compare(axes, both, name, columns)
+        with shown_in(improvement.before.units):
+            _compare(axes, both, name, columns)
     panels[0].set_ylim(bottom=0)
     panels[0].legend(frameon=False)
     return figure
@@ -64,15 +66,15 @@ def _compare(axes: Axes, both: dict[str, Analysis], name: str, columns: list[str
     def curve(table: pd.DataFrame) -> pd.Series:
         return table[columns].abs().max(axis=1) if len(columns) > 1 else table[columns[0]]
 
-    over, over_label, falls = abscissa(both["after"].machine)
+    over, stretch, over_label, falls = abscissa(both["after"].machine)
     unit = split_column(columns[0])[1]
     factor, label = axis_unit(unit, max(curve(analysis.fine_table).abs().max() for analysis in both.values()))
     for when, analysis in both.items():
         table, (colour, style) = analysis.fine_table, LOOKS[when]
         holds = table[table["case"] == "hold"] if "case" in table else table.iloc[:0]
         stroke = table.drop(holds.index)
-        axes.plot(stroke[over], factor * curve(stroke), style, color=colour, label=when)
+        axes.plot(stroke[over] * stretch, factor * curve(stroke), style, color=colour, label=when)
         if unit in ("N", "Nm"):
-            axes.plot(holds[over], factor * curve(holds), "x", color=colour)
+            axes.plot(holds[over] * stretch, factor * curve(holds), "x", color=colour)
     tidy(axes).set(xlabel=over_label, ylabel=f"{name} ({label})")
     axes.xaxis.set_inverted(falls)

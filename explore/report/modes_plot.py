@@ -9,19 +9,20 @@ from matplotlib.transforms import Bbox
 from explore.analysis.modes_text import ModeSurvey
 from explore.export.scheme import plot_scheme
 from explore.export.style import new_figure
+from explore.units import FileUnits
 
 PANEL_WIDTH = 4.0
 """In inches."""
 
 
-def plot_modes(survey: ModeSurvey) -> Figure:
+def plot_modes(survey: ModeSurvey, units: FileUnits) -> Figure:
     """A panel for each mode, titled with its drive's range."""
     count = len(survey.machines)
     rows = 1 if count <= 3 else max(2, math.ceil(count / 4))
     columns = math.ceil(count / rows)
     figure = new_figure()
     panels = [
-        plot_scheme(machine, figure.add_subplot(rows, columns, index + 1))
+        plot_scheme(machine, figure.add_subplot(rows, columns, index + 1), units=units)
         for index, machine in enumerate(survey.machines)
     ]
     view = Bbox.union([axes.dataLim for axes in panels]).expanded(1.08, 1.08)

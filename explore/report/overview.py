@@ -14,12 +14,14 @@ from explore.report.front_plot import BOUNDED, chosen_measures, drawn_values, ki
 from explore.runs.holding_back import held_back, is_holding_column
 from explore.runs.landmarks import landmarks
 from explore.runs.records import MeasureRecord
-from explore.units import split_column
+from explore.units import UNITS, file_scale, shop_scale, split_column
 
 if TYPE_CHECKING:
     from explore.runs.run import Run
 
 CLOUD_POINTS = 2500
+POSE_UNITS = ("m", "deg", "N", "Nm")
+"""Those of the designs' poses, which the page holds in SI and converts as it draws."""
 
 
 def overview(run: Run) -> dict[str, Any]:
@@ -48,6 +50,7 @@ def overview(run: Run) -> dict[str, Any]:
         "dimensions": [_dimension(run, record) for record in dimensions],
         "heldBack": [held_back(design, study) for _, design in front.iterrows()],
         "axes": [record.name for record in chosen_measures(run)],
+        "scales": {UNITS[unit].label: it._asdict() for unit in POSE_UNITS if (it := file_scale(unit))},
     }
 
 
@@ -69,8 +72,8 @@ def _quantity(run: Run, record: MeasureRecord, factor: float, unit: str) -> dict
 
 
 def _dimension(run: Run, record: MeasureRecord) -> dict[str, Any]:
-    """Under its name in a mechanism file, with every length in mm as on a drawing."""
-    return _quantity(run, record, *axis_unit(record.unit, 0.0)) | {"label": record.name}
+    """Under its name in a mechanism file, and in the unit of a drawing."""
+    return _quantity(run, record, *shop_scale(record.unit)) | {"label": record.name}
 
 
 def _measure(run: Run, record: MeasureRecord, cloud: pd.DataFrame) -> dict[str, Any]:

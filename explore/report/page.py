@@ -13,6 +13,8 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from explore.report.details import details_within, from_one_run, packed
 from explore.report.findings import findings
 from explore.report.overview import overview
+from explore.runs.source import units_of
+from explore.units import shown_in
 
 if TYPE_CHECKING:
     from explore.runs.run import Run
@@ -48,8 +50,10 @@ def page_bytes(run: Run) -> bytes:
         lstrip_blocks=True,
     )
     template = environment.get_template("report.html")
-    with from_one_run(run):
-        found = findings(run)
+    with shown_in(units_of(run)):
+        with from_one_run(run):
+            found = findings(run)
+        charts = overview(run)
     content = found | {
         "version": version("assur4"),
         "designs": len(run.front),
@@ -60,7 +64,7 @@ def page_bytes(run: Run) -> bytes:
             base64.b64encode(hashlib.sha256(code).digest()).decode() for code in (script.encode(), plotly)
         ],
         "plotly": packed(plotly),
-        "overview": packed(overview(run)),
+        "overview": packed(charts),
     }
     room = MAX_BYTES - _NOTE_BYTES - len(template.render(content, details=None).encode(errors="replace"))
     return template.render(content, details=details_within(run, room)).encode(errors="replace")

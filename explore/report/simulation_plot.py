@@ -6,12 +6,14 @@ from matplotlib.figure import Figure
 
 from explore.analysis.stroke_columns import drives_of, output_of, reaction_columns
 from explore.export.style import COLOURS, axis_unit, new_figure, tidy
-from explore.units import split_column
-from kernels import Machine
+from explore.formats.mechanism import MechanismFile
+from explore.units import in_own_units, scale_of, split_column
 
 
-def plot_simulation(machine: Machine, table: pd.DataFrame) -> Figure:
+@in_own_units
+def plot_simulation(file: MechanismFile, table: pd.DataFrame) -> Figure:
     """Draw a table from `simulate`, with a panel for each quantity."""
+    machine = file.machine
     drives, output = drives_of(machine), output_of(machine)
     word = "Crank" if machine.mechanism.structure.topology.numbered else "Drive"
     panels: dict[str, dict[str, str]] = {}
@@ -37,14 +39,18 @@ def plot_simulation(machine: Machine, table: pd.DataFrame) -> Figure:
 
 
 def _panel(axes: Axes, table: pd.DataFrame, title: str, curves: dict[str, str]) -> None:
-    names = list(curves.values())
+    names, time = list(curves.values()), scale_of("s")
     factor, unit = axis_unit(split_column(names[0])[1], table[names].abs().max().max())
     for index, (label, name) in enumerate(curves.items()):
         style = "-" if index < len(COLOURS) else "--"
         axes.plot(
-            table["time_s"], table[name] * factor, style, color=COLOURS[index % len(COLOURS)], label=label
+            table["time_s"] * time.factor,
+            table[name] * factor,
+            style,
+            color=COLOURS[index % len(COLOURS)],
+            label=label,
         )
-    axes.set(xlabel="Time (s)", ylabel=f"{title} ({unit})")
+    axes.set(xlabel=f"Time ({time.label})", ylabel=f"{title} ({unit})")
     axes.margins(x=0)
     if len(curves) > 1:
         axes.legend(frameon=False, fontsize="small", loc="center left", bbox_to_anchor=(1, 0.5))

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -21,7 +22,7 @@ from explore.errors import InputError
 from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
 from explore.formats.wording import shown, suggestion
-from explore.units import split_column
+from explore.units import FileUnits, scale_of, shown_in, split_column
 from kernels import Machine
 
 if TYPE_CHECKING:
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 _PATH_POINTS = 1500
 _LEGEND_ENTRY_WIDTH = 0.65
 """In inches."""
+_UNITS_OF_AXES: WeakKeyDictionary[Axes, FileUnits] = WeakKeyDictionary()
 
 
 def plot_reactions(analysis: Analysis, axes: Axes | None = None) -> Axes:
@@ -60,13 +62,21 @@ def effort_label(machine: Machine, column: str) -> str:
     )
 
 
-def abscissa(machine: Machine) -> tuple[str, str, bool]:
-    """The column that a stroke is drawn over, its label, and whether it falls."""
+class Abscissa(NamedTuple):
+    column: str
+    factor: float
+    label: str
+    falls: bool
+
+
+def abscissa(machine: Machine) -> Abscissa:
+    """What a stroke is drawn over."""
     drive, structure = leading_drive(machine), machine.mechanism.structure
     name, unit = split_column(drive.travel)
     gear = list(machine.motion.gears(structure).values())[drives_of(machine).index(drive)]
     label = f"crank angle {name}" if structure.topology.numbered else f"travel of {drive.label}"
-    return drive.travel, f"{label} ({unit})", bool(gear < 0)
+    scale = scale_of(unit)
+    return Abscissa(drive.travel, scale.factor, f"{label} ({scale.label})", bool(gear < 0))
 
 
 def plot_motion(analysis: Analysis, axes: Axes | None = None, *, quantity: str = "position") -> Axes:
@@ -97,6 +107,7 @@ def plot_stroke(analysis: Analysis) -> Figure:
         figure.add_subplot(left[0]),
         paths=joint_paths(analysis),
         slides=slide_ranges(analysis.states["step"].placed),
+        units=analysis.units,
     )
     plot_reactions(analysis, figure.add_subplot(left[1]))
 
@@ -154,9 +165,17 @@ def _in_view(analysis: Analysis, columns: dict[str, str]) -> float | None:
 
 
 def _curves(analysis: Analysis, axes: Axes | None, name: str, columns: dict[str, str]) -> Axes:
-    """Axes that already show this quantity keep their unit, so that two designs can be compared on them."""
-    axes, table = axes_or_new(axes), analysis.all_poses
-    (stroke, holds), (over, over_label, falls) = _split(analysis.fine_table), abscissa(analysis.machine)
+    """Axes that already show this quantity keep their units, so that two designs can be compared on them."""
+    axes = axes_or_new(axes)
+    if not axes.lines or axes not in _UNITS_OF_AXES:
+        _UNITS_OF_AXES[axes] = analysis.units
+    with shown_in(_UNITS_OF_AXES[axes]):
+        return _draw_curves(analysis, axes, name, columns)
+
+
+def _draw_curves(analysis: Analysis, axes: Axes, name: str, columns: dict[str, str]) -> Axes:
+    table, (stroke, holds) = analysis.all_poses, _split(analysis.fine_table)
+    over, stretch, over_label, falls = abscissa(analysis.machine)
     unit = split_column(next(iter(columns.values())))[1]
     limit = _in_view(analysis, columns) if name == "reaction" else None
     factor, label = axis_unit(unit, limit or max(table[column].abs().max() for column in columns.values()))
@@ -172,13 +191,15 @@ def _curves(analysis: Analysis, axes: Axes | None, name: str, columns: dict[str,
         if any(np.allclose(stroke[column], stroke[other], rtol=0.01, equal_nan=True) for other in earlier):
             style = ":"
         style = "o" if len(stroke) == 1 else style
-        axes.plot(stroke[over], stroke[column] * factor, style, color=colour, label=legend)
+        axes.plot(stroke[over] * stretch, stroke[column] * factor, style, color=colour, label=legend)
         if unit in ("N", "Nm") and len(holds):
-            axes.plot(holds[over], holds[column] * factor, "x", color=colour)
+            axes.plot(holds[over] * stretch, holds[column] * factor, "x", color=colour)
     if unit in ("N", "Nm") and (cases := analysis.case_table) is not None:
         values = cases.set_index(over)[list(columns.values())].groupby(level=0)
         low, high = values.min().min(axis=1) * factor, values.max().max(axis=1) * factor
-        axes.fill_between(high.index, low, high, color="grey", alpha=0.15, linewidth=0, label="load cases")
+        axes.fill_between(
+            high.index * stretch, low, high, color="grey", alpha=0.15, linewidth=0, label="load cases"
+        )
     if limit:
         axes.set_ylim(0, limit * factor)
     tidy(axes).set_ylabel(f"{name} ({label})" if label else name)

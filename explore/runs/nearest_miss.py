@@ -8,7 +8,7 @@ from explore.problem.evaluation import Outcome
 from explore.problem.scoring import breaches
 from explore.search.evaluator import Evaluator, Points
 from explore.search.programs import Verified
-from explore.units import UNITS, format_quantity
+from explore.units import format_si, shown_in
 from kernels import Status
 
 
@@ -28,8 +28,8 @@ def broken_rules(evaluator: Evaluator, outcome: Outcome, design: int) -> dict[st
 
 
 def _shown(evaluator: Evaluator, name: str, value: float) -> str:
-    unit = evaluator.problem.unit(name)
-    return format_quantity(value / UNITS[unit].in_si, unit)
+    with shown_in(evaluator.problem.units):
+        return format_si(value, evaluator.problem.unit(name))
 
 
 def _stack_blame(evaluator: Evaluator, verified: Verified) -> str:

@@ -53,17 +53,28 @@ function withUnit(value, unit, digits) {
 
 const titled = (label, unit) => (unit ? `${label} (${unit})` : label);
 
+/** By SI label, the `factor` and `label` of the unit that the study's file has instead, if it has one. */
+const fileScales = {};
+const scaleOf = (unit) => fileScales[unit] ?? { factor: 1, label: unit };
+
 /** How to show forces (N) or moments (N·m) up to `peak`: with no more digits than the peak has. */
 function forceUnit(unit, peak) {
-  const [factor, label] = peak >= 1e3 ? [1e-3, `k${unit}`] : [1, unit];
+  const { factor, label } = fileScales[unit] || peak < 1e3 ? scaleOf(unit) : { factor: 1e-3, label: `k${unit}` };
   const places = Math.min(Math.max(3 - Math.floor(Math.log10(peak * factor || 1)), 0), 6);
   return { factor, label, text: (value) => withUnit(+(value * factor).toFixed(places), label) };
 }
 
-/** The largest of 1, 2, 5, 10, … that is at most `most`. */
-function roundBelow(most) {
-  const power = 10 ** Math.floor(Math.log10(most));
-  return power * ([5, 2].find((step) => step * power <= most) ?? 1);
+/** A length (m), in mm if it is short and the file has no unit of its own. */
+function lengthText(length) {
+  const { factor, label } = fileScales.m || length >= 1 ? scaleOf("m") : { factor: 1e3, label: "mm" };
+  return withUnit(length * factor, label);
+}
+
+/** In SI, the largest value up to `most` that is shown as 1, 2, 5, 10, …. */
+function roundBelow(most, unit) {
+  const { factor } = scaleOf(unit);
+  const power = 10 ** Math.floor(Math.log10(most * factor));
+  return (power * ([5, 2].find((step) => step * power <= most * factor) ?? 1)) / factor;
 }
 
 function chartAxis(title, more = {}) {

@@ -4,6 +4,7 @@ const STROKE_MILLISECONDS = 4000;
 
 class Report {
   constructor(run, stored) {
+    Object.assign(fileScales, run.scales);
     run.rows = run.designs.map((_, row) => row);
     run.isKnee = (row) => run.kinds[run.kindOf[row]].knee === run.designs[row];
     run.title = (row) => `Design ${run.designs[row]}, ${run.kinds[run.kindOf[row]].name}`;

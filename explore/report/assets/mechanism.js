@@ -197,7 +197,8 @@ class Sheet {
       this.taken.filter((at) => Math.abs(at[0] - place[0]) < 27 && Math.abs(at[1] - y) < 12);
     const [atX, atY] = best(places, (place) => -crowd(place).length);
     this.take([atX - 24, atY], [atX + 24, atY]);
-    return label("load", [atX, atY], forceUnit(unit, size).text(+size.toPrecision(3)));
+    const { factor } = scaleOf(unit);
+    return label("load", [atX, atY], forceUnit(unit, size).text(+(size * factor).toPrecision(3) / factor));
   }
 
   letters() {
@@ -212,7 +213,7 @@ class Sheet {
   }
 
   scales(arrows) {
-    const [y, length] = [this.height - 10, roundBelow(70 / this.scale)];
+    const [y, length] = [this.height - 10, roundBelow(70 / this.scale, "m")];
     const end = 10 + length * this.scale;
     const marks = [
       stroked("scale", [
@@ -221,10 +222,10 @@ class Sheet {
         [end, y],
         [end, y - 4],
       ]),
-      label("legend", [end + 6, y - 2], length < 1 ? withUnit(length * 1e3, "mm") : withUnit(length, "m")),
+      label("legend", [end + 6, y - 2], lengthText(length)),
     ];
     if (!arrows || !(this.largestReaction > 0)) return marks;
-    const force = roundBelow(this.largestReaction);
+    const force = roundBelow(this.largestReaction, "N");
     const tip = end + 66 + (LONGEST_ARROW * force) / this.largestReaction;
     marks.push(
       ...arrow(
@@ -257,7 +258,9 @@ function drawMechanism(figure, design, pose, together, arrows) {
     ...sheet.scales(arrows),
   );
   const [name, unit] = design.travel;
-  const travel = withUnit(+design.series.travel[pose].toFixed(unit === "deg" ? 1 : 3), unit);
+  const { factor, label } = scaleOf(unit);
+  const places = Math.max((unit === "deg" ? 1 : 3) - Math.floor(Math.log10(factor) + 1e-9), 0);
+  const travel = withUnit(+(design.series.travel[pose] * factor).toFixed(places), label);
   const reaction = forceUnit("N", design.peakReaction).text(design.largestReaction(pose));
   const drive = forceUnit(design.driveUnit, design.peakDrive).text(design.drive(pose));
   figure.querySelector(".readout").textContent =

@@ -8,9 +8,8 @@ from hypothesis import strategies as st
 
 from explore.errors import InputError
 from explore.formats import parse_quantity
-from explore.formats.quantities import BareUnits
 from explore.formats.unit_text import _NAMES, measure
-from explore.units import UNITS
+from explore.units import UNITS, FileUnits
 
 # By definition.
 INCH, POUND, GRAVITY = 0.0254, 0.45359237, 9.80665
@@ -120,7 +119,7 @@ def test_every_label_and_bare_unit_agrees_with_pint(unit):
     size = measure(unit.label)
     assert size.in_si == pytest.approx(unit.in_si, rel=1e-14)
     length, angle, mass, time = bases = (0.3, 0.7, 5.0, 11.0)
-    coherent = BareUnits(length, angle, mass, mass * length / time**2, time)
+    coherent = FileUnits(length, angle, mass, mass * length / time**2, time)
     assert coherent.size(unit.suffix) == pytest.approx(math.prod(map(pow, bases, size.powers)), rel=1e-14)
 
 
