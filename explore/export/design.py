@@ -27,6 +27,7 @@ from explore.formats import Section, parse_quantity
 from explore.formats.atomic import replacing
 from explore.formats.mechanism import JOB_KEYS, OTHER_TABLES, MechanismFile, usual_step
 from explore.formats.table_output import write_table
+from explore.runs.restating import restated
 from explore.runs.run import Run
 from explore.runs.source import design_of, open_source, refuse_design, refuse_overwriting
 from explore.units import format_quantity, in_own_units
@@ -105,7 +106,7 @@ def _write_front(run: Run | MechanismFile, design: int | str | None, path: Path)
 def _write_mechanism(file: MechanismFile, stored: str, path: Path) -> list[str]:
     """A run's text as it is, but an enumerated kind's as a linkage file, which shows its topology.
 
-    Any other design is written afresh, in SI and with its load tables inline.
+    Any other design is written afresh, with its load tables inline.
     """
     text = stored or mechanism_text(file.machine, file.step)
     if stored and is_enumerated(kind := file.machine.mechanism.kind) and not file.machine.motion.acceleration:
@@ -115,7 +116,7 @@ def _write_mechanism(file: MechanismFile, stored: str, path: Path) -> list[str]:
         )
         text = mechanism_text(as_linkage(file.machine), file.step, comment, sizing=sizing)
     with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+        temporary.write_text(restated(text, file.units), encoding="utf-8")
     dropped = [key for key in (*OTHER_TABLES, *JOB_KEYS) if key in file.document and not stored]
     drives = file.document.section("drive")
     notes = [

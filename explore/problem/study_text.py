@@ -10,7 +10,7 @@ from explore.formats import FIRST_FORMAT, FORMAT_VERSION
 from explore.problem.building_file import NO_LIMIT
 from explore.problem.definition import Requirement, TableRequirement
 from explore.problem.problem import Problem, default_limits
-from explore.units import BASE_UNITS, UNITS, quantity_text, units_table
+from explore.units import UNITS, quantity_text, units_table
 from kernels import Friction
 
 _SEARCH_NOTES = {
@@ -43,7 +43,7 @@ def study_text(problem: Problem, *, template: bool = False, comment: str = "") -
     study, optional = problem.study, "# " * template
     lines = [f"# {_plain(line)}" for line in (study.title or study.name, *comment.splitlines())]
     units = units_table(problem.units)
-    bare = "{length}, {angle}, {mass}, {force} or {time}".format_map(BASE_UNITS | units)
+    bare = "the [units] below" if units else "m, deg, kg, N or s"
     lines += [f'# A bare number is in {bare}. Any value may carry its unit: "400 mm", "25 rpm".']
     # Only a job that the first format could hold is written in it.
     friction = problem.friction or Friction(0.0)

@@ -26,6 +26,7 @@ from explore.refine.measuring import fixed_by_study, rules_in_words, unlike_stud
 from explore.refine.same_job import in_same_mode, job_measures
 from explore.refine.subject import TRAVEL, Source, Subject, open_subject
 from explore.runs.publishing import file_of
+from explore.runs.restating import restated
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
 from explore.units import shown_in
@@ -103,6 +104,7 @@ def improve(
         }
         known |= {name: getattr(analysis, name) for name in PEAKS}
     shown = dict.fromkeys([*PEAKS, *subject.problem.objectives, TRAVEL, "margin", "joint_distance"])
+    text = file_of(problem, after.machine, subject.file.step, f"From {subject.file.source}")
     return Improvement(
         before,
         after,
@@ -110,7 +112,7 @@ def improve(
         comparison(problem, [*shown, *after.machine.mechanism.units()], figures, later),
         trade_offs(problem, found, outcome.values[:2]),
         {key: later[f"kept_{key}"] + share for key, share in vars(keeping).items() if f"kept_{key}" in later},
-        file_of(problem, after.machine, subject.file.step, f"From {subject.file.source}"),
+        restated(text, subject.units),
         (*subject.notes, *[f"The start broke the study's rules: {broken}."] * bool(broken)),
     )
 

@@ -21,6 +21,8 @@ from explore.formats.mechanism import mechanism_from
 from explore.report.skeleton import Columns, added_series, skeleton, stored_placement
 from explore.report.stack import stack_for_page
 from explore.runs.landmarks import landmarks
+from explore.runs.restating import restated
+from explore.runs.source import units_of
 from explore.units import split_column
 from kernels.forces.load_cases import combinations
 
@@ -68,13 +70,15 @@ def details_within(run: Run, room: int) -> Details:
     numbers = run.strokes.drop(columns=["design", "case"]).select_dtypes("number")
     values, cases = numbers.to_numpy(float), run.strokes["case"].to_numpy(str)
     rows, files = run.strokes.groupby("design").indices, run.designs.set_index("design").to_dict("index")
+    units = units_of(run)
 
     @cache
     def design(number: int) -> _Design:
         own = np.asarray(rows[number])
         own = own[np.lexsort((values[own, numbers.columns.get_loc("progress")], cases[own] == "hold"))]
         poses = {name: at for name, at in zip(numbers, values[own].T, strict=True) if np.isfinite(at).any()}
-        return _Design(files[number], poses, cases[own], f"{run.folder}: design {number}")  # type: ignore[arg-type]
+        stored = files[number] | {"file": restated(files[number]["mechanism"], units)}
+        return _Design(stored, poses, cases[own], f"{run.folder}: design {number}")  # type: ignore[arg-type]
 
     def pack(chosen: list[int], stride: int) -> str:
         with from_one_run(run):
@@ -124,7 +128,7 @@ class _Design:
         self.peaks = [np.abs(curves).max(0).argmax() for curves in (sizes, [series[name] for name in drives])]
         envelope = [stored[f"envelope_{side}_m"] for side in ("left", "bottom", "right", "top")]
         self.facts = skeleton(machine) | {
-            "file": stored["mechanism"],
+            "file": stored["file"],
             "envelope": np.round(envelope, 5).tolist() if np.isfinite(envelope).all() else None,
             "joints": joints,
             "excluded": machine.exclude_from_peak,

@@ -26,7 +26,7 @@ NEAR = 0.01
 NEAR_ZERO = 0.002
 """Or, for a limit of zero, within this many SI units."""
 TABLE_ROWS = 12
-_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|k?N)")
+_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|k?N|lbf|kip|kgf|tf)")
 
 
 def findings(run: Run) -> dict[str, Any]:

@@ -16,7 +16,7 @@ from explore.runs.landmarks import costs_of, landmarks
 from explore.runs.records import MeasureRecord
 from explore.runs.source import units_of
 from explore.runs.verdict import kind_in_words, shown
-from explore.units import shown_in
+from explore.units import file_scale, shown_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -84,12 +84,13 @@ def _draw_fronts(run: Run, axes: Axes | None, records: list[MeasureRecord]) -> A
         axes.set(**{f"{name}scale": "log" if span.log else "linear"})
         axes.set(**{f"{name}lim": (span.low * factor, span.high * factor)})
         axis.set_label_text(f"{record.label} ({unit})" if unit else record.label, parse_math=False)
+        digits = 9 if file_scale(record.unit) else 6  # With no prefix, numbers may run to millions.
         if span.log:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span.high < 1e3 * span.low else (1,)))
-            axis.set_major_formatter(FuncFormatter(lambda at, _: f"{at:g}"))
+            axis.set_major_formatter(FuncFormatter(lambda at, _, digits=digits: f"{at:.{digits}g}"))
             axis.set_minor_formatter(NullFormatter())
         else:
-            axes.ticklabel_format(axis=name, useOffset=False)  # type: ignore[arg-type]
+            axes.ticklabel_format(axis=name, useOffset=False, scilimits=(-5, digits))  # type: ignore[arg-type]
         if record.name == BOUNDED and (bound := run.study.least_drive) is not None:
             label = f"physical bound, {shown(record, bound)}" + " (off the axes)" * (bound < span.low)
             line = axes.axvline if name == "x" else axes.axhline

@@ -22,7 +22,7 @@ from explore.errors import InputError
 from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
 from explore.formats.wording import shown, suggestion
-from explore.units import FileUnits, scale_of, shown_in, split_column
+from explore.units import DEFAULT_UNITS, FileUnits, scale_of, shown_in, split_column
 from kernels import Machine
 
 if TYPE_CHECKING:
@@ -98,8 +98,9 @@ def plot_stroke(analysis: Analysis) -> Figure:
     # Fixed margins: working them out would draw the page twice, and take a fifth of the whole command.
     figure = Figure(figsize=(12, 8))
     figure.suptitle(f"{analysis.source}: {machine.mechanism.kind}", parse_math=False)
+    left_margin = 0.065 if analysis.units == DEFAULT_UNITS else 0.08  # Numbers with no prefix are longer.
     halves = figure.add_gridspec(
-        1, 2, width_ratios=(1.15, 1), left=0.065, right=0.985, bottom=0.065, top=0.925, wspace=0.2
+        1, 2, width_ratios=(1.15, 1), left=left_margin, right=0.985, bottom=0.065, top=0.925, wspace=0.2
     )
     left = halves[0].subgridspec(2, 1, height_ratios=(1.6, 1), hspace=0.3)
     plot_scheme(

@@ -59,7 +59,8 @@ const scaleOf = (unit) => fileScales[unit] ?? { factor: 1, label: unit };
 
 /** How to show forces (N) or moments (N·m) up to `peak`: with no more digits than the peak has. */
 function forceUnit(unit, peak) {
-  const { factor, label } = fileScales[unit] || peak < 1e3 ? scaleOf(unit) : { factor: 1e-3, label: `k${unit}` };
+  const kilo = { factor: 1e-3, label: `k${unit}` };
+  const { factor, label } = fileScales[unit] || peak < 1e3 ? scaleOf(unit) : kilo;
   const places = Math.min(Math.max(3 - Math.floor(Math.log10(peak * factor || 1)), 0), 6);
   return { factor, label, text: (value) => withUnit(+(value * factor).toFixed(places), label) };
 }
@@ -88,13 +89,16 @@ function chartAxis(title, more = {}) {
   return { title: { text: plain(title), standoff: 8, font: { size: 13 } }, ...look, ...more };
 }
 
-function chartLayout(more) {
+/** The left margin has room for ticks up to `top`, which in a file's own unit may be millions. */
+function chartLayout(top, more) {
+  const digits = Math.round(top).toLocaleString("en").length;
+  const left = top < 1e4 || !Object.keys(fileScales).length ? 58 : 36 + 7.5 * digits;
   const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK };
   const hoverlabel = { bgcolor: "#fff", bordercolor: "#98a0aa", font, align: "left" };
   return {
     font,
     hoverlabel,
-    margin: { l: 58, r: 14, t: 8, b: 44 },
+    margin: { l: left, r: 14, t: 8, b: 44 },
     showlegend: false,
     hovermode: "closest",
     ...more,

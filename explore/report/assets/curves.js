@@ -34,8 +34,9 @@ function curveTraces({ design, name, value, colour, width, dash }, unit, shift) 
 function drawCurveChart(id, title, unit, curves, notes) {
   const holds = curves.some(({ design }) => design.holds.length);
   const shift = (index) => 8 * ((index + 0.5) / curves.length - 0.5);
+  const traces = curves.flatMap((curve, index) => curveTraces(curve, unit, shift(index)));
   const ticks = [0, 25, 50, 75, 100];
-  const layout = chartLayout({
+  const layout = chartLayout(largest(traces.flatMap(({ y }) => y.map(Math.abs))), {
     xaxis: chartAxis("drive travel (% of the stroke)", {
       range: [holds ? 1.7 * HOLD_AT : 0, 100],
       tickvals: [HOLD_AT, ...ticks],
@@ -69,12 +70,7 @@ function drawCurveChart(id, title, unit, curves, notes) {
     ...curves.map(({ name, colour, dash }) => [dash ? "╍" : "━", colour, name]),
     ...notes.map((note) => ["", INK, note]),
   ]);
-  return Plotly.react(
-    id,
-    curves.flatMap((curve, index) => curveTraces(curve, unit, shift(index))),
-    layout,
-    CHART_OPTIONS,
-  );
+  return Plotly.react(id, traces, layout, CHART_OPTIONS);
 }
 
 /** The two ends of a bar carry nearly the same force, and one curve would hide the other. */

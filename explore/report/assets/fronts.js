@@ -70,7 +70,7 @@ function drawFronts(run, view) {
     ]);
   }
 
-  const layout = chartLayout({
+  const layout = chartLayout(largest(y.span.map(Math.abs)), {
     xaxis: frontAxis(x, view.outliers),
     yaxis: frontAxis(y, view.outliers),
     shapes,

@@ -22,7 +22,7 @@ function drawConvergence(run) {
   }));
   const key = kinds.map((kind) => [kind.symbol[1], kind.colour, kind.label]);
   showKey("convergence-key", [...key, ["○", INK, "after screening or polishing"]]);
-  const layout = chartLayout({
+  const layout = chartLayout(100, {
     xaxis: chartAxis("evaluations", { exponentformat: "SI", fixedrange: true }),
     yaxis: chartAxis("hypervolume (%)", { fixedrange: true }),
     dragmode: false,

@@ -36,6 +36,12 @@ def test_the_reference_case_passes_through_its_dead_point(tmp_path):
     assert "Crank speed" in (tmp_path / "motion.svg").read_text(encoding="utf-8")
 
 
+def test_set_changes_the_file_and_the_summary_follows_its_units():
+    result = run(CASE, "--set", "units.force=kgf")
+    assert result.exit_code == 0, result.output
+    assert " kgf·m at " in result.output and " N" not in result.output
+
+
 def test_a_start_away_from_the_motions_is_reached_along_the_branch(tmp_path):
     path = changed(
         tmp_path, "[assembly]\nphi3 = 105", "[motion]\nstart = 40\nstop = 50\n[assembly]\nphi3 = 50"

@@ -1,4 +1,5 @@
 import math
+import re
 from pathlib import Path
 
 import numpy as np
@@ -29,7 +30,7 @@ def by_hand(row, side):
     return math.degrees(phi3[-1] - phi3[0]), 100 * abs(np.gradient(phi3, phi5, edge_order=2)).max()
 
 
-JOB = [f"swing={by_hand(SOUND, 1)[0]}"]
+JOB = [f"swing={by_hand(SOUND, 1)[0]} deg"]
 
 
 @pytest.fixture(scope="module")
@@ -83,9 +84,10 @@ def test_the_command_scores_its_own_table_back(scored, tmp_path, monkeypatch):
     in_mm = scored.rename(columns={"l2_m": "L2 (mm)"})
     in_mm["L2 (mm)"] *= 1000
     in_mm.to_csv(given, index=False, sep=";", decimal=",")
-    command = ["score", small_study.__file__, str(given), "--set", *JOB, "--out"]
+    command = ["score", small_study.__file__, str(given), "--set", *JOB, "--set", "units.angle=rad", "--out"]
     result = CliRunner().invoke(app, [*command, str(out)])
     assert "2 of 9 designs are feasible" in result.output
+    assert re.search(r"phi5 = [\d.]+ rad", result.output) and "°" not in result.output
     same = scored.columns.drop(["note_batch", "assumed"])
     pd.testing.assert_frame_equal(pd.read_parquet(out)[same], scored[same].reset_index(drop=True), atol=1e-9)
     refused = CliRunner().invoke(app, [*command, str(given)])

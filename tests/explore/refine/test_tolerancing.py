@@ -1,6 +1,7 @@
 import itertools
 import math
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -15,6 +16,7 @@ from explore.cli import app
 from explore.refine.subject import open_subject
 from explore.refine.tolerancing import tolerance, wilson_interval
 from explore.runs.run import load_run
+from explore.units import FileUnits
 
 ROOT = Path(__file__).parents[3]
 # The crank turns fully by 0.1 mm: l0 + l5 = 800 mm and l2 + l3 = 800.1 mm.
@@ -39,6 +41,15 @@ def file(tmp_path_factory):
 @pytest.fixture(scope="module")
 def result(file):
     return tolerance(file, changes=["l0=0.15 mm", "l2=0.05 mm", "l3=0.05 mm"], samples=1000)
+
+
+def test_the_summary_has_tolerances_and_gradients_in_the_files_units(result):
+    assert result.units.length == 1e-3
+    text = replace(result, units=FileUnits(length=0.0254, force=4.4482216152605)).summary()
+    words = next(line for line in text.splitlines() if line.startswith("  l0, per in")).split()
+    per_mm = result.response.set_index(["measure", "dimension"]).at[("peak_reaction_N", "l0"), "gradient"]
+    assert words[3:5] == ["±0.005906", "in"] and words[6] == "lbf"
+    assert float(words[5]) == pytest.approx(per_mm * 25.4 / 4.4482216152605, rel=5e-3)
 
 
 def test_the_samples_that_lock_are_those_that_break_grashofs_rule(result):

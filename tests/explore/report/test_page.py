@@ -1,5 +1,6 @@
 """The page, driven in headless Chromium."""
 
+import re
 from dataclasses import replace
 from pathlib import Path
 
@@ -52,7 +53,11 @@ def drawn_pins(page, figure):
     """In m from O, read with the drawing's own scale bar."""
     svg = page.locator(f"#{figure} svg")
     length, unit = svg.locator(".legend").first.text_content().split()
-    per_pixel = float(length) * {"mm": 1e-3, "m": 1}[unit] / np.ptp(points_of(svg.locator(".scale")).real)
+    per_pixel = (
+        float(length)
+        * {"mm": 1e-3, "m": 1, "in": 0.0254}[unit]
+        / np.ptp(points_of(svg.locator(".scale")).real)
+    )
     centres = svg.locator(".joint").evaluate_all(
         "all => all.map(c => [c.cx, c.cy].map(at => at.baseVal.value))"
     )
@@ -235,3 +240,20 @@ def test_the_page_tells_what_holds_the_chosen_design_back(open_report, stored_ru
         assert page.locator("#held-back li").all_inner_texts() == held_back(run.row(design), run.study)
     assert "gain" not in page.locator("#dimensions").inner_text()
     assert open_report(stored_run("press")).locator("#holding").is_hidden()
+
+
+def test_the_page_is_in_the_units_of_the_runs_study(stored_run, open_report):
+    run, pound = stored_run("press"), 4.4482216152605
+    (run.folder / "study.toml").write_text(
+        '[units]\nlength = "in"\nforce = "lbf"\nmass = "lb"\nangle = "rad"'
+    )
+    page, knee = open_report(run), run.row("knee")
+    text = page.locator("body").inner_text() + " ".join(page.locator("svg text, option").all_text_contents())
+    assert not re.findall(r"[\d(]\s?(?:(?:mm|m|k?N|kg|k?W|k?J|deg)\b|°)", text)
+    assert f"{knee['peak_reaction_N'] / pound:.0f} lbf" in page.locator("#measures").inner_text()
+    assert curve_peak(page, "drive") == pytest.approx(knee["peak_drive_Nm"] / pound / 0.0254, rel=0.02)
+    page.locator("#scrubber").fill("0")
+    assert_drawn_to_scale(page, "chosen", run, knee["design"], 0)
+    assert re.fullmatch(
+        "[125]0* in, [125]0* lbf", ", ".join(page.locator("#chosen .legend").all_text_contents())
+    )

@@ -1,0 +1,68 @@
+"""A design's mechanism file in the user's own units, so that what is made of it is shown in them too."""
+
+import json
+import math
+import tomllib
+from collections import Counter
+from typing import Any
+
+from explore.detail.allowables import read_allowables
+from explore.formats import parse_document
+from explore.formats.mechanism import mechanism_from
+from explore.formats.mechanism_loads import LOAD_COLUMNS
+from explore.formats.section import KeyPath
+from explore.formats.wording import fold
+from explore.units import DEFAULT_UNITS, FileUnits, units_table
+
+
+def restated(text: str, units: FileUnits) -> str:
+    """A text from `mechanism_text`, which has a key a line, with `[units]` and its bare numbers in them."""
+    if not (table := units_table(units)):
+        return text
+    heading = ["[units]", *(f'{key} = "{label}"' for key, label in table.items()), ""]
+    bare, known = parse_document("\n".join(heading), "units").units, _quantities(text)
+
+    def converted(value: Any, path: KeyPath) -> Any:
+        if isinstance(value, list):
+            return [converted(each, (*path, place)) for place, each in enumerate(value, 1)]
+        unit = known.get(path, known.get(path[:-1]))
+        if unit is None or isinstance(value, str) or bare.size(unit) == DEFAULT_UNITS.size(unit):
+            return value
+        exact = value * DEFAULT_UNITS.size(unit) / bare.size(unit)
+        short = float(f"{exact:.13g}")  # What was 56 in comes back as that.
+        return short if math.isclose(short, exact, rel_tol=1e-15) else exact
+
+    lines, seen = [], Counter[KeyPath]()
+    location: KeyPath = ()
+    for line in text.splitlines():
+        path, value = _entry(line)
+        if line.startswith("["):
+            seen[path] += 1
+            lines += heading * (not location)
+            location = (*path, seen[path]) if line.startswith("[[") else path
+        elif (changed := converted(value, (*location, *path))) != value:
+            line = f"{line.rpartition(' = ')[0]} = {json.dumps(changed, ensure_ascii=False)}"
+        lines.append(line)
+    return "\n".join(lines) + "\n"
+
+
+def _quantities(text: str) -> dict[KeyPath, str]:
+    """The unit of each number, and of each column of a load table, as the readers take them."""
+    document = parse_document(text, "the design")
+    coordinates = mechanism_from(document).machine.mechanism.structure.topology.coordinates
+    read_allowables(document.section("sizing"))
+    known = {path: number.unit for path, number in document.asked.items()}
+    for load in (load for load in document.sections("load") if "table" in load):
+        columns = {"position": "deg" if coordinates[load.text("over")].is_angle else "m"} | LOAD_COLUMNS
+        known |= {(*load.location, "table", name): unit for name, unit in columns.items()}
+    return known
+
+
+def _entry(line: str) -> tuple[KeyPath, Any]:
+    """The folded keys of one line of TOML, and its value."""
+    path: KeyPath = ()
+    value: Any = tomllib.loads(line)
+    while isinstance(value, dict) and value:
+        ((key, value),) = value.items()
+        path = (*path, fold(key))
+    return path, value
