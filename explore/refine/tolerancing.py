@@ -122,10 +122,10 @@ def _tolerances(subject: Subject, changes: Iterable[str]) -> dict[str, float]:
         sizes |= read_tolerances(given, units)
     for name, length in mechanism.lengths().items():
         if (size := sizes[name]) >= length / 4:
-            bare = "A bare number" + " after --set" * (subject.units.length != DEFAULT_UNITS.length)
+            bare = "m" + " after --set" * (subject.units.length != DEFAULT_UNITS.length)
             raise Section({}, subject.file.source, location=("tolerances",)).error(
                 name,
-                f"is ±{format_si(size, 'm')} on {format_si(length, 'm')}. {bare} is in m: "
+                f"is ±{format_si(size, 'm')} on {format_si(length, 'm')}. A bare number is in {bare}: "
                 'give less than a quarter of the length, with its unit, as in "0.1 mm".',
             )
     return sizes

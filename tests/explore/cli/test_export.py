@@ -95,7 +95,7 @@ def test_a_design_that_locks_is_not_drawn():
         ("Lift.TOML --out run/pareto.png", "one of a run's own files"),
         ("nowhere --design 1 --out a.svg", "nowhere: no such folder"),
         ("run/cloud.parquet --design 1 --out a.svg", "is not a mechanism file"),
-        ("Lift.TOML --out a.dxf --hole 20", "--hole: is 20 m. Give a positive diameter with its unit"),
+        ("Lift.TOML --out a.dxf --hole 20", "--hole: is 20000 mm. Give a positive diameter with its unit"),
         ("Lift.TOML --out a.dxf --hole 0", "--hole: is 0 m"),
         ("Lift.TOML --out a.gif --hole 20mm", "size the holes of a .dxf"),
         ("Lift.TOML --out a.dxf --hole 20mm --set yield_safety=3", "either --hole or --set"),
