@@ -28,9 +28,10 @@ from explore.formats.atomic import replacing
 from explore.formats.mechanism import JOB_KEYS, OTHER_TABLES, MechanismFile, usual_step
 from explore.formats.table_output import write_table
 from explore.formats.wording import fold
+from explore.runs.restating import restated
 from explore.runs.run import Run
 from explore.runs.source import design_of, open_source, refuse_design, refuse_overwriting
-from explore.units import format_quantity
+from explore.units import format_quantity, in_own_units
 from kernels import Linkage, Machine
 from kernels.linkage.kinds import is_enumerated
 
@@ -109,7 +110,7 @@ def _write_front(run: Run | MechanismFile, design: int | str | None, path: Path)
 def _write_mechanism(file: MechanismFile, stored: str, path: Path, convert: bool) -> list[str]:
     """A run's text as it is, but an enumerated kind's as a linkage file, which shows its topology.
 
-    Any other design is written afresh, in SI and with its load tables inline.
+    Any other design is written afresh, with its load tables inline.
     """
     machine, kind = file.machine, file.machine.mechanism.kind
     convert |= bool(stored) and is_enumerated(kind) and not machine.motion.acceleration
@@ -119,7 +120,7 @@ def _write_mechanism(file: MechanismFile, stored: str, path: Path, convert: bool
     else:
         text, kept = stored or mechanism_text(machine, file.step), []
     with replacing(path) as temporary:
-        temporary.write_text(text, encoding="utf-8")
+        temporary.write_text(restated(text, file.units), encoding="utf-8")
     dropped = [
         key for key in (*OTHER_TABLES, *JOB_KEYS) if key in file.document and not stored and key not in kept
     ]
@@ -135,6 +136,7 @@ def _write_mechanism(file: MechanismFile, stored: str, path: Path, convert: bool
     ]
 
 
+@in_own_units
 def _write_picture(file: MechanismFile, envelope: Envelope | None, path: Path) -> list[str]:
     track, sizing, notes = follow(file.machine, file.source, envelope), None, []
     if "sizing" in file.document and not is_loaded(file.machine):
@@ -148,7 +150,7 @@ def _write_picture(file: MechanismFile, envelope: Envelope | None, path: Path) -
     if path.suffix.lower() == ".gif":
         write_gif(track, path, sizing)
     else:
-        save_figure(scheme_figure(track, sizing), path)
+        save_figure(scheme_figure(track, sizing, file.units), path)
     return notes
 
 
@@ -163,6 +165,7 @@ def _write_assembly(file: MechanismFile, path: Path) -> list[str]:
     ]
 
 
+@in_own_units
 def _write_drawing(
     file: MechanismFile, envelope: Envelope | None, hole: float | str | None, path: Path
 ) -> list[str]:

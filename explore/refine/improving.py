@@ -26,8 +26,10 @@ from explore.refine.measuring import fixed_by_study, rules_in_words, unlike_stud
 from explore.refine.same_job import in_same_mode, job_measures
 from explore.refine.subject import TRAVEL, Source, Subject, open_subject
 from explore.runs.publishing import file_of
+from explore.runs.restating import restated
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
+from explore.units import shown_in
 from kernels import Machine, Scalar, highest
 from kernels.forces.machine_forces import peak_drives
 from kernels.numerics.planar import near
@@ -63,10 +65,13 @@ def improve(
     options = Section({"lower": lower, "seed": seed}, "improve")
     lower, seed = options.choice("lower", LOWERED), options.integer("seed", low=0)
     subject = open_subject(source, design, study, settings)
-    bounds, keeping = read_improve_settings(subject.file.machine.mechanism, hold, changes)
-    if keeping.rise and lower == "both":
-        raise InputError("--set rise: is for the peak that is not lowered. Add --lower reaction or drive.")
-    before, bounds = _checked_start(subject, bounds)
+    with shown_in(subject.units):
+        bounds, keeping = read_improve_settings(subject.file.machine.mechanism, hold, changes)
+        if keeping.rise and lower == "both":
+            raise InputError(
+                "--set rise: is for the peak that is not lowered. Add --lower reaction or drive."
+            )
+        before, bounds = _checked_start(subject, bounds)
 
     problem, kind, numbers = _problem(subject, before.machine, bounds, keeping), subject.kind, subject.numbers
     start = np.array([[(numbers[name] - low) / (high - low)] for name, (low, high) in bounds.items()])
@@ -99,6 +104,7 @@ def improve(
         }
         known |= {name: getattr(analysis, name) for name in PEAKS}
     shown = dict.fromkeys([*PEAKS, *subject.problem.objectives, TRAVEL, "margin", "joint_distance"])
+    text = file_of(problem, after.machine, subject.file.step, f"From {subject.file.source}")
     return Improvement(
         before,
         after,
@@ -106,7 +112,7 @@ def improve(
         comparison(problem, [*shown, *after.machine.mechanism.units()], figures, later),
         trade_offs(problem, found, outcome.values[:2]),
         {key: later[f"kept_{key}"] + share for key, share in vars(keeping).items() if f"kept_{key}" in later},
-        file_of(problem, after.machine, subject.file.step, f"From {subject.file.source}"),
+        restated(text, subject.units),
         (*subject.notes, *[f"The start broke the study's rules: {broken}."] * bool(broken)),
     )
 

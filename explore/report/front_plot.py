@@ -14,7 +14,9 @@ from explore.errors import InputError
 from explore.export.style import COLOURS, MARKERS, axes_or_new, axis_unit, tidy
 from explore.runs.landmarks import costs_of, landmarks
 from explore.runs.records import MeasureRecord
+from explore.runs.source import units_of
 from explore.runs.verdict import kind_in_words, shown
+from explore.units import file_scale, shown_in
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -48,7 +50,11 @@ def plot_front(run: Run, axes: Axes | None = None, *, x: str | None = None, y: s
     A line joins the designs that no other of their kind betters in these two measures; the rest are
     hollow. The axes' data are in the units of their labels.
     """
-    records = chosen_measures(run, x, y)
+    with shown_in(units_of(run)):
+        return _draw_fronts(run, axes, chosen_measures(run, x, y))
+
+
+def _draw_fronts(run: Run, axes: Axes | None, records: list[MeasureRecord]) -> Axes:
     spans = [span_of(run, record) for record in records]
     columns = [record.column for record in records]
     units = [axis_unit(r.unit, max(abs(s.low), abs(s.high))) for r, s in zip(records, spans, strict=True)]
@@ -78,12 +84,13 @@ def plot_front(run: Run, axes: Axes | None = None, *, x: str | None = None, y: s
         axes.set(**{f"{name}scale": "log" if span.log else "linear"})
         axes.set(**{f"{name}lim": (span.low * factor, span.high * factor)})
         axis.set_label_text(f"{record.label} ({unit})" if unit else record.label, parse_math=False)
+        digits = 9 if file_scale(record.unit) else 6  # With no prefix, numbers may run to millions.
         if span.log:
             axis.set_major_locator(LogLocator(subs=(1, 2, 5) if span.high < 1e3 * span.low else (1,)))
-            axis.set_major_formatter(FuncFormatter(lambda at, _: f"{at:g}"))
+            axis.set_major_formatter(FuncFormatter(lambda at, _, digits=digits: f"{at:.{digits}g}"))
             axis.set_minor_formatter(NullFormatter())
         else:
-            axes.ticklabel_format(axis=name, useOffset=False)  # type: ignore[arg-type]
+            axes.ticklabel_format(axis=name, useOffset=False, scilimits=(-5, digits))  # type: ignore[arg-type]
         if record.name == BOUNDED and (bound := run.study.least_drive) is not None:
             label = f"physical bound, {shown(record, bound)}" + " (off the axes)" * (bound < span.low)
             line = axes.axvline if name == "x" else axes.axhline
