@@ -35,7 +35,7 @@ def take_limits(
     joints = tuple(joint for joint, column in reaction_columns(machine).items() if column in unbounded)
     named = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
     drives = tuple(drive.name for drive, its in named if its.effort in unbounded)
-    return Indeterminacy(end, joints, joints, drives, "dead point")
+    return Indeterminacy(end, joints, joints, drives, "dead point", tuple(sorted(unbounded)))
 
 
 def _limits(near: pd.DataFrame) -> pd.Series:

@@ -174,8 +174,8 @@ def summary(file: MechanismFile, table: pd.DataFrame) -> str:
     lines["Closure error"] = f"{table['closure_error'].max():.1e} of a bar's length"
     if (swerved := table["swerve_deg"] > NOTABLE_SWERVE).any():
         lines["Swerve"] = (
-            f"by {format_quantity(time[swerved].iloc[0], 's')} the velocity has turned sharply, where two branches "
-            "nearly cross. If they are meant to cross, give the lengths exactly"
+            f"by {format_quantity(time[swerved].iloc[0], 's')} the velocity has turned sharply, where "
+            "two branches nearly cross. If they are meant to cross, give the lengths exactly"
         )
     width = max(15, *map(len, lines))
     return "\n".join(f"{label:<{width}} {text}" for label, text in lines.items())

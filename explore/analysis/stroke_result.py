@@ -129,19 +129,19 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
     }
     for column, name in couples.items():
         if column in table and table[column].any():
-            yield f"peak {name} moment", _peak(machine, poses, column)
+            yield f"peak {name} moment", _peak(analysis, poses, column)
     for drive, named in zip(topology.drives, drives_of(machine), strict=True):
         label = _PRESET_DRIVES[named.label] if topology.numbered else f"drive {named.label}"
         endless = [it.pose for it in analysis.change_points if drive.name in it.drives and it.unbounded]
         yield (
             f"peak {label}",
-            f"no bound, at a {endless[0]}" if endless else _peak(machine, poses, named.effort),
+            f"no bound, at a {endless[0]}" if endless else _peak(analysis, poses, named.effort),
         )
         if machine.motion.travel:
             figures = _mean(means.T[named.label].dropna(), stroke[named.effort].abs().mean())
             yield f"mean {label}", figures + " (on the plain stroke)" * (analysis.case_table is not None)
     if machine.motion.speed or machine.motion.acceleration:
-        yield "peak drive power", _peak(machine, poses, "drive_power_W")
+        yield "peak drive power", _peak(analysis, poses, "drive_power_W")
     if analysis.efficiency is not None:
         known = not math.isnan(analysis.efficiency)
         yield "efficiency", f"{100 * analysis.efficiency:.1f} %" if known else "none, since no work is done"
@@ -156,7 +156,7 @@ def _mean(figures: pd.Series, usual: float) -> str:
     """One drive's known `drive_means`. `usual` is the mean size of its effort."""
     effort = next((name for name in ("mean_torque_Nm", "mean_force_N") if name in figures), None)
     if effort is None:
-        return "not determined, at a change point"
+        return "not determined, since it has no bound"
     cancels = abs(figures[effort]) <= NO_MEAN * usual
     words = {effort: "", "work_J": "work ", "mean_power_W": "mean power "}
     return ", ".join(
@@ -172,7 +172,7 @@ def _reactions(analysis: Analysis, poses: pd.DataFrame) -> Iterator[tuple[str, s
     peaks |= {joint: math.inf for point in analysis.change_points for joint in point.unbounded}
     worst = max((joint for joint in peaks if joint not in excluded), key=peaks.__getitem__)
     endless = [it.pose for it in analysis.change_points if worst in it.unbounded]
-    size = f"no bound, at a {endless[0]}" if endless else _peak(machine, poses, columns[worst])
+    size = f"no bound, at a {endless[0]}" if endless else _peak(analysis, poses, columns[worst])
     yield (
         "peak reaction",
         f"{size}, in {worst}{f' (without {listed})' if (listed := ', '.join(excluded)) else ''}",
@@ -212,8 +212,10 @@ def _notes(analysis: Analysis) -> Iterator[str]:
         )
 
 
-def _peak(machine: Machine, poses: pd.DataFrame, column: str) -> str:
-    values = poses[column]
+def _peak(analysis: Analysis, poses: pd.DataFrame, column: str) -> str:
+    if any(column in point.columns for point in analysis.change_points):
+        return "no bound, at a dead point"
+    machine, values = analysis.machine, poses[column]
     row = int(values.abs().argmax())
     return f"{format_quantity(values.iloc[row] + 0.0, split_column(column)[1])} {_where(machine, poses, row)}"
 

@@ -45,6 +45,8 @@ class Indeterminacy(NamedTuple):
     """The drives whose efforts are not determined."""
     pose: str = "change point"
     """Or `dead point`."""
+    columns: tuple[str, ...] = ()
+    """At a dead point, all those of the table that grow without bound."""
 
 
 class Solution(NamedTuple):

@@ -42,7 +42,7 @@ def linkage_text(file: MechanismFile, comment: str = "") -> tuple[str, list[str]
 
 def _simulation_tables(simulation: Simulation, has_cylinder: bool) -> Further:
     times = simulation.times
-    settings = {"duration": float(times[-1]), "step": float(times[1])}
+    settings = {"duration": quantity_text(times[-1], "s"), "step": quantity_text(times[1], "s")}
     tables: Further = {
         "[simulation]": settings | {"tolerance": simulation.tolerance, "max_steps": simulation.max_steps}
     }
@@ -53,10 +53,12 @@ def _simulation_tables(simulation: Simulation, has_cylinder: bool) -> Further:
 
 
 def _effort(effort: Effort, pushes: bool) -> dict[str, Any]:
+    """Its keys, with every unit written out, so that they hold under any `[units]`."""
+    name, unit, speed_unit = ("force", "N", "m_s") if pushes else ("torque", "Nm", "rad_s")
     if isinstance(effort, DriveTable):
-        columns = {"time": effort.time, "force" if pushes else "torque": effort.effort}
-        return {f"table.{name}": np.asarray(column).tolist() for name, column in columns.items()}
+        columns = {"table.time_s": effort.time, f"table.{name}_{unit}": effort.effort}
+        return {key: np.asarray(column).tolist() for key, column in columns.items()}
     if isinstance(effort, Motor):
-        speed = quantity_text(effort.no_load_speed, "m_s" if pushes else "rad_s")
-        return {"motor.stall": float(effort.stall), "motor.no_load_speed": speed}
-    return {"effort": float(effort)}
+        speed = quantity_text(effort.no_load_speed, speed_unit)
+        return {"motor.stall": quantity_text(effort.stall, unit), "motor.no_load_speed": speed}
+    return {"effort": quantity_text(effort, unit)}

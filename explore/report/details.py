@@ -22,7 +22,6 @@ from explore.report.skeleton import Columns, added_series, skeleton, stored_plac
 from explore.report.stack import stack_for_page
 from explore.runs.landmarks import landmarks
 from explore.runs.restating import restated
-from explore.runs.source import units_of
 from explore.units import split_column
 from kernels.forces.load_cases import combinations
 
@@ -70,7 +69,7 @@ def details_within(run: Run, room: int) -> Details:
     numbers = run.strokes.drop(columns=["design", "case"]).select_dtypes("number")
     values, cases = numbers.to_numpy(float), run.strokes["case"].to_numpy(str)
     rows, files = run.strokes.groupby("design").indices, run.designs.set_index("design").to_dict("index")
-    units = units_of(run)
+    units = run.units
 
     @cache
     def design(number: int) -> _Design:

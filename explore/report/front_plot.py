@@ -14,7 +14,6 @@ from explore.errors import InputError
 from explore.export.style import COLOURS, MARKERS, axes_or_new, axis_unit, tidy
 from explore.runs.landmarks import costs_of, landmarks
 from explore.runs.records import MeasureRecord
-from explore.runs.source import units_of
 from explore.runs.verdict import kind_in_words, shown
 from explore.units import file_scale, shown_in
 
@@ -50,7 +49,7 @@ def plot_front(run: Run, axes: Axes | None = None, *, x: str | None = None, y: s
     A line joins the designs that no other of their kind betters in these two measures; the rest are
     hollow. The axes' data are in the units of their labels.
     """
-    with shown_in(units_of(run)):
+    with shown_in(run.units):
         return _draw_fronts(run, axes, chosen_measures(run, x, y))
 
 

@@ -13,7 +13,6 @@ from matplotlib.figure import Figure
 
 from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, tidy
-from explore.runs.source import units_of
 from explore.units import scale_of, shown_in, split_column
 
 if TYPE_CHECKING:
@@ -42,7 +41,7 @@ def scheme_image(run: Run, design: int) -> str:
         figure.add_axes((0.16, 0.13, 0.82, 0.85)),
         paths={name: path for name, path in paths.items() if np.ptp(path, axis=0).any()},
         slides={name: (float(travel.min()), float(travel.max())) for name, travel in travels.items()},
-        units=units_of(run),
+        units=run.units,
     )
     target = target_of(run)
     for x, y in _points(target):
@@ -81,7 +80,7 @@ def plot_target(run: Run, design: int, columns: tuple[str, str], axes: Axes) -> 
     curves = [stroke[name].to_numpy(float) for name in columns]
     curves[1] = np.unwrap(curves[1], period=360) if columns[1].startswith("link_") else curves[1]
     names, units = zip(*map(split_column, columns), strict=True)
-    with shown_in(units_of(run)):
+    with shown_in(run.units):
         scales = list(map(scale_of, units))
     factors, wanted = (
         np.array([[it.factor] for it in scales]),

@@ -13,7 +13,6 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from explore.report.details import details_within, from_one_run, packed
 from explore.report.findings import findings
 from explore.report.overview import overview
-from explore.runs.source import units_of
 from explore.units import shown_in
 
 if TYPE_CHECKING:
@@ -50,7 +49,7 @@ def page_bytes(run: Run) -> bytes:
         lstrip_blocks=True,
     )
     template = environment.get_template("report.html")
-    with shown_in(units_of(run)):
+    with shown_in(run.units):
         with from_one_run(run):
             found = findings(run)
         charts = overview(run)

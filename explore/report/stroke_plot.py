@@ -31,6 +31,8 @@ if TYPE_CHECKING:
     from explore.analysis.stroke_result import Analysis
 
 _PATH_POINTS = 1500
+_BESIDE_DEAD_POINT = 0.005
+"""As progress. A curve with no bound stops so far short, or it would flatten the rest."""
 _LEGEND_ENTRY_WIDTH = 0.65
 """In inches."""
 _UNITS_OF_AXES: WeakKeyDictionary[Axes, FileUnits] = WeakKeyDictionary()
@@ -175,7 +177,10 @@ def _curves(analysis: Analysis, axes: Axes | None, name: str, columns: dict[str,
 
 
 def _draw_curves(analysis: Analysis, axes: Axes, name: str, columns: dict[str, str]) -> Axes:
-    table, (stroke, holds) = analysis.all_poses, _split(analysis.fine_table)
+    table = analysis.all_poses
+    for point in analysis.change_points:
+        table.loc[abs(table["progress"] - point.progress) < _BESIDE_DEAD_POINT, list(point.columns)] = np.nan
+    stroke, holds = _split(table.iloc[: len(analysis.fine_table)])
     over, stretch, over_label, falls = abscissa(analysis.machine)
     unit = split_column(next(iter(columns.values())))[1]
     limit = _in_view(analysis, columns) if name == "reaction" else None

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import json
 from contextlib import suppress
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from importlib.metadata import version
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -16,9 +16,11 @@ import pyarrow.parquet as pq
 from explore.errors import InputError
 from explore.formats import parse_document
 from explore.formats.atomic import replacing
+from explore.formats.documents import stored_units
 from explore.runs.landmarks import LANDMARKS, landmarks
 from explore.runs.records import SearchRecord, StudyRecord
 from explore.runs.summary import summary_text
+from explore.units import FileUnits, in_own_units
 from kernels import KINDS, Machine
 
 if TYPE_CHECKING:
@@ -55,6 +57,11 @@ class Run:
             counts = {name: len(kind.structure.topology.links) for name, kind in KINDS.items()}
             object.__setattr__(self, "front", self.front.assign(links=self.front["kind"].map(counts)))
 
+    @property
+    def units(self) -> FileUnits:
+        """Those in which it is shown: the `[units]` of the study in its folder."""
+        return stored_units(self.folder / STUDY_FILE)
+
     def row(self, design: int | str) -> pd.Series:
         """A design by its number, or `knee`, `first` or `last` of the first kind, or `KIND:knee`."""
         kind, _, name = str(design).strip().lower().rpartition(":")
@@ -76,12 +83,14 @@ class Run:
     def mechanism_file(self, design: int | str) -> MechanismFile:
         from explore.formats.mechanism import mechanism_from
 
-        return mechanism_from(parse_document(self.mechanism_text(design), f"{self.folder}: design {design}"))
+        file = mechanism_from(parse_document(self.mechanism_text(design), f"{self.folder}: design {design}"))
+        return replace(file, units=self.units)
 
     def machine(self, design: int | str) -> Machine:
         """The design with its loads, masses and motion, ready for `analyze` or `solve_stroke`."""
         return self.mechanism_file(design).machine
 
+    @in_own_units
     def summary(self) -> str:
         """The closing summary as plain text."""
         return summary_text(self.front, self.study, self.searches)

@@ -1,14 +1,11 @@
 """Where a design comes from, and which files must therefore never be written over."""
 
 import os
-from dataclasses import replace
 from pathlib import Path
 
 from explore.errors import InputError
-from explore.formats.documents import stored_units
 from explore.formats.mechanism import MechanismFile, read_mechanism
-from explore.runs.run import FILES, FRONT_FILE, STUDY_FILE, Run, load_run
-from explore.units import FileUnits
+from explore.runs.run import FILES, FRONT_FILE, Run, load_run
 
 
 def open_source(path: str | Path, design: int | str | None) -> Run | MechanismFile:
@@ -38,13 +35,7 @@ def design_of(source: Run | MechanismFile, design: int | str | None) -> Mechanis
             f"{source.folder}: --design: is missing. Add a number from 1 to {len(source.front)}, "
             "or --design knee for the best compromise."
         )
-    file = source.mechanism_file(int(source.row(design)["design"]))  # Named by its number, even a knee.
-    return replace(file, units=units_of(source))
-
-
-def units_of(run: Run) -> FileUnits:
-    """Those in which a run is shown."""
-    return stored_units(run.folder / STUDY_FILE)
+    return source.mechanism_file(int(source.row(design)["design"]))  # Named by its number, even a knee.
 
 
 def refuse_overwriting(path: Path, file: MechanismFile | None = None) -> None:

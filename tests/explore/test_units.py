@@ -196,6 +196,8 @@ def test_a_study_and_a_job_keep_their_units_in_the_stored_text(tmp_path):
 
 def test_a_runs_folder_is_read_in_the_units_of_its_study(press, tmp_path):
     run = load_run(press)
+    assert "lbf·in" in run.summary() and not METRIC.search(run.summary())
+    assert run.mechanism_file("knee").units == run.units == units(length="in", force="lbf", mass="lb")
     axes = plot_front(run)
     assert axes.get_xlabel() == "peak reaction (lbf)"
     assert axes.get_xlim()[0] < run.row("knee")["peak_reaction_N"] / POUND < axes.get_xlim()[1]

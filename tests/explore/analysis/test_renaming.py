@@ -40,9 +40,11 @@ def test_every_named_kind_converts(kind, tmp_path):
         np.testing.assert_allclose(steps[1][new], steps[0][old], atol=1e-7 * before.peak_reaction)
 
 
-def test_sizing_and_a_simulation_go_along_in_si(tmp_path):
+def test_sizing_and_a_simulation_go_along(tmp_path):
     text = (ROOT / "examples/motor-start.toml").read_text(encoding="utf-8")
-    (tmp_path / "motor.toml").write_text(f'{text}\n[sizing]\nsize_step = "2 mm"', encoding="utf-8")
+    assert "[units]" not in text
+    more = '[sizing]\nsize_step = "2 mm"\n[units]\nforce = "lbf"\ntime = "min"'
+    (tmp_path / "motor.toml").write_text(f"{text}\n{more}", encoding="utf-8")
     before, after = map(read_mechanism, (tmp_path / "motor.toml", written(tmp_path / "motor.toml", tmp_path)))
     assert after.document.raw("sizing") == {"size_step": 0.002}
     old, new = read_simulation(before), read_simulation(after)
