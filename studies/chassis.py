@@ -36,6 +36,8 @@ from kernels import (
 )
 
 LEG = 3
+SWING_TOLERANCE = 0.25
+"""In degrees."""
 
 requirements = {
     "swing": Requirement(90, "deg", "of the leg, from straight down towards +x"),
@@ -142,8 +144,10 @@ def trunnion_reaction(trial: Trial) -> Scalar:
 
 
 def least_drive(job: Job) -> Scalar:
-    lift = job.leg_mass * job.load_factor * STANDARD_GRAVITY * job.leg_centre * (1 - math.cos(job.swing))
-    work = lift + job.air_moment * math.sin(job.swing)
+    """The work on the leg's own mass and against the air. Links that sink as it rises can do some of that."""
+    swing = job.swing - math.radians(SWING_TOLERANCE)
+    lift = job.leg_mass * job.load_factor * STANDARD_GRAVITY * job.leg_centre * (1 - math.cos(swing))
+    work = lift + job.air_moment * math.sin(swing)
     return work / (job.longest_cylinder_stroke if job.cylinder else job.longest_crank_travel)
 
 
@@ -161,7 +165,7 @@ study = Study(
     measures={
         "swing": Measure("deg", swing, "of the leg"),
         "swing_error": Measure(
-            "deg", lambda t: abs(swing(t) - t.job.swing), "short of or past the swing", high=0.25
+            "deg", lambda t: abs(swing(t) - t.job.swing), "short of or past the swing", high=SWING_TOLERANCE
         ),
         "least_swing_ratio": Measure(
             "",
@@ -196,6 +200,7 @@ study = Study(
         )
     ),
     least_drive=least_drive,
+    least_drive_without="link weight and inertia",
     buildable=Buildable(
         friction=0.1,
         sizing={"wall_ratio": 0.1},

@@ -27,6 +27,8 @@ from kernels import Cylinder, Load, Machine, Mass, Scalar, VariableLoad, Vec, hi
 BOOM = 5
 STEEL_DENSITY = 7850
 LONGEST_LUFF = math.radians(100)
+OUTREACH_TOLERANCE = 0.01
+"""In m."""
 
 requirements = {
     "hook_load": Requirement(60e3, "N", "payload with its dynamic factor"),
@@ -232,8 +234,12 @@ def ideal_drive(trial: Trial) -> Scalar:
 
 
 def least_drive(job: Job) -> Scalar:
-    """However well the crane is balanced, the drive must push a swinging load along."""
-    work = job.hook_load * math.sin(job.rope_swing) * (job.outer_outreach - job.inner_outreach)
+    """However well the crane is balanced, the drive must push a swinging load along.
+
+    The rope swings either way in either wind, so at each pose some load case needs at least the swing's own.
+    """
+    way = job.outer_outreach - job.inner_outreach - 2 * OUTREACH_TOLERANCE
+    work = job.hook_load * math.sin(job.rope_swing) * way
     return work / job.drive_stroke if job.load_cases and job.cylinder else 0.0
 
 
@@ -252,7 +258,7 @@ study = Study(
         "level_band": Measure(
             "m", lambda t: highest(hook(t).y) - lowest(hook(t).y), "rise and fall of the hook", high=0.3
         ),
-        "outreach_error": Measure("m", outreach_error, "of the hook at either end", high=0.01),
+        "outreach_error": Measure("m", outreach_error, "of the hook at either end", high=OUTREACH_TOLERANCE),
         "hook_overhang": Measure("m", hook_overhang, "how far the hook leaves its range of heights", high=0),
         "least_outward_ratio": Measure(
             "m",

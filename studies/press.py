@@ -39,6 +39,7 @@ from kernels import (
 )
 
 SLIDE = 3
+STROKE_TOLERANCE = 0.005
 LARGEST_ECCENTRICITY = 0.4
 """In m. The peak reaction does not count the guide's couple, so that has a limit of its own."""
 
@@ -167,6 +168,13 @@ def flywheel_energy(trial: Trial) -> Scalar:
     return highest(surplus) - lowest(surplus)
 
 
+def least_drive(job: Job) -> Scalar:
+    """The work of the force over the shortest stroke allowed. Weights and inertia do none in a whole turn."""
+    stroke = job.stroke * (1 - STROKE_TOLERANCE)
+    heights = jnp.concatenate([jnp.zeros(1), jnp.clip(job.force["height"], 0, stroke), jnp.full(1, stroke)])
+    return jnp.trapezoid(jnp.interp(heights, job.force["height"], job.force["force"]), heights) / math.tau
+
+
 study = Study(
     name="press",
     title="Deep-drawing press",
@@ -180,7 +188,10 @@ study = Study(
     measures={
         "stroke": Measure("m", lambda t: highest(height(t)), "travel of the slide"),
         "stroke_error": Measure(
-            "", lambda t: abs(highest(height(t)) / t.job.stroke - 1), "as a share of the stroke", high=0.005
+            "",
+            lambda t: abs(highest(height(t)) / t.job.stroke - 1),
+            "as a share of the stroke",
+            high=STROKE_TOLERANCE,
         ),
         "reversals": Measure("", reversals, "of the slide in one turn", high=2),
         "return_error": Measure("m", return_error, "of the joints after one turn", high=1e-3),
@@ -213,7 +224,7 @@ study = Study(
         "pivot_clearance": (0.12, math.inf),
         "guide_moment": (-math.inf, LARGEST_ECCENTRICITY * float(max(job.force["force"]))),
     },
-    least_drive=lambda job: jnp.trapezoid(job.force["force"], job.force["height"]) / math.tau,
+    least_drive=least_drive,
     buildable=Buildable(
         friction=0.05,
         guide_length=1.0,

@@ -53,9 +53,9 @@ def _sized(source: MechanismFile | Analysis, allowables: Mapping[str, float | st
             "Stop the motion short of it."
         )
     cylinders = size_cylinders(analysis, allowed)
-    pins, members = size_pins(analysis, allowed), size_members(analysis, allowed)
+    pins, (members, doubts) = size_pins(analysis, allowed), size_members(analysis, allowed)
     parts = parts_of(analysis.machine, allowed, pins, members, cylinders)
-    found = cautions(analysis.machine, parts, allowed, members, cylinders)
+    found = cautions(analysis.machine, parts, allowed, members, cylinders) + doubts
     found += [STRAIN] * any(point.pose == "change point" for point in analysis.change_points)
     stack, fault = _stacked(find_conflicts(analysis.machine, parts, allowed, analysis.states["step"].placed))
     return Sizing(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Iterator
 from typing import NamedTuple
 
@@ -11,14 +12,15 @@ import numpy as np
 from explore.analysis.stroke_result import Analysis
 from explore.analysis.stroke_solver import load_cases, lowest_values
 from explore.detail.points import is_traced, named_loads, pin_points
+from explore.detail.spread_loads import Spread
 from explore.detail.strength import PerPose
 from kernels import Friction, LoadTable, Machine, Mass, Scalar, State, Vec
 from kernels.forces.friction import guide_bearings
 from kernels.forces.load_cases import in_case
 from kernels.forces.machine_forces import Lowest, acting_load, spring_efforts
 from kernels.linkage.topology import Link
-from kernels.numerics.arrays import sign
-from kernels.numerics.planar import times
+from kernels.numerics.arrays import largest, sign, where
+from kernels.numerics.planar import root, times
 
 _TURNING_POINT = 1e-9
 
@@ -33,6 +35,8 @@ class Action(NamedTuple):
     couple: Scalar = 0.0
     rubbing: Scalar = 0.0
     """The size of a pin's friction couple (N·m), whichever way it turns."""
+    spread: Spread | None = None
+    """None if it acts at its point alone."""
 
 
 def sized_links(machine: Machine) -> list[Link]:
@@ -132,12 +136,13 @@ def _held(machine: Machine, state: State, moving: Scalar, link: Link) -> Iterato
 def _applied(
     machine: Machine, names: list[str], state: State, moving: Scalar, link: Link, lowest: Lowest
 ) -> Iterator[Action]:
-    """Each load, the mass and a counterweight."""
+    """Each load, the mass and a counterweight. The mass, and a load with no name, are spread."""
     axis, holding = state.axis(link), machine.hold.loads if machine.hold else ()
     shares = [moving] * len(machine.loads) + [1 - moving] * len(holding)
     for name, given, share in zip(names, (*machine.loads, *holding), shares, strict=True):
         if (load := acting_load(given, state, lowest)).link == link:
-            yield Action(name, load.at, load.force.seen_along(axis) * share, times(load.moment, share))
+            force, couple = load.force.seen_along(axis) * share, times(load.moment, share)
+            yield Action(name, load.at, force, couple, spread=None if name else Spread())
     bodies = {"": machine.masses[link]} if link in machine.masses else {}
     if weight := machine.counterweights.get(link):
         bodies = {
@@ -147,7 +152,9 @@ def _applied(
     for name, mass in bodies.items():
         wrench = mass.wrench(state, link, machine.gravity)
         couple = wrench.moment - state.arm(link, mass.centre).cross(wrench.force)
-        yield Action(name, mass.centre, wrench.force.seen_along(axis), couple)
+        half_length = root(3 * largest([mass.inertia, 0.0]) / where(mass.mass > 0, mass.mass, math.inf))
+        spread = None if name else Spread(half_length, 1.0, mass.mass, state.omega(link))
+        yield Action(name, mass.centre, wrench.force.seen_along(axis), couple, spread=spread)
 
 
 def _usable(machine: Machine, state: State, links: list[Link], moving: float) -> Scalar:

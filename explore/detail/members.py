@@ -14,7 +14,9 @@ from explore.analysis.stroke_solver import slide_ranges
 from explore.detail.allowables import Allowables
 from explore.detail.link_forces import Action, link_actions
 from explore.detail.points import Slides, coincide, guide_ends, is_traced
+from explore.detail.spread_loads import Bar
 from explore.detail.strength import Member, least_heights, profile
+from explore.units import format_quantity
 from kernels import Scalar, Vec
 from kernels.linkage.layout import Layout
 from kernels.linkage.topology import Link
@@ -25,45 +27,102 @@ CANTILEVER = 2.0
 """The buckling length of a member that is held at one end only, over its length."""
 _SAME_POINT = 1e-5
 """As a share of the beam's length."""
+_FORCES = ("tension", "compression", "shear", "bending")
+STRETCHES = 32
+"""Under a spread load, one design's beam is cut into so many too, which finds its peak to 0.1 %."""
 
 
 def straight_member(name: str, link: Link, start: Vec, end: Vec, actions: Sequence[Action]) -> Member:
     """Cut it on both sides of each action, and add up what acts between the cut and `end`.
 
-    An action enters at the member's nearest point. What enters at `start` is never needed.
+    An action enters at the member's nearest point, or is spread along it. What enters at `start` is never
+    needed. The member also bears at least what it takes to bring a spread action in from beyond or beside it.
     """
     length, axis = _length_and_axis(start, end)
+    bars = _bars(start, end, actions)
     points = [(action.at - start).seen_along(axis) for action in actions]
-    forces = [action.force.seen_along(axis) for action in actions]
-    moments = [at.cross(force) + it.couple for at, force, it in zip(points, forces, actions, strict=True)]
-    leaves = jax.tree.leaves((points, forces, moments))
+    forces = [Vec() if it.spread else it.force.seen_along(axis) for it in actions]
+    offsets = iter(bar.offset_moment for bar in bars)
+    moments = [
+        next(offsets) if it.spread else at.cross(force) + it.couple
+        for at, force, it in zip(points, forces, actions, strict=True)
+    ]
+    leaves = jax.tree.leaves((points, forces, moments, bars))
     xp = jnp if any(isinstance(leaf, jax.Array) for leaf in leaves) else np
     rank = max(1, *map(np.ndim, leaves))
     entries = [smallest([largest([point.x, 0.0]), length]) for point in points]
-    stations = xp.stack(xp.broadcast_arrays(*entries, *entries))
+    between = list(length * np.linspace(0, 1, STRETCHES + 1)) if bars and xp is np else []
+    stations = xp.stack(xp.broadcast_arrays(*entries, *entries, *between))
     stations = stations.reshape(len(stations), *[1] * (rank + 1 - stations.ndim), *stations.shape[1:])
     gap = _SAME_POINT * length / 2
-    sides = xp.asarray(np.repeat([-1, 1], len(entries)).reshape(-1, *[1] * rank), stations.dtype)
-    cuts = smallest([largest([stations + sides * gap, gap]), length - gap])
+    sides = np.repeat([-1, 1, 1], [len(entries), len(entries), len(between)]).reshape(-1, *[1] * rank)
+    cuts = smallest([largest([stations + xp.asarray(sides, stations.dtype) * gap, gap]), length - gap])
     beyond = [(entry > cuts).astype(stations.dtype) for entry in entries]
+    spread = [bar.beyond(stations) for bar in bars]
 
-    def total(values: Iterable[Scalar]) -> Scalar:
+    def total(values: Iterable[Scalar], of_bars: Iterable[Scalar] = ()) -> Scalar:
         """`[cut, ...]`"""
-        return reduce(plus, map(times, beyond, values), 0 * beyond[0])
+        return reduce(plus, [*map(times, beyond, values), *of_bars], 0 * beyond[0])
 
-    along, across = total(force.x for force in forces), total(force.y for force in forces)
-    bending = abs(total(moments) - stations * across) + total(action.rubbing for action in actions)
-    sizes = [largest([each.max(0), 0.0]) for each in (along, -along, abs(across), bending)]
+    along = total((force.x for force in forces), (force.x for force, _ in spread))
+    across = total((force.y for force in forces), (force.y for force, _ in spread))
+    bending = abs(total(moments, (moment for _, moment in spread)) - stations * across)
+    bending += total(action.rubbing for action in actions)
+    roots = [
+        sum(bar.overhangs(length)[side][1] + abs(bar.centre.y) * bar.force.length() for bar in bars)
+        for side in (0, 1)
+    ]
+    floors = [0.0], [0.0], [0.0], roots
+    sizes = [
+        largest([each.max(0), *floor])
+        for each, floor in zip((along, -along, abs(across), bending), floors, strict=True)
+    ]
     return Member(name, link, length, *xp.broadcast_arrays(*sizes))
 
 
-def arm(link: Link, foot: Vec, action: Action) -> Member:
-    """A cantilever from `foot` to the point of an action."""
+def arm(link: Link, foot: Vec, action: Action, own: tuple[Scalar, Scalar] = (0.0, 0.0)) -> Member:
+    """A cantilever from `foot` to the point of an action. `own` is a spread force and moment at its root."""
     length, axis = _length_and_axis(foot, action.at)
     force = action.force.seen_along(axis)
     bending = largest([abs(action.couple), abs(action.couple + length * force.y)]) + action.rubbing
-    sizes = largest([force.x, 0.0]), largest([-force.x, 0.0]), abs(force.y), bending
-    return Member(f"arm to {action.name}", link, length, *sizes, (CANTILEVER, CANTILEVER))
+    sizes = largest([force.x, 0.0]), largest([-force.x, 0.0]), abs(force.y)
+    tension, compression, shear = (plus(size, own[0]) for size in sizes)
+    return Member(
+        f"arm to {action.name}",
+        link,
+        length,
+        tension,
+        compression,
+        shear,
+        plus(bending, own[1]),
+        (CANTILEVER, CANTILEVER),
+    )
+
+
+def _bars(start: Vec, end: Vec, actions: Sequence[Action]) -> list[Bar]:
+    length, axis = _length_and_axis(start, end)
+    return [
+        Bar.along(length, (it.at - start).seen_along(axis), it.force.seen_along(axis), it.couple, it.spread)
+        for it in actions
+        if it.spread
+    ]
+
+
+def _spread_on_arm(bars: Sequence[Bar], length: Scalar, tip: Vec) -> tuple[Scalar, Scalar]:
+    """The force and the moment that an arm to `tip` (beam's frame) may have to bring in from spread actions.
+
+    That is all that lies off the beam on the arm's side, and all that lies beyond the end that it leaves.
+    """
+    force: Scalar = 0.0
+    moment: Scalar = 0.0
+    near = _SAME_POINT * length
+    for bar in bars:
+        offset = where(bar.centre.y * tip.y > 0, smallest([abs(bar.centre.y), abs(tip.y)]), 0.0)
+        share = smallest([2 * offset / largest([abs(tip.y), near]), 1.0])
+        force, moment = force + share * bar.force.length(), moment + offset * bar.force.length()
+        for over, (pull, bend) in zip((-tip.x, tip.x - length), bar.overhangs(length), strict=True):
+            force, moment = force + where(over > near, pull, 0.0), moment + where(over > near, bend, 0.0)
+    return force, moment
 
 
 def _length_and_axis(start: Vec, end: Vec) -> tuple[Scalar, Vec]:
@@ -103,13 +162,15 @@ def placed_members(
     near = _SAME_POINT * span.length()
     actions = _merged(actions, near)
     yield straight_member(name, link, start, end, actions), start, end
+    bars, (length, axis) = _bars(start, end, actions), _length_and_axis(start, end)
     for action in actions:
         if action.name and not any(coincide(action.at, it, near) for it in (start, end)):
             foot = start + span * smallest(
                 [largest([(action.at - start).dot(span) / span.dot(span), 0.0]), 1.0]
             )
             if not coincide(action.at, foot, near):
-                yield arm(link, foot, action), foot, action.at
+                own = _spread_on_arm(bars, length, (action.at - start).seen_along(axis))
+                yield arm(link, foot, action, own), foot, action.at
 
 
 def all_members(
@@ -156,15 +217,38 @@ def size_member(member: Member, allowed: Allowables) -> dict[str, float]:
     }
 
 
-def size_members(analysis: Analysis, allowed: Allowables) -> pd.DataFrame:
-    """A row per member, named as in `2 BD` or `3 arm to E`."""
+def size_members(analysis: Analysis, allowed: Allowables) -> tuple[pd.DataFrame, list[str]]:
+    """A row per member, named as in `2 BD` or `3 arm to E`, and a caution where the spread of a mass matters.
+
+    A mass is spread along its whole beam. If its inertia says that it is more compact, the worse counts.
+    """
     layout, slides = analysis.machine.mechanism.layout(), slide_ranges(analysis.states["step"].placed)
-    rows = {
-        f"{member.link} {member.name}": size_member(member, allowed)
-        for member, _, _ in all_members(layout, slides, link_actions(analysis))
-    }
-    return (
-        pd.DataFrame.from_dict(rows, orient="index")
-        if rows
-        else pd.DataFrame(columns=["link", "length_m", "height_m", "mass_kg"])
+    actions = link_actions(analysis)
+    compact = {link: list(map(_compact, own)) for link, own in actions.items()}
+    rows, doubtful = {}, {}
+    for (member, _, _), (other, _, _) in zip(
+        all_members(layout, slides, actions), all_members(layout, slides, compact), strict=True
+    ):
+        worse = member._replace(**{it: np.maximum(getattr(member, it), getattr(other, it)) for it in _FORCES})
+        mass, name = analysis.machine.masses.get(member.link), f"{member.link} {member.name}"
+        rows[name] = size_member(worse if mass and mass.inertia else member, allowed)
+        if (
+            mass
+            and not mass.inertia
+            and (height := size_member(worse, allowed)["height_m"]) > rows[name]["height_m"]
+        ):
+            doubtful[name] = f"{name} would need {format_quantity(height, 'm')}"
+    caution = (
+        "A mass with no inertia is taken as spread evenly along its link. If it sat at its centre, "
+        f"{', and '.join(doubtful.values())}. Give its inertia under [mass] to say how it lies."
     )
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    return table if rows else pd.DataFrame(columns=["link", "length_m", "height_m", "mass_kg"]), [
+        caution
+    ] * bool(doubtful)
+
+
+def _compact(action: Action) -> Action:
+    """A mass spread no further than its inertia says."""
+    is_mass = action.spread and np.any(action.spread.mass)
+    return action._replace(spread=action.spread._replace(fill=0.0)) if action.spread and is_mass else action

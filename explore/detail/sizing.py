@@ -18,8 +18,9 @@ from explore.units import format_quantity, shown_in, split_column
 
 WIDTH = 110
 UNCHECKED = (
-    "These are first sizes for the peak loads in the plane. Not checked: fatigue, notches, welds, wear, "
-    "stiffness, twisting, side loads, the frame, slider, guide and screw, and the room that a guide takes."
+    "These are first sizes for the peak loads in the plane, with each link's mass spread along it. "
+    "Not checked: fatigue, notches, welds, wear, stiffness, twisting, side loads, the frame, slider, guide "
+    "and screw, and the room that a guide takes."
 )
 
 

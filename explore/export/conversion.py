@@ -61,4 +61,4 @@ def _effort(effort: Effort, pushes: bool) -> dict[str, Any]:
     if isinstance(effort, Motor):
         speed = quantity_text(effort.no_load_speed, speed_unit)
         return {"motor.stall": quantity_text(effort.stall, unit), "motor.no_load_speed": speed}
-    return {"effort": quantity_text(effort, unit)}
+    return {"effort": quantity_text(float(effort), unit)}

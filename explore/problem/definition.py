@@ -130,6 +130,8 @@ class Study:
 
     output: str | None = None
     """`rocker`, `slider` or `coupler`: how link 3 is held in the other topologies that the study can take."""
+    least_drive_without: str = ""
+    """What `least_drive` leaves out, if a design can get below it by that: `the links' weight`."""
 
 
 def joint_variables(

@@ -14,7 +14,7 @@ from explore.errors import InputError
 from explore.export.style import COLOURS, MARKERS, axes_or_new, axis_unit, tidy
 from explore.runs.landmarks import costs_of, landmarks
 from explore.runs.records import MeasureRecord
-from explore.runs.verdict import kind_in_words, shown
+from explore.runs.verdict import bound_name, kind_in_words, shown
 from explore.units import file_scale, shown_in
 
 if TYPE_CHECKING:
@@ -91,7 +91,9 @@ def _draw_fronts(run: Run, axes: Axes | None, records: list[MeasureRecord]) -> A
         else:
             axes.ticklabel_format(axis=name, useOffset=False, scilimits=(-5, digits))  # type: ignore[arg-type]
         if record.name == BOUNDED and (bound := run.study.least_drive) is not None:
-            label = f"physical bound, {shown(record, bound)}" + " (off the axes)" * (bound < span.low)
+            label = f"{bound_name(run.front, run.study)}, {shown(record, bound)}" + " (off the axes)" * (
+                bound < span.low
+            )
             line = axes.axvline if name == "x" else axes.axhline
             line(bound * factor, color="0.25", linestyle="--", linewidth=1, label=label)
 

@@ -14,6 +14,7 @@ from explore.report.front_plot import BOUNDED, chosen_measures, drawn_values, ki
 from explore.runs.holding_back import held_back, is_holding_column
 from explore.runs.landmarks import landmarks
 from explore.runs.records import MeasureRecord
+from explore.runs.verdict import bound_name
 from explore.units import UNITS, file_scale, shop_scale, split_column
 
 if TYPE_CHECKING:
@@ -91,6 +92,7 @@ def _measure(run: Run, record: MeasureRecord, cloud: pd.DataFrame) -> dict[str, 
         "log": span.log,
         "drawn": None if drawn is None else float(drawn[0] * factor),
         "bound": None if bound is None else bound * factor,
+        "boundName": None if bound is None else bound_name(run.front, run.study),
     }
 
 

@@ -236,6 +236,7 @@ def study_record(problem: Problem) -> StudyRecord:
         requirements,
         bound,
         problem.search.seed,
+        least_drive_without=study.least_drive_without,
     )
 
 

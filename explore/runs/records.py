@@ -73,6 +73,8 @@ class StudyRecord:
     seed: int
     drawn: DrawnRecord | None = None
     races: list[RaceRecord] = field(default_factory=list)
+    least_drive_without: str = ""
+    """What that bound leaves out."""
 
     @property
     def objective_records(self) -> list[MeasureRecord]:

@@ -134,16 +134,29 @@ def _drawn(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     ]
 
 
+def bound_name(front: pd.DataFrame, study: StudyRecord) -> str:
+    """What to call `least_drive`: a physical bound only if it leaves nothing out, and no design is below."""
+    if study.least_drive_without:
+        return f"bound without {study.least_drive_without}"
+    return "work ÷ drive travel" if _beats_bound(front, study) else "physical bound"
+
+
+def _beats_bound(front: pd.DataFrame, study: StudyRecord) -> bool:
+    return bool((front[study.measures["peak_drive"].column] < study.least_drive).any())
+
+
 def _bound(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     if study.least_drive is None:
         return []
-    drive = study.measures["peak_drive"]
+    drive, name = study.measures["peak_drive"], bound_name(front, study)
     reached = [
         f"{links} links come down to {shown(drive, least)}"
         + (f" ({least / study.least_drive:.2f} times it)" if study.least_drive > 0 else "")
         for links, least in front.groupby("links")[drive.column].min().items()
     ]
+    what = f"The drive's {name}, work ÷ drive travel," if "bound" in name else "The job's work ÷ drive travel"
+    left_out = study.least_drive_without or "what that work leaves out, such as the links' weight"
     return [
-        f"The physical bound on the drive, work ÷ drive travel, is {shown(drive, study.least_drive)}: "
-        f"{' and '.join(reached)}."
+        f"{what} is {shown(drive, study.least_drive)}: {' and '.join(reached)}.",
+        *[f"A design that needs less is helped by {left_out}."] * _beats_bound(front, study),
     ]

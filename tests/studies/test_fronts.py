@@ -122,6 +122,10 @@ def test_a_fresh_class_iv_front(name, tmp_path):
         check_built(run, design, check(run, design))
         if name == "chassis":
             assert landing_share(run.row(design)) == pytest.approx(run.row(design)["landing_share"], abs=1e-6)
+    # With the links' weight and inertia, the landing gear may need less than its bound.
+    assert (
+        run.front[run.study.measures["peak_drive"].column].min() > run.study.least_drive or name == "chassis"
+    )
     if name == "chassis":
         assert run.front["landing_share"].max() <= 0.1
     if name == "crane":

@@ -66,7 +66,7 @@ function drawFronts(run, view) {
     key.push([
       "╌",
       INK,
-      `physical bound, ${withUnit(measure.bound, measure.unit)}${seen ? "" : " (off the axes)"}`,
+      `${measure.boundName}, ${withUnit(measure.bound, measure.unit)}${seen ? "" : " (off the axes)"}`,
     ]);
   }
 

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import pandas as pd
 import pytest
 
@@ -42,6 +44,22 @@ def test_a_class_that_holds_both_ends_may_lose_between_them():
     first, second, *_ = verdict(front.assign(design=front.index + 1), STUDY)
     assert first.endswith("class IV is best in each objective alone, but not between them.")
     assert second.endswith("design 3 (b, class II).")
+
+
+@pytest.mark.parametrize(
+    ("bound", "without", "words"),
+    [
+        (30, "", "The drive's physical bound, work ÷ drive travel, is 30 N: 6 links come down to 40 N (1.33"),
+        (50, "link weight", "The drive's bound without link weight, work ÷ drive travel, is 50 N"),
+        (50, "", "The job's work ÷ drive travel is 50 N"),
+    ],
+)
+def test_what_a_design_beats_is_not_called_a_physical_bound(bound, without, words):
+    measures = MEASURES | {"peak_drive": MEASURES["drive"]}
+    study = replace(STUDY, measures=measures, least_drive=bound, least_drive_without=without)
+    row = {"design": 1, "kind": "a", "links": 6, "assur_class": 2, "force_N": 1, "drive_N": 40}
+    text = " ".join(verdict(pd.DataFrame([row]), study))
+    assert words in text and ("physical" in text) == (bound < 40) != ("is helped by" in text)
 
 
 def test_more_links_are_no_win_for_a_class():
