@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
 from explore.errors import InfeasibleError
 from explore.problem.definition import Study
@@ -23,16 +22,16 @@ from explore.problem.registry import study_names
 from explore.problem.study_file import read_problem
 from explore.problem.study_text import study_text
 from explore.runs.checkpoint import load_checkpoint, save_checkpoint
+from explore.runs.feasible import remove_other_kinds, write_feasible
 from explore.runs.finalists import finalists
-from explore.runs.folder import CHECKPOINTS, FEASIBLE, claimed, remove
-from explore.runs.publishing import named_columns, published
-from explore.runs.run import Run, save_run, write_parquet
+from explore.runs.folder import CHECKPOINTS, claimed, remove
+from explore.runs.publishing import published
+from explore.runs.run import Run, save_run
 from explore.search.ahead import compiling_ahead
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator, Points
 from explore.search.plan import COMPILING_WORK, Plan
 from explore.search.progress import progress_bar
-from explore.search.sampling import Samples
 from explore.search.stages import STAGE_OF, advance
 from explore.search.state import Search
 from explore.search.workers import Workers, workers_at
@@ -73,6 +72,8 @@ def run_study(
     with workers_at(scheduler, device) as workers, claimed(folder, text, overwrite):
         problem, seeds, races = finalists(problem, devices, folder / CHECKPOINTS, identity, progress)
         seeds |= _drawn_seed(problem)
+        if keep_feasible:
+            remove_other_kinds(folder, problem)
         evaluators = [Evaluator(problem, kind, devices) for kind in problem.kinds]
         kinds = [_resumed(folder, identity, it, gpus, seeds.get(it.kind)) for it in evaluators]
         searching = partial(_search, workers, folder, identity, keep_feasible)
@@ -165,7 +166,7 @@ def _resumed(folder: Path, identity: str, evaluator: Evaluator, gpus: int, seeds
 def _search(
     workers: Workers, folder: Path, identity: str, keep_feasible: bool, kind: _Kind
 ) -> Iterator[Search]:
-    keep = partial(_keep_feasible, folder, kind.evaluator) if keep_feasible else None
+    keep = partial(write_feasible, folder, kind.evaluator) if keep_feasible else None
     search, saved = kind.start, 0.0
     for search in advance(kind.evaluator, workers, kind.plan, kind.start, keep):
         if time.monotonic() > saved + CHECKPOINT_SECONDS:
@@ -173,10 +174,3 @@ def _search(
             saved = time.monotonic()
         yield search
     save_checkpoint(kind.checkpoint, identity, search)
-
-
-def _keep_feasible(folder: Path, evaluator: Evaluator, shard: int, feasible: Samples) -> None:
-    problem, kind = evaluator.problem, evaluator.kind
-    columns = named_columns(problem, problem.screened(kind), feasible.values)
-    columns |= named_columns(problem, list(problem.design_units(kind)), evaluator.columns(feasible.points))
-    write_parquet(pd.DataFrame(columns), folder / FEASIBLE / f"kind={kind}" / f"part-{shard:06d}.parquet")
