@@ -5,9 +5,9 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from explore.errors import InputError
 from explore.formats import limits
@@ -28,6 +28,12 @@ class Grid(NamedTuple):
 
     rows: list[Row]
     delimiter: str = ""
+
+
+class UnsavedFormula(str):
+    """The cell of a formula that was saved without its value. It is not blank, and must not be read."""
+
+    problem: str
 
 
 def is_blank(cell: object) -> bool:
@@ -126,14 +132,19 @@ def _read_xlsx(content: bytes, path: Path, score: HeaderScore) -> Grid:
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
-    _check(path, unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
+        _check(path, unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
+        # Where this mark is absent, openpyxl reports it as set.
+        books = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
+        uncalculated = bool(re.search(rb'fullCalcOnLoad="(1|true)"', b"".join(books)))
     tables = {}
     with warnings.catch_warnings(action="ignore"):  # They concern styles, which are not read.
-        book = openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=True, keep_links=False)
+        book, formulas = (
+            openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=values, keep_links=False)
+            for values in (True, False)
+        )
         sheets = {sheet.title: sheet for sheet in book.worksheets if sheet.sheet_state == "visible"}
         for title, sheet in sheets.items():
-            sheet.reset_dimensions()  # Some programs state a size that cuts rows off.
-            top = _filled(enumerate(sheet.values, 1), path, limits.MAX_TITLE_ROWS + 1)
+            top = _filled(_sheet_rows(sheet, formulas[title], uncalculated), path, limits.MAX_TITLE_ROWS + 1)
             if top:
                 tables[title] = _find_header(top, score)
         if not tables:
@@ -144,7 +155,32 @@ def _read_xlsx(content: bytes, path: Path, score: HeaderScore) -> Grid:
             raise InputError(
                 f"{path}: the sheets {', '.join(titles)} each hold such a table. Hide or remove all but one."
             )
-        return Grid(_filled(enumerate(sheets[titles[0]].values, 1), path)[tables[titles[0]][1] :])
+        title = titles[0]
+        rows = _filled(_sheet_rows(sheets[title], formulas[title], uncalculated), path)[tables[title][1] :]
+    for cell in rows[0][1]:
+        if isinstance(cell, UnsavedFormula):
+            raise InputError(f"{path}: in the header, {cell.problem}")
+    return Grid(rows)
+
+
+def _sheet_rows(values: Any, formulas: Any, uncalculated: bool) -> Iterator[Row]:
+    """A sheet's rows, from its two readings. An `uncalculated` workbook may hold 0 for a missing value."""
+    for sheet in (values, formulas):
+        sheet.reset_dimensions()  # Some programs state a size that cuts rows off.
+    written = enumerate(formulas.rows, 1)  # It is read only as far as a cell is in doubt.
+    for number, cells in enumerate(values.rows, 1):
+        row, twins = [cell.value for cell in cells], ()
+        for index, cell in enumerate(cells):
+            # The type "str" with no value is a formula that gave "".
+            if not cell.value if uncalculated else cell.value is None and cell.data_type != "str":
+                twins = twins or next(found for at, found in written if at == number)
+                if twins[index].data_type == "f":
+                    row[index] = marker = UnsavedFormula("formula with no saved value")
+                    marker.problem = (
+                        f'the formula in cell {cell.coordinate} of the sheet "{values.title}" has no saved '
+                        "value. Open the workbook in a spreadsheet program, recalculate it, and save it."
+                    )
+        yield number, row
 
 
 def _read_parquet(content: bytes, path: Path) -> Grid:

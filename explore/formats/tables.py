@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from explore.errors import InputError
-from explore.formats.grids import Grid, Row, is_blank, read_grid
+from explore.formats.grids import Grid, Row, UnsavedFormula, is_blank, read_grid
 from explore.formats.headers import header_unit_size, split_header, unit_alone
 from explore.formats.quantities import evident_decimal_mark, parse_quantity
 from explore.formats.wording import nearest, shown, suggestion
@@ -108,6 +108,8 @@ def table_from_grid(
         bare = header_unit_size(written, unit, f"{source}: column {name}") if written else units.size(unit)
         values: list[float | str] = []
         for index, cell in enumerate(cells[name]):
+            if isinstance(cell, UnsavedFormula):
+                raise table.error(index, name, cell.problem)
             if is_blank(cell) or (isinstance(cell, float) and math.isnan(cell)):
                 if name not in may_be_blank:
                     raise table.error(index, name, "is empty or NaN. Give a value, or remove the row.")
