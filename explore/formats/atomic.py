@@ -3,7 +3,8 @@
 import errno
 import os
 import secrets
-from collections.abc import Iterator
+import time
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -11,6 +12,8 @@ from explore.errors import InputError
 
 PART_PATTERN = "." + "[0-9a-f]" * 16 + ".part*"
 """What a killed process leaves of a file that it was writing."""
+PAUSES = (0.01, 0.05, 0.2, 0.5, 1.25)
+"""In s, between the attempts on a file that another program holds."""
 _CURES = {
     errno.ENOSPC: "Free some space, or write to another disk.",
     errno.EDQUOT: "Free some space, or write to another disk.",
@@ -35,12 +38,27 @@ def replacing(path: str | Path) -> Iterator[Path]:
         temporary.touch(exist_ok=False)
         try:
             yield temporary
-            with temporary.open("r+b") as file:  # Windows flushes only a file that is open for writing.
-                os.fsync(file.fileno())
-            temporary.replace(target)
+            patiently(lambda: _flush(temporary))
+            patiently(lambda: temporary.replace(target))
         finally:
             with suppress(OSError):
                 temporary.unlink()
     except OSError as error:
         cure = _CURES.get(error.errno or 0, "Choose a path where you may write.")
         raise InputError(f"{path}: cannot be written ({error.strerror or error}). {cure}") from error
+
+
+def patiently(action: Callable[[], object]) -> None:
+    """Do `action`, and again if it is denied: Windows denies a file that a virus scanner is looking at."""
+    for pause in PAUSES:
+        try:
+            action()
+            return
+        except PermissionError:
+            time.sleep(pause)
+    action()
+
+
+def _flush(path: Path) -> None:
+    with path.open("r+b") as file:  # Windows flushes only a file that is open for writing.
+        os.fsync(file.fileno())

@@ -8,7 +8,7 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from explore.errors import InputError
-from explore.formats.atomic import PART_PATTERN, replacing
+from explore.formats.atomic import PART_PATTERN, patiently, replacing
 from explore.runs.run import FILES, STUDY_FILE
 
 CHECKPOINTS, FEASIBLE = "checkpoint", "feasible"
@@ -16,14 +16,16 @@ CHECKPOINTS, FEASIBLE = "checkpoint", "feasible"
 
 @contextmanager
 def claimed(folder: Path, study_text: str, overwrite: bool) -> Iterator[None]:
-    """Hold `folder` for the study of this text. The system frees the lock however the process ends."""
+    """Hold `folder` for the study of this text."""
     lock = FileLock(folder / ".lock", blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
         lock.acquire()
     except Timeout:
+        # A file system without locks gets a marker file instead, which outlives a run killed on another host.
         raise InputError(
-            f"--out {folder}: another run is using it. Wait for that run, or choose another folder."
+            f"--out {folder}: another run is using it. Wait for that run, or choose another folder. "
+            f"If no run is alive on any machine, delete {lock.lock_file}."
         ) from None
     except OSError as error:
         raise InputError(
@@ -58,9 +60,9 @@ def _take_over(folder: Path, study: bytes, overwrite: bool) -> None:
 def remove(path: Path) -> None:
     try:
         if path.is_dir() and not path.is_symlink():
-            shutil.rmtree(path)
+            patiently(lambda: shutil.rmtree(path))
         else:
-            path.unlink(missing_ok=True)
+            patiently(lambda: path.unlink(missing_ok=True))
     except OSError as error:
         raise InputError(
             f"{path}: cannot be removed ({error.strerror}). Close any program that has it open."
