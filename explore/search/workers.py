@@ -2,25 +2,27 @@
 
 from __future__ import annotations
 
+import logging
+import math
 import os
+import pickle
 import secrets
-import threading
+import time
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import CancelledError, ThreadPoolExecutor
 from contextlib import contextmanager
-from functools import partial
 from typing import Any, TypeVar
 
 from explore.errors import InputError
-from explore.problem.problem import Problem
-from explore.runtime import prepare_process
-from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
+from explore.search.remote import run_task, versions
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-CONNECT_SECONDS = 10
+CONNECT_SECONDS, LOOK_SECONDS = 10, 5.0
+LEAST_MEMORY = 4e9
+"""In bytes, for a worker. Dask can move none of what JAX holds to disk, so a paused worker stays paused."""
 
 
 class Workers:
@@ -36,6 +38,9 @@ class Workers:
     def _in_flight(self) -> int:
         return self._width + 1
 
+    def _result(self, future: Any) -> Any:
+        return future.result()
+
     def map(
         self, function: Callable[[Evaluator, Task], Result], evaluator: Evaluator, tasks: Iterable[Task]
     ) -> Iterator[Result]:
@@ -44,16 +49,26 @@ class Workers:
         for task in tasks:
             waiting.append(self._submit(function, evaluator, task))
             if len(waiting) >= self._in_flight():
-                yield waiting.popleft().result()
+                yield self._result(waiting.popleft())
         while waiting:
-            yield waiting.popleft().result()
+            yield self._result(waiting.popleft())
 
     def close(self) -> None:
         self._threads.shutdown(wait=False, cancel_futures=True)
 
 
+class _Call:
+    """Unpickling it makes the call. So a worker that lacks the function fails the task and nothing else."""
+
+    def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
+        self._parts = function, arguments
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return self._parts
+
+
 class Cluster(Workers):
-    """Dask runs the tasks of a lost worker again, and a task gives the same result anywhere."""
+    """Dask runs the tasks of a lost worker again, and a worker with other versions refuses its task."""
 
     def __init__(self, address: str, device: str) -> None:
         try:
@@ -69,34 +84,84 @@ class Cluster(Workers):
                 f"--scheduler {address}: cannot connect ({error}). Start one with `dask scheduler`, "
                 "and give the address that it prints."
             ) from None
-        self._device, self._token = device, secrets.token_hex(8)
+        self._where, self._device, self._token = f"--scheduler {address}", device, secrets.token_hex(8)
+        self._next_look, self._told = 0.0, list[str]()
+
+    def map(
+        self, function: Callable[[Evaluator, Task], Result], evaluator: Evaluator, tasks: Iterable[Task]
+    ) -> Iterator[Result]:
+        from distributed import KilledWorker
+        from distributed.comm import CommClosedError
+
+        try:
+            yield from super().map(function, evaluator, tasks)
+        except Exception as error:
+            if isinstance(error, KilledWorker):
+                fault = (
+                    f"every worker that took one task has died, the last at {error.last_worker.address}. "
+                    "Look at its log. If memory ran out, start the workers with --memory-limit 0."
+                )
+            elif isinstance(error, ImportError):
+                fault = (
+                    f"a worker lacks a module ({error}). Install the same assur4, and whatever your script "
+                    "imports, on every machine, and restart the workers."
+                )
+            elif isinstance(error, CancelledError | CommClosedError) or self._client.status != "running":
+                fault = "the scheduler is lost or has been restarted. See that it runs."
+            else:
+                raise
+            raise InputError(f"{self._where}: {fault} The same command then resumes the run.") from None
 
     def _submit(self, function: Callable[[Evaluator, Any], Any], evaluator: Evaluator, task: Any) -> Any:
-        remote = partial(_on_worker, function, evaluator.problem, evaluator.kind, self._device, self._token)
-        return self._client.submit(partial(remote, task), key=f"{function.__name__}-{secrets.token_hex(8)}")
+        import cloudpickle
+
+        # A script's functions travel as bytecode, so they stay packed until the versions are compared.
+        pickled = cloudpickle.dumps((function, evaluator.problem, evaluator.kind, task))
+        call = pickle.dumps(_Call(run_task, versions(), self._device, self._token, pickled))
+        return self._client.submit(pickle.loads, call, key=f"{function.__name__}-{secrets.token_hex(8)}")
 
     def _in_flight(self) -> int:
         return 2 * sum(self._client.nthreads().values()) + 2
 
+    def _result(self, future: Any) -> Any:
+        while True:
+            self._tell_of_workers()
+            try:
+                return future.result(LOOK_SECONDS)
+            except TimeoutError:
+                if future.done():
+                    return future.result()
+
+    def _tell_of_workers(self) -> None:
+        """Say what is new among the reasons for which dask would wait without a word."""
+        if time.monotonic() < self._next_look:
+            return
+        self._next_look = time.monotonic() + LOOK_SECONDS
+        workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
+        limit = min((it["memory_limit"] for it in workers if it["memory_limit"]), default=math.inf)
+        cure = "Start the workers with --memory-limit 0."
+        notices = {
+            "waiting for workers. Start them with `dask worker`.": not workers,
+            f"a worker may use only {limit / 1e9:.1f} GB, and dask pauses it near that. {cure}": (
+                limit < LEAST_MEMORY
+            ),
+            f"dask has paused a worker that is near its memory limit, and its tasks wait. {cure}": any(
+                it["status"] == "paused" for it in workers
+            ),
+        }
+        told, self._told = self._told, [notice for notice, holds in notices.items() if holds]
+        for notice in self._told:
+            if notice not in told:
+                logging.getLogger(__name__).warning(f"{self._where}: {notice}")
+
     def close(self) -> None:
-        self._client.close()
-
-
-_kept: dict[tuple[str, str], Evaluator] = {}
-_keeping = threading.Lock()
-
-
-def _on_worker(
-    function: Callable[[Evaluator, Any], Any], problem: Problem, kind: str, device: str, token: str, task: Any
-) -> Any:
-    """A worker keeps the last kind's compiled programs between tasks."""
-    with _keeping:
-        if (token, kind) not in _kept:
-            prepare_process()
-            _kept.clear()
-            _kept[token, kind] = Evaluator(problem, kind, Devices.choose(device))
-        evaluator = _kept[token, kind]
-    return function(evaluator, task)
+        # While it seeks a lost scheduler, a client that is closed logs a traceback.
+        log = logging.getLogger("distributed.client")
+        disabled, log.disabled = log.disabled, True
+        try:
+            self._client.close()
+        finally:
+            log.disabled = disabled
 
 
 @contextmanager

@@ -1,0 +1,63 @@
+"""What a cluster's worker does with a task.
+
+A worker of any version must be able to refuse a task, so `run_task` keeps its place and first argument.
+"""
+
+from __future__ import annotations
+
+import hashlib
+import pickle
+import platform
+import sys
+import threading
+from functools import cache
+from importlib.metadata import version
+from pathlib import Path
+from typing import Any
+
+from explore.errors import InputError
+from explore.runtime import prepare_process
+from explore.search.devices import Devices
+from explore.search.evaluator import Evaluator
+
+PACKAGES = ("kernels", "explore", "studies")
+_kept: dict[tuple[str, str], Evaluator] = {}
+_keeping = threading.Lock()
+
+
+@cache
+def versions() -> dict[str, str]:
+    """Return the versions on which a result depends. Two checkouts may share a number, so sources count."""
+    root, digest = Path(__file__).parents[2], hashlib.sha256()
+    sources = (path for package in PACKAGES for path in (root / package).rglob("*.py"))
+    for path in sorted(sources, key=Path.as_posix):
+        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
+    return {
+        "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
+        "assur4": f"{version('assur4')} (sources {digest.hexdigest()[:8]})",
+        "jax": version("jax"),
+    }
+
+
+def run_task(wanted: dict[str, str], device: str, token: str, pickled: bytes) -> Any:
+    """Return a task's result. The worker keeps the compiled programs of the last run's `token` and kind."""
+    where = f"--scheduler: the worker on {platform.node()}"
+    for name, own in versions().items():
+        if wanted.get(name, own) != own:
+            raise InputError(
+                f"{where} has {name} {own}, but this command has {wanted[name]}. Install the same on every "
+                "machine and restart the workers. The same command then resumes the run."
+            )
+    with _keeping:
+        if not _kept:
+            prepare_process()  # Unpickling a script's JAX array would start JAX.
+        function, problem, kind, task = pickle.loads(pickled)
+        if (token, kind) not in _kept:
+            try:
+                devices = Devices.choose(device)
+            except InputError as error:
+                raise InputError(f"{where}: {error}") from None
+            _kept.clear()
+            _kept[token, kind] = Evaluator(problem, kind, devices)
+        evaluator = _kept[token, kind]
+    return function(evaluator, task)
