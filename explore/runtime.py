@@ -2,13 +2,13 @@
 
 import ctypes
 import gc
+import logging
 import math
 import os
 import sys
 from contextlib import suppress
-from pathlib import Path
 
-from platformdirs import user_cache_path
+from explore.program_cache import private_cache, replace_damaged_entries, trim
 
 MOST_CPU_DEVICES = 16
 USUAL_COLLECTING, OBJECTS_BETWEEN_COLLECTIONS = (700, 2000), 100_000
@@ -29,28 +29,45 @@ def prepare_process() -> None:
         sys.setswitchinterval(SWITCHING)
     # JAX would take three quarters of a card at once, and leave a second command none.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
-    settings: dict[str, str | int] = {"jax_persistent_cache_min_compile_time_secs": 0}
+    _set_unless_given("jax_persistent_cache_min_compile_time_secs", 0)
+    if (cache := private_cache()) and _set_unless_given("jax_compilation_cache_dir", str(cache)):
+        trim(cache)
+        replace_damaged_entries(cache)
     if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
-        settings["jax_num_cpu_devices"] = min(_usable_cores(), MOST_CPU_DEVICES)
-    if cache := _private_cache():
-        settings["jax_compilation_cache_dir"] = str(cache)
-    for name, value in settings.items():
-        if name.upper() in os.environ:
-            continue
-        if jax := sys.modules.get("jax"):
-            # Once JAX has started, its devices are fixed.
-            with suppress(RuntimeError):
-                if getattr(jax.config, name) in (None, -1, 1.0):
-                    jax.config.update(name, value)
-        else:
-            os.environ[name.upper()] = str(value)
+        _use_cores(min(_usable_cores(), MOST_CPU_DEVICES))
+
+
+def _set_unless_given(name: str, value: str | int) -> bool:
+    """Make one of JAX's settings without importing JAX. Return False if it was made before."""
+    if name.upper() in os.environ:
+        return False
+    if not (jax := sys.modules.get("jax")):
+        os.environ[name.upper()] = str(value)
+    elif getattr(jax.config, name) in (None, -1, 1.0):
+        jax.config.update(name, value)
+    else:
+        return False
+    return True
+
+
+def _use_cores(cores: int) -> None:
+    try:
+        _set_unless_given("jax_num_cpu_devices", cores)
+    except RuntimeError:  # JAX has started, and its devices are fixed.
+        if cores > 1 and sys.modules["jax"].default_backend() == "cpu":
+            logging.getLogger(__name__).warning(
+                f"JAX has started already, so a search will use one of the {cores} cores. Make constants "
+                "with numpy instead of jax.numpy, or call explore.prepare_process() at the top of the script."
+            )
 
 
 def keep_off_gpus() -> None:
-    """Otherwise JAX starts on every card that it finds, and fails if one is full or broken."""
+    """Have JAX compute on the CPU. Otherwise it starts on every card, and fails if one is full or broken."""
     import jax
 
     jax.config.update("jax_platforms", "cpu")
+    if jax.default_backend() != "cpu":  # A script has started JAX already.
+        jax.config.update("jax_default_device", "cpu")
 
 
 def release_memory() -> None:
@@ -62,16 +79,3 @@ def release_memory() -> None:
 
 def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
-def _private_cache() -> Path | None:
-    """The cache holds machine code that will be run, so nobody else may write there."""
-    folder = user_cache_path("assur4", appauthor=False)
-    try:
-        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        if hasattr(os, "getuid") and folder.stat().st_uid != os.getuid():
-            return None
-        folder.chmod(0o700)
-    except OSError:
-        return None
-    return folder

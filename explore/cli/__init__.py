@@ -35,7 +35,7 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
 
     @functools.wraps(command)
     def guarded(*args: Any, **kwargs: Any) -> None:
-        from explore.runtime import prepare_process
+        from explore.runtime import keep_off_gpus, prepare_process
 
         for stream in (sys.stdout, sys.stderr):
             if isinstance(stream, io.TextIOWrapper):
@@ -44,6 +44,9 @@ def with_exit_status(command: Callable[..., None]) -> Callable[..., None]:
         atexit.register(gc.freeze)
         try:
             prepare_process()
+            # A command with no --device has too few designs to gain by a card.
+            if kwargs.get("device", "auto" if os.environ.get("JAX_PLATFORMS") else "cpu") == "cpu":
+                keep_off_gpus()
             command(*args, **kwargs)
         except (InputError, InfeasibleError) as error:
             typer.echo(f"Error: {error}", err=True)

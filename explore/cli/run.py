@@ -7,7 +7,6 @@ from typing import Annotated, Any
 import typer
 
 from explore.cli import study_options as option
-from explore.runtime import keep_off_gpus
 
 QUICK = ("search.samples=250000", "search.effort=0.15", "search.polish=false")
 
@@ -35,8 +34,6 @@ def run(
     """
     from explore.running import run_study
 
-    if device == "cpu":
-        keep_off_gpus()
     flags: dict[str, Any] = {
         "search.samples": samples,
         "search.seed": seed,
