@@ -16,6 +16,8 @@ def compiler_options(platform: str, small_loops: bool = False) -> dict[str, Any]
     if jax.__version_info__ < (0, 11):
         # What `fused` leaves to XLA is many small loops, which its older emitter compiles in half the time.
         options["xla_cpu_use_fusion_emitters"] = False
+        # Given a long matrix product and a sum over it, its YNNPACK gets the last rows wrong.
+        options["xla_cpu_experimental_ynn_fusion_type"] = ""
     if small_loops:
         options |= {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
     given = os.environ.get("XLA_FLAGS", "")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -39,10 +40,15 @@ class Devices:
         try:
             return Devices(tuple(jax.local_devices(backend=None if wanted == "auto" else wanted)))
         except RuntimeError as error:
+            cure = (
+                "Set JAX_PLATFORMS=cpu before Python starts."
+                if wanted == "cpu"
+                else 'An NVIDIA card needs Linux or WSL2, its driver, and pip install ".[cuda]" in '
+                "assur4's folder. Or use --device cpu."
+            )
             raise InputError(
                 f"--device {wanted}: JAX finds no {'device' if wanted == 'auto' else wanted.upper()} "
-                f"({' '.join(str(error).split())}). For an NVIDIA card, check its driver and run "
-                'pip install ".[cuda]" in assur4\'s folder. Or use --device cpu.'
+                f"({' '.join(str(error).split())}). {cure}"
             ) from None
 
     def __len__(self) -> int:
@@ -62,7 +68,7 @@ class Devices:
         if self.platform == "cpu" or not memory:
             return CPU_SWEEP_BATCH if sweeping else CPU_BATCH
         fitting = 1 << int(np.log2(memory / 4 / (BYTES_PER_POSE * poses)))
-        return max(BLOCK, min(fitting, SHARD // len(self) // BLOCK * BLOCK))
+        return max(BLOCK, min(fitting, math.ceil(SHARD / len(self) / BLOCK) * BLOCK))
 
     @property
     def scouts_each(self) -> int:

@@ -32,7 +32,7 @@ T = TypeVar("T")
 LONG_SWEEP = 10**9
 VERIFY_BATCH = 64
 SMALL_BATCH = 4 * BLOCK
-"""For designs that come from the host, which are too few for a GPU's whole batch."""
+"""For designs that come from the host, and for a race's, which are too few for a GPU's whole batch."""
 
 
 def joined(parts: list[T], axis: int = -1) -> T:

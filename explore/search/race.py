@@ -15,7 +15,7 @@ import numpy as np
 from explore.problem.entrants import entrant, race_problem
 from explore.problem.problem import Problem
 from explore.search.devices import BLOCK, Devices
-from explore.search.evaluator import Evaluator, Points, joined
+from explore.search.evaluator import SMALL_BATCH, Evaluator, Points, joined
 from explore.search.fronts import take
 from explore.search.plan import Plan
 from explore.search.programs import Verified
@@ -72,9 +72,8 @@ def race(
     heats = [heat for heat, later in pairwise(HEATS) if len(names) > later.entrants]
     heats.append(HEATS[-1])
     shared = race_problem(problem, links, math.ceil(heats[0].scouts * effort) * SAMPLES_PER_SCOUT)
-    first = _Screening(
-        entrant(shared, names[0]), shared.kinds[0], devices, BLOCK if devices.platform == "cpu" else None
-    )
+    batch = BLOCK if devices.platform == "cpu" else SMALL_BATCH
+    first = _Screening(entrant(shared, names[0]), shared.kinds[0], devices, batch)
     entrants = [Entrant(name, first.renumbered(entrant(shared, name)), Search.empty(first)) for name in names]
     work = [min(len(names), heat.entrants) * heat.scouts * heat.rounds for heat in heats]
     workers, threads, rounds, done = Workers(), ThreadPoolExecutor(2), 0, 0.0

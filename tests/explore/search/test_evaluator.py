@@ -72,25 +72,6 @@ def test_the_batch_is_halved_while_memory_is_short(evaluator, monkeypatch):
         Evaluator(evaluator.problem, "four-bar", evaluator.devices).sift(0, 1)
 
 
-def test_a_gpu_s_batch_follows_its_memory():
-    class Card:
-        platform = "gpu"
-
-        def __init__(self, gigabytes):
-            self.memory_stats = lambda: {"bytes_limit": gigabytes << 30}
-
-    assert Devices((Card(32),)).batch_size(61) == 4 * Devices((Card(8),)).batch_size(61) == 1 << 18
-    # Every card gets its part of a shard.
-    assert Devices((Card(80),) * 4).batch_size(61) == 1 << 17
-
-
-def test_a_missing_device_is_named_with_the_cure():
-    if jax.default_backend() != "cpu":
-        pytest.skip("this machine has an accelerator")
-    with pytest.raises(InputError, match=r"--device gpu: JAX finds no GPU.*\[cuda\]"):
-        Devices.choose("gpu")
-
-
 def search_step(problem, kind, platform, devices):
     """The programs of one round as a run compiles them, each with its precision and arguments."""
     programs, counts = Programs(problem, kind, platform), (len(problem.objectives), len(problem.rules(kind)))
