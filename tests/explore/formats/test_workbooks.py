@@ -71,3 +71,8 @@ def test_saved_values_count_and_columns_that_are_not_read_need_none(workbook):
     ]
     table = read_table(workbook(rows, CALCULATED, *saved), COLUMNS, ignore_unknown=True)
     assert table.columns["force"].tolist() == [0, 81]
+
+
+def test_below_the_header_it_is_no_row_of_units(workbook):
+    with refused("A2"):
+        read_table(workbook([list(COLUMNS), ["=0", "=0"], [1, 1], [2, 0]]), COLUMNS)
