@@ -30,8 +30,8 @@ class Grid(NamedTuple):
     delimiter: str = ""
 
 
-class UnsavedFormula(str):
-    """The cell of a formula that was saved without its value. It is not blank, and must not be read."""
+class UnsavedFormula(float):
+    """The cell of a formula saved without its value: a NaN, so that it passes for no blank and no remark."""
 
     problem: str
 
@@ -175,7 +175,7 @@ def _sheet_rows(values: Any, formulas: Any, uncalculated: bool) -> Iterator[Row]
             if not cell.value if uncalculated else cell.value is None and cell.data_type != "str":
                 twins = twins or next(found for at, found in written if at == number)
                 if twins[index].data_type == "f":
-                    row[index] = marker = UnsavedFormula("formula with no saved value")
+                    row[index] = marker = UnsavedFormula("nan")
                     marker.problem = (
                         f'the formula in cell {cell.coordinate} of the sheet "{values.title}" has no saved '
                         "value. Open the workbook in a spreadsheet program, recalculate it, and save it."

@@ -6,7 +6,7 @@ import openpyxl
 import pytest
 
 from explore.errors import InputError
-from explore.formats import read_table
+from explore.formats import parse_document, read_table
 from explore.problem.study_file import read_problem
 from explore.refine.geometry_table import read_geometries
 from tests.small_study import study
@@ -76,3 +76,11 @@ def test_saved_values_count_and_columns_that_are_not_read_need_none(workbook):
 def test_below_the_header_it_is_no_row_of_units(workbook):
     with refused("A2"):
         read_table(workbook([list(COLUMNS), ["=0", "=0"], [1, 1], [2, 0]]), COLUMNS)
+
+
+def test_under_a_misspelt_header_it_is_no_remark(workbook):
+    path = workbook([["position", "force", "Moment arm"], [0, 1, "=A2"], [1, 2, "=A3"]])
+    with pytest.raises(InputError, match='"Moment arm" is unknown'):
+        parse_document('table = "t.xlsx"', str(path.with_name("a.toml")), path.parent).table("table", COLUMNS)
+    with pytest.raises(InputError, match='"lenght" or its unit is unknown'):
+        read_geometries(workbook([["l0_m", "lenght"], [1, "=A2"]]), read_problem(study), None)
