@@ -45,15 +45,19 @@ def closed_as_drawn(machine: Machine, source: str) -> Machine:
 
 
 def drive_range(machine: Machine) -> tuple[float, float]:
-    """The first drive's travel (rad or m) at the dead points to either side of the start, the others held."""
+    """The first drive's travel (rad or m) from the start to the dead point on each side, the others held."""
     structure = machine.mechanism.structure
     first, starts = structure.drives[0], machine.motion.angles_at(structure, 0.0)
     way = math.tau if first.is_angle else SIZES * machine.mechanism.layout().size
-    if any(starts.values()):
+    if any(starts.values()) and not structure.topology.numbered:
         raise InputError(
             "crank_range: a linkage's motion must start at its drawing. Build it with Motion.of."
         )
-    moving = replace(machine, motion=Motion.of({name: way * (name == first.name) for name in starts}))
+    motion = Motion.of({name: way * (name == first.name) for name in starts})
+    if structure.topology.numbered:
+        held = machine.motion.start6
+        motion = Motion(starts[first.name], starts[first.name] + way, start6=held, stop6=held)
+    moving = replace(machine, motion=motion)
     ends = []
     for sense in (-1, 1):
         branch = walk(moving, sense, NEARLY_DEAD)

@@ -29,7 +29,7 @@ from explore.formats.mechanism import read_mechanism
 from explore.units import shown_in
 from kernels import KINDS, Machine, Mechanism, Vec
 from kernels.assembly.modes import Modes, assembly_modes, mechanism_size
-from kernels.assembly.ranges import CrankRange, crank_ranges
+from kernels.assembly.ranges import MEETING, CrankRange, crank_ranges
 from kernels.forces.machine import start_coordinates
 from kernels.kinematics.closure import least_transmission
 from kernels.kinematics.placement import Placement, place_named
@@ -64,14 +64,27 @@ def assemble(machine: Machine, source: str = "the machine") -> Machine:
 def crank_range(machine: Machine) -> tuple[float, float]:
     """The dead points (rad) below and above `motion.start` on an assembled machine's branch.
 
-    They are infinite if the crank turns fully. Crank 6, if there is one, is held at its start. For a linkage
-    they are travels of its first drive (rad or m), with the others held.
+    They are infinite if the crank turns fully, through any change points. Crank 6, if there is one, is held
+    at its start. For a linkage they are travels of its first drive (rad or m), with the others held.
     """
     if machine.mechanism.kind not in KINDS:
         return drive_range(machine)
-    start = float(machine.motion.start)
-    branch = _branch_of(machine, crank_ranges(machine.mechanism, machine.motion.start6))
+    return _range_of(machine, crank_ranges(machine.mechanism, machine.motion.start6))
+
+
+def _range_of(machine: Machine, branches: list[CrankRange]) -> tuple[float, float]:
+    """A named kind's range: in closed form, or walked if it may go on through a change point."""
+    start, branch = float(machine.motion.start), _branch_of(machine, branches)
+    if branch and _may_go_on(branch, branches):
+        low, high = drive_range(machine)
+        return start + low, start + high
     return branch.around(start) if branch else (start, start)
+
+
+def _may_go_on(branch: CrankRange, branches: list[CrankRange]) -> bool:
+    """Whether another begins at the crank angle at which this one ends, as at a change point."""
+    gaps = [gap for other in branches for gap in (other.low - branch.high, branch.low - other.high)]
+    return any(math.isfinite(gap) and abs(math.remainder(gap, math.tau)) < MEETING for gap in gaps)
 
 
 def list_modes(source: str | Path | Machine, *, settings: Sequence[str] = ()) -> pd.DataFrame:
@@ -96,7 +109,7 @@ def survey_modes(machine: Machine, source: str) -> ModeSurvey:
     rows = []
     for index, assembled in enumerate(machines):
         branch = _branch_of(assembled, branches)
-        low, high = branch.around(start) if branch else (start, start)
+        low, high = _range_of(assembled, branches)
         placed = place_named(
             jax.tree.map(float, machine.mechanism).layout(), jax.tree.map(float, start_coordinates(assembled))
         )
@@ -111,7 +124,9 @@ def survey_modes(machine: Machine, source: str) -> ModeSurvey:
             "selected": nearest == [index],
         }
         rows.append(row)
-    return survey_of(pd.DataFrame(rows), machines, branches, coincident)
+    return survey_of(
+        pd.DataFrame(rows), machines, [it for it in branches if not _may_go_on(it, branches)], coincident
+    )
 
 
 def _modes_at(machine: Machine, progress: float) -> tuple[Modes, list[Coordinates]]:

@@ -78,9 +78,9 @@ class Subject:
         analysis = self.analysis(self.columns)
         for point in analysis.change_points:
             return InfeasibleError(
-                f"{self.file.source}: passes a {point.pose} at "
+                f"{self.file.source}: {'meets' if point.progress in (0, 1) else 'passes'} a {point.pose} at "
                 f"{describe_pose(analysis.machine, point.progress, 2)}. "
-                "With any other dimensions it would lock or swerve there. Stop the motion short of it."
+                "With any other dimensions it would lock or swerve there. Keep the motion clear of it."
             )
         return InfeasibleError(
             f"{self.file.source}: even as drawn it passes too near a dead point for {FINE_POSES} poses to "

@@ -145,7 +145,7 @@ def _as_made(problem: Problem, moves: bool) -> Problem:
 
 def _nominal(subject: Subject, evaluator: Evaluator) -> Float[np.ndarray, "measure 1"]:
     outcome, names = measured(evaluator, subject.columns[:, None]), evaluator.problem.objectives
-    if outcome.status[0]:
+    if outcome.status[0] or analyze(subject.file).change_points:
         raise subject.unfollowed()
     subject.confirm(dict(zip(names, outcome.values[:, 0].tolist(), strict=False)))
     return outcome.values[: len(names)]

@@ -8,8 +8,9 @@ import jax
 import numpy as np
 import pytest
 
-from explore import InfeasibleError, analyze, export_design, simulate, size_design, tolerance
+from explore import InfeasibleError, analyze, export_design, list_modes, simulate, size_design, tolerance
 from explore.analysis.simulation import summary
+from explore.analysis.source import as_file
 from kernels import FourBar, Load, Machine, Mass, Motion, SliderCrank, Vec
 from kernels.dynamics import simulate_motion
 from tests.random_machines import quick_jit
@@ -65,6 +66,17 @@ def test_a_slider_passes_the_pivot_of_a_crank_as_long_as_its_rod():
         table[["slide_m", "slide_accel_m_s2"]], np.outer(2 * np.cos(angle), [1, -1]), atol=1e-7
     )
     np.testing.assert_allclose(table["drive_torque_Nm"], 20 * np.sin(angle), atol=1e-5)
+
+
+def test_a_modes_range_goes_on_through_a_change_point():
+    modes = list_modes(TESTS / "cases/parallelogram-full-turn.toml")
+    assert modes["full_turn"].all() and modes["reaches_stop"].all() and len(modes) == 2
+    # With l0 + l5 = l2 + l3 it lies flat at 180°, and locks where A is l2 − l3 from K.
+    rocking = list_modes(Machine(FourBar(3.0, 4.0, 1.0, 2.0), Motion(rad(90), rad(250)), {}))
+    lock = math.degrees(math.acos((9 + 4 - 9) / 12))
+    np.testing.assert_allclose(
+        rocking[["phi5_low_deg", "phi5_high_deg"]], [[lock, 360 - lock]] * 2, atol=1e-5
+    )
 
 
 def test_a_near_miss_is_no_crossing():
@@ -171,7 +183,7 @@ def test_branches_that_miss_each_other_are_never_passed_in_silence(swing):
     with pytest.raises(InfeasibleError, match=r"at 0\.70\d+ s .*the velocity would jump"):
         swing(*longer, "l3 = 1", "l3 = 1.000001")
     table = swing(*longer, "l3 = 1", "l3 = 1.0002")
-    assert "by 0.72 s the velocity has turned sharply" in summary(parallelogram(0), table)
+    assert "by 0.72 s the velocity has turned sharply" in summary(as_file(parallelogram(0)), table)
 
 
 def test_a_slider_swings_through_the_pivot_with_a_tight_tolerance():

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from explore import InfeasibleError, InputError, analyze, export_design, simulate, size_design
+from explore import InfeasibleError, InputError, analyze, export_design, simulate, size_design, tolerance
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 WEIGHT = 40 * 9.80665
@@ -43,6 +43,11 @@ def test_a_trapdoors_push_grows_with_the_cylinders_length(changed):
     assert pushes.iloc[[0, -1]].tolist() == pytest.approx([554.75, 784.53], abs=0.01)
     with pytest.raises(InfeasibleError, match="locks"):
         analyze(changed("trapdoor.toml", '"23.4 cm"', "0.23432"))
+
+
+def test_no_tolerance_is_given_for_a_motion_that_ends_on_a_dead_point(changed):
+    with pytest.raises(InfeasibleError, match=r"meets a dead point at hinge = 90\.00°"):
+        tolerance(changed(LID), samples=2)
 
 
 def test_the_push_that_holds_a_lid_keeps_it_still(changed):
