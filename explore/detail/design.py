@@ -16,9 +16,9 @@ from explore.detail.cautions import cautions
 from explore.detail.collisions import find_conflicts
 from explore.detail.drives import drive_duty, size_cylinders
 from explore.detail.layers import Conflicts, Stack, UnsettledError, blame, fewest_planes
-from explore.detail.members import size_members
 from explore.detail.parts import Parts
 from explore.detail.pins import cranks, pins_of, size_pins
+from explore.detail.sections import size_members
 from explore.detail.sizing import Sizing
 from explore.errors import InfeasibleError, InputError
 from explore.formats import Section

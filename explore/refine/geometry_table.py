@@ -76,6 +76,7 @@ def read_geometries(source: str | Path | pd.DataFrame, problem: Problem, kind: s
             cure = suggestion(column, problem.design_units(kinds[stray[0]]))
             raise table.error(stray[0], column, f"a {kinds[stray[0]]} has no such dimension. {cure}")
     absent = {name: unit for name, unit in wanted.items() if name not in table.columns}
+    grid = Grid([grid.rows[0], *grid.rows[-len(table.rows) :]])  # Less any units or dashes under the header.
     return Geometries(problem, table, kinds, _labels(grid, name, problem, known, absent))
 
 

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 from jaxtyping import Array, Float
 
+from explore.analysis.stroke import analyze
 from explore.formats import Section, apply_overrides, parse_document
 from explore.problem.building import FINE_POSES
 from explore.problem.definition import Study

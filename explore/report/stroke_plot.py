@@ -180,6 +180,10 @@ def _draw_curves(analysis: Analysis, axes: Axes, name: str, columns: dict[str, s
     table = analysis.all_poses
     for point in analysis.change_points:
         table.loc[abs(table["progress"] - point.progress) < _BESIDE_DEAD_POINT, list(point.columns)] = np.nan
+    # A link that only shifts, as a parallelogram's coupler, would have its rounding fill the axes.
+    table = table.round(
+        {it: 6 for it in columns.values() if split_column(it)[1] in ("deg", "rad_s", "rad_s2")}
+    )
     stroke, holds = _split(table.iloc[: len(analysis.fine_table)])
     over, stretch, over_label, falls = abscissa(analysis.machine)
     unit = split_column(next(iter(columns.values())))[1]

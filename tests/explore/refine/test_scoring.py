@@ -50,6 +50,19 @@ def scored():
     return score(ROCKER, table, JOB)
 
 
+def test_a_row_of_units_and_one_of_dashes_are_no_geometries(tmp_path):
+    rows = [
+        "name,l0,l2,l3,l5（mm）,start,stop",
+        ",m,m,cm,,°,°",
+        "---,---,---,---,---,---,---",
+        "a,1,0.9,60,400,50,170",
+    ]
+    (tmp_path / "t.csv").write_text("\n".join(rows), encoding="utf-8")
+    assert score(ROCKER, tmp_path / "t.csv", JOB)[["name", "l3_m", "l5_m"]].values.tolist() == [
+        ["a", 0.6, 0.4]
+    ]
+
+
 def test_figures_are_those_worked_by_hand_in_the_mode_that_the_hint_means(scored):
     for name, side in (("no hint", 1), ("rough hint", 1), ("other mode", -1)):
         exact = math.degrees(rocker_angle(SOUND, np.radians([50.0]), side)[0])
