@@ -19,31 +19,36 @@ def split_header(header: object, names: Iterable[str]) -> tuple[str, str] | None
     """The one of `names` that `header` stands for, and its unit as written ("" if it gives none)."""
     if not isinstance(header, str) or len(header.strip()) > MAX_QUANTITY_CHARACTERS:
         return None
-    header = " ".join(header.translate(_BRACKETS).split())
+    header = _tidy(header)
     known = {fold(name): name for name in names}
     if fold(header) in known:
         return known[fold(header)], ""
-    marked = _MARKED_UNIT.fullmatch(header)
-    if marked and fold(marked[1]) in known:
-        written = "".join(marked.groups("")[1:]).strip()
-        return known[fold(marked[1])], "" if written == "-" else written
-    for gap in reversed(list(re.finditer(r"[ _/,]+", header))):
-        name, written = fold(header[: gap.start()]), header[gap.end() :]
-        if name in known and _is_unit(written):
-            return known[name], written
-    return None
+    readings = [*_bracketed(header), *reversed(_ending_in_a_unit(header))]
+    return next(((known[fold(name)], written) for name, written in readings if fold(name) in known), None)
 
 
 def split_unit(header: str) -> tuple[str, str]:
     """Any header as its name and its unit as written: what stands in brackets, or a unit at its end."""
-    header = " ".join(header[:MAX_QUANTITY_CHARACTERS].translate(_BRACKETS).split())
-    if marked := _MARKED_UNIT.fullmatch(header):
-        written = "".join(marked.groups("")[1:]).strip()
-        return marked[1], "" if written == "-" else written
-    for gap in re.finditer(r"[ _/,]+", header):
-        if gap.start() and header[gap.end() :] and _is_unit(header[gap.end() :]):
-            return header[: gap.start()], header[gap.end() :]
-    return header, ""
+    header = _tidy(header[:MAX_QUANTITY_CHARACTERS])
+    return next(iter(_bracketed(header) or _ending_in_a_unit(header)), (header, ""))
+
+
+def _tidy(header: str) -> str:
+    return " ".join(header.translate(_BRACKETS).split())
+
+
+def _bracketed(header: str) -> list[tuple[str, str]]:
+    """Its name and what stands in the brackets at its end, if it has any."""
+    if not (marked := _MARKED_UNIT.fullmatch(header)):
+        return []
+    written = "".join(marked.groups("")[1:]).strip()
+    return [(marked[1], "" if written == "-" else written)]
+
+
+def _ending_in_a_unit(header: str) -> list[tuple[str, str]]:
+    """Every way to split it into a name and a unit, the longest unit first."""
+    splits = ((header[: gap.start()], header[gap.end() :]) for gap in re.finditer(r"[ _/,]+", header))
+    return [(name, written) for name, written in splits if name and _is_unit(written)]
 
 
 def unit_alone(cell: object) -> str | None:
