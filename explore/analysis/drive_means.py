@@ -42,8 +42,7 @@ def drive_means(
 
 def _duration(motion: Motion) -> float:
     """In s, or NaN if the motion is static or has no travel."""
-    # Rounding may take a motion that just comes to rest below zero.
-    last = math.sqrt(max(motion.speed**2 + 2 * motion.acceleration * abs(motion.travel), 0.0))
+    last = float(np.max(motion.speed_at(np.ones(1))))
     return (
         2 * abs(motion.travel) / (motion.speed + last) if motion.travel and motion.speed + last else math.nan
     )

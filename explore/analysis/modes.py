@@ -51,7 +51,7 @@ def assemble(machine: Machine, source: str = "the machine") -> Machine:
     """
     if machine.mechanism.kind not in KINDS:
         return closed_as_drawn(machine, source)
-    modes = _modes_through_start(machine) or _modes_at_start(machine, source)[0]
+    modes = _modes_at_start(machine, source, passing=True)[0]
     nearest = _nearest(machine, modes)
     if len(nearest) > 1:
         raise InputError(f"{source}: {describe_choice(machine, modes)}")
@@ -69,12 +69,13 @@ def crank_range(machine: Machine) -> tuple[float, float]:
     """
     if machine.mechanism.kind not in KINDS:
         return drive_range(machine)
-    return _range_of(machine, crank_ranges(machine.mechanism, machine.motion.start6))
+    branches = crank_ranges(machine.mechanism, machine.motion.start6)
+    return _range_of(machine, _branch_of(machine, branches), branches)
 
 
-def _range_of(machine: Machine, branches: list[CrankRange]) -> tuple[float, float]:
+def _range_of(machine: Machine, branch: CrankRange | None, branches: list[CrankRange]) -> tuple[float, float]:
     """A named kind's range: in closed form, or walked if it may go on through a change point."""
-    start, branch = float(machine.motion.start), _branch_of(machine, branches)
+    start = float(machine.motion.start)
     if branch and _may_go_on(branch, branches):
         low, high = drive_range(machine)
         return start + low, start + high
@@ -109,7 +110,7 @@ def survey_modes(machine: Machine, source: str) -> ModeSurvey:
     rows = []
     for index, assembled in enumerate(machines):
         branch = _branch_of(assembled, branches)
-        low, high = _range_of(assembled, branches)
+        low, high = _range_of(assembled, branch, branches)
         placed = place_named(
             jax.tree.map(float, machine.mechanism).layout(), jax.tree.map(float, start_coordinates(assembled))
         )
@@ -139,8 +140,8 @@ def _modes_at(machine: Machine, progress: float) -> tuple[Modes, list[Coordinate
 
 
 def _modes_through_start(machine: Machine) -> list[Coordinates]:
-    """Where the start has endless modes, as a flat rhombus has: those that a moving crank passes through."""
-    if not (_modes_at(machine, 0.0)[0].endless and (way := largest_travel(machine))):
+    """Of a start with endless modes, as a flat rhombus has: those that a moving crank passes through."""
+    if not (way := largest_travel(machine)):
         return []
     before, after = (_modes_at(machine, side * BESIDE / way)[1] for side in (-1, 1))
     return [
@@ -150,10 +151,12 @@ def _modes_through_start(machine: Machine) -> list[Coordinates]:
     ]
 
 
-def _modes_at_start(machine: Machine, source: str) -> tuple[list[Coordinates], bool]:
-    """At least one mode, and whether joints coincide."""
+def _modes_at_start(machine: Machine, source: str, passing: bool = False) -> tuple[list[Coordinates], bool]:
+    """At least one mode, and whether joints coincide. Endless ones are refused, but for those `passing`."""
     mechanism, motion = jax.tree.map(float, (machine.mechanism, machine.motion))
     found, modes = _modes_at(machine, 0.0)
+    if found.endless and passing and (modes := _modes_through_start(machine)):
+        return modes, bool(found.coincident)
     if found.endless:
         raise InfeasibleError(f"{source}: {describe_endless(machine, bool(found.coincident))}")
     if not found.valid.any():

@@ -62,10 +62,8 @@ def straight_member(name: str, link: Link, start: Vec, end: Vec, actions: Sequen
     across = total((force.y for force in forces), (force.y for force, _ in spread))
     bending = abs(total(moments, (moment for _, moment in spread)) - stations * across)
     bending += total(action.rubbing for action in actions)
-    roots = [
-        sum(bar.overhangs(length)[side][1] + abs(bar.centre.y) * bar.force.length() for bar in bars)
-        for side in (0, 1)
-    ]
+    brought = [(bar.overhangs(length), abs(bar.centre.y) * bar.force.length()) for bar in bars]
+    roots = [sum(ends[side][1] + beside for ends, beside in brought) for side in (0, 1)]
     floors = [0.0], [0.0], [0.0], roots
     sizes = [
         largest([each.max(0), *floor])

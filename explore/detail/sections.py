@@ -38,13 +38,13 @@ def size_members(analysis: Analysis, allowed: Allowables) -> tuple[pd.DataFrame,
     """
     layout, slides = analysis.machine.mechanism.layout(), slide_ranges(analysis.states["step"].placed)
     actions = link_actions(analysis)
-    compact = {link: list(map(_compact, own)) for link, own in actions.items()}
-    rows, doubtful = {}, {}
-    for (member, _, _), (other, _, _) in zip(
-        all_members(layout, slides, actions), all_members(layout, slides, compact), strict=True
-    ):
+    masses, rows, doubtful = analysis.machine.masses, {}, {}
+    compacted = {link: list(map(_compact, own)) for link, own in actions.items() if link in masses}
+    compact = {(it.link, it.name): it for it, _, _ in all_members(layout, slides, compacted)}
+    for member, _, _ in all_members(layout, slides, actions):
+        other = compact.get((member.link, member.name), member)
         worse = member._replace(**{it: np.maximum(getattr(member, it), getattr(other, it)) for it in _FORCES})
-        mass, name = analysis.machine.masses.get(member.link), f"{member.link} {member.name}"
+        mass, name = masses.get(member.link), f"{member.link} {member.name}"
         rows[name] = size_member(worse if mass and mass.inertia else member, allowed)
         height = size_member(worse, allowed)["height_m"] if mass and not mass.inertia else 0.0
         if height > rows[name]["height_m"]:

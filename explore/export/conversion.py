@@ -13,7 +13,7 @@ from explore.analysis.writing import assembled_text
 from explore.detail.allowables import read_allowables
 from explore.formats.mechanism import MechanismFile
 from explore.formats.mechanism_text import Further
-from explore.formats.simulation import Simulation, read_simulation
+from explore.formats.simulation import Simulation, effort_units, read_simulation
 from explore.units import quantity_text
 from kernels.dynamics import DriveTable, Motor
 from kernels.dynamics.drives import Effort
@@ -54,7 +54,7 @@ def _simulation_tables(simulation: Simulation, has_cylinder: bool) -> Further:
 
 def _effort(effort: Effort, pushes: bool) -> dict[str, Any]:
     """Its keys, with every unit written out, so that they hold under any `[units]`."""
-    name, unit, speed_unit = ("force", "N", "m_s") if pushes else ("torque", "Nm", "rad_s")
+    name, unit, speed_unit = effort_units(turns=not pushes)
     if isinstance(effort, DriveTable):
         columns = {"table.time_s": effort.time, f"table.{name}_{unit}": effort.effort}
         return {key: np.asarray(column).tolist() for key, column in columns.items()}

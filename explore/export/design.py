@@ -7,7 +7,6 @@ from collections.abc import Sequence
 from itertools import combinations
 from pathlib import Path
 
-from explore.analysis.stroke_solver import in_float64
 from explore.analysis.writing import mechanism_text
 from explore.detail.allowables import with_settings
 from explore.detail.design import is_loaded, size_design
@@ -23,14 +22,14 @@ from explore.export.scheme import Envelope
 from explore.export.step import STEP_FORMATS, write_step
 from explore.export.style import FIGURE_FORMATS, save_figure
 from explore.export.track import follow
-from explore.formats import Section, parse_quantity
+from explore.formats import parse_quantity
 from explore.formats.atomic import replacing
-from explore.formats.mechanism import JOB_KEYS, OTHER_TABLES, MechanismFile, usual_step
+from explore.formats.mechanism import JOB_KEYS, OTHER_TABLES, MechanismFile
 from explore.formats.table_output import write_table
 from explore.formats.wording import fold
 from explore.runs.restating import restated
 from explore.runs.run import Run
-from explore.runs.source import design_of, open_source, refuse_design, refuse_overwriting
+from explore.runs.source import design_of, open_source, refuse_overwriting
 from explore.units import format_quantity, in_own_units
 from kernels import Linkage, Machine
 from kernels.linkage.kinds import is_enumerated
@@ -65,7 +64,7 @@ def export_design(
         raise InputError(f"{path}: --as {kind}: only a .toml can be converted, and only with --as linkage.")
     if hole is not None and settings:
         raise InputError(f"{path}: --hole takes the place of sizing. Give either --hole or --set.")
-    opened = _opened(source, design)
+    opened = open_source(source, design)
     refuse_overwriting(path, opened if isinstance(opened, MechanismFile) else None)
     if suffix == ".csv":
         return _write_front(opened, design, path)
@@ -78,14 +77,6 @@ def export_design(
     if suffix == ".dxf":
         return _write_drawing(file, envelope, hole, path)
     return _write_assembly(file, path) if suffix in STEP_FORMATS else _write_picture(file, envelope, path)
-
-
-def _opened(source: Run | Machine | str | Path, design: int | str | None) -> Run | MechanismFile:
-    if isinstance(source, Machine):
-        kind = source.mechanism.kind
-        refuse_design(kind, design)
-        return MechanismFile(kind, in_float64(source), usual_step(source.mechanism), Section({}, kind))
-    return source if isinstance(source, Run) else open_source(source, design)
 
 
 def _envelope(run: Run, design: str) -> Envelope | None:

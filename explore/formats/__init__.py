@@ -10,7 +10,7 @@ from explore.formats.documents import (
 from explore.formats.limits import MAX_POSES
 from explore.formats.quantities import parse_quantity
 from explore.formats.section import REQUIRED, Section
-from explore.formats.tables import Table, read_table
+from explore.formats.tables import Table
 
 __all__ = [
     "FIRST_FORMAT",
@@ -23,5 +23,4 @@ __all__ = [
     "parse_document",
     "parse_quantity",
     "read_document",
-    "read_table",
 ]

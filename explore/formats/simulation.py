@@ -114,6 +114,11 @@ def _drive_keys(crank: int, has_cylinder: bool) -> tuple[str, str, str]:
     return f"torque{crank}", f"table{crank}", f"motor{crank}"
 
 
+def effort_units(turns: bool) -> tuple[str, str, str]:
+    """For a drive that turns, or else pushes: its effort's name and unit, and its speed's unit."""
+    return ("torque", "Nm", "rad_s") if turns else ("force", "N", "m_s")
+
+
 def _columns_key(table_key: str) -> str:
     return table_key.replace("table", "columns")
 
@@ -122,7 +127,7 @@ def _read_drive(table: Section, constant: str, tabulated: str, motor: str, *, tu
     given = [key for key in (constant, tabulated, motor) if key in table]
     if len(given) > 1:
         raise table.error(given[1], f"cannot stand beside {given[0]}: one drive has one effort. Remove one.")
-    effort, unit, speed_unit = ("torque", "Nm", "rad_s") if turns else ("force", "N", "m_s")
+    effort, unit, speed_unit = effort_units(turns)
     named_by = _columns_key(tabulated)
     if tabulated in table:
         columns: Any = table.table(tabulated, {"time": "s", effort: unit}, (), "time", named_by)

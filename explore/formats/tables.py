@@ -3,12 +3,11 @@
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 
 import numpy as np
 
 from explore.errors import InputError
-from explore.formats.grids import Grid, Row, UnsavedFormula, is_blank, read_grid
+from explore.formats.grids import Grid, Row, UnsavedFormula, is_blank
 from explore.formats.headers import header_unit_size, split_header, unit_alone
 from explore.formats.quantities import evident_decimal_mark, parse_quantity
 from explore.formats.wording import nearest, shown, suggestion
@@ -41,36 +40,6 @@ class Table:
         return Table(self.source, columns, self.rows[order].copy())
 
 
-def read_table(
-    path: str | Path,
-    columns: Mapping[str, str],
-    optional: Collection[str] = (),
-    text: Collection[str] = (),
-    *,
-    may_be_blank: Collection[str] = (),
-    ignore_unknown: bool = False,
-    units: FileUnits = DEFAULT_UNITS,
-) -> Table:
-    """Read a CSV, TSV, xlsx or parquet table.
-
-    `columns` maps each numeric column's name to its unit's suffix, and `text` names the text columns.
-    Those in `optional` may be absent. An empty cell is refused, but in `may_be_blank` it is NaN or "".
-    `units` applies where neither the header nor the cell gives a unit.
-    """
-    names = [*columns, *text]
-    grid = read_grid(Path(path), lambda cells: sum(split_header(cell, names) is not None for cell in cells))
-    return table_from_grid(
-        grid,
-        str(path),
-        columns,
-        optional,
-        text,
-        may_be_blank=may_be_blank,
-        ignore_unknown=ignore_unknown,
-        units=units,
-    )
-
-
 def table_from_grid(
     grid: Grid,
     source: str,
@@ -82,7 +51,12 @@ def table_from_grid(
     ignore_unknown: bool = False,
     units: FileUnits = DEFAULT_UNITS,
 ) -> Table:
-    """`read_table` for cells that are already in memory."""
+    """The wanted columns of a grid, in SI.
+
+    `columns` maps each numeric column's name to its unit's suffix, and `text` names the text columns.
+    Those in `optional` may be absent. An empty cell is refused, but in `may_be_blank` it is NaN or "".
+    `units` applies where neither the header nor the cell gives a unit.
+    """
     wanted = dict(columns) | dict.fromkeys(text, "")
     if not grid.rows:
         raise InputError(f"{source}: is empty. Give a header ({_headers(wanted)}) and rows of values.")

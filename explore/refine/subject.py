@@ -133,11 +133,7 @@ def open_subject(
     source: Source, design: int | str | None, study: str | Path | Study | None, settings: str | Path | None
 ) -> Subject:
     """A run's design comes with the run's study if that is built in, and with the run's settings."""
-    if isinstance(source, Machine):
-        sources.refuse_design(source.mechanism.kind, design)
-        opened: Run | MechanismFile = as_file(source)
-    else:
-        opened = source if isinstance(source, Run) else sources.open_source(source, design)
+    opened = sources.open_source(source, design)
     file, row, notes, as_run = sources.design_of(opened, design), None, [], False
     if job := file.machine.mechanism.kind == Linkage.kind and _job_of(opened, study):
         return _subject(file, _with_job(_file_problem(file), job, file), None, False)

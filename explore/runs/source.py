@@ -3,24 +3,31 @@
 import os
 from pathlib import Path
 
+from explore.analysis.source import as_file
 from explore.errors import InputError
 from explore.formats.mechanism import MechanismFile, read_mechanism
 from explore.runs.run import FILES, FRONT_FILE, Run, load_run
+from kernels import Machine
 
 
-def open_source(path: str | Path, design: int | str | None) -> Run | MechanismFile:
-    """A run's folder or a mechanism file. Only a run may come with a `design`."""
-    path = Path(path)
+def open_source(source: Run | Machine | str | Path, design: int | str | None) -> Run | MechanismFile:
+    """A run or its folder, a machine, or a mechanism file. Only a run may come with a `design`."""
+    if isinstance(source, Run):
+        return source
+    if isinstance(source, Machine):
+        _refuse_design(source.mechanism.kind, design)
+        return as_file(source)
+    path = Path(source)
     if os.path.isdir(path) or path.name == FRONT_FILE:  # noqa: PTH112 (unlike Path's, it never raises)
         return load_run(path)
     if path.suffix.lower() != ".toml":
         cause = "is not a mechanism file" if os.path.lexists(path) else "no such folder"
         raise InputError(f"{path}: {cause}. Give the folder of a finished run, or a .toml file.")
-    refuse_design(str(path), design)
+    _refuse_design(str(path), design)
     return read_mechanism(path)
 
 
-def refuse_design(name: str, design: int | str | None) -> None:
+def _refuse_design(name: str, design: int | str | None) -> None:
     if design is not None:
         raise InputError(
             f"{name}: --design: this is one design already. Leave it out, or give a run's folder."

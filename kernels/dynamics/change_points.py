@@ -52,9 +52,8 @@ def regular_instant(
     moving = replace(instants, held=None)  # type: ignore[arg-type]
     found = jax.tree.map(lambda values: jnp.where(crosses, between(values), values[0]), moving)
     held = jax.tree.map(lambda values: values[0], instants.held)
-    return replace(found, held=held, jumps=near & ~crosses & (gap < NEAR_MISS)), crosses & (
-        distance < UNDETERMINED
-    )
+    jumps = near & ~crosses & (gap < NEAR_MISS)
+    return replace(found, held=held, jumps=jumps), crosses & (distance < UNDETERMINED)
 
 
 def _distance(coordinates: Coordinates, position: Vector, stride: Vector) -> Array:

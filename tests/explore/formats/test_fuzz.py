@@ -13,8 +13,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from explore.errors import InputError
-from explore.formats import apply_overrides, parse_document, parse_quantity, read_document, read_table
+from explore.formats import apply_overrides, parse_document, parse_quantity, read_document
 from explore.units import UNITS
+from tests.table_files import read_table
 
 fuzz = settings(derandomize=True, max_examples=120, deadline=None, database=None)
 COLUMNS = {"a": "m", "b": "N"}

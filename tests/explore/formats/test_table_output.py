@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from explore.errors import InputError
-from explore.formats import read_table
 from explore.formats.table_output import check_table_path, write_table
+from tests.table_files import read_table
 
 
 @pytest.mark.parametrize("name", ["t.csv", "t.parquet", "T.CSV"])

@@ -8,7 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from explore.errors import InputError
-from explore.formats import limits, parse_document, read_table
+from explore.formats import limits, parse_document
+from tests.table_files import read_table
 
 COLUMNS = {"position": "m", "force": "N"}
 

@@ -6,10 +6,11 @@ import openpyxl
 import pytest
 
 from explore.errors import InputError
-from explore.formats import parse_document, read_table
+from explore.formats import parse_document
 from explore.problem.study_file import read_problem
 from explore.refine.geometry_table import read_geometries
 from tests.small_study import study
+from tests.table_files import read_table
 
 COLUMNS = {"position": "m", "force": "N"}
 CALCULATED = (b' fullCalcOnLoad="1"', b"")
