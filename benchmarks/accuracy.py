@@ -10,26 +10,26 @@ from benchmarks.engines import STUDIES
 from benchmarks.page import table
 from benchmarks.release import AS_RELEASED
 from explore.problem.building import FINE_POSES
-from explore.problem.evaluation import Outcome, build, first_failure, judge
-from explore.problem.scoring import violation
+from explore.problem.evaluation import Evaluation, build, first_failure, judge
+from explore.problem.ranking import violation
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator, joined
 from explore.search.plan import Plan
 from explore.search.programs import FINE_TILE
 from explore.search.stages import advance
-from explore.search.state import Search
+from explore.search.state import SearchState
 from explore.search.workers import workers_at
 from kernels import map_designs
 
 DESIGNS, CHUNK = 100_000, 400
 
 
-def _fine(evaluator: Evaluator, points: np.ndarray) -> Outcome:
+def _fine(evaluator: Evaluator, points: np.ndarray) -> Evaluation:
     """As `Evaluator.verify`, without the measures and drawings that are not compared."""
     problem, kind, devices = evaluator.problem, evaluator.kind, evaluator.devices
 
-    def on_tile(numbers: Any, points: Any) -> Outcome:
+    def on_tile(numbers: Any, points: Any) -> Evaluation:
         built = build(problem, kind, numbers, points)
         return first_failure(
             built, judge(problem, kind, numbers, built.values, problem.screened(kind), FINE_POSES)[0]
@@ -52,7 +52,7 @@ def _fine(evaluator: Evaluator, points: np.ndarray) -> Outcome:
 def _near_the_front(evaluator: Evaluator, random: np.random.Generator, count: int) -> np.ndarray:
     plan = Plan.of(evaluator.problem, evaluator.kind)
     with workers_at(None, evaluator.devices.platform) as workers:
-        *_, search = advance(evaluator, workers, plan, Search.empty(evaluator))
+        *_, search = advance(evaluator, workers, plan, SearchState.empty(evaluator))
     points = search.archive.point[:, random.integers(search.archive.count, size=count)]
     return np.clip(points + 10 ** random.uniform(-4, -2, count) * random.standard_normal(points.shape), 0, 1)
 

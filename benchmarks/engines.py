@@ -14,7 +14,7 @@ from benchmarks.page import table
 from benchmarks.release import AS_RELEASED, RELEASE, released_task
 from explore.problem.evaluation import build, judge
 from explore.problem.study_file import read_problem
-from explore.search.compiler import compiler_options
+from explore.search.compiling import compiler_options
 from explore.search.devices import Devices
 
 STUDIES = ("press", "chassis", "crane")

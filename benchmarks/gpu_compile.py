@@ -56,21 +56,20 @@ def _shared(problem: Any, programs: Any) -> Cases:
 def todays() -> tuple[Cases, dict[str, Any]]:
     """The programs, and the options that they are compiled with."""
     from explore.problem.study_file import read_problem
-    from explore.search.compiler import compiler_options
+    from explore.search.compiling import compiler_options
     from explore.search.devices import GPU_DESCENTS
+    from explore.search.evolution_strategy import OFFSPRING, Strategies, evolve
     from explore.search.fronts import take
     from explore.search.programs import Programs
-    from explore.search.scouts import Scouts
     from explore.search.sqp import Descents, descend
-    from explore.search.strategy import OFFSPRING, evolve
 
     problem = read_problem("press", changes=["buildable=false"])
     kind, programs = problem.kinds[0], Programs(problem, problem.kinds[0], "gpu")
     counts, count = (len(problem.objectives), len(problem.rules(kind))), DESIGNS // OFFSPRING
-    scouts = Scouts.at(counts, np.zeros((len(problem.bounds[kind]), count)), 0)
-    few = take(scouts, slice(GPU_DESCENTS))
+    strategies = Strategies.at(counts, np.zeros((len(problem.bounds[kind]), count)), 0)
+    few = take(strategies, slice(GPU_DESCENTS))
     descents = jax.tree.map(lambda array: array.astype(float), Descents.at(few.point, few.goals, 0, 0))
-    islands = (scouts, np.zeros((2, count), np.uint32)), np.int32(count)
+    islands = (strategies, np.zeros((2, count), np.uint32)), np.int32(count)
     return _shared(problem, programs) | {
         "evolving, 50 generations (scratch a scout)": (
             partial(evolve, programs.screen, "gpu"),

@@ -4,7 +4,7 @@ import numpy as np
 from jaxtyping import Float
 from scipy.optimize import minimize
 
-from explore.problem.scoring import breaches, costs
+from explore.problem.ranking import breaches, costs
 from explore.search.evaluator import Evaluator, Points
 
 ITERATIONS, STEP = 15, 1e-7

@@ -14,7 +14,7 @@ def main(device: str) -> None:
     from explore.search.evaluator import Evaluator
     from explore.search.plan import Plan
     from explore.search.stages import advance
-    from explore.search.state import Search
+    from explore.search.state import SearchState
     from explore.search.workers import workers_at
 
     problem = read_problem("press", changes=[f"samples={SHARDS * SHARD}", "effort=0", "buildable=false"])
@@ -22,7 +22,9 @@ def main(device: str) -> None:
 
     def seconds() -> float:
         with workers_at(None, device) as workers:
-            steps = advance(evaluator, workers, Plan.of(problem, evaluator.kind), Search.empty(evaluator))
+            steps = advance(
+                evaluator, workers, Plan.of(problem, evaluator.kind), SearchState.empty(evaluator)
+            )
             return next(float(step.seconds) for step in steps if step.sweep.samples == SHARDS * SHARD)
 
     print(min(seconds() for _ in range(PASSES)))

@@ -20,19 +20,19 @@ from benchmarks.engines import STUDIES, side_by_side
 from benchmarks.optimality import slsqp_gains
 from benchmarks.page import table
 from benchmarks.release import AS_RELEASED, released_files
-from explore.problem.problem import Problem
-from explore.problem.scoring import costs, violation
+from explore.problem.problem import OptimisationProblem
+from explore.problem.ranking import costs, violation
 from explore.problem.study_file import read_problem
 from explore.search.archive import costs_of
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
+from explore.search.evolution_strategy import GENERATIONS, OFFSPRING
 from explore.search.fronts import Costs, hypervolume, spread
 from explore.search.plan import Plan
 from explore.search.programs import Programs
 from explore.search.rounds import refiners
 from explore.search.stages import advance
-from explore.search.state import Search
-from explore.search.strategy import GENERATIONS, OFFSPRING
+from explore.search.state import SearchState
 from explore.search.workers import workers_at
 
 SEEDS = range(3)
@@ -57,7 +57,7 @@ class Trace(NamedTuple):
 class Timed(Evaluator):
     """Notes when each call of a compiled program began and ended."""
 
-    def __init__(self, problem: Problem, devices: Devices) -> None:
+    def __init__(self, problem: OptimisationProblem, devices: Devices) -> None:
         super().__init__(problem, problem.kinds[0], devices)
         self.calls: list[tuple[float, float]] = []
         self._compiled[1].update({name: self._timed(it) for name, it in self._compiled[1].items()})
@@ -88,12 +88,14 @@ def released(name: str, device: str) -> Trace:
     return Trace(seconds, list(map(np.array, fronts)))
 
 
-def ours(evaluator: Evaluator, seed: int, polish: bool) -> tuple[Trace, Search]:
+def ours(evaluator: Evaluator, seed: int, polish: bool) -> tuple[Trace, SearchState]:
     settings, devices = replace(evaluator.problem.search, seed=seed, polish=polish), evaluator.devices
     evaluator.problem = replace(evaluator.problem, search=settings)
     plan = Plan.of(evaluator.problem, evaluator.kind, len(devices) * (devices.platform != "cpu"))
     with workers_at(None, devices.platform) as workers:
-        steps = [it for it in advance(evaluator, workers, plan, Search.empty(evaluator)) if it.milestones]
+        steps = [
+            it for it in advance(evaluator, workers, plan, SearchState.empty(evaluator)) if it.milestones
+        ]
     return Trace(
         [float(it.seconds) for it in steps], [costs_of(evaluator, it.archive) for it in steps]
     ), steps[-1]
@@ -114,12 +116,12 @@ def nsga2(evaluator: Evaluator, seconds: float) -> Costs:
     return algorithm.pop.get("F")[algorithm.pop.get("G")[:, 0] <= 0].T
 
 
-def evolving_share(evaluator: Evaluator, search: Search) -> float:
+def evolving_share(evaluator: Evaluator, search: SearchState) -> float:
     """The rate of evolving over that of screening alone, both on designs of the front."""
     count, random = evaluator.devices.scouts_each * len(evaluator.devices), np.random.default_rng(0)
-    scouts = refiners(evaluator, search.archive, count, random)
+    strategies = refiners(evaluator, search.archive, count, random)
     keys = random.integers(1 << 32, size=(2, count), dtype=np.uint32)
-    points = np.tile(scouts.point.astype(np.float32), OFFSPRING)
+    points = np.tile(strategies.point.astype(np.float32), OFFSPRING)
     shares = np.stack(np.split(points, len(evaluator.devices), axis=1))
     share = shares, np.full(len(shares), shares.shape[-1], np.int32)
     screen = evaluator.devices.compiled(
@@ -129,7 +131,7 @@ def evolving_share(evaluator: Evaluator, search: Search) -> float:
     given = jax.device_put((evaluator.numbers, share), screen.input_shardings[0])
     works = {
         "screen": lambda: [screen(*given) for _ in range(GENERATIONS)],
-        "evolve": lambda: evaluator.evolve(scouts, keys),
+        "evolve": lambda: evaluator.evolve(strategies, keys),
     }
     seconds = side_by_side(works, 5)
     return seconds["screen"] / seconds["evolve"]

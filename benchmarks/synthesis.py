@@ -14,7 +14,7 @@ from jaxtyping import Complex
 from benchmarks.page import table
 from benchmarks.scale import measured
 from explore import load_run
-from explore.problem.problem import Problem
+from explore.problem.problem import OptimisationProblem
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
 
@@ -46,7 +46,7 @@ def synthesis(devices: Devices) -> str:
     )
 
 
-def by_pylinkage(problem: Problem, seconds: float) -> float:
+def by_pylinkage(problem: OptimisationProblem, seconds: float) -> float:
     """Its least error, with the job's variables and limits. It starts afresh whenever it has converged."""
     import pylinkage
     from pylinkage.optimization import differential_evolution_optimization
@@ -74,7 +74,7 @@ def by_pylinkage(problem: Problem, seconds: float) -> float:
     return min(errors)
 
 
-def _error(problem: Problem, values: dict[str, float]) -> float:
+def _error(problem: OptimisationProblem, values: dict[str, float]) -> float:
     """A design that breaks a limit or locks gets a large one, which still leads towards those that do not."""
     o, k, a, b, p = (complex(values[f"joint_{name}_x"], values[f"joint_{name}_y"]) for name in "OKABP")
     sizes = {"O_A": a - o, "A_B": b - a, "K_B": b - k, "A_P": p - a, "frame": k - o, "B_P": p - b}

@@ -17,23 +17,29 @@ import numpy as np
 from explore.errors import InfeasibleError
 from explore.problem.definition import Study
 from explore.problem.job import DRAWN_KIND
-from explore.problem.problem import Problem
+from explore.problem.problem import OptimisationProblem
 from explore.problem.registry import study_names
 from explore.problem.study_file import read_problem
 from explore.problem.study_text import study_text
-from explore.runs.checkpoint import load_checkpoint, save_checkpoint
-from explore.runs.feasible import remove_other_kinds, write_feasible
 from explore.runs.finalists import finalists
-from explore.runs.folder import CHECKPOINTS, claimed, remove
+from explore.runs.folder import (
+    CHECKPOINTS,
+    claimed,
+    load_checkpoint,
+    remove,
+    remove_other_kinds,
+    save_checkpoint,
+    write_feasible,
+)
 from explore.runs.publishing import published
 from explore.runs.run import Run, save_run
-from explore.search.ahead import compiling_ahead
+from explore.search.compiling import compiling_ahead
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator, Points
 from explore.search.plan import COMPILING_WORK, Plan
 from explore.search.progress import progress_bar
 from explore.search.stages import STAGE_OF, advance
-from explore.search.state import Search
+from explore.search.state import SearchState
 from explore.search.workers import Workers, workers_at
 
 CHECKPOINT_SECONDS = 5
@@ -44,7 +50,7 @@ class _Kind(NamedTuple):
     evaluator: Evaluator
     plan: Plan
     checkpoint: Path
-    start: Search
+    start: SearchState
 
 
 def run_study(
@@ -86,7 +92,7 @@ def run_study(
                 f"or search longer with --set effort={4 * problem.search.effort or 1:g}.\n\n{run.summary()}"
             )
         save_run(run)
-        from explore.report.writing import write_report  # Its libraries would delay the first batch.
+        from explore.report.page import write_report  # Its libraries would delay the first batch.
 
         write_report(run)
         remove(folder / CHECKPOINTS)
@@ -102,7 +108,7 @@ def _script_note(study: Study) -> str:
     return f"Settings of the script {source.name} (SHA-256 {digest}). Pass this file to it with --settings."
 
 
-def _drawn_seed(problem: Problem) -> dict[str, Points]:
+def _drawn_seed(problem: OptimisationProblem) -> dict[str, Points]:
     """A job file's search starts from its drawing too."""
     if not problem.job_file or DRAWN_KIND not in problem.kinds:
         return {}
@@ -117,8 +123,8 @@ def _devices(wanted: str, remote: bool) -> tuple[Devices, int]:
 
 
 def _search_all(
-    kinds: list[_Kind], searching: Callable[[_Kind], Iterator[Search]], progress: bool, remote: bool
-) -> list[Search]:
+    kinds: list[_Kind], searching: Callable[[_Kind], Iterator[SearchState]], progress: bool, remote: bool
+) -> list[SearchState]:
     searches = [kind.start for kind in kinds]
 
     uncompiled = [(kind.evaluator, name) for kind in kinds for name in _programs(kind.plan, remote)]
@@ -154,18 +160,18 @@ def _programs(plan: Plan, remote: bool) -> list[str]:
 
 
 def _import_report() -> None:
-    importlib.import_module("explore.report.writing")
+    importlib.import_module("explore.report.page")
 
 
 def _resumed(folder: Path, identity: str, evaluator: Evaluator, gpus: int, seeds: Points | None) -> _Kind:
     path = folder / CHECKPOINTS / f"{evaluator.kind}.npz"
-    start = load_checkpoint(path, identity, Search.empty(evaluator, seeds))
+    start = load_checkpoint(path, identity, SearchState.empty(evaluator, seeds))
     return _Kind(evaluator, Plan.of(evaluator.problem, evaluator.kind, gpus), path, start)
 
 
 def _search(
     workers: Workers, folder: Path, identity: str, keep_feasible: bool, kind: _Kind
-) -> Iterator[Search]:
+) -> Iterator[SearchState]:
     keep = partial(write_feasible, folder, kind.evaluator) if keep_feasible else None
     search, saved = kind.start, 0.0
     for search in advance(kind.evaluator, workers, kind.plan, kind.start, keep):

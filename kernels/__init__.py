@@ -1,15 +1,15 @@
 """Batched, differentiable mechanics of planar linkages, in SI units with angles in rad."""
 
-from kernels.assembly.modes import Modes, assembly_modes
+from kernels.assembly.preset_modes import Modes, assembly_modes
 from kernels.forces.cylinder import Cylinder
 from kernels.forces.friction import Friction
 from kernels.forces.loads import Load, LoadFunction, LoadTable, VariableLoad
 from kernels.forces.machine import STANDARD_GRAVITY, Hold, Machine
+from kernels.forces.machine_forces import State
 from kernels.forces.mass import Mass, rod_masses
-from kernels.forces.state import State
 from kernels.kinematics.branch import Branch, follow_branch
 from kernels.kinematics.motion import Motion
-from kernels.kinematics.state import Kinematics
+from kernels.kinematics.movement import Kinematics
 from kernels.linkage.linkage import Drive, Linkage, Slider, Spring
 from kernels.linkage.mechanism import KINDS, Mechanism
 from kernels.linkage.presets import (
@@ -23,8 +23,9 @@ from kernels.linkage.presets import (
 )
 from kernels.numerics.batching import map_designs
 from kernels.numerics.fusion import fused
-from kernels.numerics.planar import Scalar, Vec, direction
-from kernels.numerics.sampled import crossing, highest, lowest, summit
+from kernels.numerics.planar import Vec, direction
+from kernels.numerics.sampled import crossing, highest, interpolated_max, lowest
+from kernels.numerics.scalars import Scalar
 from kernels.status import Status
 from kernels.stroke import Stroke, solve_stroke
 
@@ -67,9 +68,13 @@ __all__ = [
     "follow_branch",
     "fused",
     "highest",
+    "interpolated_max",
     "lowest",
     "map_designs",
     "rod_masses",
     "solve_stroke",
     "summit",
 ]
+
+summit = interpolated_max
+"""An alias."""

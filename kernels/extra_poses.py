@@ -12,16 +12,23 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from kernels.forces.loads import SHORT_TABLE, LoadTable, wound_links
+from kernels.forces.loads import SHORT_TABLE, LoadTable, multi_turn_links, table_position
 from kernels.forces.machine import Machine
-from kernels.forces.machine_forces import Lowest, counted_from_lowest
+from kernels.forces.machine_forces import lowest_points
 from kernels.kinematics.branch import Branch, default_tolerance
 from kernels.kinematics.closure import close_loops, closure_error, jacobian
+from kernels.kinematics.movement import Kinematics, coordinate_value, kinematics, without_forces
 from kernels.kinematics.placement import Placement, place
-from kernels.kinematics.state import Kinematics, kinematics, reading, without_forces
 from kernels.linkage.topology import Link
-from kernels.numerics.planar import Scalar
-from kernels.numerics.sampled import at_pose, crossing, highest_pose, nearest_pose, progress_of, summit
+from kernels.numerics.sampled import (
+    at_pose,
+    crossing,
+    highest_pose,
+    interpolated_max,
+    nearest_pose,
+    progress_of,
+)
+from kernels.numerics.scalars import Scalar
 
 Rows = Float[Array, "row *batch"]
 
@@ -30,36 +37,24 @@ BEFORE_TURNING_POINT = {jnp.dtype("float32"): (1e-3, 3e-4, 2e-5), jnp.dtype("flo
 Coarse steps place that end less surely, so screening tries nearer poses too."""
 
 
-def lowest_points(machine: Machine, placed: Placement, progress: Array) -> dict[str, tuple[Scalar, Scalar]]:
-    """The bottom dead centres that tables count from: by coordinate, the progress and the value (m)."""
-    summits = {name: summit(-placed.coordinate(name), progress) for name in counted_from_lowest(machine)}
-    return {name: (at, -depth) for name, (at, depth) in summits.items()}
-
-
-def lowest_coordinates(machine: Machine, placed: Placement, progress: Array) -> Lowest:
-    """The values alone of `lowest_points` (m)."""
-    return {name: low for name, (_, low) in lowest_points(machine, placed, progress).items()}
-
-
 def corner_progress(machine: Machine, placed: Placement, progress: Array, like: Array) -> list[Rows]:
     """Where each short table's rows are first passed; the start, for a row that never is.
 
     `like` has the shape `[pose, *batch]`.
     """
     corners, structure = [], placed.layout.structure
+    turning_points, lowest = lowest_points(machine, placed, progress)
     for load in machine.loads:
         if not isinstance(load, LoadTable) or len(load.position) > SHORT_TABLE:
             continue
         travels = machine.motion.angles_at(structure, progress)
-        turns = _unwrapped(placed, wound_links(structure.topology, [load]), like)
-        value = reading(placed, structure.topology.coordinates[load.over], travels, turns)
-        position = jnp.broadcast_to(load.position_in(structure.topology, value), like.shape)
+        turns = _unwrapped(placed, multi_turn_links(structure.topology, [load]), like)
+        value = coordinate_value(placed, structure.topology.coordinates[load.over], travels, turns)
+        position = jnp.broadcast_to(table_position(load, structure.topology, value, lowest), like.shape)
         if load.from_lowest:
-            turning_point, lowest = lowest_points(machine, placed, progress)[load.over]
-            position -= lowest
             side = 1 if load.when == "rising" else -1
             for shift in BEFORE_TURNING_POINT[position.dtype]:
-                corners.append(jnp.clip(turning_point + side * shift, 0, 1)[None])
+                corners.append(jnp.clip(turning_points[load.over] + side * shift, 0, 1)[None])
         for sense in {"always": (1, -1), "rising": (1,), "falling": (-1,)}[load.when]:
             levels = sense * jnp.reshape(load.position, (-1, *[1] * (position.ndim - 1)))
             passing, found = crossing(sense * position, progress, levels)
@@ -73,7 +68,9 @@ def peak_progress(values: Float[Array, "pose *batch"], branch: Branch) -> Rows:
     Neither has a derivative: at a maximum, a small move along the stroke changes nothing.
     """
     values = jax.lax.stop_gradient(values)
-    return jnp.stack([progress_of(highest_pose(values), branch.progress), summit(values, branch.progress)[0]])
+    return jnp.stack(
+        [progress_of(highest_pose(values), branch.progress), interpolated_max(values, branch.progress)[0]]
+    )
 
 
 def hold_progress(machine: Machine, branch: Branch) -> Rows:
@@ -84,9 +81,9 @@ def hold_progress(machine: Machine, branch: Branch) -> Rows:
     return jnp.stack([-play, 0 * play, play])
 
 
-def rough_turns(machine: Machine, branch: Branch) -> dict[Link, Array]:
+def unwrapped_angles(machine: Machine, branch: Branch) -> dict[Link, Array]:
     """At each pose, the angles (rad) of the links whose whole turns are counted."""
-    links = wound_links(branch.placed.layout.topology, machine.loads)
+    links = multi_turn_links(branch.placed.layout.topology, machine.loads)
     return _unwrapped(branch.placed, links, branch.progress * branch.margin)
 
 
@@ -95,9 +92,9 @@ def _unwrapped(placed: Placement, links: list[Link], like: Array) -> dict[Link, 
     return {link: jnp.unwrap(angle, axis=0) for link, angle in angles.items()}
 
 
-def thinned(movement: Kinematics, poses: int, wanted: int | None) -> Kinematics:
+def subsampled(movement: Kinematics, poses: int, wanted: int | None) -> Kinematics:
     """Every so manyth of its `poses`, both ends included: as few as leave the `wanted` number."""
-    stride = thinning(poses, wanted)
+    stride = subsampling_stride(poses, wanted)
     bare = replace(without_forces(movement), placed=movement.placed.with_layout(None))
     rank = max(map(jnp.ndim, jax.tree.leaves(bare)))
 
@@ -110,7 +107,7 @@ def thinned(movement: Kinematics, poses: int, wanted: int | None) -> Kinematics:
     return replace(few, placed=few.placed.with_layout(movement.placed.layout))
 
 
-def thinning(poses: int, wanted: int | None) -> int:
+def subsampling_stride(poses: int, wanted: int | None) -> int:
     """The longest stride through so many `poses` that ends on the last, and meets the `wanted` number."""
     longest = max((poses - 1) // (wanted - 1), 1) if wanted else 1
     return next(stride for stride in range(longest, 0, -1) if (poses - 1) % stride == 0)
@@ -126,12 +123,14 @@ def movement_at(
 ) -> tuple[Kinematics, Bool[Array, "row *batch"]]:
     """The mechanism at any progress, from the nearest `known` pose, and whether it is on the same branch."""
     layout, nearest = branch.placed.layout, nearest_pose(known, jax.lax.stop_gradient(progress))
-    followers = {carrier.key: branch.pose[carrier.key] for carrier in layout.structure.followers}
-    guess = jax.tree.map(lambda value: at_pose(value, nearest), jax.lax.stop_gradient(followers))
+    passive_joints = {
+        tree_joint.key: branch.pose[tree_joint.key] for tree_joint in layout.structure.passive_joints
+    }
+    guess = jax.tree.map(lambda value: at_pose(value, nearest), jax.lax.stop_gradient(passive_joints))
     cranks = machine.motion.cranks_at(layout.structure, progress)
     placed = place(layout, close_loops(layout, guess | cranks, 6 if progress.dtype == jnp.float64 else 2))
     sound = closure_error(placed) + 0 * progress <= (tolerance or default_tolerance(progress.dtype))
     for group, sign in zip(layout.structure.groups, branch.signs, strict=True):
         sound &= jacobian(placed, group).determinant * sign > 0
-    turns = {link: at_pose(turn, nearest) for link, turn in rough_turns(machine, branch).items()}
+    turns = {link: at_pose(turn, nearest) for link, turn in unwrapped_angles(machine, branch).items()}
     return replace(kinematics(placed, machine.motion, progress, moving), turns=turns), sound

@@ -13,22 +13,26 @@ from jaxtyping import Array, Bool, Float, Int
 from kernels.extra_poses import (
     corner_progress,
     hold_progress,
-    lowest_coordinates,
     movement_at,
     peak_progress,
-    rough_turns,
-    thinned,
+    subsampled,
+    unwrapped_angles,
 )
-from kernels.forces.load_cases import WorstCases, combinations, in_all_cases, worst_of_cases
-from kernels.forces.loads import LoadTable
+from kernels.forces.load_cases import WorstCases, case_factors, in_all_load_cases, worst_of_cases
+from kernels.forces.loads import LoadTable, Lowest
 from kernels.forces.machine import Machine
-from kernels.forces.machine_forces import Lowest, peak_efforts, solve_forces
-from kernels.forces.state import State, largest_square
-from kernels.kinematics.branch import Branch, follow_branch, pose_progress, shielded
-from kernels.kinematics.state import Kinematics, kinematics
-from kernels.numerics.arrays import largest
-from kernels.numerics.planar import Scalar, pytree, root
+from kernels.forces.machine_forces import (
+    State,
+    largest_square,
+    lowest_coordinates,
+    peak_efforts,
+    solve_forces,
+)
+from kernels.kinematics.branch import Branch, follow_branch, mask_gradients, pose_progress
+from kernels.kinematics.movement import Kinematics, kinematics
+from kernels.numerics.pytrees import pytree
 from kernels.numerics.sampled import highest
+from kernels.numerics.scalars import Scalar, largest, safe_sqrt
 from kernels.status import Status
 
 
@@ -95,11 +99,13 @@ def stroke_along(
 
     `friction_steps` is that of `solve_forces`. Load cases take only about `case_poses`, if that is given.
     """
-    machine, branch = _shielded(machine, branch)
+    machine, branch = _mask_failed_designs(machine, branch)
     lowest = lowest_coordinates(machine, branch.placed, branch.progress)
     solve = partial(_solve, machine, branch, lowest, friction_steps)
     steps = kinematics(branch.placed, machine.motion, branch.progress)
-    states, status = solve(replace(steps, turns=rough_turns(machine, branch)), branch.progress, branch.status)
+    states, status = solve(
+        replace(steps, turns=unwrapped_angles(machine, branch)), branch.progress, branch.status
+    )
     whole_stroke = status == 0
 
     def solve_at(progress: Array, status: Array, moving: float = 1.0) -> tuple[State, Array]:
@@ -115,9 +121,9 @@ def stroke_along(
         holds, status = solve_at(hold_progress(machine, branch), status, moving=0.0)
     sizes = [_sizes(machine, state) for state in (critical, holds) if state]
     cases = []
-    if combinations(machine):
-        loaded = in_all_cases(machine, states.drive)
-        for movement in [thinned(states, len(branch.progress), case_poses), *[critical] * bool(corners)]:
+    if case_factors(machine):
+        loaded = in_all_load_cases(machine, states.drive)
+        for movement in [subsampled(states, len(branch.progress), case_poses), *[critical] * bool(corners)]:
             worst, locked = worst_of_cases(loaded, movement, lowest, friction_steps)
             status = _failing(status, locked, Status.SELF_LOCKING)
             cases.append(worst)
@@ -135,18 +141,20 @@ def stroke_along(
         margin=jnp.where(sound, branch.margin, 0),
         reach=branch.reach,
         closure_error=jnp.where(sound, branch.closure_error, jnp.nan),
-        peak_reaction=jnp.where(sound, root(reaction_squared), jnp.nan),
+        peak_reaction=jnp.where(sound, safe_sqrt(reaction_squared), jnp.nan),
         peak_drive=jnp.where(sound, drive, jnp.nan),
         cases=jax.tree.map(lambda values: jnp.where(sound, values, jnp.nan), tuple(cases)),
     )
 
 
-def _shielded(machine: Machine, branch: Branch) -> tuple[Machine, Branch]:
+def _mask_failed_designs(machine: Machine, branch: Branch) -> tuple[Machine, Branch]:
     """The same numbers, with no derivative through a design that has failed."""
     sound = branch.status == 0
-    loads = tuple(load if isinstance(load, LoadTable) else shielded(load, sound) for load in machine.loads)
-    pose, placed = shielded((branch.pose, branch.placed), sound)
-    machine = replace(shielded(replace(machine, loads=()), sound), loads=loads)
+    loads = tuple(
+        load if isinstance(load, LoadTable) else mask_gradients(load, sound) for load in machine.loads
+    )
+    pose, placed = mask_gradients((branch.pose, branch.placed), sound)
+    machine = replace(mask_gradients(replace(machine, loads=()), sound), loads=loads)
     return machine, replace(branch, pose=pose, placed=placed)
 
 

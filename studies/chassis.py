@@ -12,8 +12,8 @@ from explore import (
     Job,
     Measure,
     Requirement,
+    SolvedDesign,
     Study,
-    Trial,
     Variable,
     holding_ratio,
     joint_names,
@@ -122,24 +122,24 @@ def machine(design: Design, job: Job) -> Machine:
     )
 
 
-def envelope(trial: Trial) -> tuple[Vec, Vec]:
-    job, trunnion = trial.job, trial.design.mechanism.layout().joints[0]["K"]
+def envelope(solved: SolvedDesign) -> tuple[Vec, Vec]:
+    job, trunnion = solved.job, solved.design.mechanism.layout().joints[0]["K"]
     return trunnion + Vec(job.envelope_left, job.envelope_bottom), trunnion + Vec(
         job.envelope_right, job.envelope_top
     )
 
 
-def swing(trial: Trial) -> Scalar:
-    return swing_of(trial.states.axis(LEG))[-1]
+def swing(solved: SolvedDesign) -> Scalar:
+    return swing_of(solved.states.axis(LEG))[-1]
 
 
-def joint_force_index(trial: Trial) -> Scalar:
-    across_the_wheel = Load(LEG, moment=trial.job.leg_length)
-    return highest(trial.states.joint_force_index(across_the_wheel, exclude=("K",)))
+def joint_force_index(solved: SolvedDesign) -> Scalar:
+    across_the_wheel = Load(LEG, moment=solved.job.leg_length)
+    return highest(solved.states.joint_force_index(across_the_wheel, exclude=("K",)))
 
 
-def trunnion_reaction(trial: Trial) -> Scalar:
-    cases = filter(None, (trial.states, trial.stroke.holds))
+def trunnion_reaction(solved: SolvedDesign) -> Scalar:
+    cases = filter(None, (solved.states, solved.stroke.holds))
     return highest(jnp.concatenate([case.reactions["K"].length() for case in cases]))
 
 

@@ -13,8 +13,8 @@ from explore import (
     Job,
     Measure,
     Requirement,
+    SolvedDesign,
     Study,
-    Trial,
     Variable,
     joint_names,
     joint_variables,
@@ -159,77 +159,82 @@ def machine(design: Design, job: Job) -> Machine:
     )
 
 
-def hook(trial: Trial) -> Vec:
+def hook(solved: SolvedDesign) -> Vec:
     """Over the ground."""
-    extras = trial.design.extras
-    return point(extras, "origin") + trial.states.position(
-        jib_of(trial.design.mechanism.kind), point(extras, "hook")
+    extras = solved.design.extras
+    return point(extras, "origin") + solved.states.position(
+        jib_of(solved.design.mechanism.kind), point(extras, "hook")
     )
 
 
-def envelope(trial: Trial) -> tuple[Vec, Vec]:
-    job, origin = trial.job, point(trial.design.extras, "origin")
+def envelope(solved: SolvedDesign) -> tuple[Vec, Vec]:
+    job, origin = solved.job, point(solved.design.extras, "origin")
     return Vec(job.envelope_left) - origin, Vec(job.outer_outreach + 1, job.envelope_top) - origin
 
 
-def base_overhang(trial: Trial) -> Scalar:
-    job, origin, cylinder = trial.job, point(trial.design.extras, "origin"), trial.machine.cylinder
+def base_overhang(solved: SolvedDesign) -> Scalar:
+    job, origin, cylinder = solved.job, point(solved.design.extras, "origin"), solved.machine.cylinder
     base = Vec(job.base_left) - origin, Vec(job.base_right, job.base_top) - origin
     beyond = {
-        name: overhang([seat.at], *base) for name, seat in trial.design.mechanism.layout().seats_on(0).items()
+        name: overhang([seat.at], *base)
+        for name, seat in solved.design.mechanism.layout().seats_on(0).items()
     }
     anchor = [overhang([cylinder.anchor], *base)] if cylinder else []
-    return reduce(jnp.maximum, trial.design.of_joints(0, beyond, -math.inf) + anchor)
+    return reduce(jnp.maximum, solved.design.of_joints(0, beyond, -math.inf) + anchor)
 
 
-def counterweight_overhang(trial: Trial) -> Scalar:
+def counterweight_overhang(solved: SolvedDesign) -> Scalar:
     return highest(
-        overhang([trial.states.position(BOOM, point(trial.design.extras, "counterweight"))], *envelope(trial))
+        overhang(
+            [solved.states.position(BOOM, point(solved.design.extras, "counterweight"))], *envelope(solved)
+        )
     )
 
 
-def outreach_error(trial: Trial) -> Scalar:
-    x = hook(trial).x
-    return jnp.maximum(abs(x[0] - trial.job.inner_outreach), abs(x[-1] - trial.job.outer_outreach))
+def outreach_error(solved: SolvedDesign) -> Scalar:
+    x = hook(solved).x
+    return jnp.maximum(abs(x[0] - solved.job.inner_outreach), abs(x[-1] - solved.job.outer_outreach))
 
 
-def hook_overhang(trial: Trial) -> Scalar:
+def hook_overhang(solved: SolvedDesign) -> Scalar:
     return jnp.maximum(
-        trial.job.lowest_hook - lowest(hook(trial).y), highest(hook(trial).y) - trial.job.highest_hook
+        solved.job.lowest_hook - lowest(hook(solved).y), highest(hook(solved).y) - solved.job.highest_hook
     )
 
 
-def least_outward_ratio(trial: Trial) -> Scalar:
-    jib, states = jib_of(trial.design.mechanism.kind), trial.states
-    return lowest(states.ratios[jib].at(states.arm(jib, point(trial.design.extras, "hook"))).x)
+def least_outward_ratio(solved: SolvedDesign) -> Scalar:
+    jib, states = jib_of(solved.design.mechanism.kind), solved.states
+    return lowest(states.ratios[jib].at(states.arm(jib, point(solved.design.extras, "hook"))).x)
 
 
-def joint_force_index(trial: Trial) -> Scalar:
-    return highest(trial.states.joint_force_index(hanging(trial.design, 1.0)))
+def joint_force_index(solved: SolvedDesign) -> Scalar:
+    return highest(solved.states.joint_force_index(hanging(solved.design, 1.0)))
 
 
-def work_space_intrusion(trial: Trial) -> Scalar:
+def work_space_intrusion(solved: SolvedDesign) -> Scalar:
     """The load hangs beyond the inner outreach and below the lowest hook."""
-    job, origin = trial.job, point(trial.design.extras, "origin")
-    joints = [origin + joint for joint in trial.states.joints.values()]
+    job, origin = solved.job, point(solved.design.extras, "origin")
+    joints = [origin + joint for joint in solved.states.joints.values()]
     depths = [jnp.minimum(joint.x - job.inner_outreach, job.lowest_hook - joint.y) for joint in joints]
     return highest(reduce(jnp.maximum, depths))
 
 
-def empty_hook_excess(trial: Trial) -> Scalar:
+def empty_hook_excess(solved: SolvedDesign) -> Scalar:
     """Left to itself, the search balances the full load against the links' weight, and an empty hook not."""
-    states, cylinder, stroke = trial.states, trial.machine.cylinder, trial.stroke
-    payload = states.holding(hanging(trial.design, trial.job.hook_load), cylinder)
+    states, cylinder, stroke = solved.states, solved.machine.cylinder, solved.stroke
+    payload = states.holding(hanging(solved.design, solved.job.hook_load), cylinder)
     drive = states.drive - (payload.cylinder_force if cylinder else payload.torques[BOOM])
     forces = [force - payload.reactions[joint] for joint, force in states.reactions.items()]
     reaction = highest(reduce(jnp.maximum, [force.length() for force in forces]))
     excess = jnp.maximum(reaction - stroke.peak_reaction, highest(abs(drive)) - stroke.peak_drive)
-    return excess / trial.job.hook_load
+    return excess / solved.job.hook_load
 
 
-def ideal_drive(trial: Trial) -> Scalar:
+def ideal_drive(solved: SolvedDesign) -> Scalar:
     return (
-        highest(abs(trial.states.torques[BOOM])) * abs(trial.machine.motion.travel) / trial.job.drive_stroke
+        highest(abs(solved.states.torques[BOOM]))
+        * abs(solved.machine.motion.travel)
+        / solved.job.drive_stroke
     )
 
 

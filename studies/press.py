@@ -13,9 +13,9 @@ from explore import (
     Job,
     Measure,
     Requirement,
+    SolvedDesign,
     Study,
     TableRequirement,
-    Trial,
     Variable,
     extent,
     joint_names,
@@ -33,9 +33,9 @@ from kernels import (
     Scalar,
     Vec,
     highest,
+    interpolated_max,
     lowest,
     rod_masses,
-    summit,
 )
 
 SLIDE = 3
@@ -74,7 +74,7 @@ def design(kind: str, x: Mapping[str, Scalar], job: Job) -> Design:
     drawn = Design.from_joints(kind, joints, travel=math.tau, guide=math.pi / 2)
     branch = drawn.follow(poses=37)
     slide = branch.placed.coordinate("slide")
-    stroke = summit(slide, branch.progress)[1] + summit(-slide, branch.progress)[1]
+    stroke = interpolated_max(slide, branch.progress)[1] + interpolated_max(-slide, branch.progress)[1]
     return drawn.scaled(job.stroke / stroke, branch)
 
 
@@ -100,36 +100,38 @@ def machine(design: Design, job: Job) -> Machine:
     return Machine(design.mechanism, motion, design.assembly, (drawing, counterbalance), masses)
 
 
-def envelope(trial: Trial) -> tuple[Vec, Vec]:
+def envelope(solved: SolvedDesign) -> tuple[Vec, Vec]:
     """The crank's bearing may sit anywhere in the crown, so the envelope is centred on the linkage."""
-    low, high = extent(trial)
-    middle, half = (low + high) * 0.5, Vec(trial.job.envelope_width, trial.job.envelope_height) * 0.5
+    low, high = extent(solved)
+    middle, half = (low + high) * 0.5, Vec(solved.job.envelope_width, solved.job.envelope_height) * 0.5
     return middle - half, middle + half
 
 
-def height(trial: Trial) -> Scalar:
-    slide = trial.states.coordinate("slide")
+def height(solved: SolvedDesign) -> Scalar:
+    slide = solved.states.coordinate("slide")
     return slide - lowest(slide)
 
 
-def descending(trial: Trial) -> Scalar:
-    return trial.states.ratio("slide") < 0
+def descending(solved: SolvedDesign) -> Scalar:
+    return solved.states.ratio("slide") < 0
 
 
-def reversals(trial: Trial) -> Scalar:
-    down = descending(trial)
-    return (down[1:] != down[:-1]).sum(0, dtype=height(trial).dtype)
+def reversals(solved: SolvedDesign) -> Scalar:
+    down = descending(solved)
+    return (down[1:] != down[:-1]).sum(0, dtype=height(solved).dtype)
 
 
-def return_error(trial: Trial) -> Scalar:
+def return_error(solved: SolvedDesign) -> Scalar:
     """A class IV group may need two turns of the crank to come back to its first pose."""
-    gaps = [Vec(joint.x[-1] - joint.x[0], joint.y[-1] - joint.y[0]) for joint in trial.states.joints.values()]
+    gaps = [
+        Vec(joint.x[-1] - joint.x[0], joint.y[-1] - joint.y[0]) for joint in solved.states.joints.values()
+    ]
     return sum(gap.length() for gap in gaps)
 
 
-def shaft_clearance(trial: Trial) -> Scalar:
+def shaft_clearance(solved: SolvedDesign) -> Scalar:
     """The fixed pivots are shafts through the frame, so they must lie outside all that the slide sweeps."""
-    design, joints = trial.design, trial.states.joints
+    design, joints = solved.design, solved.states.joints
 
     def farthest(way: Vec) -> Scalar:
         along = design.of_joints(SLIDE, {name: at.dot(way) for name, at in joints.items()}, -math.inf)
@@ -141,29 +143,29 @@ def shaft_clearance(trial: Trial) -> Scalar:
     return reduce(jnp.minimum, design.of_joints(0, gaps, math.inf))
 
 
-def die_intrusion(trial: Trial) -> Scalar:
+def die_intrusion(solved: SolvedDesign) -> Scalar:
     """The die stands under the slide, so no other joint may come below the slide's lowest pin."""
-    heights = {name: at.y for name, at in trial.states.joints.items()}
+    heights = {name: at.y for name, at in solved.states.joints.items()}
     face, others = (
-        reduce(jnp.minimum, trial.design.of_joints(SLIDE, heights, math.inf, others=it))
+        reduce(jnp.minimum, solved.design.of_joints(SLIDE, heights, math.inf, others=it))
         for it in (False, True)
     )
     return highest(face - others)
 
 
-def drawing_speed(trial: Trial) -> Scalar:
-    working = descending(trial) & (height(trial) <= trial.job.force["height"][-1])
-    return highest(jnp.where(working, trial.states.velocity(SLIDE).length(), 0))
+def drawing_speed(solved: SolvedDesign) -> Scalar:
+    working = descending(solved) & (height(solved) <= solved.job.force["height"][-1])
+    return highest(jnp.where(working, solved.states.velocity(SLIDE).length(), 0))
 
 
-def time_ratio(trial: Trial) -> Scalar:
-    slide, progress = trial.states.coordinate("slide"), trial.stroke.progress
-    descent = (summit(-slide, progress)[0] - summit(slide, progress)[0]) % 1
+def time_ratio(solved: SolvedDesign) -> Scalar:
+    slide, progress = solved.states.coordinate("slide"), solved.stroke.progress
+    descent = (interpolated_max(-slide, progress)[0] - interpolated_max(slide, progress)[0]) % 1
     return descent / (1 - descent)
 
 
-def flywheel_energy(trial: Trial) -> Scalar:
-    torque = trial.states.drive[:-1]
+def flywheel_energy(solved: SolvedDesign) -> Scalar:
+    torque = solved.states.drive[:-1]
     surplus = jnp.cumsum(torque - torque.mean(0), axis=0) * math.tau / len(torque)
     return highest(surplus) - lowest(surplus)
 

@@ -7,7 +7,7 @@ import numpy as np
 from exudyn import itemInterface as items
 
 from kernels import Vec
-from kernels.kinematics.placement import place, pose_from
+from kernels.kinematics.placement import place, tree_pose
 
 OUTPUT = exudyn.OutputVariableType
 
@@ -59,7 +59,7 @@ def build_model(machine, driven=True, turn_at=None):
     layout = machine.mechanism.layout()
     structure = layout.structure
     topology = structure.topology
-    pose = machine.motion.cranks_at(structure, 0.0) | pose_from(structure.followers, machine.assembly)
+    pose = machine.motion.cranks_at(structure, 0.0) | tree_pose(structure.passive_joints, machine.assembly)
     placed, ground = place(layout, pose), topology.ground
     frames = placed.frames
     container = exudyn.SystemContainer()

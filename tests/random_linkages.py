@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from explore.analysis.branch import walk
+from explore.analysis.branch_walk import walk
 from kernels import Drive, Linkage, Load, Machine, Mass, Motion, Slider, Spring, Vec
 from kernels.kinematics.closure import least_transmission
 from kernels.linkage.linkage import topology_of
@@ -22,36 +22,36 @@ def random_parts(random, count):
     def point():
         return Vec(*random.uniform(-1, 1, 2).tolist())
 
-    def joint(trial, *links):
+    def joint(solved, *links):
         name = f"P{len(joints)}"
         joints[name] = point()
         for link in links:
-            trial["links"][link].append(name)
+            solved["links"][link].append(name)
         return name
 
     for number in range(400):
-        trial = {key: dict(part) for key, part in parts.items()}
-        trial["links"] = {link: list(own) for link, own in trial["links"].items()}
+        solved = {key: dict(part) for key, part in parts.items()}
+        solved["links"] = {link: list(own) for link, own in solved["links"].items()}
         (first, second), chance = random.choice(names, 2, replace=False).tolist(), random.random()
         others = [name for name in parts["links"][second] if name not in parts["links"][first]]
         if freedoms > left and number < 300:
             if chance < 0.15 and others:
-                trial["links"][first].append(str(random.choice(others)))
+                solved["links"][first].append(str(random.choice(others)))
             elif chance < 0.75:
-                joint(trial, first, second)
+                joint(solved, first, second)
             else:
-                trial["sliders"][f"s{number}"] = Slider(
+                solved["sliders"][f"s{number}"] = Slider(
                     first, point(), random.uniform(-3, 3), second, chance > 0.88
                 )
         elif chance < 0.35:
-            trial["drives"][f"d{number}"] = Drive(between=(joint(trial, first), joint(trial, second)))
+            solved["drives"][f"d{number}"] = Drive(between=(joint(solved, first), joint(solved, second)))
         elif chance < 0.5 and parts["sliders"]:
-            trial["drives"][f"d{number}"] = Drive(slider=str(random.choice(list(parts["sliders"]))))
+            solved["drives"][f"d{number}"] = Drive(slider=str(random.choice(list(parts["sliders"]))))
         else:
-            trial["drives"][f"d{number}"] = Drive(first, second)
-        found = defects(generic_constraints(topology_of(**trial)))
-        if not found.redundancies and (found.freedoms or trial["drives"]):
-            parts, freedoms = trial, found.freedoms
+            solved["drives"][f"d{number}"] = Drive(first, second)
+        found = defects(generic_constraints(topology_of(**solved)))
+        if not found.redundancies and (found.freedoms or solved["drives"]):
+            parts, freedoms = solved, found.freedoms
         if not freedoms:
             break
     first, second = random.choice(names, 2, replace=False).tolist()

@@ -10,7 +10,7 @@ import pandas as pd
 
 from explore.units import format_decimals, format_digits, scale_of, split_column
 from kernels import Machine
-from kernels.assembly.ranges import CrankRange
+from kernels.interface import CrankRange
 
 COINCIDENT = (
     "The group is degenerate: two joints of link 1 or of link 3 coincide, so it splits into dyads "

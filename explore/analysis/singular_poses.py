@@ -8,9 +8,9 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from explore.analysis.loops import CLOSED, Coordinates, Loops
+from explore.analysis.loops import CLOSED, Coordinates, LoopEquations
 from explore.analysis.stroke_grid import Progress
-from kernels.numerics.planar import wrap
+from kernels.interface import wrap_angle
 
 SINGULAR = 1e-7
 """The transmission of a dead point or a change point."""
@@ -41,7 +41,7 @@ class ChangePoint(NamedTuple):
         )
 
 
-def bridge(loops: Loops, centre: float, reach: float, guess: Coordinates) -> ChangePoint | None:
+def bridge(loops: LoopEquations, centre: float, reach: float, guess: Coordinates) -> ChangePoint | None:
     """The change point near `centre`, if the branch goes on smoothly beyond it and closes all the way."""
     point = ChangePoint(centre, centre, reach, loops.closed(centre + reach * PIERS, guess))
     for zoom in range(4):
@@ -77,13 +77,15 @@ class Departure(NamedTuple):
 
 
 @np.errstate(all="ignore")
-def departure(loops: Loops, hints: Mapping[str, float] | None = None, sense: float = 1.0) -> Departure | None:
+def departure(
+    loops: LoopEquations, hints: Mapping[str, float] | None = None, sense: float = 1.0
+) -> Departure | None:
     """The branch that is nearest to `hints` (rad, m), or to the assembly, just after a singular start.
 
     With no lean either way, it takes the most even branch from a change point, and none from a dead point.
     A regular start gives None.
     """
-    if not loops.followers or loops.judged(np.zeros(1), loops.start)[1][0] > 30 * LEAN:
+    if not loops.passive_joints or loops.judged(np.zeros(1), loops.start)[1][0] > 30 * LEAN:
         return None
     branches = [it for it in _departures(loops, 1.0) if it.crossing or sense > 0]
     branches = branches or [it for it in _departures(loops, -1.0) if not it.crossing and sense < 0]
@@ -98,7 +100,9 @@ def departure(loops: Loops, hints: Mapping[str, float] | None = None, sense: flo
         gaps = {name: float(np.ravel(placed.coordinate(name))[0]) - hint for name, hint in hints.items()}
         angles = {name for name in gaps if name in named and named[name].is_angle}
         return float(
-            np.linalg.norm([wrap(it) if n in angles else it / loops.layout.size for n, it in gaps.items()])
+            np.linalg.norm(
+                [wrap_angle(it) if n in angles else it / loops.layout.size for n, it in gaps.items()]
+            )
         )
 
     distances = np.array([distance(it.leaning(loops.way)) for it in branches])
@@ -107,7 +111,7 @@ def departure(loops: Loops, hints: Mapping[str, float] | None = None, sense: flo
     return min((it for it in branches if it.crossing), key=lambda it: _unevenness(loops, it), default=None)
 
 
-def _departures(loops: Loops, sense: float) -> list[Departure]:
+def _departures(loops: LoopEquations, sense: float) -> list[Departure]:
     """Every branch that comes from the start, found by Newton's method from guesses at all scales."""
     step, random = sense * _FIRST_STEP / loops.way, np.random.default_rng(0)
     progress = np.full(_TRIALS, step)
@@ -132,12 +136,12 @@ def _departures(loops: Loops, sense: float) -> list[Departure]:
     return found
 
 
-def _bridged(loops: Loops, start: Coordinates, slope: Coordinates) -> ChangePoint | None:
+def _bridged(loops: LoopEquations, start: Coordinates, slope: Coordinates) -> ChangePoint | None:
     reaches = [LONGEST_BRIDGE / loops.way / 4**shrunk for shrunk in range(4)]
     return next(filter(None, (bridge(loops, 0.0, it, start + slope * it * PIERS) for it in reaches)), None)
 
 
-def _unevenness(loops: Loops, branch: Departure) -> tuple[int, float]:
+def _unevenness(loops: LoopEquations, branch: Departure) -> tuple[int, float]:
     """How many joints stand still, then how far the velocity ratios vary: a parallelogram's do not."""
     assert branch.crossing
     piers = branch.crossing.piers

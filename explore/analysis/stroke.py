@@ -1,4 +1,7 @@
-"""Motion, reactions and drive of one machine over its stroke, in float64."""
+"""Motion, reactions and drive of one machine over its stroke, in float64.
+
+The rows of a stroke that starts or stops on a dead point: each column's limit, or NaN if it has none.
+"""
 
 from __future__ import annotations
 
@@ -11,22 +14,28 @@ import jax
 import numpy as np
 import pandas as pd
 
-from explore.analysis.branch import Walk
-from explore.analysis.dead_ends import take_limits
-from explore.analysis.modes import assemble
-from explore.analysis.source import as_file
+from explore.analysis.assembly import assemble
+from explore.analysis.branch_walk import FollowedBranch
 from explore.analysis.stroke_columns import columns, drive_columns, drives_of, reaction_columns
 from explore.analysis.stroke_grid import largest_travel, table_progress
 from explore.analysis.stroke_result import Analysis
-from explore.analysis.stroke_solver import Solution, load_cases, safe_walk, solve
+from explore.analysis.stroke_solver import (
+    Indeterminacy,
+    Solution,
+    forces_of,
+    load_cases,
+    lowest_values,
+    safe_walk,
+    solve,
+)
+from explore.analysis.to_file import as_file
 from explore.errors import InfeasibleError, InputError
 from explore.formats import MAX_POSES
 from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism import MechanismFile
-from explore.units import shown_in
+from explore.units import shown_in, split_column
 from kernels import Machine, State
-from kernels.forces.friction import work_out_and_in
-from kernels.kinematics.closure import closure_error
+from kernels.interface import closure_error, work_out_and_in
 
 FINEST_ACCURACY, COARSEST_ACCURACY = 1e-12, 1e-2
 _SAME_POSE = math.radians(1e-7)
@@ -109,7 +118,7 @@ def _check_options(machine: Machine, step: float, accuracy: float) -> None:
         raise InputError(f"motion: is beyond the limit of {MAX_TURNS} turns. Give its angles in rad.")
 
 
-def _frame(machine: Machine, branch: Walk, solution: Solution, case: str) -> pd.DataFrame:
+def _frame(machine: Machine, branch: FollowedBranch, solution: Solution, case: str) -> pd.DataFrame:
     progress = solution.progress[case]
     state = replace(solution.states[case], turns=branch.turns(progress))
     found = jax.device_get(columns(machine, state, len(progress)))
@@ -178,3 +187,36 @@ def _in_order(machine: Machine, parts: list[pd.DataFrame]) -> pd.DataFrame:
     first = np.minimum.reduceat(order, np.flatnonzero(np.append(True, new_pose)))
     kept = np.isin(order, first) | (table["case"] == "step").to_numpy()[order]
     return table.iloc[order[kept]].reset_index(drop=True)
+
+
+DISTANCES, WEIGHTS = np.array([1.0, 4, 9, 100]), np.array([3.0, -3, 1, 0])
+"""Near a dead point all is a series in the root of the distance, so these weights give the limit."""
+
+
+def take_limits(
+    machine: Machine, branch: FollowedBranch, solution: Solution, parts: dict[str, pd.DataFrame], end: float
+) -> Indeterminacy:
+    """Write the limits into each case's rows at the dead `end`, and return what has no bound there."""
+    near = end + (branch.inside(np.array([end])) - end) * DISTANCES
+    lowest, unbounded = lowest_values(machine, solution.states["step"], solution.progress["step"]), set()
+    for case, part in parts.items():
+        if (rows := part["progress"] == end).any():
+            moving, loaded = float(case != "hold"), load_cases(machine).get(case, machine)
+            state = forces_of(loaded, branch.movement(near, moving), moving, lowest)[0]
+            found = jax.device_get(columns(machine, replace(state, turns=branch.turns(near)), len(near)))
+            limits = _limits(pd.DataFrame(found))
+            part.loc[rows, limits.index] = limits.to_numpy()
+            unbounded |= set(limits.index[limits.isna()])
+    joints = tuple(joint for joint, column in reaction_columns(machine).items() if column in unbounded)
+    named = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
+    drives = tuple(drive.name for drive, its in named if its.effort in unbounded)
+    return Indeterminacy(end, joints, joints, drives, "dead point", tuple(sorted(unbounded)))
+
+
+def _limits(near: pd.DataFrame) -> pd.Series:
+    sizes = near.abs()
+    # Rounding grows towards a dead point too, so a column counts only beside the largest of its unit.
+    scales = sizes.iloc[-1].groupby(lambda name: split_column(name)[1]).transform("max")
+    grows = sizes.iloc[0] > 5 * sizes.iloc[-1] + 1e-6 * scales
+    limits = near.T @ WEIGHTS
+    return limits.mask(limits.abs() < 1e-3 * sizes.iloc[-1] + 1e-9 * scales, 0.0).mask(grows)

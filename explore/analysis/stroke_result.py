@@ -1,22 +1,32 @@
-"""What `analyze` returns, and its main figures in engineering units."""
+"""What `analyze` returns, and its main figures in engineering units.
+
+What each drive does over a whole stroke: its mean effort, its work and its mean power.
+"""
 
 from __future__ import annotations
 
 import math
 import textwrap
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field
 
 import numpy as np
 import pandas as pd
 
-from explore.analysis.drive_means import drive_means
-from explore.analysis.naming import describe_pose, describe_structure
+from explore.analysis.descriptions import describe_pose, describe_structure
 from explore.analysis.stroke_columns import drives_of, output_of, reaction_columns
 from explore.analysis.stroke_grid import Progress
 from explore.analysis.stroke_solver import Indeterminacy
-from explore.units import DEFAULT_UNITS, FileUnits, format_digits, format_quantity, in_own_units, split_column
-from kernels import Machine, State
+from explore.units import (
+    DEFAULT_UNITS,
+    UNITS,
+    FileUnits,
+    format_digits,
+    format_quantity,
+    in_own_units,
+    split_column,
+)
+from kernels import Machine, Motion, State
 
 NEARLY_SINGULAR = 0.02
 """A transmission that dips below this and rises again is worth a note."""
@@ -224,3 +234,39 @@ def _where(machine: Machine, poses: pd.DataFrame, row: int) -> str:
     pose = poses.iloc[row]
     case, place = str(pose.get("case", "")), describe_pose(machine, pose["progress"], 1)
     return f"{'holding ' * (case == 'hold')}at {place}" + f" ({case})" * case.startswith("load case")
+
+
+def drive_means(
+    machine: Machine, poses: pd.DataFrame, change_points: Sequence[Indeterminacy]
+) -> pd.DataFrame:
+    """A row per drive, from the stroke's `poses` in order, each with its `progress`."""
+    structure, progress, rows = machine.mechanism.structure, poses["progress"].to_numpy(), {}
+    for drive, named in zip(structure.drives, drives_of(machine), strict=True):
+        pushes = machine.cylinder and drive == structure.drives[0]
+        column = "cylinder_length_m" if pushes else named.travel
+        travel = poses[column].to_numpy() * UNITS[split_column(column)[1]].in_si
+        way, mean = travel[-1] - travel[0], math.nan
+        # With friction, every effort depends on the reactions.
+        endless = any(it.unbounded and (machine.friction or drive.name in it.drives) for it in change_points)
+        if machine.motion.travel and not endless:
+            effort = poses[named.effort].to_numpy()
+            known = np.isfinite(effort)  # On a change point it may be undetermined, but not beside it.
+            # A drive that stands still has no travel to take the mean over, so it takes the motion's.
+            shares = (travel - travel[0]) / way if way else progress
+            mean = float(np.trapezoid(np.interp(progress, progress[known], effort[known]), shares))
+        work = mean * way + 0.0 if way else 0.0
+        rows[named.label] = {
+            "mean_torque_Nm" if named.effort.endswith("_Nm") else "mean_force_N": mean,
+            "work_J": work,
+            "mean_power_W": work / _duration(machine.motion),
+        }
+    table = pd.DataFrame.from_dict(rows, orient="index")
+    return table.reindex(columns=["mean_torque_Nm", "mean_force_N", "work_J", "mean_power_W"])
+
+
+def _duration(motion: Motion) -> float:
+    """In s, or NaN if the motion is static or has no travel."""
+    last = float(np.max(motion.speed_at(np.ones(1))))
+    return (
+        2 * abs(motion.travel) / (motion.speed + last) if motion.travel and motion.speed + last else math.nan
+    )

@@ -12,22 +12,30 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from explore.analysis.branch import Walk, walk
-from explore.analysis.modes import crank_range
-from explore.analysis.naming import describe_group, describe_pose
+from explore.analysis.assembly import crank_range
+from explore.analysis.branch_walk import FollowedBranch, walk
+from explore.analysis.descriptions import describe_group, describe_pose
 from explore.analysis.singular_poses import ChangePoint
 from explore.analysis.stroke_grid import Progress, fine_progress, largest_travel
 from explore.errors import InfeasibleError, InputError
 from explore.units import format_decimals
 from kernels import KINDS, Kinematics, LoadTable, Machine, Scalar, State, Vec
-from kernels.extra_poses import corner_progress, lowest_coordinates
-from kernels.forces.load_cases import combinations, in_case, ways
-from kernels.forces.machine_forces import Lowest, counted_from_lowest, solve_forces
-from kernels.forces.reactions import Balance, balance
-from kernels.kinematics.closure import transmission
-from kernels.kinematics.placement import Placement
-from kernels.numerics.planar import corner
-from kernels.numerics.screws import Wrench
+from kernels.interface import (
+    Equilibrium,
+    Lowest,
+    Placement,
+    Wrench,
+    angle_between,
+    balance,
+    case_factors,
+    corner_progress,
+    counted_from_lowest,
+    in_load_case,
+    lowest_coordinates,
+    solve_forces,
+    stroke_directions,
+    transmission,
+)
 
 BESIDE = 1e-4
 """In rad of the drive. The forces at a change point are judged from this far to either side."""
@@ -50,7 +58,7 @@ class Indeterminacy(NamedTuple):
 
 
 class Solution(NamedTuple):
-    """Both dicts go by case: `step`, and any `corner`, `hold` and those of `load_cases`."""
+    """Both dicts go by case: `step`, and any `angle_between`, `hold` and those of `load_cases`."""
 
     progress: dict[str, Progress]
     states: dict[str, State]
@@ -74,7 +82,7 @@ def _play(machine: Machine) -> float:
     return machine.hold.play / abs(machine.motion.travel) if machine.hold and machine.motion.travel else 0.0
 
 
-def safe_walk(machine: Machine, source: str) -> Walk:
+def safe_walk(machine: Machine, source: str) -> FollowedBranch:
     """The branch over the whole motion and the holding case's play, if that is free of dead points."""
     play, walks = _play(machine), {"": walk(machine)}
     if play:
@@ -89,7 +97,7 @@ def safe_walk(machine: Machine, source: str) -> Walk:
     return replace(whole, dead_ends=tuple(sorted({*whole.dead_ends, *dead_ends})))
 
 
-def movement_at(machine: Machine, rows: Progress, source: str) -> Kinematics:
+def walk_to_rows(machine: Machine, rows: Progress, source: str) -> Kinematics:
     """Positions and rates at these rows, as NumPy arrays `[row]`."""
     movement = safe_walk(Machine(machine.mechanism, machine.motion, machine.assembly), source).movement(rows)
     bare = replace(movement, placed=movement.placed.with_layout(None))
@@ -119,14 +127,16 @@ def lowest_values(machine: Machine, movement: Kinematics, progress: Progress) ->
 def load_cases(machine: Machine) -> dict[str, Machine]:
     """The machine in each load case, by names such as `load case 2` and `load case 2, back`."""
     return {
-        f"load case {number}{', back' * (way < 0)}": in_case(machine, factors, way)
-        for number, factors in enumerate(combinations(machine), 1)
-        for way in ways(machine)
+        f"load case {number}{', back' * (way < 0)}": in_load_case(machine, factors, way)
+        for number, factors in enumerate(case_factors(machine), 1)
+        for way in stroke_directions(machine)
     }
 
 
 @np.errstate(all="ignore")
-def solve(machine: Machine, branch: Walk, rows: Progress, source: str) -> tuple[Solution, np.ndarray]:
+def solve(
+    machine: Machine, branch: FollowedBranch, rows: Progress, source: str
+) -> tuple[Solution, np.ndarray]:
     """The stroke at fine steps, and the index of each of `rows` among them."""
     steps, index = fine_progress(machine, rows, branch.inside(branch.crowded))
     progress, movements = {"step": steps}, {"step": branch.movement(steps)}
@@ -171,7 +181,7 @@ def forces_of(machine: Machine, movement: Kinematics, moving: float, lowest: Low
 
 def _at_change_point(
     machine: Machine,
-    branch: Walk,
+    branch: FollowedBranch,
     point: ChangePoint,
     state: State,
     share: Progress,
@@ -216,7 +226,7 @@ def _at_change_point(
         unknown = {name: values[name] for name in names if name in values}
         return values | jax.tree.map(lambda value: limit(value, np.nan), unknown)
 
-    held: Balance = jax.tree.map(limit, state.held, real.held)
+    held: Equilibrium = jax.tree.map(limit, state.held, real.held)
     # With friction, the effort depends on the reactions.
     open_drives = tuple(held.torques) if machine.friction and unbounded else drives
     held = replace(
@@ -232,7 +242,7 @@ def _at_change_point(
 
 
 def _self_locking(
-    machine: Machine, branch: Walk, progress: Progress, first: int, lowest: Lowest, source: str
+    machine: Machine, branch: FollowedBranch, progress: Progress, first: int, lowest: Lowest, source: str
 ) -> InfeasibleError:
     close = np.linspace(progress[max(first - 1, 0)], progress[first], len(progress))
     locked = np.append(forces_of(machine, branch.movement(close), 1.0, lowest)[1][:-1], True)
@@ -243,7 +253,7 @@ def _self_locking(
     )
 
 
-def _dead_point(machine: Machine, branch: Walk, lock: float, where: str) -> str:
+def _dead_point(machine: Machine, branch: FollowedBranch, lock: float, where: str) -> str:
     motion, structure = machine.motion, machine.mechanism.structure
     cure = f"Keep the motion short of {describe_pose(machine, lock, 4)}, or change the geometry."
     if machine.mechanism.kind not in KINDS:
@@ -282,7 +292,7 @@ def _cylinder_dead_ends(machine: Machine, first: float, last: float, source: str
     drive = structure.drives[0].name
     start, stop = (machine.motion.angles_at(structure, end)[drive] for end in (first, last))
     sense, slack = math.copysign(1, stop - start), 1e-9
-    ahead = (sense * (corner(lug, anchor) - start) + slack) % math.pi - slack
+    ahead = (sense * (angle_between(lug, anchor) - start) + slack) % math.pi - slack
     ends, way = [], abs(stop - start)
     if ahead <= slack < way and first == 0:
         ends, ahead = [0.0], math.pi

@@ -65,4 +65,5 @@ def new_app(**options: Any) -> typer.Typer:
 app = new_app(help="Design heavily loaded planar linkages, class IV included.", no_args_is_help=True)
 app.callback()(lambda: None)
 for name in COMMANDS:
-    app.command(name)(with_exit_status(getattr(importlib.import_module(f"explore.cli.{name}"), name)))
+    module = importlib.import_module(f"explore.cli.{'run' if name == 'sweep' else name}")
+    app.command(name)(with_exit_status(getattr(module, name)))

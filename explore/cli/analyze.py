@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from explore.cli.file_options import FileSettings
+from explore.cli.options import FileSettings
 
 
 def analyze(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from explore.cli.chosen_design import DesignOption, SourceArgument
+from explore.cli.options import DesignOption, SourceArgument
 from explore.cli.size import SizingOption
 
 
@@ -28,7 +28,7 @@ def export(
     ] = None,
 ) -> None:
     """Write a design as a mechanism file, a drawing, solids or an animation, or a run's front as CSV."""
-    from explore.export.design import export_design
+    from explore.export.exporting import export_design
 
     notes = export_design(source, out, design, hole=hole, settings=settings or (), kind=kind)
     typer.echo("\n".join([f"Wrote {out}", *notes]))

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from explore.cli import study_options as option
-from explore.cli.chosen_design import DesignOption, SourceArgument, chosen_design
+from explore.cli import options as option
+from explore.cli.options import DesignOption, SourceArgument, chosen_design
 from explore.cli.tolerance import StudyOption
 
 
@@ -37,11 +37,11 @@ def improve(
     """Change a design's dimensions so that it does the same job with lower peaks."""
     from explore.errors import InputError
     from explore.export.style import check_figure_path, save_figure
-    from explore.formats.atomic import replacing
+    from explore.formats.files import atomic_write
     from explore.formats.mechanism import OTHER_TABLES
-    from explore.refine import improving
+    from explore.refine.improve import improve as improve_design
     from explore.report.improvement_plot import plot_improvement
-    from explore.runs.source import refuse_overwriting
+    from explore.runs.design_source import refuse_overwriting
 
     file = chosen_design(source, design)
     if out is not None:
@@ -54,14 +54,14 @@ def improve(
     if plot is not None:
         check_figure_path(plot)
         refuse_overwriting(plot, file)
-    result = improving.improve(
+    result = improve_design(
         source, design, changes or (), hold=hold or (), lower=lower, seed=seed, study=study, settings=settings
     )
     typer.echo(result.summary())
     if out is None:
         typer.echo("Nothing was written. Add --out better.toml to keep the design.")
     else:
-        with replacing(out) as temporary:
+        with atomic_write(out) as temporary:
             temporary.write_text(result.text, encoding="utf-8")
         written = result.text.splitlines()
         left_out = [f"[{key}]" for key in OTHER_TABLES if key in file.document and f"[{key}]" not in written]

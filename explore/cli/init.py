@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from explore.cli import study_options as option
+from explore.cli import options as option
 
 
 def init(

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from explore.cli.file_options import FileSettings
+from explore.cli.options import FileSettings
 
 
 def modes(
@@ -17,7 +17,7 @@ def modes(
     settings: FileSettings = None,
 ) -> None:
     """List every assembly mode at the start, with its drive's range."""
-    from explore.analysis.modes import survey_modes
+    from explore.analysis.assembly import survey_modes
     from explore.formats.mechanism import read_mechanism
     from explore.formats.table_output import check_table_path, write_table
     from explore.units import shown_in

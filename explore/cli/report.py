@@ -14,7 +14,7 @@ def report(
 ) -> None:
     """Draw a run's plot and report again from its stored results."""
     from explore.export.style import check_figure_path
-    from explore.report.writing import FIGURE_FILE, PAGE_FILE, write_figure, write_report
+    from explore.report.page import FIGURE_FILE, PAGE_FILE, write_figure, write_report
     from explore.runs.run import load_run
 
     if figure is not None:

@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from explore.cli import study_options as option
+from explore.cli import options as option
 
 
 def score(
@@ -22,13 +22,13 @@ def score(
     from explore.errors import InputError
     from explore.formats.table_output import check_table_path, write_table
     from explore.problem.study_file import read_problem
-    from explore.refine import scoring
-    from explore.runs.source import refuse_overwriting
+    from explore.refine.score import scored_with_summary
+    from explore.runs.design_source import refuse_overwriting
 
     check_table_path(out)
     refuse_overwriting(out)
     if out.exists() and table.exists() and out.samefile(table):
         raise InputError(f"{out}: the designs are read from this file. Write to another name.")
-    scored, summary = scoring.scored_with_summary(read_problem(study, settings, changes or ()), table, kind)
+    scored, summary = scored_with_summary(read_problem(study, settings, changes or ()), table, kind)
     write_table(scored, out)
     typer.echo(f"{summary}\nWrote {out}")

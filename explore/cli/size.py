@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from explore.cli.chosen_design import DesignOption, SourceArgument, chosen_design
+from explore.cli.options import DesignOption, SourceArgument, chosen_design
 
 SizingOption = Annotated[
     list[str] | None,
@@ -25,9 +25,9 @@ def size(
 ) -> None:
     """First sizes for one design's pins, links and drive, and the plane of each link."""
     from explore.detail.allowables import with_settings
-    from explore.detail.design import size_design
+    from explore.detail.sizing import size_design
     from explore.formats.table_output import check_table_path, write_table
-    from explore.runs.source import refuse_overwriting
+    from explore.runs.design_source import refuse_overwriting
 
     file = with_settings(chosen_design(source, design), settings or ())
     if out is not None:

@@ -5,8 +5,8 @@ from typing import Annotated
 
 import typer
 
-from explore.cli import study_options as option
-from explore.cli.chosen_design import DesignOption, SourceArgument, chosen_design
+from explore.cli import options as option
+from explore.cli.options import DesignOption, SourceArgument, chosen_design
 
 StudyOption = Annotated[
     str | None,
@@ -39,15 +39,15 @@ def tolerance(
     """How errors in the dimensions change one design's figures, and the chance that it locks."""
     from explore.errors import InputError
     from explore.formats.table_output import check_table_path, write_table
-    from explore.refine import tolerancing
-    from explore.runs.source import refuse_overwriting
+    from explore.refine.tolerance import tolerance as tolerance_study
+    from explore.runs.design_source import refuse_overwriting
 
     for path in filter(None, (out, out_samples)):
         check_table_path(path)
         refuse_overwriting(path, chosen_design(source, design))
     if out and out_samples and out.resolve() == out_samples.resolve():
         raise InputError(f"{out}: is named by --out and by --out-samples. Give each its own file.")
-    result = tolerancing.tolerance(
+    result = tolerance_study(
         source, design, changes or (), samples=samples, seed=seed, study=study, settings=settings
     )
     typer.echo(result.summary())

@@ -15,9 +15,9 @@ from explore.analysis.stroke_solver import slide_ranges
 from explore.detail.allowables import Allowables
 from explore.detail.layers import Conflicts
 from explore.detail.parts import Disc, Parts, bodies_at, fixed_shafts, pin_centres, placed_discs
-from explore.detail.spans import eccentric_cranks
+from explore.detail.pin_spans import eccentric_cranks
 from kernels import Machine
-from kernels.kinematics.placement import Placement
+from kernels.interface import Placement
 
 if TYPE_CHECKING:
     from shapely import Geometry

@@ -12,8 +12,7 @@ from explore.detail.allowables import Allowables
 from explore.detail.strength import Member, PerPose, least_heights
 from explore.units import split_column
 from kernels import Machine, Scalar
-from kernels.numerics.arrays import largest, where
-from kernels.numerics.planar import root
+from kernels.interface import largest, safe_sqrt, where
 
 THICKEST_ROD = 0.7
 """As a share of the bore."""
@@ -88,8 +87,8 @@ def rod(force: Scalar, length: Scalar, allowed: Allowables) -> tuple[Member, All
 def least_bores(push: Scalar, pull: Scalar, diameter: Scalar, allowed: Allowables) -> list[Scalar]:
     """In m: for the peak `push` and `pull` (N), and for room round a rod of this `diameter`."""
     square_per_force = 4 / (math.pi * allowed.cylinder_pressure * allowed.cylinder_efficiency)
-    for_pull = where(pull > 0, root(square_per_force * pull + diameter**2), 0.0)
-    return [root(square_per_force * push), for_pull, diameter / THICKEST_ROD]
+    for_pull = where(pull > 0, safe_sqrt(square_per_force * pull + diameter**2), 0.0)
+    return [safe_sqrt(square_per_force * push), for_pull, diameter / THICKEST_ROD]
 
 
 def size_cylinder(force: PerPose, length: PerPose, allowed: Allowables) -> dict[str, float]:

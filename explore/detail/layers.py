@@ -11,7 +11,7 @@ from itertools import combinations
 from typing import NamedTuple, TypeAlias
 
 from explore.errors import InfeasibleError
-from kernels.linkage.topology import Link
+from kernels.interface import Link
 
 MOST_TRIALS = 20_000
 """For each question: whether there is a stack, and whether so many planes are enough."""

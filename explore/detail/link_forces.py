@@ -15,12 +15,19 @@ from explore.detail.points import is_traced, named_loads, pin_points
 from explore.detail.spread_loads import Spread
 from explore.detail.strength import PerPose
 from kernels import Friction, LoadTable, Machine, Mass, Scalar, State, Vec
-from kernels.forces.friction import guide_bearings
-from kernels.forces.load_cases import in_case
-from kernels.forces.machine_forces import Lowest, acting_load, spring_efforts
-from kernels.linkage.topology import Link
-from kernels.numerics.arrays import largest, sign, where
-from kernels.numerics.planar import root, times
+from kernels.interface import (
+    Link,
+    Lowest,
+    acting_load,
+    guide_bearings,
+    in_load_case,
+    largest,
+    safe_sqrt,
+    sign,
+    spring_efforts,
+    times,
+    where,
+)
 
 _TURNING_POINT = 1e-9
 
@@ -60,7 +67,7 @@ def actions_at(
 def link_actions(analysis: Analysis) -> dict[Link, list[Action]]:
     """By link, at every pose of every case. They balance, but for friction couples."""
     machine, links, parts = analysis.machine, sized_links(analysis.machine), []
-    plain, cases = in_case(machine, [0.0] * len(machine.variable_loads), 1.0), load_cases(machine)
+    plain, cases = in_load_case(machine, [0.0] * len(machine.variable_loads), 1.0), load_cases(machine)
     with jax.enable_x64(True):
         lowest = lowest_values(machine, analysis.states["step"], analysis.case_progress["step"])
         for case, state in analysis.states.items():
@@ -152,7 +159,7 @@ def _applied(
     for name, mass in bodies.items():
         wrench = mass.wrench(state, link, machine.gravity)
         couple = wrench.moment - state.arm(link, mass.centre).cross(wrench.force)
-        half_length = root(3 * largest([mass.inertia, 0.0]) / where(mass.mass > 0, mass.mass, math.inf))
+        half_length = safe_sqrt(3 * largest([mass.inertia, 0.0]) / where(mass.mass > 0, mass.mass, math.inf))
         spread = None if name else Spread(half_length, 1.0, mass.mass, state.omega(link))
         yield Action(name, mass.centre, wrench.force.seen_along(axis), couple, spread=spread)
 

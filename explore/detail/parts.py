@@ -9,10 +9,7 @@ from explore.detail.allowables import Allowables
 from explore.detail.pins import Pin, cranks, ring_mass
 from explore.detail.points import Slides, mark_points, pin_points
 from kernels import Machine, Mass, Scalar, Vec
-from kernels.kinematics.placement import Placement
-from kernels.linkage.topology import Link
-from kernels.numerics.arrays import largest, smallest, where
-from kernels.numerics.planar import root
+from kernels.interface import Link, Placement, largest, safe_sqrt, smallest, where
 
 CYLINDER = "cylinder"
 """The body of `Machine.cylinder`. A linkage's cylinders and coil springs go by their keys in its topology."""
@@ -88,7 +85,7 @@ def link_discs(
         discs[link] = {name: Disc(at, largest([widths[name], height]) / 2) for name, at in pins.items()}
         discs[link] |= {name: Disc(at, height / 2) for name, at in marks[link].items()}
         if weight := machine.counterweights.get(link):
-            block = root(2 * weight.inertia / where(weight.mass > 0, weight.mass, 1))
+            block = safe_sqrt(2 * weight.inertia / where(weight.mass > 0, weight.mass, 1))
             discs[link]["counterweight"] = Disc(weight.centre, largest([height / 2, block]))
     return discs
 

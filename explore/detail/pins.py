@@ -15,9 +15,7 @@ from explore.detail.allowables import Allowables
 from explore.detail.points import pin_points
 from explore.detail.strength import least_size
 from kernels import Machine, Scalar
-from kernels.linkage.topology import Link
-from kernels.numerics.arrays import largest
-from kernels.numerics.planar import root
+from kernels.interface import Link, largest, safe_sqrt
 
 SHEAVE_WALL = 0.1
 """What an eccentric leaves round its shaft at the thinnest, as a share of the shaft's diameter."""
@@ -50,11 +48,11 @@ def least_diameters(force: Scalar, torque: Scalar, allowed: Allowables) -> dict[
 
     def bending_usage(diameter: Scalar) -> Scalar:
         moment = force * allowed.bearing_ratio * diameter / 4
-        return 32 * root(moment**2 + 0.75 * torque**2) / (math.pi * diameter**3 * allowed.pin_bending)
+        return 32 * safe_sqrt(moment**2 + 0.75 * torque**2) / (math.pi * diameter**3 * allowed.pin_bending)
 
     return {
-        "for_bearing_m": root(force / (allowed.bearing_ratio * allowed.bearing_pressure)),
-        "for_shear_m": root(2 * force / (math.pi * allowed.pin_shear)),
+        "for_bearing_m": safe_sqrt(force / (allowed.bearing_ratio * allowed.bearing_pressure)),
+        "for_shear_m": safe_sqrt(2 * force / (math.pi * allowed.pin_shear)),
         "for_bending_m": least_size(bending_usage, force),
     }
 

@@ -9,8 +9,7 @@ import jax
 import numpy as np
 
 from kernels import LoadFunction, Machine, Scalar, Vec
-from kernels.linkage.layout import Layout
-from kernels.linkage.topology import Link
+from kernels.interface import Layout, Link
 
 Points = dict[Link, dict[str, Vec]]
 """By link, named points in its own coordinates (m)."""

@@ -1,164 +1,202 @@
-"""What `size_design` returns, and its summary in engineering units."""
+"""First sizes for all the parts of one design.
+
+Where the sizes contradict the design that they came from.
+"""
 
 from __future__ import annotations
 
-import math
-import textwrap
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field, fields
+from pathlib import Path
 
 import pandas as pd
 
+from explore.analysis.descriptions import describe_pose
+from explore.analysis.stroke import analyze
 from explore.analysis.stroke_result import Analysis
-from explore.detail.allowables import Allowables
-from explore.detail.layers import Stack, body_name
-from explore.detail.parts import Parts, bodies_at
-from explore.detail.spans import Span, eccentric_cranks, pin_spans
-from explore.units import format_quantity, shown_in, split_column
+from explore.analysis.to_file import as_file
+from explore.detail.allowables import Allowables, read_allowables
+from explore.detail.collisions import find_conflicts
+from explore.detail.drives import drive_duty, size_cylinders
+from explore.detail.layers import Conflicts, Stack, UnsettledError, blame, fewest_planes
+from explore.detail.members import size_members
+from explore.detail.parts import Parts, eye_masses
+from explore.detail.pin_spans import eccentric_cranks
+from explore.detail.pins import cranks, hole_pairs, pins_of, size_pins, spare_rim
+from explore.detail.sizing_result import Sizing
+from explore.errors import InfeasibleError, InputError
+from explore.formats import Section
+from explore.formats.mechanism import MechanismFile, usual_step
+from explore.units import format_quantity, in_own_units
+from kernels import Machine, Scalar
+from kernels.interface import Link
 
-WIDTH = 110
-UNCHECKED = (
-    "These are first sizes for the peak loads in the plane, with each link's mass spread along it. "
-    "Not checked: fatigue, notches, welds, wear, stiffness, twisting, side loads, the frame, slider, guide "
-    "and screw, and the room that a guide takes."
-)
+STRAIN = "At a change point, errors in the lengths can strain unloaded links. These sizes leave that out."
 
 
-@dataclass(frozen=True)
-class Sizing:
-    """Columns end in their units. `for_…` is the least size by one rule; the sizes after them meet all."""
+def size_design(source: str | Path | MechanismFile | Machine | Analysis, **allowables: float | str) -> Sizing:
+    """Size and stack the parts of a mechanism file, a machine, or an analysis.
 
-    analysis: Analysis
-    allowables: Allowables
-    pins: pd.DataFrame
-    """By joint."""
-    members: pd.DataFrame
-    """By member, such as `2 BD` or `3 arm to E`."""
-    drives: pd.DataFrame
-    """By drive: `crank 5`, `crank 6`, `cylinder`, or a linkage's `drive NAME`."""
-    cylinder: dict[str, float] | None
-    cautions: list[str]
-    """Where the sizes contradict the design that they came from."""
-    cylinders: dict[str, dict[str, float]] = field(default_factory=dict, kw_only=True)
-    """By drive. `cylinder` is the first of them."""
-    parts: Parts | None = field(default=None, kw_only=True, repr=False)
-    """The sizes that decide the outlines."""
-    stack: Stack | None = field(default=None, kw_only=True)
-    """Each body's plane and each fixed shaft's wall. None if no stack keeps the parts clear of each other."""
-    stack_fault: str = field(default="", kw_only=True, repr=False)
-    """The one of `cautions` that says why there is no stack, or that it may not have the fewest planes."""
+    `allowables` are keys of `[sizing]`, in SI or with a unit, and overrule the file's. Only a file has that
+    table, so for a run's design pass `run.mechanism_file(3)`, which keeps the study's allowables.
+    """
+    return _sized(source if isinstance(source, Analysis) else as_file(source), allowables)
 
-    @property
-    def spans(self) -> dict[str, Span]:
-        """By pin, the planes that it passes through. It is empty if there is no stack."""
-        if not (self.stack and self.parts):
-            return {}
-        machine = self.analysis.machine
-        return pin_spans(
-            self.stack, bodies_at(machine), eccentric_cranks(machine, self.parts, self.allowables)
+
+@in_own_units
+def _sized(source: MechanismFile | Analysis, allowables: Mapping[str, float | str]) -> Sizing:
+    tables = [source.document.section("sizing")] if isinstance(source, MechanismFile) else []
+    allowed = read_allowables(*tables, Section(dict(allowables), "size_design", location=("sizing",)))
+    name, machine = source.source, source.machine
+    if not is_loaded(machine):
+        raise InputError(f"{name}: load: there is none to size the parts for. Add a [[load]], or masses.")
+    analysis = source if isinstance(source, Analysis) else analyze(source, step=usual_step(machine.mechanism))
+    for point in (point for point in analysis.change_points if point.unbounded):
+        raise InfeasibleError(
+            f"{name}: the forces in {', '.join(point.unbounded)} grow without bound towards the "
+            f"{point.pose} at {describe_pose(analysis.machine, point.progress, 2)}, so no size is enough. "
+            "Stop the motion short of it."
         )
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """A row per `part`, with NaN in the columns of the other sorts of part."""
-        drives = self.drives.join(pd.DataFrame.from_dict(self.cylinders, orient="index"))
-        planes = self.stack.planes if self.stack else {}
-        members = self.members.assign(plane=self.members["link"].map(planes)).add_prefix("link ", axis=0)
-        drives["plane"] = drives.index.map(lambda name: planes.get(name) if name in self.cylinders else None)
-        listed = {*self.members["link"], *self.cylinders}
-        others = {body_name(body): plane for body, plane in planes.items() if body not in listed}
-        parts = [self.pins.add_prefix("pin ", axis=0), members, pd.DataFrame({"plane": others}), drives]
-        table = pd.concat([part.astype({"plane": float}) if "plane" in part else part for part in parts])
-        spans = self.spans
-        for end in Span._fields:
-            ends = {f"pin {pin}": getattr(span, end) for pin, span in spans.items()}
-            table[f"{end}_plane"] = table.index.map(ends).astype(float)
-        return table.drop(columns="link").rename_axis("part").reset_index()
-
-    def summary(self) -> str:
-        """The sizes, and what they rest on, as plain text."""
-        with shown_in(self.analysis.units):
-            return summary_text(self)
-
-
-def summary_text(sizing: Sizing) -> str:
-    analysis, allowed = sizing.analysis, sizing.allowables
-    members = sizing.members.drop(columns=["link", "length_m", "mass_kg"])
-    form = f"{'solid' if allowed.wall_ratio == 0.5 else 'hollow'} {allowed.section}"
-    blocks = [
-        f"{analysis.source}: {analysis.machine.mechanism.kind}",
-        _grid(
-            "Pins: the least diameter by each rule, then the pin, and its eye",
-            sizing.pins.drop(columns="throw_m"),
-        ),
-        *(textwrap.fill(note, WIDTH) for note in _eccentrics(sizing)),
-        _grid(f"Links, {form}: the least height against yield and buckling, then the section", members),
-    ]
-    for name, duty in sizing.drives.iterrows():
-        sizes = sizing.cylinders.get(str(name), {})
-        blocks.append(
-            _listed(
-                f"Drive: {str(name).removeprefix('drive ')}",
-                {str(key): value for key, value in duty.items()} | sizes,
-            )
-        )
-    blocks += [_planes(sizing.stack, sizing.spans)] if sizing.stack else []
-    settings = [
-        f"{setting.name}={format_quantity(getattr(allowed, setting.name), setting.metadata['unit'])}"
-        for setting in fields(allowed)
-        if setting.metadata and (sizing.cylinder or not setting.name.startswith("cylinder"))
-    ]
-    settings.append(f"eccentrics={str(allowed.eccentrics).lower()}")
-    # A number and its unit stay on one line.
-    used = textwrap.fill("With " + ", ".join(text.replace(" ", "~") for text in settings) + ".", WIDTH)
-    notes = [UNCHECKED, *(f"Caution: {caution}" for caution in sizing.cautions)]
-    return "\n\n".join([*blocks, used.replace("~", " "), *(textwrap.fill(note, WIDTH) for note in notes)])
-
-
-def _eccentrics(sizing: Sizing) -> Iterator[str]:
-    if sizing.parts is None:
-        return
-    for pin, crank in eccentric_cranks(sizing.analysis.machine, sizing.parts, sizing.allowables).items():
-        throw, sheave = (format_quantity(it, "m") for it in (crank.throw, sizing.parts.pins[pin].diameter))
-        yield (
-            f"Pin {pin} is an eccentric, since a throw of {throw} leaves too little of link {crank.link} "
-            f"between that pin and shaft {crank.shaft}. It is a sheave of {sheave} round the shaft, in one "
-            "piece with the link, and its eye is the strap."
-        )
-
-
-def _planes(stack: Stack, spans: Mapping[str, Span]) -> str:
-    """From the back wall to the front one: what lies on each plane, and the pins that pass through it."""
-    rows = {}
-    for plane in range(stack.layers + 2):
-        bodies = ", ".join(body_name(body) for body, own in stack.planes.items() if own == plane)
-        pins = ", ".join(pin for pin, (first, last) in spans.items() if first <= plane <= last)
-        rows[f"plane {plane}" if bodies else "front wall" if plane else "back wall"] = bodies, pins
-    width = max(len(bodies) for bodies, _ in rows.values())
-    lines = [f"{place:<12}{bodies:<{width}}  {pins}".rstrip() for place, (bodies, pins) in rows.items()]
-    count = f"{stack.layers} layer{'s' * (stack.layers != 1)}"
-    return "\n  ".join([f"Stack, {count}: what lies on each plane, and the pins and shafts in it", *lines])
-
-
-def _label(column: str) -> str:
-    return split_column(column)[0].replace("_", " ").replace("rms", "RMS")
-
-
-def _shown(column: str, value: float) -> str:
-    return format_quantity(value, split_column(column)[1]) if abs(value) > 1e-6 else "0"
-
-
-def _grid(title: str, table: pd.DataFrame) -> str:
-    table = table.dropna(axis="columns", how="all")
-    names = ["", *table.index]
-    columns = [[_label(name), *(_shown(name, value) for value in table[name])] for name in table.columns]
-    cells = [[name.ljust(max(map(len, names))) for name in names]]
-    cells += [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n  ".join([title, *("  ".join(row) for row in zip(*cells, strict=True))])
-
-
-def _listed(title: str, figures: Mapping[str, float]) -> str:
-    known = {name: value for name, value in figures.items() if not math.isnan(value)}
-    return "\n  ".join(
-        [title, *(f"{_label(name):<21}{_shown(name, value)}" for name, value in known.items())]
+    cylinders = size_cylinders(analysis, allowed)
+    pins, (members, doubts) = size_pins(analysis, allowed), size_members(analysis, allowed)
+    parts = parts_of(analysis.machine, allowed, pins, members, cylinders)
+    found = cautions(analysis.machine, parts, allowed, members, cylinders) + doubts
+    found += [STRAIN] * any(point.pose == "change point" for point in analysis.change_points)
+    stack, fault = _stacked(find_conflicts(analysis.machine, parts, allowed, analysis.states["step"].placed))
+    return Sizing(
+        analysis,
+        allowed,
+        pins,
+        members,
+        drive_duty(analysis),
+        next(iter(cylinders.values()), None),
+        found + [fault] * bool(fault),
+        cylinders=cylinders,
+        parts=parts,
+        stack=stack,
+        stack_fault=fault,
     )
+
+
+def _stacked(conflicts: Conflicts) -> tuple[Stack | None, str]:
+    """The stack, and a caution if there is none or if it may not have the fewest planes."""
+    try:
+        if stack := fewest_planes(conflicts):
+            return stack, ""
+        return None, (
+            f"No stack of planes keeps the parts clear of each other: {blame(conflicts)}. Move one of these "
+            "joints out of that link's way, shorten the motion, or give the link a bend round it in CAD."
+        )
+    except UnsettledError as error:
+        return error.stack, str(error)
+
+
+def parts_of(
+    machine: Machine,
+    allowed: Allowables,
+    pins: pd.DataFrame,
+    members: pd.DataFrame,
+    cylinders: Mapping[str, Mapping[str, float]],
+) -> Parts:
+    """From the tables of a sizing."""
+    return Parts(
+        pins_of(pins),
+        {name: bool(pins["throw_m"].notna()[name]) for name in cranks(machine, allowed)},
+        members.groupby("link", sort=False)["height_m"].max().to_dict(),
+        {name: sizes["bore_m"] for name, sizes in cylinders.items()},
+    )
+
+
+def is_loaded(machine: Machine) -> bool:
+    springs = machine.mechanism.structure.topology.springs
+    return bool(
+        machine.loads
+        or machine.variable_loads
+        or machine.masses
+        or springs
+        or (machine.hold and machine.hold.loads)
+    )
+
+
+NOTABLY = 1.25
+"""A part that is this many times what the file assumed is worth a caution."""
+
+
+def cautions(
+    machine: Machine,
+    parts: Parts,
+    allowed: Allowables,
+    members: pd.DataFrame,
+    cylinders: Mapping[str, Mapping[str, float]],
+) -> list[str]:
+    found = [*crowded_holes(machine, parts, allowed), *_thick_pins(machine, parts)]
+    found += _heavy_links(machine, link_masses(machine, parts, allowed, members))
+    for name, cylinder in cylinders.items():
+        if cylinder["closed_length_m"] < cylinder["stroke_m"] + cylinder["bore_m"]:
+            whose, pin = (
+                ("The cylinder's", "cylinder.anchor")
+                if machine.cylinder
+                else (f"In {name}, the", "one of its pins")
+            )
+            found.append(
+                f"{whose} closed length leaves no room for its stroke and a piston as long as its bore. "
+                f"Move {pin} away, or use a trunnion or a telescopic cylinder."
+            )
+    return found
+
+
+def link_masses(
+    machine: Machine, parts: Parts, allowed: Allowables, members: pd.DataFrame
+) -> dict[Link, float]:
+    """Of each link that has members: those and its eyes (kg)."""
+    masses = members.groupby("link", sort=False)["mass_kg"].sum().to_dict()
+    for link, eye in eye_masses(machine, parts, allowed):
+        if link in masses:
+            masses[link] += eye.mass
+    return masses
+
+
+def crowded_holes(machine: Machine, parts: Parts, allowed: Allowables) -> Iterator[str]:
+    """Two holes of one link between which less is left than the rim of an eye. An eccentric may be so."""
+    layout = machine.mechanism.layout()
+    sheaves = [crank.link for crank in eccentric_cranks(machine, parts, allowed).values()]
+    for link, first, second, distance in hole_pairs(machine):
+        pins = parts.pins[first], parts.pins[second]
+        in_a_slot_too = distance == 0 and {first, second} & set(layout.guides)
+        if spare_rim(*pins, distance) < 0 and link not in sheaves and not in_a_slot_too:
+            left = distance - (pins[0].diameter + pins[1].diameter) / 2
+            fault = "overlap" if left <= 0 else f"leave only {format_quantity(left, 'm')} between them"
+            cure = "Make them one pin" if distance == 0 else "Use an eccentric or pins on opposite faces"
+            yield (
+                f"In {'the frame' if link == layout.topology.ground else f'link {link}'}, holes {first} and "
+                f"{second} {fault}. {cure}, or move the joints apart."
+            )
+
+
+def _thick_pins(machine: Machine, parts: Parts) -> Iterator[str]:
+    """The pin whose radius most exceeds the one that friction was found with."""
+    if not (friction := machine.friction) or not friction.coefficient:
+        return
+    assumed: dict[str, Scalar] = dict.fromkeys(parts.pins, friction.pin_radius)
+    assumed |= friction.pin_radii
+    ratios = {name: parts.pins[name].diameter / 2 / radius for name, radius in assumed.items() if radius > 0}
+    if ratios and ratios[name := max(ratios, key=ratios.__getitem__)] > NOTABLY:
+        key = f"pin_radii.{name}" if name in friction.pin_radii else "pin_radius"
+        yield (
+            f"Pin {name} has a radius of {format_quantity(parts.pins[name].diameter / 2, 'm')}, but friction "
+            f"was found with {format_quantity(assumed[name], 'm')}. Raise friction.{key}."
+        )
+
+
+def _heavy_links(machine: Machine, sized: dict[Link, float]) -> Iterator[str]:
+    assumed = {link: machine.masses[link].mass if link in machine.masses else 0.0 for link in sized}
+    assumed |= {link: assumed.get(link, 0.0) - it.mass for link, it in machine.counterweights.items()}
+    heavy = [
+        f"link {link} ({format_quantity(mass, 'kg')}, not {format_quantity(assumed[link], 'kg')})"
+        for link, mass in sized.items()
+        if mass > NOTABLY * assumed[link]
+    ]
+    if heavy and (machine.gravity or machine.motion.speed or machine.motion.acceleration):
+        yield (
+            f"Heavier as sized than the forces assume: {', '.join(heavy)}. "
+            "If weight or inertia matters, enter the masses under [mass] and size again."
+        )

@@ -5,8 +5,7 @@ from __future__ import annotations
 from typing import NamedTuple
 
 from kernels import Scalar, Vec
-from kernels.numerics.arrays import largest
-from kernels.numerics.planar import bounded, plus, times
+from kernels.interface import clamp, largest, plus, times
 
 
 class Spread(NamedTuple):
@@ -22,7 +21,7 @@ class Spread(NamedTuple):
     """The link's, in rad/s."""
 
 
-class Bar(NamedTuple):
+class SpreadLoad(NamedTuple):
     """A spread action in the beam's frame, whose x runs along the beam from its start. In m, N and N·m."""
 
     centre: Vec
@@ -33,18 +32,20 @@ class Bar(NamedTuple):
     """m·ω² (N/m): by this the pull along the bar grows with the distance from its middle."""
 
     @staticmethod
-    def along(length: Scalar, centre: Vec, force: Vec, couple: Scalar, spread: Spread) -> Bar:
+    def along(length: Scalar, centre: Vec, force: Vec, couple: Scalar, spread: Spread) -> SpreadLoad:
         """The bar of an action at `centre` on a beam of this `length`."""
         reach = times(spread.fill, largest([centre.x, length - centre.x]))
         half_length = largest([spread.half_length, reach, 1e-9 * length + 1e-12])
-        return Bar(centre, half_length, force, couple, times(spread.mass, times(spread.omega, spread.omega)))
+        return SpreadLoad(
+            centre, half_length, force, couple, times(spread.mass, times(spread.omega, spread.omega))
+        )
 
     def beyond(self, station: Scalar) -> tuple[Vec, Scalar]:
         """The force on the part beyond `station`, and its moment about the beam's start, as if on the beam.
 
         The load per length is linear along the bar, as a rigid body's acceleration is.
         """
-        place = bounded((station - self.centre.x) * (1 / self.half_length), 1.0)
+        place = clamp((station - self.centre.x) * (1 / self.half_length), 1.0)
         share, first_moment = (1 - place) * 0.5, (1 - place * place) * (self.half_length / 4)
         growth = times(self.couple, 3 / (self.half_length * self.half_length))
         along = plus(times(self.force.x, share), times(self.whirl, first_moment))

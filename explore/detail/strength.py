@@ -14,9 +14,7 @@ from jaxtyping import Float
 
 from explore.detail.allowables import Allowables
 from kernels import Scalar
-from kernels.linkage.topology import Link
-from kernels.numerics.arrays import largest, namespace, where
-from kernels.numerics.planar import root
+from kernels.interface import Link, largest, namespace, safe_sqrt, where
 
 PerPose: TypeAlias = Float[np.ndarray, " pose"]
 EXACT, ROUGH = (1e-6, 1e9, 42), (1e-4, 1e1, 8)
@@ -99,7 +97,7 @@ def usages(member: Member, height: Scalar, allowed: Allowables) -> list[Scalar]:
     direct = largest([member.tension, member.compression]) * (1 / unit.area) * per_area
     shear = member.shear * (1 / unit.shear_area) * per_area
     bending = member.bending * (1 / unit.modulus) * per_area * scale
-    yielding = largest([direct + bending, root(direct * direct + 3 * shear * shear)])
+    yielding = largest([direct + bending, safe_sqrt(direct * direct + 3 * shear * shear)])
 
     factors = member.buckling_factors[0], member.buckling_factors[1] * allowed.out_of_plane_factor
     slenderness = [

@@ -1,22 +1,26 @@
-"""A named kind's file as a linkage file, with its sizing and its simulation."""
+"""A named kind's file as a linkage file, with its sizing and its simulation.
+
+A machine of a kind with numbered links, as the same machine with a `Linkage` of named ones.
+"""
 
 from __future__ import annotations
 
+from dataclasses import replace
 from typing import Any
 
 import jax
 import numpy as np
 
-from explore.analysis.modes import assemble
-from explore.analysis.renaming import DRIVES, as_linkage
-from explore.analysis.writing import assembled_text
+from explore.analysis.assembly import assemble
+from explore.analysis.to_file import assembled_text
 from explore.detail.allowables import read_allowables
 from explore.formats.mechanism import MechanismFile
 from explore.formats.mechanism_text import Further
 from explore.formats.simulation import Simulation, effort_units, read_simulation
 from explore.units import quantity_text
-from kernels.dynamics import DriveTable, Motor
-from kernels.dynamics.drives import Effort
+from kernels import Linkage, LoadTable, Machine
+from kernels.dynamics import DriveTable, Effort, Motor
+from kernels.interface import GROUND, Coordinate, Link, Topology
 
 
 def linkage_text(file: MechanismFile, comment: str = "") -> tuple[str, list[str]]:
@@ -62,3 +66,43 @@ def _effort(effort: Effort, pushes: bool) -> dict[str, Any]:
         speed = quantity_text(effort.no_load_speed, speed_unit)
         return {"motor.stall": quantity_text(effort.stall, unit), "motor.no_load_speed": speed}
     return {"effort": quantity_text(float(effort), unit)}
+
+
+DRIVES = {5: "motor", 6: "motor6"}
+"""By crank."""
+
+
+def as_linkage(machine: Machine) -> Machine:
+    """Link N becomes `linkN`, and the drives `DRIVES`. Give it assembled, and with no nut."""
+    given = machine.mechanism.linkage()
+
+    def named(link: Link) -> str:
+        return f"link{link}" if link else GROUND
+
+    def by_link(values: dict[Link, Any]) -> dict[Link, Any]:
+        return {named(link): value for link, value in values.items()}
+
+    old = given.topology
+    topology = Topology(
+        tuple(by_link(old.joints_of).items()),
+        tuple(Coordinate(DRIVES[crank.name], named(crank.link), GROUND) for crank in old.drives),
+        tuple(replace(slider, link=named(slider.link), on=GROUND) for slider in old.sliders),
+    )
+    names = {old.turn_name(link): topology.turn_name(named(link)) for link in old.joints_of}
+    names |= {old.slide_name(slider): topology.slide_name(slider) for slider in old.sliders}
+    names |= zip(map(old.drive_name, old.drives), map(topology.drive_name, topology.drives), strict=True)
+
+    def moved(loads: tuple[Any, ...]) -> tuple[Any, ...]:
+        loads = tuple(replace(load, link=named(load.link)) for load in loads)
+        return tuple(replace(it, over=names[it.over]) if isinstance(it, LoadTable) else it for it in loads)
+
+    return replace(
+        machine,
+        mechanism=Linkage(topology, by_link(given.joints), given.guides),
+        assembly={names[name]: value for name, value in machine.assembly.items()},
+        loads=moved(machine.loads),
+        masses=by_link(machine.masses),
+        hold=machine.hold and replace(machine.hold, loads=moved(machine.hold.loads)),
+        variable_loads=tuple(replace(it, loads=moved(it.loads)) for it in machine.variable_loads),
+        counterweights=by_link(machine.counterweights),
+    )

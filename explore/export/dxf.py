@@ -14,12 +14,9 @@ import numpy as np
 from explore.export.cad_extra import import_writer
 from explore.export.plates import Plate
 from explore.export.track import Track
-from explore.formats.atomic import replacing
+from explore.formats.files import atomic_write
 from kernels import Vec
-from kernels.forces.cylinder import pushed_crank
-from kernels.kinematics.placement import place_named
-from kernels.linkage.layout import Frame
-from kernels.linkage.topology import Link
+from kernels.interface import Frame, Link, place_at_coordinates, pushed_crank
 
 MM = 1000.0
 LAYERS = {"ASSEMBLY": 7, "CENTRE_LINES": 1, "PATHS": 8, "ENVELOPE": 8, "LABELS": 7, "FRAME": 7}
@@ -107,7 +104,7 @@ def write_dxf(track: Track, plates: Sequence[Plate], notes: Sequence[str], path:
         sheet.text(printable, Vec(left, sheet.low[1] - 2 * sheet.text_height))
     width, height = (sheet.high - sheet.low) * MM
     document.set_modelspace_vport(1.1 * max(height, width / 1.5), tuple((sheet.high + sheet.low) * MM / 2))
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         document.saveas(temporary)
 
 
@@ -117,7 +114,7 @@ def _layer(plate: Plate) -> str:
 
 def _assembly(sheet: Sheet, track: Track, plates: Sequence[Plate]) -> None:
     machine, layout = track.machine, track.machine.mechanism.layout()
-    placed = place_named(layout, track.pose(0))
+    placed = place_at_coordinates(layout, track.pose(0))
     frames = placed.frames
     for plate in plates:
         sheet.plate("ASSEMBLY", plate, frames[plate.link])

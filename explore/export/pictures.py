@@ -8,12 +8,12 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 from PIL import Image
 
-from explore.detail.sizing import Sizing
+from explore.detail.sizing_result import Sizing
 from explore.export.scheme import draw_envelope, draw_shapes, plot_scheme
 from explore.export.scheme_shapes import scheme_shapes
 from explore.export.shapes import Label, extent
 from explore.export.track import Track
-from explore.formats.atomic import replacing
+from explore.formats.files import atomic_write
 from explore.units import FileUnits
 
 FRAMES = 60
@@ -88,7 +88,7 @@ def write_gif(track: Track, path: Path, sizing: Sizing | None = None) -> None:
     palette = images[0].quantize(GIF_COLOURS, Image.Quantize.MAXCOVERAGE)
     indexed = {pose: _indexed(image, palette) for pose, image in images.items()}
     first, *others = (indexed[pose] for pose in order)
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         first.save(temporary, "GIF", save_all=True, append_images=others, duration=FRAME_MS, loop=0)
 
 

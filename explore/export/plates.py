@@ -8,16 +8,16 @@ from typing import TYPE_CHECKING, NamedTuple
 
 from explore.detail.allowables import Allowables
 from explore.detail.parts import Disc, Parts, link_discs
+from explore.detail.pin_spans import eccentric_cranks
 from explore.detail.pins import Pin, pin_names
 from explore.detail.points import Slides, mark_points, pin_points
-from explore.detail.spans import eccentric_cranks
 from kernels import Machine, Vec, direction
-from kernels.linkage.topology import Link
+from kernels.interface import Link
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from explore.detail.sizing import Sizing
+    from explore.detail.sizing_result import Sizing
 
 
 class Corner(NamedTuple):

@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import AutoLocator, FuncFormatter
 
 from explore.detail.points import Slides
-from explore.detail.sizing import Sizing
+from explore.detail.sizing_result import Sizing
 from explore.export.scheme_shapes import scheme_shapes
 from explore.export.shapes import Circle, Label, Line, Paths, Role, Shape, extent
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy

@@ -1,17 +1,26 @@
-"""What a kinematic scheme shows at one pose."""
+"""What a kinematic scheme shows at one pose.
 
-from collections.abc import Iterable, Mapping
+Where a scheme's joints and links have their names.
+
+A sized design's bodies and pins at one pose, as shapes from the back wall to the front.
+"""
+
+import math
+from collections.abc import Iterable, Iterator, Mapping
 from typing import get_args
 
 import jax
 import numpy as np
+from matplotlib.path import Path
 
+from explore.analysis.stroke_solver import slide_ranges
+from explore.detail.collisions import moving, outline
+from explore.detail.parts import pin_centres, placed_discs, struts
 from explore.detail.points import Slides
-from explore.detail.sizing import Sizing
-from explore.export.labels import labels
-from explore.export.outlines import outline_shapes
+from explore.detail.sizing_result import Sizing
 from explore.export.shapes import (
     Circle,
+    Label,
     Line,
     Paths,
     Point,
@@ -30,15 +39,19 @@ from explore.export.symbols import (
     screw,
     slid_range,
     sliding_pair,
-    struts,
+    strut_symbols,
     symbol_size,
 )
 from kernels import Load, LoadFunction, LoadTable, Machine, Vec, direction
-from kernels.forces.cylinder import pushed_crank
-from kernels.forces.loads import AnyLoad
-from kernels.forces.machine import start_coordinates
-from kernels.kinematics.placement import Placement, place_named
-from kernels.kinematics.state import kinematics
+from kernels.interface import (
+    AnyLoad,
+    Link,
+    Placement,
+    kinematics,
+    place_at_coordinates,
+    pushed_crank,
+    start_coordinates,
+)
 
 
 def scheme_shapes(
@@ -59,7 +72,7 @@ def scheme_shapes(
     at = {
         name: float(value) for name, value in (start_coordinates(machine) | dict(coordinates or {})).items()
     }
-    placed, size, topology = place_named(layout, at), symbol_size(layout), layout.topology
+    placed, size, topology = place_at_coordinates(layout, at), symbol_size(layout), layout.topology
     shapes: list[Shape] = [Line("path", _from_rows(path)) for path in paths.values()]
     for pivot in (name for name in layout.joints[topology.ground] if name in topology.pins):
         shapes += fixed_pivot(placed.joints[pivot], size)
@@ -79,7 +92,7 @@ def scheme_shapes(
             *bracket(placed, crank, lug),
         ]
         pins += [anchor, lug]
-    shapes += struts(machine, placed, size)
+    shapes += strut_symbols(machine, placed, size)
     if machine.mechanism.nut():
         shapes += screw(machine, at["slide"], placed, size)
     outlines = {link: [placed.joints[name] for name in joints] for link, joints in topology.links[1:]}
@@ -93,7 +106,7 @@ def scheme_shapes(
         if slider.turns and not slider.at and slider.link != topology.ground:
             outlines[slider.link].append(placed.point(slider.link, slider.name))
     blocks = [slider.link for slider in topology.sliders if not slider.turns]
-    driven = [each.carrier.link for each in layout.structure.inputs]
+    driven = [each.tree_joint.link for each in layout.structure.inputs]
     for link, corners in outlines.items():
         is_block = link in blocks and len(corners) == len(layout.joints[link])
         if len(corners) > 1 and not is_block and not sizing:
@@ -135,3 +148,85 @@ def _typical(load: AnyLoad, machine: Machine, placed: Placement, at: Mapping[str
         row = np.argmax(np.hypot(x, y))
         return Load(load.link, Vec(float(x[row]), float(y[row])), load.at, moment[np.argmax(abs(moment))])
     return load
+
+
+def labels(
+    placed: Placement, outlines: dict[Link, list[Vec]], blocks: list[Link], size: float
+) -> list[Label]:
+    """Each joint's name, then each link's at the first place on or beside it that is clear of the others."""
+    found = [_letter(placed, name, blocks, size) for name in placed.joints]
+    for link, corners in outlines.items():
+        corners = corners or [placed.frames[link].origin]
+        middle = sum(corners, Vec()) * (1 / len(corners))
+        span = max((a - b for a in corners for b in corners), key=Vec.length)
+        across = span.unit().perpendicular() if span.length() else Vec(0.0, -1.0)
+        thin = max(abs((corner - middle).dot(across)) for corner in corners) < 1.5 * size
+        away = (2.6 if link in blocks else 1.0) * size + _half_width(str(link), size) * abs(across.x)
+        places = [middle] * (not thin) + [
+            middle + span * x + across * (away * side) for x in (0, 0.2, -0.2, 0.3, -0.3) for side in (1, -1)
+        ]
+        taken = [(Vec(*it.centre), it.text) for it in found] + [(at, "") for at in placed.joints.values()]
+        plates = [Path(outline_of(it)) for other, it in outlines.items() if other != link and len(it) > 2]
+        marks = [
+            (_room(at, str(link), taken, size), not any(it.contains_point((at.x, at.y)) for it in plates))
+            for at in places
+        ]
+        found.append(Label("link", points_of(places[marks.index(max(marks))])[0], str(link)))
+    return found
+
+
+def _room(at: Vec, text: str, taken: list[tuple[Vec, str]], size: float) -> float:
+    """The gap from a label there to the nearest other, up to one that is wide enough (m)."""
+    gaps = [
+        max(abs(at.x - it.x) - _half_width(text + words, size), abs(at.y - it.y) - size)
+        for it, words in taken
+    ]
+    return min(0.25 * size, *gaps)
+
+
+def _half_width(text: str, size: float) -> float:
+    return 0.35 * size * len(text)
+
+
+def _letter(placed: Placement, name: str, blocks: list[Link], size: float) -> Label:
+    """The joint's name, in the widest gap between the links that meet there."""
+    joint, topology = placed.joints[name], placed.layout.topology
+    members, ends = topology.members[name], topology.joints_of | topology.struts
+    arms = [
+        placed.joints[it] - joint
+        for member in members
+        if member != topology.ground
+        for it in ends[member]
+        if it != name
+    ]
+    arms += [Vec(-0.5, -1.0), Vec(0.5, -1.0)] * (topology.ground in members or not arms)
+    taken = sorted(math.atan2(arm.y, arm.x) for arm in arms)
+    gaps = np.diff([*taken, taken[0] + math.tau])
+    away = direction(float(taken[gaps.argmax()] + gaps.max() / 2))
+    distance = (2.5 if set(members) & set(blocks) else 1.5) * size + _half_width(name[1:], size) * abs(away.x)
+    return Label("joint", points_of(joint + away * distance)[0], name)
+
+
+_FACET = 1e-4
+"""As a share of the linkage's size."""
+
+
+def outline_shapes(sizing: Sizing, placed: Placement) -> Iterator[Shape]:
+    """Each pin follows the foremost body that it passes through. With no stack, the pins come last."""
+    machine, parts = sizing.analysis.machine, sizing.parts
+    assert parts is not None
+    slides = slide_ranges(sizing.analysis.states["step"].placed)
+    discs = placed_discs(machine, parts, sizing.allowables, slides, placed)
+    centres, planes = pin_centres(machine, placed), sizing.stack.planes if sizing.stack else {}
+    roles: dict[object, Role] = {it.tree_joint.link: "crank body" for it in placed.layout.structure.inputs}
+    roles |= dict.fromkeys(struts(machine), "strut body")
+    shapes: list[tuple[float, Shape]] = []
+    for body, own in discs.items():
+        corners = outline(moving(own.values()), _FACET * placed.layout.size).exterior.coords
+        shapes.append((planes.get(body, 0), Polygon(roles.get(body, "link body"), tuple(corners))))
+    spans = sizing.spans
+    # A sheave comes before the shaft that runs in it.
+    for name, pin in sorted(parts.pins.items(), key=lambda item: -item[1].diameter):
+        circle = Circle("pin", points_of(centres[name])[0], pin.diameter / 2)
+        shapes.append((spans[name].last + 0.5 if spans else 1, circle))
+    return (shape for _, shape in sorted(shapes, key=lambda item: item[0]))

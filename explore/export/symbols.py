@@ -16,9 +16,7 @@ from explore.export.shapes import (
     points_of,
 )
 from kernels import Load, Machine, Vec, direction
-from kernels.kinematics.placement import Placement
-from kernels.linkage.layout import Frame, Layout
-from kernels.linkage.topology import Link, SlidingPair
+from kernels.interface import Frame, Layout, Link, Placement, SlidingPair
 
 
 def symbol_size(layout: Layout) -> float:
@@ -85,7 +83,7 @@ def _box(left: float, right: float, low: float, high: float) -> list[Vec]:
     return [Vec(left, low), Vec(right, low), Vec(right, high), Vec(left, high)]
 
 
-def struts(machine: Machine, placed: Placement, size: float) -> Iterator[Shape]:
+def strut_symbols(machine: Machine, placed: Placement, size: float) -> Iterator[Shape]:
     """A linkage's cylinders and springs."""
     layout, stops = placed.layout, machine.motion.angles_at(placed.layout.structure, 1.0)
     for drive in (drive for drive in layout.topology.drives if drive.between):

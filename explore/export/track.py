@@ -10,13 +10,13 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from explore.analysis.modes import assemble
+from explore.analysis.assembly import assemble
 from explore.analysis.stroke_grid import largest_travel
-from explore.analysis.stroke_solver import movement_at, slide_ranges
+from explore.analysis.stroke_solver import slide_ranges, walk_to_rows
 from explore.detail.points import load_points
 from explore.export.scheme import Envelope
 from kernels import Machine
-from kernels.kinematics.placement import place_named
+from kernels.interface import place_at_coordinates
 
 INTERVALS = 360
 """For up to two turns."""
@@ -36,7 +36,7 @@ class Track:
     @cached_property
     def slides(self) -> dict[str, tuple[float, float]]:
         """By slider, its least and its most travel (m)."""
-        return slide_ranges(place_named(self.machine.mechanism.layout(), self.coordinates))
+        return slide_ranges(place_at_coordinates(self.machine.mechanism.layout(), self.coordinates))
 
     def pose(self, index: int) -> dict[str, float]:
         return {name: float(values[index]) for name, values in self.coordinates.items()}
@@ -48,7 +48,7 @@ def follow(machine: Machine, name: str, envelope: Envelope | None = None) -> Tra
     intervals = INTERVALS * max(math.ceil(turns / 2), 1)
     with jax.enable_x64(True):
         machine = assemble(machine, name)
-        movement = movement_at(machine, np.linspace(0, 1, intervals + 1), name)
+        movement = walk_to_rows(machine, np.linspace(0, 1, intervals + 1), name)
         coordinates = {
             it: np.asarray(movement.coordinate(it)) for it in machine.mechanism.structure.pose_names
         }

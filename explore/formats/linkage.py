@@ -18,10 +18,16 @@ from explore.formats.sketch import Sketch, UnclosedError, fitted
 from explore.formats.wording import fold, shown, suggestion
 from explore.units import format_quantity
 from kernels import Drive, Linkage, Motion, Slider, Spring, Vec
-from kernels.linkage.layout import Frame
-from kernels.linkage.linkage import GROUND, topology_of
-from kernels.linkage.mobility import check_drawing, listed
-from kernels.linkage.topology import MOST_LINKS, LinkageError, Topology
+from kernels.interface import (
+    GROUND,
+    MOST_LINKS,
+    Frame,
+    LinkageError,
+    Topology,
+    check_drawing,
+    join_names,
+    topology_of,
+)
 
 KEYS = ("joints", "links", "lengths", "assembly", "slider", "drive", "spring")
 DEFAULT_ROWS = 101
@@ -280,8 +286,8 @@ def _check_mobility(document: Section, sketch: Sketch) -> None:
         pins = [pin for pin in topology.pins if set(topology.members[pin]) & set(loose)]
         raise document.error(
             "joints",
-            f"the linkage is drawn at a dead point: with the drives held, {listed(loose)} can still start to "
-            f"move either way (see {listed(pins) or 'their sliders'}). Draw it a little way along its "
+            f"the linkage is drawn at a dead point: with the drives held, {join_names(loose)} can still start to "
+            f"move either way (see {join_names(pins) or 'their sliders'}). Draw it a little way along its "
             f'stroke, or say which way: under [assembly], "{loose[0]} = 10" turns that counter-clockwise.',
         )
 

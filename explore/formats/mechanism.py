@@ -25,9 +25,7 @@ from explore.formats.mechanism_loads import (
 from explore.formats.wording import fold, shown
 from explore.units import DEFAULT_UNITS, FileUnits, format_si, in_own_units
 from kernels import KINDS, STANDARD_GRAVITY, Cylinder, Friction, Linkage, Machine, Mechanism, Motion
-from kernels.forces.friction import THREAD_FIELDS
-from kernels.linkage.kinds import is_enumerated, kind_named
-from kernels.linkage.structure import Structure, Turning
+from kernels.interface import THREAD_FIELDS, Revolute, Structure, is_enumerated, kind_named
 
 DEFAULT_STEP = math.radians(1)
 OTHER_TABLES = ("simulation", "sizing", "tolerances")
@@ -124,7 +122,8 @@ def field_units(described: Any) -> dict[str, str]:
 def coordinate_units(structure: Structure) -> dict[str, str]:
     """The unit in files of each coordinate that `[assembly]` may give."""
     return {
-        carrier.coordinate: "deg" if isinstance(carrier, Turning) else "m" for carrier in structure.followers
+        tree_joint.coordinate: "deg" if isinstance(tree_joint, Revolute) else "m"
+        for tree_joint in structure.passive_joints
     }
 
 

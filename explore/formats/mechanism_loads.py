@@ -10,8 +10,7 @@ from explore.formats import Section
 from explore.formats.wording import fold
 from explore.units import split_column
 from kernels import Hold, Load, LoadTable, Mass, Mechanism, Motion, VariableLoad, Vec
-from kernels.linkage.topology import Link
-from kernels.numerics.arrays import where
+from kernels.interface import Link, where
 
 LOAD_COLUMNS = {"force_x": "N", "force_y": "N", "moment": "Nm"}
 MOST_LOAD_CASES = 32

@@ -11,11 +11,10 @@ import numpy as np
 
 from explore.errors import InputError
 from explore.formats.headers import split_header
-from explore.formats.inline_tables import inline_grid
 from explore.formats.limits import MAX_MAGNITUDE
 from explore.formats.quantities import parse_quantity
 from explore.formats.sheets import Naming, read_sheet
-from explore.formats.tables import table_from_grid
+from explore.formats.tables import inline_grid, table_from_grid
 from explore.formats.wording import fold, shown, suggestion
 from explore.units import DEFAULT_UNITS, FileUnits
 

@@ -9,9 +9,8 @@ from jaxtyping import Float
 
 from explore.formats import Section
 from explore.formats.mechanism import MechanismFile
-from kernels.dynamics import DriveTable, Motor
-from kernels.dynamics.drives import Effort
-from kernels.forces.machine_forces import counted_from_lowest
+from kernels.dynamics import DriveTable, Effort, Motor
+from kernels.interface import counted_from_lowest
 
 MAX_ROWS = 100_000
 DEFAULT_INTERVALS = 500

@@ -12,8 +12,7 @@ from jaxtyping import Complex, Float
 
 from explore.units import format_quantity
 from kernels import Slider, Vec, direction
-from kernels.linkage.layout import Frame
-from kernels.linkage.topology import Topology
+from kernels.interface import Frame, Topology
 
 Places = Complex[np.ndarray, "joint *batch"]
 Misses = Callable[[Float[np.ndarray, "number *batch"], float], Float[np.ndarray, "condition *batch"]]

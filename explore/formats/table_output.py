@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from explore.errors import InputError
-from explore.formats.atomic import replacing
+from explore.formats.files import atomic_write
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -32,7 +32,7 @@ def check_table_path(path: str | Path) -> None:
 def write_table(frame: "pd.DataFrame", path: str | Path) -> None:
     """Write `frame` without its index, whole or not at all, with every digit of its numbers."""
     check_table_path(path)
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         if temporary.suffix.lower() == ".parquet":
             frame.to_parquet(temporary, index=False)
             return

@@ -10,11 +10,11 @@ from jaxtyping import Array, Float
 
 from explore.analysis.stroke_solver import in_float64
 from explore.detail.layers import Conflicts
+from explore.problem.batch_sizing import Fit, fit_of, with_fit
 from explore.problem.building import FINE_POSES, VERIFYING
 from explore.problem.clearances import Built
 from explore.problem.evaluation import branch_of, design_of, machine_of
-from explore.problem.fitting import Fit, fit_of, with_fit
-from explore.problem.problem import Problem
+from explore.problem.problem import OptimisationProblem
 from explore.problem.stacks import Assembly
 from kernels import Machine, map_designs
 
@@ -41,7 +41,7 @@ def conflicts_of(machine: Machine, built: Built) -> Conflicts:
 
 
 def machine_as_built(
-    problem: Problem, kind: str, columns: Float[np.ndarray, " column"], fit: Fit | None = None
+    problem: OptimisationProblem, kind: str, columns: Float[np.ndarray, " column"], fit: Fit | None = None
 ) -> Machine:
     """The machine that verification solves for these columns (SI). Without its `fit`, it is sized anew."""
     with jax.enable_x64(True):
@@ -54,7 +54,7 @@ def machine_as_built(
     return machine
 
 
-def _fit(problem: Problem, kind: str, columns: Float[np.ndarray, " column"]) -> Fit:
+def _fit(problem: OptimisationProblem, kind: str, columns: Float[np.ndarray, " column"]) -> Fit:
     def on_tile(columns: Float[Array, "column design"]) -> Fit:
         assert problem.building
         machine = machine_of(problem, design_of(problem, kind, columns), problem.job, problem.friction)

@@ -16,22 +16,22 @@ import numpy as np
 
 from explore.errors import InputError
 from explore.formats.wording import shown, suggestion
-from explore.problem.building import Building
+from explore.problem.building import BuildRules
 from explore.problem.definition import (
     Buildable,
     Job,
     Measure,
     Requirement,
+    SolvedDesign,
     Study,
     TableRequirement,
-    Trial,
     Variable,
 )
 from explore.problem.design import Design, design_units
 from explore.problem.problem import WORST, measures_of
 from explore.units import UNITS
 from kernels import KINDS, Machine, solve_stroke
-from kernels.linkage.kinds import OUTPUTS, is_enumerated
+from kernels.interface import OUTPUTS, is_enumerated
 
 BATCH, POSES = 7, 13
 SIGNS = ("positive", "non-negative", "any")
@@ -155,7 +155,7 @@ class Checker:
                 self.known("buildable.without", name, study.requirements, "requirement")
                 self.numbers(f"buildable.without.{name}", value)
 
-    def check_at_work(self, job: Job, rubbing: bool = False, building: Building | None = None) -> None:
+    def check_at_work(self, job: Job, rubbing: bool = False, building: BuildRules | None = None) -> None:
         """Trace every function as the search will, which computes nothing."""
         study = self.study
         extras = self.call("extras", study.extras, job, gives=Mapping)
@@ -213,10 +213,10 @@ class Checker:
         }
         design = self.call("design", Design.from_columns, kind, columns, extras)
         machine = self.call("machine", study.machine, design, job, gives=Machine)
-        trial = Trial(design, job, machine, self.call("machine", solve_stroke, machine, POSES))
-        self.call("envelope", lambda: study.envelope and [corner.x for corner in study.envelope(trial)])
+        solved = SolvedDesign(design, job, machine, self.call("machine", solve_stroke, machine, POSES))
+        self.call("envelope", lambda: study.envelope and [corner.x for corner in study.envelope(solved)])
         for name, measure in study.measures.items():
-            value = self.call(f"measures.{name}", measure.function, trial)
+            value = self.call(f"measures.{name}", measure.function, solved)
             self.one_each(f"measures.{name}", value, shared=isinstance(value, int | float))
 
     def one_each(self, key: str, value: Any, shared: bool) -> jax.Array:

@@ -14,13 +14,11 @@ from jaxtyping import Array, Bool, Float
 from explore.detail.parts import Disc, Parts, pin_centres, placed_discs
 from explore.detail.pins import Pin, cranks, hole_pairs, spare_rim
 from explore.detail.points import Slides
-from explore.problem.building import Building, Fineness
-from explore.problem.fitting import Fit, parts_of, slides_of
+from explore.problem.batch_sizing import Fit, parts_of, slides_of
+from explore.problem.building import BuildRules, Resolution
 from explore.problem.stacks import Assembly, needed_gaps
 from kernels import Machine, Scalar, Stroke, Vec, lowest
-from kernels.extra_poses import thinned
-from kernels.numerics.arrays import largest, smallest, where
-from kernels.numerics.planar import root
+from kernels.interface import largest, safe_sqrt, smallest, subsampled, where
 
 FAR = 1.0
 """In m. A wider gap, and one between parts that cannot meet, counts as this."""
@@ -44,12 +42,12 @@ class Built(NamedTuple):
 
 
 def built_of(
-    machine: Machine, stroke: Stroke, fit: Fit, building: Building, fineness: Fineness, neighbours: bool
+    machine: Machine, stroke: Stroke, fit: Fit, building: BuildRules, fineness: Resolution, neighbours: bool
 ) -> Built:
     """Every gap is less one size step, which is the running clearance."""
     allowed, assembly, zero = building.allowed, Assembly.of(machine), jnp.zeros_like(stroke.margin)
     parts, plain = parts_of(machine, stroke, fit, allowed)
-    placed = thinned(stroke.states, len(stroke.progress), fineness.gap_poses).placed
+    placed = subsampled(stroke.states, len(stroke.progress), fineness.gap_poses).placed
     slides, centres = slides_of(placed), pin_centres(machine, placed)
     discs = placed_discs(machine, parts, allowed, slides, placed)
     inside = {crank.shaft: (pin, parts.eccentrics[pin]) for pin, crank in cranks(machine, allowed).items()}
@@ -62,7 +60,7 @@ def built_of(
 
     def shaft_gap(pin: str, shaft: str) -> Scalar:
         apart = centres[pin] - centres[shaft]
-        gap = root(apart.dot(apart).min(0)) - (parts.pins[pin].eye + parts.pins[shaft].diameter) / 2
+        gap = safe_sqrt(apart.dot(apart).min(0)) - (parts.pins[pin].eye + parts.pins[shaft].diameter) / 2
         return unless_enclosed(shaft, [pin], gap)
 
     gaps = []
@@ -84,7 +82,7 @@ def built_of(
     )
 
 
-def _rims(machine: Machine, parts: Parts, plain: Mapping[str, Pin], building: Building) -> list[Scalar]:
+def _rims(machine: Machine, parts: Parts, plain: Mapping[str, Pin], building: BuildRules) -> list[Scalar]:
     short = {crank.link: pin for pin, crank in cranks(machine, building.allowed).items()}
     rims = []
     for link, first, second, distance in hole_pairs(machine):
@@ -112,7 +110,7 @@ def distance_to_hull(point: Vec, discs: Sequence[Disc]) -> Scalar:
         near = where(length > 0, near, largest([near, far]))
         seen, taper = (point - start).seen_along(axis), (far - near) * inverse
         # The band's nearest disc lies towards its wide end; at that end, if it holds the other.
-        lean = taper / root(largest([1 - taper * taper, 1e-12]))
+        lean = taper / safe_sqrt(largest([1 - taper * taper, 1e-12]))
         foot = seen.x + abs(seen.y) * lean + where(abs(taper) < 1, 0, lean * length)
         foot = where(foot < 0, 0, where(foot > length, length, foot))
         beside = seen.x - foot

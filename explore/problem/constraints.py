@@ -11,15 +11,12 @@ from typing import Any, NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from explore.problem.definition import Trial
+from explore.problem.definition import SolvedDesign
 from explore.problem.evaluation import as_drawn, build, first_failure, outcome_of, trial_for, value_of
 from explore.problem.pieces import pieces_of
-from explore.problem.problem import Problem
+from explore.problem.problem import OptimisationProblem
 from kernels import Scalar, highest, lowest
-from kernels.forces.machine_forces import peak_efforts
-from kernels.kinematics.closure import least_transmission
-from kernels.numerics.arrays import largest
-from kernels.numerics.planar import STATIC, pytree, root
+from kernels.interface import STATIC, largest, least_transmission, peak_efforts, pytree, safe_sqrt
 
 
 class Source(NamedTuple):
@@ -43,7 +40,7 @@ class Rows:
 
 
 def rows_of(
-    problem: Problem,
+    problem: OptimisationProblem,
     kind: str,
     numbers: dict[str, Any],
     points: Float[Array, "variable design"],
@@ -51,7 +48,7 @@ def rows_of(
     """The rows at points of the unit cube, and each design's `Status`."""
     names, built = problem.screened(kind), build(problem, kind, numbers, points)
     poses = problem.search.poses
-    trial = trial_for(problem, kind, numbers, built.values, names, poses)
+    solved = trial_for(problem, kind, numbers, built.values, names, poses)
     senses = [(int(sign),) for sign in problem.signs] + [
         tuple(sense for sense, end in zip((-1, 1), problem.limits[name], strict=True) if math.isfinite(end))
         for name in problem.rules(kind)
@@ -59,31 +56,31 @@ def rows_of(
     parts, sources = {}, []
     for place, name in enumerate(names):
         for sense in senses[place]:
-            for joint, part in _parts(problem, trial, names, name, sense).items():
+            for joint, part in _parts(problem, solved, names, name, sense).items():
                 parts[name, sense, joint] = part
                 sources.append(Source(place, sense, joint))
-    fewer = [len(worst.drives[0]) for worst in trial.stroke.cases[:1]]
+    fewer = [len(worst.drives[0]) for worst in solved.stroke.cases[:1]]
     pieces = pieces_of(lambda: [part() for part in parts.values()], [key[1] for key in parts], poses, fewer)
     by_key = dict(zip(parts, pieces, strict=True))
     blocks = [it.sense * by_key[names[it.measure], it.sense, it.joint].astype(points.dtype) for it in sources]
     each = tuple(source for source, block in zip(sources, blocks, strict=True) for _ in range(len(block)))
-    status = first_failure(built, outcome_of(trial, names, [0.0])).status
-    return Rows(jnp.concatenate(blocks), each, problem.residuals and problem.residuals(trial)), status
+    status = first_failure(built, outcome_of(solved, names, [0.0])).status
+    return Rows(jnp.concatenate(blocks), each, problem.residuals and problem.residuals(solved)), status
 
 
 def _parts(
-    problem: Problem, trial: Trial, names: Sequence[str], name: str, sense: int
+    problem: OptimisationProblem, solved: SolvedDesign, names: Sequence[str], name: str, sense: int
 ) -> dict[str, Callable[[], Array]]:
     """By joint, what makes up a measure. The stroke's own figures are taken anew from its states."""
-    machine, stroke = trial.machine, trial.stroke
+    machine, stroke = solved.machine, solved.stroke
     cases = list(filter(None, (stroke.states, stroke.corners, stroke.holds)))
 
     def peak(curves: list[Scalar]) -> Array:
-        return as_drawn(trial, names, largest(map(highest, curves)))
+        return as_drawn(solved, names, largest(map(highest, curves)))
 
     def reaction(joint: str) -> Array:
         squares = [case.reactions[joint].dot(case.reactions[joint]) for case in cases]
-        return root(peak(squares + [worst.squares[joint] for worst in stroke.cases]))
+        return safe_sqrt(peak(squares + [worst.squares[joint] for worst in stroke.cases]))
 
     def drive() -> Array:
         sizes = [largest(map(abs, peak_efforts(machine, case))) for case in cases]
@@ -97,5 +94,5 @@ def _parts(
     elif (name, sense) == ("peak_drive", 1):
         return {"": drive}
     elif (name, sense) == ("margin", -1) and machine.mechanism.structure.groups:
-        return {"": lambda: as_drawn(trial, names, lowest(least_transmission(stroke.states.placed)))}
-    return {"": partial(value_of, problem, trial, names, name)}
+        return {"": lambda: as_drawn(solved, names, lowest(least_transmission(stroke.states.placed)))}
+    return {"": partial(value_of, problem, solved, names, name)}

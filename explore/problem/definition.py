@@ -13,7 +13,7 @@ from typing import Any, TypeAlias
 
 from explore.problem.design import Design
 from kernels import Machine, Scalar, State, Stroke, Vec
-from kernels.linkage.kinds import kind_named
+from kernels.interface import kind_named
 
 Job: TypeAlias = SimpleNamespace
 """A study's requirements as attributes: `job.stroke`. A table's columns are `job.force["height"]`."""
@@ -53,7 +53,7 @@ class Variable:
 
 
 @dataclass(frozen=True)
-class Trial:
+class SolvedDesign:
     """A batch of designs at work: what a measure is computed from."""
 
     design: Design
@@ -69,12 +69,16 @@ class Trial:
         return self.stroke.states
 
 
+Trial = SolvedDesign
+"""An alias."""
+
+
 @dataclass(frozen=True)
 class Measure:
     """A figure of each design. It is a column of the front, and may be limited or be an objective."""
 
     unit: str
-    function: Callable[[Trial], Scalar]
+    function: Callable[[SolvedDesign], Scalar]
     meaning: str = ""
     low: float = -math.inf
     high: float = math.inf
@@ -120,7 +124,7 @@ class Study:
     """Further low and high limits by measure, in its unit: on the common ones, or following from the job."""
     extras: Callable[[Job], Mapping[str, str]] = lambda job: {}
     """The name and unit of each entry of `Design.extras`."""
-    envelope: Callable[[Trial], tuple[Vec, Vec]] | None = None
+    envelope: Callable[[SolvedDesign], tuple[Vec, Vec]] | None = None
     """The lower left and upper right corners (m, from O) of the space that every joint must stay in."""
     least_drive: Callable[[Job], Any] | None = None
     """The physical bound on `peak_drive`: the job's work over the drive's longest travel."""

@@ -9,12 +9,15 @@ import jax.numpy as jnp
 
 from explore.formats.mechanism import coordinate_units
 from kernels import Branch, Machine, Mechanism, Motion, Scalar, Status, Vec, crossing, follow_branch, highest
-from kernels.forces.machine import start_coordinates
-from kernels.kinematics.placement import place_named
-from kernels.linkage.kinds import OpenKind, kind_named
-from kernels.linkage.structure import Structure
-from kernels.numerics.arrays import where
-from kernels.numerics.planar import pytree
+from kernels.interface import (
+    OpenKind,
+    Structure,
+    kind_named,
+    place_at_coordinates,
+    pytree,
+    start_coordinates,
+    where,
+)
 
 
 @pytree
@@ -74,7 +77,7 @@ class Design:
     def on_link(self, link: int, point: Vec) -> Vec:
         """In a link's own coordinates, the point of it that is at `point` at the start (m, from O)."""
         start = start_coordinates(Machine(self.mechanism, self.motion, self.assembly))
-        frame = place_named(self.mechanism.layout(), start).frames[link]
+        frame = place_at_coordinates(self.mechanism.layout(), start).frames[link]
         return (point - frame.point(Vec())).seen_along(frame.axis)
 
     def of_joints(

@@ -14,7 +14,7 @@ from explore.formats.wording import fold, suggestion
 from explore.problem.job import Free, Kept, Range
 from explore.units import split_column
 from kernels import Linkage, Machine
-from kernels.linkage.topology import Topology
+from kernels.interface import Topology
 
 AXES = {"x": 1, "y": 2}
 INSET = 1e-6

@@ -14,14 +14,18 @@ from explore.problem.definition import Variable
 from explore.problem.design import Design
 from explore.units import UNITS
 from kernels import Linkage, Machine, Scalar, Vec
-from kernels.linkage.assur import decompose
-from kernels.linkage.family import Family
-from kernels.linkage.kinds import OpenKind, links_in_name, open_name
-from kernels.linkage.open_linkage import open_linkage
-from kernels.linkage.structure import Structure
-from kernels.linkage.topology import Topology
-from kernels.numerics.arrays import largest
-from kernels.numerics.planar import pytree
+from kernels.interface import (
+    Family,
+    OpenKind,
+    Structure,
+    Topology,
+    decompose,
+    largest,
+    links_in_name,
+    open_linkage,
+    open_name,
+    pytree,
+)
 
 DRAWN_KIND = Linkage.kind
 """The kind that has the file's own topology."""

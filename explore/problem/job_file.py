@@ -11,17 +11,17 @@ from typing import Any
 
 import tomli_w
 
-from explore.analysis.writing import mechanism_text
+from explore.analysis.to_file import mechanism_text
 from explore.formats import Section, apply_overrides, parse_document
 from explore.formats.mechanism import mechanism_from
 from explore.formats.mechanism_loads import LOAD_COLUMNS
 from explore.formats.wording import fold, nearest, shown
-from explore.problem.building_file import read_building
-from explore.problem.definition import Job, Measure, Requirement, Study, TableRequirement, Trial
+from explore.problem.building import read_building
+from explore.problem.definition import Job, Measure, Requirement, SolvedDesign, Study, TableRequirement
 from explore.problem.free import read_free, read_kept
 from explore.problem.job import DRAWN_KIND, LinkageJob
 from explore.problem.measures import common_measures
-from explore.problem.problem import Problem, SearchSettings, default_limits, further_measures
+from explore.problem.problem import OptimisationProblem, SearchSettings, default_limits, further_measures
 from explore.problem.readings import READINGS, column_units, reading_measure
 from explore.problem.settings import (
     listed,
@@ -34,21 +34,19 @@ from explore.problem.settings import (
 from explore.problem.target import ERROR, Target, read_target
 from explore.units import column_name, in_own_units, quantity_text, split_column
 from kernels import LoadTable, Machine, Scalar
-from kernels.linkage.kinds import links_in_name
-from kernels.linkage.topology import LinkageError
-from kernels.numerics.planar import is_zero
+from kernels.interface import LinkageError, is_zero, links_in_name
 
 JOB_SAMPLES = 500_000
 """The default of `search.samples`."""
 
 
-def read_job(document: Section, changes: Iterable[str] = ()) -> Problem:
+def read_job(document: Section, changes: Iterable[str] = ()) -> OptimisationProblem:
     """`changes` are `key=value`, as for `--set`."""
     return _resolve(apply_overrides(document, map(_full_key, changes)))
 
 
 @in_own_units
-def _resolve(document: Section) -> Problem:
+def _resolve(document: Section) -> OptimisationProblem:
     if fold(str(document.raw("kind", ""))) != DRAWN_KIND:
         raise document.error("kind", 'must be "linkage" in a job file. Run assur4 init linkage to see one.')
     study = Study(job_name(document.source), (DRAWN_KIND,), {}, _no_part, _no_part, _machine_of)
@@ -97,7 +95,7 @@ def _resolve(document: Section) -> Problem:
         variables=lambda kind, _: job.variables(kind),
         design=lambda kind, x, _: job.design(kind, x),
     )
-    problem = Problem(
+    problem = OptimisationProblem(
         study,
         values,
         (),
@@ -132,8 +130,8 @@ def _machine_of(design: Any, _: Job) -> Machine:
     return design.machine
 
 
-def _dimension(name: str, trial: Trial) -> Scalar:
-    return trial.machine.mechanism.dimensions()[name]
+def _dimension(name: str, solved: SolvedDesign) -> Scalar:
+    return solved.machine.mechanism.dimensions()[name]
 
 
 def _full_key(change: str) -> str:

@@ -1,4 +1,7 @@
-"""The measures that every study has, and the geometry that they share with a study's own."""
+"""The measures that every study has, and the geometry that they share with a study's own.
+
+How well a linkage holds a load at rest when it is not made exactly.
+"""
 
 from __future__ import annotations
 
@@ -6,23 +9,41 @@ import math
 from collections.abc import Iterable
 from dataclasses import replace
 from functools import partial, reduce
+from itertools import product
 
+import jax
 import jax.numpy as jnp
+import numpy as np
 
 from explore.detail.parts import cylinder_lengths
-from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, Building, fineness_at
+from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, BuildRules, fineness_at
 from explore.problem.clearances import layers, stack_clearance
-from explore.problem.definition import Measure, Study, Trial
+from explore.problem.definition import Measure, SolvedDesign, Study
 from kernels import Machine, Mechanism, Scalar, Vec, highest, lowest
-from kernels.forces.friction import work_out_and_in
-from kernels.numerics.arrays import is_plain, largest, smallest, where
-from kernels.numerics.planar import is_zero, minus, root, times
+from kernels.interface import (
+    close_loops,
+    closure_error,
+    default_tolerance,
+    is_plain,
+    is_zero,
+    largest,
+    link_rates,
+    minus,
+    place,
+    power,
+    safe_sqrt,
+    smallest,
+    times,
+    unit_effort,
+    where,
+    work_out_and_in,
+)
 
 FAR = 1e12
 """In m²: the square of a distance that an open linkage does not have in this topology."""
 
 
-def extent(trial: Trial) -> tuple[Vec, Vec]:
+def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
     """The corners of the least rectangle (m, from O) that holds every joint and a cylinder's pins."""
     points = list(trial.states.joints.values())
     if cylinder := trial.machine.cylinder:
@@ -49,20 +70,20 @@ def joint_distance(mechanism: Mechanism) -> Scalar:
 def _least_length(gaps: Iterable[tuple[Scalar, Vec]]) -> Scalar:
     """Of the vectors whose weight is 1 (m)."""
     squares = [it.dot(it) if is_plain(there) else where(there > 0, it.dot(it), FAR) for there, it in gaps]
-    return root(reduce(jnp.minimum, squares or [jnp.inf]))
+    return safe_sqrt(reduce(jnp.minimum, squares or [jnp.inf]))
 
 
-def _size(trial: Trial) -> Vec:
-    low, high = extent(trial)
+def _size(solved: SolvedDesign) -> Vec:
+    low, high = extent(solved)
     return high - low
 
 
-def _cylinder_lengths(trial: Trial) -> list[Scalar]:
-    return list(cylinder_lengths(trial.machine, trial.states.placed).values())
+def _cylinder_lengths(solved: SolvedDesign) -> list[Scalar]:
+    return list(cylinder_lengths(solved.machine, solved.states.placed).values())
 
 
-def _lug_distance(trial: Trial) -> Scalar:
-    cylinder, layout = trial.machine.cylinder, trial.machine.mechanism.layout()
+def _lug_distance(solved: SolvedDesign) -> Scalar:
+    cylinder, layout = solved.machine.cylinder, solved.machine.mechanism.layout()
     assert cylinder is not None
     ends = {layout.structure.cranks[0].link: cylinder.lug, layout.topology.ground: cylinder.anchor}
     return _least_length(
@@ -70,24 +91,24 @@ def _lug_distance(trial: Trial) -> Scalar:
     )
 
 
-def _joint_distance(trial: Trial) -> Scalar:
-    least = joint_distance(trial.machine.mechanism)
-    return jnp.minimum(least, _lug_distance(trial)) if trial.machine.cylinder else least
+def _joint_distance(solved: SolvedDesign) -> Scalar:
+    least = joint_distance(solved.machine.mechanism)
+    return jnp.minimum(least, _lug_distance(solved)) if solved.machine.cylinder else least
 
 
-def _pivot_clearance(trial: Trial) -> Scalar:
-    layout = trial.machine.mechanism.layout()
+def _pivot_clearance(solved: SolvedDesign) -> Scalar:
+    layout = solved.machine.mechanism.layout()
     pivots = layout.seats_on(layout.topology.ground)
     moving = {
-        name: minus(1.0, pivots[name].weight if name in pivots else 0.0) for name in trial.states.joints
+        name: minus(1.0, pivots[name].weight if name in pivots else 0.0) for name in solved.states.joints
     }
     gaps = [
         (times(moving[name], fixed), joint - pivot)
-        for name, joint in trial.states.joints.items()
+        for name, joint in solved.states.joints.items()
         for fixed, pivot in pivots.values()
         if not is_zero(moving[name])
     ]
-    return lowest(_least_length(gaps) + 0 * trial.states.drive) if gaps else jnp.inf
+    return lowest(_least_length(gaps) + 0 * solved.states.drive) if gaps else jnp.inf
 
 
 CYLINDER_MEASURES = {
@@ -104,13 +125,13 @@ CYLINDER_MEASURES = {
 }
 
 
-def _crank_travel(trial: Trial) -> Scalar:
-    motion, structure = trial.machine.motion, trial.machine.mechanism.structure
+def _crank_travel(solved: SolvedDesign) -> Scalar:
+    motion, structure = solved.machine.motion, solved.machine.mechanism.structure
     return abs(motion.travel * motion.gears(structure)[structure.drives[0].name])
 
 
-def _efficiency(trial: Trial) -> Scalar:
-    states, gears = trial.states, trial.machine.motion.gears(trial.machine.mechanism.structure)
+def _efficiency(solved: SolvedDesign) -> Scalar:
+    states, gears = solved.states, solved.machine.motion.gears(solved.machine.mechanism.structure)
     real, ideal = (
         sum(torques[name] * gear for name, gear in gears.items())
         for torques in (states.torques, states.ideal_torques or states.torques)
@@ -129,7 +150,7 @@ FRICTION_MEASURES = {
 }
 
 
-def building_measures(building: Building) -> dict[str, Measure]:
+def building_measures(building: BuildRules) -> dict[str, Measure]:
     """Of the sized parts, with their default limits."""
     gap = partial(Measure, "m", low=0.0, maximise=True)
     return {
@@ -185,3 +206,34 @@ def common_measures(study: Study, machine: Machine) -> dict[str, Measure]:
             "m", lambda t: overhang(extent(t), *envelope(t)), "how far a joint leaves the envelope", high=0.0
         )
     return measures | (CYLINDER_MEASURES if cylinder else {})
+
+
+JAMMED = 1e3
+"""The ratio of a linkage that no longer closes."""
+
+
+def holding_ratio(solved: SolvedDesign, coordinate: str, error: Scalar) -> Scalar:
+    """The largest ratio of a coordinate to the drive in the holding case, with every length ± `error` (m).
+
+    It is the share of a load on that coordinate which the drive has to hold. In float64 every combination
+    of errors is solved. Screening adds up what each does alone.
+    """
+    holds, mechanism = solved.stroke.holds, solved.machine.mechanism
+    if holds is None:
+        raise ValueError("holding_ratio needs a machine with a hold")
+    drawn, lengths = holds.ratio(coordinate), mechanism.lengths()
+    if not lengths:  # An open linkage has none.
+        return highest(abs(drawn))
+    exact = drawn.dtype == jnp.float64
+    signs = np.array(list(product((-1, 1), repeat=len(lengths)))).T if exact else np.eye(len(lengths))
+    errors = jnp.asarray(signs.reshape(*signs.shape, *[1] * drawn.ndim), drawn.dtype) * error
+    made = {name: length + off for (name, length), off in zip(lengths.items(), errors, strict=True)}
+    layout = mechanism.resized(made).layout()
+    guess = jax.tree.map(lambda value: value[None], holds.placed.pose)
+    placed = place(layout, close_loops(layout, guess, 4 if exact else 1))
+    rates = link_rates(placed, solved.machine.motion.gears(layout.structure))
+    ratios = power(unit_effort(placed, layout.topology.coordinates[coordinate]), rates)
+    if exact:
+        closed = closure_error(placed) <= default_tolerance(drawn.dtype)
+        return highest(jnp.where(closed, abs(ratios), JAMMED).max(0))
+    return highest(abs(drawn) + abs(ratios - drawn).sum(0))

@@ -11,16 +11,14 @@ import jax
 import numpy as np
 from jaxtyping import Array, Float
 
-from explore.problem.building import Building
-from explore.problem.definition import Job, Measure, Study, Trial, Variable
+from explore.problem.building import BuildRules
+from explore.problem.definition import Job, Measure, SolvedDesign, Study, Variable
 from explore.problem.design import Design, design_units, redimensioned
 from explore.problem.job import LinkageJob
 from explore.problem.measures import FRICTION_MEASURES, building_measures, common_measures
 from explore.units import DEFAULT_UNITS, UNITS, FileUnits, column_name
 from kernels import Friction, Scalar
-from kernels.linkage.family import Family
-from kernels.linkage.kinds import family_of, kind_named, links_in_name
-from kernels.linkage.structure import Structure
+from kernels.interface import Family, Structure, family_of, kind_named, links_in_name
 
 WORST = "worst_"
 """Before a measure's name: its worst case under the manufacturing tolerances."""
@@ -48,7 +46,7 @@ class SearchSettings:
 
 
 @dataclass(frozen=True)
-class Problem:
+class OptimisationProblem:
     """All numbers are in SI with rad."""
 
     study: Study
@@ -66,13 +64,13 @@ class Problem:
     search: SearchSettings = field(default_factory=SearchSettings)
     drawn: Design | None = None
     """The design as its file has it, if the kind is a linkage and so does not tell the topology."""
-    building: Building | None = None
+    building: BuildRules | None = None
     """Unless the rules of building are off."""
 
     job_file: LinkageJob | None = None
     """If the study is a job file's. A design's columns are then its variables."""
 
-    residuals: Callable[[Trial], Float[Array, "residual design"]] | None = None
+    residuals: Callable[[SolvedDesign], Float[Array, "residual design"]] | None = None
     """If the one objective is a sum of squares: of these."""
 
     foci: dict[str, dict[str, tuple[float, float]]] = field(default_factory=dict)
@@ -117,7 +115,7 @@ class Problem:
         label = self.job_file.kept and self.family(4).label if self.job_file else self.study.output
         return f"-{label}-" in name and name in self.family(links_in_name(name)).variants
 
-    def with_kinds(self, kinds: Sequence[str]) -> Problem:
+    def with_kinds(self, kinds: Sequence[str]) -> OptimisationProblem:
         """For these kinds, enumerated ones too. Each keeps the bounds that it has, or takes the study's."""
         bounds, foci = dict(self.bounds), {}
         for kind in kinds:
@@ -183,7 +181,7 @@ class Problem:
         """What the search needs, then every other measure."""
         return self.screened(kind) + tuple(name for name in self.measures if name not in self.screened(kind))
 
-    def over_columns(self, kind: str) -> Problem:
+    def over_columns(self, kind: str) -> OptimisationProblem:
         """The same for one kind, but that a point is a design's columns, in SI with rad."""
         study = replace(self.study, design=lambda kind, x, job: self.design(kind, x))
         bounds = {kind: dict.fromkeys(self.design_units(kind), (0.0, 1.0))}
@@ -210,7 +208,7 @@ def in_si(variable: Variable, first: float, second: float) -> tuple[float, float
 
 
 def measures_of(
-    study: Study, job: Job, rubbing: bool = False, building: Building | None = None
+    study: Study, job: Job, rubbing: bool = False, building: BuildRules | None = None
 ) -> dict[str, Measure]:
     """The common measures and the study's own. The drive, and so its unit, may depend on the job."""
     kind, extras, common = study.kinds[0], study.extras(job), {}
@@ -223,7 +221,7 @@ def measures_of(
     return common | further_measures(rubbing, building) | dict(study.measures)
 
 
-def further_measures(rubbing: bool, building: Building | None) -> dict[str, Measure]:
+def further_measures(rubbing: bool, building: BuildRules | None) -> dict[str, Measure]:
     """Those that come with friction and with the rules of building."""
     return (FRICTION_MEASURES if rubbing or building else {}) | (
         building_measures(building) if building else {}
@@ -231,7 +229,7 @@ def further_measures(rubbing: bool, building: Building | None) -> dict[str, Meas
 
 
 def default_limits(
-    study: Study, job: Job, measures: dict[str, Measure], building: Building | None = None
+    study: Study, job: Job, measures: dict[str, Measure], building: BuildRules | None = None
 ) -> dict[str, tuple[float, float]]:
     stated = {name: (measure.low, measure.high) for name, measure in measures.items()}
     stated |= dict(study.buildable.limits if study.buildable and building else {}) | dict(study.limits(job))

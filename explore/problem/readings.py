@@ -9,12 +9,11 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from explore.analysis.linkage_columns import effort_column, linkage_columns
-from explore.problem.definition import Measure, Trial
+from explore.analysis.stroke_columns import effort_column, linkage_columns
+from explore.problem.definition import Measure, SolvedDesign
 from explore.units import UNITS, split_column
 from kernels import Machine, Scalar, State, highest, lowest, solve_stroke
-from kernels.numerics.arrays import largest, smallest
-from kernels.numerics.planar import root
+from kernels.interface import largest, safe_sqrt, smallest
 
 Curve = Float[Array, "pose *batch"]
 
@@ -37,9 +36,9 @@ def column_units(machine: Machine) -> dict[str, str]:
     return dict(map(split_column, names))
 
 
-def curve_of(trial: Trial, column: str) -> Curve:
+def curve_of(solved: SolvedDesign, column: str) -> Curve:
     """A column at the even poses, in SI with rad. A link's turn counts whole turns."""
-    states, topology = trial.states, trial.machine.mechanism.structure.topology
+    states, topology = solved.states, solved.machine.mechanism.structure.topology
     if (turn := topology.coordinates.get(split_column(column)[0])) and turn.is_angle:
         return jnp.unwrap(states.coordinate(split_column(column)[0]) + 0 * states.drive, axis=0)
     return _column(states, column)
@@ -49,20 +48,22 @@ def _column(state: State, column: str) -> Curve:
     return linkage_columns(state)[column] * UNITS[split_column(column)[1]].in_si + 0 * state.drive
 
 
-def _curves(trial: Trial, column: str, reading: str) -> list[Curve]:
+def _curves(solved: SolvedDesign, column: str, reading: str) -> list[Curve]:
     """A force counts at load tables' corners and in the holding case too, and its peak in load cases."""
-    stroke, curves = trial.stroke, [curve_of(trial, column)]
+    stroke, curves = solved.stroke, [curve_of(solved, column)]
     if split_column(column)[1] in ("N", "Nm"):
         curves += [_column(state, column) for state in (stroke.corners, stroke.holds) if state]
     for worst in stroke.cases if reading in ("peak", "most") else ():
-        curves += [root(square) for joint, square in worst.squares.items() if column == f"reaction_{joint}_N"]
-        drives = trial.machine.mechanism.structure.drives if reading == "peak" else ()
+        curves += [
+            safe_sqrt(square) for joint, square in worst.squares.items() if column == f"reaction_{joint}_N"
+        ]
+        drives = solved.machine.mechanism.structure.drives if reading == "peak" else ()
         curves += [worst.torques[drive.name] for drive in drives if column == effort_column(drive)]
     return curves
 
 
-def _read(reading: str, column: str, trial: Trial) -> Scalar:
-    return READINGS[reading][1](_curves(trial, column, reading))
+def _read(reading: str, column: str, solved: SolvedDesign) -> Scalar:
+    return READINGS[reading][1](_curves(solved, column, reading))
 
 
 def reading_measure(reading: str, column: str) -> Measure:

@@ -8,10 +8,10 @@ from dataclasses import replace
 
 from explore.formats import Section
 from explore.formats.wording import fold
-from explore.problem.building_file import NO_LIMIT
+from explore.problem.building import NO_LIMIT
 from explore.problem.problem import SearchSettings
 from explore.units import column_name
-from kernels.linkage.chains import LINK_COUNTS
+from kernels.interface import LINK_COUNTS
 
 SEARCH_RANGES = {
     "samples": (1, 10**12),

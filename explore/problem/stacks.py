@@ -11,7 +11,7 @@ from jaxtyping import Bool, Int
 
 from explore.detail.parts import bodies_at, fixed_shafts, struts
 from kernels import Machine
-from kernels.linkage.topology import Link
+from kernels.interface import Link
 
 MOST_ARRANGEMENTS, MOST_WALL_CHOICES, MOST_NEEDS = 20_000, 16, 6_000
 """Six bodies stay within these, so all their stacks are listed. With more, some are not."""

@@ -13,16 +13,23 @@ import numpy as np
 from explore.errors import InputError
 from explore.formats import Section, apply_overrides, parse_document, read_document
 from explore.formats.wording import fold, suggestion
-from explore.problem.building_file import read_building
+from explore.problem.building import read_building
 from explore.problem.checks import Checker
 from explore.problem.definition import Job, Requirement, Study, TableRequirement
 from explore.problem.design import design_units
 from explore.problem.job_file import read_job
-from explore.problem.problem import WORST, Problem, SearchSettings, default_limits, in_si, measures_of
+from explore.problem.problem import (
+    WORST,
+    OptimisationProblem,
+    SearchSettings,
+    default_limits,
+    in_si,
+    measures_of,
+)
 from explore.problem.registry import named_study, script_study, study_names
 from explore.problem.settings import listed, read_limits, read_objectives, read_search, read_tolerances
 from explore.units import UNITS, shown_in
-from kernels.linkage.kinds import is_enumerated, kind_named
+from kernels.interface import is_enumerated, kind_named
 
 TOP_KEYS = (
     "study",
@@ -41,7 +48,7 @@ MOST_TABLE_ROWS = 2000
 
 def read_problem(
     source: str | Path | Study, settings: str | Path | Section | None = None, changes: Iterable[str] = ()
-) -> Problem:
+) -> OptimisationProblem:
     """`source` is a built-in name, a study `.toml`, a `.py` script or a `Study`.
 
     `settings` is a study file for a script or a `Study`, and `changes` are `key=value`, as for `--set`.
@@ -99,7 +106,7 @@ def _full_key(study: Study, change: str) -> str:
     return change if head in (*TOP_KEYS, "units", "format") else f"requirements.{change}"
 
 
-def _resolve(study: Study, document: Section, checker: Checker | None) -> Problem:
+def _resolve(study: Study, document: Section, checker: Checker | None) -> OptimisationProblem:
     document.allow(*TOP_KEYS, *BUILDING_KEYS)
     building, friction = read_building(document, study)
     usual, usual_kinds = dict(study.requirements), study.kinds
@@ -131,7 +138,7 @@ def _resolve(study: Study, document: Section, checker: Checker | None) -> Proble
             "links",
             f'the study {study.name} takes no other topologies. Give it an `output`, such as "rocker".',
         )
-    problem = Problem(
+    problem = OptimisationProblem(
         study,
         requirements,
         kinds,

@@ -7,9 +7,9 @@ from itertools import starmap
 from typing import Any
 
 from explore.formats import FIRST_FORMAT, FORMAT_VERSION
-from explore.problem.building_file import NO_LIMIT
+from explore.problem.building import NO_LIMIT
 from explore.problem.definition import Requirement, TableRequirement
-from explore.problem.problem import Problem, default_limits
+from explore.problem.problem import OptimisationProblem, default_limits
 from explore.units import UNITS, quantity_text, units_table
 from kernels import Friction
 
@@ -36,7 +36,7 @@ _TOLERANCES_EXAMPLE = """
 """
 
 
-def study_text(problem: Problem, *, template: bool = False, comment: str = "") -> str:
+def study_text(problem: OptimisationProblem, *, template: bool = False, comment: str = "") -> str:
     """Every setting. In a `template`, limits and bounds are comments, so they follow the requirements."""
     if problem.job_file:
         return "\n".join([problem.job_file.text, *_search(problem)]) + "\n"
@@ -84,13 +84,13 @@ def study_text(problem: Problem, *, template: bool = False, comment: str = "") -
     return "\n".join(lines) + "\n" + examples * template
 
 
-def _search(problem: Problem) -> list[str]:
+def _search(problem: OptimisationProblem) -> list[str]:
     settings = asdict(problem.search)
     keys = [key for key in settings if problem.search.links or key not in ("links", "finalists")]
     return ["[search]", *(_line(key, settings[key], _SEARCH_NOTES[key]) for key in keys)]
 
 
-def _friction(problem: Problem) -> list[str]:
+def _friction(problem: OptimisationProblem) -> list[str]:
     friction, building = problem.friction or Friction(0.0), problem.building
     if not (problem.friction or building):
         return []
@@ -107,7 +107,7 @@ def _friction(problem: Problem) -> list[str]:
     return lines + [both_ways] * bool(building or friction.both_ways)
 
 
-def _sizing(problem: Problem) -> list[str]:
+def _sizing(problem: OptimisationProblem) -> list[str]:
     if not (building := problem.building):
         return []
     lines = [
@@ -152,7 +152,7 @@ def _requirement(name: str, wanted: Requirement | TableRequirement, value: Any) 
     ]
 
 
-def _limits(problem: Problem, optional: str) -> list[str]:
+def _limits(problem: OptimisationProblem, optional: str) -> list[str]:
     usual, free, lines = (
         default_limits(problem.study, problem.job, problem.measures, problem.building),
         (-math.inf, math.inf),

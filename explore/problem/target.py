@@ -12,11 +12,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from explore.formats import Section
-from explore.problem.definition import Measure, Trial
+from explore.problem.definition import Measure, SolvedDesign
 from explore.problem.readings import Curve, curve_of
 from explore.units import column_name, split_column
 from kernels import Scalar
-from kernels.numerics.sampled import at_pose, first_where, pose_index
+from kernels.interface import at_pose, first_where, pose_index
 
 ERROR = "target_error"
 MOST_ROWS, MOST_UNTIMED_ROWS = 400, 50
@@ -46,23 +46,23 @@ class Target:
         units = {split_column(column)[1] for column in self.columns}
         return "deg2" if units == {"deg"} else "m2" if units <= {"m", "deg"} else ""
 
-    def _weighted(self, trial: Trial) -> tuple[list[Curve], list[Rows]]:
+    def _weighted(self, solved: SolvedDesign) -> tuple[list[Curve], list[Rows]]:
         """Each column along the stroke, and its targets."""
-        curves, wanted, ones = [], [], [1] * trial.stroke.status.ndim
+        curves, wanted, ones = [], [], [1] * solved.stroke.status.ndim
         for column, values in self.columns.items():
             weight = self.arm if self.unit == "m2" and column.endswith("_deg") else 1.0
-            curves.append(curve_of(trial, column) * weight)
+            curves.append(curve_of(solved, column) * weight)
             wanted.append(jnp.asarray((values * weight).reshape(-1, *ones), curves[-1].dtype))
         return curves, wanted
 
-    def misses(self, trial: Trial) -> Float[Array, "miss *batch"]:
+    def misses(self, solved: SolvedDesign) -> Float[Array, "miss *batch"]:
         """For each column and row, the design's value less the target (SI)."""
-        curves, wanted = self._weighted(trial)
+        curves, wanted = self._weighted(solved)
         if self.timed:
             places = jnp.linspace(0, len(curves[0]) - 1, self.rows, dtype=curves[0].dtype).reshape(
                 wanted[0].shape
             )
-            places += jnp.zeros_like(trial.stroke.margin)
+            places += jnp.zeros_like(solved.stroke.margin)
             return jnp.concatenate(
                 [_cubic(it, places)[0] - to for it, to in zip(curves, wanted, strict=True)]
             )
@@ -71,8 +71,8 @@ class Target:
     def measures(self) -> dict[str, Measure]:
         """The error and, if the rows are not timed, where each is met."""
 
-        def met_at(row: int, trial: Trial) -> Scalar:
-            return _nearest_places(*self._weighted(trial))[0][row] / (len(trial.stroke.progress) - 1)
+        def met_at(row: int, solved: SolvedDesign) -> Scalar:
+            return _nearest_places(*self._weighted(solved))[0][row] / (len(solved.stroke.progress) - 1)
 
         found = {
             ERROR: Measure(self.unit, lambda t: (self.misses(t) ** 2).sum(0), "sum of the squared misses")

@@ -17,10 +17,10 @@ from explore.formats.grids import Grid, is_blank, read_grid
 from explore.formats.headers import split_header
 from explore.formats.tables import table_from_grid
 from explore.formats.wording import fold, shown, suggestion
-from explore.problem.problem import WORST, Problem
-from explore.runs.holding_back import is_holding_column
+from explore.problem.problem import WORST, OptimisationProblem
+from explore.runs.active_constraints import is_holding_column
 from explore.units import column_name, split_column
-from kernels.linkage.kinds import kind_named
+from kernels.interface import kind_named
 
 LABEL = re.compile(r"design|id|index|name|unnamed.*|note.*")
 RESULTS = ("assur_class", "links", "feasible", "reason", "assumed")
@@ -29,7 +29,7 @@ _NUMBER = re.compile(r"\s*[-+−]?\s*[.,]?\d")
 
 @dataclass(frozen=True)
 class Geometries:
-    problem: Problem
+    problem: OptimisationProblem
     table: Table
     """The dimensions that the table has, in SI with rad; NaN where a cell is empty."""
     kinds: np.ndarray
@@ -44,14 +44,16 @@ class Geometries:
             )
 
 
-def optional_dimensions(problem: Problem, kind: str) -> dict[str, float]:
+def optional_dimensions(problem: OptimisationProblem, kind: str) -> dict[str, float]:
     """Those that a mechanism file may leave out, or a job's as drawn, and what they are then."""
     if problem.job_file:
         return problem.job_file.as_drawn(kind)
     return {field.name: field.default for field in fields(kind_named(kind)) if field.default is not MISSING}
 
 
-def read_geometries(source: str | Path | pd.DataFrame, problem: Problem, kind: str | None) -> Geometries:
+def read_geometries(
+    source: str | Path | pd.DataFrame, problem: OptimisationProblem, kind: str | None
+) -> Geometries:
     """The table may name enumerated kinds too, which the `Geometries`' problem then has."""
     known = [*_units(problem), "kind"]
     if isinstance(source, pd.DataFrame):
@@ -80,11 +82,11 @@ def read_geometries(source: str | Path | pd.DataFrame, problem: Problem, kind: s
     return Geometries(problem, table, kinds, _labels(grid, name, problem, known, absent))
 
 
-def _units(problem: Problem) -> dict[str, str]:
+def _units(problem: OptimisationProblem) -> dict[str, str]:
     return {name: unit for kind in problem.kinds for name, unit in problem.design_units(kind).items()}
 
 
-def _kinds(table: Table, problem: Problem, kind: str | None) -> np.ndarray:
+def _kinds(table: Table, problem: OptimisationProblem, kind: str | None) -> np.ndarray:
     def chosen(text: str, where: str) -> str:
         return Section({"kind": text}, where).choice("kind", problem.kinds)
 
@@ -105,7 +107,7 @@ def _kinds(table: Table, problem: Problem, kind: str | None) -> np.ndarray:
 
 
 def _labels(
-    grid: Grid, source: str, problem: Problem, read: Sequence[str], absent: dict[str, str]
+    grid: Grid, source: str, problem: OptimisationProblem, read: Sequence[str], absent: dict[str, str]
 ) -> dict[str, list[object]]:
     """Old results are dropped. Other numbers stay only if the table lacks nothing that they could mean."""
     measures = [problem.column(prefix + name) for name in problem.measures for prefix in ("", WORST)]

@@ -18,7 +18,7 @@ PART_OF_THE_JOB = ("guide", "pitch1", "pitch2", "_direction")
 
 
 @dataclass(frozen=True)
-class Keeping:
+class AllowedChanges:
     """Shares of the start's figures."""
 
     travel: float = 0.005
@@ -32,13 +32,15 @@ class Keeping:
 
 def read_improve_settings(
     mechanism: Mechanism, hold: Iterable[str], changes: Iterable[str]
-) -> tuple[Bounds, Keeping]:
+) -> tuple[Bounds, AllowedChanges]:
     """The bounds (m, rad) of each dimension that may move, and what must be kept."""
     given, units = apply_overrides(parse_document("", "improve"), changes), mechanism.units()
-    given.allow(*USUAL_BOUNDS, *(field.name for field in fields(Keeping)), *units)
-    keeping = Keeping(**{field.name: _share(given, field.name, field.default) for field in fields(Keeping)})
+    given.allow(*USUAL_BOUNDS, *(field.name for field in fields(AllowedChanges)), *units)
+    allowed_changes = AllowedChanges(
+        **{field.name: _share(given, field.name, field.default) for field in fields(AllowedChanges)}
+    )
     for key in ("travel", "path", "place", "work"):
-        if getattr(keeping, key) < 1e-4:
+        if getattr(allowed_changes, key) < 1e-4:
             raise given.error(key, 'cannot be kept exactly. Give at least "0.01 %".')
     held = _held(hold, units)
     for name in filter(given.__contains__, held):
@@ -50,7 +52,7 @@ def read_improve_settings(
     bounds = {name: _bounds(usual, name, mechanism) for name in free}
     if not (bounds := {name: (low, high) for name, (low, high) in bounds.items() if low < high}):
         raise InputError("--hold: no dimension is left to move. Hold fewer, or widen the bounds.")
-    return bounds, keeping
+    return bounds, allowed_changes
 
 
 def _held(hold: Iterable[str], units: dict[str, str]) -> list[str]:

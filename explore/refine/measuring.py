@@ -8,9 +8,9 @@ import jax
 import numpy as np
 from jaxtyping import Float
 
-from explore.problem.evaluation import Outcome, build
-from explore.problem.problem import Problem
-from explore.problem.scoring import breaches
+from explore.problem.evaluation import Evaluation, build
+from explore.problem.problem import OptimisationProblem
+from explore.problem.ranking import breaches
 from explore.runs.nearest_miss import broken_rules
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator, joined
@@ -26,30 +26,30 @@ CHUNK = 4096
 PROBES = 1024
 
 
-def columns_evaluator(problem: Problem, kind: str) -> Evaluator:
+def columns_evaluator(problem: OptimisationProblem, kind: str) -> Evaluator:
     """An evaluator whose points are the designs' columns."""
     return Evaluator(problem.over_columns(kind), kind, Devices.choose())
 
 
-def measured(evaluator: Evaluator, columns: Columns) -> Outcome:
+def measured(evaluator: Evaluator, columns: Columns) -> Evaluation:
     """`Problem.reported` in float64 at fine steps; all NaN for a design that fails."""
     firsts = range(0, columns.shape[1], CHUNK)
     outcome = joined([evaluator.verify(columns[:, first : first + CHUNK]).outcome for first in firsts])
     return outcome._replace(values=np.where(outcome.status == 0, outcome.values, np.nan))
 
 
-def breaking(evaluator: Evaluator, outcome: Outcome) -> np.ndarray:
+def breaking(evaluator: Evaluator, outcome: Evaluation) -> np.ndarray:
     """`[rule, design]`: where a design that makes the motion passes a limit."""
     return (breaches(outcome.values, evaluator.fine_numbers) > ROUNDING) & (outcome.status == 0)
 
 
-def rules_in_words(evaluator: Evaluator, outcome: Outcome, design: int) -> list[str]:
+def rules_in_words(evaluator: Evaluator, outcome: Evaluation, design: int) -> list[str]:
     """The rules that one design breaks, the worst first."""
-    one = Outcome(*(array[..., [design]] for array in outcome))
+    one = Evaluation(*(array[..., [design]] for array in outcome))
     return list(broken_rules(evaluator, one, 0).values())[: breaking(evaluator, one).sum()]
 
 
-def fixed_by_study(problem: Problem, kind: str) -> dict[str, float]:
+def fixed_by_study(problem: OptimisationProblem, kind: str) -> dict[str, float]:
     """The columns that all the study's own designs share, as a press's vertical guide, and so for `travel`.
 
     A study meets these by construction, so none of its rules would notice another value.

@@ -13,12 +13,12 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from explore.analysis.stroke_columns import output_of
-from explore.analysis.stroke_solver import movement_at
+from explore.analysis.stroke_solver import walk_to_rows
 from explore.problem.building import FINE_POSES
-from explore.problem.definition import Measure, Trial
+from explore.problem.definition import Measure, SolvedDesign
 from explore.problem.design import Design
-from explore.refine.improve_settings import Keeping
-from explore.refine.subject import output_position
+from explore.refine.baseline import output_position
+from explore.refine.improve_settings import AllowedChanges
 from kernels import (
     Kinematics,
     Load,
@@ -32,13 +32,20 @@ from kernels import (
     highest,
     lowest,
 )
-from kernels.assembly.modes import mechanism_size
-from kernels.forces.machine import start_coordinates
-from kernels.forces.machine_forces import acting_load, counted_from_lowest
-from kernels.forces.nut import with_nut
-from kernels.kinematics.closure import close_loops, transmission
-from kernels.kinematics.placement import Placement, place, place_named, pose_from
-from kernels.numerics.planar import wrap
+from kernels.interface import (
+    Placement,
+    acting_loads,
+    close_loops,
+    lowest_coordinates,
+    mechanism_size,
+    place,
+    place_at_coordinates,
+    start_coordinates,
+    start_pose,
+    transmission,
+    with_nut,
+    wrap_angle,
+)
 
 Marks = list[tuple[Array, Array]]
 """Figures of a stroke, each `[*batch]`, and for each the size against which a change in it counts."""
@@ -51,13 +58,13 @@ CLOSED, RETURN = 1e-6, 1e-3
 """As shares of its size: the gap up to which a path is closed, and what it may grow to."""
 
 
-def job_measures(start: Machine, keeping: Keeping) -> dict[str, Measure]:
-    """How far each part of the job strays beyond what `keeping` allows, as a share; at most zero."""
+def job_measures(start: Machine, allowed_changes: AllowedChanges) -> dict[str, Measure]:
+    """How far each part of the job strays beyond what `allowed_changes` allows, as a share; at most zero."""
     markings: dict[str, tuple[Marking, float]] = {
-        "kept_travel": (partial(_travel, start), keeping.travel),
-        "kept_path": (_paths, keeping.path),
-        "kept_place": (_places, keeping.place),
-        "kept_work": (_work, keeping.work),
+        "kept_travel": (partial(_travel, start), allowed_changes.travel),
+        "kept_path": (_paths, allowed_changes.path),
+        "kept_place": (_places, allowed_changes.place),
+        "kept_work": (_work, allowed_changes.work),
         "kept_return": (_return, RETURN),
     }
 
@@ -66,7 +73,7 @@ def job_measures(start: Machine, keeping: Keeping) -> dict[str, Measure]:
         return {name: mark(start, states) for name, (mark, _) in markings.items()}
 
     with jax.enable_x64(True):
-        states = movement_at(start, np.linspace(0, 1, FINE_POSES), start.mechanism.kind)
+        states = walk_to_rows(start, np.linspace(0, 1, FINE_POSES), start.mechanism.kind)
         first = jax.device_get(jax.jit(marked)(states))
     if first["kept_return"][0][0] > CLOSED * first["kept_return"][0][1]:
         del markings["kept_return"]  # Only a machine that works in cycles must come back to its first pose.
@@ -77,10 +84,10 @@ def job_measures(start: Machine, keeping: Keeping) -> dict[str, Measure]:
     }
 
 
-def _excess(mark: Marking, first: Marks, allowed: float, may_grow: bool, trial: Trial) -> Array:
+def _excess(mark: Marking, first: Marks, allowed: float, may_grow: bool, solved: SolvedDesign) -> Array:
     losses = [
-        (float(then) - now) / float(size) + jnp.zeros_like(trial.stroke.margin)
-        for (now, _), (then, size) in zip(mark(trial.machine, trial.states), first, strict=True)
+        (float(then) - now) / float(size) + jnp.zeros_like(solved.stroke.margin)
+        for (now, _), (then, size) in zip(mark(solved.machine, solved.states), first, strict=True)
         if size > 1e-9
     ]
     return highest(jnp.stack(losses) if may_grow else abs(jnp.stack(losses))) - allowed
@@ -98,7 +105,7 @@ def _travel(start: Machine, machine: Machine, states: Kinematics) -> Marks:
     marks = [(travel, travel), (position[-1] - position[0], travel), (way, way)] * (output.grounded or turned)
     topology, first = (
         states.placed.layout.topology,
-        place_named(start.mechanism.layout(), start_coordinates(start)),
+        place_at_coordinates(start.mechanism.layout(), start_coordinates(start)),
     )
     tables = [load for load in start.loads if isinstance(load, LoadTable) and not load.from_lowest]
     for name in dict.fromkeys(
@@ -109,7 +116,7 @@ def _travel(start: Machine, machine: Machine, states: Kinematics) -> Marks:
         shift = values[0] - first.coordinate(name)
         marks.append(
             (
-                lowest(values) - values[0] + (wrap(shift) if is_angle else shift),
+                lowest(values) - values[0] + (wrap_angle(shift) if is_angle else shift),
                 highest(values) - lowest(values),
             )
         )
@@ -117,12 +124,9 @@ def _travel(start: Machine, machine: Machine, states: Kinematics) -> Marks:
 
 
 def _acting(machine: Machine, states: Kinematics) -> list[Load]:
-    bottom, nut = (
-        {name: lowest(states.coordinate(name)) for name in counted_from_lowest(machine)},
-        machine.mechanism.nut(),
-    )
-    loads = [acting_load(load, states, bottom) for load in machine.loads]
-    return [replace(load, at=Vec()) if nut and load.link == nut.link else load for load in loads]
+    like = _every_pose(states)
+    bottom = lowest_coordinates(machine, states.placed, jnp.linspace(0, 1, len(like), dtype=like.dtype))
+    return acting_loads(machine, machine.loads, states, bottom)
 
 
 def _every_pose(states: Kinematics) -> Array:
@@ -201,7 +205,7 @@ def _return(machine: Machine, states: Kinematics) -> Marks:
 def in_same_mode(start: Design, mechanism: Mechanism) -> Design:
     """`start` with other dimensions, assembled exactly. It fails if that takes another assembly mode."""
     structure, like = mechanism.structure, sum(mechanism.dimensions().values()) * 0
-    pose = start.motion.cranks_at(structure, 0.0) | pose_from(structure.followers, start.assembly)
+    pose = start_pose(structure, start.motion, start.assembly)
     first, layout = place(start.mechanism.layout(), pose), mechanism.layout()
     placed = place(layout, close_loops(layout, pose, 10))
     return replace(
@@ -218,6 +222,6 @@ def _alike(first: Placement, second: Placement) -> Array:
     conditions = [transmission(first, group) * transmission(second, group) > 0 for group in structure.groups]
     conditions += [jnp.asarray(True)] + [
         first.frames[part.link].axis.dot(second.frames[part.link].axis) > math.cos(LARGEST_TURN)
-        for part in (*structure.followers, *structure.bars)
+        for part in (*structure.passive_joints, *structure.bars)
     ]
     return jnp.stack(jnp.broadcast_arrays(*conditions)).all(0)

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from explore.text_table import aligned
+from explore.text_table import text_table
 from explore.units import (
     DEFAULT_UNITS,
     UNITS,
@@ -115,7 +115,7 @@ def _spread(result: Tolerancing) -> list[str]:
         nominal = format_quantity(figures["nominal"], split_column(str(measure))[1])
         rows.append([_label(str(measure)), nominal, *ranges])
     caution = "The ranges leave out the designs that lock. Near those, forces have no bound."
-    return aligned(rows) + [caution] * bool(result.locking or result.locked_extremes[0])
+    return text_table(rows) + [caution] * bool(result.locking or result.locked_extremes[0])
 
 
 def _response(result: Tolerancing) -> list[str]:
@@ -138,4 +138,4 @@ def _response(result: Tolerancing) -> list[str]:
                 sided.append([f"{_label(row['measure'])}, {name}", *changes])
         rows.append([f"{name}, per {unit}", f"±{part['tolerance'].iloc[0] * count:.4g} {unit}", *cells])
     heading = ["", "* Here the gradient misleads, as where two peaks are level. The true changes are:"]
-    return aligned(rows) + (heading + aligned([["", "at +", "at −"], *sorted(sided)]) if sided else [])
+    return text_table(rows) + (heading + text_table([["", "at +", "at −"], *sorted(sided)]) if sided else [])

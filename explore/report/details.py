@@ -18,12 +18,11 @@ from explore.analysis.stroke_columns import drive_columns, drives_of, leading_dr
 from explore.errors import InputError
 from explore.formats import parse_document
 from explore.formats.mechanism import mechanism_from
-from explore.report.skeleton import Columns, added_series, skeleton, stored_placement
-from explore.report.stack import stack_for_page
+from explore.report.skeleton import Columns, added_series, skeleton, stack_for_page, stored_placement
 from explore.runs.landmarks import landmarks
 from explore.runs.restating import restated
 from explore.units import split_column
-from kernels.forces.load_cases import combinations
+from kernels.interface import case_factors
 
 if TYPE_CHECKING:
     from explore.runs.run import Run
@@ -131,7 +130,7 @@ class _Design:
             "envelope": np.round(envelope, 5).tolist() if np.isfinite(envelope).all() else None,
             "joints": joints,
             "excluded": machine.exclude_from_peak,
-            "loadCases": len(combinations(machine)),
+            "loadCases": len(case_factors(machine)),
             "drives": drives,
             "driveNames": [it.label for it in drives_of(machine) if it.effort in drives],
             "travel": [travel.label if machine.motion.travels else "Crank", split_column(travel.travel)[1]],

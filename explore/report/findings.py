@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from explore.analysis.naming import describe_structure
+from explore.analysis.descriptions import describe_structure
 from explore.export.style import COLOURS
 from explore.report.front_plot import kind_label
 from explore.report.gallery import scheme_image

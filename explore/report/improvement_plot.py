@@ -19,7 +19,7 @@ from explore.units import shown_in, split_column
 if TYPE_CHECKING:
     import pandas as pd
 
-    from explore.refine.improvement import Improvement
+    from explore.refine.improve_result import Improvement
 
 LOOKS = {"before": ("0.45", "--"), "after": (COLOURS[0], "-")}
 

@@ -11,7 +11,7 @@ import pandas as pd
 from explore.export.style import COLOURS, axis_unit
 from explore.report.findings import at_limit, limit_text
 from explore.report.front_plot import BOUNDED, chosen_measures, drawn_values, kind_label, span_of
-from explore.runs.holding_back import held_back, is_holding_column
+from explore.runs.active_constraints import held_back, is_holding_column
 from explore.runs.landmarks import landmarks
 from explore.runs.records import MeasureRecord
 from explore.runs.verdict import bound_name

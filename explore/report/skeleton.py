@@ -1,5 +1,9 @@
-"""What the page joins up to draw a design: which pins make each link, and where a link's points go."""
+"""What the page joins up to draw a design: which pins make each link, and where a link's points go.
 
+A stored stack as the page draws it: each disc of an outline follows a series of points.
+"""
+
+import json
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
@@ -9,10 +13,9 @@ from jaxtyping import Float
 from explore.analysis.stroke_solver import slide_ranges
 from explore.detail.parts import struts
 from explore.detail.points import Slides, guide_ends
+from explore.errors import InputError
 from kernels import Load, LoadFunction, Machine, Vec
-from kernels.forces.cylinder import pushed_crank
-from kernels.kinematics.placement import Placement, place_named
-from kernels.linkage.topology import Link, SlidingPair
+from kernels.interface import Link, Placement, SlidingPair, place_at_coordinates, pushed_crank
 
 Columns: TypeAlias = Mapping[str, Float[np.ndarray, " pose"]]
 HEAVY = 0.3
@@ -25,13 +28,15 @@ def skeleton(machine: Machine) -> dict[str, Any]:
     roles = {crank.link: "crank" for crank in layout.structure.cranks}
     topology, block = layout.topology, _block(machine)
     roles |= {block.link: "slider"} if block else {}
-    carriers = [None if isinstance(load, LoadFunction) else load.link for load in loads]
+    tree_joints = [None if isinstance(load, LoadFunction) else load.link for load in loads]
     links = [
         {
             "role": roles.get(link, "link"),
             "pins": list(joints),
             "marks": [name for name, (on, _) in _guide_points(machine, {}).items() if on == link],
-            "loads": [f"load{number}" for number, carrier in enumerate(carriers, 1) if carrier == link],
+            "loads": [
+                f"load{number}" for number, tree_joint in enumerate(tree_joints, 1) if tree_joint == link
+            ],
             "weight": f"weight{link}" if link in _heavy(machine) else None,
         }
         for link, joints in layout.joints.items()
@@ -73,7 +78,7 @@ def stored_placement(machine: Machine, poses: Columns) -> Placement:
         name: poses[f"{name}_m"] if f"{name}_m" in poses else np.radians(poses[f"{name}_deg"])
         for name in layout.structure.pose_names
     }
-    return place_named(layout, coordinates)
+    return place_at_coordinates(layout, coordinates)
 
 
 def added_series(machine: Machine, placed: Placement, held: np.ndarray, points: Mapping[str, Vec]) -> Columns:
@@ -110,3 +115,27 @@ def _held(machine: Machine) -> tuple[Load, ...]:
 def _heavy(machine: Machine) -> list[Link]:
     total, links = sum(body.mass for body in machine.masses.values()), machine.mechanism.links()
     return [link for link, body in machine.masses.items() if link in links and body.mass > HEAVY * total]
+
+
+def stack_for_page(
+    record: str, machine: Machine, placed: Placement, source: str
+) -> tuple[dict[str, Any], dict[str, Vec]]:
+    """The stack of a `stack_record`, and by series the paths of the discs that are round no pin (m)."""
+    roles: dict[Any, str] = {crank.link: "driven" for crank in placed.layout.structure.cranks}
+    roles |= dict.fromkeys(struts(machine), "strut")
+    paths: dict[str, Vec] = {}
+    try:
+        stack = json.loads(record)
+        for body in stack["bodies"]:
+            body["role"], discs = roles.get(body["key"], "plain"), []
+            for disc in body["discs"]:
+                name = f"joint_{disc['pin']}" if "pin" in disc else f"disc{len(paths)}"
+                if "at" in disc:
+                    paths[name] = placed.frames[body["key"]].point(Vec(*disc["at"]))
+                discs.append([name, disc["radius"]])
+            body["discs"] = discs
+    except (ValueError, KeyError, TypeError):
+        raise InputError(
+            f"{source}: stack: in designs.parquet does not describe this design. Run the study again."
+        ) from None
+    return stack, paths

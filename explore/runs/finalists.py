@@ -7,20 +7,19 @@ from functools import partial
 from pathlib import Path
 from typing import NamedTuple
 
-from explore.problem.problem import Problem
-from explore.runs.checkpoint import load_checkpoint, save_checkpoint
+from explore.problem.problem import OptimisationProblem
+from explore.runs.folder import load_checkpoint, save_checkpoint
 from explore.runs.records import RaceRecord
 from explore.search.devices import Devices
 from explore.search.evaluator import Points
 from explore.search.progress import progress_bar
 from explore.search.race import Entrant, race
-from explore.search.state import Search
-from kernels.linkage.chains import LINK_COUNTS
-from kernels.linkage.kinds import AS_PRESETS
+from explore.search.state import SearchState
+from kernels.interface import AS_PRESETS, LINK_COUNTS
 
 
 class Finalists(NamedTuple):
-    problem: Problem
+    problem: OptimisationProblem
     """With the finalists among its kinds."""
 
     seeds: dict[str, Points]
@@ -30,11 +29,11 @@ class Finalists(NamedTuple):
 
 
 def finalists(
-    problem: Problem, devices: Devices, checkpoints: Path, identity: str, progress: bool
+    problem: OptimisationProblem, devices: Devices, checkpoints: Path, identity: str, progress: bool
 ) -> Finalists:
     """Race the topologies of `search.links`, and first those of a smaller count that the kinds skip."""
 
-    def stored(name: str, before: Search, compute: Callable[[], Search]) -> Search:
+    def stored(name: str, before: SearchState, compute: Callable[[], SearchState]) -> SearchState:
         path = checkpoints / f"{name}.npz"
         if (search := load_checkpoint(path, identity, before)) is before:
             save_checkpoint(path, identity, search := compute())
@@ -60,20 +59,20 @@ def finalists(
     return Finalists(problem.with_kinds(list(dict.fromkeys(kinds))), seeds, races)
 
 
-def _name(problem: Problem, entrant: Entrant) -> str:
+def _name(problem: OptimisationProblem, entrant: Entrant) -> str:
     """That of the study's preset, if it has one with this topology."""
     preset = AS_PRESETS.get(entrant.kind, "")
     return preset if preset in problem.study.kinds else entrant.kind
 
 
-def _seeds(problem: Problem, winner: Entrant) -> Points:
+def _seeds(problem: OptimisationProblem, winner: Entrant) -> Points:
     """Its best designs, with their variables in the order that its own kind has."""
     raced = list(winner.evaluator.problem.bounds[winner.evaluator.kind])
     wanted = problem.study.variables(winner.kind, problem.job)
     return winner.best_designs()[list(map(raced.index, wanted))]
 
 
-def _winners(problem: Problem, entrants: list[Entrant], links: int) -> list[Entrant]:
+def _winners(problem: OptimisationProblem, entrants: list[Entrant], links: int) -> list[Entrant]:
     """The best few and, unless one alone is wanted, the best six-bar of each class."""
     by_class = {
         problem.structure(it.kind).assur_class: it.kind

@@ -1,15 +1,30 @@
-"""Taking a folder for a run, without harm to another run's results."""
+"""Taking a folder for a run, without harm to another run's results.
 
+A tree of arrays on disk, written whole or not at all.
+
+The folder of every feasible sample: a parquet data set, with a part for each kind and shard.
+"""
+
+import logging
 import shutil
+import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any, TypeVar
 
+import jax
+import numpy as np
+import pandas as pd
 from filelock import FileLock, Timeout
 
 from explore.errors import InputError
-from explore.formats.atomic import PART_PATTERN, patiently, replacing
-from explore.runs.run import FILES, STUDY_FILE
+from explore.formats.files import PART_PATTERN, atomic_write, retry_if_denied
+from explore.problem.problem import OptimisationProblem
+from explore.runs.publishing import named_columns
+from explore.runs.run import FILES, STUDY_FILE, write_parquet
+from explore.search.evaluator import Evaluator
+from explore.search.sampling import Samples
 
 CHECKPOINTS, FEASIBLE = "checkpoint", "feasible"
 
@@ -53,17 +68,61 @@ def _take_over(folder: Path, study: bytes, overwrite: bool) -> None:
         if path != stored:
             remove(path)
     for path in (copy, stored):
-        with replacing(path) as temporary:
+        with atomic_write(path) as temporary:
             temporary.write_bytes(study)
 
 
 def remove(path: Path) -> None:
     try:
         if path.is_dir() and not path.is_symlink():
-            patiently(lambda: shutil.rmtree(path))
+            retry_if_denied(lambda: shutil.rmtree(path))
         else:
-            patiently(lambda: path.unlink(missing_ok=True))
+            retry_if_denied(lambda: path.unlink(missing_ok=True))
     except OSError as error:
         raise InputError(
             f"{path}: cannot be removed ({error.strerror}). Close any program that has it open."
         ) from None
+
+
+T = TypeVar("T")
+
+
+def save_checkpoint(path: Path, identity: str, state: Any) -> None:
+    """Store `state`. If another program holds the file, the last checkpoint stays and the run goes on."""
+    try:
+        with atomic_write(path) as temporary:
+            np.savez(temporary, np.array(identity), *jax.tree.leaves(state))
+    except InputError as error:
+        if not (isinstance(error.__cause__, PermissionError) and path.is_file()):
+            raise
+        logging.getLogger(__name__).warning(f"{error} The run goes on, and the last checkpoint stays.")
+
+
+def load_checkpoint(path: Path, identity: str, empty: T) -> T:
+    """The stored state if it belongs to `identity`. Otherwise `empty`, which also gives the tree's form."""
+    try:
+        with np.load(path, allow_pickle=False) as stored:
+            owner, *leaves = (stored[f"arr_{index}"][()] for index in range(len(stored.files)))
+        return jax.tree.unflatten(jax.tree.structure(empty), leaves) if owner == identity else empty
+    except (OSError, ValueError, KeyError, EOFError, zipfile.BadZipFile):
+        return empty
+
+
+def write_feasible(folder: Path, evaluator: Evaluator, shard: int, feasible: Samples) -> None:
+    """Write one part, with the columns of all the run's kinds: pyarrow reads only those of the first part."""
+    problem, kind = evaluator.problem, evaluator.kind
+    own = named_columns(problem, problem.screened(kind), feasible.values)
+    own |= named_columns(problem, list(problem.design_units(kind)), evaluator.columns(feasible.points))
+    names = (
+        name for each in problem.kinds for name in (*problem.screened(each), *problem.design_units(each))
+    )
+    columns = list(dict.fromkeys(map(problem.column, names)))
+    part = pd.DataFrame(own).reindex(columns=columns).astype(np.float32)
+    write_parquet(part, folder / FEASIBLE / f"kind={kind}" / f"part-{shard:06d}.parquet")
+
+
+def remove_other_kinds(folder: Path, problem: OptimisationProblem) -> None:
+    """Remove the parts of kinds that are not searched. On other hardware, a race may have other winners."""
+    for path in list((folder / FEASIBLE).glob("kind=*")):
+        if path.name.removeprefix("kind=") not in problem.kinds:
+            remove(path)

@@ -4,15 +4,15 @@ import numpy as np
 
 from explore.detail.layers import blame, fewest_planes
 from explore.problem.as_built import conflicts_of, machine_as_built, one_built
-from explore.problem.evaluation import Outcome
-from explore.problem.scoring import breaches
+from explore.problem.evaluation import Evaluation
+from explore.problem.ranking import breaches
 from explore.search.evaluator import Evaluator, Points
 from explore.search.programs import Verified
 from explore.units import format_si, shown_in
 from kernels import Status
 
 
-def broken_rules(evaluator: Evaluator, outcome: Outcome, design: int) -> dict[str, str]:
+def broken_rules(evaluator: Evaluator, outcome: Evaluation, design: int) -> dict[str, str]:
     """By rule, the worst first: a verified design's value beside the limit that it passes."""
     problem, values = evaluator.problem, outcome.values[:, design]
     breach, rules = breaches(values[:, None], evaluator.fine_numbers)[:, 0], problem.rules(evaluator.kind)

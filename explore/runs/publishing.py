@@ -12,17 +12,17 @@ import jax
 import numpy as np
 import pandas as pd
 
-from explore.analysis.writing import mechanism_text
+from explore.analysis.to_file import mechanism_text
 from explore.detail.layers import fewest_planes
-from explore.detail.stack_record import stack_record
+from explore.detail.sizing_result import stack_record
 from explore.formats.mechanism import DEFAULT_STEP
 from explore.problem.as_built import conflicts_of, machine_as_built, one_built
 from explore.problem.clearances import Built
 from explore.problem.definition import Requirement
 from explore.problem.job import DRAWN_KIND
-from explore.problem.problem import WORST, Problem
-from explore.problem.scoring import FAILED
-from explore.runs.holding_back import EASING, gain_column
+from explore.problem.problem import WORST, OptimisationProblem
+from explore.problem.ranking import FAILED
+from explore.runs.active_constraints import EASING, gain_column
 from explore.runs.nearest_miss import broken_rules, nearest_miss
 from explore.runs.records import (
     DrawnRecord,
@@ -42,7 +42,7 @@ from explore.search.rounds import aimed_at_themselves
 from explore.search.sampling import Samples
 from explore.search.sensitivity import Sensitivity, sensitivity
 from explore.search.stages import STAGES
-from explore.search.state import Search
+from explore.search.state import SearchState
 from explore.units import UNITS, column_name, in_unit
 from kernels import LoadFunction, Machine, Status
 
@@ -57,8 +57,8 @@ ENVELOPE_COLUMNS = [f"envelope_{side}_m" for side in ("left", "bottom", "right",
 
 
 def published(
-    problem: Problem,
-    searches: Sequence[tuple[Evaluator, Search]],
+    problem: OptimisationProblem,
+    searches: Sequence[tuple[Evaluator, SearchState]],
     folder: Path,
     races: Sequence[RaceRecord] = (),
 ) -> Run:
@@ -93,7 +93,9 @@ def published(
     )
 
 
-def named_columns(problem: Problem, names: Sequence[str], values: np.ndarray) -> dict[str, np.ndarray]:
+def named_columns(
+    problem: OptimisationProblem, names: Sequence[str], values: np.ndarray
+) -> dict[str, np.ndarray]:
     """Rows of SI values as columns in the units of their names."""
     return {
         problem.column(name): row / UNITS[problem.unit(name)].in_si
@@ -123,7 +125,9 @@ def _drawn_record(evaluator: Evaluator) -> DrawnRecord:
     return DrawnRecord(figures, "; ".join(broken_rules(evaluator, outcome, 0).values()))
 
 
-def _holding(problem: Problem, kind: str, found: Sensitivity, values: np.ndarray) -> dict[str, Any]:
+def _holding(
+    problem: OptimisationProblem, kind: str, found: Sensitivity, values: np.ndarray
+) -> dict[str, Any]:
     def ranked(names: list[str], sizes: np.ndarray) -> list[str]:
         return [", ".join(names[at] for at in np.argsort(-each) if each[at] > 0) for each in sizes.T]
 
@@ -142,7 +146,7 @@ def _holding(problem: Problem, kind: str, found: Sensitivity, values: np.ndarray
     return columns
 
 
-def file_of(problem: Problem, machine: Machine, step: float, comment: str) -> str:
+def file_of(problem: OptimisationProblem, machine: Machine, step: float, comment: str) -> str:
     """One of the problem's machines as a mechanism file, with the `[sizing]` that it was built to."""
     step = FUNCTION_STEP if any(isinstance(load, LoadFunction) for load in machine.loads) else step
     return mechanism_text(
@@ -163,7 +167,7 @@ def _designs(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> p
     return pd.DataFrame({"design": numbers, "mechanism": texts} | envelopes | {"stack": stacks})
 
 
-def _stack_record(problem: Problem, machine: Machine, built: Built | None) -> str | None:
+def _stack_record(problem: OptimisationProblem, machine: Machine, built: Built | None) -> str | None:
     """None unless the design is sized and has a stack."""
     if not (problem.building and built and (stack := fewest_planes(conflicts_of(machine, built)))):
         return None
@@ -180,7 +184,7 @@ def _strokes(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> p
     return pd.DataFrame(keys | columns)
 
 
-def _cloud(evaluator: Evaluator, search: Search) -> pd.DataFrame:
+def _cloud(evaluator: Evaluator, search: SearchState) -> pd.DataFrame:
     def table(stage: str, samples: Samples) -> pd.DataFrame:
         moving = samples.violation < FAILED
         objectives = named_columns(evaluator.problem, evaluator.problem.objectives, samples.values[:, moving])
@@ -191,7 +195,7 @@ def _cloud(evaluator: Evaluator, search: Search) -> pd.DataFrame:
     return pd.concat([table("screen", search.sweep.cloud), table("evolve", search.cloud)])
 
 
-def _search_record(evaluator: Evaluator, search: Search) -> SearchRecord:
+def _search_record(evaluator: Evaluator, search: SearchState) -> SearchRecord:
     sweep, best, history = search.sweep, costs_of(evaluator, search.archive), []
     for number, (stage, seconds, evaluations, _) in enumerate(search.log.T):
         front = search.fronts[1:, search.fronts[0] == number]
@@ -209,7 +213,7 @@ def _search_record(evaluator: Evaluator, search: Search) -> SearchRecord:
     )
 
 
-def study_record(problem: Problem) -> StudyRecord:
+def study_record(problem: OptimisationProblem) -> StudyRecord:
     study, measures = problem.study, {}
     for name in dict.fromkeys(name for kind in problem.kinds for name in problem.reported(kind)):
         unit, measure = problem.unit(name), problem.measures.get(name.removeprefix(WORST))

@@ -15,8 +15,8 @@ import pyarrow.parquet as pq
 
 from explore.errors import InputError
 from explore.formats import parse_document
-from explore.formats.atomic import replacing
 from explore.formats.documents import stored_units
+from explore.formats.files import atomic_write
 from explore.runs.landmarks import LANDMARKS, landmarks
 from explore.runs.records import SearchRecord, StudyRecord
 from explore.runs.summary import summary_text
@@ -149,5 +149,5 @@ def save_run(run: Run) -> None:
 def write_parquet(frame: pd.DataFrame, path: Path, metadata: dict[Any, Any] | None = None) -> None:
     table = pa.Table.from_pandas(frame, preserve_index=False)
     table = table.replace_schema_metadata(table.schema.metadata | (metadata or {}))
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         pq.write_table(table, temporary, compression="zstd")

@@ -6,11 +6,11 @@ import textwrap
 
 import pandas as pd
 
-from explore.runs.holding_back import held_back
+from explore.runs.active_constraints import held_back
 from explore.runs.landmarks import landmarks
 from explore.runs.records import RaceRecord, SearchRecord, StudyRecord
 from explore.runs.verdict import kind_in_words, shown, verdict
-from explore.text_table import aligned
+from explore.text_table import text_table
 
 WIDTH = 100
 KNEE_SENTENCES, NAMED_IN_RACE = 4, 8
@@ -71,7 +71,7 @@ def _front_lines(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     knee = held_back(by_design.loc[landmarks(front, study)["knee"]], study)[:KNEE_SENTENCES]  # type: ignore[arg-type]
     return [
         heading,
-        *aligned(rows),
+        *text_table(rows),
         *[_wrapped(f"At the {'knee' if len(records) > 1 else 'best'}: {' '.join(knee)}", "  ")] * bool(knee),
     ]
 

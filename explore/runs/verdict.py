@@ -5,7 +5,7 @@ from itertools import pairwise
 import numpy as np
 import pandas as pd
 
-from explore.analysis.naming import class_name
+from explore.analysis.descriptions import class_name
 from explore.runs.landmarks import best_compromise, costs_of
 from explore.runs.records import MeasureRecord, StudyRecord
 from explore.units import format_quantity

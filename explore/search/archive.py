@@ -1,4 +1,7 @@
-"""The front so far. A design enters only by passing the check in float64 at fine steps."""
+"""The front so far. A design enters only by passing the check in float64 at fine steps.
+
+With one objective there is no front: a search keeps the best design of each basin instead.
+"""
 
 from __future__ import annotations
 
@@ -7,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Float
 
-from explore.problem.evaluation import Outcome
-from explore.problem.scoring import breaches, costs, is_sound, violation
-from explore.search.basins import apart, best_of_each_basin
+from explore.problem.evaluation import Evaluation
+from explore.problem.ranking import breaches, costs, is_sound, violation
 from explore.search.evaluator import Evaluator, joined
-from explore.search.fronts import Costs, non_dominated, spread, take, worthwhile
-from explore.search.scouts import Scouts
+from explore.search.evolution_strategy import Strategies
+from explore.search.fronts import Costs, Indices, non_dominated, spread, take, worthwhile
 
 SIZE = 400
 """Or twice the designs wanted, if that is more."""
@@ -20,64 +22,66 @@ SLACK_FACTOR, LEAST_SLACK = 1.5, 2e-6
 
 
 class Admission(NamedTuple):
-    archive: Scouts
+    archive: Strategies
     """Each front design with the scout that found it, and its verified outcome."""
-    scouts: Scouts
+    strategies: Strategies
     """Those whose design failed the check now keep further inside the limit, which repairs it."""
     rejected: int
 
 
-def costs_of(evaluator: Evaluator, scouts: Scouts) -> Costs:
-    return costs(scouts.outcome.values, evaluator.numbers)
+def costs_of(evaluator: Evaluator, strategies: Strategies) -> Costs:
+    return costs(strategies.outcome.values, evaluator.numbers)
 
 
-def _needed_slack(evaluator: Evaluator, screened: Outcome, fine: Outcome) -> Float[np.ndarray, "rule design"]:
+def _needed_slack(
+    evaluator: Evaluator, screened: Evaluation, fine: Evaluation
+) -> Float[np.ndarray, "rule design"]:
     """How far inside each limit to keep, given how far the screening has flattered these designs."""
     error = breaches(fine.values, evaluator.fine_numbers) - breaches(screened.values, evaluator.numbers)
     return np.where(fine.status == 0, np.maximum(SLACK_FACTOR * error + LEAST_SLACK, 0), 0)
 
 
-def admit(evaluator: Evaluator, archive: Scouts, scouts: Scouts) -> Admission:
+def admit(evaluator: Evaluator, archive: Strategies, strategies: Strategies) -> Admission:
     """Check those of the scouts' designs that would improve the front."""
-    feasible = np.flatnonzero(violation(scouts.outcome, evaluator.numbers) == 0)
-    known, found = costs_of(evaluator, archive), costs_of(evaluator, scouts)[:, feasible]
+    feasible = np.flatnonzero(violation(strategies.outcome, evaluator.numbers) == 0)
+    known, found = costs_of(evaluator, archive), costs_of(evaluator, strategies)[:, feasible]
     if len(found) == 1:
-        hopeful = feasible[apart(evaluator, take(scouts, feasible), 2 * evaluator.problem.search.designs)]
+        hopeful = feasible[apart(evaluator, take(strategies, feasible), 2 * evaluator.problem.search.designs)]
     else:
         hopeful = feasible[~(known[:, :, None] <= found[:, None]).all(0).any(0)]
-        hopeful = _most_promising(costs_of(evaluator, scouts), hopeful, _most(evaluator) // 3)
-    fine = evaluator.verify(scouts.point[:, hopeful]).outcome
-    fine = fine._replace(values=fine.values[: len(scouts.outcome.values)])
+        hopeful = _most_promising(costs_of(evaluator, strategies), hopeful, _most(evaluator) // 3)
+    fine = evaluator.verify(strategies.point[:, hopeful]).outcome
+    fine = fine._replace(values=fine.values[: len(strategies.outcome.values)])
     passed = violation(fine, evaluator.fine_numbers) == 0
 
     broken = breaches(fine.values, evaluator.fine_numbers) > 0
-    slack, status = scouts.goals.slack.copy(), scouts.outcome.status.copy()
-    wanted = np.where(broken, _needed_slack(evaluator, take(scouts.outcome, hopeful), fine), 0)
+    slack, status = strategies.goals.slack.copy(), strategies.outcome.status.copy()
+    wanted = np.where(broken, _needed_slack(evaluator, take(strategies.outcome, hopeful), fine), 0)
     slack[:, hopeful] = np.maximum(slack[:, hopeful], wanted)
     status[hopeful] = ~is_sound(fine, evaluator.fine_numbers)
-    scouts = scouts._replace(
-        goals=scouts.goals._replace(slack=slack), outcome=scouts.outcome._replace(status=status)
+    strategies = strategies._replace(
+        goals=strategies.goals._replace(slack=slack), outcome=strategies.outcome._replace(status=status)
     )
 
-    archive = entered(evaluator, archive, take(scouts, hopeful)._replace(outcome=fine))
-    return Admission(archive, scouts, int((~passed).sum()))
+    archive = entered(evaluator, archive, take(strategies, hopeful)._replace(outcome=fine))
+    return Admission(archive, strategies, int((~passed).sum()))
 
 
-def entered(evaluator: Evaluator, archive: Scouts, verified: Scouts) -> Scouts:
+def entered(evaluator: Evaluator, archive: Strategies, verified: Strategies) -> Strategies:
     """The front of the archive and of those `verified` designs that have passed."""
     archive = joined([archive, take(verified, violation(verified.outcome, evaluator.fine_numbers) == 0)])
     archive, most = worth_keeping(evaluator, archive), _most(evaluator)
     return take(archive, spread(costs_of(evaluator, archive), most)) if archive.count > most else archive
 
 
-def worth_keeping(evaluator: Evaluator, designs: Scouts) -> Scouts:
+def worth_keeping(evaluator: Evaluator, designs: Strategies) -> Strategies:
     """Their front, or with one objective the best of each basin."""
     if evaluator.counts[0] == 1:
         return take(designs, best_of_each_basin(evaluator, designs, evaluator.problem.search.designs))
     return take(designs, worthwhile(costs_of(evaluator, designs)))
 
 
-def spread_out(evaluator: Evaluator, archive: Scouts, count: int, least_gap: float = 0.0) -> Scouts:
+def spread_out(evaluator: Evaluator, archive: Strategies, count: int, least_gap: float = 0.0) -> Strategies:
     """At most `count` designs, spread along the front. Basins are all kept."""
     if evaluator.counts[0] == 1:
         return archive
@@ -97,3 +101,41 @@ def _most_promising(costs: Costs, among: np.ndarray, count: int) -> np.ndarray:
             return np.concatenate([chosen, layer[spread(costs[:, layer], count - len(chosen)).astype(int)]])
         chosen, among = np.concatenate([chosen, layer]), np.setdiff1d(among, layer)
     return chosen
+
+
+NEAR = 0.005
+"""Designs whose variables all differ by less than this share of their ranges are in one basin."""
+
+PROBES = 7
+RISE, BREACH = 0.01, 0.05
+"""A ridge is at least this share higher than the worse design, or breaks the limits by this much."""
+
+
+def apart(evaluator: Evaluator, strategies: Strategies, count: int) -> Indices:
+    """At most `count` designs, best first, none of them `NEAR` a better one."""
+    left, chosen = costs(strategies.outcome.values, evaluator.numbers)[0].argsort(kind="stable"), list[int]()
+    while left.size and len(chosen) < count:
+        chosen.append(left[0])
+        left = left[abs(strategies.point[:, left] - strategies.point[:, left[:1]]).max(0) > NEAR]
+    return np.array(chosen, int)
+
+
+def best_of_each_basin(evaluator: Evaluator, strategies: Strategies, count: int) -> Indices:
+    """At most `count` designs, best first, each with a ridge on the straight way to every better one.
+
+    This is Ursem's hill-valley test. A valley that bends sharply may count as several basins.
+    """
+    order = apart(evaluator, strategies, 4 * count)
+    better, worse = (order[side] for side in np.triu_indices(len(order), 1))
+    if not worse.size:
+        return order
+    shares = np.linspace(0, 1, PROBES + 2)[1:-1, None]
+    between = (1 - shares) * strategies.point[:, None, better] + shares * strategies.point[:, None, worse]
+    outcome = evaluator.screen(between.reshape(len(between), -1))
+    heights, broken = (
+        each.reshape(PROBES, -1)
+        for each in (costs(outcome.values, evaluator.numbers)[0], violation(outcome, evaluator.numbers))
+    )
+    end = costs(strategies.outcome.values, evaluator.numbers)[0, worse]
+    level = ((heights <= end + RISE * abs(end)) & (broken <= BREACH)).all(0)
+    return order[~np.isin(order, worse[level])][:count]

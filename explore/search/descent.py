@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 import jax
 import numpy as np
 
-from explore.problem.evaluation import Outcome
-from explore.problem.scoring import breaches, is_sound, violation
+from explore.problem.evaluation import Evaluation
+from explore.problem.ranking import breaches, is_sound, violation
 from explore.search.evaluator import Evaluator
 from explore.search.fronts import take
 from explore.search.sqp import SETTLING_STEPS, Descents
@@ -24,7 +24,7 @@ class Arrivals(NamedTuple):
     """Where some descents ended."""
 
     descents: Descents
-    outcome: Outcome
+    outcome: Evaluation
     """Verified: the objectives, then the rules."""
     converged: Any
     """`[descent]`: whether it has reached the bottom of its basin."""
@@ -36,7 +36,7 @@ def descend_and_verify(evaluator: Evaluator, descents: Descents) -> Arrivals:
     """The steps take coarse poses. So the check's findings then move the limits, and a few steps follow."""
     names, numbers = sum(evaluator.counts), evaluator.fine_numbers
 
-    def verified(points: np.ndarray) -> Outcome:
+    def verified(points: np.ndarray) -> Evaluation:
         fine = evaluator.verify(points).outcome
         return fine._replace(values=fine.values[:names])
 

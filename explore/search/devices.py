@@ -12,7 +12,7 @@ import numpy as np
 from jax.sharding import Mesh, NamedSharding, PartitionSpec
 
 from explore.errors import InputError
-from explore.search.compiler import compiler_options
+from explore.search.compiling import compiler_options
 
 DEVICE_CHOICES = ("auto", "cpu", "gpu")
 BLOCK = 1024

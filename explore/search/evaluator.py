@@ -15,16 +15,15 @@ import numpy as np
 from jaxtyping import Float, UInt32
 
 from explore.errors import InputError
-from explore.problem.evaluation import Outcome
-from explore.problem.problem import Problem
+from explore.problem.evaluation import Evaluation
+from explore.problem.problem import OptimisationProblem
 from explore.runtime import release_memory
 from explore.search.devices import BLOCK, Devices, is_out_of_memory
+from explore.search.evolution_strategy import OFFSPRING, Strategies, evolve
 from explore.search.extremes import watched, with_worst_cases
 from explore.search.programs import Programs, Verified
 from explore.search.sampling import Samples, Sifted, draw, sift
-from explore.search.scouts import Scouts
 from explore.search.sqp import Descended, Descents, descend
-from explore.search.strategy import OFFSPRING, evolve
 
 Points = Float[np.ndarray, "variable design"]
 """In the unit cube that the variables' bounds span."""
@@ -62,7 +61,9 @@ class _Program:
 class Evaluator:
     """Safe to call from several threads. No result depends on the batch size or on the number of devices."""
 
-    def __init__(self, problem: Problem, kind: str, devices: Devices, batch: int | None = None) -> None:
+    def __init__(
+        self, problem: OptimisationProblem, kind: str, devices: Devices, batch: int | None = None
+    ) -> None:
         self.kind, self.devices, self.variables = kind, devices, len(problem.bounds[kind])
         self._take_numbers(problem)
         sweeping = problem.search.effort == 0 or problem.search.samples >= LONG_SWEEP
@@ -99,13 +100,13 @@ class Evaluator:
         other._compiled[1]["verify"] = self._compiled[1]["verify"]
         return other
 
-    def renumbered(self, problem: Problem) -> Self:
+    def renumbered(self, problem: OptimisationProblem) -> Self:
         """For a problem that differs in its `numbers` alone. Nothing is compiled again."""
         other = copy.copy(self)
         other._take_numbers(problem)
         return other
 
-    def _take_numbers(self, problem: Problem) -> None:
+    def _take_numbers(self, problem: OptimisationProblem) -> None:
         self.problem, self.numbers = problem, problem.numbers(self.kind)
         self.fine_numbers = problem.numbers(self.kind, np.float64)
         self._on_devices = self.devices.on_each(self.numbers)
@@ -162,15 +163,15 @@ class Evaluator:
         """The numbers that rebuild each design, in float32."""
         return self._single("build", points).values
 
-    def screen(self, points: Points) -> Outcome:
+    def screen(self, points: Points) -> Evaluation:
         """The objectives, then the rules, in float32 at `search.poses`."""
         return self._single("screen few", points)[0]
 
-    def evolve(self, scouts: Scouts, keys: UInt32[np.ndarray, "2 scout"]) -> Scouts:
+    def evolve(self, strategies: Strategies, keys: UInt32[np.ndarray, "2 scout"]) -> Strategies:
         """The scouts after one round of generations."""
-        single = _in_precision(scouts, np.float32), keys
+        single = _in_precision(strategies, np.float32), keys
 
-        def work(batch: int, run: dict[str, _Program]) -> Scouts:
+        def work(batch: int, run: dict[str, _Program]) -> Strategies:
             size = min(batch // OFFSPRING, self.devices.scouts_each)
             return self._dealt(run["evolve"], self._on_devices, single, size)
 
@@ -200,7 +201,7 @@ class Evaluator:
 
     def compile(self, name: str) -> None:
         """Make `sift`, `evolve`, `descend` or `verify` ready, by calling it on next to nothing."""
-        nobody = Scouts.at(self.counts, np.zeros((self.variables, 0)), 0)
+        nobody = Strategies.at(self.counts, np.zeros((self.variables, 0)), 0)
         arguments: dict[str, tuple[Any, ...]] = {
             "sift": (0, 1),
             "evolve": (nobody, np.zeros((2, 0), np.uint32)),

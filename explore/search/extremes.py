@@ -10,9 +10,9 @@ from typing import Any, Protocol
 import numpy as np
 from jaxtyping import Float
 
-from explore.problem.evaluation import Outcome
-from explore.problem.problem import WORST, Problem
-from explore.problem.scoring import costs, is_sound
+from explore.problem.evaluation import Evaluation
+from explore.problem.problem import WORST, OptimisationProblem
+from explore.problem.ranking import costs, is_sound
 from explore.search.programs import Verified
 
 SUSPECTS, AT_ONCE = 8, 32
@@ -22,11 +22,11 @@ SUSPECTS, AT_ONCE = 8, 32
 class Judge(Protocol):
     """What is needed here of an `Evaluator`, which calls this module."""
 
-    problem: Problem
+    problem: OptimisationProblem
     kind: str
     numbers: dict[str, Any]
 
-    def screen(self, points: Float[np.ndarray, "column design"]) -> Outcome: ...
+    def screen(self, points: Float[np.ndarray, "column design"]) -> Evaluation: ...
 
     def verify(self, points: Float[np.ndarray, "column design"]) -> Verified: ...
 
@@ -35,15 +35,15 @@ def extreme_errors(tolerances: Iterable[float]) -> Float[np.ndarray, "dimension 
     return np.array(list(itertools.product(*[(-size, size) if size else (0,) for size in tolerances]))).T
 
 
-def watched(problem: Problem, kind: str) -> Problem:
+def watched(problem: OptimisationProblem, kind: str) -> OptimisationProblem:
     """The problem of one design as it was made, with the measures whose worst case is wanted."""
     names = [name.removeprefix(WORST) for name in problem.screened(kind) if name.startswith(WORST)]
     return replace(problem.over_columns(kind), objectives=tuple(names), limits={})
 
 
 def with_worst_cases(
-    outcome: Outcome, columns: Float[np.ndarray, "column design"], names: Iterable[str], made: Judge
-) -> Outcome:
+    outcome: Evaluation, columns: Float[np.ndarray, "column design"], names: Iterable[str], made: Judge
+) -> Evaluation:
     """`outcome`, whose `worst_` values are still those of the designs as drawn. `made` solves `watched`."""
     problem, rows = made.problem, [row for row, name in enumerate(names) if name.startswith(WORST)]
     errors = extreme_errors(problem.tolerances.get(name, 0.0) for name in problem.design_units(made.kind))
@@ -60,7 +60,7 @@ def with_worst_cases(
                 break
             tried = np.column_stack([values[rows, design], fine.values[: len(rows)]])
             values[rows, design] = costs(tried, made.numbers).max(1) * problem.signs
-    return Outcome(values, status, reach)
+    return Evaluation(values, status, reach)
 
 
 def _suspects(made: Judge, extremes: Float[np.ndarray, "column extreme"]) -> np.ndarray:

@@ -12,12 +12,11 @@ import numpy as np
 from jaxtyping import Array, Float, Int
 
 from explore.problem.constraints import Source, rows_of
-from explore.problem.evaluation import Outcome
-from explore.problem.problem import Problem
-from explore.problem.scoring import Goals, rule_sizes
-from kernels.numerics.batching import map_designs
-from kernels.numerics.fusion import simplified
-from kernels.numerics.planar import STATIC, pytree
+from explore.problem.evaluation import Evaluation
+from explore.problem.problem import OptimisationProblem
+from explore.problem.ranking import Goals, rule_sizes
+from kernels import map_designs
+from kernels.interface import STATIC, pytree, simplified
 
 FLAT = 1e-4
 """A row whose gradient is smaller does not depend on the design here: it is a count, or is met exactly."""
@@ -45,7 +44,7 @@ class Linearised(NamedTuple):
     constraints: Constraints
     levels: Float[Array, "name design"]
     """Each objective's and each rule's highest row. NaN if the design fails, or breaks a flat rule."""
-    outcome: Outcome
+    outcome: Evaluation
     pull: Float[Array, "variable design"]
     """The Lagrangian's gradient, for the rows and multipliers of the step before."""
 
@@ -59,7 +58,7 @@ def row_count(variables: int) -> int:
 
 
 def linearise(
-    problem: Problem,
+    problem: OptimisationProblem,
     kind: str,
     platform: str,
     numbers: dict[str, Any],
@@ -136,7 +135,7 @@ def linearise(
     return Linearised(
         constraints,
         jnp.where(stuck | (status != 0), jnp.nan, tops),
-        Outcome(jnp.where(measured == -jnp.inf, 0, measured), status, jnp.where(status == 0, 1.0, 0.0)),
+        Evaluation(jnp.where(measured == -jnp.inf, 0, measured), status, jnp.where(status == 0, 1.0, 0.0)),
         (gradients(earlier) * multipliers[:, None]).sum(0),
         curvature,
     )

@@ -5,9 +5,9 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from explore.problem.problem import Problem
+from explore.problem.problem import OptimisationProblem
 from explore.search.devices import GPU_DESCENTS, GPU_SCOUTS
-from explore.search.strategy import GENERATIONS, OFFSPRING
+from explore.search.evolution_strategy import GENERATIONS, OFFSPRING
 
 SCOUTS, DESCENTS = 256, 48
 """In a round on CPUs, at an effort of 1. More effort adds islands, which a cluster runs side by side."""
@@ -29,7 +29,7 @@ COMPILING_WORK = {"sift": 2e6, "verify": 2e6, "evolve": 1e6, "descend": 7e6}
 class Plan(NamedTuple):
     variables: int
     samples: int
-    scouts: int
+    strategies: int
     descents: int
     """In each round of exploring."""
     island: int
@@ -47,7 +47,7 @@ class Plan(NamedTuple):
     """So many rounds of exploring come first, with no descents."""
 
     @staticmethod
-    def of(problem: Problem, kind: str, gpus: int = 0) -> Plan:
+    def of(problem: OptimisationProblem, kind: str, gpus: int = 0) -> Plan:
         """More variables get more rounds. GPUs get rounds that are wide enough to fill them."""
         settings, variables = problem.search, len(problem.bounds[kind])
         island, descents = (gpus * GPU_SCOUTS, gpus * GPU_DESCENTS) if gpus else (SCOUTS, DESCENTS)
@@ -55,16 +55,16 @@ class Plan(NamedTuple):
         effort = settings.effort
         if problem.building:
             effort = max(BUILDING_EFFORT * effort, min(effort, LEAST_EFFORT))
-        scouts = min(max(round(island * effort / least), 1) * least, MOST_ISLANDS * island)
-        stretch = island * effort / scouts
+        strategies = min(max(round(island * effort / least), 1) * least, MOST_ISLANDS * island)
+        stretch = island * effort / strategies
         each, most = BUILDING_ROUNDS if problem.building else ROUNDS
         rounds = math.ceil(min(ROUNDS_BEYOND_VARIABLES + each * variables, most) * stretch)
         closing = ("refine", "polish") * 2 if settings.polish else ("refine",) * math.ceil(rounds / 4)
         return Plan(
             variables,
             settings.samples,
-            scouts,
-            descents * scouts // island * settings.polish,
+            strategies,
+            descents * strategies // island * settings.polish,
             island,
             2 * descents,
             rounds,
@@ -79,7 +79,7 @@ class Plan(NamedTuple):
 
     def work(self, sampled: int, steps: list[str]) -> float:
         """Of the samples that are left and of these steps, in screenings of a six-bar."""
-        evolving, descent = self.scouts * GENERATIONS * OFFSPRING, DESCENT_WORK * self.variables
+        evolving, descent = self.strategies * GENERATIONS * OFFSPRING, DESCENT_WORK * self.variables
         descending = 1 - self.scouting / max(self.rounds, 1)
         each = {
             "explore": evolving + self.descents * descent * descending,

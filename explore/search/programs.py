@@ -12,11 +12,11 @@ from jaxtyping import Array, Bool, Float
 
 from explore.problem.building import FINE_POSES
 from explore.problem.clearances import Built
-from explore.problem.drawing import Drawing, drawing_of
-from explore.problem.evaluation import Outcome, build, first_failure, judge
-from explore.problem.problem import WORST, Problem
+from explore.problem.evaluation import Evaluation, build, first_failure, judge
+from explore.problem.problem import WORST, OptimisationProblem
+from explore.problem.stored_poses import Drawing, drawing_of
 from explore.search.sampling import packed
-from kernels.numerics.batching import map_designs
+from kernels import map_designs
 
 Numbers = dict[str, Any]
 Points = Float[Array, "variable design"]
@@ -26,7 +26,7 @@ FINE_TILE = 16
 class Verified(NamedTuple):
     """Designs in float64 at fine steps, on the last axis of every array."""
 
-    outcome: Outcome
+    outcome: Evaluation
     """Of `Problem.reported`."""
     columns: Any
     """`[column, design]`, of `Problem.design_units`."""
@@ -38,20 +38,22 @@ class Verified(NamedTuple):
 
 @dataclass(frozen=True)
 class Programs:
-    problem: Problem
+    problem: OptimisationProblem
     kind: str
     platform: str
 
-    def _screened(self, numbers: Numbers, columns: Array) -> Outcome:
+    def _screened(self, numbers: Numbers, columns: Array) -> Evaluation:
         names, poses = self.problem.screened(self.kind), self.problem.search.poses
         return judge(self.problem, self.kind, numbers, columns, names, poses)[0]
 
-    def build(self, numbers: Numbers, share: tuple[Points, Array]) -> Outcome:
+    def build(self, numbers: Numbers, share: tuple[Points, Array]) -> Evaluation:
         """The columns of the first so many points."""
         on_tile = partial(build, self.problem, self.kind, numbers)
         return map_designs(on_tile, share[0], count=share[1], platform=self.platform)
 
-    def screen(self, numbers: Numbers, share: tuple[Points, Array]) -> tuple[Outcome, Bool[Array, " design"]]:
+    def screen(
+        self, numbers: Numbers, share: tuple[Points, Array]
+    ) -> tuple[Evaluation, Bool[Array, " design"]]:
         """The first so many points in float32, and which failed early: those are spared their forces."""
         built = self.build(numbers, share)
         alive = (built.status == 0) & (jnp.arange(len(built.status)) < share[1])
@@ -71,16 +73,16 @@ class Programs:
 
         def on_tile(points: Points) -> Verified:
             built = build(problem, kind, numbers, points)
-            outcome, trial = judge(problem, kind, numbers, built.values, names, FINE_POSES)
-            corners = problem.study.envelope(trial) if problem.study.envelope else None
+            outcome, solved = judge(problem, kind, numbers, built.values, names, FINE_POSES)
+            corners = problem.study.envelope(solved) if problem.study.envelope else None
             sides = (
                 [side for corner in corners for side in (corner.x, corner.y)] if corners else [jnp.nan] * 4
             )
-            envelope = jnp.stack([jnp.broadcast_to(side, trial.stroke.status.shape) for side in sides])
+            envelope = jnp.stack([jnp.broadcast_to(side, solved.stroke.status.shape) for side in sides])
             sizes = jax.tree.map(
-                lambda it: it if jnp.ndim(it) else jnp.full(len(built.status), it), trial.built
+                lambda it: it if jnp.ndim(it) else jnp.full(len(built.status), it), solved.built
             )
-            return Verified(first_failure(built, outcome), built.values, envelope, drawing_of(trial), sizes)
+            return Verified(first_failure(built, outcome), built.values, envelope, drawing_of(solved), sizes)
 
         tile = FINE_TILE if self.platform == "cpu" else None
         return map_designs(on_tile, share[0], count=share[1], tile=tile, platform=self.platform)

@@ -9,13 +9,13 @@ from __future__ import annotations
 import numpy as np
 from jaxtyping import Float, Int
 
-from explore.problem.evaluation import Outcome
-from explore.problem.scoring import FAILED, Goals, achievement, costs, merit, violation
+from explore.problem.evaluation import Evaluation
+from explore.problem.ranking import FAILED, Goals, achievement, costs, merit, violation
 from explore.search.archive import costs_of
 from explore.search.evaluator import Evaluator, Points, joined
+from explore.search.evolution_strategy import Strategies
 from explore.search.fronts import Costs, take, worthwhile
 from explore.search.sampling import Samples
-from explore.search.scouts import Scouts
 
 SURVIVAL = (0.5, 0.6, 0.7, 0.8)
 """By age, the share of explorers that go on."""
@@ -39,29 +39,29 @@ EXPLORING_SPAN, REFINING_SPAN = 0.3, 0.002
 
 def next_scouts(
     evaluator: Evaluator,
-    scouts: Scouts,
-    archive: Scouts,
+    strategies: Strategies,
+    archive: Strategies,
     starts: Samples,
     count: int,
     random: np.random.Generator,
-) -> Scouts:
+) -> Strategies:
     """`count` scouts with their goals, for a round of exploring."""
-    guide = _guide(evaluator, scouts, archive, starts)
+    guide = _guide(evaluator, strategies, archive, starts)
     refining = round(count * REFINING) if archive.count else 0
-    going_on = _survivors(evaluator, _aimed(scouts, guide, EXPLORING_SPAN), guide, count - refining)
+    going_on = _survivors(evaluator, _aimed(strategies, guide, EXPLORING_SPAN), guide, count - refining)
     new = _explorers(evaluator, archive, starts, count - refining - going_on.count, random)
     explorers = _aimed(joined([going_on, new]), guide, EXPLORING_SPAN)
     return joined([explorers, refiners(evaluator, archive, refining, random)])
 
 
-def seeded(evaluator: Evaluator, points: Points, random: np.random.Generator) -> Scouts:
+def seeded(evaluator: Evaluator, points: Points, random: np.random.Generator) -> Strategies:
     """Explorers at designs that are known to be good, and so with short steps."""
-    scouts = Scouts.at(evaluator.counts, points, 10 ** random.uniform(-2.7, -1.5, points.shape[1]))
-    weights = _weights(evaluator.counts[0], scouts.count, EXPLORING_ENDS, random)
-    return scouts._replace(weights=weights, outcome=evaluator.screen(points))
+    strategies = Strategies.at(evaluator.counts, points, 10 ** random.uniform(-2.7, -1.5, points.shape[1]))
+    weights = _weights(evaluator.counts[0], strategies.count, EXPLORING_ENDS, random)
+    return strategies._replace(weights=weights, outcome=evaluator.screen(points))
 
 
-def regrets(evaluator: Evaluator, rivals: list[Scouts]) -> Float[np.ndarray, "rival aim"]:
+def regrets(evaluator: Evaluator, rivals: list[Strategies]) -> Float[np.ndarray, "rival aim"]:
     """For aims along their joint front, how much worse each rival serves one than the best rival does."""
     everyone = joined(rivals)
     feasible = violation(everyone.outcome, evaluator.numbers) == 0
@@ -75,9 +75,9 @@ def regrets(evaluator: Evaluator, rivals: list[Scouts]) -> Float[np.ndarray, "ri
     goals = Goals(aims[..., None], scales[..., None], RANKING_PENALTY, 0)
     merits = np.array(
         [
-            merit(Outcome(*(part[..., None, :] for part in rival.outcome)), evaluator.numbers, goals)[0].min(
-                1
-            )
+            merit(Evaluation(*(part[..., None, :] for part in rival.outcome)), evaluator.numbers, goals)[
+                0
+            ].min(1)
             for rival in rivals
         ]
     )
@@ -85,15 +85,15 @@ def regrets(evaluator: Evaluator, rivals: list[Scouts]) -> Float[np.ndarray, "ri
 
 
 def most_promising(
-    evaluator: Evaluator, scouts: Scouts, archive: Scouts, starts: Samples, count: int
+    evaluator: Evaluator, strategies: Strategies, archive: Strategies, starts: Samples, count: int
 ) -> Int[np.ndarray, " chosen"]:
     """The explorers that have come nearest to the front, and so are worth a descent."""
-    regret = _regret(evaluator, scouts, _guide(evaluator, scouts, archive, starts))
-    hopeful = np.flatnonzero((scouts.age >= 0) & (regret < FAILED / 2))
+    regret = _regret(evaluator, strategies, _guide(evaluator, strategies, archive, starts))
+    hopeful = np.flatnonzero((strategies.age >= 0) & (regret < FAILED / 2))
     return hopeful[regret[hopeful].argsort(kind="stable")[:count]]
 
 
-def aimed_at_themselves(evaluator: Evaluator, front: Scouts) -> Scouts:
+def aimed_at_themselves(evaluator: Evaluator, front: Strategies) -> Strategies:
     """Front designs with goals that better them in every objective at once."""
     found = costs_of(evaluator, front)
     sizes, _, spans = _logarithmic(found, REFINING_SPAN)
@@ -101,11 +101,11 @@ def aimed_at_themselves(evaluator: Evaluator, front: Scouts) -> Scouts:
     return front._replace(goals=front.goals._replace(aims=found, scales=scales))
 
 
-def _guide(evaluator: Evaluator, scouts: Scouts, archive: Scouts, starts: Samples) -> Costs:
+def _guide(evaluator: Evaluator, strategies: Strategies, archive: Strategies, starts: Samples) -> Costs:
     if archive.count:
         return _best_part(costs_of(evaluator, archive))
     moving = starts.values[:, starts.violation < FAILED]
-    return _provisional_front(evaluator, np.concatenate([scouts.outcome.values, moving], axis=1))
+    return _provisional_front(evaluator, np.concatenate([strategies.outcome.values, moving], axis=1))
 
 
 def _best_part(found: Costs) -> Costs:
@@ -113,7 +113,9 @@ def _best_part(found: Costs) -> Costs:
     return found if len(found) > 1 else found.min(1, keepdims=True)
 
 
-def refiners(evaluator: Evaluator, archive: Scouts, count: int, random: np.random.Generator) -> Scouts:
+def refiners(
+    evaluator: Evaluator, archive: Strategies, count: int, random: np.random.Generator
+) -> Strategies:
     """Scouts with aims all along the front, each at the front design that serves its aim best."""
     if not count:
         return take(archive, slice(0))
@@ -135,7 +137,7 @@ def refiners(evaluator: Evaluator, archive: Scouts, count: int, random: np.rando
     outcome = parents.outcome._replace(values=parents.outcome.values.astype(np.float32))
     # A centre outside the cube is mirrored, and so is the shape that was learnt there.
     flips = np.where(parents.centre % 2 > 1, -1, 1).astype(np.float32)
-    return Scouts(
+    return Strategies(
         parents.point,
         step,
         parents.shape * flips[:, None],
@@ -177,9 +179,9 @@ def _aims(weights: Costs, front: Costs, least_span: float) -> tuple[Costs, Costs
     return (front[:, nearest] - scales * (gaps - gaps.max(0))).astype(np.float32), scales.astype(np.float32)
 
 
-def _aimed(scouts: Scouts, front: Costs, least_span: float) -> Scouts:
-    aims, scales = _aims(scouts.weights, front, least_span)
-    return scouts._replace(goals=scouts.goals._replace(aims=aims, scales=scales))
+def _aimed(strategies: Strategies, front: Costs, least_span: float) -> Strategies:
+    aims, scales = _aims(strategies.weights, front, least_span)
+    return strategies._replace(goals=strategies.goals._replace(aims=aims, scales=scales))
 
 
 def _provisional_front(evaluator: Evaluator, values: Float[np.ndarray, "name design"]) -> Costs:
@@ -189,33 +191,33 @@ def _provisional_front(evaluator: Evaluator, values: Float[np.ndarray, "name des
     return np.quantile(found, [0.01, 0.2], axis=1).T if found.size else np.ones((len(found), 1))
 
 
-def _regret(evaluator: Evaluator, scouts: Scouts, front: Costs) -> Float[np.ndarray, " scout"]:
+def _regret(evaluator: Evaluator, strategies: Strategies, front: Costs) -> Float[np.ndarray, " scout"]:
     """How much worse each scout's design serves its aim than the front does."""
-    goals = scouts.goals._replace(penalties=RANKING_PENALTY)
+    goals = strategies.goals._replace(penalties=RANKING_PENALTY)
     best = achievement(front[:, None], goals.aims[..., None], goals.scales[..., None]).min(1)
-    return merit(scouts.outcome, evaluator.numbers, goals)[0] - best
+    return merit(strategies.outcome, evaluator.numbers, goals)[0] - best
 
 
-def _survivors(evaluator: Evaluator, scouts: Scouts, front: Costs, most: int) -> Scouts:
-    regret = _regret(evaluator, scouts, front)
-    alive = (scouts.age >= 0) & (scouts.step > CONVERGED_STEP)
-    standing = np.full(scouts.count, np.inf)
+def _survivors(evaluator: Evaluator, strategies: Strategies, front: Costs, most: int) -> Strategies:
+    regret = _regret(evaluator, strategies, front)
+    alive = (strategies.age >= 0) & (strategies.step > CONVERGED_STEP)
+    standing = np.full(strategies.count, np.inf)
     # An objective that most basins serve well leaves little regret, so its scouts would crowd out the others.
-    leaning = scouts.weights.argmin(0)
-    for age, side in set(zip(scouts.age[alive], leaning[alive], strict=True)):
-        peers = np.flatnonzero(alive & (scouts.age == age) & (leaning == side))
+    leaning = strategies.weights.argmin(0)
+    for age, side in set(zip(strategies.age[alive], leaning[alive], strict=True)):
+        peers = np.flatnonzero(alive & (strategies.age == age) & (leaning == side))
         share = SURVIVAL[min(age, len(SURVIVAL) - 1)] ** max(MANY_VARIABLES / evaluator.variables, 1)
         standing[peers[regret[peers].argsort(kind="stable")]] = np.arange(len(peers)) / len(peers) / share
-    going_on = take(scouts, standing.argsort(kind="stable")[: min(most, (standing < 1).sum())])
+    going_on = take(strategies, standing.argsort(kind="stable")[: min(most, (standing < 1).sum())])
     return going_on._replace(age=going_on.age + 1)
 
 
 def _explorers(
-    evaluator: Evaluator, archive: Scouts, starts: Samples, count: int, random: np.random.Generator
-) -> Scouts:
+    evaluator: Evaluator, archive: Strategies, starts: Samples, count: int, random: np.random.Generator
+) -> Strategies:
     points = starts.points[:, (random.random(count) ** 2 * len(starts.violation)).astype(int)]
     if archive.count:
         hopping = random.random(count) < HOPPING
         points = np.where(hopping, archive.point[:, random.integers(archive.count, size=count)], points)
-    scouts = Scouts.at(evaluator.counts, points, 10 ** random.uniform(-1.7, -0.9, count))
-    return scouts._replace(weights=_weights(evaluator.counts[0], count, EXPLORING_ENDS, random))
+    strategies = Strategies.at(evaluator.counts, points, 10 ** random.uniform(-1.7, -0.9, count))
+    return strategies._replace(weights=_weights(evaluator.counts[0], count, EXPLORING_ENDS, random))

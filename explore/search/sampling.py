@@ -8,8 +8,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
-from explore.problem.evaluation import Outcome
-from explore.problem.scoring import breaches, is_sound, violation
+from explore.problem.evaluation import Evaluation
+from explore.problem.ranking import breaches, is_sound, violation
 from explore.search.devices import BLOCK
 from kernels import Status
 
@@ -59,7 +59,7 @@ def packed(
 
 
 def sift(
-    numbers: dict[str, Any], points: Array, outcome: Outcome, early: Array, count: Array, skip: Array
+    numbers: dict[str, Any], points: Array, outcome: Evaluation, early: Array, count: Array, skip: Array
 ) -> Sifted:
     """Of the first `count` samples: why each failed, and those worth keeping."""
     size, rules = len(early), numbers["limits"].shape[1]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from jaxtyping import Bool, Float
 
-from explore.problem.scoring import Goals, rule_sizes
+from explore.problem.ranking import Goals, rule_sizes
 from explore.search.evaluator import Evaluator, Points
 from explore.search.sqp import Descents
 

@@ -16,14 +16,14 @@ from jaxtyping import Array, Bool, Float
 from optax.projections import projection_hypercube
 
 from explore.problem.constraints import Source
-from explore.problem.evaluation import Outcome
-from explore.problem.problem import Problem
-from explore.problem.scoring import AUGMENTATION, Goals
+from explore.problem.evaluation import Evaluation
+from explore.problem.problem import OptimisationProblem
+from explore.problem.ranking import AUGMENTATION, Goals
 from explore.search.fronts import take
 from explore.search.linearising import BLUR, Linearised, linearise, row_count
 from explore.search.quadratic import QuadraticProgram, solve_quadratic
 from explore.search.sampling import packed
-from kernels.numerics.planar import STATIC, pytree
+from kernels.interface import STATIC, pytree
 
 CPU_TILES = 8, 16
 """The fewest and the most descents that take a step together on a CPU. On a GPU all do."""
@@ -77,7 +77,7 @@ class Multipliers:
 
 class Descended(NamedTuple):
     descents: Descents
-    outcome: Outcome
+    outcome: Evaluation
     """At the last point, by the rows."""
     multipliers: Multipliers
 
@@ -85,17 +85,21 @@ class Descended(NamedTuple):
 class _Iterate(NamedTuple):
     descents: Descents
     here: Linearised
-    trial: Array
+    solved: Array
     multipliers: Array
     predicted: Array
-    """The merit's gain at `trial`. NaN before the first step."""
+    """The merit's gain at `solved`. NaN before the first step."""
     credit: Array
     converged: Array
     done: Array
 
 
 def descend(
-    problem: Problem, kind: str, platform: str, numbers: dict[str, Any], share: tuple[Descents, Array]
+    problem: OptimisationProblem,
+    kind: str,
+    platform: str,
+    numbers: dict[str, Any],
+    share: tuple[Descents, Array],
 ) -> Descended:
     """The first so many descents, each until it converges or has no step left, in one loop."""
     descents, count = share
@@ -111,7 +115,7 @@ def descend(
         # The first unfinished descents fill the tile, so one that has converged costs nothing more.
         index = packed(~state.done, tile)[0]
         now = take(state, index)
-        found = linearised(now.trial, now.descents.goals, now.here.constraints.index, now.multipliers)
+        found = linearised(now.solved, now.descents.goals, now.here.constraints.index, now.multipliers)
         later = jax.vmap(_advanced, -1, -1)(now, found)
         index = jnp.where(jnp.arange(tile) < (~state.done).sum(), index, size)
         return jax.tree.map(lambda whole, part: whole.at[..., index].set(part, mode="drop"), state, later)
@@ -139,7 +143,7 @@ def _advanced(now: _Iterate, found: Linearised) -> _Iterate:
     """One descent: judge its trial point, which was `found` so, and plan the next."""
     point, goals, hessian, radius, steps = now.descents
     first, sound, settling = jnp.isnan(now.predicted), ~jnp.isnan(found.levels).any(), steps <= SETTLING_STEPS
-    move, length = now.trial - point, abs(now.trial - point).max()
+    move, length = now.solved - point, abs(now.solved - point).max()
     gain = _merit(now.here.levels, goals.penalties) - _merit(found.levels, goals.penalties)
     accepted = first | sound & (gain + now.credit > 0)
     credit = jnp.where(first | settling, 0, jnp.where(accepted, CREDIT * (now.credit + gain), now.credit))
@@ -150,7 +154,7 @@ def _advanced(now: _Iterate, found: Linearised) -> _Iterate:
     change = found.pull - now.multipliers @ now.here.constraints.gradients
     hessian = jnp.where(sound & ~first, _bfgs(hessian, move, change), hessian)
     point, here = jax.tree.map(
-        lambda new, old: jnp.where(accepted, new, old), (now.trial, found), (point, now.here)
+        lambda new, old: jnp.where(accepted, new, old), (now.solved, found), (point, now.here)
     )
 
     hessian = hessian if here.curvature is None else here.curvature
@@ -170,9 +174,9 @@ def _advanced(now: _Iterate, found: Linearised) -> _Iterate:
     converged &= abs(pull).max() < BALANCE * abs(terms).sum(0).max() + 1e-3
     descents = Descents(point, goals._replace(penalties=penalties), hessian, radius, steps - 1)
     # The kernel rounds a point to float32, and the check must see the same design.
-    trial = projection_hypercube(point + move).astype(jnp.float32)
-    trial, done = trial.astype(point.dtype), stopped | (steps <= 0)
-    return _Iterate(descents, here, trial, multipliers, predicted, credit, converged, done)
+    solved = projection_hypercube(point + move).astype(jnp.float32)
+    solved, done = solved.astype(point.dtype), stopped | (steps <= 0)
+    return _Iterate(descents, here, solved, multipliers, predicted, credit, converged, done)
 
 
 def _owners(here: Linearised) -> Bool[Array, "row name"]:

@@ -7,18 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from explore.search.evaluator import Evaluator, Points
+from explore.search.evolution_strategy import Strategies
 from explore.search.plan import Plan
 from explore.search.sampling import Samples
-from explore.search.scouts import Scouts
 from explore.search.sweep import Sweep
 
 
-class Search(NamedTuple):
+class SearchState(NamedTuple):
     """All that one kind's search knows: a tree of arrays."""
 
     sweep: Sweep
-    scouts: Scouts
-    archive: Scouts
+    strategies: Strategies
+    archive: Strategies
     cloud: Samples
     """Some designs that scouts found."""
     nearest: Samples
@@ -32,13 +32,15 @@ class Search(NamedTuple):
     """The rounds that exploring took, or −1 while it lasts."""
 
     @staticmethod
-    def empty(evaluator: Evaluator, seeds: Points | None = None) -> Search:
+    def empty(evaluator: Evaluator, seeds: Points | None = None) -> SearchState:
         """`seeds` are designs to search from, besides the samples."""
         sweep, fronts = Sweep.empty(evaluator), np.zeros((1 + evaluator.counts[0], 0))
-        nobody = Scouts.at(evaluator.counts, np.zeros((evaluator.variables, 0)), 0)
+        nobody = Strategies.at(evaluator.counts, np.zeros((evaluator.variables, 0)), 0)
         counters = np.float64(0), np.int64(-1)
-        scouts = nobody if seeds is None else Scouts.at(evaluator.counts, seeds, 0)
-        return Search(sweep, scouts, nobody, sweep.cloud, sweep.cloud, np.zeros((4, 0)), fronts, *counters)
+        strategies = nobody if seeds is None else Strategies.at(evaluator.counts, seeds, 0)
+        return SearchState(
+            sweep, strategies, nobody, sweep.cloud, sweep.cloud, np.zeros((4, 0)), fronts, *counters
+        )
 
     @property
     def milestones(self) -> int:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from explore.problem.scoring import costs
+from explore.problem.ranking import costs
 from explore.search.devices import SHARD
 from explore.search.evaluator import Evaluator, joined
 from explore.search.fronts import non_dominated, ranks, spread, take

@@ -6,19 +6,20 @@ from typing import Any
 
 from kernels.kinematics.placement import Placement, Pose, place
 from kernels.linkage.layout import Layout
-from kernels.linkage.structure import Bar, Carrier, Group, Turning
-from kernels.numerics.planar import Scalar, Vec
+from kernels.linkage.structure import AssurGroup, Bar, Revolute, TreeJoint
+from kernels.numerics.planar import Vec
+from kernels.numerics.scalars import Scalar
 
 
-def place_before(layout: Layout, group: Group, pose: Pose) -> Placement:
+def place_before(layout: Layout, group: AssurGroup, pose: Pose) -> Placement:
     """The cranks and the groups that `group` hangs on."""
     stages = layout.structure.stages
     return place(layout, pose, stages[: stages.index(group)])
 
 
-def ends(layout: Layout, carrier: Carrier, bar: Bar) -> tuple[str, str]:
-    """The bar's joint on `carrier`, and its other joint."""
-    return (bar.start, bar.end) if bar.start in layout.joints[carrier.link] else (bar.end, bar.start)
+def ends(layout: Layout, tree_joint: TreeJoint, bar: Bar) -> tuple[str, str]:
+    """The bar's joint on `tree_joint`, and its other joint."""
+    return (bar.start, bar.end) if bar.start in layout.joints[tree_joint.link] else (bar.end, bar.start)
 
 
 def loop_line(arm: Vec, target: Vec, length: Scalar) -> tuple[Vec, Scalar]:
@@ -44,28 +45,28 @@ def _with_cosine(cosine: Scalar, side: Scalar) -> Vec:
     return Vec(cosine, side * abs(1 - cosine * cosine) ** 0.5)
 
 
-def _arm_and_target(before: Placement, group: Group) -> tuple[Vec, Vec]:
+def _arm_and_target(before: Placement, group: AssurGroup) -> tuple[Vec, Vec]:
     """The bar's joint in the carrier's frame, and its other joint from the pivot or in the guide's frame."""
-    layout, (carrier,), (bar,) = before.layout, group.carriers, group.bars
-    own, other = ends(layout, carrier, bar)
-    arm, target = layout.joints[carrier.link][own], before.joints[other]
-    if isinstance(carrier, Turning):
-        return arm, target - before.pivot(carrier)
+    layout, (tree_joint,), (bar,) = before.layout, group.tree_joints, group.bars
+    own, other = ends(layout, tree_joint, bar)
+    arm, target = layout.joints[tree_joint.link][own], before.joints[other]
+    if isinstance(tree_joint, Revolute):
+        return arm, target - before.pivot(tree_joint)
     assert layout.guide is not None
     return arm, (target - layout.guide.origin).seen_along(layout.guide.axis)
 
 
-def dyad_cosine(before: Placement, group: Group) -> Scalar:
+def dyad_cosine(before: Placement, group: AssurGroup) -> Scalar:
     """The cosine of the transmission angle: ±1 at a dead point, and beyond where the dyad cannot close."""
     (arm, target), length = _arm_and_target(before, group), before.layout.length(group.bars[0])
-    if isinstance(group.carriers[0], Turning):
+    if isinstance(group.tree_joints[0], Revolute):
         return (arm.dot(arm) + length * length - target.dot(target)) / (2 * length * arm.dot(arm) ** 0.5)
     return (target - arm).y / length
 
 
-def solve_dyad(before: Placement, group: Group, side: Scalar) -> Any:
+def solve_dyad(before: Placement, group: AssurGroup, side: Scalar) -> Any:
     """The carrier's entry of the pose, in the mode `side` (±1); the nearest miss if there is none."""
     (arm, target), length = _arm_and_target(before, group), before.layout.length(group.bars[0])
-    if isinstance(group.carriers[0], Turning):
+    if isinstance(group.tree_joints[0], Revolute):
         return axis_on_line(*loop_line(arm, target, length), side)
     return (target - arm).x + length * _with_cosine(dyad_cosine(before, group), side).y

@@ -17,7 +17,7 @@ from jaxtyping import Complex
 
 from kernels.assembly.monotone import Values
 from kernels.linkage.layout import Layout
-from kernels.linkage.structure import Group
+from kernels.linkage.structure import AssurGroup
 from kernels.numerics.planar import Vec
 
 Points = Complex[np.ndarray, " sample"]
@@ -72,9 +72,9 @@ def as_complex(point: Vec) -> complex:
     return point.x + 1j * point.y
 
 
-def group_shapes(layout: Layout, group: Group) -> list[Shapes]:
+def group_shapes(layout: Layout, group: AssurGroup) -> list[Shapes]:
     """All the shapes of one class IV group. None if its contour cannot close."""
-    (first, output), (bd, ce) = group.carriers, group.bars
+    (first, output), (bd, ce) = group.tree_joints, group.bars
     b, c = (as_complex(layout.joints[first.link][bar.start]) for bar in group.bars)
     d, e = (as_complex(layout.joints[output.link][bar.end]) for bar in group.bars)
     pair = [_Triangle(b, c, layout.length(bd)), _Triangle(e, d, layout.length(ce))]

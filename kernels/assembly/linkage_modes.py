@@ -14,12 +14,13 @@ import numpy as np
 from jaxtyping import Complex, Float
 
 from kernels.assembly.homotopy import Ends, follow_paths, start_points
-from kernels.kinematics.equations import bar_length
+from kernels.kinematics.loop_equations import bar_length
 from kernels.kinematics.placement import Placement, Pose, place
 from kernels.linkage.layout import Frame, Layout
-from kernels.linkage.structure import Angle, Bar, Group, Offset, Shifting, Turning
+from kernels.linkage.structure import AssurGroup, Bar, FreeTranslation, PointOnLine, RelativeAngle, Revolute
 from kernels.linkage.topology import Link
-from kernels.numerics.planar import Scalar, Vec
+from kernels.numerics.planar import Vec
+from kernels.numerics.scalars import Scalar
 
 Affine = Complex[np.ndarray, "mode term"]
 """A point or a direction as a complex number, linear in the terms: 1, then each link's x, y, cos, sin."""
@@ -35,16 +36,16 @@ class FoundModes(NamedTuple):
     placed: Placement
     """Its arrays are `[mode]`."""
     number: int
-    doubts: dict[Group, str]
+    doubts: dict[AssurGroup, str]
     """Why a group may have modes that were not found. Without any, the list is complete."""
 
 
 def linkage_modes(layout: Layout, drives: Pose) -> FoundModes:
     """The modes of a linkage of floats, with its drives in this pose."""
     pose, count, stages = dict(drives), 1, layout.structure.stages
-    doubts: dict[Group, str] = {}
+    doubts: dict[AssurGroup, str] = {}
     for index, group in enumerate(stages):
-        if not isinstance(group, Group) or not count:
+        if not isinstance(group, AssurGroup) or not count:
             continue
         before = place(layout, pose, stages[:index])
         owners, places, doubt = _real_roots(*_Terms(before, group, count).equations())
@@ -67,7 +68,7 @@ def _complex(vector: Vec) -> Scalar:
 class _Terms:
     """A group's equations in its terms, for each of `count` modes of the links `before` it."""
 
-    def __init__(self, before: Placement, group: Group, count: int) -> None:
+    def __init__(self, before: Placement, group: AssurGroup, count: int) -> None:
         self.before, self.group, self.layout = before, group, before.layout
         self.unit = np.broadcast_to(
             np.eye(1 + 4 * len(group.links)), (count, *[1 + 4 * len(group.links)] * 2)
@@ -115,17 +116,17 @@ class _Terms:
         one = dot(self.one, self.one)
         quadrics = [dot(self.axis(lever[0][0]), self.axis(lever[0][0])) - one for lever in self.group.levers]
         # A link that hangs on a slider has these equations built into its coordinate.
-        hung = [it.slider for it in self.group.carriers if not isinstance(it, Turning | Shifting)]
+        hung = [it.slider for it in self.group.tree_joints if not isinstance(it, Revolute | FreeTranslation)]
         for equation in (
             *self.group.equations,
-            *map(Offset, hung),
-            *(Angle(it.link, it.on, it) for it in hung),
+            *map(PointOnLine, hung),
+            *(RelativeAngle(it.link, it.on, it) for it in hung),
         ):
             match equation:
-                case Angle(link, on, pair, drive):
+                case RelativeAngle(link, on, pair, drive):
                     wanted = layout.guides[pair.name].twist if pair else pose[drive and drive.key]
                     gaps.append(self.axis(link) - self.axis(on) * _complex(wanted))
-                case Offset(slider, drive):
+                case PointOnLine(slider, drive):
                     along = self.axis(slider.on) * _complex(layout.guides[slider.name].line.axis)
                     slid = self.point(slider.link, slider.name) - self.point(slider.on, slider.name)
                     quadrics.append(
@@ -198,7 +199,7 @@ def _distinct(roots: list[tuple[int, np.ndarray]]) -> list[tuple[int, np.ndarray
     return [(owner, terms) for owner, known in kept.items() for terms in known]
 
 
-def _coordinates(before: Placement, group: Group, places: Float[np.ndarray, "mode link 4"]) -> Pose:
+def _coordinates(before: Placement, group: AssurGroup, places: Float[np.ndarray, "mode link 4"]) -> Pose:
     """The group's entries of a pose, from its links' places."""
     layout, pose = before.layout, {}
     frames = {
@@ -210,12 +211,14 @@ def _coordinates(before: Placement, group: Group, places: Float[np.ndarray, "mod
         for link in frames
     }
     placed = replace(before, frames=before.frames | frames, arms=before.arms | arms)
-    for carrier in group.carriers:
-        frame = frames[carrier.link]
-        if isinstance(carrier, Turning):
-            pose[carrier.key] = frame.axis
-        elif isinstance(carrier, Shifting):
-            pose[carrier.key] = getattr(frame.origin - (layout.datums[carrier.link] or Vec()), carrier.axis)
+    for tree_joint in group.tree_joints:
+        frame = frames[tree_joint.link]
+        if isinstance(tree_joint, Revolute):
+            pose[tree_joint.key] = frame.axis
+        elif isinstance(tree_joint, FreeTranslation):
+            pose[tree_joint.key] = getattr(
+                frame.origin - (layout.datums[tree_joint.link] or Vec()), tree_joint.axis
+            )
         else:
-            pose[carrier.key] = placed.along(carrier.slider).dot(placed.slid(carrier.slider))
+            pose[tree_joint.key] = placed.along(tree_joint.slider).dot(placed.slid(tree_joint.slider))
     return pose

@@ -1,7 +1,6 @@
 """Forward dynamics: the motion that given drives cause."""
 
-from kernels.dynamics.drives import DriveTable, Motor
-from kernels.dynamics.integration import simulate_motion
-from kernels.dynamics.trajectory import Outcome, Trajectory
+from kernels.dynamics.drives import DriveTable, Effort, Motor
+from kernels.dynamics.integration import Outcome, Trajectory, simulate_motion
 
-__all__ = ["DriveTable", "Motor", "Outcome", "Trajectory", "simulate_motion"]
+__all__ = ["DriveTable", "Effort", "Motor", "Outcome", "Trajectory", "simulate_motion"]

@@ -13,9 +13,9 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array
 
-from kernels.dynamics.coordinates import Coordinates, Vector, product
-from kernels.dynamics.equations import Instant
-from kernels.numerics.planar import root
+from kernels.dynamics.equations_of_motion import Instant
+from kernels.dynamics.generalised_coordinates import GeneralisedCoordinates, Vector, product
+from kernels.numerics.scalars import safe_sqrt
 
 PIERS = (0.0, -2.0, -1.0, 1.0, 2.0)
 WEIGHTS = (0.0, -1 / 6, 2 / 3, 2 / 3, -1 / 6)
@@ -29,14 +29,17 @@ UNDETERMINED = 0.03
 
 
 def regular_instant(
-    solve: Callable[[Vector, Vector], Instant], coordinates: Coordinates, position: Vector, speed: Vector
+    solve: Callable[[Vector, Vector], Instant],
+    coordinates: GeneralisedCoordinates,
+    position: Vector,
+    speed: Vector,
 ) -> tuple[Instant, Array]:
     """`solve` at the nearest closed position, and whether a change point leaves its forces undetermined."""
     if not coordinates.equations:
         return solve(position, speed), jnp.asarray(False)
     precision = jnp.finfo(position.dtype).eps
     # The spacing balances the interpolation's error, its fourth power, against rounding over its third.
-    pace = root(product(speed, speed))
+    pace = safe_sqrt(product(speed, speed))
     stride = jax.lax.stop_gradient(precision ** (1 / 7) * speed / jnp.where(pace > 0, pace, 1))
     distance = _distance(coordinates, jax.lax.stop_gradient(position), stride)
     near, weights = distance < 0.5, jnp.asarray(WEIGHTS, position.dtype)
@@ -56,9 +59,9 @@ def regular_instant(
     return replace(found, held=held, jumps=jumps), crosses & (distance < UNDETERMINED)
 
 
-def _distance(coordinates: Coordinates, position: Vector, stride: Vector) -> Array:
+def _distance(coordinates: GeneralisedCoordinates, position: Vector, stride: Vector) -> Array:
     """To a loss of rank, in strides, if that is near: the least singular value falls to it linearly."""
     places = position + LOOK_AHEAD * jnp.array([0, -1, 1], position.dtype)[:, None] * stride
     rows = jax.lax.stop_gradient(jax.vmap(coordinates.constraints)(places))
-    here, before, after = root(jnp.linalg.eigvalsh(product(rows[:, :, None], rows[:, None]))[:, 0])
+    here, before, after = safe_sqrt(jnp.linalg.eigvalsh(product(rows[:, :, None], rows[:, None]))[:, 0])
     return 2 * LOOK_AHEAD * here / (before + after)

@@ -7,7 +7,8 @@ from typing import TypeAlias
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from kernels.numerics.planar import Scalar, pytree
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar
 
 
 @pytree

@@ -1,33 +1,82 @@
-"""The motion under given drives, by an adaptive Runge-Kutta method."""
+"""What a simulation gives back.
+
+The motion under given drives, by an adaptive Runge-Kutta method.
+"""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
-from dataclasses import replace
+from dataclasses import field, replace
 from functools import partial
 from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Float
+from jaxtyping import Array, Float, Int
 
 from kernels.dynamics.change_points import regular_instant
-from kernels.dynamics.coordinates import Coordinates, Turns, Vector, product
 from kernels.dynamics.drives import DriveTable, Effort
-from kernels.dynamics.equations import Instant, coordinates_of, solve_instant
-from kernels.dynamics.trajectory import Outcome, Rows, Trajectory
+from kernels.dynamics.equations_of_motion import Instant, coordinates_of, solve_instant
+from kernels.dynamics.generalised_coordinates import GeneralisedCoordinates, Turns, Vector, product
 from kernels.forces.loads import Load
 from kernels.forces.machine import Machine
-from kernels.forces.machine_forces import counted_from_lowest
-from kernels.forces.state import State
+from kernels.forces.machine_forces import State, counted_from_lowest
 from kernels.kinematics.branch import default_tolerance
 from kernels.kinematics.closure import close_loops, closure_error, least_transmission
-from kernels.kinematics.placement import Placement, place, pose_from
+from kernels.kinematics.motion import start_pose
+from kernels.kinematics.movement import coordinate_value
+from kernels.kinematics.placement import Placement, place
 from kernels.kinematics.rates import link_rates
-from kernels.kinematics.state import reading
-from kernels.linkage.structure import Turning
-from kernels.numerics.planar import Scalar, near, root
+from kernels.linkage.structure import Revolute
+from kernels.numerics.planar import unwrap_near
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, safe_sqrt
 from kernels.numerics.screws import Rates
+from kernels.status import ResultCode
+
+Rows = Float[Array, " time"]
+
+
+class Outcome(ResultCode):
+    """How a simulation ended."""
+
+    OK = 0
+    CANNOT_ASSEMBLE = 1
+    """The loops do not close near the given assembly, or a dimension is not a number."""
+    DEAD_POINT = 2
+    """It starts at a dead point, where the cranks' speeds do not decide the other links'."""
+    SINGULAR_MASS = 3
+    """The mechanism can move without moving any mass, or rests at a pose where its branches cross."""
+    SELF_LOCKING = 4
+    """No reactions agree with the friction that they cause: the mechanism jams."""
+    STEP_LIMIT = 5
+    VELOCITY_JUMP = 6
+    """Two branches miss each other by next to nothing, so rigid links would have to jerk aside there."""
+
+
+@pytree
+class Trajectory:
+    """A motion at the times asked for. Rows that it did not reach are NaN."""
+
+    states: State
+    """Its `drive` is the first drive's effort. On a dead point or a change point the reactions are NaN."""
+    coordinates: dict[str, Rows]
+    """By name, as `phi1`, `slide` or `link_boom_turn`: in m, or in rad with whole turns."""
+    efforts: dict[Any, Rows]
+    """By drive, its torque (N·m) or its push (N)."""
+    work: Rows
+    """What the drives have delivered since the start (J)."""
+    kinetic_energy: Rows
+    """In J."""
+    closure_error: Rows
+    """The worst error in a bar's length, as a share of it."""
+    status: Int[Array, ""]
+    """An `Outcome`."""
+    end: Float[Array, ""]
+    """The time reached (s)."""
+    swerve: Rows = field(default=0.0, kw_only=True)  # type: ignore[assignment]
+    """How far the velocity has turned aside since the start, where two branches nearly cross (rad)."""
+
 
 NEWTON_STEPS = 12
 FAULTS = (Outcome.VELOCITY_JUMP, Outcome.SINGULAR_MASS, Outcome.SELF_LOCKING)
@@ -82,7 +131,7 @@ def simulate_motion(
         rates = coordinates.rates(coordinates.placed(now.position), now.speed)
         turning = {link: rates[link].angular + jnp.zeros((), dtype) for link in phase.turns}
         # What the integrator's error opens decays again within a radian or so of motion.
-        decay = root(product(now.speed, now.speed))
+        decay = safe_sqrt(product(now.speed, now.speed))
         return Phase(
             now.speed + decay * (now.position - phase.position),
             now.acceleration + decay * (now.speed - phase.speed),
@@ -144,18 +193,18 @@ def _start(
     coordinates, zero = coordinates_of(machine), jnp.zeros((), dtype)
     layout, structure = coordinates.layout, machine.mechanism.structure
     travels = machine.motion.angles_at(structure, zero)
-    guess = machine.motion.cranks_at(structure, zero) | pose_from(structure.followers, machine.assembly)
+    guess = start_pose(structure, machine.motion, machine.assembly)
     placed = place(layout, close_loops(layout, guess, 0 if velocities else NEWTON_STEPS))
     drive_speeds = {name: zero + speeds.get(name, 0.0) for name in travels}
     turns = {
-        link: near(
+        link: unwrap_near(
             machine.assembly.get(structure.topology.turn_name(link), 0.0), placed.frames[link].axis.angle()
         )
         for link, _ in structure.topology.links[1:]
     }
     positions = [travels[each.drive.name] for each in structure.inputs]
     positions += [
-        turns[it.link] if isinstance(it, Turning) else placed.pose[it.key] for it in structure.followers
+        turns[it.link] if isinstance(it, Revolute) else placed.pose[it.key] for it in structure.passive_joints
     ]
     speed = coordinates.speeds(placed, drive_speeds, velocities or link_rates(placed, drive_speeds))
     phase = Phase(coordinates.packed(positions), speed, turns, zero, zero, jnp.zeros(len(FAULTS)))
@@ -216,7 +265,9 @@ def _integrate(
     return solution.ys[0], jax.tree.map(lambda value: value[0], solution.ys[1]), solution.ts[1][0]
 
 
-def _row(now: Instant, crossing: Array, time: Scalar, phase: Phase, coordinates: Coordinates) -> Trajectory:
+def _row(
+    now: Instant, crossing: Array, time: Scalar, phase: Phase, coordinates: GeneralisedCoordinates
+) -> Trajectory:
     movement = coordinates.movement(now.position, now.speed, now.acceleration, phase.turns)
     placed, topology = movement.placed, coordinates.layout.topology
     undecided = crossing | _at_dead_point(placed)
@@ -225,7 +276,7 @@ def _row(now: Instant, crossing: Array, time: Scalar, phase: Phase, coordinates:
     return Trajectory(
         State(**vars(bare), held=held, drive=now.efforts[topology.drives[0].name]),
         {
-            name: reading(placed, each, movement.crank_angles, phase.turns)
+            name: coordinate_value(placed, each, movement.crank_angles, phase.turns)
             for name, each in topology.coordinates.items()
         },
         now.efforts,

@@ -4,14 +4,16 @@ from __future__ import annotations
 
 from dataclasses import replace
 
-from kernels.forces.reactions import Balance
+from kernels.forces.reactions import Equilibrium
 from kernels.kinematics.placement import Placement
 from kernels.linkage.layout import Layout
-from kernels.linkage.structure import Turning
-from kernels.numerics.planar import Scalar, Vec, pytree
+from kernels.linkage.structure import Revolute
+from kernels.numerics.planar import Vec
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar
 
 
-def pushed_crank(placed: Placement) -> Turning:
+def pushed_crank(placed: Placement) -> Revolute:
     """The crank that a machine's `Cylinder` drives."""
     return placed.layout.structure.cranks[0]
 
@@ -44,7 +46,7 @@ class Cylinder:
         """Crank torque per unit of push (m). Where it is zero, the cylinder is at its own dead point."""
         return (self.anchor - placed.frames[pushed_crank(placed).link].origin).cross(self.span(placed).unit())
 
-    def driving(self, placed: Placement, held: Balance) -> Balance:
+    def driving(self, placed: Placement, held: Equilibrium) -> Equilibrium:
         """`held`, with crank 5's torque supplied by this cylinder."""
         pivot = str(pushed_crank(placed).pivot)
         force = held.torques[placed.layout.structure.drives[0].name] / self.lever(placed)

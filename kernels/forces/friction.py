@@ -13,18 +13,19 @@ from jaxtyping import Array, Float
 
 from kernels.forces.cylinder import Cylinder, pushed_crank
 from kernels.forces.normal_forces import Sizes, normal_forces
-from kernels.forces.reactions import Balance
-from kernels.kinematics.equations import unit_effort
-from kernels.kinematics.state import Kinematics
+from kernels.forces.reactions import Equilibrium
+from kernels.kinematics.loop_equations import unit_effort
+from kernels.kinematics.movement import Kinematics
 from kernels.linkage.nut import Nut
 from kernels.linkage.topology import Coordinate, Link, SlidingPair
-from kernels.numerics.arrays import largest, namespace, where
-from kernels.numerics.planar import STATIC, Scalar, Vec, direction, is_zero, pytree, root
-from kernels.numerics.screws import Wrench, Wrenches, combined, power, scaled
+from kernels.numerics.planar import Vec, direction
+from kernels.numerics.pytrees import STATIC, pytree
+from kernels.numerics.scalars import Scalar, is_zero, largest, namespace, safe_sqrt, where
+from kernels.numerics.screws import Wrench, Wrenches, power, scale_wrenches, sum_wrenches
 
 Sense = Callable[[Scalar], Scalar]
 """From a slip, as an angular rate, to the share of the friction that acts, from −1 to 1."""
-NormalForce = Callable[[Balance], Vec]
+NormalForce = Callable[[Equilibrium], Vec]
 """From the reactions to the force that presses on one contact (N)."""
 THREAD_FIELDS = ("thread_radius1", "thread_radius2", "flank_angle")
 """Those of `Friction` that describe a nut's threads."""
@@ -89,9 +90,10 @@ def _pin_contacts(friction: Friction, state: Kinematics, sense: Sense) -> Iterat
             continue
         for member in members:
             parts = [
-                scaled(unit, ((member in pair) - 1 / (spare + 1)) / spare) for pair, unit in couples.items()
+                scale_wrenches(unit, ((member in pair) - 1 / (spare + 1)) / spare)
+                for pair, unit in couples.items()
             ]
-            yield Contact(_force_in(pin, member), combined(*parts))
+            yield Contact(_force_in(pin, member), sum_wrenches(*parts))
 
 
 def guide_bearings(friction: Friction, state: Kinematics, slider: SlidingPair) -> list[NormalForce]:
@@ -117,7 +119,7 @@ def _guide_contacts(friction: Friction, state: Kinematics, sense: Sense) -> Iter
         push = unit_effort(state.placed, Coordinate(slider.name, slider=slider))
         drag = -friction.coefficient * sense(power(push, state.ratios) / layout.size)
         for normal in guide_bearings(friction, state, slider):
-            yield Contact(normal, scaled(push, drag))
+            yield Contact(normal, scale_wrenches(push, drag))
 
 
 def _cylinder_contacts(
@@ -144,21 +146,21 @@ def _thread_contacts(friction: Friction, state: Kinematics, nut: Nut, sense: Sen
 
     def flank(thread: str, radius: Scalar) -> Contact:
         lead = nut.leads[thread]
-        helix = root(radius**2 + lead**2)
+        helix = safe_sqrt(radius**2 + lead**2)
 
-        def normal(held: Balance) -> Vec:
+        def normal(held: Equilibrium) -> Vec:
             along, around = held.reactions[thread].dot(axis), held.thread_moments[thread] / radius
             return Vec((along * radius - around * lead) / helix)
 
         # A sloping flank wedges: it presses harder than it pushes.
         slope = direction(friction.flank_angle)
-        return rubbing(thread, normal, root(helix**2 + (radius * slope.y / slope.x) ** 2))
+        return rubbing(thread, normal, safe_sqrt(helix**2 + (radius * slope.y / slope.x) ** 2))
 
     if is_zero(friction.thread_radius1) or is_zero(friction.thread_radius2):
         raise ValueError("Friction in a nut needs thread_radius1 and thread_radius2. Give both, in m.")
     yield flank("thread1", friction.thread_radius1)
     yield flank("thread2", friction.thread_radius2)
-    outer_helix = root(friction.thread_radius2**2 + nut.leads["thread2"] ** 2)
+    outer_helix = safe_sqrt(friction.thread_radius2**2 + nut.leads["thread2"] ** 2)
     yield rubbing("thread2", lambda held: Vec(axis.cross(held.reactions["thread2"])), outer_helix)
 
 
@@ -176,11 +178,11 @@ def contacts(
 
 
 def _rubbed(
-    rubbing: list[Contact], balance: Callable[[Wrenches], Balance], sizes: Sizes | list[Scalar]
-) -> tuple[Balance, Wrenches]:
+    rubbing: list[Contact], balance: Callable[[Wrenches], Equilibrium], sizes: Sizes | list[Scalar]
+) -> tuple[Equilibrium, Wrenches]:
     """The `balance` of the friction that normal forces of these `sizes` (N) cause, and its wrenches."""
     acting = list(zip(rubbing, sizes, strict=True))
-    wrenches = combined(*(scaled(contact.wrenches, size) for contact, size in acting))
+    wrenches = sum_wrenches(*(scale_wrenches(contact.wrenches, size) for contact, size in acting))
     held = balance(wrenches)
     reactions, moments = dict(held.reactions), dict(held.thread_moments)
     for contact, size in acting:
@@ -189,7 +191,7 @@ def _rubbed(
     return replace(held, reactions=reactions, thread_moments=moments), wrenches
 
 
-def _normal_sizes(rubbing: list[Contact], held: Balance) -> list[Scalar]:
+def _normal_sizes(rubbing: list[Contact], held: Equilibrium) -> list[Scalar]:
     return [contact.normal(held).length() for contact in rubbing]
 
 
@@ -200,8 +202,8 @@ def _change(before: list[Scalar], after: list[Scalar]) -> Scalar:
 
 
 def balance_in_steps(
-    rubbing: list[Contact], hold: Callable[[Wrenches], Balance], ideal: Balance, steps: int
-) -> tuple[Balance, Scalar, Scalar]:
+    rubbing: list[Contact], hold: Callable[[Wrenches], Equilibrium], ideal: Equilibrium, steps: int
+) -> tuple[Equilibrium, Scalar, Scalar]:
     """Balance the friction of the `ideal` reactions, then that of the new ones, `steps` times in all.
 
     One step is exact to first order: it adds Σ μ r |F| |relative rate| to the drive's power. Each further
@@ -227,10 +229,10 @@ def balance_in_steps(
 
 def balance_with_friction(
     rubbing: list[Contact],
-    hold: Callable[[Wrenches], Balance],
-    ideal: Balance,
-    respond: Callable[[Wrenches], Balance],
-) -> tuple[Balance, Wrenches, Scalar]:
+    hold: Callable[[Wrenches], Equilibrium],
+    ideal: Equilibrium,
+    respond: Callable[[Wrenches], Equilibrium],
+) -> tuple[Equilibrium, Wrenches, Scalar]:
     """Solve reactions and Coulomb friction together.
 
     `hold` balances the loads with the further wrenches that it is given, and `ideal` is that with none.
@@ -240,7 +242,7 @@ def balance_with_friction(
     if not rubbing:
         return ideal, {}, False
 
-    def normals(held: Balance, like: Scalar) -> Float[Array, "2 contact *like"]:
+    def normals(held: Equilibrium, like: Scalar) -> Float[Array, "2 contact *like"]:
         forces = [contact.normal(held) for contact in rubbing]
         parts = [*(force.x + like for force in forces), *(force.y + like for force in forces)]
         return xp.stack(parts).reshape(2, len(forces), *like.shape)

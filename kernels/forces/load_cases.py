@@ -11,11 +11,13 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
+from kernels.forces.loads import Lowest
 from kernels.forces.machine import Machine
-from kernels.forces.machine_forces import Lowest, peak_efforts, solve_forces
-from kernels.kinematics.state import Kinematics, without_forces
-from kernels.numerics.planar import Scalar, pytree, times
+from kernels.forces.machine_forces import peak_efforts, solve_forces
+from kernels.kinematics.movement import Kinematics, without_forces
+from kernels.numerics.pytrees import pytree
 from kernels.numerics.sampled import highest
+from kernels.numerics.scalars import Scalar, times
 
 Curve = Float[Array, "pose *batch"]
 
@@ -32,24 +34,26 @@ class WorstCases:
     """By drive, the size of what it supplies (N·m or N)."""
 
 
-def combinations(machine: Machine, covering: bool = False) -> list[tuple[float, ...]]:
+def case_factors(machine: Machine, covering: bool = False) -> list[tuple[float, ...]]:
     """By load case, the factor of each variable load. Empty if the machine has but its plain stroke.
 
     For the stroke back, and if they are to be `covering` the plain stroke, one case has no variable load.
     That one is needless between two opposite cases.
     """
     cases = list(zip(*(load.factors for load in machine.variable_loads), strict=True))
-    if (covering or len(ways(machine)) > 1) and not any(tuple(-it for it in case) in cases for case in cases):
+    if (covering or len(stroke_directions(machine)) > 1) and not any(
+        tuple(-it for it in case) in cases for case in cases
+    ):
         cases.append((0.0,) * len(machine.variable_loads))
     return cases
 
 
-def ways(machine: Machine) -> tuple[float, ...]:
+def stroke_directions(machine: Machine) -> tuple[float, ...]:
     """1 for the stroke out, and −1 for the stroke back."""
     return (1.0, -1.0) if machine.friction and machine.friction.both_ways else (1.0,)
 
 
-def in_case(machine: Machine, factors: Sequence[Scalar], way: Scalar) -> Machine:
+def in_load_case(machine: Machine, factors: Sequence[Scalar], way: Scalar) -> Machine:
     """The machine with its variable loads, times their `factors`, after its other loads."""
     further = [
         replace(load, force=load.force * factor, moment=times(load.moment, factor))
@@ -62,18 +66,18 @@ def in_case(machine: Machine, factors: Sequence[Scalar], way: Scalar) -> Machine
     return replace(machine, loads=(*machine.loads, *further), friction=friction)
 
 
-def in_all_cases(machine: Machine, like: Curve, covering: bool = False) -> Machine:
+def in_all_load_cases(machine: Machine, like: Curve, covering: bool = False) -> Machine:
     """One machine whose forces are `[way, case, *like.shape]`. If `covering`, only the way out is taken."""
-    ones, cases = (1,) * like.ndim, combinations(machine, covering)
+    ones, cases = (1,) * like.ndim, case_factors(machine, covering)
     factors = [jnp.asarray(np.reshape(it, (1, -1, *ones)), like.dtype) for it in zip(*cases, strict=True)]
-    way = 1.0 if covering else jnp.asarray(np.reshape(ways(machine), (-1, 1, *ones)), like.dtype)
-    return in_case(machine, factors, way)
+    way = 1.0 if covering else jnp.asarray(np.reshape(stroke_directions(machine), (-1, 1, *ones)), like.dtype)
+    return in_load_case(machine, factors, way)
 
 
 def worst_of_cases(
     machine: Machine, movement: Kinematics, lowest: Lowest, friction_steps: int | None
 ) -> tuple[WorstCases, Bool[Array, "pose *batch"]]:
-    """For a machine from `in_all_cases`. Also where any case locks."""
+    """For a machine from `in_all_load_cases`. Also where any case locks."""
     state, locked = solve_forces(machine, without_forces(movement), 1.0, lowest, friction_steps)
     shape = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(state.held)))
 

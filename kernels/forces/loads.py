@@ -3,16 +3,17 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import field
 from typing import Literal, TypeAlias
 
 from jaxtyping import Array, Float
 
-from kernels.kinematics.state import Kinematics
+from kernels.kinematics.movement import Kinematics
 from kernels.linkage.topology import Link, Topology
-from kernels.numerics.arrays import namespace, where
-from kernels.numerics.planar import STATIC, Scalar, Vec, is_zero, pytree, wrap
+from kernels.numerics.planar import Vec, wrap_angle
+from kernels.numerics.pytrees import STATIC, pytree
+from kernels.numerics.scalars import Scalar, is_zero, namespace, where
 from kernels.numerics.screws import Wrench
 
 SHORT_TABLE = 16
@@ -60,7 +61,7 @@ class LoadTable:
         middle = (low + high) / 2
         inside = abs(coordinate - middle) <= (high - low) / 2 * (1 + 1e-6)
         turns = self._turns()
-        return where(inside, coordinate, middle + turns * wrap((coordinate - middle) / turns))
+        return where(inside, coordinate, middle + turns * wrap_angle((coordinate - middle) / turns))
 
     def _turns(self) -> Scalar:
         """The whole turns after which a table over an angle repeats: the fewest that hold it.
@@ -78,10 +79,6 @@ class LoadTable:
                 repeats &= ((gaps <= 1e-3 * abs(column).max()) | (other < rows[0]) | (other > rows[-1])).all()
         return whole + ((span - whole > 1e-6) & ~repeats)
 
-    def position_in(self, topology: Topology, coordinate: Scalar) -> Scalar:
-        """`reading`, for a length of any name too."""
-        return self.reading(coordinate) if topology.coordinates[self.over].is_angle else coordinate
-
     def at_position(self, state: Kinematics, position: Scalar) -> Load:
         sense = {"always": 0, "rising": 1, "falling": -1}[self.when]
         acting = sense * state.ratio(self.over) >= 0 if sense else True
@@ -94,7 +91,18 @@ class LoadTable:
         )
 
 
-def wound_links(topology: Topology, loads: Iterable[AnyLoad]) -> list[Link]:
+Lowest = Mapping[str, Scalar]
+"""By coordinate, its lowest value over the stroke (m): the bottom dead centre that a table may count from."""
+
+
+def table_position(table: LoadTable, topology: Topology, value: Scalar, lowest: Lowest | None) -> Scalar:
+    """Return where `table` is read when its coordinate has this `value` (rad or m)."""
+    if topology.coordinates[table.over].is_angle:
+        return table.reading(value)
+    return value - (lowest or {}).get(table.over, 0.0) if table.from_lowest else value
+
+
+def multi_turn_links(topology: Topology, loads: Iterable[AnyLoad]) -> list[Link]:
     """The links whose whole turns count: for a torsion spring, or for a table over an undriven angle."""
     read = [topology.coordinates[load.over] for load in loads if isinstance(load, LoadTable)]
     read = [it for it in read if not any(drive.reads_as(it) for drive in topology.drives)]

@@ -11,7 +11,8 @@ from kernels.forces.mass import Mass
 from kernels.kinematics.motion import Motion
 from kernels.linkage.mechanism import Mechanism
 from kernels.linkage.topology import Link
-from kernels.numerics.planar import STATIC, Scalar, pytree
+from kernels.numerics.pytrees import STATIC, pytree
+from kernels.numerics.scalars import Scalar
 
 STANDARD_GRAVITY = 9.80665
 

@@ -1,26 +1,75 @@
-"""All that acts on a machine, and all that holds it: shared by a given stroke and a free motion."""
+"""Movement and forces together, at a set of poses.
+
+All that acts on a machine, and all that holds it: shared by a given stroke and a free motion.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Iterable
+from dataclasses import field, replace
 from functools import partial
 from typing import Any
 
-from kernels.forces.friction import balance_in_steps, balance_with_friction, contacts
-from kernels.forces.loads import AnyLoad, Load, LoadFunction, LoadTable
-from kernels.forces.machine import Machine
-from kernels.forces.nut import balance_with_nut, with_nut
-from kernels.forces.reactions import Balance, balance
-from kernels.forces.state import State
-from kernels.kinematics.equations import unit_effort
-from kernels.kinematics.state import Kinematics, reading
-from kernels.numerics.arrays import sign
-from kernels.numerics.planar import Scalar, Vec, is_zero, times
-from kernels.numerics.screws import Wrench, Wrenches, combined, scaled
+import jax.numpy as jnp
+from jaxtyping import Array
 
-Lowest = Mapping[str, Scalar]
-"""By coordinate, its lowest value over the stroke (m), for the tables that count from there."""
+from kernels.forces.cylinder import Cylinder
+from kernels.forces.friction import balance_in_steps, balance_with_friction, contacts
+from kernels.forces.loads import AnyLoad, Load, LoadFunction, LoadTable, Lowest, table_position
+from kernels.forces.machine import Machine
+from kernels.forces.nut_forces import balance_with_nut, with_nut
+from kernels.forces.reactions import Equilibrium, balance
+from kernels.kinematics.loop_equations import unit_effort
+from kernels.kinematics.movement import Kinematics, coordinate_value
+from kernels.kinematics.placement import Placement
+from kernels.numerics.planar import Vec
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.sampled import interpolated_max
+from kernels.numerics.scalars import Scalar, is_zero, largest, safe_sqrt, sign, times
+from kernels.numerics.screws import Wrench, Wrenches, scale_wrenches, sum_wrenches
+
+
+@pytree
+class State(Kinematics):
+    """`Kinematics`, and the forces that go with it."""
+
+    held: Equilibrium
+    drive: Scalar
+    """What the first drive supplies: a torque (N·m, counter-clockwise), or a push (N)."""
+    ideal_torques: dict[Any, Scalar] = field(default_factory=dict, kw_only=True)
+    """Where friction acts: `torques` without it."""
+    friction_gain: Scalar = field(default=0.0, kw_only=True)
+    """The share by which friction changes the joint forces, to first order. Near 1 the linkage jams."""
+
+    @property
+    def reactions(self) -> dict[str, Vec]:
+        """By joint, the force (N) on the bar that ends there, or on the link that turns about it."""
+        return self.held.reactions
+
+    @property
+    def torques(self) -> dict[Any, Scalar]:
+        """By drive, the balancing torque (N·m), whatever supplies it, or the balancing force (N)."""
+        return self.held.torques
+
+    @property
+    def power(self) -> Scalar:
+        """What the drives deliver together (W)."""
+        topology = self.placed.layout.topology
+        return sum(self.torques[it.name] * self.speed(topology.drive_name(it)) for it in topology.drives)
+
+    def holding(self, load: Load, cylinder: Cylinder | None = None) -> Equilibrium:
+        """What `load` alone would cause at these poses, with no weight, inertia or friction."""
+        held = balance(self.placed, {load.link: load.wrench(self)})
+        return cylinder.driving(self.placed, held) if cylinder else held
+
+    def joint_force_index(self, unit_load: Load, exclude: Iterable[str] = ()) -> Scalar:
+        """The largest joint force that `unit_load` alone would cause (N), the same measure for every kind."""
+        return safe_sqrt(largest_square(self.holding(unit_load).reactions, exclude))
+
+
+def largest_square(reactions: dict[str, Vec], exclude: Iterable[str]) -> Scalar:
+    """The square of the largest reaction (N²)."""
+    return largest([force.dot(force) for joint, force in reactions.items() if joint not in exclude])
 
 
 def counted_from_lowest(machine: Machine) -> list[str]:
@@ -30,16 +79,35 @@ def counted_from_lowest(machine: Machine) -> list[str]:
     )
 
 
+def lowest_points(machine: Machine, placed: Placement, progress: Array) -> tuple[dict[str, Array], Lowest]:
+    """Return the bottom dead centres that tables count from: by coordinate, their progress and value (m)."""
+    names = counted_from_lowest(machine)
+    peaks = {name: interpolated_max(-jnp.asarray(placed.coordinate(name)), progress) for name in names}
+    return {name: at for name, (at, _) in peaks.items()}, {name: -depth for name, (_, depth) in peaks.items()}
+
+
+def lowest_coordinates(machine: Machine, placed: Placement, progress: Array) -> Lowest:
+    """Return the values alone of `lowest_points` (m)."""
+    return lowest_points(machine, placed, progress)[1]
+
+
 def acting_load(load: AnyLoad, movement: Kinematics, lowest: Lowest | None = None) -> Load:
-    """What a table or a function comes to at these poses."""
+    """Return the force and moment that a load, a table or a function gives at these poses."""
     if isinstance(load, LoadFunction):
         load = load.function(movement)
     if isinstance(load, LoadTable):
-        position = load.position_in(movement.placed.layout.topology, movement.coordinate(load.over))
-        load = load.at_position(
-            movement, position - (lowest or {}).get(load.over, 0.0) if load.from_lowest else position
-        )
+        topology, value = movement.placed.layout.topology, movement.coordinate(load.over)
+        load = load.at_position(movement, table_position(load, topology, value, lowest))
     return load
+
+
+def acting_loads(
+    machine: Machine, loads: Iterable[AnyLoad], movement: Kinematics, lowest: Lowest | None = None
+) -> list[Load]:
+    """Return `acting_load` of each. A nut's act on its axis: an arm in the plane adds nothing to its moment."""
+    on_axis = nut.link if (nut := machine.mechanism.nut()) else None
+    acting = (acting_load(load, movement, lowest) for load in loads)
+    return [replace(load, at=Vec()) if load.link == on_axis else load for load in acting]
 
 
 def spring_efforts(movement: Kinematics) -> dict[str, Scalar]:
@@ -48,7 +116,7 @@ def spring_efforts(movement: Kinematics) -> dict[str, Scalar]:
     for spring in layout.topology.springs:
         rate, slack = layout.springs[spring.name]
         efforts[spring.name] = rate * (
-            slack - reading(movement.placed, spring, movement.crank_angles, movement.turns)
+            slack - coordinate_value(movement.placed, spring, movement.crank_angles, movement.turns)
         )
     return efforts
 
@@ -59,27 +127,23 @@ def applied_wrenches(
     """Loads, springs, weights and inertia. Where `moving` is 0, the loads are the holding case's."""
     on_axis = nut.link if (nut := machine.mechanism.nut()) else None
 
-    def now(load: AnyLoad) -> Load:
-        load = acting_load(load, movement, lowest)
-        # A nut's moment is about its axis, so an arm in the plane must add nothing to it.
-        return replace(load, at=Vec()) if load.link == on_axis else load
-
-    parts: list[Wrenches] = [{load.link: load.wrench(movement) * moving} for load in map(now, machine.loads)]
-    for load in map(now, machine.hold.loads if machine.hold else ()):
-        parts.append({load.link: load.wrench(movement) * (1 - moving)})
+    parts: list[Wrenches] = []
+    for loads, share in ((machine.loads, moving), (machine.hold.loads if machine.hold else (), 1 - moving)):
+        acting = acting_loads(machine, loads, movement, lowest)
+        parts += [{load.link: load.wrench(movement) * share} for load in acting]
     for link, mass in machine.masses.items():
         centred = replace(mass, centre=Vec()) if link == on_axis else mass
         parts.append({link: centred.wrench(movement, link, machine.gravity)})
     springs = zip(movement.placed.layout.topology.springs, spring_efforts(movement).values(), strict=True)
-    return combined(
-        *parts, *(scaled(unit_effort(movement.placed, spring), effort) for spring, effort in springs)
+    return sum_wrenches(
+        *parts, *(scale_wrenches(unit_effort(movement.placed, spring), effort) for spring, effort in springs)
     )
 
 
-def balance_machine(machine: Machine, movement: Kinematics, loads: Wrenches) -> Balance:
+def balance_machine(machine: Machine, movement: Kinematics, loads: Wrenches) -> Equilibrium:
     """`balance`, with the machine's cylinder and nut if it has them."""
 
-    def planar(loads: Wrenches) -> Balance:
+    def planar(loads: Wrenches) -> Equilibrium:
         held = balance(movement.placed, loads)
         return machine.cylinder.driving(movement.placed, held) if machine.cylinder else held
 
@@ -102,8 +166,8 @@ def solve_forces(
     movement = with_nut(movement, nut)
     loads = applied_wrenches(machine, movement, moving, lowest)
 
-    def hold(further: Wrenches) -> Balance:
-        return balance_machine(machine, movement, combined(loads, further))
+    def hold(further: Wrenches) -> Equilibrium:
+        return balance_machine(machine, movement, sum_wrenches(loads, further))
 
     rubbing, held, ideal, gain, locked = [], hold({}), {}, 0.0, False
     if machine.friction and not is_zero(moving):

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from functools import reduce
 
-from kernels.kinematics.state import Kinematics
+from kernels.kinematics.movement import Kinematics
 from kernels.linkage.mechanism import Mechanism
 from kernels.linkage.topology import Link
-from kernels.numerics.arrays import where
-from kernels.numerics.planar import Scalar, Vec, plus, pytree, times
+from kernels.numerics.planar import Vec
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, plus, times, where
 from kernels.numerics.screws import Wrench
 
 

@@ -16,8 +16,8 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from kernels.numerics.arrays import largest, namespace, where
-from kernels.numerics.planar import Scalar, Vec
+from kernels.numerics.planar import Vec
+from kernels.numerics.scalars import Scalar, largest, namespace, where
 
 Free = Float[Array, "2 contact *batch"]
 """Both components of each contact's force without friction (N)."""

@@ -7,29 +7,37 @@ from functools import reduce
 from typing import Any
 
 from kernels.kinematics.closure import jacobian, unit_motions
-from kernels.kinematics.equations import AXES, as_wrenches, drive_gain, gradient, offset_axis, seat_points
+from kernels.kinematics.loop_equations import (
+    AXES,
+    as_wrenches,
+    drive_gain,
+    gradient,
+    offset_axis,
+    seat_points,
+)
 from kernels.kinematics.placement import Placement
 from kernels.linkage.structure import (
-    Angle,
+    AssurGroup,
     Bar,
     Coincidence,
+    DrivenLink,
     Equation,
-    Group,
-    Input,
-    Offset,
-    Sliding,
+    PointOnLine,
+    Prismatic,
+    RelativeAngle,
+    Revolute,
     Socket,
     Structure,
-    Turning,
 )
 from kernels.linkage.topology import Link
-from kernels.numerics.arrays import where
-from kernels.numerics.planar import Scalar, Vec, minus, pytree, times
-from kernels.numerics.screws import Wrench, Wrenches, combined, power
+from kernels.numerics.planar import Vec
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, minus, times, where
+from kernels.numerics.screws import Wrench, Wrenches, power, sum_wrenches
 
 
 @pytree
-class Balance:
+class Equilibrium:
     """What holds the loads."""
 
     reactions: dict[str, Vec]
@@ -61,14 +69,14 @@ class Balance:
         return -self.reactions[pin] if member == structure.hosts[pin] else self.reactions[pin]
 
 
-def balance(placed: Placement, loads: Wrenches) -> Balance:
+def balance(placed: Placement, loads: Wrenches) -> Equilibrium:
     """The reactions and efforts that hold `loads`, inertia included, with no friction."""
     ledger = _Ledger(placed, loads)
     for key, ends in placed.layout.topology.struts.items():
         if key in loads:
             ledger.carry_strut(key, *ends)
     for stage in reversed(placed.layout.structure.stages):
-        if isinstance(stage, Group):
+        if isinstance(stage, AssurGroup):
             ledger.hold_group(stage)
         else:
             ledger.hold_input(stage)
@@ -81,7 +89,7 @@ class _Ledger:
     def __init__(self, placed: Placement, loads: Wrenches) -> None:
         self.placed, self.structure = placed, placed.layout.structure
         self.topology = topology = self.structure.topology
-        self.on = combined(dict.fromkeys(topology.joints_of, Wrench()), loads)
+        self.on = sum_wrenches(dict.fromkeys(topology.joints_of, Wrench()), loads)
         self.at_pins = {
             pin: {member: Vec() for member in topology.members[pin] if member != self.structure.hosts[pin]}
             for pin in topology.pins
@@ -115,7 +123,7 @@ class _Ledger:
         self.react(bar.link, bar.end, shear)
         self.react(bar.link, bar.start, -own.force - shear)
 
-    def hold_group(self, group: Group) -> None:
+    def hold_group(self, group: AssurGroup) -> None:
         for bar in group.bars:
             self.carry_bar(bar)
         unbalanced = [power(self.on, rates) for rates in unit_motions(self.placed, group)]
@@ -123,7 +131,7 @@ class _Ledger:
         for equation, tension in zip(group.equations, tensions, strict=True):
             self.tighten(equation, tension)
         for part in reversed(group.parts):
-            if isinstance(part, Turning | Sliding):
+            if isinstance(part, Revolute | Prismatic):
                 self.hang(part)
             elif isinstance(part, Socket):
                 for weight, seat in seat_points(self.placed, part):
@@ -144,38 +152,38 @@ class _Ledger:
         else:
             for link, unit in as_wrenches(gradient(placed, equation)).items():
                 self.on[link] += unit * -tension
-        if isinstance(equation, Offset) and not equation.drive:
+        if isinstance(equation, PointOnLine) and not equation.drive:
             self.normals[equation.slider.name] = offset_axis(placed, equation) * -tension
-        elif isinstance(equation, Angle) and equation.slider:
+        elif isinstance(equation, RelativeAngle) and equation.slider:
             self.couples[equation.slider.name] = -tension
 
-    def hang(self, carrier: Turning | Sliding) -> None:
+    def hang(self, tree_joint: Revolute | Prismatic) -> None:
         """The joint by which a link hangs takes all that is left on it."""
-        own, placed = self.on[carrier.link], self.placed
-        if isinstance(carrier, Turning):
-            if carrier.pivot:
-                self.react(carrier.link, carrier.pivot, -own.force)
+        own, placed = self.on[tree_joint.link], self.placed
+        if isinstance(tree_joint, Revolute):
+            if tree_joint.pivot:
+                self.react(tree_joint.link, tree_joint.pivot, -own.force)
             return
-        slider, origin = carrier.slider, placed.frames[carrier.link].origin
-        self.add(carrier.parent, own.force, origin - placed.frames[carrier.parent].origin, own.moment)
+        slider, origin = tree_joint.slider, placed.frames[tree_joint.link].origin
+        self.add(tree_joint.parent, own.force, origin - placed.frames[tree_joint.parent].origin, own.moment)
         normal, moment = placed.along(slider).perpendicular(), own.moment
-        if carrier.sense < 0:
+        if tree_joint.sense < 0:
             moment = minus(moment, placed.slid(slider).cross(own.force))
-        self.normals[slider.name] = normal * times(-carrier.sense, own.force.dot(normal))
-        self.couples[slider.name] = times(-carrier.sense, moment)
+        self.normals[slider.name] = normal * times(-tree_joint.sense, own.force.dot(normal))
+        self.couples[slider.name] = times(-tree_joint.sense, moment)
 
-    def hold_input(self, stage: Input) -> None:
-        carrier, own = stage.carrier, self.on[stage.carrier.link]
-        if isinstance(carrier, Turning):
+    def hold_input(self, stage: DrivenLink) -> None:
+        tree_joint, own = stage.tree_joint, self.on[stage.tree_joint.link]
+        if isinstance(tree_joint, Revolute):
             self.efforts[stage.drive.name] = times(-stage.sense, own.moment)
             self.add(stage.base, Vec(), Vec(), own.moment)
         else:
             self.efforts[stage.drive.name] = times(
-                -carrier.sense, own.force.dot(self.placed.along(carrier.slider))
+                -tree_joint.sense, own.force.dot(self.placed.along(tree_joint.slider))
             )
-        self.hang(carrier)
+        self.hang(tree_joint)
 
-    def closed(self) -> Balance:
+    def closed(self) -> Equilibrium:
         reactions, shares = {}, {}
         springs = {spring.key for spring in self.topology.springs}
         for pin, forces in self.at_pins.items():
@@ -187,7 +195,7 @@ class _Ledger:
                 _larger, [force for key, force in shares[pin].items() if key not in springs]
             )
         efforts = {drive.name: self.efforts[drive.name] for drive in self.topology.drives}
-        return Balance(reactions | self.normals, efforts, self.couples, shares)
+        return Equilibrium(reactions | self.normals, efforts, self.couples, shares)
 
 
 def _larger(first: Vec, second: Vec) -> Vec:

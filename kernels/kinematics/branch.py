@@ -19,12 +19,14 @@ from kernels.kinematics.closure import (
     repeat,
     transmission,
 )
-from kernels.kinematics.motion import Motion
-from kernels.kinematics.placement import Placement, Pose, advanced, place, pose_from
+from kernels.kinematics.motion import Motion, start_pose
+from kernels.kinematics.placement import Placement, Pose, advanced, place
 from kernels.linkage.layout import Layout
 from kernels.linkage.mechanism import Mechanism
-from kernels.numerics.planar import Scalar, Vec, bounded, pytree
+from kernels.numerics.planar import Vec
+from kernels.numerics.pytrees import pytree
 from kernels.numerics.sampled import at_pose, highest, lowest, pose_index
+from kernels.numerics.scalars import Scalar, clamp
 from kernels.status import Status
 
 # A dead point between two poses makes the determinant change by a factor of 2 or more over the
@@ -84,16 +86,16 @@ def follow_branch(
     if len(progress) < 3:
         raise ValueError(f"A branch needs at least 3 poses to be checked; got {len(progress)}.")
     structure = mechanism.structure
-    guess = motion.cranks_at(structure, 0.0) | pose_from(structure.followers, assembly)
+    guess = start_pose(structure, motion, assembly)
     guess = broadcast_pose(mechanism.layout(), guess, motion.travel, motion.travels)
     drawn, like = place(mechanism.layout(), guess), jax.tree.leaves(guess)[0]
     usable = jnp.isfinite(
         sum((transmission(drawn, group) for group in structure.groups), like) + motion.travel
     )
-    mechanism, motion = shielded((mechanism, motion), usable)
+    mechanism, motion = mask_gradients((mechanism, motion), usable)
 
     layout = mechanism.layout()
-    followers = {carrier.key: guess[carrier.key] for carrier in structure.followers}
+    passive_joints = {tree_joint.key: guess[tree_joint.key] for tree_joint in structure.passive_joints}
     steps = newton_steps or (5 if like.dtype == jnp.float64 else 2)
     visited = np.concatenate([np.full(SETTLING_POSES, -RUN_UP * progress[1]), progress])
     along = jnp.asarray(visited, like.dtype).reshape(-1, *[1] * usable.ndim)
@@ -102,8 +104,8 @@ def follow_branch(
         lambda value: value if jnp.ndim(value) == along.ndim else value + 0 * along,
         motion.cranks_at(structure, along),
     )
-    marched = followers and _march(
-        _on_arrays(jax.lax.stop_gradient, (followers, layout, drives)), visited, steps
+    marched = passive_joints and _march(
+        _on_arrays(jax.lax.stop_gradient, (passive_joints, layout, drives)), visited, steps
     )
     along, pose = jax.tree.map(lambda value: value[SETTLING_POSES:], (along, marched | drives))
     pose = on_branch(layout, pose)
@@ -115,12 +117,12 @@ def _on_arrays(function: Callable[[Array], Array], tree: Any) -> Any:
     return jax.tree.map(lambda leaf: function(leaf) if isinstance(leaf, Array) else leaf, tree)
 
 
-def shielded(tree: Any, sound: Bool[Array, "*batch"]) -> Any:
+def mask_gradients(tree: Any, sound: Bool[Array, "*batch"]) -> Any:
     """The same numbers. Where a design is not `sound`, no derivative passes, not even a NaN."""
-    return _on_arrays(lambda leaf: _shield(leaf, sound) if leaf.dtype.kind == "f" else leaf, tree)
+    return _on_arrays(lambda leaf: _masked(leaf, sound) if leaf.dtype.kind == "f" else leaf, tree)
 
 
-def _shield(value: Array, sound: Array) -> Array:
+def _masked(value: Array, sound: Array) -> Array:
     return _pass_derivative(jnp.broadcast_to(value, jnp.broadcast_shapes(value.shape, sound.shape)), sound)
 
 
@@ -149,7 +151,7 @@ def _march(start: tuple[Pose, Layout, Pose], visited: np.ndarray, newton_steps: 
 
         move = {link: step * growth for link, step in last_move.items()}
         # A design that has failed would speed up without end.
-        move |= {link: bounded(step, 1.0) for link, step in move.items() if isinstance(pose[link], Vec)}
+        move |= {link: clamp(step, 1.0) for link, step in move.items() if isinstance(pose[link], Vec)}
         guess = {link: advanced(pose[link], move[link]) for link in pose}
         pose, move = repeat(correct, (guess, move), newton_steps)
         return (pose, move), pose
@@ -175,7 +177,11 @@ def _judge(progress: Array, pose: Pose, placed: Placement, usable: Array, tolera
     flipped = either([value[1:] <= 0 for value in oriented])
     falling = either([value[1:] * DETERMINANT_RATIO < value[:-1] for value in oriented])
     rising = either([value[1:] > value[:-1] * DETERMINANT_RATIO for value in oriented])
-    axes = [pose[carrier.key] for carrier in structure.followers if isinstance(pose[carrier.key], Vec)]
+    axes = [
+        pose[tree_joint.key]
+        for tree_joint in structure.passive_joints
+        if isinstance(pose[tree_joint.key], Vec)
+    ]
     turned = [axis.x[1:] * axis.x[:-1] + axis.y[1:] * axis.y[:-1] < LEAST_COSINE_OF_A_STEP for axis in axes]
     jumped = either([flipped, *turned])
     code = jnp.where(

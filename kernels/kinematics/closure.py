@@ -9,13 +9,20 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 
-from kernels.kinematics.equations import bar_length, carried, gradient, rate_along, residual, residual_unit
+from kernels.kinematics.loop_equations import (
+    bar_length,
+    child_rate,
+    gradient,
+    rate_along,
+    residual,
+    residual_unit,
+)
 from kernels.kinematics.placement import Placement, Pose, advanced, place, place_stage
 from kernels.linkage.layout import Layout
-from kernels.linkage.structure import Bar, Group, Turning
-from kernels.numerics.arrays import largest, smallest
+from kernels.linkage.structure import AssurGroup, Bar, Revolute
 from kernels.numerics.matrix import Matrix
-from kernels.numerics.planar import Scalar, Vec, bounded, plus, root, times
+from kernels.numerics.planar import Vec
+from kernels.numerics.scalars import Scalar, clamp, largest, plus, safe_sqrt, smallest, times
 from kernels.numerics.screws import Rate, Rates
 
 
@@ -28,24 +35,24 @@ def closure_error(placed: Placement) -> Scalar:
     return largest(errors) if errors else 0.0
 
 
-def unit_motions(placed: Placement, group: Group) -> list[Rates]:
+def unit_motions(placed: Placement, group: AssurGroup) -> list[Rates]:
     """For each carrier, how the group's links move if its coordinate alone grows, at the rate 1."""
     motions: list[Rates] = []
-    for moved in group.carriers:
+    for moved in group.tree_joints:
         rates: dict[Any, Rate] = {}
         for part in group.parts[group.parts.index(moved) :]:
-            rates[part.link] = carried(placed, part, float(part is moved), rates)
+            rates[part.link] = child_rate(placed, part, float(part is moved), rates)
         motions.append(rates)
     return motions
 
 
-def jacobian(placed: Placement, group: Group) -> Matrix:
+def jacobian(placed: Placement, group: AssurGroup) -> Matrix:
     """`rows[equation][carrier]`. Its determinant is the papers' |A| up to a factor: zero at a dead point."""
     motions, gradients = unit_motions(placed, group), [gradient(placed, each) for each in group.equations]
     return Matrix(tuple(tuple(rate_along(actions, rates) for rates in motions) for actions in gradients))
 
 
-def transmission(placed: Placement, group: Group) -> Scalar:
+def transmission(placed: Placement, group: AssurGroup) -> Scalar:
     """The signed determinant, free of scale. For a dyad it is the sine of the transmission angle."""
     arms, sizes = (
         placed.layout.arms,
@@ -55,7 +62,7 @@ def transmission(placed: Placement, group: Group) -> Scalar:
     for lever in group.levers:
         spans = [(arms[link][end] - arms[link][start], weight) for link, start, end, weight in lever]
         if lever and lever[0][0] not in bars:
-            sizes.append(root(reduce(plus, [times(span.dot(span), weight) for span, weight in spans])))
+            sizes.append(safe_sqrt(reduce(plus, [times(span.dot(span), weight) for span, weight in spans])))
     return jacobian(placed, group).determinant * (1 / reduce(times, sizes, 1.0))
 
 
@@ -69,12 +76,12 @@ def newton_step(layout: Layout, pose: Pose) -> tuple[Pose, dict[Any, Scalar]]:
     placed, moved, stages = place(layout, pose, ()), {}, layout.structure.stages
     for stage in stages:
         place_stage(placed, stage)
-        if isinstance(stage, Group):
+        if isinstance(stage, AssurGroup):
             steps = jacobian(placed, stage).solve([-residual(placed, each) for each in stage.equations])
-            for carrier, step in zip(stage.carriers, steps, strict=True):
+            for tree_joint, step in zip(stage.tree_joints, steps, strict=True):
                 # Bounded steps keep a design that has failed finite.
-                moved[carrier.key] = bounded(step, 1.0 if isinstance(carrier, Turning) else layout.size)
-                placed.pose[carrier.key] = advanced(placed.pose[carrier.key], moved[carrier.key])
+                moved[tree_joint.key] = clamp(step, 1.0 if isinstance(tree_joint, Revolute) else layout.size)
+                placed.pose[tree_joint.key] = advanced(placed.pose[tree_joint.key], moved[tree_joint.key])
             if stage is not stages[-1]:
                 place_stage(placed, stage)
     return placed.pose, moved
@@ -126,19 +133,20 @@ def on_branch(layout: Layout, pose: Pose) -> Pose:
     def closed_jvp(primals: Any, tangents: Any) -> tuple[Pose, Pose]:
         traced, pose = primals[0], closed(*primals)
         change = tangents[1] | {
-            carrier.key: jax.tree.map(jnp.zeros_like, pose[carrier.key]) for carrier in structure.followers
+            tree_joint.key: jax.tree.map(jnp.zeros_like, pose[tree_joint.key])
+            for tree_joint in structure.passive_joints
         }
         for group in structure.groups:
 
-            def residuals(traced: dict[int, Scalar], pose: Pose, group: Group = group) -> list[Scalar]:
+            def residuals(traced: dict[int, Scalar], pose: Pose, group: AssurGroup = group) -> list[Scalar]:
                 placed = placed_by(traced, pose)
                 return [-residual(placed, equation) for equation in group.equations]
 
             opening = jax.jvp(residuals, (traced, pose), (tangents[0], change))[1]
             rates = jacobian(placed_by(traced, pose), group).solve(opening)
-            for carrier, rate in zip(group.carriers, rates, strict=True):
-                value = pose[carrier.key]
-                change[carrier.key] = value.perpendicular() * rate if isinstance(value, Vec) else rate
+            for tree_joint, rate in zip(group.tree_joints, rates, strict=True):
+                value = pose[tree_joint.key]
+                change[tree_joint.key] = value.perpendicular() * rate if isinstance(value, Vec) else rate
         return pose, change
 
     return closed(traced, jax.tree.map(jnp.asarray, pose))

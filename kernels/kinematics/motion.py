@@ -6,10 +6,10 @@ from collections.abc import Mapping
 from dataclasses import field, replace
 from typing import Any
 
-from kernels.kinematics.placement import Pose, drives_pose
+from kernels.kinematics.placement import Pose, drives_pose, tree_pose
 from kernels.linkage.structure import Structure
-from kernels.numerics.arrays import where
-from kernels.numerics.planar import Scalar, is_zero, plus, pytree, root, times
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, is_zero, plus, safe_sqrt, times, where
 
 
 @pytree
@@ -89,4 +89,9 @@ class Motion:
         """Crank 5's speed (rad/s, a magnitude)."""
         if is_zero(self.acceleration):
             return self.speed
-        return root(times(self.speed, self.speed) + 2 * self.acceleration * abs(self.travel) * progress)
+        return safe_sqrt(times(self.speed, self.speed) + 2 * self.acceleration * abs(self.travel) * progress)
+
+
+def start_pose(structure: Structure, motion: Motion, assembly: Mapping[str, Scalar]) -> Pose:
+    """Return the pose at the start of `motion`, with the passive joints at `assembly` (rad or m, by name)."""
+    return motion.cranks_at(structure, 0.0) | tree_pose(structure.passive_joints, assembly)

@@ -7,21 +7,32 @@ from dataclasses import replace
 from typing import Any, TypeAlias
 
 from kernels.linkage.layout import Frame, Layout
-from kernels.linkage.structure import Bar, Carrier, Group, Input, Sliding, Socket, Structure, Turning
+from kernels.linkage.structure import (
+    AssurGroup,
+    Bar,
+    DrivenLink,
+    Prismatic,
+    Revolute,
+    Socket,
+    Structure,
+    TreeJoint,
+)
 from kernels.linkage.topology import Coordinate, Link, SlidingPair
-from kernels.numerics.planar import Scalar, Vec, direction, plus, pytree, small_turn
+from kernels.numerics.planar import Vec, direction, small_turn
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, plus
 
 Pose: TypeAlias = dict[Any, Any]
 """By the key of each drive and follower: a turn as a unit vector (a `Vec`), or a length (m)."""
 
 
-def pose_from(carriers: Iterable[Carrier], coordinates: Mapping[str, Scalar]) -> Pose:
+def tree_pose(tree_joints: Iterable[TreeJoint], coordinates: Mapping[str, Scalar]) -> Pose:
     """From named coordinates in rad and m. A drawn linkage's are zero where they are left out."""
     pose = {}
-    for carrier in carriers:
-        name = carrier.coordinate
-        value = coordinates[name] if isinstance(carrier.link, int) else coordinates.get(name, 0.0)
-        pose[carrier.key] = direction(value) if isinstance(carrier, Turning) else value
+    for tree_joint in tree_joints:
+        name = tree_joint.coordinate
+        value = coordinates[name] if isinstance(tree_joint.link, int) else coordinates.get(name, 0.0)
+        pose[tree_joint.key] = direction(value) if isinstance(tree_joint, Revolute) else value
     return pose
 
 
@@ -54,10 +65,10 @@ class Placement:
         """Where the link has its joint or its slider's point of this name (m)."""
         return self.frames[link].origin + self.arms[link][name]
 
-    def pivot(self, carrier: Turning) -> Vec:
+    def pivot(self, tree_joint: Revolute) -> Vec:
         """Where the joint is that this link turns about (m)."""
-        assert carrier.pivot
-        return self.joints[carrier.pivot]
+        assert tree_joint.pivot
+        return self.joints[tree_joint.pivot]
 
     def with_layout(self, layout: Any) -> Placement:
         """With None, all that is left has a value per pose, and can be mapped over."""
@@ -84,9 +95,9 @@ class Placement:
             length = self.between(*coordinate.between).length()
             return length - self.layout.lengths.get(coordinate.key, 0.0)
         if slider := coordinate.slider:
-            for carrier in self.layout.structure.followers:
-                if isinstance(carrier, Sliding) and carrier.slider == slider:
-                    return self.pose[carrier.key]
+            for tree_joint in self.layout.structure.passive_joints:
+                if isinstance(tree_joint, Prismatic) and tree_joint.slider == slider:
+                    return self.pose[tree_joint.key]
             return self.along(slider).dot(self.slid(slider))
         return self.frames[coordinate.link].axis.seen_along(self.frames[coordinate.on].axis).angle()
 
@@ -94,10 +105,10 @@ class Placement:
         """By its name, as `slide`, `phi3` or `link_boom_turn`: in m, or in rad within ±π."""
         if name in self.layout.topology.coordinates:
             return self.reading(self.layout.topology.coordinates[name])
-        return self.pose[{each.coordinate: each.key for each in self.layout.structure.followers}[name]]
+        return self.pose[{each.coordinate: each.key for each in self.layout.structure.passive_joints}[name]]
 
 
-def place(layout: Layout, pose: Pose, stages: Iterable[Input | Group] | None = None) -> Placement:
+def place(layout: Layout, pose: Pose, stages: Iterable[DrivenLink | AssurGroup] | None = None) -> Placement:
     """All the links, or those of the first so many `stages`."""
     ground = layout.topology.ground
     frames, arms = {ground: Frame(Vec(), Vec(1.0))}, {ground: dict(layout.arms[ground])}
@@ -107,21 +118,21 @@ def place(layout: Layout, pose: Pose, stages: Iterable[Input | Group] | None = N
     return placed
 
 
-def place_named(layout: Layout, coordinates: Mapping[str, Scalar]) -> Placement:
+def place_at_coordinates(layout: Layout, coordinates: Mapping[str, Scalar]) -> Placement:
     """From the coordinates of the drives and the followers by name, in rad and m."""
     structure = layout.structure
     travels = {drive.name: coordinates[structure.topology.drive_name(drive)] for drive in structure.drives}
-    return place(layout, drives_pose(structure, travels) | pose_from(structure.followers, coordinates))
+    return place(layout, drives_pose(structure, travels) | tree_pose(structure.passive_joints, coordinates))
 
 
-def place_stage(placed: Placement, stage: Input | Group) -> None:
+def place_stage(placed: Placement, stage: DrivenLink | AssurGroup) -> None:
     """Enter one stage's links into `placed`, from its `pose` and the links before them."""
-    if isinstance(stage, Input):
+    if isinstance(stage, DrivenLink):
         value = placed.pose[stage.drive.key]
-        if isinstance(stage.carrier, Turning):
+        if isinstance(stage.tree_joint, Revolute):
             turn = value if stage.sense > 0 else Vec(value.x, -value.y)
             value = turn.turned(placed.frames[stage.base].axis)
-        _hang(placed, stage.carrier, value)
+        _hang(placed, stage.tree_joint, value)
         return
     for part in stage.parts:
         if isinstance(part, Socket):
@@ -142,18 +153,18 @@ def _seat(placed: Placement, socket: Socket) -> None:
     _put(placed, socket.link, origin, Vec(1.0))
 
 
-def _hang(placed: Placement, carrier: Carrier, value: Any) -> None:
-    link, layout = carrier.link, placed.layout
-    if isinstance(carrier, Turning) and carrier.pivot:
-        _put(placed, link, placed.pivot(carrier), value)
-    elif isinstance(carrier, Turning):
+def _hang(placed: Placement, tree_joint: TreeJoint, value: Any) -> None:
+    link, layout = tree_joint.link, placed.layout
+    if isinstance(tree_joint, Revolute) and tree_joint.pivot:
+        _put(placed, link, placed.pivot(tree_joint), value)
+    elif isinstance(tree_joint, Revolute):
         shift = Vec(placed.pose[f"{link} x"], placed.pose[f"{link} y"])
         _put(placed, link, (layout.datums[link] or Vec()) + shift, value)
-    elif isinstance(carrier, Sliding):
-        guide, parent = layout.guides[carrier.slider.name], placed.frames[carrier.parent].axis
-        axis = guide.twist.turned(parent) if carrier.sense > 0 else parent.seen_along(guide.twist)
-        along = guide.line.axis.turned(parent) if carrier.sense > 0 else -guide.line.axis.turned(axis)
-        _put(placed, link, placed.point(carrier.parent, carrier.slider.name) + along * value, axis)
+    elif isinstance(tree_joint, Prismatic):
+        guide, parent = layout.guides[tree_joint.slider.name], placed.frames[tree_joint.parent].axis
+        axis = guide.twist.turned(parent) if tree_joint.sense > 0 else parent.seen_along(guide.twist)
+        along = guide.line.axis.turned(parent) if tree_joint.sense > 0 else -guide.line.axis.turned(axis)
+        _put(placed, link, placed.point(tree_joint.parent, tree_joint.slider.name) + along * value, axis)
 
 
 def _put(

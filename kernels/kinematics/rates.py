@@ -6,9 +6,9 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from kernels.kinematics.closure import jacobian
-from kernels.kinematics.equations import (
+from kernels.kinematics.loop_equations import (
     at_pin,
-    carried,
+    child_rate,
     drive_gain,
     gradient,
     point_rate,
@@ -16,8 +16,9 @@ from kernels.kinematics.equations import (
     second_order,
 )
 from kernels.kinematics.placement import Placement
-from kernels.linkage.structure import Equation, Group, Input, Turning
-from kernels.numerics.planar import Scalar, Vec, minus, plus, times
+from kernels.linkage.structure import AssurGroup, DrivenLink, Equation, Revolute
+from kernels.numerics.planar import Vec
+from kernels.numerics.scalars import Scalar, minus, plus, times
 from kernels.numerics.screws import Rate, Rates
 
 
@@ -26,20 +27,20 @@ def link_rates(
 ) -> dict[Any, Rate]:
     """Every link's velocity from the drives' speeds or, given `velocities`, its acceleration from theirs."""
 
-    def solved(group: Group, rates: dict[Any, Rate]) -> list[Scalar]:
+    def solved(group: AssurGroup, rates: dict[Any, Rate]) -> list[Scalar]:
         # Held still, the carriers would open the loops; their own rates undo that.
-        _carry(placed, group, [0.0] * len(group.carriers), rates, velocities)
+        _carry(placed, group, [0.0] * len(group.tree_joints), rates, velocities)
         wanted = [
             times(drive_gain(placed, it), drives[it.drive.name]) if it.drive else 0.0
             for it in group.equations
         ]
-        opening = [opening_rate(placed, each, rates, velocities) for each in group.equations]
+        opening = [residual_rate(placed, each, rates, velocities) for each in group.equations]
         return jacobian(placed, group).solve(list(map(minus, wanted, opening)))
 
     return rates_from(placed, drives, solved, velocities)
 
 
-def opening_rate(
+def residual_rate(
     placed: Placement, equation: Equation, rates: Rates, velocities: Rates | None = None
 ) -> Scalar:
     """The first derivative of f in time or, given `velocities`, the second; less its drive's part."""
@@ -50,7 +51,7 @@ def opening_rate(
 def rates_from(
     placed: Placement,
     inputs: Mapping[Any, Scalar],
-    followers: Callable[[Group, dict[Any, Rate]], Sequence[Scalar]],
+    passive_joints: Callable[[AssurGroup, dict[Any, Rate]], Sequence[Scalar]],
     velocities: Rates | None = None,
 ) -> dict[Any, Rate]:
     """Every link's rate from those of the `inputs`, by drive, and of each group's carriers."""
@@ -62,13 +63,13 @@ def rates_from(
         return first, last - first
 
     for stage in layout.structure.stages:
-        if isinstance(stage, Input):
+        if isinstance(stage, DrivenLink):
             rate = inputs[stage.drive.name]
-            if isinstance(stage.carrier, Turning):
+            if isinstance(stage.tree_joint, Revolute):
                 rate = plus(rates[stage.base].angular, times(stage.sense, rate))
-            rates[stage.carrier.link] = carried(placed, stage.carrier, rate, rates, velocities)
+            rates[stage.tree_joint.link] = child_rate(placed, stage.tree_joint, rate, rates, velocities)
             continue
-        _carry(placed, stage, followers(stage, rates), rates, velocities)
+        _carry(placed, stage, passive_joints(stage, rates), rates, velocities)
         for bar in stage.bars:
             first, change = across(bar.start, bar.end)
             rates[bar.link] = Rate(first, times(placed.span(bar).cross(change), 1 / layout.length(bar) ** 2))
@@ -80,11 +81,11 @@ def rates_from(
 
 def _carry(
     placed: Placement,
-    group: Group,
+    group: AssurGroup,
     values: Sequence[Scalar],
     rates: dict[Any, Rate],
     velocities: Rates | None,
 ) -> None:
-    own: dict[Any, Scalar] = dict(zip(group.carriers, values, strict=True))
+    own: dict[Any, Scalar] = dict(zip(group.tree_joints, values, strict=True))
     for part in group.parts:
-        rates[part.link] = carried(placed, part, own.get(part), rates, velocities)
+        rates[part.link] = child_rate(placed, part, own.get(part), rates, velocities)

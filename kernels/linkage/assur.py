@@ -10,20 +10,20 @@ from typing import Any
 
 from kernels.linkage.mobility import solving_order
 from kernels.linkage.structure import (
-    Angle,
+    AssurGroup,
     Bar,
-    Carrier,
     Coincidence,
+    DrivenLink,
     Equation,
-    Group,
-    Input,
+    FreeTranslation,
     Lever,
-    Offset,
-    Shifting,
-    Sliding,
+    PointOnLine,
+    Prismatic,
+    RelativeAngle,
+    Revolute,
     Socket,
     Structure,
-    Turning,
+    TreeJoint,
 )
 from kernels.linkage.topology import Coordinate, Link, Topology
 
@@ -31,12 +31,12 @@ from kernels.linkage.topology import Coordinate, Link, Topology
 @lru_cache(maxsize=256)
 def decompose(topology: Topology) -> Structure:
     """Raises `LinkageError` if the drives do not decide the motion, or statics the forces."""
-    known, waiting, stages = [topology.ground], list[Link](), list[Input | Group]()
+    known, waiting, stages = [topology.ground], list[Link](), list[DrivenLink | AssurGroup]()
     for links in solving_order(topology):
         waiting += links
         group = _Candidate(topology, known, waiting).group()
         # Links that hang on a pin which only cylinders hold must wait for a link that has that pin.
-        if len(group.carriers) == len(group.equations):
+        if len(group.tree_joints) == len(group.equations):
             stages.append(_as_input(group) or group)
             known, waiting = known + waiting, []
     return Structure(topology, tuple(stages))
@@ -56,12 +56,12 @@ def decompose_open(topology: Topology, sockets: Sequence[Link]) -> Structure:
     return Structure(topology, (*inputs, group))
 
 
-def _as_input(group: Group) -> Input | None:
-    match (*group.carriers, *group.equations):
-        case (Turning() as crank, Angle(drive=Coordinate() as drive)):
-            return Input(crank, drive)
-        case (Sliding() as block, Offset(slider, Coordinate() as drive)) if slider == block.slider:
-            return Input(block, drive)
+def _as_input(group: AssurGroup) -> DrivenLink | None:
+    match (*group.tree_joints, *group.equations):
+        case (Revolute() as crank, RelativeAngle(drive=Coordinate() as drive)):
+            return DrivenLink(crank, drive)
+        case (Prismatic() as block, PointOnLine(slider, Coordinate() as drive)) if slider == block.slider:
+            return DrivenLink(block, drive)
     return None
 
 
@@ -98,22 +98,27 @@ class _Candidate:
         sliders = [each.name for each in self.sliders if link in (each.link, each.on)]
         return [joint for joint in self.topology.joints_of[link] if joint in ends] + sliders
 
-    def group(self, with_bars: bool = True) -> Group:
+    def group(self, with_bars: bool = True) -> AssurGroup:
         bars = self._bars() if with_bars else []
-        carriers, equations = self._tree([link for link in self.links if link not in bars])
+        tree_joints, equations = self._tree([link for link in self.links if link not in bars])
         equations += [Bar(link, self._pins(link)[0], self._pins(link)[1]) for link in bars]
-        carrying = [carrier.slider for carrier in carriers if isinstance(carrier, Sliding)]
+        carrying = [tree_joint.slider for tree_joint in tree_joints if isinstance(tree_joint, Prismatic)]
         for slider in (slider for slider in self.sliders if slider not in carrying):
-            equations += [Offset(slider), *[Angle(slider.link, slider.on, slider)] * (not slider.turns)]
+            equations += [
+                PointOnLine(slider),
+                *[RelativeAngle(slider.link, slider.on, slider)] * (not slider.turns),
+            ]
         for drive in self.drives:
             if drive.between:
                 equations.append(Bar(drive.key, *drive.between, drive))
             else:
                 equations.append(
-                    Offset(drive.slider, drive) if drive.slider else Angle(drive.link, drive.on, drive=drive)
+                    PointOnLine(drive.slider, drive)
+                    if drive.slider
+                    else RelativeAngle(drive.link, drive.on, drive=drive)
                 )
-        return Group(
-            tuple(carriers), tuple(equations), tuple(self.links), self._class(), tuple(self._levers())
+        return AssurGroup(
+            tuple(tree_joints), tuple(equations), tuple(self.links), self._class(), tuple(self._levers())
         )
 
     def _bars(self) -> list[Link]:
@@ -122,8 +127,8 @@ class _Candidate:
         grounded = self._joints([self.topology.ground])
 
         def floating(bars: list[Link]) -> int:
-            carriers = self._tree([link for link in self.links if link not in bars])[0]
-            return sum(isinstance(carrier, Shifting) for carrier in carriers)
+            tree_joints = self._tree([link for link in self.links if link not in bars])[0]
+            return sum(isinstance(tree_joint, FreeTranslation) for tree_joint in tree_joints)
 
         bars: list[Link] = []
         for link in sorted(self.links, key=lambda link: bool(grounded & set(self._pins(link)))):
@@ -133,33 +138,33 @@ class _Candidate:
                 bars += [link] * (held and floating([*bars, link]) <= floating(bars))
         return [link for link in self.links if link in bars]
 
-    def _tree(self, links: list[Link]) -> tuple[list[Carrier], list[Equation]]:
+    def _tree(self, links: list[Link]) -> tuple[list[TreeJoint], list[Equation]]:
         """Hang each link on an earlier one. Its other pins with earlier links become equations."""
         topology, placed, waiting = self.topology, list(self.known), list(links)
-        carriers: list[Carrier] = []
+        tree_joints: list[TreeJoint] = []
         equations: list[Equation] = []
         while waiting:
             hosted = self._joints(placed)
             hung = next((way for link in waiting for way in self._ways(link, placed, hosted)), None)
             if hung is None:
                 link = waiting[0]
-                carriers += [Shifting(link, f"link_{link}_shift_{axis}", axis) for axis in "xy"]
-                hung = Turning(link, topology.turn_name(link), None)
-            carriers.append(hung)
-            pivot = hung.pivot if isinstance(hung, Turning) else None
+                tree_joints += [FreeTranslation(link, f"link_{link}_shift_{axis}", axis) for axis in "xy"]
+                hung = Revolute(link, topology.turn_name(link), None)
+            tree_joints.append(hung)
+            pivot = hung.pivot if isinstance(hung, Revolute) else None
             closing = [joint for joint in topology.joints_of[hung.link] if joint in hosted - {pivot}]
             equations += [Coincidence(hung.link, joint, axis) for joint in closing for axis in "xy"]
             placed.append(hung.link)
             waiting.remove(hung.link)
-        return carriers, equations
+        return tree_joints, equations
 
-    def _ways(self, link: Link, placed: list[Link], hosted: set[str]) -> Iterator[Turning | Sliding]:
+    def _ways(self, link: Link, placed: list[Link], hosted: set[str]) -> Iterator[Revolute | Prismatic]:
         for joint in self.topology.joints_of[link]:
             if joint in hosted:
-                yield Turning(link, self.topology.turn_name(link), joint)
+                yield Revolute(link, self.topology.turn_name(link), joint)
         for slider in self.sliders:
             if not slider.turns and {slider.link, slider.on} - set(placed) == {link}:
-                yield Sliding(link, self.topology.slide_name(slider), slider)
+                yield Prismatic(link, self.topology.slide_name(slider), slider)
 
     def _levers(self) -> Iterator[Lever]:
         """One for each set of links that turn as one. It does not depend on the order of the links."""

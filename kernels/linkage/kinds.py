@@ -17,7 +17,9 @@ from kernels.linkage.mechanism import ANGLE, KINDS, OFFSET, Mechanism
 from kernels.linkage.open_linkage import open_linkage, socket_weights
 from kernels.linkage.presets import GUIDE, Joints, Numbers, Preset, dimension_sorts
 from kernels.linkage.topology import Coordinate, Link, Topology
-from kernels.numerics.planar import Scalar, Vec, direction, minus, plus, pytree, times
+from kernels.numerics.planar import Vec, direction
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, minus, plus, times
 
 CRANK, OUTPUT = 5, 3
 

@@ -6,10 +6,11 @@ from dataclasses import field
 from itertools import combinations
 from typing import NamedTuple
 
-from kernels.linkage.structure import Bar, Sliding, Structure, Turning
+from kernels.linkage.structure import Bar, Prismatic, Revolute, Structure
 from kernels.linkage.topology import Link, Topology
-from kernels.numerics.arrays import where
-from kernels.numerics.planar import STATIC, Scalar, Vec, is_zero, plus, pytree, root, times
+from kernels.numerics.planar import Vec
+from kernels.numerics.pytrees import STATIC, pytree
+from kernels.numerics.scalars import Scalar, is_zero, plus, safe_sqrt, times, where
 
 
 @pytree
@@ -122,11 +123,11 @@ def lay_out(
         points[slider.link][slider.name] = guides[slider.name].at
         points[slider.on][slider.name] = guides[slider.name].line.origin
     origins = {bar.link: bar.start for bar in structure.bars}
-    for carrier in structure.carriers:
-        if isinstance(carrier, Turning):
-            origins[carrier.link] = carrier.pivot or next(iter(points[carrier.link]))
-        elif isinstance(carrier, Sliding):
-            origins[carrier.link] = carrier.slider.name
+    for tree_joint in structure.tree_joints:
+        if isinstance(tree_joint, Revolute):
+            origins[tree_joint.link] = tree_joint.pivot or next(iter(points[tree_joint.link]))
+        elif isinstance(tree_joint, Prismatic):
+            origins[tree_joint.link] = tree_joint.slider.name
     origins |= {socket.link: socket.pin for socket in structure.sockets}
     datums = {link: points[link][name] for link, name in origins.items()}
     arms = {topology.ground: points[topology.ground]} | {
@@ -141,5 +142,5 @@ def lay_out(
         square = plus(square, arm.dot(arm))
     own = {link: None if is_zero(at.x) and is_zero(at.y) else at for link, at in datums.items()}
     return Layout(
-        structure, joints, guides, springs, own, arms, lengths, root(where(square > 0, square, 1.0))
+        structure, joints, guides, springs, own, arms, lengths, safe_sqrt(where(square > 0, square, 1.0))
     )

@@ -11,10 +11,12 @@ import jax
 from kernels.linkage.assur import decompose
 from kernels.linkage.layout import Frame, Guide, Layout, lay_out
 from kernels.linkage.mechanism import ANGLE, LENGTH, OFFSET, Mechanism
-from kernels.linkage.mobility import listed
+from kernels.linkage.mobility import join_names
 from kernels.linkage.structure import Structure
 from kernels.linkage.topology import MOST_LINKS, Coordinate, Link, LinkageError, SlidingPair, Topology
-from kernels.numerics.planar import STATIC, Scalar, Vec, corner, direction, pytree
+from kernels.numerics.planar import Vec, angle_between, direction
+from kernels.numerics.pytrees import STATIC, pytree
+from kernels.numerics.scalars import Scalar
 
 GROUND = "ground"
 
@@ -149,7 +151,7 @@ class Linkage(Mechanism, named=False):
                     continue
                 yield f"{names[0]}_{name}", LENGTH, arm.length()
                 if name != names[1]:
-                    yield f"{names[1]}_{names[0]}_{name}", ANGLE, corner(arms[names[1]], arm)
+                    yield f"{names[1]}_{names[0]}_{name}", ANGLE, angle_between(arms[names[1]], arm)
         for slider in self.topology.sliders:
             line = self.guides[slider.name].line
             yield f"{slider.name}_offset", OFFSET, line.axis.cross(line.origin - self._first_joint(slider.on))
@@ -248,5 +250,5 @@ def _known(part: str, names: Iterable[Any], options: Collection[Any]) -> None:
     for name in names:
         if name not in options:
             raise LinkageError(
-                f"there is no {name}. Add it, or choose from: {listed(dict.fromkeys(options))}.", part
+                f"there is no {name}. Add it, or choose from: {join_names(dict.fromkeys(options))}.", part
             )

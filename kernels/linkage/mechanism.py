@@ -10,7 +10,8 @@ from kernels.linkage.layout import Layout
 from kernels.linkage.nut import Nut
 from kernels.linkage.structure import Structure
 from kernels.linkage.topology import Link
-from kernels.numerics.planar import Scalar, Vec
+from kernels.numerics.planar import Vec
+from kernels.numerics.scalars import Scalar
 
 KINDS: dict[str, type[Mechanism]] = {}
 """Every named kind by its name in files. A subclass of `Mechanism` enters itself."""

@@ -144,7 +144,7 @@ def solving_order(topology: Topology) -> list[list[Link]]:
     return [[system.links[link] for link in links] for links in sets]
 
 
-def listed(names: Iterable[Any]) -> str:
+def join_names(names: Iterable[Any]) -> str:
     return ", ".join(map(str, names))
 
 
@@ -154,7 +154,7 @@ def _counted(count: int, noun: str) -> str:
 
 def _redundancy(joints: Defects) -> str:
     return (
-        f"a link or a joint is redundant: {listed(joints.stressed)} are held by "
+        f"a link or a joint is redundant: {join_names(joints.stressed)} are held by "
         f"{_counted(joints.redundancies, 'constraint')} too many, so statics cannot share their forces. "
         "Remove one of these links, or let one of their pins run in a slot."
     )
@@ -170,14 +170,16 @@ def _mobility_error(topology: Topology, system: Constraints) -> LinkageError:
     ]
     if driven.freedoms:
         parts.append(
-            f"{_counted(driven.freedoms, 'drive')} missing: these links are loose: {listed(driven.loose)}. "
+            f"{_counted(driven.freedoms, 'drive')} missing: these links are loose: {join_names(driven.loose)}. "
             "Add a drive, or join them by another link or slider."
         )
     if spare:
         names = [drive.name for drive, fights in zip(topology.drives, fighting, strict=True) if fights]
-        parts.append(f"{_counted(spare, 'drive')} spare, among: {listed(names)}. Remove a drive or a link.")
+        parts.append(
+            f"{_counted(spare, 'drive')} spare, among: {join_names(names)}. Remove a drive or a link."
+        )
     if rigid:
-        parts.append(f"These links are rigid with the ground: {listed(rigid)}.")
+        parts.append(f"These links are rigid with the ground: {join_names(rigid)}.")
     if joints.redundancies:
         return LinkageError(" ".join([_redundancy(joints), f"As it is, {parts[0]}", *parts[1:]]))
     return LinkageError(" ".join(parts), "drives")

@@ -4,7 +4,8 @@ import math
 from dataclasses import field
 
 from kernels.linkage.topology import Link, SlidingPair
-from kernels.numerics.planar import STATIC, Scalar, pytree
+from kernels.numerics.pytrees import STATIC, pytree
+from kernels.numerics.scalars import Scalar
 
 
 @pytree

@@ -13,8 +13,9 @@ from kernels.linkage.layout import Frame, Layout, Seat
 from kernels.linkage.linkage import Linkage
 from kernels.linkage.structure import Structure
 from kernels.linkage.topology import Link
-from kernels.numerics.arrays import where
-from kernels.numerics.planar import STATIC, Scalar, Vec, pytree, root
+from kernels.numerics.planar import Vec
+from kernels.numerics.pytrees import STATIC, pytree
+from kernels.numerics.scalars import Scalar, safe_sqrt, where
 
 
 @pytree
@@ -35,7 +36,7 @@ class OpenLinkage(Linkage, named=False):
             for link, (weight, at) in seats.items()
             if link != self.topology.ground
         ]
-        return replace(layout, seats=self.seats, size=root(sum(arm.dot(arm) for arm in arms)))
+        return replace(layout, seats=self.seats, size=safe_sqrt(sum(arm.dot(arm) for arm in arms)))
 
 
 def socket_weights(family: Family, hosts: Sequence[Scalar]) -> dict[Link, dict[Link, Scalar]]:

@@ -15,7 +15,9 @@ from kernels.linkage.mechanism import ANGLE, LENGTH, OFFSET, Mechanism
 from kernels.linkage.nut import Nut
 from kernels.linkage.structure import Structure
 from kernels.linkage.topology import Coordinate, SlidingPair, Topology
-from kernels.numerics.planar import Scalar, Vec, corner, direction, plus, pytree, times
+from kernels.numerics.planar import Vec, angle_between, direction
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, plus, times
 
 Joints = Mapping[str, Vec]
 Numbers = dict[str, Scalar]
@@ -93,11 +95,11 @@ class Preset(Mechanism, named=False):
                 found |= {"guide": guide, "slide": d.x, "offset_d": d.y}
                 values = [(at.x - d.x, at.y) for at in more]
             else:
-                angles = [times(_sense(link), corner(arms[0], arm)) for arm in arms[1:]]
+                angles = [times(_sense(link), angle_between(arms[0], arm)) for arm in arms[1:]]
                 values = list(zip(map(Vec.length, arms), [*map(Vec.angle, arms[:1]), *angles], strict=True))
             for pair, numbers in zip(names, values, strict=True):
                 found |= zip(pair, numbers, strict=True)
-        coordinates = {each.coordinate: found[each.coordinate] for each in cls.structure.carriers}
+        coordinates = {each.coordinate: found[each.coordinate] for each in cls.structure.tree_joints}
         return cls(**{name: found[name] for name in cls.units()}), coordinates
 
 

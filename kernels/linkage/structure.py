@@ -15,7 +15,7 @@ from kernels.linkage.topology import Coordinate, Link, SlidingPair, Topology
 
 
 @dataclass(frozen=True)
-class Turning:
+class Revolute:
     """A link that turns about the joint `pivot`, or with none about its own origin."""
 
     link: Link
@@ -29,7 +29,7 @@ class Turning:
 
 
 @dataclass(frozen=True)
-class Sliding:
+class Prismatic:
     """A link that slides on an earlier one. It may be either side of the `slider`."""
 
     link: Link
@@ -50,7 +50,7 @@ class Sliding:
 
 
 @dataclass(frozen=True)
-class Shifting:
+class FreeTranslation:
     """The x or the y of a link that hangs on nothing but slots and cylinders."""
 
     link: Link
@@ -62,7 +62,7 @@ class Shifting:
         return f"{self.link} {self.axis}"
 
 
-Carrier: TypeAlias = Turning | Sliding | Shifting
+TreeJoint: TypeAlias = Revolute | Prismatic | FreeTranslation
 
 
 @dataclass(frozen=True)
@@ -94,7 +94,7 @@ class Coincidence:
 
 
 @dataclass(frozen=True)
-class Offset:
+class PointOnLine:
     """A slider's point is on its line or, with a `drive`, as far along it as that says."""
 
     slider: SlidingPair
@@ -102,7 +102,7 @@ class Offset:
 
 
 @dataclass(frozen=True)
-class Angle:
+class RelativeAngle:
     """`link` stands to `on` at the angle that their `slider` keeps, or that a `drive` says."""
 
     link: Link
@@ -111,23 +111,23 @@ class Angle:
     drive: Coordinate | None = None
 
 
-Equation: TypeAlias = Bar | Coincidence | Offset | Angle
+Equation: TypeAlias = Bar | Coincidence | PointOnLine | RelativeAngle
 
 Lever: TypeAlias = tuple[tuple[Link, str, str, float], ...]
 """The size of links that turn together, as a weighted sum of squared distances between their points."""
 
 
 @dataclass(frozen=True)
-class Input:
+class DrivenLink:
     """A link that its drive places outright: a crank, or a driven slider."""
 
-    carrier: Turning | Sliding
+    tree_joint: Revolute | Prismatic
     drive: Coordinate
 
     @property
     def sense(self) -> float:
         """−1 if a crank is the link that its drive turns against."""
-        return -1.0 if self.drive.on == self.carrier.link else 1.0
+        return -1.0 if self.drive.on == self.tree_joint.link else 1.0
 
     @property
     def base(self) -> Link:
@@ -136,10 +136,10 @@ class Input:
 
 
 @dataclass(frozen=True)
-class Group:
+class AssurGroup:
     """An Assur group: it has no freedom once the drives and the links before it are placed."""
 
-    carriers: tuple[Carrier, ...]
+    tree_joints: tuple[TreeJoint, ...]
     equations: tuple[Equation, ...]
     links: tuple[Link, ...]
     assur_class: int
@@ -147,11 +147,14 @@ class Group:
     sockets: tuple[Socket, ...] = ()
 
     @cached_property
-    def parts(self) -> tuple[Carrier | Socket, ...]:
+    def parts(self) -> tuple[TreeJoint | Socket, ...]:
         """The carriers and the sockets, each after all that it may hang on."""
-        parts: list[Carrier | Socket] = []
-        for carrier in self.carriers:
-            parts += [*(it for it in self.sockets if it.pin == getattr(carrier, "pivot", None)), carrier]
+        parts: list[TreeJoint | Socket] = []
+        for tree_joint in self.tree_joints:
+            parts += [
+                *(it for it in self.sockets if it.pin == getattr(tree_joint, "pivot", None)),
+                tree_joint,
+            ]
         return (*parts, *(socket for socket in self.sockets if socket not in parts))
 
     @property
@@ -166,32 +169,32 @@ class Group:
 @dataclass(frozen=True)
 class Structure:
     topology: Topology
-    stages: tuple[Input | Group, ...]
+    stages: tuple[DrivenLink | AssurGroup, ...]
 
     @property
     def drives(self) -> tuple[Coordinate, ...]:
         return self.topology.drives
 
     @property
-    def inputs(self) -> tuple[Input, ...]:
-        return tuple(stage for stage in self.stages if isinstance(stage, Input))
+    def inputs(self) -> tuple[DrivenLink, ...]:
+        return tuple(stage for stage in self.stages if isinstance(stage, DrivenLink))
 
     @property
-    def groups(self) -> tuple[Group, ...]:
-        return tuple(stage for stage in self.stages if isinstance(stage, Group))
+    def groups(self) -> tuple[AssurGroup, ...]:
+        return tuple(stage for stage in self.stages if isinstance(stage, AssurGroup))
 
     @property
-    def cranks(self) -> tuple[Turning, ...]:
-        return tuple(each.carrier for each in self.inputs if isinstance(each.carrier, Turning))
+    def cranks(self) -> tuple[Revolute, ...]:
+        return tuple(each.tree_joint for each in self.inputs if isinstance(each.tree_joint, Revolute))
 
     @property
-    def followers(self) -> tuple[Carrier, ...]:
+    def passive_joints(self) -> tuple[TreeJoint, ...]:
         """The carriers that the loops decide."""
-        return tuple(carrier for group in self.groups for carrier in group.carriers)
+        return tuple(tree_joint for group in self.groups for tree_joint in group.tree_joints)
 
     @property
-    def carriers(self) -> tuple[Carrier, ...]:
-        return tuple(each.carrier for each in self.inputs) + self.followers
+    def tree_joints(self) -> tuple[TreeJoint, ...]:
+        return tuple(each.tree_joint for each in self.inputs) + self.passive_joints
 
     @property
     def bars(self) -> tuple[Bar, ...]:
@@ -213,13 +216,16 @@ class Structure:
     @property
     def pose_names(self) -> list[str]:
         """The coordinates that fix a pose: the drives', then the followers'."""
-        return [*map(self.topology.drive_name, self.drives), *(each.coordinate for each in self.followers)]
+        return [
+            *map(self.topology.drive_name, self.drives),
+            *(each.coordinate for each in self.passive_joints),
+        ]
 
     @cached_property
     def hosts(self) -> dict[str, Link]:
         """By joint, the link that is placed first there, and so gives the joint its position."""
         order = [self.topology.ground]
         for stage in self.stages:
-            parts = (stage.carrier,) if isinstance(stage, Input) else (*stage.parts, *stage.bars)
+            parts = (stage.tree_joint,) if isinstance(stage, DrivenLink) else (*stage.parts, *stage.bars)
             order += [part.link for part in parts]
         return {joint: link for link in reversed(order) for joint in self.topology.joints_of[link]}

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, TypeAlias
 
-Link: TypeAlias = Any
+Link: TypeAlias = int | str
 """A link's name. In a preset it is a number, and the ground is 0."""
 
 MOST_LINKS = 40

@@ -10,7 +10,7 @@ import jax
 import jax.numpy as jnp
 
 from kernels.numerics.fusion import fused
-from kernels.numerics.planar import Scalar
+from kernels.numerics.scalars import Scalar
 
 CPU_TILE = 256
 """Enough to make a call's cost nothing, and few enough that little is computed beyond `count`."""

@@ -5,8 +5,8 @@ from __future__ import annotations
 from collections.abc import Sequence
 from functools import reduce
 
-from kernels.numerics.arrays import where
-from kernels.numerics.planar import Scalar, is_zero, minus, plus, pytree, root, times
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, is_zero, minus, plus, safe_sqrt, times, where
 
 Rows = Sequence[Sequence[Scalar]]
 
@@ -72,7 +72,7 @@ def _triangular(given: Rows) -> list[list[Scalar]]:
                 continue
             cosine, sine, length = 0.0, 1.0, b
             if not is_zero(a):
-                length = root(a * a + b * b)
+                length = safe_sqrt(a * a + b * b)
                 inverse = _inverse(length)
                 cosine, sine = where(length == 0, 1, a * inverse), b * inverse
             upper[column], lower[column] = length, 0.0

@@ -3,78 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from dataclasses import dataclass, field, fields
-from typing import Any, TypeVar, dataclass_transform
 
-import jax
-
-from kernels.numerics.arrays import Scalar as Scalar
-from kernels.numerics.arrays import is_plain, namespace, where
-
-T = TypeVar("T")
-
-
-@dataclass_transform(frozen_default=True, field_specifiers=(field,))
-def pytree(cls: type[T]) -> type[T]:
-    """A frozen dataclass that JAX traces. Fields with `metadata=STATIC` are structure, not numbers."""
-    made: Any = dataclass(frozen=True)(cls)
-    static = [each.name for each in fields(made) if each.metadata.get("static")]
-    traced = [each.name for each in fields(made) if each.name not in static]
-    keys, names = [jax.tree_util.GetAttrKey(name) for name in traced], static + traced
-
-    def flatten(node: T) -> tuple[list[Any], tuple[Any, ...]]:
-        return [getattr(node, name) for name in traced], tuple(getattr(node, name) for name in static)
-
-    def with_keys(node: T) -> tuple[list[tuple[Any, Any]], tuple[Any, ...]]:
-        children, fixed = flatten(node)
-        return list(zip(keys, children, strict=True)), fixed
-
-    def unflatten(fixed: tuple[Any, ...], children: Iterable[Any]) -> T:
-        return made(**dict(zip(names, (*fixed, *children), strict=True)))
-
-    # Not `register_dataclass`: with it, two classes with as many fields have equal structures, and now and
-    # then `jit` runs one kind of mechanism through the program of another.
-    jax.tree_util.register_pytree_with_keys(made, with_keys, unflatten, flatten)
-    return made
-
-
-STATIC = {"static": True}
-
-
-def is_zero(value: Scalar) -> bool:
-    """Whether `value` is a literal zero, known while tracing."""
-    return isinstance(value, int | float) and value == 0
-
-
-# XLA may not fold `0 * x`, since x could be NaN. Folding it here is what lets one set of
-# equations serve a static, massless screening at no cost for the terms it lacks.
-def times(a: Scalar, b: Scalar) -> Scalar:
-    if is_zero(a) or is_zero(b):
-        return 0.0
-    return b if is_plain(a) and a == 1 else a if is_plain(b) and b == 1 else a * b
-
-
-def plus(a: Scalar, b: Scalar) -> Scalar:
-    return b if is_zero(a) else a if is_zero(b) else a + b
-
-
-def minus(a: Scalar, b: Scalar) -> Scalar:
-    return a if is_zero(b) else -b if is_zero(a) else a - b
-
-
-def root(square: Scalar) -> Scalar:
-    """The square root, with a zero derivative at zero instead of an infinite one."""
-    if is_plain(square):
-        return math.sqrt(square)
-    nothing = square <= 0
-    return where(nothing, 0, namespace(square).sqrt(where(nothing, 1, square)))
-
-
-def bounded(value: Scalar, limit: Scalar) -> Scalar:
-    """Within ±`limit`; a NaN stays. On a CPU this is two instructions, and `jnp.clip` is eight."""
-    value = where(value < -limit, -limit, value)
-    return where(value > limit, limit, value)
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, is_plain, minus, namespace, plus, safe_sqrt, times
 
 
 @pytree
@@ -115,7 +46,7 @@ class Vec:
         return Vec(axis.dot(self), axis.cross(self))
 
     def length(self) -> Scalar:
-        return root(self.dot(self))
+        return safe_sqrt(self.dot(self))
 
     def unit(self) -> Vec:
         return self * (1 / self.length())
@@ -132,7 +63,7 @@ def direction(angle: Scalar) -> Vec:
     return Vec(namespace(angle).cos(angle), namespace(angle).sin(angle))
 
 
-def corner(first: Vec, second: Vec) -> Scalar:
+def angle_between(first: Vec, second: Vec) -> Scalar:
     """The angle (rad) from one arm of a link to another, counter-clockwise."""
     return second.seen_along(first).angle()
 
@@ -143,14 +74,14 @@ def small_turn(angle: Scalar) -> Vec:
     return Vec(2 * scale - 1, angle * scale)
 
 
-def wrap(angle: Scalar) -> Scalar:
+def wrap_angle(angle: Scalar) -> Scalar:
     """The same direction within ±π rad."""
     return angle - math.tau * (round if is_plain(angle) else namespace(angle).round)(angle / math.tau)
 
 
-def near(rough: Scalar, angle: Scalar) -> Scalar:
+def unwrap_near(rough: Scalar, angle: Scalar) -> Scalar:
     """`angle` (rad), with the whole turns that bring it nearest to `rough`."""
-    return rough + wrap(angle - rough)
+    return rough + wrap_angle(angle - rough)
 
 
 def degrees(angle: Scalar) -> Scalar:

@@ -8,7 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
-from kernels.numerics.planar import Scalar, root
+from kernels.numerics.scalars import Scalar, safe_sqrt
 
 Sampled = Float[Array, "pose *batch"]
 
@@ -81,7 +81,7 @@ def _parabola(values: Sampled, progress: Sampled, middle: Array) -> tuple[Array,
     return t1, v1, before + bend * (t1 - t0), bend
 
 
-def summit(values: Sampled, progress: Sampled) -> tuple[Array, Array]:
+def interpolated_max(values: Sampled, progress: Sampled) -> tuple[Array, Array]:
     """The progress and the value of a smooth quantity's maximum, between the poses too."""
     best = highest_pose(jax.lax.stop_gradient(values))
     at, value, slope, bend = _parabola(values, progress, jnp.clip(best, 1, len(values) - 2))
@@ -107,5 +107,5 @@ def crossing(values: Sampled, progress: Sampled, level: Scalar) -> tuple[Array, 
     # The parabola ends with the interval: the pose after it may be one that the branch never reached.
     at, value, slope, bend = _parabola(values, progress, jnp.clip(interval, 1, len(values) - 2))
     gap = jnp.where(found, level - value, 0)
-    divisor = slope + root(slope * slope + 4 * bend * gap)
+    divisor = slope + safe_sqrt(slope * slope + 4 * bend * gap)
     return at + 2 * gap / jnp.where(found & (divisor != 0), divisor, 1), found

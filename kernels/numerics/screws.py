@@ -6,7 +6,9 @@ from collections.abc import Mapping
 from functools import reduce
 from typing import Any, TypeAlias
 
-from kernels.numerics.planar import Scalar, Vec, is_zero, plus, pytree, times
+from kernels.numerics.planar import Vec
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, is_zero, plus, times
 
 
 @pytree
@@ -50,7 +52,7 @@ Wrenches: TypeAlias = Mapping[Any, Wrench]
 to its start, and the force of its wrench is what it puts on the pin at its end."""
 
 
-def combined(*parts: Wrenches) -> dict[Any, Wrench]:
+def sum_wrenches(*parts: Wrenches) -> dict[Any, Wrench]:
     total: dict[Any, Wrench] = {}
     for part in parts:
         for link, wrench in part.items():
@@ -58,7 +60,7 @@ def combined(*parts: Wrenches) -> dict[Any, Wrench]:
     return total
 
 
-def scaled(wrenches: Wrenches, factor: Scalar) -> dict[Any, Wrench]:
+def scale_wrenches(wrenches: Wrenches, factor: Scalar) -> dict[Any, Wrench]:
     return {link: wrench * factor for link, wrench in wrenches.items()}
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import pytest
 from typer.testing import CliRunner
 
-from explore import program_cache
+from explore import runtime
 from explore.cli import COMMANDS, app
 
 EXAMPLES = Path(__file__).parents[2] / "examples"
@@ -18,8 +18,8 @@ def python(program, folder):
     """Run `program` as on a machine with four cores, none of JAX's settings, and its cache in `folder`."""
     clean = {name: value for name, value in os.environ.items() if not name.startswith(("JAX_", "XLA_"))}
     start = f"""
-import pathlib, explore.program_cache, explore.runtime
-explore.program_cache.user_cache_path = lambda *_, **__: pathlib.Path({str(folder)!r})
+import pathlib, explore.runtime, explore.runtime
+explore.runtime.user_cache_path = lambda *_, **__: pathlib.Path({str(folder)!r})
 explore.runtime._usable_cores = lambda: 4
 """
     result = subprocess.run(
@@ -93,6 +93,6 @@ def test_the_cache_keeps_the_entries_last_used(tmp_path, monkeypatch, room, kept
     for name, read, written in (("a", 9, 1), ("b", 2, 2), ("c", 3, 3)):
         (tmp_path / f"{name}-cache").write_bytes(bytes(10))
         os.utime(tmp_path / f"{name}-cache", (read, written))
-    monkeypatch.setattr(program_cache, "MOST_BYTES", room)
-    program_cache.trim(tmp_path)
+    monkeypatch.setattr(runtime, "MOST_BYTES", room)
+    runtime.trim(tmp_path)
     assert "".join(sorted(path.name[0] for path in tmp_path.iterdir())) == kept

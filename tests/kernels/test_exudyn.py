@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from explore import analyze
-from explore.analysis.modes import assemble
+from explore.analysis.assembly import assemble
 from explore.analysis.simulation import simulate
 from explore.formats.mechanism import read_mechanism
 from kernels import Motion, solve_stroke

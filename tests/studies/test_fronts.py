@@ -9,7 +9,7 @@ import numpy as np
 import pytest
 
 from explore import load_run, run_study, size_design
-from explore.detail.cautions import link_masses
+from explore.detail.sizing import link_masses
 from tests.studies.audit import Linkage, audit
 from tests.studies.contacts import contacts
 

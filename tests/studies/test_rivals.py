@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from explore.problem.entrants import entrant, race_problem
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
+from explore.search.race import entrant, race_problem
 from kernels.linkage.kinds import links_in_name
 
 

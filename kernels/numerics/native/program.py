@@ -64,12 +64,12 @@ def _parts(operations: list[Operation], designs: int) -> dict[int, list[Operatio
 
 
 def _is_foreign(operation: Operation, designs: int) -> bool:
-    trial = Translation(designs)
+    solved = Translation(designs)
     try:
-        trial.views = {value: View(trial.new(value)) for value in operation.inputs}
-        trial.enter(operation)
+        solved.views = {value: View(solved.new(value)) for value in operation.inputs}
+        solved.enter(operation)
         for value in operation.outputs:
-            trial.new(value)
+            solved.new(value)
     except Foreign:
         return True
     return False

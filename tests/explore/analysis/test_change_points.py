@@ -10,7 +10,7 @@ import pytest
 
 from explore import InfeasibleError, analyze, export_design, list_modes, simulate, size_design, tolerance
 from explore.analysis.simulation import summary
-from explore.analysis.source import as_file
+from explore.analysis.to_file import as_file
 from kernels import FourBar, Load, Machine, Mass, Motion, SliderCrank, Vec
 from kernels.dynamics import simulate_motion
 from tests.random_machines import quick_jit

@@ -6,9 +6,9 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from explore.analysis.modes import assemble, crank_range
+from explore.analysis.assembly import assemble, crank_range
 from explore.analysis.stroke import analyze
-from explore.analysis.writing import mechanism_text
+from explore.analysis.to_file import mechanism_text
 from explore.errors import InfeasibleError, InputError
 from explore.formats.mechanism import read_mechanism
 from explore.formats.templates import mechanism_template

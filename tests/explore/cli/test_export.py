@@ -104,8 +104,8 @@ def test_a_design_that_locks_is_not_drawn():
     ],
 )
 def test_bad_input_is_refused_before_solving_and_nothing_changes(arguments, message, monkeypatch):
-    monkeypatch.delattr("explore.export.design.follow")
-    monkeypatch.delattr("explore.detail.design.analyze")
+    monkeypatch.delattr("explore.export.exporting.follow")
+    monkeypatch.delattr("explore.detail.sizing.analyze")
     shutil.copy(ROOT / "examples/six-modes.toml", "bare.toml")
     before = {path: path.read_bytes() for path in Path().rglob("*.*")}
     assert message in export(*arguments.split(), status=2)

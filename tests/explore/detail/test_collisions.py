@@ -11,8 +11,8 @@ from hypothesis import strategies as st
 from explore import load_run
 from explore.analysis.stroke_solver import slide_ranges
 from explore.detail.collisions import Moving, find_conflicts, meet, moving
-from explore.detail.design import size_design
 from explore.detail.parts import Disc, pin_centres, placed_discs
+from explore.detail.sizing import size_design
 
 ROOT = Path(__file__).parents[3]
 

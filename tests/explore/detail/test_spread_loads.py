@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from explore import size_design
-from explore.detail.spread_loads import Bar
+from explore.detail.spread_loads import SpreadLoad
 from kernels import STANDARD_GRAVITY as G
 from kernels import Drive, FourBar, Linkage, Load, Machine, Mass, Motion, VariableLoad, Vec
 
@@ -84,6 +84,6 @@ def test_a_bar_is_the_sum_of_its_slices(centre, along, across, couple, whirl, st
     x, weights = np.polynomial.legendre.leggauss(3)
     x, weights = first + (x + 1) / 2 * (centre + half - first), weights * (centre + half - first) / (4 * half)
     pulls, pushes = along + whirl * (x - centre), across + 3 * couple / half**2 * (x - centre)
-    force, moment = Bar(Vec(centre), half, Vec(along, across), couple, whirl).beyond(station)
+    force, moment = SpreadLoad(Vec(centre), half, Vec(along, across), couple, whirl).beyond(station)
     expected = [pulls @ weights, pushes @ weights, pushes * x @ weights]
     assert [force.x, force.y, moment] == pytest.approx(expected, abs=1e-8)

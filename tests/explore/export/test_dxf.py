@@ -8,10 +8,10 @@ import numpy as np
 import pytest
 
 from explore import load_run
-from explore.analysis.modes import assemble
-from explore.detail.design import size_design
-from explore.export.design import export_design
+from explore.analysis.assembly import assemble
+from explore.detail.sizing import size_design
 from explore.export.dxf import write_dxf
+from explore.export.exporting import export_design
 from explore.export.plates import plates
 from explore.export.track import Track
 from explore.formats.mechanism import read_mechanism
@@ -104,7 +104,7 @@ def test_an_eccentric_is_no_hole_in_its_crank(tmp_path):
 
 
 def test_a_given_hole_needs_no_forces(tmp_path, monkeypatch):
-    monkeypatch.delattr("explore.detail.design.analyze")
+    monkeypatch.delattr("explore.detail.sizing.analyze")
     export_design(read_mechanism(LIFT).machine, tmp_path / "lift.dxf", hole="1 in")
     circles = ezdxf.readfile(tmp_path / "lift.dxf").modelspace().query("CIRCLE")
     assert [circle.dxf.radius for circle in circles] == pytest.approx([12.7] * 20)

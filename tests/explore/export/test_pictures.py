@@ -7,7 +7,7 @@ import pytest
 import shapely
 from PIL import Image, ImageSequence
 
-from explore.detail.design import size_design
+from explore.detail.sizing import size_design
 from explore.export.pictures import FRAME_MS, FRAMES, loop_poses, scheme_figure, write_gif
 from explore.export.scheme_shapes import scheme_shapes
 from explore.export.track import Track, follow

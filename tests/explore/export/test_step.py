@@ -11,8 +11,8 @@ import numpy as np
 import pytest
 
 from explore import export_design, load_run
-from explore.detail.design import size_design
 from explore.detail.layers import Stack
+from explore.detail.sizing import size_design
 from explore.errors import InfeasibleError
 from explore.export.step import write_step
 from explore.formats.mechanism import read_mechanism

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from explore import InputError, analyze, read_mechanism
-from explore.analysis.modes import survey_modes
+from explore.analysis.assembly import survey_modes
 from kernels.linkage.topology import MOST_LINKS
 
 LINKAGES = Path(__file__).parents[2] / "linkages"
@@ -203,7 +203,7 @@ def test_as_many_links_as_the_limit(write):
 
 def test_modes_say_what_they_could_not_prove(monkeypatch):
     monkeypatch.setattr("kernels.assembly.linkage_modes.MOST_PATHS", 16)
-    monkeypatch.setattr("explore.analysis.linkage_modes.drive_range", lambda machine: (0.0, 0.0))
+    monkeypatch.setattr("explore.analysis.drawn_modes.drive_range", lambda machine: (0.0, 0.0))
     text = survey_modes(read_mechanism(LINKAGES / "double-butterfly.toml").machine, "file").text
     assert (
         re.search(r"Could not prove .* class V group .*: 16 of its 64 paths", text) and "complete" not in text

@@ -13,14 +13,14 @@ import tomli_w
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from explore.analysis.modes import assemble, crank_range
-from explore.analysis.writing import mechanism_text
+from explore.analysis.assembly import assemble, crank_range
+from explore.analysis.to_file import mechanism_text
 from explore.errors import InputError
 from explore.formats import apply_overrides, parse_document
 from explore.formats.mechanism import mechanism_from, read_mechanism
 from explore.formats.templates import mechanism_template
 from kernels import KINDS, Vec
-from kernels.numerics.planar import is_zero
+from kernels.numerics.scalars import is_zero
 
 ROOT = Path(__file__).parents[3]
 FILES = sorted([*ROOT.glob("tests/cases/*.toml"), *ROOT.glob("examples/*.toml")])

@@ -9,14 +9,14 @@ from hypothesis import strategies as st
 
 from explore.problem.pieces import pieces_of
 from kernels import highest, lowest
-from kernels.numerics.planar import root
+from kernels.numerics.scalars import safe_sqrt
 
 POSES = 61
 TIMES = np.linspace(0, 1, POSES)[:, None]
 MEASURES = [
     (lambda a, b: highest(abs(a)), 1, 20),
     (lambda a, b: highest(a) - lowest(b), 1, 100),
-    (lambda a, b: root(lowest(jnp.minimum(a * a + 1, b * b + 1))), -1, 20),
+    (lambda a, b: safe_sqrt(lowest(jnp.minimum(a * a + 1, b * b + 1))), -1, 20),
     (lambda a, b: -2 * lowest(a) / 3 + b[0], 1, 10),
     (lambda a, b: highest(a) * b[0], 1, 10),
     (lambda a, b: jnp.maximum(abs(a[0]), abs(b[-1])), 1, 4),

@@ -9,7 +9,7 @@ from explore.analysis.stroke import analyze
 from explore.formats.mechanism import DEFAULT_STEP
 from explore.problem.as_built import machine_as_built
 from explore.problem.study_file import read_problem
-from explore.refine.scoring import score
+from explore.refine.score import score
 from explore.runs.publishing import file_of
 from explore.units import UNITS
 

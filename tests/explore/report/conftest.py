@@ -8,8 +8,8 @@ import pandas as pd
 import pytest
 
 from explore.analysis.stroke_solver import slide_ranges
-from explore.detail.design import size_design
-from explore.detail.stack_record import stack_record
+from explore.detail.sizing import size_design
+from explore.detail.sizing_result import stack_record
 from explore.report.page import page_bytes
 from explore.runs.run import load_run
 

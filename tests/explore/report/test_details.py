@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from explore.report.details import details_within
-from explore.report.writing import write_report
+from explore.report.page import write_report
 
 STUDIES = ["press", "chassis", "crane"]
 

@@ -11,7 +11,7 @@ from explore import load_run
 from explore.analysis.stroke import analyze
 from explore.report import page as page_module
 from explore.report.details import details_within
-from explore.runs.holding_back import held_back
+from explore.runs.active_constraints import held_back
 from explore.runs.landmarks import landmarks
 from explore.runs.records import RequirementRecord
 from explore.runs.verdict import verdict

@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from explore.problem.study_file import read_problem
-from explore.runs.feasible import remove_other_kinds, write_feasible
+from explore.runs.folder import remove_other_kinds, write_feasible
 from explore.search.sampling import Samples
 
 JOB = Path(__file__).parents[3] / "examples/path-18.job.toml"

@@ -8,15 +8,14 @@ import numpy as np
 import pytest
 
 from explore import InputError
-from explore.formats import atomic
-from explore.runs.checkpoint import load_checkpoint, save_checkpoint
-from explore.runs.folder import claimed, remove
+from explore.formats import files
+from explore.runs.folder import claimed, load_checkpoint, remove, save_checkpoint
 
 
 @pytest.fixture
 def deny(monkeypatch):
     """Have a method of `Path` fail so many times, as it does on Windows while a scanner holds the file."""
-    monkeypatch.setattr(atomic, "PAUSES", (0, 0, 0))
+    monkeypatch.setattr(files, "PAUSES", (0, 0, 0))
 
     def deny(name, times):
         method, left = getattr(Path, name), iter(range(times))

@@ -8,15 +8,14 @@ import numpy as np
 import pytest
 
 from explore import InputError
-from explore.problem.scoring import violation
+from explore.problem.ranking import violation
 from explore.problem.study_file import read_problem
 from explore.search.devices import BLOCK, Devices
 from explore.search.evaluator import Evaluator
+from explore.search.evolution_strategy import Strategies, evolve
 from explore.search.programs import Programs
 from explore.search.sampling import draw, sift
-from explore.search.scouts import Scouts
 from explore.search.sqp import Descents, descend
-from explore.search.strategy import evolve
 from kernels.numerics import gpu_scan
 from tests.small_study import study
 
@@ -75,10 +74,10 @@ def test_the_batch_is_halved_while_memory_is_short(evaluator, monkeypatch):
 def search_step(problem, kind, platform, devices):
     """The programs of one round as a run compiles them, each with its precision and arguments."""
     programs, counts = Programs(problem, kind, platform), (len(problem.objectives), len(problem.rules(kind)))
-    scouts = Scouts.at(counts, np.full((len(problem.bounds[kind]), 48), 0.4), 0.1)
-    descents = jax.tree.map(np.float64, Descents.at(scouts.point, scouts.goals, 0.01, 3))
+    strategies = Strategies.at(counts, np.full((len(problem.bounds[kind]), 48), 0.4), 0.1)
+    descents = jax.tree.map(np.float64, Descents.at(strategies.point, strategies.goals, 0.01, 3))
     for function, dtype, batch in (
-        (partial(evolve, programs.screen, platform), np.float32, (scouts, np.ones((2, 48), np.uint32))),
+        (partial(evolve, programs.screen, platform), np.float32, (strategies, np.ones((2, 48), np.uint32))),
         (partial(descend, problem, kind, platform), np.float64, descents),
     ):
         shares = jax.tree.map(lambda array: np.stack([array] * len(devices)), (batch, np.int32(48)))

@@ -3,10 +3,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from explore.problem.evaluation import Outcome
-from explore.problem.scoring import FAILED, achievement, violation
+from explore.problem.evaluation import Evaluation
+from explore.problem.ranking import FAILED, achievement, violation
+from explore.search.evolution_strategy import mirrored
 from explore.search.fronts import hypervolume, spread, worthwhile
-from explore.search.strategy import mirrored
 
 
 @given(st.integers(0, 1000), st.integers(2, 4))
@@ -51,6 +51,6 @@ def test_what_is_not_a_number_is_never_feasible():
     numbers = {"signs": np.ones(1), "limits": np.array([[-np.inf], [2.0]])}
     values = np.array([[1.0, 1.0, 1.0, np.nan, 1.0, 1.0], [2.0, 3.0, np.nan, 1.0, -np.inf, 1.0]])
     with np.errstate(invalid="ignore"):
-        found = violation(Outcome(values, np.array([0, 0, 0, 0, 0, 2]), np.ones(6)), numbers)
+        found = violation(Evaluation(values, np.array([0, 0, 0, 0, 0, 2]), np.ones(6)), numbers)
     assert list(found[:2]) == [0, 0.5]
     assert (found[2:] > 1).all() and (found[[3, 5]] > FAILED).all()

@@ -7,7 +7,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
 
-from explore.problem.scoring import AUGMENTATION, Goals, breaches, violation
+from explore.problem.ranking import AUGMENTATION, Goals, breaches, violation
 from explore.problem.study_file import read_problem
 from explore.search.descent import descend_and_verify
 from explore.search.devices import Devices

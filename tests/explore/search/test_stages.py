@@ -7,12 +7,12 @@ from explore.problem.study_file import read_problem
 from explore.search.archive import costs_of
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
+from explore.search.evolution_strategy import OFFSPRING
 from explore.search.fronts import hypervolume
 from explore.search.plan import Plan
 from explore.search.progress import seconds_left
 from explore.search.stages import advance
-from explore.search.state import Search
-from explore.search.strategy import OFFSPRING
+from explore.search.state import SearchState
 from explore.search.workers import workers_at
 from tests.small_study import study
 
@@ -25,7 +25,9 @@ PLAN = Plan.of(PROBLEM, "four-bar")._replace(rounds=40)
 def searched(devices):
     evaluator = Evaluator(PROBLEM, "four-bar", devices)
     with workers_at(None, "cpu") as workers:
-        steps = [it for it in advance(evaluator, workers, PLAN, Search.empty(evaluator)) if it.milestones]
+        steps = [
+            it for it in advance(evaluator, workers, PLAN, SearchState.empty(evaluator)) if it.milestones
+        ]
     return steps[-1], [costs_of(evaluator, step.archive) for step in steps]
 
 
@@ -54,7 +56,7 @@ def test_a_simple_kind_gets_less_work_and_a_gpu_wide_rounds():
     press = read_problem("press")
     simple, six_bar = (Plan.of(press, kind) for kind in ("slider-crank", "slider-six-bar"))
     assert 2 * simple.rounds < six_bar.rounds
-    assert Plan.of(press, "slider-six-bar", gpus=2).scouts * OFFSPRING == 2 << 18
+    assert Plan.of(press, "slider-six-bar", gpus=2).strategies * OFFSPRING == 2 << 18
 
 
 def test_the_time_left_follows_the_mean_pace_of_this_start():

@@ -23,8 +23,8 @@ from kernels import (
     Vec,
     follow_branch,
 )
-from kernels.assembly.modes import assembly_modes
-from kernels.assembly.ranges import crank_ranges
+from kernels.assembly.crank_ranges import crank_ranges
+from kernels.assembly.preset_modes import assembly_modes
 
 BATCH = 40
 SAUER = SixBar(6.0, 5.0, 6.0, -math.pi / 2, 7.0, 3.0, 3 * math.sqrt(2), math.pi / 4, 3.0, 1.0)
@@ -66,8 +66,10 @@ def assert_same(found, expected, tolerance=1e-8):
 def mode_on(mechanism, branch, phi5):
     pose = branch.pose_at(np.array(phi5))
     return {
-        carrier.coordinate: math.atan2(at.y, at.x) if isinstance(at := pose[carrier.link], Vec) else float(at)
-        for carrier in mechanism.structure.followers
+        tree_joint.coordinate: math.atan2(at.y, at.x)
+        if isinstance(at := pose[tree_joint.link], Vec)
+        else float(at)
+        for tree_joint in mechanism.structure.passive_joints
     }
 
 

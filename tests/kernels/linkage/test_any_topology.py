@@ -13,7 +13,7 @@ from hypothesis import strategies as st
 from explore import analyze, list_modes, mechanism_text, read_mechanism
 from kernels import Friction, Linkage, Vec, solve_stroke
 from kernels.dynamics import DriveTable, simulate_motion
-from kernels.linkage.structure import Coincidence, Shifting, Sliding
+from kernels.linkage.structure import Coincidence, FreeTranslation, Prismatic
 from tests.random_linkages import DURATION, random_machine, random_parts, renamed
 from tests.random_machines import quick_jit
 
@@ -218,7 +218,7 @@ def test_every_mode_keeps_the_links_rigid_and_one_is_the_drawing(monkeypatch_ran
 def monkeypatch_ranges():
     """Ranges take most of the time, and are not in the table."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("explore.analysis.linkage_modes.drive_range", lambda machine: (0.0, 0.0))
+        patch.setattr("explore.analysis.drawn_modes.drive_range", lambda machine: (0.0, 0.0))
         yield
 
 
@@ -240,9 +240,11 @@ def intricate():
     """With a free link and a slider on a moving one, in a group too large for Cramer's rule."""
 
     def wanted(structure):
-        large = [group for group in structure.groups if 3 < len(group.carriers) < 7]
-        moving = [it for it in structure.followers if isinstance(it, Sliding) and it.parent != "ground"]
-        return large and moving and has(structure.followers, Shifting)
+        large = [group for group in structure.groups if 3 < len(group.tree_joints) < 7]
+        moving = [
+            it for it in structure.passive_joints if isinstance(it, Prismatic) and it.parent != "ground"
+        ]
+        return large and moving and has(structure.passive_joints, FreeTranslation)
 
     return first_with(wanted, 4)[1]
 
@@ -318,5 +320,5 @@ def test_the_random_linkages_have_every_sort_of_part():
     structures = [Linkage.drawn(**parts).structure for parts in drawn]
     assert any(map(has_a_busy_pin, structures))
     assert any(has(it.equations, Coincidence) for it in structures)
-    assert any(has(it.followers, Shifting) for it in structures)
+    assert any(has(it.passive_joints, FreeTranslation) for it in structures)
     assert max(group.assur_class for it in structures for group in it.groups) >= 4

@@ -12,8 +12,8 @@ from kernels.forces.machine import Machine
 from kernels.forces.machine_forces import solve_forces
 from kernels.kinematics.closure import newton_step
 from kernels.kinematics.motion import Motion
-from kernels.kinematics.placement import place, place_named
-from kernels.kinematics.state import kinematics
+from kernels.kinematics.movement import kinematics
+from kernels.kinematics.placement import place, place_at_coordinates
 from kernels.linkage.assur import decompose
 from kernels.linkage.chains import chains, family_name, placements
 from kernels.linkage.kinds import OUTPUTS, family_of, is_enumerated, kind_named, open_name
@@ -64,7 +64,7 @@ def solved(mechanism, coordinates):
         mechanism, Motion(start, start + 1e-3, 3.0), coordinates, loads, rod_masses(mechanism, 2.0)
     )
     machine = replace(machine, friction=Friction(0.1, 1e-3))
-    pose = place_named(mechanism.layout(), coordinates | {"phi5": start + 1e-3}).pose
+    pose = place_at_coordinates(mechanism.layout(), coordinates | {"phi5": start + 1e-3}).pose
     for _ in range(6):
         pose = newton_step(mechanism.layout(), pose)[0]
     state = solve_forces(

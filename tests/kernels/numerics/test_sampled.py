@@ -5,10 +5,10 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from kernels import crossing, highest, lowest, summit
+from kernels import crossing, highest, interpolated_max, lowest
 
 PROGRESS = np.linspace(0, 1, 11, dtype=np.float32)
-SUMMIT, CROSSING = jax.jit(summit), jax.jit(crossing)
+SUMMIT, CROSSING = jax.jit(interpolated_max), jax.jit(crossing)
 
 
 def test_a_nan_is_never_dropped_from_a_large_array():

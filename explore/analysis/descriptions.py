@@ -1,0 +1,44 @@
+"""A machine's structure and its poses, in words."""
+
+import math
+
+from explore.units import format_decimals
+from kernels import Machine
+from kernels.interface import AssurGroup, DrivenLink, Structure
+
+NUMERALS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
+
+
+def class_name(assur_class: int) -> str:
+    return f"class {'X' * (assur_class // 10)}{NUMERALS[assur_class % 10]}"
+
+
+def describe_group(group: AssurGroup) -> str:
+    """As in `dyad (coupler, rocker)`."""
+    parts = [*map(str, group.links), *(f"cylinder {bar.drive.name}" for bar in group.cylinders if bar.drive)]
+    name = "dyad" if group.assur_class == 2 else f"{class_name(group.assur_class)} group"
+    return f"{name} ({', '.join(parts)})"
+
+
+def describe_structure(structure: Structure) -> str:
+    """The driven links and the Assur groups, in solving order."""
+    word = "crank " * structure.topology.numbered
+    return " → ".join(
+        f"{word}{stage.tree_joint.link}" if isinstance(stage, DrivenLink) else describe_group(stage)
+        for stage in structure.stages
+    )
+
+
+def describe_pose(machine: Machine, progress: float, decimals: int = 3) -> str:
+    """Where the drives stand: `phi5 = 90.0°`, or `ram = 0.2500 m`. Lengths get three more `decimals`."""
+    structure = machine.mechanism.structure
+    travels, words = machine.motion.angles_at(structure, float(progress)), []
+    for drive in structure.drives:
+        name = structure.topology.drive_name(drive) if structure.topology.numbered else drive.name
+        value = (
+            format_decimals(math.degrees(travels[drive.name]), "deg", decimals)
+            if drive.is_angle
+            else format_decimals(travels[drive.name], "m", decimals + 3)
+        )
+        words.append(f"{name} = {value}")
+    return ", ".join(words)

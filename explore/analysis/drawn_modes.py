@@ -1,0 +1,133 @@
+"""The assembly modes of any linkage with its drives as drawn, and how far each lets the first drive go."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from explore.analysis.branch_walk import walk
+from explore.analysis.descriptions import describe_group, describe_structure
+from explore.analysis.loops import CLOSED, LoopEquations
+from explore.analysis.modes_text import ModeSurvey, describe_angle
+from explore.analysis.singular_poses import departure
+from explore.analysis.stroke_columns import joint_columns
+from explore.errors import InfeasibleError, InputError
+from explore.text_table import text_table
+from explore.units import format_decimals, format_quantity
+from kernels import Machine, Motion
+from kernels.interface import SAME, Revolute, linkage_modes
+
+MOST_LISTED = 24
+"""Modes that the text and the plot show. The table has them all."""
+NEARLY_DEAD = 1e-4
+TURNS, SIZES = 6, 20
+"""A drive that goes this far without a dead point has none."""
+
+
+def closed_as_drawn(machine: Machine, source: str) -> Machine:
+    """A linkage's mode is that of its drawing, or of its `assembly` where that says otherwise."""
+    drawn = LoopEquations(replace(machine, assembly={}))
+    loops, start = LoopEquations(machine), np.zeros(1)
+    with np.errstate(all="ignore"):
+        if drawn.judged(start, drawn.start)[0] <= CLOSED and (leaving := departure(drawn, machine.assembly)):
+            return replace(machine, assembly=drawn.named(leaving.leaning(drawn.way)))
+        exact = loops.judged(start, loops.start)[0] <= 1e-14
+        coordinates = loops.start if exact else loops.closed(start, loops.closed(start, loops.start))
+        if not loops.judged(start, coordinates)[0] <= CLOSED:
+            raise InfeasibleError(
+                f"{source}: the linkage does not close near its drawing. Check its dimensions."
+            )
+    return replace(machine, assembly=loops.named(coordinates))
+
+
+def drive_range(machine: Machine) -> tuple[float, float]:
+    """The first drive's travel (rad or m) from the start to the dead point on each side, the others held."""
+    structure = machine.mechanism.structure
+    first, starts = structure.drives[0], machine.motion.angles_at(structure, 0.0)
+    way = math.tau if first.is_angle else SIZES * machine.mechanism.layout().size
+    if any(starts.values()) and not structure.topology.numbered:
+        raise InputError(
+            "crank_range: a linkage's motion must start at its drawing. Build it with Motion.of."
+        )
+    motion = Motion.of({name: way * (name == first.name) for name in starts})
+    if structure.topology.numbered:
+        held = machine.motion.start6
+        motion = Motion(starts[first.name], starts[first.name] + way, start6=held, stop6=held)
+    moving = replace(machine, motion=motion)
+    ends = []
+    for sense in (-1, 1):
+        branch = walk(moving, sense, NEARLY_DEAD)
+        gaps = np.exp(1j * branch.coordinates[:, [0, -1]])
+        if branch.lock is None and first.is_angle:
+            if np.allclose(gaps[:, 0], gaps[:, 1]):
+                return -math.inf, math.inf
+            branch = walk(moving, sense * TURNS, NEARLY_DEAD)
+        ends.append(sense * math.inf if branch.lock is None else branch.lock * way)
+    return ends[0], ends[1]
+
+
+def survey_linkage(machine: Machine, source: str) -> ModeSurvey:
+    """The mode of the drawing comes first, and the others by their distance from it."""
+    machine = closed_as_drawn(machine, source)
+    loops, structure = LoopEquations(machine), machine.mechanism.structure
+    drawn = loops.placed(np.zeros(1), loops.start)
+    found = linkage_modes(loops.layout, loops.motion.cranks_at(structure, 0.0))
+    table, modes = (
+        pd.DataFrame({name: it + np.zeros(1) for name, it in joint_columns(drawn).items()}),
+        [machine.assembly],
+    )
+    if found.number and structure.groups:
+        coordinates = {name: found.placed.coordinate(name) for name in machine.assembly}
+        gaps = [
+            abs(np.exp(1j * values) - np.exp(1j * machine.assembly[name]))
+            if isinstance(tree_joint, Revolute)
+            else abs(values - machine.assembly[name]) / loops.layout.size
+            for (name, values), tree_joint in zip(coordinates.items(), loops.passive_joints, strict=True)
+        ]
+        others = [mode for mode in np.argsort(np.sum(gaps, 0), kind="stable") if np.max(gaps, 0)[mode] > SAME]
+        table = pd.concat([table, pd.DataFrame(joint_columns(found.placed)).iloc[others]], ignore_index=True)
+        modes += [{name: float(values[mode]) for name, values in coordinates.items()} for mode in others]
+    machines = [replace(machine, assembly=mode) for mode in modes[:MOST_LISTED]]
+    ranges = [_describe_range(each) for each in machines]
+    heading = f"linkage: {len(table)} assembly mode{'s' * (len(table) > 1)} with the drives as drawn"
+    lines = [heading, describe_structure(structure), "", *_listed(machines, ranges), ""]
+    lines += ["* is the mode of the drawing. Angles are turns from it, and a range ends in dead points."]
+    lines += ["The other drives are held."] * (len(structure.drives) > 1)
+    lines += [f"The first {MOST_LISTED} are shown; --out writes them all."] * (len(table) > MOST_LISTED)
+    lines += [
+        f"Could not prove that these are all the modes of the {describe_group(group)}: {doubt}."
+        for group, doubt in found.doubts.items()
+    ] or ["The list is complete: homotopy continuation followed every path to its end."]
+    captions = [
+        f"Mode {number}{' (as drawn)' * (number == 1)}\n{structure.drives[0].name} {span}"
+        for number, span in enumerate(ranges, 1)
+    ]
+    return ModeSurvey(table, machines, heading, captions, "\n".join(lines))
+
+
+def _describe_range(machine: Machine) -> str:
+    low, high = drive_range(machine)
+    if machine.mechanism.structure.drives[0].is_angle:
+        return (
+            "turns fully"
+            if math.isinf(low) and math.isinf(high)
+            else f"{describe_angle(low)} to {describe_angle(high)}"
+        )
+    return " to ".join("no end" if math.isinf(end) else format_quantity(end, "m") for end in (low, high))
+
+
+def _listed(machines: list[Machine], ranges: list[str]) -> list[str]:
+    structure = machines[0].mechanism.structure
+    links = [link for group in structure.groups for link in group.links]
+    rows = [["mode", *links, "transmission", f"range of {structure.drives[0].name}"]]
+    for number, (machine, span) in enumerate(zip(machines, ranges, strict=True), 1):
+        loops, start = LoopEquations(machine), np.zeros(1)
+        frames, least = loops.placed(start, loops.start).frames, loops.judged(start, loops.start)[1][0]
+        turns = [
+            format_decimals(math.degrees(np.ravel(frames[link].axis.angle())[0]), "deg", 2) for link in links
+        ]
+        rows.append([f"{number}{'*' * (number == 1)}", *turns, f"{least:.3f}", span])
+    return text_table(rows)

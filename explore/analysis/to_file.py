@@ -1,0 +1,94 @@
+"""Any machine as the text of a mechanism file, with what a file cannot hold worked out first."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import jax
+import numpy as np
+
+from explore.analysis.assembly import assemble
+from explore.analysis.loops import LoopEquations
+from explore.analysis.singular_poses import LEAN, departure
+from explore.analysis.stroke_columns import leading_drive
+from explore.analysis.stroke_grid import table_progress
+from explore.analysis.stroke_solver import in_float64, walk_to_rows
+from explore.formats import Section
+from explore.formats.documents import refuse_settings
+from explore.formats.linkage import first_move_keys
+from explore.formats.mechanism import MechanismFile, read_mechanism, usual_step
+from explore.formats.mechanism_text import Further, file_text, key_of
+from explore.units import in_unit, split_column
+from kernels import Kinematics, Load, LoadFunction, LoadTable, Machine, Vec
+from kernels.interface import wrap_angle
+
+
+def mechanism_text(
+    machine: Machine, step: float, comment: str = "", *, sizing: Mapping[str, Any] | None = None
+) -> str:
+    """One design as a mechanism file, at full precision. `step` is in rad, or a share of a linkage's motion.
+
+    A file holds no code, so a `LoadFunction` becomes a table over the drive with a row at every step.
+    `sizing` is its `[sizing]` table, in SI.
+    """
+    machine, kind = in_float64(machine), machine.mechanism.kind
+    machine = machine if machine.mechanism.structure.topology.numbered else assemble(machine, kind)
+    if any(isinstance(load, LoadFunction) for load in machine.loads):
+        with jax.enable_x64(True):
+            states = walk_to_rows(machine, table_progress(machine.motion.travel, step), kind)
+            over = split_column(leading_drive(machine).travel)[0]
+            loads = [
+                _tabulated(it, states, over) if isinstance(it, LoadFunction) else it for it in machine.loads
+            ]
+        machine = replace(machine, loads=tuple(loads))
+    return assembled_text(machine, step, comment, None if sizing is None else dict(sizing))
+
+
+def assembled_text(
+    machine: Machine, step: float, comment: str, sizing: dict[str, Any] | None, more: Further | None = None
+) -> str:
+    """`file_text`, with a linkage drawn exactly on a singular start, and its way on in `[assembly]`."""
+    topology, more = machine.mechanism.structure.topology, dict(more or {})
+    if not topology.numbered and (leaving := departure(loops := LoopEquations(machine))):
+        exact = replace(machine, assembly=loops.named(leaving.pose))
+        unled = departure(LoopEquations(exact))
+        if not (unled and np.allclose(unled.change, leaving.change, rtol=0, atol=LEAN / 10)):
+            before, after = (
+                loops.placed(np.zeros(1), it) for it in (leaving.pose, leaving.leaning(loops.way))
+            )
+            more["[assembly]"] = {
+                key_of(key): in_unit(
+                    wrap_angle(after.coordinate(name) - before.coordinate(name)).item(), unit
+                )
+                for key, (name, unit) in first_move_keys(topology).items()
+                if name in machine.assembly
+            }
+        machine = exact
+    return file_text(machine, step, comment, sizing, more)
+
+
+def _tabulated(function: LoadFunction, states: Kinematics, over: str) -> Load | LoadTable:
+    load, position = function.function(states), states.coordinate(over)
+    if np.ptp(np.asarray(load.at.x)) or np.ptp(np.asarray(load.at.y)):
+        origin = jax.tree.map(lambda part: np.ravel(part)[0], states.placed.frames[load.link].datum or Vec())
+        load = Load(load.link, load.force, origin, load.wrench(states).moment)
+    order = np.argsort(position)
+    rows = jax.tree.map(lambda value: np.broadcast_to(np.asarray(value, float), position.shape)[order], load)
+    first = jax.tree.map(lambda column: float(column[0]), rows)
+    if len(position) == 1:
+        return first
+    return LoadTable(load.link, over, position[order], rows.force, first.at, rows.moment)
+
+
+def as_file(source: str | Path | MechanismFile | Machine, settings: Sequence[str] = ()) -> MechanismFile:
+    """The source as a file that has been read. A machine goes by its kind. Only a path takes settings."""
+    if isinstance(source, str | Path):
+        return read_mechanism(source, settings=settings)
+    refuse_settings(settings)
+    if isinstance(source, MechanismFile):
+        return source
+    kind = source.mechanism.kind
+    return MechanismFile(kind, in_float64(source), usual_step(source.mechanism), Section({}, kind))

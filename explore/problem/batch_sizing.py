@@ -1,0 +1,237 @@
+"""Sizing a batch of designs by the rules of `size`, and giving each the masses and friction of its sizes."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import replace
+from functools import reduce
+from typing import Any, NamedTuple
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jaxtyping import Array, Float
+
+from explore.analysis.stroke_solver import slide_travels
+from explore.detail.allowables import Allowables
+from explore.detail.drives import least_bores, rod
+from explore.detail.link_forces import actions_at, sized_links
+from explore.detail.members import all_members
+from explore.detail.parts import CYLINDER, Parts, cylinder_lengths, eye_masses
+from explore.detail.pins import (
+    Pin,
+    cranks,
+    eccentric,
+    least_diameters,
+    pin_for,
+    pin_names,
+    shaft_torques,
+    spare_rim,
+)
+from explore.detail.points import Slides
+from explore.detail.strength import Member, least_height, profile
+from explore.formats.mechanism import rubbing_pins
+from explore.problem.building import BuildRules, Resolution
+from kernels import Branch, Machine, Mass, Scalar, State, Stroke, Vec, highest, lowest
+from kernels.interface import (
+    Link,
+    Placement,
+    corner_progress,
+    hold_progress,
+    in_all_load_cases,
+    largest,
+    lowest_coordinates,
+    movement_at,
+    pose_progress,
+    safe_sqrt,
+    simplified,
+    solve_forces,
+    where,
+)
+
+Batch = Float[Array, "*batch"]
+HEADROOM = 1.01
+"""On a section's height in an outline, for the poses between those that sized it."""
+
+
+class Fit(NamedTuple):
+    """What sizing finds for each design. Every number is `[*batch]`."""
+
+    masses: dict[Link, Mass]
+    """Of each link's own members and eyes."""
+    radii: dict[str, Scalar]
+    """By pin (m)."""
+    eccentrics: dict[str, Scalar]
+    """As in `Parts`."""
+    heights: dict[Link, Scalar]
+    """As in `Parts`."""
+
+
+def with_fit(machine: Machine, fit: Fit, building: BuildRules) -> Machine:
+    """The machine with the fit's masses added to its own, and with friction at the fit's radii."""
+    if building.masses:
+        both = {
+            link: own + machine.masses[link] for link, own in fit.masses.items() if link in machine.masses
+        }
+        machine = replace(machine, masses=machine.masses | fit.masses | both)
+    if machine.friction and building.own_radii:
+        radii = {pin: fit.radii[pin] for pin in rubbing_pins(machine.mechanism, machine.cylinder)}
+        machine = replace(machine, friction=replace(machine.friction, pin_radii=radii))
+    return machine
+
+
+def fit_of(machine: Machine, branch: Branch, building: BuildRules, fineness: Resolution) -> Fit:
+    """By a few passes at a few poses of the `branch`, in every load case and in the holding case.
+
+    Each member takes its largest force of every sort as if they met, so `size` finds it no heavier.
+    """
+    zero, count = jnp.zeros_like(branch.margin), fineness.sizing_poses[bool(machine.variable_loads)]
+    even = jnp.linspace(0, 1, count, dtype=zero.dtype).reshape(-1, *[1] * zero.ndim) + zero
+    rows = [even, *corner_progress(machine, branch.placed, branch.progress, branch.reached)]
+    progress = jnp.concatenate(rows + ([hold_progress(machine, branch)] if machine.hold else []))
+    at_work = np.arange(len(progress)) < sum(map(len, rows))
+    moving = jnp.asarray(at_work.reshape(-1, *[1] * zero.ndim), zero.dtype) if machine.hold else 1.0
+    movement, _ = movement_at(machine, branch, pose_progress(len(branch.progress)), progress, moving)
+    bottoms = lowest_coordinates(machine, branch.placed, branch.progress)
+    layout, slides, allowed = branch.placed.layout, slides_of(branch.placed), building.allowed
+
+    def one_pass(_: Scalar, fit: Fit) -> Fit:
+        acting = in_all_load_cases(with_fit(machine, fit, building), progress, covering=True)
+        state, _ = solve_forces(acting, movement, moving, bottoms, friction_steps=1)
+
+        def peak(values: Scalar) -> Batch:
+            return jnp.max(values + zero, axis=tuple(range(jnp.ndim(values + zero) - zero.ndim)))
+
+        forces = {pin: safe_sqrt(peak(force.dot(force))) for pin, force in state.reactions.items()}
+        torques = {name: peak(abs(torque)) for name, torque in state.torques.items()}
+        pins = _plain_pins(machine, forces, torques, allowed)
+        short = {
+            name: spare_rim(pins[name], pins[crank.shaft], crank.throw) < 0
+            for name, crank in cranks(machine, allowed).items()
+        }
+        parts = Parts(_with_sheaves(machine, pins, short, allowed), short, {}, {})
+        members = all_members(layout, slides, actions_at(machine, acting, state, moving, bottoms))
+        bodies, heights = _sized_members(list(members), peak, allowed)
+        bodies += eye_masses(machine, parts, allowed)
+        masses = {link: _together([it for own, it in bodies if own == link]) for link in fit.masses}
+        radii = {name: pin.diameter / 2 for name, pin in parts.pins.items()}
+        found = Fit(masses, radii, short, {link: heights.get(link, 0.0) for link in fit.heights})
+        return jax.tree.map(lambda new, old: jnp.broadcast_to(new, old.shape).astype(old.dtype), found, fit)
+
+    # JAX differentiates a loop twice over if its start has no derivative.
+    links, none = sized_links(machine), zero + 0 * layout.size
+    nothing = Fit(
+        dict.fromkeys(links, Mass(none, none, Vec(none, none))),
+        dict.fromkeys(pin_names(machine), none),
+        dict.fromkeys(cranks(machine, allowed), zero > 0),
+        dict.fromkeys(links, none),
+    )
+    return jax.lax.fori_loop(0, fineness.sizing_passes, simplified(one_pass), nothing)
+
+
+def parts_of(machine: Machine, stroke: Stroke, fit: Fit, allowed: Allowables) -> tuple[Parts, dict[str, Pin]]:
+    """The parts for the peaks of the finished stroke, and the pins as they would be with no eccentric."""
+    states: list[State] = list(filter(None, (stroke.states, stroke.corners, stroke.peaks, stroke.holds)))
+
+    def peak(curves: Iterable[Scalar]) -> Batch:
+        return largest(curve.max(0) for curve in curves)
+
+    forces = {
+        pin: safe_sqrt(
+            peak(
+                [
+                    *(it.reactions[pin].dot(it.reactions[pin]) for it in states),
+                    *(it.squares[pin] for it in stroke.cases),
+                ]
+            )
+        )
+        for pin in pin_names(machine)
+    }
+    torques = {
+        name: peak([*(abs(it.torques[name]) for it in states), *(it.torques[name] for it in stroke.cases)])
+        for name in stroke.states.torques
+    }
+    pins, bores = _plain_pins(machine, forces, torques, allowed), {}
+    names = {drive.key: drive.name for drive in machine.mechanism.structure.drives}
+    for key, length in cylinder_lengths(machine, stroke.states.placed).items():
+        efforts = [it.drive if key == CYLINDER else it.torques[names[key]] for it in states]
+        # Load cases keep each sense of the first drive, and of any other its size alone.
+        first = key in (CYLINDER, next(iter(names)))
+        cases = [it.drives[:2] if first else [it.torques[names[key]]] * 2 for it in stroke.cases]
+        push, pull = (
+            largest([peak([*(sense * it for it in efforts), *(it[side] for it in cases)]), 0.0])
+            for side, sense in enumerate((1, -1))
+        )
+        strut, bar = rod(push, highest(length), allowed)
+        diameter = allowed.rounded_up(least_height(strut._replace(tension=pull), bar))
+        bores[key] = allowed.rounded_up(largest(least_bores(push, pull, diameter, allowed)))
+    heights = {link: HEADROOM * height for link, height in fit.heights.items()}
+    return Parts(_with_sheaves(machine, pins, fit.eccentrics, allowed), fit.eccentrics, heights, bores), pins
+
+
+def slides_of(placed: Placement) -> Slides:
+    """`slide_ranges` for a batch, with derivatives."""
+    return {name: (lowest(it), highest(it)) for name, it in slide_travels(placed).items()}
+
+
+def _stacked(values: Iterable[Scalar]) -> Float[Array, "part *batch"]:
+    return jnp.stack(jnp.broadcast_arrays(*values))
+
+
+def _plain_pins(
+    machine: Machine, forces: Mapping[str, Batch], torques: Mapping[Any, Batch], allowed: Allowables
+) -> dict[str, Pin]:
+    """All in one array, so that the rules are traced once."""
+    twists = shaft_torques(machine, torques)
+    force = _stacked(forces[name] for name in twists)
+    torque = _stacked(twist + 0 * forces[name] for name, twist in twists.items())
+    sizes = pin_for(force, least_diameters(force, torque, allowed), allowed)
+    return {name: Pin(*own) for name, *own in zip(twists, *map(jnp.unstack, sizes), strict=True)}
+
+
+def _with_sheaves(
+    machine: Machine, pins: dict[str, Pin], short: Mapping[str, Scalar], allowed: Allowables
+) -> dict[str, Pin]:
+    grown = {}
+    for name, (_, shaft, throw) in cranks(machine, allowed).items():
+        sheave = eccentric(pins[name], pins[shaft], throw, allowed)
+        grown[name] = Pin(*(where(short[name], *pair) for pair in zip(sheave, pins[name], strict=True)))
+    return pins | grown
+
+
+def _sized_members(
+    members: Sequence[tuple[Member, Vec, Vec]], peak: Callable[[Scalar], Batch], allowed: Allowables
+) -> tuple[list[tuple[Link, Mass]], dict[Link, Batch]]:
+    """Each member's link and mass, and by link the tallest section (m). All are sized in one array."""
+    if not members:
+        return [], {}
+    own = [member for member, _, _ in members]
+    length, tension, compression, shear, bending = (
+        _stacked(peak(getattr(it, name)) for it in own)
+        for name in ("length", "tension", "compression", "shear", "bending")
+    )
+    factors = np.array([it.buckling_factors for it in own], length.dtype).T
+    inside, outside = factors.reshape(2, -1, *[1] * (length.ndim - 1))
+    real = length > allowed.size_step
+    together = Member(
+        "",
+        None,
+        where(real, length, allowed.size_step),
+        tension,
+        compression,
+        shear,
+        bending,
+        (inside, outside),
+    )
+    height = allowed.rounded_up(least_height(together, allowed))
+    mass = allowed.density * profile(height, allowed).area * length
+    bodies, heights = [], dict[Link, Batch]()
+    rows = map(jnp.unstack, (mass, mass * length * length / 12, where(real, height, 0)))
+    for (member, start, end), weight, inertia, tall in zip(members, *rows, strict=True):
+        bodies.append((member.link, Mass(weight, inertia, (start + end) * 0.5)))
+        heights[member.link] = largest([tall, heights.get(member.link, 0.0)])
+    return bodies, heights
+
+
+def _together(bodies: Sequence[Mass]) -> Mass:
+    return reduce(Mass.__add__, bodies) if bodies else Mass(0.0)

@@ -1,0 +1,84 @@
+"""What a run keeps of each front design's stroke, so that it can be drawn without being solved again."""
+
+from __future__ import annotations
+
+from dataclasses import field
+from typing import Any
+
+import jax.numpy as jnp
+from jaxtyping import Array, Float
+
+from explore.analysis.stroke_columns import columns, drive_columns
+from explore.problem.building import FINE_POSES
+from explore.problem.definition import SolvedDesign
+from kernels import Machine, Scalar, State
+from kernels.interface import STATIC, FreeTranslation, acting_load, lowest_coordinates, pytree
+
+DRAWN_POSES = 73
+
+
+@pytree
+class Drawing:
+    names: tuple[str, ...] = field(metadata=STATIC)
+    cases: tuple[str, ...] = field(metadata=STATIC)
+    """For each row: `step`, `corner`, `peak` or `hold`."""
+    values: Float[Any, "name row *batch"]
+
+
+def drawing_of(solved: SolvedDesign) -> Drawing:
+    """From a trial at `FINE_POSES`."""
+    stroke, stride = solved.stroke, (FINE_POSES - 1) // (DRAWN_POSES - 1)
+    states = {"step": stroke.states, "corner": stroke.corners, "peak": stroke.peaks, "hold": stroke.holds}
+    parts = {case: _columns(solved, state, case) for case, state in states.items() if state}
+    blocks = {case: jnp.stack(list(part.values())) for case, part in parts.items()}
+    blocks["step"] = blocks["step"][:, ::stride]
+    cases = tuple(case for case, block in blocks.items() for _ in range(block.shape[1]))
+    return Drawing(tuple(parts["step"]), cases, jnp.concatenate(list(blocks.values()), axis=1))
+
+
+def _preset_columns(machine: Machine, state: State) -> dict[str, Scalar]:
+    wanted = (*(f"{name}_" for name in machine.mechanism.structure.pose_names), *drive_columns(machine))
+    return {
+        name: values
+        for name, values in columns(machine, state).items()
+        if "_x_" in name or "_y_" in name or (name.startswith(wanted) and "_m_s" not in name)
+    }
+
+
+def _linkage_columns(machine: Machine, state: State) -> dict[str, Scalar]:
+    """Its coordinates, joints and drives, and one force for each pin and slider."""
+    structure, table = machine.mechanism.structure, columns(machine, state)
+    wanted = tuple(f"{name}_" for name in (*structure.topology.coordinates, "joint"))
+    found = {
+        name: it for name, it in table.items() if name.startswith(wanted) or name in drive_columns(machine)
+    }
+    found |= {
+        f"{it.coordinate}_m": state.coordinate(it.coordinate)
+        for it in structure.passive_joints
+        if isinstance(it, FreeTranslation)
+    }
+    return found | {
+        f"reaction_{name}_{axis}_N": getattr(force, axis)
+        for name, force in state.reactions.items()
+        for axis in "xy"
+    }
+
+
+def _columns(solved: SolvedDesign, state: State, case: str) -> dict[str, Float[Array, "row *batch"]]:
+    machine, structure = solved.machine, solved.machine.mechanism.structure
+    pose = {name: state.coordinate(name) for name in structure.pose_names[: len(structure.drives)]}
+    found: dict[str, Scalar] = {"progress": machine.motion.progress_at(structure, pose)}
+    found |= (_preset_columns if structure.topology.numbered else _linkage_columns)(machine, state)
+    bottom = lowest_coordinates(machine, solved.states.placed, solved.stroke.progress)
+    for number, given in enumerate(machine.loads, 1):
+        load = acting_load(given, state, bottom)
+        at = state.position(load.link, load.at)
+        parts = {
+            "x_N": load.force.x,
+            "y_N": load.force.y,
+            "moment_Nm": load.moment,
+            "at_x_m": at.x,
+            "at_y_m": at.y,
+        }
+        found |= {f"load{number}_{name}": jnp.nan if case == "hold" else part for name, part in parts.items()}
+    return {name: jnp.broadcast_to(values, state.drive.shape) for name, values in found.items()}

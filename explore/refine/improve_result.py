@@ -1,0 +1,130 @@
+"""What `improve` returns, and its summary."""
+
+from __future__ import annotations
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from explore.analysis.stroke_columns import output_of
+from explore.analysis.stroke_result import Analysis
+from explore.problem.problem import OptimisationProblem
+from explore.refine.multistart import Found
+from explore.runs.publishing import named_columns
+from explore.search.fronts import non_dominated
+from explore.text_table import text_table
+from explore.units import UNITS, format_quantity, shop_scale, shown_in, split_column
+from kernels import Machine
+
+LABELS = {"margin": "least transmission"}
+JOB_CHANGES = {
+    "travel": "The output's travel is kept within {}.",
+    "path": "Each loaded point's path is kept within {} of its size.",
+    "place": "As a whole it has shifted by up to {} of that size, in x or y.",
+    "work": "No load's work is down by more than {}.",
+}
+AT_BOUND = 0.005
+"""As a share of the range, or of a limit that has one side."""
+
+
+@dataclass(frozen=True)
+class Improvement:
+    before: Analysis
+    after: Analysis
+    """The same as `before` if nothing better was found."""
+    improved: bool
+    table: pd.DataFrame
+    """By column name: the main figures and each dimension `before` and `after`, and their `low` and `high`
+    limits. A held dimension has none."""
+    trade_offs: pd.DataFrame
+    """The peaks and dimensions of the other designs found that none beats in both peaks."""
+    job_changes: dict[str, float]
+    """How far `travel`, `path`, `place` and `work` have strayed, as the shares that those settings limit."""
+    text: str
+    """`after` as a mechanism file."""
+    notes: tuple[str, ...]
+
+    @property
+    def machine(self) -> Machine:
+        return self.after.machine
+
+    def summary(self) -> str:
+        """Before and after, as plain text."""
+        with shown_in(self.before.units):
+            return summary_text(self)
+
+
+def comparison(
+    problem: OptimisationProblem, names: list[str], before: dict[str, float], after: dict[str, float]
+) -> pd.DataFrame:
+    limits = {name: ends for name, ends in problem.limits.items() if name in problem.measures}
+    limits |= problem.bounds[problem.kinds[0]]
+    rows = {
+        problem.column(name): np.array([before[name], after[name], *limits.get(name, (-math.inf, math.inf))])
+        / UNITS[problem.unit(name)].in_si
+        for name in names
+    }
+    table = pd.DataFrame.from_dict(rows, orient="index", columns=["before", "after", "low", "high"])
+    return table.replace([-math.inf, math.inf], math.nan)
+
+
+def trade_offs(problem: OptimisationProblem, found: Found, start: np.ndarray) -> pd.DataFrame:
+    bounds, front = problem.bounds[problem.kinds[0]], non_dominated(found.peaks)
+    front, (low, high) = front[found.peaks[0, front].argsort()], np.array(list(bounds.values())).T[..., None]
+    values = np.vstack([found.peaks[:, front] * start, low + (high - low) * found.points[:, front]])
+    return pd.DataFrame(named_columns(problem, [*problem.objectives, *bounds], values))
+
+
+def summary_text(result: Improvement) -> str:
+    source, kind = result.before.source, result.machine.mechanism.kind
+    if not result.improved:
+        lines = [
+            f"{source}: nothing better was found, so the {kind} stays as it is.",
+            'Hold fewer dimensions, widen the bounds (--set "length=40 %"), or keep the job less strictly.',
+        ]
+        return "\n".join([*lines, *result.notes])
+    dimensions, rows = result.machine.mechanism.units(), [["", "before", "after", "change", ""]]
+    labels = LABELS | {"output_travel": f"travel of {output_of(result.machine).label}"}
+    for column, row in result.table.iterrows():
+        name, unit = split_column(str(column))
+        label = name if name in dimensions else labels.get(name, name.replace("_", " "))
+        ends = [format_quantity(row[when], unit) for when in ("before", "after")]
+        change = _size_of_change(row, unit) if name in dimensions else _share(row["after"], row["before"])
+        rows.append([label, *ends, change, _standing(row, name in dimensions)])
+    lines = [
+        f"{source}: a better {kind} for the same job, checked as `analyze` does",
+        "",
+        *text_table(rows),
+        "",
+    ]
+    lines += [
+        JOB_CHANGES[key].format(f"{100 * max(share, 0):.2f} %") for key, share in result.job_changes.items()
+    ]
+    best = [
+        _share(result.trade_offs[peak].min(), result.table["before"][peak]) for peak in result.table.index[:2]
+    ]
+    lines += ["The best found for one peak alone: reaction {}, drive {}.".format(*best)]
+    return "\n".join([*lines, *result.notes])
+
+
+def _share(after: float, before: float) -> str:
+    return f"{round(100 * (after - before) / abs(before), 1) + 0:+.1f} %" if before else ""
+
+
+def _size_of_change(row: pd.Series, unit: str) -> str:
+    """To 0.01° or 0.01 mm."""
+    if math.isnan(row["low"]):
+        return ""
+    scale, change = shop_scale(unit), row["after"] - row["before"]
+    return scale.after(f"{change * scale.factor:+.{scale.decimals(2 if unit == 'deg' else 5)}f}")
+
+
+def _standing(row: pd.Series, is_dimension: bool) -> str:
+    if not is_dimension:
+        return "at its limit" if abs(row["after"] - row["low"]) < AT_BOUND * abs(row["low"]) else ""
+    if math.isnan(row["low"]):
+        return "held"
+    gap = min(row["after"] - row["low"], row["high"] - row["after"])
+    return "at its bound" if gap < AT_BOUND * (row["high"] - row["low"]) else ""

@@ -1,0 +1,192 @@
+"""What manufacturing tolerances do to one design: by gradient, at the extremes, and by Monte Carlo."""
+
+from __future__ import annotations
+
+import math
+from collections.abc import Iterable
+from dataclasses import replace
+from pathlib import Path
+from statistics import NormalDist
+
+import jax
+import numpy as np
+import pandas as pd
+from jaxtyping import Array, Float
+
+from explore.analysis.stroke import analyze
+from explore.formats import Section, apply_overrides, parse_document
+from explore.problem.building import FINE_POSES
+from explore.problem.definition import Study
+from explore.problem.evaluation import Evaluation, judge
+from explore.problem.problem import WORST, OptimisationProblem
+from explore.problem.study_file import read_tolerances
+from explore.refine.baseline import TRAVEL, Baseline, Source, open_subject
+from explore.refine.measuring import breaking, columns_evaluator, measured
+from explore.refine.tolerance_result import SHOP_UNITS, Tolerancing
+from explore.runs.publishing import named_columns
+from explore.search.evaluator import Evaluator
+from explore.search.extremes import extreme_errors
+from explore.units import DEFAULT_UNITS, format_si, in_own_units
+from kernels import Status, map_designs
+from kernels.interface import simplified
+
+USUAL_TOLERANCES = {"length": "0.1 mm", "angle": "0.05 deg"}
+USUAL_SAMPLES, MOST_SAMPLES = 4000, 1_000_000
+MOST_EXTREMES = 4096
+CONFIDENCE = 0.95
+
+
+def tolerance(
+    source: Source,
+    design: int | str | None = None,
+    changes: Iterable[str] = (),
+    *,
+    samples: float = USUAL_SAMPLES,
+    seed: int = 0,
+    study: str | Path | Study | None = None,
+    settings: str | Path | None = None,
+) -> Tolerancing:
+    """How a mechanism file, a machine or a run's `design` responds to errors in its dimensions.
+
+    `changes` are tolerances, as `"length=0.1 mm"`, `"angle=0.05 deg"` or `"l1=20 um"`. Each dimension of a
+    sample lies anywhere within its tolerance with equal chance. Everything is in float64 at fine steps.
+    """
+    options = Section({"samples": samples, "seed": seed}, "tolerance")
+    count, seed = options.integer("samples", low=2, high=MOST_SAMPLES), options.integer("seed", low=0)
+    baseline = open_subject(source, design, study, settings)
+    sizes, problem = (
+        _tolerances(baseline, changes),
+        _as_made(baseline.problem, bool(baseline.file.machine.motion.travel)),
+    )
+    evaluator, names = columns_evaluator(problem, baseline.kind), problem.objectives
+    rows = [list(baseline.numbers).index(name) for name in sizes]
+
+    def made(errors: Float[np.ndarray, "dimension design"]) -> tuple[np.ndarray, Evaluation]:
+        """The designs with these errors, as shares of the tolerances, and their outcome."""
+        columns = np.repeat(baseline.columns[:, None], errors.shape[1], axis=1)
+        columns[rows] += np.array(list(sizes.values()))[:, None] * errors
+        return columns[rows], measured(evaluator, columns)
+
+    nominal = _nominal(baseline, evaluator)
+    plus, minus = (made(sign * np.eye(len(sizes)))[1].values[: len(names)] for sign in (1, -1))
+    extremes = made(_extremes(sizes, plus - minus, seed))[1]
+    dimensions, drawn = made(np.random.default_rng(seed).uniform(-1, 1, (count, len(sizes))).T)
+    figures = pd.DataFrame(named_columns(problem, names, drawn.values))
+    tried = np.hstack([nominal, plus, minus, extremes.values[: len(names)], drawn.values[: len(names)]])
+    statuses = [Status(code).reason for code in drawn.status]
+    locked = int(np.count_nonzero(drawn.status))
+    return Tolerancing(
+        baseline.file.source,
+        _response(problem, sizes, _gradients(problem, baseline, rows), plus - nominal, minus - nominal),
+        _spread(figures, pd.DataFrame(named_columns(problem, names, tried))),
+        pd.DataFrame(named_columns(problem, list(sizes), dimensions)).join(figures).assign(status=statuses),
+        locked / count,
+        wilson_interval(locked, count),
+        (int(np.count_nonzero(extremes.status)), len(extremes.status)),
+        dict(zip(problem.rules(baseline.kind), breaking(evaluator, drawn).mean(1).tolist(), strict=True)),
+        baseline.notes,
+        units=baseline.units,
+    )
+
+
+def _extremes(
+    sizes: dict[str, float], slopes: Float[np.ndarray, "measure dimension"], seed: int
+) -> np.ndarray:
+    """Every way to put each dimension at a limit; of too many, each measure's worst and a sample."""
+    if 2 ** np.count_nonzero(list(sizes.values())) <= MOST_EXTREMES:
+        return np.sign(extreme_errors(sizes.values()))
+    worst = np.where(slopes < 0, -1.0, 1.0).T
+    others = np.random.default_rng([seed, 1]).choice(
+        [-1.0, 1.0], (len(sizes), MOST_EXTREMES - 2 * len(slopes))
+    )
+    return np.hstack([worst, -worst, others])
+
+
+def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
+    """The chances that could have given `hits` in `trials`. It holds for no hits too."""
+    z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
+    middle, half = hits + z * z / 2, z * math.sqrt(hits * (trials - hits) / trials + z * z / 4)
+    return max((middle - half) / (trials + z * z), 0.0), min((middle + half) / (trials + z * z), 1.0)
+
+
+@in_own_units
+def _tolerances(baseline: Baseline, changes: Iterable[str]) -> dict[str, float]:
+    """The defaults, overruled by the study, by the file and by `changes` in turn."""
+    mechanism = baseline.file.machine.mechanism
+    units, sizes = mechanism.units(), read_tolerances(Section(USUAL_TOLERANCES, "default"), mechanism.units())
+    sizes |= {name: size for name, size in baseline.problem.tolerances.items() if name in sizes}
+    for given in (
+        baseline.file.document.section("tolerances"),
+        apply_overrides(parse_document("", ""), changes),
+    ):
+        sizes |= read_tolerances(given, units)
+    for name, length in mechanism.lengths().items():
+        if (size := sizes[name]) >= length / 4:
+            bare = "m" + " after --set" * (baseline.units.length != DEFAULT_UNITS.length)
+            raise Section({}, baseline.file.source, location=("tolerances",)).error(
+                name,
+                f"is ±{format_si(size, 'm')} on {format_si(length, 'm')}. A bare number is in {bare}: "
+                'give less than a quarter of the length, with its unit, as in "0.1 mm".',
+            )
+    return sizes
+
+
+def _as_made(problem: OptimisationProblem, moves: bool) -> OptimisationProblem:
+    """A sample is one design as it was made, so it has no worst case of its own."""
+    objectives = dict.fromkeys(
+        [*(name.removeprefix(WORST) for name in problem.objectives), *[TRAVEL] * moves]
+    )
+    limits = problem.limits | {
+        name.removeprefix(WORST): ends for name, ends in problem.limits.items() if name.startswith(WORST)
+    }
+    limits = {name: ends for name, ends in limits.items() if not name.startswith(WORST)}
+    return replace(problem, objectives=tuple(objectives), limits=limits)
+
+
+def _nominal(baseline: Baseline, evaluator: Evaluator) -> Float[np.ndarray, "measure 1"]:
+    outcome, names = measured(evaluator, baseline.columns[:, None]), evaluator.problem.objectives
+    if outcome.status[0] or analyze(baseline.file).change_points:
+        raise baseline.unfollowed()
+    baseline.confirm(dict(zip(names, outcome.values[:, 0].tolist(), strict=False)))
+    return outcome.values[: len(names)]
+
+
+def _gradients(
+    problem: OptimisationProblem, baseline: Baseline, rows: list[int]
+) -> Float[np.ndarray, "measure dimension"]:
+    """In SI. A copy of the design for each dimension carries that dimension's derivative forward."""
+    numbers = problem.numbers(baseline.kind, np.float64)
+
+    def figures(columns: Array) -> Array:
+        return judge(problem, baseline.kind, numbers, columns, problem.objectives, FINE_POSES)[0].values
+
+    def slopes(tile: tuple[Array, Array]) -> Array:
+        return jax.jvp(simplified(figures), tile[:1], tile[1:])[1]
+
+    copies = np.repeat(baseline.columns[:, None], len(rows), axis=1), np.eye(len(baseline.columns))[:, rows]
+    with jax.enable_x64(True):
+        return np.asarray(jax.jit(lambda copies: map_designs(slopes, copies))(copies))
+
+
+def _response(
+    problem: OptimisationProblem,
+    sizes: dict[str, float],
+    gradients: np.ndarray,
+    plus: np.ndarray,
+    minus: np.ndarray,
+) -> pd.DataFrame:
+    units, shop = zip(*(SHOP_UNITS[problem.unit(name)] for name in sizes), strict=True)
+    given = {"dimension": list(sizes), "unit": units, "tolerance": np.divide(list(sizes.values()), shop)}
+    parts = {"gradient": gradients * shop, "at_plus": plus, "at_minus": minus}
+    named = {part: named_columns(problem, problem.objectives, values) for part, values in parts.items()}
+    tables = [
+        pd.DataFrame({"measure": column} | given | {part: named[part][column] for part in parts})
+        for column in named["gradient"]
+    ]
+    return pd.concat(tables, ignore_index=True)
+
+
+def _spread(samples: pd.DataFrame, tried: pd.DataFrame) -> pd.DataFrame:
+    figures = {"nominal": tried.iloc[0], "mean": samples.mean(), "deviation": samples.std()}
+    figures |= {"p1": samples.quantile(0.01), "p99": samples.quantile(0.99)}
+    return pd.DataFrame(figures | {"least": tried.min(), "most": tried.max()}).rename_axis("measure")

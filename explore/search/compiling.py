@@ -1,0 +1,57 @@
+"""What XLA is told when it compiles a search's programs.
+
+Compiling what a run needs later, while it works.
+"""
+
+from __future__ import annotations
+
+import os
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import Any
+
+import jax
+
+
+def compiler_options(platform: str, small_loops: bool = False) -> dict[str, Any]:
+    """On a CPU: the widest vectors, and no splitting of loops, since every core has a device of its own.
+
+    A program of `small_loops` gains nothing by the slower passes.
+    An option that the user has set in `XLA_FLAGS` stays as it is.
+    """
+    options = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
+    if jax.__version_info__ < (0, 11):
+        # What `fused` leaves to XLA is many small loops, which its older emitter compiles in half the time.
+        options["xla_cpu_use_fusion_emitters"] = False
+        # Given a long matrix product and a sum over it, its YNNPACK gets the last rows wrong.
+        options["xla_cpu_experimental_ynn_fusion_type"] = ""
+    if small_loops:
+        options |= {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
+    given = os.environ.get("XLA_FLAGS", "")
+    return {name: value for name, value in options.items() if platform == "cpu" and name not in given}
+
+
+AT_ONCE = 2
+"""A program compiles on one core, and takes half a gigabyte meanwhile."""
+HEAD_START_SECONDS = 2.5
+"""Tracing holds Python's lock, so the other jobs wait while the first may still come from the cache."""
+
+
+@contextmanager
+def compiling_ahead(jobs: Sequence[Callable[[], None]]) -> Iterator[Callable[[], None]]:
+    """Run `jobs` in order in the background. Yields a function that ends the first one's head start.
+
+    A job that fails is passed over: whoever needs its program meets the same error.
+    """
+    threads, started = ThreadPoolExecutor(AT_ONCE), threading.Event()
+    threads.submit(jobs[0])
+    threads.submit(started.wait, HEAD_START_SECONDS)
+    for job in jobs[1:]:
+        threads.submit(job)
+    try:
+        yield started.set
+    finally:
+        threads.shutdown(wait=False, cancel_futures=True)
+        started.set()

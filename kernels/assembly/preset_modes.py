@@ -1,0 +1,178 @@
+"""All assembly modes of a named kind in closed form, at given crank angles, for one design or a batch."""
+
+from __future__ import annotations
+
+import itertools
+import math
+from functools import reduce
+
+import jax
+import jax.numpy as jnp
+from jaxtyping import Array, Bool, Float
+
+from kernels.assembly.class_iv_polynomial import DEGREE, class_iv_candidates
+from kernels.assembly.dyads import ends, place_before, solve_dyad
+from kernels.kinematics.closure import newton_step
+from kernels.kinematics.loop_equations import residual
+from kernels.kinematics.placement import Placement, Pose, place
+from kernels.linkage.layout import Layout
+from kernels.linkage.mechanism import KINDS, Mechanism
+from kernels.linkage.structure import Revolute
+from kernels.numerics.planar import Vec, direction
+from kernels.numerics.pytrees import pytree
+from kernels.numerics.scalars import Scalar, largest
+
+NEWTON_STEPS = 8
+# Both are shares of the mechanism's size. Rounding splits a double root by the square root of its error.
+CLOSED = {jnp.dtype("float32"): 1e-6, jnp.dtype("float64"): 1e-14}
+SAME = {jnp.dtype("float32"): 4e-3, jnp.dtype("float64"): 1e-6}
+
+
+@pytree
+class Modes:
+    """A slot for each mode that the kind can have. Those found come first, by the last coordinate."""
+
+    coordinates: dict[str, Float[Array, "mode *batch"]]
+    """Each follower's angle (rad, within ±π) or slide (m); NaN in a slot that is not `valid`."""
+    valid: Bool[Array, "mode *batch"]
+    endless: Bool[Array, "*batch"]
+    """The loops do not fix the position, as in a parallelogram. No slot is then valid."""
+    coincident: Bool[Array, "*batch"]
+    """Two joints of one link of a class IV group coincide, so it splits into dyads. Its modes are right."""
+
+    @property
+    def degenerate(self) -> Bool[Array, "*batch"]:
+        return self.endless | self.coincident
+
+
+def mechanism_size(mechanism: Mechanism) -> Scalar:
+    """The furthest that a joint of a named kind lies from its link's origin, or a linkage's size (m)."""
+    layout = mechanism.layout()
+    return largest(at.length() for at in _joints(layout)) if layout.topology.numbered else layout.size
+
+
+def _joints(layout: Layout) -> list[Vec]:
+    return [at for joints in layout.joints.values() for at in joints.values()]
+
+
+def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Modes:
+    """Every assembly mode with the cranks at these angles (rad), in the precision of the arrays.
+
+    Safe under `jit` and `vmap`. It has no derivative; `follow_branch` gives that of a mode.
+    """
+    if mechanism.kind not in KINDS:
+        raise ValueError("assembly_modes has closed forms for the named kinds. Use explore.list_modes.")
+    leaves = jax.tree.leaves((mechanism, phi5, phi6))
+    dtype = jnp.result_type(*leaves, float)
+    like = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, leaves)), dtype)
+    mechanism, phi5, phi6 = jax.lax.stop_gradient(
+        jax.tree.map(lambda leaf: jnp.asarray(leaf, dtype), (mechanism, phi5, phi6))
+    )
+    size = mechanism_size(mechanism)
+    layout = mechanism.scaled(1 / size).layout()
+    structure = layout.structure
+    cranks = {
+        drive.key: direction(angle) for drive, angle in zip(structure.drives, (phi5, phi6), strict=False)
+    }
+
+    pose, endless = _candidates(layout, cranks, like)
+    pose, error = _polished(layout, cranks, pose)
+    closed = error <= CLOSED[dtype]
+    endless |= jnp.broadcast_to(_spins(place(layout, pose | cranks), SAME[dtype]), closed.shape).any(axis=0)
+    valid = closed & ~_repeated(pose, error, closed) & ~endless
+    coordinates = {
+        tree_joint.coordinate: pose[tree_joint.link].angle()
+        if isinstance(tree_joint, Revolute)
+        else pose[tree_joint.link] * size
+        for tree_joint in structure.passive_joints
+    }
+    slots = math.prod(2 if len(group.bars) == 1 else DEGREE for group in structure.groups)
+    order = jnp.argsort(
+        jnp.where(valid, coordinates[structure.passive_joints[-1].coordinate], jnp.inf), axis=0
+    )
+
+    def kept(values: Array) -> Array:
+        return jnp.take_along_axis(values, order[:slots], axis=0)
+
+    return Modes(
+        {name: kept(jnp.where(valid, values, jnp.nan)) for name, values in coordinates.items()},
+        kept(valid),
+        endless,
+        jnp.broadcast_to(_coincident(layout, 4 * CLOSED[dtype]), like.shape),
+    )
+
+
+def _candidates(layout: Layout, cranks: Pose, batch: Array) -> tuple[Pose, Array]:
+    """Follower poses `[candidate, *batch]`: each group's candidates for each of the groups before it."""
+    pose: Pose = {}
+    like, endless = batch[None], jnp.zeros(batch.shape, bool)
+    for group in layout.structure.groups:
+        before = place_before(layout, group, pose | cranks)
+        if len(group.bars) == 1:
+            sides = jnp.stack([like + 1, like - 1])
+            found = {group.tree_joints[0].link: solve_dyad(before, group, sides)}
+        else:
+            found, vanishes = class_iv_candidates(before, group, like)
+            endless |= vanishes.any(axis=0)
+        leaves, tree = jax.tree.flatten(pose | found)
+        count = len(jax.tree.leaves(found)[0]) * len(like)
+        pose = jax.tree.unflatten(
+            tree, [leaf.reshape(count, *batch.shape) for leaf in jnp.broadcast_arrays(*leaves)]
+        )
+        like = jnp.zeros_like(jax.tree.leaves(pose)[0])
+    return pose, endless
+
+
+def _polished(layout: Layout, cranks: Pose, pose: Pose) -> tuple[Pose, Array]:
+    """Newton's best iterate, which at a double root is not the last, and its worst error in a length."""
+
+    def step(_: int, state: tuple[Pose, Pose, Array]) -> tuple[Pose, Pose, Array]:
+        pose, best, least = state
+        placed = place(layout, pose | cranks)
+        error = reduce(
+            jnp.maximum, [abs(residual(placed, bar) / layout.length(bar)) for bar in layout.structure.bars]
+        )
+        best, least = jax.tree.map(
+            lambda new, old: jnp.where(error < least, new, old), (pose, error), (best, least)
+        )
+        closer, _moved = newton_step(layout, pose | cranks)
+        return {link: closer[link] for link in pose}, best, least
+
+    unknown = jnp.full_like(jax.tree.leaves(pose)[0], jnp.inf)
+    return jax.lax.fori_loop(0, NEWTON_STEPS + 1, step, (pose, pose, unknown))[1:]
+
+
+def _repeated(pose: Pose, error: Array, closed: Array) -> Array:
+    """Whether another candidate is the same mode, and closed better."""
+    apart = sum((leaf[:, None] - leaf) ** 2 for leaf in jax.tree.leaves(pose))
+    index = jnp.arange(len(error)).reshape(-1, *[1] * (error.ndim - 1))
+    better = (error < error[:, None]) | ((error == error[:, None]) & (index < index[:, None]))
+    return jnp.any(closed & better & (apart < SAME[error.dtype] ** 2), axis=1)
+
+
+def _near(first: Vec, second: Vec, distance: float) -> Array:
+    return jnp.asarray((first - second).dot(first - second) < distance**2)
+
+
+def _spins(placed: Placement, distance: float) -> Array:
+    """Whether a link turns freely, because all its bars end on its own pivot. Later groups may be open."""
+    layout, spins, closed = placed.layout, jnp.asarray(False), jnp.asarray(True)
+    for group in layout.structure.groups:
+        for bar in group.bars:
+            error = abs(residual(placed, bar) / layout.length(bar))
+            closed &= error <= CLOSED[error.dtype]
+        for tree_joint in group.tree_joints:
+            if isinstance(tree_joint, Revolute):
+                far = [placed.joints[ends(layout, tree_joint, bar)[1]] for bar in group.bars]
+                on_pivot = [_near(at, placed.pivot(tree_joint), distance) for at in far]
+                spins |= reduce(jnp.logical_and, on_pivot, closed)
+    return spins
+
+
+def _coincident(layout: Layout, distance: float) -> Array:
+    found = jnp.asarray(False)
+    for group in layout.structure.groups:
+        for tree_joint in group.tree_joints if len(group.bars) > 1 else ():
+            for pair in itertools.combinations(layout.joints[tree_joint.link].values(), 2):
+                found |= _near(pair[0], pair[1], distance)
+    return found
