@@ -2,10 +2,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test lint benchmarks
+.PHONY: demo check test lint benchmarks
 
 demo: .venv/has-product
 	$(BIN)/assur4 run press --out runs/press
+
+# Before each commit: lint, and the tests that are not marked slow.
+check: lint
+	$(BIN)/pytest -q -n auto --dist worksteal -m "not slow"
 
 test: .venv/has-test
 	$(BIN)/pytest -n auto --dist worksteal

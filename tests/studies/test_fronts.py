@@ -115,17 +115,21 @@ def landing_share(row):
 
 @pytest.mark.parametrize("name", CLASS_IV)
 def test_a_fresh_class_iv_front(name, tmp_path):
-    changes = [f"kinds={CLASS_IV[name]}", "samples=100000", "effort=0.1", "polish=false"]
+    """One study is enough to audit the gradient stage, which takes long to compile."""
+    changes = [f"kinds={CLASS_IV[name]}", "samples=100000", "effort=0.1", f"polish={name == 'chassis'}"]
     run = run_study(name, tmp_path, changes, progress=False)
     assert len(run.front) >= 5
+    reaction, drive = run.front["peak_reaction_N"], run.front[run.study.measures["peak_drive"].column]
+    assert (np.diff(reaction) > 0).all() and (np.diff(drive) < 0).all(), "a design is dominated"
+    sampled = run.searches[CLASS_IV[name]].history[0]
+    print(run.searches[CLASS_IV[name]].history, reaction.min(), drive.min())
+    assert sampled.stage == "screen" and sampled.hypervolume < 0.5, "the search is no better than its samples"
     for design in ("first", "knee", "last"):
         check_built(run, design, check(run, design))
         if name == "chassis":
             assert landing_share(run.row(design)) == pytest.approx(run.row(design)["landing_share"], abs=1e-6)
     # With the links' weight and inertia, the landing gear may need less than its bound.
-    assert (
-        run.front[run.study.measures["peak_drive"].column].min() > run.study.least_drive or name == "chassis"
-    )
+    assert drive.min() > run.study.least_drive or name == "chassis"
     if name == "chassis":
         assert run.front["landing_share"].max() <= 0.1
     if name == "crane":
