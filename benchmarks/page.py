@@ -9,7 +9,7 @@ from pathlib import Path
 
 from explore.search.devices import Devices
 
-PAGE = Path(__file__).parents[1] / "docs" / "performance.md"
+PAGE = Path(__file__).parents[1] / "docs" / "reference" / "performance.md"
 
 
 def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:

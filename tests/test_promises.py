@@ -65,7 +65,7 @@ def test_the_public_api_is_as_pinned():
 
 
 def test_the_api_page_names_all_of_it():
-    words = set(re.findall(r"\w+", (TESTS.parent / "docs/api.md").read_text(encoding="utf-8")))
+    words = set(re.findall(r"\w+", (TESTS.parent / "docs/reference/api.md").read_text(encoding="utf-8")))
     assert [
         name for package in PACKAGES for name in importlib.import_module(package).__all__ if name not in words
     ] == []
