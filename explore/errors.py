@@ -1,9 +1,15 @@
-"""The two failures that a user can mend. The command prints them without a traceback."""
+"""The errors that a user can mend, which the command prints without a traceback."""
 
 
 class InputError(ValueError):
-    """Bad input. The message names the file, the key and the cure. Exit status 2."""
+    """An error in a file, table or option. The command exits with status 2.
+
+    The message names the file, the key or row, and the cure.
+    """
 
 
 class InfeasibleError(RuntimeError):
-    """The mechanism cannot make the motion, or no design meets the rules. Exit status 3."""
+    """A mechanism that cannot make its motion, or a study in which no design meets the constraints.
+
+    The command exits with status 3.
+    """

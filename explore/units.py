@@ -1,7 +1,10 @@
-"""The units of columns and of files, and those in which a person reads a quantity.
+"""Units: those of table columns, those of a file's `[units]`, and the formatting of values for display.
 
-Every number is kept in SI. Whatever puts one into words or onto an axis asks `file_scale`, which answers for
-the file in hand: each public function names that file's units once, by `shown_in` or `in_own_units`.
+A `unit` argument is a *column unit*: a key of `UNITS`, such as `m` or `Nm`, which ends a column's name.
+Column units are SI, except that angles are in degrees. Tables always use them; computations use SI with rad.
+
+Summaries, messages and plots follow the file's `[units]` instead. Each entry point sets these *display units*
+once, by `shown_in` or `in_own_units`, and the `*_scale` and `format_*` functions read them.
 """
 
 import functools
@@ -15,12 +18,14 @@ F = TypeVar("F", bound=Callable[..., Any])
 
 
 class Unit(NamedTuple):
-    """A unit, known by the suffix that it gives to a column's name."""
+    """A column unit, with its label and its size in SI."""
 
     suffix: str
+    """The ending that it gives to a column's name, and its key in `UNITS`."""
     label: str
     """As printed, and as a file may spell it."""
     quantity: str
+    """What it measures, in words for messages."""
     in_si: float = 1.0
 
 
@@ -52,12 +57,12 @@ UNITS: dict[str, Unit] = {
 
 
 def column_name(name: str, unit: str) -> str:
-    """`l1` in `m` is the column `l1_m`."""
+    """Return a column's name with its unit as a suffix: `l1` in `m` gives `l1_m`."""
     return f"{name}_{unit}" if unit else name
 
 
 def split_column(column: str) -> tuple[str, str]:
-    """The name and the unit's suffix of a column: the inverse of `column_name`."""
+    """Split a column's name into the bare name and the column unit, or "" if it has none."""
     for suffix in sorted(UNITS, key=len, reverse=True):
         if suffix and column.endswith(f"_{suffix}"):
             return column[: -len(suffix) - 1], suffix
@@ -65,7 +70,10 @@ def split_column(column: str) -> tuple[str, str]:
 
 
 def in_unit(value: SupportsFloat, unit: str) -> float:
-    """In `unit`, with the fewest digits that give the same SI value back, or else with all."""
+    """Convert an SI value (angles in rad) to the column unit `unit`, for writing to a file.
+
+    The result is rounded to 14 digits if that reads back as exactly the same SI value.
+    """
     si, size = float(value), UNITS[unit].in_si
     near = si / size
     candidates = (
@@ -78,17 +86,24 @@ def in_unit(value: SupportsFloat, unit: str) -> float:
 
 
 def quantity_text(value: float, unit: str) -> float | str:
-    """A value in SI as a file gives it: with its unit, and with every digit that it needs."""
+    """Return an SI value as a TOML file gives it, such as "0.4 m", at full precision.
+
+    A pure number stays a float.
+    """
     number, label = in_unit(value, unit), UNITS[unit].label
-    return f"{repr(number).removesuffix('.0')} {_typed(label)}" if label else number
+    return f"{repr(number).removesuffix('.0')} {_keyboard_label(label)}" if label else number
 
 
-def _typed(label: str) -> str:
+def _keyboard_label(label: str) -> str:
+    """Spell a unit's label with keyboard characters: `kg·m²` gives `kg*m^2`."""
     return label.replace("·", "*").replace("²", "^2")
 
 
 class FileUnits(NamedTuple):
-    """A file's `[units]`, each by its size in SI: those of its bare numbers, and of what is shown of it."""
+    """The five base units of a file's `[units]` table, each as its size in SI.
+
+    They apply to the file's bare numbers, and to the display of its results.
+    """
 
     length: float = 1.0
     angle: float = UNITS["deg"].in_si
@@ -97,7 +112,10 @@ class FileUnits(NamedTuple):
     time: float = 1.0
 
     def size(self, unit: str) -> float:
-        """The size in SI of a bare 1 of the quantity whose suffix is `unit`."""
+        """Return the size in SI of the file's unit for the quantity that the column unit `unit` measures.
+
+        Derived units follow from the base ones, so by default a bare angular speed is in deg/s.
+        """
         length, angle, mass, force, time = self
         return {
             "": 1.0,
@@ -125,67 +143,71 @@ class FileUnits(NamedTuple):
 
 DEFAULT_UNITS = FileUnits()
 BASE_UNITS = {"length": "m", "angle": "deg", "mass": "kg", "force": "N", "time": "s"}
-"""By key of `[units]`, its column unit."""
-_SHOWN: ContextVar[FileUnits] = ContextVar("shown units", default=DEFAULT_UNITS)
+"""The column unit of each key of `[units]`."""
+_DISPLAY_UNITS: ContextVar[FileUnits] = ContextVar("shown units", default=DEFAULT_UNITS)
 
 
 @contextmanager
 def shown_in(units: FileUnits) -> Iterator[None]:
-    """Show quantities in these units until the block ends, in this thread alone."""
-    token = _SHOWN.set(units)
+    """Set the display units until the `with` block ends, in this thread alone."""
+    token = _DISPLAY_UNITS.set(units)
     try:
         yield
     finally:
-        _SHOWN.reset(token)
+        _DISPLAY_UNITS.reset(token)
 
 
 def in_own_units(function: F) -> F:
-    """Make a function show quantities in the `units` of its first argument."""
+    """Decorate a function to run with the `units` of its first argument as the display units."""
 
     @functools.wraps(function)
-    def showing(*arguments: Any, **keywords: Any) -> Any:
+    def wrapper(*arguments: Any, **keywords: Any) -> Any:
         owner = arguments[0] if arguments else keywords[function.__code__.co_varnames[0]]
         with shown_in(owner.units):
             return function(*arguments, **keywords)
 
-    return cast(F, showing)
+    return cast(F, wrapper)
 
 
 class Scale(NamedTuple):
-    """A unit in which to show a column's values."""
+    """A conversion from a column unit to a display unit."""
 
     factor: float
-    """What they are multiplied by."""
+    """Multiplies a value in the column unit."""
     label: str
+    """The display unit's symbol."""
 
     def after(self, digits: str) -> str:
-        """A number that is already in this unit, with its label."""
+        """Append the unit's label to a number that is already converted and formatted."""
         return f"{digits}°" if self.label == "deg" else f"{digits} {self.label}".rstrip()
 
     def decimals(self, usual: int) -> int:
-        """The fewest that are as fine as the `usual` decimals of the column's own unit."""
+        """Return the decimal places that resolve as finely as `usual` places do in the column unit."""
         return max(usual - math.floor(math.log10(self.factor) + 1e-9), 0)
 
 
 def file_scale(unit: str) -> Scale | None:
-    """How the file in hand has the column unit `unit` shown. None if it leaves that quantity alone."""
-    return _scales(_SHOWN.get()).get(unit)
+    """Return the scale to the file's unit, or None if `[units]` leaves this quantity alone."""
+    return _scales(_DISPLAY_UNITS.get()).get(unit)
 
 
 def scale_of(unit: str) -> Scale:
-    """The file's, or else the column unit itself, with no prefix."""
+    """Return the scale to the file's unit, or else to the column unit itself (m, N, deg)."""
     return file_scale(unit) or Scale(1.0, UNITS[unit].label)
 
 
 def shop_scale(unit: str) -> Scale:
-    """As `scale_of`, but for a dimension on a drawing, whose length is in mm unless the file has a unit."""
+    """Return the scale to the file's unit, or else to a workshop drawing's, which has lengths in mm."""
     return file_scale(unit) or (Scale(1e3, "mm") if unit == "m" else scale_of(unit))
 
 
 def format_quantity(value: float, unit: str) -> str:
-    """A value in the column unit `unit` with four digits, in the file's unit or with a fitting prefix."""
+    """Format a value to four significant digits, in the file's unit or with a fitting prefix (mm, kN).
+
+    `value` is in the column unit `unit`, so an angle is in degrees.
+    """
     if scale := file_scale(unit):
-        value *= scale.factor
+        value = value * scale.factor
         # A size in sixteenths of an inch needs more digits, or it would read as another size.
         if unit == "m" and abs(value) < 1e7 and math.isclose(float(f"{value:.7g}"), value, rel_tol=1e-11):
             return scale.after(f"{value:.7g}")
@@ -201,22 +223,30 @@ def format_quantity(value: float, unit: str) -> str:
 
 
 def _four_digits(value: float) -> str:
+    """Format a number to four significant digits, but write one from 1e4 to 1e9 out in full."""
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
 def format_si(value: float, unit: str) -> str:
-    """`format_quantity` for a value in SI with rad."""
+    """Format a value as `format_quantity` does, but take an angle in rad instead of degrees."""
     return format_quantity(value / UNITS[unit].in_si, unit)
 
 
 def format_digits(value: float, unit: str, digits: int) -> str:
-    """A value in the column unit `unit`, with at most so many digits and no prefix."""
+    """Format a value to at most `digits` significant digits, with no automatic prefix.
+
+    `value` is in the column unit `unit`.
+    """
     scale = scale_of(unit)
     return scale.after(f"{value * scale.factor:.{digits}g}")
 
 
 def format_decimals(value: float, unit: str, decimals: int) -> str:
-    """A value in the column unit `unit` with no prefix, as finely as so many of its decimals tell it."""
+    """Format a value to a fixed number of decimal places, with no automatic prefix.
+
+    `value` and `decimals` refer to the column unit `unit`: five places of a metre show as two of a
+    millimetre.
+    """
     scale = scale_of(unit)
     decimals = scale.decimals(decimals)
     return scale.after(f"{round(float(value) * scale.factor, decimals) + 0.0:.{decimals}f}")
@@ -231,19 +261,19 @@ _NEWTONS = {"N": 1.0, "mN": 1e-3, "daN": 10.0, "kN": 1e3, "MN": 1e6}
 _POUNDS = {"lbf": _POUND * _GRAVITY, "kip": 1e3 * _POUND * _GRAVITY}
 _FORCES = _NEWTONS | _POUNDS | {"kgf": _GRAVITY, "tf": 1e3 * _GRAVITY}
 _TIMES = {"s": 1.0, "ms": 1e-3, "min": 60.0, "h": 3600.0}
-_Sizes = dict[str, tuple[str, float]]
-"""By column unit, a label and its size in SI."""
+_LabelledSizes = dict[str, tuple[str, float]]
+"""By column unit, the display unit's label and its size in SI."""
 
 
-def _named(size: float, known: dict[str, float]) -> tuple[str, float]:
-    """The label and the size of a known unit. One with no name of its own gives way to the first."""
+def _find_unit(size: float, known: dict[str, float]) -> tuple[str, float]:
+    """Return the label and size of the unit in `known` that has this size, or else of the first one."""
     return next((it for it in known.items() if math.isclose(it[1], size)), next(iter(known.items())))
 
 
 @functools.lru_cache(maxsize=64)
 def _scales(units: FileUnits) -> dict[str, Scale]:
-    """By column unit, for each quantity that is not shown as it is without `[units]`."""
-    sizes = _of_motion(units) | _of_mass(units) | _of_force(units)
+    """Return the scale of each column unit that `units` displays in another unit."""
+    sizes = _motion_units(units) | _mass_units(units) | _force_units(units)
     return {
         unit: Scale(UNITS[unit].in_si / size, label)
         for unit, (label, size) in sizes.items()
@@ -251,9 +281,13 @@ def _scales(units: FileUnits) -> dict[str, Scale]:
     }
 
 
-def _of_motion(units: FileUnits) -> _Sizes:
-    (length, metres), (time, seconds) = _named(units.length, _LENGTHS), _named(units.time, _TIMES)
-    angle, radians = _named(units.angle, _ANGLES)
+def _motion_units(units: FileUnits) -> _LabelledSizes:
+    """Choose the display units of length, angle, time and their rates.
+
+    With degrees and seconds, angular rates stay in rad/s and rad/s².
+    """
+    (length, metres), (time, seconds) = _find_unit(units.length, _LENGTHS), _find_unit(units.time, _TIMES)
+    angle, radians = _find_unit(units.angle, _ANGLES)
     sizes = {
         "m": (length, metres),
         "m2": (f"{length}²", metres**2),
@@ -269,14 +303,15 @@ def _of_motion(units: FileUnits) -> _Sizes:
     return sizes
 
 
-def _of_mass(units: FileUnits) -> _Sizes:
-    length, metres = _named(units.length, _LENGTHS)
+def _mass_units(units: FileUnits) -> _LabelledSizes:
+    """Choose the display units of mass, mass per length and moment of inertia."""
+    length, metres = _find_unit(units.length, _LENGTHS)
     inertial = {
         f"{force}·s²/{over}": newtons / size
         for force, newtons in _FORCES.items()
         for over, size in ({length: metres} | _LENGTHS).items()
     }
-    mass, kilograms = _named(units.mass, _MASSES | inertial)
+    mass, kilograms = _find_unit(units.mass, _MASSES | inertial)
     if mass in inertial:
         force, _, over = mass.partition("·s²/")
         return {
@@ -291,12 +326,13 @@ def _of_mass(units: FileUnits) -> _Sizes:
     }
 
 
-def _of_force(units: FileUnits) -> _Sizes:
-    (force, newtons), (length, metres) = _named(units.force, _FORCES), _named(units.length, _LENGTHS)
+def _force_units(units: FileUnits) -> _LabelledSizes:
+    """Choose the customary display units of force, moment, spring rate, energy, power and pressure."""
+    (force, newtons), (length, metres) = _find_unit(units.force, _FORCES), _find_unit(units.length, _LENGTHS)
     # Engineers write kgf·cm, but not kN·mm or tf·cm.
     arm = "m" if length in _METRES and force != "kgf" else length
     moment, work = f"{force}·{arm}", newtons * _LENGTHS[arm]
-    angle, radians = _named(units.angle, {"rad": 1.0, "mrad": 1e-3, "rev": math.tau})
+    angle, radians = _find_unit(units.angle, {"rad": 1.0, "mrad": 1e-3, "rev": math.tau})
     sizes = {
         "N": (force, newtons),
         "Nm": (moment, work),
@@ -315,6 +351,6 @@ def _of_force(units: FileUnits) -> _Sizes:
 
 
 def units_table(units: FileUnits) -> dict[str, str]:
-    """The `[units]` table that shows quantities as these units do, without what it leaves alone."""
+    """Return the `[units]` table to write for `units`, without the keys that are at their defaults."""
     labels = {key: _scales(units)[unit].label for key, unit in BASE_UNITS.items() if unit in _scales(units)}
-    return {key: _typed(label) for key, label in labels.items()}
+    return {key: _keyboard_label(label) for key, label in labels.items()}
