@@ -1,4 +1,15 @@
-"""Every file read or written, by one reader a format. Values come out in SI, with angles in radians."""
+"""Readers and writers of the user's files: TOML documents, values with units, and tables.
+
+Values come out in SI, with angles in rad. Input that could mean two things is refused with an `InputError`
+that names the file, the key or row, and the cure. No file read here runs code.
+
+- Any TOML file: `documents`, `section`.
+- Mechanism files: `mechanism`, `mechanism_loads`, `linkage`, `sketch` and `simulation` read them,
+  `mechanism_output` writes them, and `templates` holds commented ones.
+- Values with units: `quantities`, `unit_text`.
+- Tables: `grids`, `headers`, `column_naming` and `tables` read them, and `table_output` writes them.
+- Shared: `files`, `limits`, `wording`.
+"""
 
 from explore.formats.documents import (
     FIRST_FORMAT,

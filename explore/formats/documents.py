@@ -1,6 +1,7 @@
-"""From TOML text to tables with folded keys, and what to tell the user when it is not TOML.
+"""Reading TOML files: syntax errors, the format version, the `[units]` table and `--set` overrides.
 
-Mechanism and study files: their format version, their `[units]` table, and `--set` over them.
+A *document* is the top-level `Section` of a mechanism, study or job file. Its keys are folded (`fold`), so
+they match in any letter case and with stray spaces; two keys that differ only so are refused.
 """
 
 import copy
@@ -19,12 +20,16 @@ from explore.formats.unit_text import unit_size
 from explore.formats.wording import fold, shown
 from explore.units import BASE_UNITS, DEFAULT_UNITS, FileUnits
 
+FORMAT_VERSION = 2
+"""The newest file format that can be read. A file is written in the oldest format that can hold it."""
+FIRST_FORMAT = 1
+
 # Sought before parsing, because tomllib's time and memory grow with the square of a key's depth.
 _DEEP_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}"""
 )
-_TYPED_SPACES = str.maketrans("\u00a0\u202f\u2009", "   ")
-_CURES = (
+_TYPOGRAPHIC_SPACES = str.maketrans("\u00a0\u202f\u2009", "   ")
+_SYNTAX_CURES = (
     (r"[“”„‘’]", 'Use straight quotes: "40 mm".'),
     (r"=\s*[-+]?\d+,\d|[\[ ][-+]?\d+,0\d", "Write decimals with a point and no thousands mark: 2.5, 1000."),
     (r'=\s*"[^"]*\\', "Write a path with forward slashes."),
@@ -39,45 +44,97 @@ _CURES = (
     (r"=\s*[^\W\d]", "Put text in quotes."),
     (r"^\s*\w+ +\w+\s*=", "Join the words of a key with an underscore."),
 )
+"""Patterns of common mistakes in a line of TOML, each with its advice. The first match is used."""
 
 
-class Key(str):
+def read_document(path: str | Path) -> Section:
+    """Read a TOML file, and return its top-level table."""
+    path = Path(path)
+    return parse_document(decode(read_bytes(path, MAX_DOCUMENT_BYTES), str(path)), str(path), path.parent)
+
+
+def stored_units(path: Path) -> FileUnits:
+    """Return the `[units]` of a run's study file, or the defaults if that cannot be read.
+
+    A run's results must open even without its study.
+    """
+    try:
+        return read_document(path).units
+    except InputError:
+        return DEFAULT_UNITS
+
+
+def parse_document(text: str, source: str, folder: Path = Path()) -> Section:
+    """Parse TOML text, and return its top-level table.
+
+    Messages call the text `source`, and relative paths in it start from `folder`.
+    """
+    return _read_format_and_units(Section(_parse_toml(text, source), source, folder))
+
+
+def apply_overrides(document: Section, overrides: Iterable[str]) -> Section:
+    """Return a copy of a document with each `key=value` of `--set` applied.
+
+    The key is dotted, and arrays count from 1: `load[2].moment` is in the second `[[load]]`. The value is
+    TOML or bare text, and a bare number is in the document's `[units]`.
+    """
+    data, changed = copy.deepcopy(document.data), set(document.overridden)
+    for override in overrides:
+        key, equals, text = (part.strip() for part in override.partition("="))
+        parts = [fold(part) for part in re.sub(r"\[(\d+)\]", r".\1", key).split(".")]
+        if not (equals and text and all(parts)):
+            raise InputError(f'--set {shown(override)}: write key=value, such as "geometry.l1=400 mm".')
+        if len(parts) > MAX_NESTING:
+            raise _nesting_error(f"--set {shown(key)}")
+        changed.add(_assign(data, parts, _parse_override(text, f"--set {key}"), f"--set {key}"))
+    return _read_format_and_units(replace(document, data=data, overridden=frozenset(changed)))
+
+
+def refuse_settings(settings: Sequence[str]) -> None:
+    """Raise an `InputError` if there are any `key=value` settings, where there is no file to change."""
+    if settings:
+        raise InputError("settings: change a file as it is read. Give the file's path, or leave them out.")
+
+
+class FoldedKey(str):
     """A folded key that remembers how the file spelt it."""
 
     spelling: str
 
     @staticmethod
-    def of(spelling: str) -> "Key":
-        key = Key(fold(spelling))
+    def of(spelling: str) -> "FoldedKey":
+        """Return the key for a name as the file spells it."""
+        key = FoldedKey(fold(spelling))
         key.spelling = spelling.strip()
         return key
 
 
-def parse_toml(text: str, source: str) -> dict[str, Any]:
-    """The tables of `text`, with every key folded."""
+def _parse_toml(text: str, source: str) -> dict[str, Any]:
+    """Parse TOML text into nested dicts with folded keys."""
     if len(text) > MAX_DOCUMENT_BYTES:
         raise InputError(
             f"{source}: is larger than the limit of {MAX_DOCUMENT_BYTES / 1e6:g} MB. Shorten it."
         )
     if _DEEP_KEY.search(text):
-        raise too_deep(source)
-    text = text.lstrip("\ufeff").translate(_TYPED_SPACES)
+        raise _nesting_error(source)
+    text = text.lstrip("\ufeff").translate(_TYPOGRAPHIC_SPACES)
     try:
         data = tomllib.loads(text)
     except RecursionError:
-        raise too_deep(source) from None
+        raise _nesting_error(source) from None
     except tomllib.TOMLDecodeError as error:
-        raise InputError(f"{source}: {_explain(str(error), text)}") from None
+        raise InputError(f"{source}: {_syntax_message(str(error), text)}") from None
     except ValueError:
         raise InputError(f"{source}: holds a number with thousands of digits. Shorten it.") from None
     return _fold_keys(data, source, ())
 
 
-def too_deep(source: str) -> InputError:
+def _nesting_error(source: str) -> InputError:
     return InputError(f"{source}: is nested deeper than the limit of {MAX_NESTING} levels. Flatten it.")
 
 
-def _explain(message: str, text: str) -> str:
+def _syntax_message(message: str, text: str) -> str:
+    """Turn tomllib's error into a message with the offending line and the likely cure."""
     place = re.search(r" \(at line (\d+), column \d+\)$", message)
     lines = text.rstrip().split("\n")
     number = min(int(place[1]), len(lines)) if place else len(lines)
@@ -88,13 +145,14 @@ def _explain(message: str, text: str) -> str:
     else:
         code = line[:500].partition("#")[0]
         general = "Write each line as key = value or [table], and close every quote and bracket."
-        cure = next((cure for pattern, cure in _CURES if re.search(pattern, code)), general)
+        cure = next((cure for pattern, cure in _SYNTAX_CURES if re.search(pattern, code)), general)
     return f"line {number}, {shown(line)}: is not valid TOML ({cause}). {cure}"
 
 
 def _fold_keys(value: Any, source: str, path: tuple[str, ...], depth: int = 0) -> Any:
+    """Return `value` with every key folded, and refuse two spellings of one key."""
     if depth > MAX_NESTING:
-        raise too_deep(source)
+        raise _nesting_error(source)
     if isinstance(value, list):
         return [_fold_keys(entry, source, path, depth + 1) for entry in value]
     if not isinstance(value, dict):
@@ -108,56 +166,13 @@ def _fold_keys(value: Any, source: str, path: tuple[str, ...], depth: int = 0) -
                 f"{shown(first)} and {shown(key)}. Keep one spelling."
             )
     return {
-        Key.of(given): _fold_keys(value[given], source, (*path, key), depth + 1)
+        FoldedKey.of(given): _fold_keys(value[given], source, (*path, key), depth + 1)
         for key, given in spellings.items()
     }
 
 
-FORMAT_VERSION = 2
-"""The newest that is read. A file is written in the oldest format that can hold it."""
-FIRST_FORMAT = 1
-
-
-def read_document(path: str | Path) -> Section:
-    """The top table of a TOML file."""
-    path = Path(path)
-    return parse_document(decode(read_bytes(path, MAX_DOCUMENT_BYTES), str(path)), str(path), path.parent)
-
-
-def stored_units(path: Path) -> FileUnits:
-    """The `[units]` of a run's study file, or the defaults if it is unreadable: results need no study."""
-    try:
-        return read_document(path).units
-    except InputError:
-        return DEFAULT_UNITS
-
-
-def parse_document(text: str, source: str, folder: Path = Path()) -> Section:
-    """The top table of TOML text. Messages call it `source`, and its paths start from `folder`."""
-    return _with_units(Section(parse_toml(text, source), source, folder))
-
-
-def apply_overrides(document: Section, overrides: Iterable[str]) -> Section:
-    """A copy of a top table with each `key=value` set. `load[2].moment` is in the second `[[load]]`."""
-    data, changed = copy.deepcopy(document.data), set(document.overridden)
-    for override in overrides:
-        key, equals, text = (part.strip() for part in override.partition("="))
-        parts = [fold(part) for part in re.sub(r"\[(\d+)\]", r".\1", key).split(".")]
-        if not (equals and text and all(parts)):
-            raise InputError(f'--set {shown(override)}: write key=value, such as "geometry.l1=400 mm".')
-        if len(parts) > MAX_NESTING:
-            raise too_deep(f"--set {shown(key)}")
-        changed.add(_assign(data, parts, _override_value(text, f"--set {key}"), f"--set {key}"))
-    return _with_units(replace(document, data=data, overridden=frozenset(changed)))
-
-
-def refuse_settings(settings: Sequence[str]) -> None:
-    """Refuse any `key=value`, where there is no file to read."""
-    if settings:
-        raise InputError("settings: change a file as it is read. Give the file's path, or leave them out.")
-
-
-def _with_units(document: Section) -> Section:
+def _read_format_and_units(document: Section) -> Section:
+    """Check the document's format version, and return it with the units of its `[units]` table."""
     version = document.integer("format", FORMAT_VERSION, low=1)
     if version > FORMAT_VERSION:
         raise document.error(
@@ -178,9 +193,10 @@ def _with_units(document: Section) -> Section:
     return replace(document, units=FileUnits(**sizes))
 
 
-def _override_value(text: str, where: str) -> Any:
+def _parse_override(text: str, where: str) -> Any:
+    """Parse the value of a `--set` as TOML, or else take it as bare text."""
     try:
-        parsed = parse_toml(f"value = {text}", where)
+        parsed = _parse_toml(f"value = {text}", where)
     except InputError:
         if text.startswith(("[", "{")):
             raise
@@ -189,10 +205,10 @@ def _override_value(text: str, where: str) -> Any:
 
 
 def _assign(data: dict[str, Any], parts: list[str], value: Any, where: str) -> KeyPath:
-    """Set the value, and return the path of the outermost thing that this replaced or made."""
+    """Set the value at the key `parts`, and return the path of the outermost entry replaced or created."""
     node: Any = data
     path: KeyPath = ()
-    made: KeyPath = ()
+    created: KeyPath = ()
     for depth, part in enumerate(parts, 1):
         slot: str | int = part
         if isinstance(node, list):
@@ -205,10 +221,10 @@ def _assign(data: dict[str, Any], parts: list[str], value: Any, where: str) -> K
         elif isinstance(node, dict):
             path = (*path, part)
             if part not in node:
-                node[part], made = {}, made or path
+                node[part], created = {}, created or path
         else:
             raise InputError(f"{where}: {dotted(path)} is a value, not a table. Set {dotted(path)} itself.")
         if depth == len(parts):
             node[slot] = value
         node = node[slot]
-    return made or path
+    return created or path

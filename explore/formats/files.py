@@ -1,7 +1,4 @@
-"""From a path to bytes, and from bytes to text, however the file was saved.
-
-Write a file whole or not at all.
-"""
+"""File access: reading with a size limit, decoding text in any usual encoding, and writing atomically."""
 
 import codecs
 import errno
@@ -16,7 +13,7 @@ from pathlib import Path
 from explore.errors import InputError
 
 # UTF-32 comes first because its little-endian mark begins with that of UTF-16.
-_MARKS = (
+_BYTE_ORDER_MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
     (codecs.BOM_UTF16_LE, "utf-16"),
@@ -24,11 +21,22 @@ _MARKS = (
     (codecs.BOM_UTF8, "utf-8"),
 )
 _ESCAPED_AS_CP1252 = {0xDC00 + byte: bytes([byte]).decode("cp1252", "replace") for byte in range(128, 256)}
-_CONTROL = re.compile(r"[\x00-\x08\x0e-\x1f]")
+_CONTROL_CHARACTER = re.compile(r"[\x00-\x08\x0e-\x1f]")
+PART_PATTERN = "." + "[0-9a-f]" * 16 + ".part*"
+"""The glob of `atomic_write`'s temporary files, which a killed process leaves behind."""
+PAUSES = (0.01, 0.05, 0.2, 0.5, 1.25)
+"""The waits (s) between attempts on a file that another program has open."""
+_WRITE_CURES = {
+    errno.ENOSPC: "Free some space, or write to another disk.",
+    errno.EDQUOT: "Free some space, or write to another disk.",
+    errno.EACCES: "Close any program that has it open, or choose a folder where you may write.",
+    errno.EEXIST: "A file stands where a folder is needed. Choose another path.",
+    errno.ENOTDIR: "A file stands where a folder is needed. Choose another path.",
+}
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
-    """The content of a regular file of at most `limit` bytes."""
+    """Return the content of a regular file, and refuse one of more than `limit` bytes."""
     try:
         problem = _why_not_a_file(path)
         if problem is None:
@@ -61,42 +69,33 @@ def _why_not_a_file(path: Path) -> str | None:
 
 
 def decode(content: bytes, source: str) -> str:
-    """Text with plain line ends, from UTF-8, UTF-16, UTF-32 or a Windows code page."""
-    marked = next((name for mark, name in _MARKS if content.startswith(mark)), None)
-    if marked is None and b"\0" in content:
-        marked = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
+    """Decode a text file's bytes, and turn every line end into a line feed.
+
+    A byte-order mark selects UTF-8, UTF-16 or UTF-32. Without one, zero bytes mean UTF-16. Anything else is
+    UTF-8, with invalid bytes read as Windows-1252, so the letters of other code pages come out wrong.
+    """
+    encoding = next((name for mark, name in _BYTE_ORDER_MARKS if content.startswith(mark)), None)
+    if encoding is None and b"\0" in content:
+        encoding = "utf-16-le" if content[1::2].count(0) > content[::2].count(0) else "utf-16-be"
     try:
-        text = content.decode(marked or "utf-8")
+        text = content.decode(encoding or "utf-8")
     except UnicodeDecodeError:
-        if marked:
+        if encoding:
             raise InputError(f"{source}: is damaged or is not text. Save it as UTF-8 text.") from None
         # The Windows code pages agree on ASCII and on ° · µ, so no number depends on this choice.
         # Byte by byte, because a UTF-8 file may have had one line added in a code page.
         text = content.decode("utf-8", errors="surrogateescape").translate(_ESCAPED_AS_CP1252)
     text = text.lstrip("\ufeff").removesuffix("\x1a")
-    if _CONTROL.search(text):
+    if _CONTROL_CHARACTER.search(text):
         raise InputError(f"{source}: holds binary data, not text. Save it as UTF-8 text.")
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-PART_PATTERN = "." + "[0-9a-f]" * 16 + ".part*"
-"""What a killed process leaves of a file that it was writing."""
-PAUSES = (0.01, 0.05, 0.2, 0.5, 1.25)
-"""In s, between the attempts on a file that another program holds."""
-_CURES = {
-    errno.ENOSPC: "Free some space, or write to another disk.",
-    errno.EDQUOT: "Free some space, or write to another disk.",
-    errno.EACCES: "Close any program that has it open, or choose a folder where you may write.",
-    errno.EEXIST: "A file stands where a folder is needed. Choose another path.",
-    errno.ENOTDIR: "A file stands where a folder is needed. Choose another path.",
-}
-
-
 @contextmanager
 def atomic_write(path: str | Path) -> Iterator[Path]:
-    """Yield a temporary path with the same suffix, which takes the place of `path` if the block succeeds.
+    """Yield a temporary path with the same suffix, which replaces `path` if the block succeeds.
 
-    Parent folders are made. On any failure, what was at `path` stays as it was.
+    Parent folders are made. On any failure, the file at `path` stays unchanged.
     """
     try:
         target = Path(os.path.realpath(path))  # A link stays a link.
@@ -107,18 +106,21 @@ def atomic_write(path: str | Path) -> Iterator[Path]:
         temporary.touch(exist_ok=False)
         try:
             yield temporary
-            retry_if_denied(lambda: _flush(temporary))
+            retry_if_denied(lambda: _flush_to_disk(temporary))
             retry_if_denied(lambda: temporary.replace(target))
         finally:
             with suppress(OSError):
                 temporary.unlink()
     except OSError as error:
-        cure = _CURES.get(error.errno or 0, "Choose a path where you may write.")
+        cure = _WRITE_CURES.get(error.errno or 0, "Choose a path where you may write.")
         raise InputError(f"{path}: cannot be written ({error.strerror or error}). {cure}") from error
 
 
 def retry_if_denied(action: Callable[[], object]) -> None:
-    """Do `action`, and again if it is denied: Windows denies a file that a virus scanner is looking at."""
+    """Call `action`, and retry a few times if permission is denied.
+
+    Windows denies access to a file while a virus scanner has it open.
+    """
     for pause in PAUSES:
         try:
             action()
@@ -128,6 +130,6 @@ def retry_if_denied(action: Callable[[], object]) -> None:
     action()
 
 
-def _flush(path: Path) -> None:
+def _flush_to_disk(path: Path) -> None:
     with path.open("r+b") as file:  # Windows flushes only a file that is open for writing.
         os.fsync(file.fileno())

@@ -1,4 +1,4 @@
-"""From a CSV, xlsx or parquet file to rows of cells. Nothing here knows what the cells mean."""
+"""Reading a CSV, xlsx or parquet file into a grid of raw cells, whose meaning `tables` then decides."""
 
 import csv
 import io
@@ -14,36 +14,50 @@ from explore.formats import limits
 from explore.formats.files import decode, read_bytes
 
 Row = tuple[int, Sequence[object]]
-"""The number by which the user finds a row, and its cells."""
+"""A row's number as the user sees it in the file, and its cells."""
 HeaderScore = Callable[[Sequence[object]], int]
-"""How many of the wanted columns a row names."""
+"""A function that counts how many of the wanted columns a row names."""
 _DELIMITERS = ";\t,|"
 _SHEET_ROWS = 2**20
 _END = "\x01"
-"""A last line that no decoded text holds. It goes missing if a quote is left open."""
+"""A sentinel line, which no decoded text holds. It goes missing from the end if a quote is left open."""
 
 
 class Grid(NamedTuple):
-    """The filled rows of a table, from its header down."""
+    """The non-empty rows of a table, from its header down."""
 
     rows: list[Row]
     delimiter: str = ""
+    """The separator of a text file's cells; empty for any other source."""
 
 
 class UnsavedFormula(float):
-    """The cell of a formula saved without its value: a NaN, so that it passes for no blank and no remark."""
+    """A workbook's cell whose formula has no saved value.
+
+    It is a NaN, so that it is taken neither for a blank nor for a remark.
+    """
 
     problem: str
+    """The error message to give if the cell is needed."""
 
 
 def is_blank(cell: object) -> bool:
+    """Return whether a cell is empty or holds only spaces."""
     return cell is None or (isinstance(cell, str) and not cell.strip())
 
 
+def cell_at(cells: Sequence[object], index: int) -> object:
+    """Return a row's cell in the column `index`, or None if the row ends before it."""
+    return cells[index] if index < len(cells) else None
+
+
 def read_grid(path: Path, score: HeaderScore) -> Grid:
-    """The table in a file. The content tells the format, so a wrong suffix does no harm."""
+    """Read a table file, in the format that its content shows, whatever its suffix.
+
+    The header is the first row with the highest `score`. Rows above it, such as a title, are dropped.
+    """
     grid = _read_by_content(path, score)
-    _check(path, len(grid.rows) - 1, limits.MAX_TABLE_ROWS, "rows")
+    _check_limit(path, len(grid.rows) - 1, limits.MAX_TABLE_ROWS, "rows")
     return grid
 
 
@@ -65,27 +79,27 @@ def _read_by_content(path: Path, score: HeaderScore) -> Grid:
         ) from error
 
 
-def _check(path: Path, count: int, limit: int, what: str) -> None:
+def _check_limit(path: Path, count: int, limit: int, what: str) -> None:
     if count > limit:
         raise InputError(f"{path}: holds more than the limit of {limit:,} {what}. Shorten or split it.")
 
 
 def _check_last_row(path: Path, number: int) -> None:
-    """A spreadsheet may save empty rows down to its last, so only rows beyond that are surely too many."""
+    """Refuse a row number beyond a spreadsheet's last row, down to which it may save empty rows."""
     if number > _SHEET_ROWS + 2:
-        _check(path, number, limits.MAX_TABLE_ROWS, "rows")
+        _check_limit(path, number, limits.MAX_TABLE_ROWS, "rows")
 
 
-def _filled(rows: Iterable[Row], path: Path, most: int | None = None) -> list[Row]:
-    """The rows that hold something, or the first `most` of them."""
+def _filled_rows(rows: Iterable[Row], path: Path, most: int | None = None) -> list[Row]:
+    """Return the rows that are not empty, or the first `most` of them, within the size limits."""
     kept: list[Row] = []
     total = 0
     for number, cells in rows:
         total += len(cells)
         _check_last_row(path, number)
-        _check(path, total, limits.MAX_TABLE_CELLS, "cells")
+        _check_limit(path, total, limits.MAX_TABLE_CELLS, "cells")
         if not all(map(is_blank, cells)):
-            _check(path, len(cells), limits.MAX_TABLE_COLUMNS, "columns")
+            _check_limit(path, len(cells), limits.MAX_TABLE_COLUMNS, "columns")
             kept.append((number, cells))
             if len(kept) == most:
                 break
@@ -93,23 +107,25 @@ def _filled(rows: Iterable[Row], path: Path, most: int | None = None) -> list[Ro
 
 
 def _find_header(rows: list[Row], score: HeaderScore) -> tuple[int, int]:
-    """The score and the index of the first row that names the most columns."""
+    """Return the score and the index of the first row that names the most columns."""
     scores = [score(cells) for _, cells in rows[: limits.MAX_TITLE_ROWS + 1]] or [0]
     return max(scores), scores.index(max(scores))
 
 
 def _read_csv(text: str, path: Path, score: HeaderScore) -> Grid:
+    """Read delimited text, with the delimiter of its `sep=` line, or else the one that fits best."""
     _check_last_row(path, text.count("\n"))
-    _check(path, max(map(text.count, _DELIMITERS)), limits.MAX_TABLE_CELLS, "cells")
+    _check_limit(path, max(map(text.count, _DELIMITERS)), limits.MAX_TABLE_CELLS, "cells")
     declared = re.match(r'(?i)"?sep=([;,|\t])"?\n', text)
     if declared:
         text = text[declared.end() - 1 :]
 
     def rows(delimiter: str, most: int | None = None) -> list[Row]:
         reader = csv.reader(io.StringIO(f"{text}\n{_END}"), delimiter=delimiter, skipinitialspace=True)
-        return _filled(((reader.line_num, cells) for cells in reader), path, most)
+        return _filled_rows(((reader.line_num, cells) for cells in reader), path, most)
 
-    def fit(delimiter: str) -> tuple[int, int]:
+    def rank(delimiter: str) -> tuple[int, int]:
+        """Rank a delimiter by the columns that its header names, or by their number if it names none."""
         try:
             top = rows(delimiter, limits.MAX_TITLE_ROWS + 1)
         except csv.Error:
@@ -117,7 +133,7 @@ def _read_csv(text: str, path: Path, score: HeaderScore) -> Grid:
         named, index = _find_header(top, score)
         return named, len(top[index][1]) if top and not named else 0
 
-    delimiter = declared[1] if declared else max(_DELIMITERS, key=fit)
+    delimiter = declared[1] if declared else max(_DELIMITERS, key=rank)
     try:
         filled = rows(delimiter)
     except csv.Error as error:
@@ -128,11 +144,15 @@ def _read_csv(text: str, path: Path, score: HeaderScore) -> Grid:
 
 
 def _read_xlsx(content: bytes, path: Path, score: HeaderScore) -> Grid:
+    """Read the visible sheet whose header names the most columns, and refuse a tie.
+
+    A formula counts as the value that is saved with it.
+    """
     import openpyxl
 
     with zipfile.ZipFile(io.BytesIO(content)) as archive:
         unpacked = sum(member.file_size for member in archive.infolist())
-        _check(path, unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
+        _check_limit(path, unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
         # Where this mark is absent, openpyxl reports it as set.
         books = [archive.read(name) for name in archive.namelist() if name.endswith("workbook.xml")]
         uncalculated = bool(re.search(rb'fullCalcOnLoad="(1|true)"', b"".join(books)))
@@ -144,7 +164,9 @@ def _read_xlsx(content: bytes, path: Path, score: HeaderScore) -> Grid:
         )
         sheets = {sheet.title: sheet for sheet in book.worksheets if sheet.sheet_state == "visible"}
         for title, sheet in sheets.items():
-            top = _filled(_sheet_rows(sheet, formulas[title], uncalculated), path, limits.MAX_TITLE_ROWS + 1)
+            top = _filled_rows(
+                _sheet_rows(sheet, formulas[title], uncalculated), path, limits.MAX_TITLE_ROWS + 1
+            )
             if top:
                 tables[title] = _find_header(top, score)
         if not tables:
@@ -156,7 +178,9 @@ def _read_xlsx(content: bytes, path: Path, score: HeaderScore) -> Grid:
                 f"{path}: the sheets {', '.join(titles)} each hold such a table. Hide or remove all but one."
             )
         title = titles[0]
-        rows = _filled(_sheet_rows(sheets[title], formulas[title], uncalculated), path)[tables[title][1] :]
+        rows = _filled_rows(_sheet_rows(sheets[title], formulas[title], uncalculated), path)[
+            tables[title][1] :
+        ]
     for cell in rows[0][1]:
         if isinstance(cell, UnsavedFormula):
             raise InputError(f"{path}: in the header, {cell.problem}")
@@ -164,17 +188,21 @@ def _read_xlsx(content: bytes, path: Path, score: HeaderScore) -> Grid:
 
 
 def _sheet_rows(values: Any, formulas: Any, uncalculated: bool) -> Iterator[Row]:
-    """A sheet's rows, from its two readings. An `uncalculated` workbook may hold 0 for a missing value."""
+    """Yield a sheet's rows, with an `UnsavedFormula` for each formula that has no saved value.
+
+    `values` and `formulas` are the same sheet, opened in openpyxl's two ways. An `uncalculated` workbook may
+    hold 0 for a missing value.
+    """
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # Some programs state a size that cuts rows off.
-    written = enumerate(formulas.rows, 1)  # It is read only as far as a cell is in doubt.
+    formula_rows = enumerate(formulas.rows, 1)  # It is read only as far as a cell is in doubt.
     for number, cells in enumerate(values.rows, 1):
-        row, twins = [cell.value for cell in cells], ()
+        row, formula_cells = [cell.value for cell in cells], ()
         for index, cell in enumerate(cells):
             # The type "str" with no value is a formula that gave "".
             if not cell.value if uncalculated else cell.value is None and cell.data_type != "str":
-                twins = twins or next(found for at, found in written if at == number)
-                if twins[index].data_type == "f":
+                formula_cells = formula_cells or next(found for at, found in formula_rows if at == number)
+                if formula_cells[index].data_type == "f":
                     row[index] = marker = UnsavedFormula("nan")
                     marker.problem = (
                         f'the formula in cell {cell.coordinate} of the sheet "{values.title}" has no saved '
@@ -184,22 +212,25 @@ def _sheet_rows(values: Any, formulas: Any, uncalculated: bool) -> Iterator[Row]
 
 
 def _read_parquet(content: bytes, path: Path) -> Grid:
+    """Read a parquet file, with its column names as row 0, checking its size before it is unpacked."""
     import pyarrow as pa
     import pyarrow.parquet as pq
 
     file = pq.ParquetFile(pa.BufferReader(content))
     shape = file.metadata
-    _check(path, shape.num_rows, limits.MAX_TABLE_ROWS, "rows")
-    _check(path, shape.num_columns, limits.MAX_TABLE_COLUMNS, "columns")
+    _check_limit(path, shape.num_rows, limits.MAX_TABLE_ROWS, "rows")
+    _check_limit(path, shape.num_columns, limits.MAX_TABLE_COLUMNS, "columns")
     groups = [shape.row_group(index) for index in range(shape.num_row_groups)]
     cells = sum(group.column(index).num_values for group in groups for index in range(shape.num_columns))
-    _check(path, cells, limits.MAX_TABLE_CELLS, "cells")
-    _check(path, sum(g.total_byte_size for g in groups), limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
+    _check_limit(path, cells, limits.MAX_TABLE_CELLS, "cells")
+    _check_limit(
+        path, sum(g.total_byte_size for g in groups), limits.MAX_UNPACKED_BYTES, "bytes when unpacked"
+    )
     rows: list[Sequence[object]] = [file.schema_arrow.names]
     unpacked = 0
     # Small batches, since one long text that every row repeats is stored only once.
     for batch in file.iter_batches(batch_size=64, use_threads=False):
         unpacked += batch.nbytes
-        _check(path, unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
+        _check_limit(path, unpacked, limits.MAX_UNPACKED_BYTES, "bytes when unpacked")
         rows.extend(zip(*(column.to_pylist() for column in batch.columns), strict=True))
-    return Grid(_filled(enumerate(rows), path))
+    return Grid(_filled_rows(enumerate(rows), path))

@@ -1,27 +1,32 @@
-"""The tables of a `kind = "linkage"` file that describe the linkage and its motion."""
+"""Reading the joints, links, sliders, drives, springs and motion of a `kind = "linkage"` file.
+
+Everything is given in one drawn pose, in ground axes. That pose fixes the assembly mode, and turns and
+travels count from it. A joint on two or more links is a pin, and one on a single link is a tracked point.
+"""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Iterable, Iterator
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from explore.formats import MAX_POSES, Section
 from explore.formats.limits import MAX_JOINTS, MAX_TURNS
 from explore.formats.mechanism_loads import read_vector
-from explore.formats.sketch import Sketch, UnclosedError, fitted
+from explore.formats.sketch import CannotCloseError, Sketch, fit_lengths
 from explore.formats.wording import fold, shown, suggestion
 from explore.units import format_quantity
-from kernels import Drive, Linkage, Motion, Slider, Spring, Vec
+from kernels import Drive, Linkage, Motion, Scalar, Slider, Spring, Vec
 from kernels.interface import (
     GROUND,
     MOST_LINKS,
     Frame,
+    Link,
     LinkageError,
     Topology,
     check_drawing,
@@ -29,67 +34,70 @@ from kernels.interface import (
     topology_of,
 )
 
-KEYS = ("joints", "links", "lengths", "assembly", "slider", "drive", "spring")
+L = TypeVar("L", bound=Link)
+LINKAGE_KEYS = ("joints", "links", "lengths", "assembly", "slider", "drive", "spring")
 DEFAULT_ROWS = 101
 SAME_PLACE = 1e-9
-"""As a share of the drawing's size."""
+"""The distance within which two points coincide, as a share of the drawing's size."""
 _NAME = re.compile(r"\w[\w'′-]{0,39}")
-_TABLES = {"drives": "drive", "sliders": "slider", "springs": "spring"}
+_TABLE_OF_PART = {"drives": "drive", "sliders": "slider", "springs": "spring"}
+"""The file's table for each `LinkageError.part` that is spelt differently there."""
 
 
 class Drawing(NamedTuple):
-    """A linkage, and how the file's own points lie on it."""
+    """A linkage as read, with what is needed to place the file's other points on its links."""
 
     linkage: Linkage
-    named: dict[str, Vec]
-    """Every entry of `[joints]` as the file gives it (m)."""
-    moves: dict[str, Frame]
-    """By link, from the file's drawing to the one with the right `[lengths]`."""
+    file_joints: dict[str, Vec]
+    """Every entry of `[joints]`, as the file gives it (m)."""
+    displacements: dict[Link, Frame]
+    """By link, the rigid motion that fitting `[lengths]` has given it. Empty if there are none."""
 
-    def point(self, table: Section, key: str, link: str) -> Vec:
-        """A point of a link as drawn or by name; by default the middle of its joints."""
+    def read_point(self, table: Section, key: str, link: Link) -> Vec:
+        """Read a point on `link` (m), as drawn or by name. By default it is the mean of the link's joints."""
         joints = self.linkage.joints[link]
         if key not in table:
             return sum(joints.values(), Vec()) * (1 / max(len(joints), 1))
-        given = _point(table, key, link, self.named, self.linkage.topology.joints_of)
-        return (
-            joints[given]
-            if isinstance(given, str)
-            else self.moves[link].point(given)
-            if self.moves
-            else given
-        )
+        given = _read_point(table, key, link, self.file_joints, self.linkage.topology.joints_of)
+        if isinstance(given, str):
+            return joints[given]
+        return self.displacements[link].point(given) if self.displacements else given
 
 
 def read_linkage(document: Section) -> Drawing:
+    """Read and check the linkage, and fit its drawing to any `[lengths]`.
+
+    A document with `varied` values is taken as drawn, with no fit and no check of its geometry.
+    """
     joints = _read_joints(document.section("joints"))
     links = _read_links(document.section("links"), joints)
-    sliders = {name: _read_slider(table, joints, links) for name, table in _tables(document, "slider")}
+    sliders = {name: _read_slider(table, joints, links) for name, table in _named_tables(document, "slider")}
     for name in sliders:
         if fold(name) in map(fold, joints):
             raise document.section("slider").error(
                 name, "has the name of a joint, and so of its columns. Rename it."
             )
-    drives = {name: _read_drive(table, links, sliders) for name, table in _tables(document, "drive")}
-    springs = {name: _read_spring(table, links) for name, table in _tables(document, "spring")}
+    drives = {name: _read_drive(table, links, sliders) for name, table in _named_tables(document, "drive")}
+    springs = {name: _read_spring(table, links) for name, table in _named_tables(document, "spring")}
     if document.varied:
         return Drawing(Linkage.drawn(joints, links, drives, sliders=sliders, springs=springs), joints, {})
-    _check_used(document, joints, links)
+    _check_joints_used(document, joints, links)
     topology = topology_of(links, drives, sliders, springs)
-    _check_apart(document, topology, joints)
+    _check_joints_apart(document, topology, joints)
     sketch = Sketch(topology, {name: joints[name] for name in topology.members}, sliders)
-    moves: dict[str, Frame] = {}
+    displacements: dict[Link, Frame] = {}
     if lengths := _read_lengths(document.section("lengths"), sketch):
         try:
-            sketch, moves = fitted(sketch, lengths)
-        except UnclosedError as error:
+            sketch, displacements = fit_lengths(sketch, lengths)
+        except CannotCloseError as error:
             raise document.error("lengths", str(error)) from None
     _check_mobility(document, sketch)
     linkage = Linkage.drawn(sketch.joints, links, drives, sliders=sketch.sliders, springs=springs)
-    return Drawing(linkage, joints, moves)
+    return Drawing(linkage, joints, displacements)
 
 
-def _names(table: Section) -> list[str]:
+def _read_names(table: Section) -> list[str]:
+    """Return a table's keys as spelt, and refuse any that cannot be part of a column's name."""
     names = table.spellings()
     for name in names:
         if not _NAME.fullmatch(name):
@@ -99,11 +107,12 @@ def _names(table: Section) -> list[str]:
     return names
 
 
-def _tables(document: Section, key: str) -> Iterator[tuple[str, Section]]:
+def _named_tables(document: Section, key: str) -> Iterator[tuple[str, Section]]:
+    """Yield the name and the table of each `[key.NAME]`."""
     tables = document.section(key)
     if len(tables.keys()) > MAX_JOINTS:
         raise tables.error("", f"has more than the limit of {MAX_JOINTS} entries. Remove some.")
-    for name in _names(tables):
+    for name in _read_names(tables):
         if not isinstance(tables.raw(name), dict):
             raise tables.error(name, f"needs a name of its own. Write the heading as [{key}.NAME].")
         yield name, tables.section(name)
@@ -114,10 +123,11 @@ def _read_joints(table: Section) -> dict[str, Vec]:
         raise table.error(
             "", f'has {len(table.keys())} joints. Give 1 to {MAX_JOINTS}, each as "A = [x, y]".'
         )
-    return {name: read_vector(table, name, "m") for name in _names(table)}
+    return {name: read_vector(table, name, "m") for name in _read_names(table)}
 
 
 def _read_links(table: Section, joints: Iterable[str]) -> dict[str, list[str]]:
+    """Read `[links]`: the names of each link's joints."""
     count = len(table.keys())
     if not 2 <= count <= MOST_LINKS:
         limit = f"Give from 2 to the limit of {MOST_LINKS}, the ground included"
@@ -125,25 +135,30 @@ def _read_links(table: Section, joints: Iterable[str]) -> dict[str, list[str]]:
     if GROUND not in table:
         raise table.error(GROUND, 'is missing. Call the fixed link so, as in: ground = ["O", "K"].')
     links = {}
-    for name in _names(table):
-        links[GROUND if fold(name) == GROUND else name] = own = _joint_list(table, name, joints)
+    for name in _read_names(table):
+        links[GROUND if fold(name) == GROUND else name] = own = _read_joint_names(table, name, joints)
         if len(own) < len(table.raw(name)) and isinstance(table.raw(name), list):
             raise table.error(name, f"names one of {', '.join(own)} twice. Give each joint once.")
     return links
 
 
-def _joint_list(table: Section, key: str, joints: Iterable[str]) -> list[str]:
+def _read_joint_names(table: Section, key: str, joints: Iterable[str]) -> list[str]:
     return [] if table.raw(key) == [] else table.choices(key, joints)
 
 
-def _point(table: Section, key: str, link: str, joints: dict[str, Vec], links: dict[str, Any]) -> str | Vec:
-    """A joint of `link` by its name, or a point as drawn. A name that no link has is such a point."""
+def _read_point(
+    table: Section, key: str, link: L, joints: Mapping[str, Vec], links: Mapping[L, Collection[str]]
+) -> str | Vec:
+    """Read a point on `link`: the name of one of its joints, or else its position as drawn (m).
+
+    A name in `[joints]` that is on no link stands for its position.
+    """
     if not isinstance(table.raw(key), str):
         return read_vector(table, key, "m")
     name = table.choice(key, joints)
     if name in links[link]:
         return name
-    if owners := [other for other, own in links.items() if name in own]:
+    if owners := [str(other) for other, own in links.items() if name in own]:
         raise table.error(
             key,
             f"{name} is on {' and '.join(owners)}, not on {link}. "
@@ -152,7 +167,8 @@ def _point(table: Section, key: str, link: str, joints: dict[str, Vec], links: d
     return joints[name]
 
 
-def _two_links(table: Section, links: Iterable[str]) -> tuple[str, str]:
+def _read_link_pair(table: Section, links: Iterable[str]) -> tuple[str, str]:
+    """Read `link`, and the link that it moves `on`: by default the ground."""
     link, on = table.choice("link", links), table.choice("on", links, GROUND)
     if link == on:
         raise table.error("on", f"is {on}, the same as link. Name two different links.")
@@ -161,14 +177,15 @@ def _two_links(table: Section, links: Iterable[str]) -> tuple[str, str]:
 
 def _read_slider(table: Section, joints: dict[str, Vec], links: dict[str, list[str]]) -> Slider:
     table.allow("link", "on", "at", "direction", "turns")
-    (link, on), turns = _two_links(table, links), table.flag("turns", False)
+    (link, on), turns = _read_link_pair(table, links), table.flag("turns", False)
     # A block's line may pass through any joint, but the pin in a slot is the link's own.
     named = not turns and isinstance(table.raw("at"), str) and table.choice("at", joints) not in links[link]
-    at = joints[table.choice("at", joints)] if named else _point(table, "at", link, joints, links)
+    at = joints[table.choice("at", joints)] if named else _read_point(table, "at", link, joints, links)
     return Slider(link, at, table.quantity("direction", "deg"), on, turns)
 
 
 def _one_of(table: Section, *keys: str) -> str:
+    """Return which one of `keys` the table has, and refuse none or several."""
     given = [key for key in keys if key in table]
     if len(given) != 1:
         raise table.error(
@@ -179,8 +196,9 @@ def _one_of(table: Section, *keys: str) -> str:
     return given[0]
 
 
-def _between(table: Section, links: dict[str, list[str]]) -> list[str]:
-    ends = _joint_list(table, "between", dict.fromkeys(name for own in links.values() for name in own))
+def _read_ends(table: Section, links: dict[str, list[str]]) -> list[str]:
+    """Read the two joints at the ends of a cylinder or a coil spring."""
+    ends = _read_joint_names(table, "between", dict.fromkeys(name for own in links.values() for name in own))
     if len(ends) != 2:
         raise table.error("between", 'needs two different joints, as in ["P", "Q"].')
     for link in (link for link, own in links.items() if set(ends) <= set(own)):
@@ -193,30 +211,30 @@ def _between(table: Section, links: dict[str, list[str]]) -> list[str]:
 
 
 def _read_drive(table: Section, links: dict[str, list[str]], sliders: dict[str, Slider]) -> Drive:
+    """Read a drive: a turning `link`, a `slider`, or a cylinder `between` two joints."""
     table.allow("link", "on", "slider", "between", "travel", "effort", "table", "columns", "motor", "speed")
     sort = _one_of(table, "link", "slider", "between")
     if sort == "link":
-        return Drive(*_two_links(table, links))
-    return (
-        Drive(slider=table.choice(sort, sliders))
-        if sort == "slider"
-        else Drive(between=_between(table, links))
-    )
+        return Drive(*_read_link_pair(table, links))
+    if sort == "slider":
+        return Drive(slider=table.choice(sort, sliders))
+    return Drive(between=_read_ends(table, links))
 
 
 def _read_spring(table: Section, links: dict[str, list[str]]) -> Spring:
+    """Read a coil spring `between` two joints, or a torsion spring on a `link`."""
     if _one_of(table, "between", "link") == "between":
         table.allow("between", "rate", "free_length")
         rate = table.quantity("rate", "N_per_m", non_negative=True)
-        return Spring(rate, _between(table, links), table.quantity("free_length", "m", non_negative=True))
+        return Spring(rate, _read_ends(table, links), table.quantity("free_length", "m", non_negative=True))
     table.allow("link", "on", "rate", "free_turn")
-    (link, on), rate = _two_links(table, links), table.quantity("rate", "Nm_per_rad", non_negative=True)
+    (link, on), rate = _read_link_pair(table, links), table.quantity("rate", "Nm_per_rad", non_negative=True)
     return Spring(rate, link=link, on=on, free_turn=table.quantity("free_turn", "deg", 0.0))
 
 
-def _check_used(document: Section, joints: Iterable[str], links: dict[str, list[str]]) -> None:
-    """A joint on no link was most likely forgotten there, unless it only names a point."""
-    tables = [table for key in ("slider", "mass") for _, table in _tables(document, key)]
+def _check_joints_used(document: Section, joints: Iterable[str], links: dict[str, list[str]]) -> None:
+    """Refuse a joint that is on no link, unless a slider, mass or load uses it as a named point."""
+    tables = [table for key in ("slider", "mass") for _, table in _named_tables(document, key)]
     tables += [*document.sections("load"), *document.section("hold").sections("load")]
     tables += document.sections("variable_load")
     used = {fold(str(table.raw(key, ""))) for table in tables for key in ("at", "centre")}
@@ -227,8 +245,8 @@ def _check_used(document: Section, joints: Iterable[str], links: dict[str, list[
         )
 
 
-def _check_apart(document: Section, topology: Topology, joints: dict[str, Vec]) -> None:
-    """A tracked point may lie over a joint of another link."""
+def _check_joints_apart(document: Section, topology: Topology, joints: dict[str, Vec]) -> None:
+    """Refuse two joints at one place. Only a tracked point may lie over a pin, and that of other links."""
     size = max((at - next(iter(joints.values()))).length() for at in joints.values())
     for first, second in combinations(topology.members, 2):
         ends = topology.members[first], topology.members[second]
@@ -244,6 +262,7 @@ def _check_apart(document: Section, topology: Topology, joints: dict[str, Vec]) 
 
 
 def _read_lengths(table: Section, sketch: Sketch) -> dict[tuple[str, str], float]:
+    """Read `[lengths]`: the exact distance (m) between each listed pair of joints."""
     topology, lengths = sketch.topology, dict[tuple[str, str], float]()
     known = {fold(name): name for name in topology.members}
     for key in table.spellings():
@@ -261,7 +280,7 @@ def _read_lengths(table: Section, sketch: Sketch) -> dict[tuple[str, str], float
                 key, f"{first} and {second} must be two joints of one link, cylinder or spring, given once."
             )
         lengths[first, second] = length = table.quantity(key, "m", positive=True)
-        drawn = (sketch.joints[first] - sketch.joints[second]).length()
+        drawn = float((sketch.joints[first] - sketch.joints[second]).length())
         if GROUND in shared and not math.isclose(drawn, length, rel_tol=SAME_PLACE):
             raise table.error(
                 key,
@@ -272,8 +291,9 @@ def _read_lengths(table: Section, sketch: Sketch) -> dict[tuple[str, str], float
 
 
 def _check_mobility(document: Section, sketch: Sketch) -> None:
+    """Refuse too few or too many drives, a redundant link, or a dead point with no `[assembly]`."""
     topology = sketch.topology
-    places = sketch.joints | {name: sketch.point_of(name) for name in sketch.sliders}
+    places = sketch.joints | {name: sketch.slider_point(name) for name in sketch.sliders}
     lines = {
         name: np.array([math.cos(it.direction), math.sin(it.direction)])
         for name, it in sketch.sliders.items()
@@ -281,46 +301,50 @@ def _check_mobility(document: Section, sketch: Sketch) -> None:
     try:
         loose = check_drawing(topology, {name: np.array([at.x, at.y]) for name, at in places.items()}, lines)
     except LinkageError as error:
-        raise document.error(_TABLES.get(error.part, error.part), str(error)) from None
+        raise document.error(_TABLE_OF_PART.get(error.part, error.part), str(error)) from None
     if loose and not document.section("assembly").keys():
         pins = [pin for pin in topology.pins if set(topology.members[pin]) & set(loose)]
         raise document.error(
             "joints",
-            f"the linkage is drawn at a dead point: with the drives held, {join_names(loose)} can still start to "
-            f"move either way (see {join_names(pins) or 'their sliders'}). Draw it a little way along its "
-            f'stroke, or say which way: under [assembly], "{loose[0]} = 10" turns that counter-clockwise.',
+            f"the linkage is drawn at a dead point: with the drives held, {join_names(loose)} "
+            f"can still start to move either way (see {join_names(pins) or 'their sliders'}). "
+            "Draw it a little way along its stroke, or say which way: "
+            f'under [assembly], "{loose[0]} = 10" turns that counter-clockwise.',
         )
 
 
 def first_move_keys(topology: Topology) -> dict[str, tuple[str, str]]:
-    """By key of a linkage's `[assembly]`, its coordinate and its unit."""
-    turns = {link: (topology.turn_name(link), "deg") for link, _ in topology.links[1:]}
+    """Return the coordinate's name and column unit for each key that a linkage's `[assembly]` may have."""
+    turns = {str(link): (topology.turn_name(link), "deg") for link, _ in topology.links[1:]}
     return {it.name: (topology.slide_name(it), "m") for it in topology.sliders} | turns
 
 
-def read_first_moves(table: Section, topology: Topology) -> dict[str, float]:
-    """From `[assembly]`: by coordinate, a link's turn or a slider's travel a little after the start."""
+def read_linkage_assembly(table: Section, topology: Topology) -> dict[str, Scalar]:
+    """Read a linkage's `[assembly]`: turns (rad) and travels (m) just after the start, by coordinate.
+
+    They choose the branch on which a linkage leaves a dead point or a change point that it is drawn on.
+    """
     names = first_move_keys(topology)
     table.allow(*names)
     return {name: table.quantity(key, unit) for key, (name, unit) in names.items() if key in table}
 
 
 def read_linkage_motion(document: Section, linkage: Linkage) -> tuple[Motion, float]:
-    """The motion, and the share of it from one row to the next."""
+    """Read `[motion]` and each drive's `travel`, and return the motion and the share of it per row."""
     table, travels, size = document.section("motion"), {}, linkage.layout().size
     table.allow("rows", "duration")
     for drive in linkage.topology.drives:
-        own = document.section("drive").section(drive.name)
-        travels[drive.name] = travel = own.quantity("travel", "deg" if drive.is_angle else "m", 0.0)
+        drive_table = document.section("drive").section(drive.name)
+        travels[drive.name] = travel = drive_table.quantity("travel", "deg" if drive.is_angle else "m", 0.0)
         if document.varied:
             continue
-        if abs(travel) > MAX_TURNS * math.tau * (1 if drive.is_angle else size):
-            limit = (
-                f"{MAX_TURNS} turns" if drive.is_angle else format_quantity(MAX_TURNS * math.tau * size, "m")
+        if abs(travel) > (most := MAX_TURNS * math.tau * (1 if drive.is_angle else size)):
+            limit = f"{MAX_TURNS} turns" if drive.is_angle else format_quantity(float(most), "m")
+            raise drive_table.error(
+                "travel", f"is beyond the limit of {limit}. Check the value and its unit."
             )
-            raise own.error("travel", f"is beyond the limit of {limit}. Check the value and its unit.")
-        if drive.between and travel <= -(length := linkage.cylinders[drive.name]):
-            raise own.error(
+        if drive.between and travel <= -(length := float(linkage.cylinders[drive.name])):
+            raise drive_table.error(
                 "travel", f"shortens a cylinder of {format_quantity(length, 'm')} to nothing. Give less."
             )
     rows = table.integer("rows", DEFAULT_ROWS, low=1, high=MAX_POSES)

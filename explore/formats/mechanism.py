@@ -1,4 +1,8 @@
-"""From a mechanism file to a `Machine`. Every check is made here, before anything is compiled."""
+"""Reading a mechanism file into a `Machine`, with every check made before anything is compiled.
+
+A file describes a preset by its `[geometry]`, or any linkage by a drawing (see `linkage`). A preset's angles
+run counter-clockwise from +x, and its crank, link 5, turns about the origin.
+"""
 
 import math
 from collections.abc import Sequence
@@ -12,10 +16,10 @@ from explore.formats import MAX_POSES, REQUIRED, Section, apply_overrides, parse
 from explore.formats import linkage as linkage_file
 from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism_loads import (
-    OR_LINKAGE,
-    Bodies,
-    or_a_linkage,
-    preset_bodies,
+    LINKAGE_HINT,
+    LinkPoints,
+    linkage_hint,
+    preset_points,
     read_counterweights,
     read_hold,
     read_load,
@@ -24,16 +28,17 @@ from explore.formats.mechanism_loads import (
 )
 from explore.formats.wording import fold, shown
 from explore.units import DEFAULT_UNITS, FileUnits, format_si, in_own_units
-from kernels import KINDS, STANDARD_GRAVITY, Cylinder, Friction, Linkage, Machine, Mechanism, Motion
+from kernels import KINDS, STANDARD_GRAVITY, Cylinder, Friction, Linkage, Machine, Mechanism, Motion, Scalar
 from kernels.interface import THREAD_FIELDS, Revolute, Structure, is_enumerated, kind_named
 
 DEFAULT_STEP = math.radians(1)
+"""The crank angle between the rows of a preset's results (rad)."""
 OTHER_TABLES = ("simulation", "sizing", "tolerances")
-"""Those that belong to one command, and so are no part of the `Machine`."""
+"""The tables that belong to one command, and so are no part of the `Machine`."""
 JOB_KEYS = ("objectives", "maximise", "free", "limits", "target", "topology", "kinds", "search", "buildable")
-"""Those that make a linkage file a job file."""
+"""The keys that make a linkage file a job file."""
 
-_KEYS = (
+_COMMON_KEYS = (
     "kind",
     "gravity",
     "exclude_from_peak",
@@ -51,76 +56,93 @@ _PRESET_KEYS = ("geometry", "motion6", "assembly")
 
 @dataclass(frozen=True)
 class MechanismFile:
+    """A mechanism file that has been read and checked."""
+
     source: str
+    """The file's name in messages."""
     machine: Machine
-    """Of Python floats. Its `assembly` holds only the hints that the file gave."""
+    """The machine, of Python floats in SI with rad. Its `assembly` holds only the file's own hints."""
     step: float
-    """Between the rows of a table, in rad of crank 5, or as a share of a linkage's motion."""
+    """The step between rows of results: crank 5's angle (rad), or a share of a linkage's motion."""
     document: Section
-    """The whole file, for the commands that have tables of their own in it."""
+    """The whole file as parsed TOML, for the commands that have tables of their own in it."""
     _: KW_ONLY
     units: FileUnits = DEFAULT_UNITS
-    """Those in which its results are shown: its own `[units]`, or its run's."""
+    """The units in which its results are displayed: its own `[units]`, or its run's."""
 
 
 def read_mechanism(path: str | Path, *, settings: Sequence[str] = ()) -> MechanismFile:
-    """Read and check a mechanism file. `settings` replace its values, as `"geometry.l1=400 mm"` does."""
+    """Read and check a mechanism file.
+
+    Args:
+        path: The TOML file, of a preset or a linkage.
+        settings: Changes to its values, each as `key=value`, such as `"geometry.l1=400 mm"`. A bare number
+            is in the file's `[units]`.
+
+    Returns:
+        The file, with its machine in SI with rad. The machine is not yet assembled or solved.
+
+    Raises:
+        InputError: If the file cannot be read, or a key or value is wrong.
+    """
     return mechanism_from(apply_overrides(read_document(path), settings))
 
 
 @in_own_units
 def mechanism_from(document: Section) -> MechanismFile:
-    """`read_mechanism` for a document that is already parsed."""
+    """Read and check a mechanism file that is already parsed."""
     is_linkage = fold(str(document.raw("kind", ""))) == Linkage.kind
     if "links" in document and not is_linkage:
         raise document.error("kind", 'must be "linkage" in a file that has [links]. Write kind = "linkage".')
-    with or_a_linkage(not is_linkage):
-        document.allow(*_KEYS, *((*linkage_file.KEYS, *JOB_KEYS) if is_linkage else _PRESET_KEYS))
+    with linkage_hint(not is_linkage):
+        document.allow(
+            *_COMMON_KEYS, *((*linkage_file.LINKAGE_KEYS, *JOB_KEYS) if is_linkage else _PRESET_KEYS)
+        )
     kind = document.raw("kind", "")
     kind = kind if is_enumerated(kind) else document.choice("kind", [*KINDS, Linkage.kind])
     if is_linkage:
         drawing = linkage_file.read_linkage(document)
-        bodies = Bodies(drawing.linkage, drawing.point)
+        link_points = LinkPoints(drawing.linkage, drawing.read_point)
         motion, step = linkage_file.read_linkage_motion(document, drawing.linkage)
     else:
         preset, geometry = kind_named(kind), document.section("geometry")
         needed = {it.name for it in fields(preset) if it.default is MISSING}
-        with or_a_linkage(not needed <= set(geometry.keys()) <= set(field_units(preset))):
-            bodies = preset_bodies(preset(**_read_fields(geometry, preset)))
-        motion, step = _read_motion(document, bodies.mechanism)
-    mechanism = bodies.mechanism
-    cylinder = _read_cylinder(document.section("cylinder"), bodies) if "cylinder" in document else None
+        with linkage_hint(not needed <= set(geometry.keys()) <= set(field_units(preset))):
+            link_points = preset_points(preset(**_read_fields(geometry, preset)))
+        motion, step = _read_motion(document, link_points.mechanism)
+    mechanism = link_points.mechanism
+    cylinder = _read_cylinder(document.section("cylinder"), link_points) if "cylinder" in document else None
     machine = Machine(
         mechanism,
         motion,
         _read_assembly(document.section("assembly"), mechanism),
-        loads=tuple(read_load(table, bodies) for table in document.sections("load")),
-        masses=read_masses(document.section("mass"), bodies),
+        loads=tuple(read_load(table, link_points) for table in document.sections("load")),
+        masses=read_masses(document.section("mass"), link_points),
         gravity=document.quantity("gravity", "m_s2", STANDARD_GRAVITY, non_negative=True),
         friction=_read_friction(document.section("friction"), mechanism, cylinder)
         if "friction" in document
         else None,
         cylinder=cylinder,
-        hold=read_hold(document.section("hold"), bodies, motion) if "hold" in document else None,
+        hold=read_hold(document.section("hold"), link_points, motion) if "hold" in document else None,
         exclude_from_peak=_read_excluded(document, mechanism, cylinder),
-        variable_loads=read_variable_loads(document.sections("variable_load"), bodies),
-        counterweights=read_counterweights(document.section("mass"), bodies),
+        variable_loads=read_variable_loads(document.sections("variable_load"), link_points),
+        counterweights=read_counterweights(document.section("mass"), link_points),
     )
     return MechanismFile(document.source, machine, step, document, units=document.units)
 
 
 def usual_step(mechanism: Mechanism) -> float:
-    """Between the rows of a table, where no file says."""
+    """Return the default of `MechanismFile.step`: 1° (in rad) for a preset, or 1 % for a linkage."""
     return DEFAULT_STEP if mechanism.structure.topology.numbered else 1 / (linkage_file.DEFAULT_ROWS - 1)
 
 
-def field_units(described: Any) -> dict[str, str]:
-    """The unit in files of each field of a kind of mechanism, or of `Friction`."""
-    return {field.name: field.metadata["unit"] for field in fields(described) if "unit" in field.metadata}
+def field_units(record: Mechanism | Friction | type[Mechanism | Friction]) -> dict[str, str]:
+    """Return the column unit of each numeric field of a preset or of `Friction`."""
+    return {field.name: field.metadata["unit"] for field in fields(record) if "unit" in field.metadata}
 
 
 def coordinate_units(structure: Structure) -> dict[str, str]:
-    """The unit in files of each coordinate that `[assembly]` may give."""
+    """Return the column unit of each passive joint's coordinate: the keys of a preset's `[assembly]`."""
     return {
         tree_joint.coordinate: "deg" if isinstance(tree_joint, Revolute) else "m"
         for tree_joint in structure.passive_joints
@@ -128,9 +150,10 @@ def coordinate_units(structure: Structure) -> dict[str, str]:
 
 
 def _read_fields(
-    table: Section, described: Any, *other_keys: str, non_negative: bool = False
+    table: Section, record_type: type[Mechanism | Friction], *other_keys: str, non_negative: bool = False
 ) -> dict[str, Any]:
-    units = field_units(described)
+    """Read the numeric fields of a preset or of `Friction`, and allow `other_keys` beside them."""
+    units = field_units(record_type)
     table.allow(*units, *other_keys)
     return {
         field.name: table.quantity(
@@ -140,22 +163,23 @@ def _read_fields(
             positive=field.metadata.get("positive", False),
             non_negative=non_negative,
         )
-        for field in fields(described)
+        for field in fields(record_type)
         if field.name in units
     }
 
 
 def rubbing_pins(mechanism: Mechanism, cylinder: Cylinder | None) -> list[str]:
-    """The keys of `friction.pin_radii`."""
+    """Return the pins that have friction, a cylinder's included: the keys of `friction.pin_radii`."""
     return [*mechanism.structure.topology.pins, *["anchor", "lug"] * (cylinder is not None)]
 
 
 def has_rigid_guide(mechanism: Mechanism) -> bool:
-    """Whether a slider keeps its link from turning, so that `friction.guide_length` applies."""
+    """Return whether any slider keeps its link from turning, so that `friction.guide_length` applies."""
     return any(not slider.turns for slider in mechanism.structure.topology.sliders)
 
 
 def _read_friction(table: Section, mechanism: Mechanism, cylinder: Cylinder | None) -> Friction:
+    """Read `[friction]`, and check it against the pins, guides and threads that the mechanism has."""
     pins, radii = rubbing_pins(mechanism, cylinder), table.section("pin_radii")
     radii.allow(*pins)
     friction = Friction(
@@ -185,22 +209,28 @@ def _read_friction(table: Section, mechanism: Mechanism, cylinder: Cylinder | No
 
 
 def _read_motion(document: Section, mechanism: Mechanism) -> tuple[Motion, float]:
+    """Read a preset's `[motion]` and `[motion6]`, and return the motion and the rows' step (rad).
+
+    A file with `[simulation]` needs neither: it then stands still at the simulation's starting angles.
+    """
     two_cranks = len(mechanism.structure.cranks) > 1
     if "motion6" in document and not two_cranks:
-        raise document.error("motion6", f"a {mechanism.kind} has no crank 6. Remove the table. {OR_LINKAGE}")
+        raise document.error(
+            "motion6", f"a {mechanism.kind} has no crank 6. Remove the table. {LINKAGE_HINT}"
+        )
     if "simulation" in document and "motion" not in document and "motion6" not in document:
         table = document.section("simulation")
         phi5, phi6 = table.quantity("phi5", "deg"), table.quantity("phi6", "deg") if two_cranks else 0.0
         return Motion(phi5, phi5, start6=phi6, stop6=phi6), DEFAULT_STEP
 
     table = document.section("motion")
-    with or_a_linkage(True):
+    with linkage_hint(True):
         table.allow("start", "stop", "step", "speed", "acceleration")
-    for key in (key for key in ("start", "stop", "step", "speed") if _is_linear(table.raw(key, ""))):
+    for key in (key for key in ("start", "stop", "step", "speed") if _has_linear_unit(table.raw(key, ""))):
         raise table.error(
             key,
             f"{shown(table.raw(key))} is a slider's or a cylinder's, but a {mechanism.kind} is driven by its "
-            f"crank's angle, in a unit such as deg. {OR_LINKAGE}",
+            f"crank's angle, in a unit such as deg. {LINKAGE_HINT}",
         )
     start, stop = _read_range(table)
     step = table.quantity("step", "deg", DEFAULT_STEP, positive=True)
@@ -229,8 +259,8 @@ def _read_motion(document: Section, mechanism: Mechanism) -> tuple[Motion, float
     return Motion(start, stop, speed, acceleration, start6, stop6), step
 
 
-def _is_linear(value: object) -> bool:
-    """Whether a value is written with a unit of length or of speed."""
+def _has_linear_unit(value: object) -> bool:
+    """Return whether a value is non-zero and written with a unit of length or of linear speed."""
     for unit in ("m", "m_s"):
         with suppress(InputError):
             return parse_quantity(value, unit, "", bare=1.0) == parse_quantity(value, unit, "", bare=2.0) != 0
@@ -238,6 +268,7 @@ def _is_linear(value: object) -> bool:
 
 
 def _read_range(table: Section) -> tuple[float, float]:
+    """Read a crank's `start` and `stop` angles (rad)."""
     start, stop = table.quantity("start", "deg"), table.quantity("stop", "deg")
     for key, angle in (("start", start), ("stop", stop - start)):
         if abs(angle) > MAX_TURNS * math.tau:
@@ -245,18 +276,20 @@ def _read_range(table: Section) -> tuple[float, float]:
     return start, stop
 
 
-def _read_assembly(table: Section, mechanism: Mechanism) -> dict[str, float]:
+def _read_assembly(table: Section, mechanism: Mechanism) -> dict[str, Scalar]:
+    """Read `[assembly]`: the rough coordinates (rad or m, by name) that choose the assembly mode."""
     if not mechanism.structure.topology.numbered:
-        return {} if table.varied else linkage_file.read_first_moves(table, mechanism.structure.topology)
+        return {} if table.varied else linkage_file.read_linkage_assembly(table, mechanism.structure.topology)
     units = coordinate_units(mechanism.structure)
     table.allow(*units)
     return {name: table.quantity(name, unit) for name, unit in units.items() if name in table}
 
 
-def _read_cylinder(table: Section, bodies: Bodies) -> Cylinder:
-    with or_a_linkage(bodies.numbered):
+def _read_cylinder(table: Section, link_points: LinkPoints) -> Cylinder:
+    """Read `[cylinder]`: its `anchor` pin on the ground, and its `lug` pin on the crank."""
+    with linkage_hint(link_points.is_preset):
         table.allow("anchor", "lug")
-    layout, points = bodies.mechanism.layout(), {}
+    layout, points = link_points.mechanism.layout(), {}
     topology, cranks = layout.topology, layout.structure.cranks
     first = topology.drives[0]
     if (
@@ -270,8 +303,8 @@ def _read_cylinder(table: Section, bodies: Bodies) -> Cylinder:
             "Or give the cylinder as a drive between two joints.",
         )
     for key, link in (("anchor", topology.ground), ("lug", first.link)):
-        table.raw(key)
-        points[key] = bodies.point(table, key, link)
+        table.raw(key)  # Refuses a missing key, which `read_point` would give a default.
+        points[key] = link_points.read_point(table, key, link)
     for key, arm in () if table.varied else zip(points, Cylinder(**points).from_pivot(layout), strict=True):
         if not arm.length():
             raise table.error(
@@ -281,6 +314,7 @@ def _read_cylinder(table: Section, bodies: Bodies) -> Cylinder:
 
 
 def _read_excluded(document: Section, mechanism: Mechanism, cylinder: Cylinder | None) -> tuple[str, ...]:
+    """Read `exclude_from_peak`: the joints that are left out of the peak reaction."""
     if document.raw("exclude_from_peak", []) == []:
         return ()
     topology = mechanism.structure.topology

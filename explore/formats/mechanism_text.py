@@ -1,7 +1,4 @@
-"""The tables of a linkage file for a machine, drawn afresh in the pose at which it starts.
-
-From a `Machine` to the text of a mechanism file that reads back the same.
-"""
+"""Writing a `Machine` as the text of a mechanism file that reads back as the same machine."""
 
 from __future__ import annotations
 
@@ -19,96 +16,23 @@ from explore.formats.limits import MAX_DOCUMENT_BYTES
 from explore.formats.mechanism import coordinate_units, field_units, has_rigid_guide, rubbing_pins
 from explore.formats.mechanism_loads import LOAD_COLUMNS
 from explore.units import in_unit
-from kernels import Load, LoadTable, Machine, Mass, Vec
+from kernels import Friction, Load, LoadTable, Machine, Mass, Mechanism, Scalar, Vec
 from kernels.interface import (
     Coordinate,
     Link,
     Topology,
+    absolute,
     coordinate_value,
     place_at_coordinates,
     start_coordinates,
 )
 
-Tables = list[tuple[str, dict[str, Any]]]
-"""Each with its heading."""
-
-DECIMALS = 14
-"""Of a metre. Beyond them is only the rounding of placing the links."""
-
-
-def key_of(name: str) -> str:
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
-
-
-class Redrawn:
-    """An assembled linkage of floats. Its turns and travels count from the start, where the file draws it."""
-
-    def __init__(self, machine: Machine) -> None:
-        self.machine, self.topology = machine, machine.mechanism.structure.topology
-        self.placed = place_at_coordinates(machine.mechanism.layout(), start_coordinates(machine))
-        self.starts = machine.motion.angles_at(machine.mechanism.structure, 0.0)
-
-    def _at_start(self, coordinate: Coordinate) -> float:
-        return float(coordinate_value(self.placed, coordinate, self.starts, {}))
-
-    def point(self, link: Link, at: Vec) -> str | list[float]:
-        """By name, if the link has a joint there."""
-        joints = self.placed.layout.joints[link]
-        named = [
-            name for name, joint in joints.items() if (joint - at).length() <= 1e-12 * self.placed.layout.size
-        ]
-        return named[0] if named else _rounded(self.placed.frames[link].point(at))
-
-    def counted_from_start(self, load: Load | LoadTable) -> Load | LoadTable:
-        if isinstance(load, Load) or load.from_lowest:
-            return load
-        return replace(load, position=load.position - self._at_start(self.topology.coordinates[load.over]))
-
-    def tables(self, step: float) -> Tables:
-        topology, placed, motion = self.topology, self.placed, self.machine.motion
-        if motion.acceleration:
-            raise InputError("motion: a linkage file holds no acceleration. Set it to zero.")
-        tables: Tables = [
-            ("[joints]", {key_of(name): _rounded(placed.joints[name]) for name in topology.members}),
-            ("[links]", {key_of(link): list(joints) for link, joints in topology.links}),
-        ]
-        for slider in topology.sliders:
-            at, direction = (
-                self.point(slider.link, placed.layout.guides[slider.name].at),
-                placed.along(slider).angle(),
-            )
-            values = {"link": slider.link, "on": slider.on, "at": at, "direction": in_unit(direction, "deg")}
-            tables.append((f"[slider.{key_of(slider.name)}]", values | {"turns": slider.turns}))
-        # A single pose keeps the travels, which give it its speeds.
-        way, gears = abs(motion.travel) or 1.0, motion.gears(placed.layout.structure)
-        for drive in topology.drives:
-            travel = in_unit(gears[drive.name] * way, "deg" if drive.is_angle else "m")
-            tables.append((f"[drive.{key_of(drive.name)}]", _acting_on(drive) | {"travel": travel}))
-        for spring in topology.springs:
-            rate, slack = placed.layout.springs[spring.name]
-            law = {"rate": rate, "free_length": slack}
-            if spring.is_angle:
-                law = {
-                    "rate": f"{rate!r} N*m/rad",
-                    "free_turn": in_unit(slack - self._at_start(spring), "deg"),
-                }
-            tables.append((f"[spring.{key_of(spring.name)}]", _acting_on(spring) | law))
-        rows = {"rows": int(np.ceil(abs(motion.travel) / step - 1e-6)) + 1}
-        return [*tables, ("[motion]", rows | ({"duration": way / motion.speed} if motion.speed else {}))]
-
-
-def _rounded(point: Vec) -> list[float]:
-    return [round(float(part), DECIMALS) + 0.0 for part in (point.x, point.y)]
-
-
-def _acting_on(part: Coordinate) -> dict[str, Any]:
-    if part.between:
-        return {"between": list(part.between)}
-    return {"slider": part.slider.name} if part.slider else {"link": part.link, "on": part.on}
-
-
+_Tables = list[tuple[str, dict[str, Any]]]
+"""TOML tables in the order of writing, each as its heading and its values."""
 Further = dict[str, dict[str, Any]]
-"""Keys and tables that no `Machine` holds, by heading."""
+"""Keys and tables to write that no `Machine` holds, by heading."""
+DECIMALS = 14
+"""The decimal places of a written position (m). Beyond them lies only the rounding of placing the links."""
 
 
 def file_text(
@@ -118,16 +42,24 @@ def file_text(
     sizing: dict[str, Any] | None = None,
     more: Further | None = None,
 ) -> str:
-    """Of a machine of floats with no `LoadFunction`, and its `[sizing]`. A linkage must be assembled."""
-    structure = machine.mechanism.structure
-    redrawn = None if structure.topology.numbered else Redrawn(machine)
+    """Return the text of a machine's file, in default units and the oldest format that can hold it.
 
-    def point(link: Link, at: Vec) -> Any:
-        return redrawn.point(link, at) if redrawn else _pair(at)
+    Args:
+        machine: One machine of floats, with no `LoadFunction`. A linkage must be assembled.
+        step: The step between rows of results, as in `MechanismFile.step`.
+        comment: The lines to put at the top, as comments.
+        sizing: The values of `[sizing]`, if the file is to have that table.
+        more: Other keys and tables to add.
+    """
+    structure = machine.mechanism.structure
+    drawing = None if structure.topology.numbered else _StartDrawing(machine)
+
+    def point(link: Link, at: Vec) -> str | list[float]:
+        return drawing.point(link, at) if drawing else _pair(at)
 
     def load_table(load: Any) -> dict[str, Any]:
-        load = redrawn.counted_from_start(load) if redrawn else load
-        return {"link": load.link, "at": point(load.link, load.at)} | _load(load, structure.topology)
+        load = drawing.count_from_start(load) if drawing else load
+        return {"link": load.link, "at": point(load.link, load.at)} | _load_values(load, structure.topology)
 
     def mass_table(link: Link, mass: Mass) -> dict[str, Any]:
         return {"mass": float(mass.mass), "inertia": float(mass.inertia), "centre": point(link, mass.centre)}
@@ -135,9 +67,9 @@ def file_text(
     friction = machine.friction
     if friction and not has_rigid_guide(machine.mechanism):
         friction = replace(friction, guide_length=0.0)
-    newer = redrawn, machine.variable_loads, machine.counterweights, sizing is not None
-    newer_friction = friction and (friction.pin_radii or friction.both_ways or friction.guide_length)
-    version = FORMAT_VERSION if any(newer) or newer_friction else FIRST_FORMAT
+    format2_parts = drawing, machine.variable_loads, machine.counterweights, sizing is not None
+    format2_friction = friction and (friction.pin_radii or friction.both_ways or friction.guide_length)
+    version = FORMAT_VERSION if any(format2_parts) or format2_friction else FIRST_FORMAT
     top: dict[str, Any] = {
         "format": version,
         "kind": machine.mechanism.kind,
@@ -145,17 +77,17 @@ def file_text(
     }
     if machine.exclude_from_peak:
         top["exclude_from_peak"] = list(machine.exclude_from_peak)
-    tables = [("", top), *(redrawn.tables(step) if redrawn else _preset_tables(machine, step))]
+    tables = [("", top), *(drawing.tables(step) if drawing else _preset_tables(machine, step))]
     for link, mass in sorted(machine.masses.items()):
-        key = f"mass.{key_of(link) if redrawn else f'link{link}'}"
+        key = f"mass.{key_of(str(link)) if drawing else f'link{link}'}"
         tables.append((f"[{key}]", mass_table(link, mass)))
         if weight := machine.counterweights.get(link):
             tables.append((f"[{key}.counterweight]", mass_table(link, weight)))
     if friction:
-        rubbing = _fields(friction) | {"both_ways": friction.both_ways}
-        all_own = friction.pin_radii.keys() == set(rubbing_pins(machine.mechanism, machine.cylinder))
-        always = ("coefficient",) if all_own else ("coefficient", "pin_radius")
-        needed = {key: value for key, value in rubbing.items() if value or key in always}
+        friction_values = _field_values(friction) | {"both_ways": friction.both_ways}
+        has_all_radii = friction.pin_radii.keys() == set(rubbing_pins(machine.mechanism, machine.cylinder))
+        always = ("coefficient",) if has_all_radii else ("coefficient", "pin_radius")
+        needed = {key: value for key, value in friction_values.items() if value or key in always}
         tables.append(("[friction]", needed))
         radii = {key_of(pin): float(radius) for pin, radius in friction.pin_radii.items()}
         tables += [("[friction.pin_radii]", radii)] * bool(radii)
@@ -172,7 +104,7 @@ def file_text(
         tables += [("[[variable_load]]", load_table(load) | shared) for load in variable.loads]
     if machine.hold:
         first = structure.drives[0]
-        play = machine.hold.play * abs(machine.motion.gears(structure)[first.name])
+        play = machine.hold.play * absolute(machine.motion.gears(structure)[first.name])
         tables.append(("[hold]", {"play": in_unit(play, "deg" if first.is_angle else "m")}))
         tables += [("[[hold.load]]", load_table(load)) for load in machine.hold.loads]
     tables += [] if sizing is None else [("[sizing]", sizing)]
@@ -180,7 +112,7 @@ def file_text(
     tables = [(heading, values | more.pop(heading, {})) for heading, values in tables] + list(more.items())
     printable = ("".join(c if c.isprintable() else " " for c in line) for line in comment.splitlines())
     text = "".join(f"# {line}".rstrip() + "\n" for line in printable)
-    text += "\n".join(f"{heading}\n{_lines(values)}".lstrip() for heading, values in tables)
+    text += "\n".join(f"{heading}\n{_toml_lines(values)}".lstrip() for heading, values in tables)
     if len(text.encode()) > MAX_DOCUMENT_BYTES:
         raise InputError(
             f"the mechanism file would pass the limit of {MAX_DOCUMENT_BYTES / 1e6:g} MB. "
@@ -189,14 +121,93 @@ def file_text(
     return text
 
 
-def _preset_tables(machine: Machine, step: float) -> Tables:
+def key_of(name: str) -> str:
+    """Return a name as a TOML key, in quotes if it needs them."""
+    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+
+
+class _StartDrawing:
+    """An assembled linkage, drawn afresh in its starting pose, as a linkage file must give it.
+
+    The file's turns and travels count from that pose.
+    """
+
+    def __init__(self, machine: Machine) -> None:
+        self.machine, self.topology = machine, machine.mechanism.structure.topology
+        self.placed = place_at_coordinates(machine.mechanism.layout(), start_coordinates(machine))
+        self.starts = machine.motion.angles_at(machine.mechanism.structure, 0.0)
+
+    def _at_start(self, coordinate: Coordinate) -> float:
+        return float(coordinate_value(self.placed, coordinate, self.starts, {}))
+
+    def point(self, link: Link, at: Vec) -> str | list[float]:
+        """Return a link's point as the name of its joint there, or else as `[x, y]` at the start (m)."""
+        joints = self.placed.layout.joints[link]
+        named = [
+            name for name, joint in joints.items() if (joint - at).length() <= 1e-12 * self.placed.layout.size
+        ]
+        return named[0] if named else _rounded_pair(self.placed.frames[link].point(at))
+
+    def count_from_start(self, load: Load | LoadTable) -> Load | LoadTable:
+        """Return the load with its table's positions, if it has any, counted from the starting pose."""
+        if isinstance(load, Load) or load.from_lowest:
+            return load
+        return replace(load, position=load.position - self._at_start(self.topology.coordinates[load.over]))
+
+    def tables(self, step: float) -> _Tables:
+        """Return the tables of the joints, links, sliders, drives, springs and motion."""
+        topology, placed, motion = self.topology, self.placed, self.machine.motion
+        if motion.acceleration:
+            raise InputError("motion: a linkage file holds no acceleration. Set it to zero.")
+        tables: _Tables = [
+            ("[joints]", {key_of(name): _rounded_pair(placed.joints[name]) for name in topology.members}),
+            ("[links]", {key_of(str(link)): list(joints) for link, joints in topology.links}),
+        ]
+        for slider in topology.sliders:
+            at, direction = (
+                self.point(slider.link, placed.layout.guides[slider.name].at),
+                placed.along(slider).angle(),
+            )
+            values = {"link": slider.link, "on": slider.on, "at": at, "direction": in_unit(direction, "deg")}
+            tables.append((f"[slider.{key_of(slider.name)}]", values | {"turns": slider.turns}))
+        # A single pose keeps the travels, which give it its speeds.
+        span, gears = absolute(motion.travel) or 1.0, motion.gears(placed.layout.structure)
+        for drive in topology.drives:
+            travel = in_unit(gears[drive.name] * span, "deg" if drive.is_angle else "m")
+            tables.append((f"[drive.{key_of(drive.name)}]", _attachment_keys(drive) | {"travel": travel}))
+        for spring in topology.springs:
+            rate, slack = placed.layout.springs[spring.name]
+            law: dict[str, Scalar | str] = {"rate": rate, "free_length": slack}
+            if spring.is_angle:
+                law = {
+                    "rate": f"{rate!r} N*m/rad",
+                    "free_turn": in_unit(slack - self._at_start(spring), "deg"),
+                }
+            tables.append((f"[spring.{key_of(spring.name)}]", _attachment_keys(spring) | law))
+        rows = {"rows": int(np.ceil(absolute(motion.travel) / step - 1e-6)) + 1}
+        return [*tables, ("[motion]", rows | ({"duration": span / motion.speed} if motion.speed else {}))]
+
+
+def _rounded_pair(point: Vec) -> list[float]:
+    return [round(float(part), DECIMALS) + 0.0 for part in (point.x, point.y)]
+
+
+def _attachment_keys(part: Coordinate) -> dict[str, Any]:
+    """Return the keys that say what a drive or a spring acts on."""
+    if part.between:
+        return {"between": list(part.between)}
+    return {"slider": part.slider.name} if part.slider else {"link": part.link, "on": part.on}
+
+
+def _preset_tables(machine: Machine, step: float) -> _Tables:
+    """Return a preset's `[geometry]` and `[motion]`, and any `[motion6]` and `[assembly]`."""
     mechanism, motion = machine.mechanism, machine.motion
     angles = {"start": motion.start, "stop": motion.stop, "step": step}
     rates = {"speed": (motion.speed, "rad/s"), "acceleration": (motion.acceleration, "rad/s^2")}
     movement = {key: in_unit(angle, "deg") for key, angle in angles.items()} | {
         key: f"{float(rate)!r} {unit}" for key, (rate, unit) in rates.items() if rate != 0
     }
-    tables: Tables = [("[geometry]", _fields(mechanism)), ("[motion]", movement)]
+    tables: _Tables = [("[geometry]", _field_values(mechanism)), ("[motion]", movement)]
     if len(mechanism.structure.cranks) > 1:
         ends = {"start": in_unit(motion.start6, "deg"), "stop": in_unit(motion.stop6, "deg")}
         tables.append(("[motion6]", ends))
@@ -206,8 +217,8 @@ def _preset_tables(machine: Machine, step: float) -> Tables:
     return tables
 
 
-def _lines(values: dict[str, Any]) -> str:
-    """Lists are written here, because tomli_w would give each of their entries its own line."""
+def _toml_lines(values: dict[str, Any]) -> str:
+    """Return a table's `key = value` lines, each array on one line, which tomli_w would not do."""
     return "".join(
         f"{key} = {tomli_w.dumps({'_': value}).removeprefix('_ = ')}"
         if isinstance(value, str | bool)
@@ -220,11 +231,13 @@ def _pair(vector: Vec) -> list[float]:
     return [float(vector.x), float(vector.y)]
 
 
-def _fields(described: Any) -> dict[str, Any]:
-    return {name: in_unit(getattr(described, name), unit) for name, unit in field_units(described).items()}
+def _field_values(record: Mechanism | Friction) -> dict[str, float]:
+    """Return the numeric fields of a preset or of `Friction`, in their column units."""
+    return {name: in_unit(getattr(record, name), unit) for name, unit in field_units(record).items()}
 
 
-def _load(load: Load | LoadTable, topology: Topology) -> dict[str, Any]:
+def _load_values(load: Load | LoadTable, topology: Topology) -> dict[str, Any]:
+    """Return the keys of a constant or tabulated load, apart from its link and its point."""
     if isinstance(load, Load):
         return {"force": _pair(load.force), "moment": float(load.moment)}
     unit, position = "deg" if topology.coordinates[load.over].is_angle else "m", np.asarray(load.position)

@@ -1,4 +1,8 @@
-"""From a value as written, bare or with its unit, to a number in SI with angles in radians."""
+"""Parsing a written value, such as `2.5`, `"40 mm"` or `"1.234,5 N"`, to a number in SI.
+
+A point or a comma is a decimal mark, unless it can only group thousands ("1,000,000"). One that could be
+either ("1,250") is refused, unless the context settles it or thousands would be absurd for a linkage.
+"""
 
 import math
 import numbers
@@ -7,33 +11,41 @@ from decimal import Decimal
 
 from explore.errors import InputError
 from explore.formats.limits import MAX_MAGNITUDE, MAX_QUANTITY_CHARACTERS
-from explore.formats.unit_text import plain, unit_size
+from explore.formats.unit_text import is_unit, normalise_symbols, unit_size
 from explore.formats.wording import shown
 from explore.units import DEFAULT_UNITS, UNITS
 
 _QUANTITY = re.compile(
     r"([-+]?) ?((?:[0-9]|[.,][0-9])(?:[0-9.,]|[ '’_](?=[0-9]{3}))*)([eE][-+]?[0-9]+)? ?(.*)"
 )
+# Unlike `_QUANTITY`, it takes groups of any length: a mistyped number, such as "12 50", must still count as
+# a number, so that it is refused and not skipped as a remark.
+_NUMBER_LIKE = re.compile(r"[-+]?\s*[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(.*)")
 _MAYBE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _UNGROUPED = re.compile(r"[0-9]*[.,]?[0-9]*")
 _GROUPED = re.compile(r"([1-9][0-9]{0,2}([., '’_])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]*))?")
-# Digits that are not in line: "10²" must not become 102.
+# Superscripts, subscripts and fractions: "10²" must not become 102.
 _RAISED_AFTER_DIGIT = re.compile(r"[0-9.,] ?[²³¹⁰-₟¼-¾⅐-⅞]")
-# No link is longer, and no stroke turns further.
+# In m and rad: no link is longer, and no stroke turns further.
 _IMPLAUSIBLE = {"m": 50.0, "deg": 20 * math.pi}
 
 
 def parse_quantity(
     value: object, unit: str, where: str, *, bare: float | None = None, decimal_marks: str = "."
 ) -> float:
-    """`value` in SI, as the quantity whose suffix is `unit`. Messages start with `where`.
+    """Return a number, or a text with a number and its unit, in SI with angles in rad.
 
-    `bare` is the size in SI of a bare 1. `decimal_marks` holds the marks known not to group thousands.
+    Args:
+        value: The value as a TOML file or a table's cell gives it.
+        unit: The column unit that says what it must measure.
+        where: The start of any error message.
+        bare: The size in SI of the unit of a bare number; by default that of `DEFAULT_UNITS`.
+        decimal_marks: The marks that are known not to group thousands.
     """
     bare = DEFAULT_UNITS.size(unit) if bare is None else bare
     try:
         if isinstance(value, str):
-            result = _from_text(value, unit, bare, decimal_marks)
+            result = _parse_text(value, unit, bare, decimal_marks)
         elif isinstance(value, numbers.Real | Decimal) and not isinstance(value, bool):
             result = float(value) * bare
         else:
@@ -52,8 +64,19 @@ def parse_quantity(
     return result
 
 
+def looks_like_quantity(cell: object) -> bool:
+    """Return whether a cell seems meant as a number, with or without a unit. It may still fail to parse."""
+    if not isinstance(cell, str):
+        return isinstance(cell, numbers.Number)
+    parts = _NUMBER_LIKE.fullmatch(normalise_symbols(cell[:MAX_QUANTITY_CHARACTERS]))
+    return parts is not None and is_unit(parts[1].strip())
+
+
 def evident_decimal_mark(text: str) -> str:
-    """The decimal mark of a written value, or "" if it has none or the mark might group thousands."""
+    """Return a written value's decimal mark, or "" if it shows none or the mark might group thousands.
+
+    A mark that is repeated groups thousands, and so shows that the other one is decimal.
+    """
     parts = _QUANTITY.fullmatch(text.replace("−", "-").strip()[:MAX_QUANTITY_CHARACTERS])
     if parts is None or (_MAYBE_THOUSANDS.fullmatch(parts[2]) and not parts[3]):
         return ""
@@ -68,12 +91,13 @@ def _not_a_number(value: object, unit: str) -> InputError:
     return InputError(f"{shown(value)} is not a number. Write a value such as {example}.")
 
 
-def _from_text(text: str, unit: str, bare: float, decimal_marks: str) -> float:
+def _parse_text(text: str, unit: str, bare: float, decimal_marks: str) -> float:
+    """Parse a text with a number and an optional unit, and return the value in SI."""
     if len(text) > MAX_QUANTITY_CHARACTERS:
         raise InputError(
             f"a value has at most {MAX_QUANTITY_CHARACTERS} characters. Write one number and its unit."
         )
-    parts = _QUANTITY.fullmatch(plain(text))
+    parts = _QUANTITY.fullmatch(normalise_symbols(text))
     if parts is None or _RAISED_AFTER_DIGIT.search(text):
         raise _not_a_number(text, unit)
     sign, digits, exponent, written_unit = parts.groups("")
@@ -98,5 +122,9 @@ def _from_text(text: str, unit: str, bare: float, decimal_marks: str) -> float:
 
 
 def _cannot_be_thousands(whole: int, unit: str, size: float) -> bool:
-    """Round numbers and millimetres are what people do write in thousands, so they stay in doubt."""
+    """Return whether reading a mark as thousands, to give `whole`, makes an absurd length or angle.
+
+    `size` is the written unit's, in SI. People do write round numbers and millimetres in thousands, so those
+    stay in doubt.
+    """
     return whole % 10 != 0 and size > 2e-3 and whole * size > _IMPLAUSIBLE.get(unit, math.inf)

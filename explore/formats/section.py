@@ -1,4 +1,4 @@
-"""A TOML table that knows where it stands, so that every error names the file, the key and the cure."""
+"""`Section`: typed and checked access to one table of a TOML file."""
 
 import copy
 import re
@@ -10,32 +10,32 @@ from typing import Any, NamedTuple, TypeVar, overload
 import numpy as np
 
 from explore.errors import InputError
+from explore.formats.column_naming import ColumnNaming, read_wanted_columns
 from explore.formats.headers import split_header
 from explore.formats.limits import MAX_MAGNITUDE
 from explore.formats.quantities import parse_quantity
-from explore.formats.sheets import Naming, read_sheet
 from explore.formats.tables import inline_grid, table_from_grid
 from explore.formats.wording import fold, shown, suggestion
 from explore.units import DEFAULT_UNITS, FileUnits
 
 T = TypeVar("T")
 KeyPath = tuple[str | int, ...]
-"""Folded keys from the top of the file down. A number counts an array's entries from 1."""
+"""The folded keys from the top of the file down to a value. A number counts an array's entries from 1."""
 REQUIRED: Any = object()
 """The default of a key that must be given."""
-_FILE_KEYS = ("format", "units")
+_TOP_LEVEL_KEYS = ("format", "units")
 
 
 def dotted(path: KeyPath) -> str:
-    """`("load", 2, "force")` is `load[2].force`."""
+    """Return a key path as messages write it: `("load", 2, "force")` gives `load[2].force`."""
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).removeprefix(".")
 
 
 class Number(NamedTuple):
-    """A number that a reader has asked a file for."""
+    """The record of one numeric key that has been read: its value, column unit and allowed sign."""
 
     value: float | None
-    """In SI, or its default."""
+    """In SI; the default if the file leaves the key out."""
 
     unit: str
     positive: bool
@@ -44,52 +44,68 @@ class Number(NamedTuple):
 
 @dataclass(frozen=True)
 class Section:
-    """One table of a file. Keys match in any letter case, and a default is returned as it is given."""
+    """One table of a TOML file, with methods that read and check its values.
+
+    It knows its place in the file, so every `InputError` names the file, the key and the cure. Keys match in
+    any letter case. A key with no default must be given, and a default is returned unconverted.
+    """
 
     data: dict[str, Any]
+    """The table's content, with folded keys."""
     source: str
+    """The file's name in messages."""
     folder: Path = Path()
+    """Where relative paths start."""
     units: FileUnits = DEFAULT_UNITS
+    """The units of bare numbers."""
     location: KeyPath = ()
+    """This table's place in the file; empty at the top level."""
     overridden: frozenset[KeyPath] = frozenset()
+    """The keys that `--set` has changed."""
     asked: dict[KeyPath, Number] = field(default_factory=dict, compare=False)
-    """Every number of the whole file that has been read so far."""
+    """Every quantity read so far. All the sections of a file share this one dict."""
 
     varied: Mapping[KeyPath, Any] = field(default_factory=dict)
-    """Values, which may be traced, that take the place of some numbers. Readers then skip their checks."""
+    """Values, possibly traced, that replace some of the file's quantities: a job's free numbers.
+
+    If there are any, the readers skip their checks on values.
+    """
 
     def __contains__(self, key: str) -> bool:
         return fold(key) in self.data
 
     def keys(self) -> list[str]:
-        """The keys in lower case and in the file's order, without the file's own `format` and `units`."""
-        return [key for key in self.data if self.location or key not in _FILE_KEYS]
+        """Return the folded keys in the file's order, without the top-level `format` and `units`."""
+        return [key for key in self.data if self.location or key not in _TOP_LEVEL_KEYS]
 
     def spellings(self) -> list[str]:
-        """The keys as the file spells them, for those that are the user's own names."""
+        """Return the keys as the file spells them, for tables whose keys are the user's own names."""
         return [getattr(key, "spelling", key) for key in self.keys()]
 
     def where(self, key: str = "") -> str:
-        """The file and the dotted key, or the `--set` that gave the value. With no key, of this table."""
+        """Return the start of a message about `key`: the file and the dotted key, or its `--set`.
+
+        With no key, it is about this table.
+        """
         name = dotted((*self.location, key) if key else self.location)
         if self._is_overridden(key):
             return f"--set {name}"
         return f"{self.source}: {name}" if name else self.source
 
     def error(self, key: str, problem: str) -> InputError:
-        """The error to raise for `key`. `problem` gives the cause and the cure."""
+        """Return the error to raise for `key`. `problem` gives the cause and the cure."""
         return InputError(f"{self.where(key)}: {problem}")
 
     def allow(self, *keys: str) -> None:
-        """Refuse every other key."""
+        """Refuse any key of this table that is not among `keys`, and suggest the closest that is."""
         allowed, given = {fold(key) for key in keys}, self.keys()
         for key in given:
             if key not in allowed:
-                options = keys if self.location else (*keys, *_FILE_KEYS)
+                options = keys if self.location else (*keys, *_TOP_LEVEL_KEYS)
                 raise self.error(key, f"unknown key. {suggestion(key, dict.fromkeys(options))}")
 
     def raw(self, key: str, default: Any = REQUIRED) -> Any:
-        """A copy of the value as TOML gave it, with folded keys."""
+        """Return a copy of a value as TOML gave it, with no conversion or check."""
         if key in self:
             return copy.deepcopy(self.data[fold(key)])
         if default is REQUIRED:
@@ -111,13 +127,17 @@ class Section:
         positive: bool = False,
         non_negative: bool = False,
     ) -> Any:
-        """A value in SI with angles in radians. `unit` is a suffix from `explore.units.UNITS`."""
+        """Read a number, bare or with a unit, and return it in SI with angles in rad.
+
+        `unit` is the column unit (`explore.units.UNITS`) that says what it measures.
+        """
         value = self.raw(key, default)
         if key in self:
             value = self._convert(value, unit, self.where(key), positive, non_negative)
         return self._noted((fold(key),), Number(value, unit, positive, non_negative))
 
     def _noted(self, path: KeyPath, number: Number) -> Any:
+        """Record a quantity in `asked`, and return its value or its replacement from `varied`."""
         self.asked[(*self.location, *path)] = number
         return self.varied.get((*self.location, *path), number.value)
 
@@ -130,7 +150,7 @@ class Section:
         positive: bool = False,
         non_negative: bool = False,
     ) -> list[float]:
-        """An array of values in SI."""
+        """Read an array of quantities, of `length` entries if that is given, and return them in SI."""
         values = self.raw(key)
         if not isinstance(values, list) or length not in (None, len(values)):
             count = "values" if length is None else f"{length} values"
@@ -144,7 +164,7 @@ class Section:
     def bounds(
         self, key: str, unit: str, *, positive: bool = False, non_negative: bool = False
     ) -> tuple[float, float]:
-        """`[low, high]` in SI. The two may be equal."""
+        """Read a pair `[low, high]`, and return it in SI. The two may be equal."""
         low, high = self.quantities(key, unit, 2, positive=positive, non_negative=non_negative)
         if low > high:
             first, second = map(shown, self.raw(key))
@@ -158,7 +178,7 @@ class Section:
     def integer(
         self, key: str, default: Any = REQUIRED, *, low: int = -(2**63), high: int = 2**63 - 1
     ) -> Any:
-        """A whole number from `low` to `high`, both included. `1e6` counts as one."""
+        """Read a whole number from `low` to `high`, both included. `1e6` counts as one."""
         value = self.raw(key, default)
         if key not in self:
             return value
@@ -172,7 +192,7 @@ class Section:
         return int(value)
 
     def flag(self, key: str, default: bool = REQUIRED) -> bool:
-        """`true` or `false`."""
+        """Read `true` or `false`, with or without quotes."""
         value = self.raw(key, default)
         if isinstance(value, str) and fold(value) in ("true", "false"):
             return fold(value) == "true"
@@ -185,7 +205,7 @@ class Section:
     @overload
     def text(self, key: str, default: T) -> str | T: ...
     def text(self, key: str, default: Any = REQUIRED) -> Any:
-        """A string without its outer spaces."""
+        """Read a string, and return it without its outer spaces."""
         value = self.raw(key, default)
         if key not in self:
             return value
@@ -198,7 +218,10 @@ class Section:
     @overload
     def choice(self, key: str, options: Iterable[str], default: T) -> str | T: ...
     def choice(self, key: str, options: Iterable[str], default: Any = REQUIRED) -> Any:
-        """One of `options`, as `options` spells it. Spaces, hyphens and underscores count as the same."""
+        """Read one of `options`, and return it as `options` spells it.
+
+        Spaces, hyphens and underscores count as the same.
+        """
         known = list(options)
         if key not in self:
             if default is REQUIRED:
@@ -207,7 +230,7 @@ class Section:
         return self._choose(key, self.text(key), known)
 
     def choices(self, key: str, options: Iterable[str]) -> list[str]:
-        """Some of `options`, each once, given as an array or as one name."""
+        """Read one name or an array of names from `options`, and return them without repeats."""
         value, known = self.raw(key), list(options)
         names = value if isinstance(value, list) else [value]
         if not names or not all(isinstance(name, str) for name in names):
@@ -215,14 +238,14 @@ class Section:
         return list(dict.fromkeys(self._choose(key, name, known) for name in names))
 
     def path(self, key: str) -> Path:
-        """A path, relative to the file's folder, or to the current folder if `--set` gave it."""
+        """Read a path, relative to the file's folder, or to the current folder if `--set` gave it."""
         name = self.text(key)
         if not name or not name.isprintable():
             raise self.error(key, f"{shown(name)} is not a file's name. Write it with forward slashes.")
         return (Path() if self._is_overridden(key) else self.folder) / name.replace("\\", "/")
 
     def section(self, key: str) -> "Section":
-        """The table under `key`, empty if there is none."""
+        """Return the table under `key`, or an empty one if there is none."""
         value = self.data.get(fold(key), {})
         if not isinstance(value, dict):
             name = dotted((*self.location, key))
@@ -230,7 +253,7 @@ class Section:
         return replace(self, data=value, location=(*self.location, fold(key)))
 
     def sections(self, key: str) -> list["Section"]:
-        """The array of tables under `key`, empty if there is none. A lone table counts as one entry."""
+        """Return the array of tables under `key`, which may be absent. A lone table counts as one entry."""
         value = self.data.get(fold(key), [])
         if isinstance(value, dict):
             return [self.section(key)]
@@ -250,17 +273,23 @@ class Section:
         sorted_by: str | None = None,
         named_by: str | None = None,
     ) -> dict[str, np.ndarray]:
-        """Columns of shape (rows,) in SI, from an inline table or from the file that `key` names.
+        """Read a table of numbers, written in place or in the file that `key` names.
 
-        `columns` maps names to unit suffixes; those in `optional` may be absent, and are then left out.
-        The column `sorted_by` must rise or fall strictly, and comes back rising. The key
-        `named_by` may give the columns' headers in the file.
+        Args:
+            key: The key that holds the table, or the file's name.
+            columns: The column unit of each wanted column, by name.
+            optional: The columns that may be absent, and are then left out.
+            sorted_by: A column that must rise or fall strictly. It comes back rising.
+            named_by: A key that may map the wanted columns to the file's own headers.
+
+        Returns:
+            The columns by name, each of shape (rows,), in SI with angles in rad.
         """
         value, where = self.raw(key), self.where(key)
         if isinstance(value, str):
-            path, naming = self.path(key), self._naming(named_by, columns) if named_by else Naming("")
+            path, naming = self.path(key), self._naming(named_by, columns) if named_by else ColumnNaming("")
             try:
-                grid = read_sheet(path, columns, optional, naming)
+                grid = read_wanted_columns(path, columns, optional, naming)
                 table = table_from_grid(grid, str(path), columns, optional, units=self.units)
             except InputError as error:
                 raise self.error(key, str(error)) from None
@@ -274,8 +303,11 @@ class Section:
             table = table_from_grid(grid, where, columns, optional, units=self.units)
         return (table.ascending(sorted_by) if sorted_by in table.columns else table).columns
 
-    def _naming(self, key: str, columns: Collection[str]) -> Naming:
-        """What `key` says of a file's headers. Its own keys are columns, with or without a unit."""
+    def _naming(self, key: str, columns: Collection[str]) -> ColumnNaming:
+        """Read the table under `key` that maps the wanted columns to a file's own headers.
+
+        Each of its keys is a column's name, with or without a unit.
+        """
         given, headers = self.section(key), dict[str, tuple[str, str]]()
         for spelling in given.spellings():
             name, unit = split_header(spelling, columns) or (None, "")
@@ -287,7 +319,7 @@ class Section:
             if not isinstance(header := given.raw(spelling), str):
                 raise given.error(spelling, f"{shown(header)} is no header. Give the column's, in quotes.")
             headers[name] = header.strip(), unit
-        return Naming(key, headers)
+        return ColumnNaming(key, headers)
 
     def _is_overridden(self, key: str) -> bool:
         path = (*self.location, fold(key))
@@ -300,6 +332,7 @@ class Section:
         raise self.error(key, f"{shown(name)} is unknown. {suggestion(name, options)}")
 
     def _convert(self, value: object, unit: str, where: str, positive: bool, non_negative: bool) -> float:
+        """Parse one value to SI, and check its sign."""
         result = parse_quantity(value, unit, where, bare=self.units.size(unit))
         if positive and result < 1 / MAX_MAGNITUDE:
             cause = "negative" if result < 0 else "zero, or next to it"

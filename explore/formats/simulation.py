@@ -1,4 +1,4 @@
-"""The `[simulation]` table of a mechanism file."""
+"""Reading a mechanism file's `[simulation]`: the duration, and each drive's start and effort."""
 
 import math
 from dataclasses import dataclass
@@ -15,35 +15,39 @@ from kernels.interface import counted_from_lowest
 MAX_ROWS = 100_000
 DEFAULT_INTERVALS = 500
 DEFAULT_STEPS, MAX_STEPS = 200_000, 10_000_000
-DEFAULT_TOLERANCE, TOLERANCES = 1e-10, (1e-13, 1e-4)
-
-
+DEFAULT_TOLERANCE, TOLERANCE_RANGE = 1e-10, (1e-13, 1e-4)
 _KEYS = ("duration", "step", "tolerance", "max_steps")
 
-Start = tuple[dict[Any, float], dict[Any, float], dict[Any, Effort]]
-"""By drive: where it starts, its speed there, and its effort."""
+_DriveSettings = tuple[dict[Any, float], dict[Any, float], dict[Any, Effort]]
+"""By drive: its starting position, its starting speed, and its effort."""
 
 
 @dataclass(frozen=True)
 class Simulation:
-    """In SI. The dicts go by drive."""
+    """The settings of a simulation. The dicts go by a preset's crank number or a linkage's drive name."""
 
     angles: dict[Any, float]
+    """Each drive's position at the start (rad). It is zero for a linkage, which starts as drawn."""
     speeds: dict[Any, float]
+    """Each drive's speed at the start (rad/s or m/s)."""
     drives: dict[Any, Effort]
+    """Each drive's effort (N·m or N): a constant, a table over time, or a motor."""
     times: Float[np.ndarray, " row"]
+    """The times of the rows of results (s)."""
     tolerance: float
+    """The integrator's error tolerance."""
     max_steps: int
+    """The most steps that the integrator may take."""
 
 
 def read_simulation(file: MechanismFile) -> Simulation:
-    """Read and check `[simulation]`, and that the rest of the file can be simulated."""
+    """Read `[simulation]`, and check that the rest of the file can be simulated."""
     document, machine = file.document, file.machine
     if "simulation" not in document:
         raise document.error("simulation", 'is missing. Add a [simulation] table with "duration = ...".')
     table = document.section("simulation")
     topology = machine.mechanism.structure.topology
-    angles, speeds, drives = (_read_cranks if topology.numbered else _read_drives)(file)
+    angles, speeds, drives = (_read_preset_drives if topology.numbered else _read_linkage_drives)(file)
     if not any(mass.mass or mass.inertia for mass in machine.masses.values()):
         example = "link5" if topology.numbered else topology.links[1][0]
         raise document.error("mass", f"no link has any, so nothing decides the motion. Add [mass.{example}].")
@@ -51,8 +55,10 @@ def read_simulation(file: MechanismFile) -> Simulation:
         cure = "Give start and stop." if topology.numbered else "Give a drive its travel."
         raise document.error("motion", f"a load with from_lowest needs a stroke. {cure}")
     tolerance = table.quantity("tolerance", "", DEFAULT_TOLERANCE)
-    if not TOLERANCES[0] <= tolerance <= TOLERANCES[1]:
-        raise table.error("tolerance", f"is out of range. Give {TOLERANCES[0]:g} to {TOLERANCES[1]:g}.")
+    if not TOLERANCE_RANGE[0] <= tolerance <= TOLERANCE_RANGE[1]:
+        raise table.error(
+            "tolerance", f"is out of range. Give {TOLERANCE_RANGE[0]:g} to {TOLERANCE_RANGE[1]:g}."
+        )
     return Simulation(
         angles=angles,
         speeds=speeds,
@@ -63,24 +69,24 @@ def read_simulation(file: MechanismFile) -> Simulation:
     )
 
 
-def _read_cranks(file: MechanismFile) -> Start:
-    """A named kind has them in `[simulation]`."""
+def _read_preset_drives(file: MechanismFile) -> _DriveSettings:
+    """Read the start and the effort of a preset's cranks, from `[simulation]`."""
     table, machine = file.document.section("simulation"), file.machine
     starts = machine.motion.angles_at(machine.mechanism.structure, 0.0)
-    keys = {crank: _drive_keys(crank, machine.cylinder is not None) for crank in starts}
+    keys = {crank: _effort_keys(crank, machine.cylinder is not None) for crank in starts}
     if machine.cylinder and "torque" in table:
         raise table.error("torque", 'a cylinder drives this crank. Give its push as "force = ...".')
     own = [(f"phi{it}", f"omega{it}", *keys[it], _columns_key(keys[it][1])) for it in starts]
     table.allow(*(key for names in own for key in names), *_KEYS)
     return (
-        {crank: _read_angle(table, f"phi{crank}", start) for crank, start in starts.items()},
+        {crank: _read_angle(table, f"phi{crank}", float(start)) for crank, start in starts.items()},
         {crank: table.quantity(f"omega{crank}", "rad_s", 0.0) for crank in starts},
-        {crank: _read_drive(table, *own, turns=own[0] != "force") for crank, own in keys.items()},
+        {crank: _read_effort(table, *own, turns=own[0] != "force") for crank, own in keys.items()},
     )
 
 
-def _read_drives(file: MechanismFile) -> Start:
-    """A linkage starts as drawn, and each drive has its own table."""
+def _read_linkage_drives(file: MechanismFile) -> _DriveSettings:
+    """Read the starting speed and the effort of a linkage's drives, each from its `[drive.NAME]`."""
     file.document.section("simulation").allow(*_KEYS)
     tables = {
         it: file.document.section("drive").section(it.name) for it in file.machine.mechanism.structure.drives
@@ -93,36 +99,39 @@ def _read_drives(file: MechanismFile) -> Start:
             for it, table in tables.items()
         },
         {
-            it.name: _read_drive(table, "effort", "table", "motor", turns=it.is_angle and it != pushed)
+            it.name: _read_effort(table, "effort", "table", "motor", turns=it.is_angle and it != pushed)
             for it, table in tables.items()
         },
     )
 
 
 def _read_angle(table: Section, key: str, start: float) -> float:
+    """Read a crank's starting angle (rad), within a turn of the motion's `start`, which is its default."""
     angle = table.quantity(key, "deg", start)
     if abs(angle - start) > math.tau * (1 + 1e-12):
         raise table.error(key, "is more than a turn from the start of the file's motion. Bring them closer.")
     return angle
 
 
-def _drive_keys(crank: int, has_cylinder: bool) -> tuple[str, str, str]:
-    """Of a constant, a table and a motor."""
+def _effort_keys(crank: int, has_cylinder: bool) -> tuple[str, str, str]:
+    """Return a crank's keys for a constant effort, a table and a motor."""
     if crank == 5:
         return "force" if has_cylinder else "torque", "table", "motor"
     return f"torque{crank}", f"table{crank}", f"motor{crank}"
 
 
 def effort_units(turns: bool) -> tuple[str, str, str]:
-    """For a drive that turns, or else pushes: its effort's name and unit, and its speed's unit."""
+    """Return the name and column unit of a turning or pushing drive's effort, and its speed's unit."""
     return ("torque", "Nm", "rad_s") if turns else ("force", "N", "m_s")
 
 
 def _columns_key(table_key: str) -> str:
+    """Return the key that names the headers of a drive's table: `columns6` for `table6`."""
     return table_key.replace("table", "columns")
 
 
-def _read_drive(table: Section, constant: str, tabulated: str, motor: str, *, turns: bool) -> Effort:
+def _read_effort(table: Section, constant: str, tabulated: str, motor: str, *, turns: bool) -> Effort:
+    """Read a drive's effort from whichever of the three keys is given. With none it is zero."""
     given = [key for key in (constant, tabulated, motor) if key in table]
     if len(given) > 1:
         raise table.error(given[1], f"cannot stand beside {given[0]}: one drive has one effort. Remove one.")
@@ -134,14 +143,17 @@ def _read_drive(table: Section, constant: str, tabulated: str, motor: str, *, tu
     if named_by in table:
         raise table.error(named_by, f'belongs to a table. Add "{tabulated} = ...", or remove it.')
     if motor in table:
-        line = table.section(motor)
-        line.allow("stall", "no_load_speed")
-        return Motor(line.quantity("stall", unit), line.quantity("no_load_speed", speed_unit, positive=True))
+        motor_table = table.section(motor)
+        motor_table.allow("stall", "no_load_speed")
+        return Motor(
+            motor_table.quantity("stall", unit),
+            motor_table.quantity("no_load_speed", speed_unit, positive=True),
+        )
     return table.quantity(constant, unit, 0.0)
 
 
 def _read_times(table: Section) -> Float[np.ndarray, " row"]:
-    """A row at every step, and one at the end."""
+    """Return the times of the rows (s): one at every `step`, and one at the end."""
     duration = table.quantity("duration", "s", positive=True)
     step = table.quantity("step", "s", duration / DEFAULT_INTERVALS, positive=True)
     intervals = max(math.ceil(duration / step - 1e-6), 1)

@@ -1,8 +1,8 @@
-"""Write a table of results as CSV or parquet."""
+"""Writing a table of results as CSV or parquet."""
 
 import re
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, TypeVar
 
 from explore.errors import InputError
 from explore.formats.files import atomic_write
@@ -10,12 +10,13 @@ from explore.formats.files import atomic_write
 if TYPE_CHECKING:
     import pandas as pd
 
+T = TypeVar("T")
 # Where semicolons or tabs separate cells, a spreadsheet starts a new one inside our text.
 _FORMULA_START = re.compile(r"""(?:^|(?<=[;\t\r\n]))(?=[\s"]*[-+=@])""")
 
 
 def check_table_path(path: str | Path) -> None:
-    """Refuse a name that `write_table` cannot write. Call it before the work whose result goes there."""
+    """Refuse a path that `write_table` cannot write. Call it before the work whose result goes there."""
     path = Path(path)
     if path.suffix.lower() not in (".csv", ".parquet"):
         raise InputError(f"{path}: a table is written as CSV or parquet. End the name in .csv or .parquet.")
@@ -30,20 +31,20 @@ def check_table_path(path: str | Path) -> None:
 
 
 def write_table(frame: "pd.DataFrame", path: str | Path) -> None:
-    """Write `frame` without its index, whole or not at all, with every digit of its numbers."""
+    """Write a table atomically, as CSV or parquet by the path's suffix, with no index and every digit."""
     check_table_path(path)
     with atomic_write(path) as temporary:
         if temporary.suffix.lower() == ".parquet":
             frame.to_parquet(temporary, index=False)
             return
-        safe = frame.rename(columns=_inert)
+        safe = frame.rename(columns=_escape_formulas)
         for index, dtype in enumerate(frame.dtypes):
             if dtype.kind not in "biuf":
-                safe.isetitem(index, frame.iloc[:, index].astype(object).map(_inert).to_numpy())
+                safe.isetitem(index, frame.iloc[:, index].astype(object).map(_escape_formulas).to_numpy())
         # With CRLF as the line end, a cell that holds either character is quoted.
         safe.to_csv(temporary, index=False, encoding="utf-8", lineterminator="\r\n")
 
 
-def _inert(cell: Any) -> Any:
-    """Text with an apostrophe wherever a spreadsheet might start a cell and find a formula."""
+def _escape_formulas(cell: T) -> T | str:
+    """Put an apostrophe wherever a spreadsheet could take a cell's text for a formula. Numbers stay."""
     return _FORMULA_START.sub("'", cell) if isinstance(cell, str) else cell

@@ -1,18 +1,14 @@
-"""From rows of cells to named columns in SI: load tables and geometry tables.
-
-A table that is written in a TOML file, as rows of cells.
-"""
+"""Converting a grid of cells, from a table file or written in TOML, to named columns in SI."""
 
 import math
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
 from explore.errors import InputError
-from explore.formats.grids import Grid, Row, UnsavedFormula, is_blank
-from explore.formats.headers import header_unit_size, split_header, unit_alone
+from explore.formats.grids import Grid, Row, UnsavedFormula, cell_at, is_blank
+from explore.formats.headers import header_unit_size, split_header, unit_in_cell
 from explore.formats.quantities import evident_decimal_mark, parse_quantity
 from explore.formats.wording import nearest, shown, suggestion
 from explore.units import DEFAULT_UNITS, FileUnits, column_name, split_column
@@ -20,18 +16,21 @@ from explore.units import DEFAULT_UNITS, FileUnits, column_name, split_column
 
 @dataclass(frozen=True)
 class Table:
-    """Columns by name, each of shape (rows,), and the number of each row in `source`."""
+    """A table that has been read and converted to SI."""
 
     source: str
+    """Its name in messages."""
     columns: dict[str, np.ndarray]
+    """The columns by name, each of shape (rows,)."""
     rows: np.ndarray
+    """The number of each row in the source, of shape (rows,)."""
 
     def error(self, index: int, name: str, problem: str) -> InputError:
-        """The error for the cell at `index` of the column `name`."""
+        """Return the error to raise for the cell at `index` of the column `name`."""
         return InputError(f"{self.source}: row {self.rows[index]}, {name}: {problem}")
 
     def ascending(self, name: str) -> "Table":
-        """This table with `name` rising. It must rise or fall strictly."""
+        """Return this table with the column `name` rising. That must rise or fall strictly."""
         steps = np.sign(np.diff(self.columns[name]))
         if not steps.size:
             raise InputError(f"{self.source}: has one row. Give at least two values of {name}.")
@@ -55,28 +54,35 @@ def table_from_grid(
     ignore_unknown: bool = False,
     units: FileUnits = DEFAULT_UNITS,
 ) -> Table:
-    """The wanted columns of a grid, in SI.
+    """Convert the wanted columns of a grid to SI, with angles in rad.
 
-    `columns` maps each numeric column's name to its unit's suffix, and `text` names the text columns.
-    Those in `optional` may be absent. An empty cell is refused, but in `may_be_blank` it is NaN or "".
-    `units` applies where neither the header nor the cell gives a unit.
+    A cell's own unit comes first, then that of its header or of a row of units below it, then `units`.
+
+    Args:
+        grid: The header and the rows.
+        source: The table's name in messages.
+        columns: The column unit of each numeric column, by name.
+        optional: The columns that may be absent.
+        text: The names of the text columns.
+        may_be_blank: The columns in which an empty cell is NaN or "", instead of an error.
+        ignore_unknown: Whether to skip other columns, instead of refusing them.
+        units: The units of bare numbers.
     """
     wanted = dict(columns) | dict.fromkeys(text, "")
     if not grid.rows:
-        raise InputError(f"{source}: is empty. Give a header ({_headers(wanted)}) and rows of values.")
+        raise InputError(
+            f"{source}: is empty. Give a header ({_standard_headers(wanted)}) and rows of values."
+        )
     (_, header), *body = grid.rows
     found = _match_header(header, source, wanted, optional, ignore_unknown)
-    found, body = _below_header(found, body, source, columns)
+    found, body = _read_unit_rows(found, body, source, columns)
     if not body:
         raise InputError(f"{source}: has no rows of values. Add some below the header.")
-    _check_row_lengths(grid._replace(rows=[grid.rows[0], *body]), source, ignore_unknown)
-    cells = {
-        name: [row[index] if index < len(row) else None for _, row in body]
-        for name, (index, _) in found.items()
-    }
+    _check_stray_values(grid._replace(rows=[grid.rows[0], *body]), source, ignore_unknown)
+    cells = {name: [cell_at(row, index) for _, row in body] for name, (index, _) in found.items()}
     delimiter = grid.delimiter if len(header) > 1 else ""
     marks = (
-        _decimal_marks([cells[name] for name in found if name not in text], delimiter)
+        _decimal_mark([cells[name] for name in found if name not in text], delimiter)
         if grid.delimiter
         else "."
     )
@@ -101,86 +107,11 @@ def table_from_grid(
     return table
 
 
-def _headers(wanted: Mapping[str, str]) -> str:
-    return ", ".join(column_name(name, unit) for name, unit in wanted.items())
+def inline_grid(value: object, where: str, columns: Mapping[str, str], optional: Collection[str]) -> Grid:
+    """Return the grid of a table that is written in a TOML file.
 
-
-def _match_header(
-    header: Sequence[object],
-    source: str,
-    wanted: Mapping[str, str],
-    optional: Collection[str],
-    ignore_unknown: bool,
-) -> dict[str, tuple[int, str]]:
-    """The index and the written unit of each wanted column that the header has."""
-    found: dict[str, tuple[int, str]] = {}
-    unknown = []
-    for index, cell in enumerate(header):
-        if match := split_header(cell, wanted):
-            name, written = match
-            if name in found:
-                twins = f"{shown(header[found[name][0]])} and {shown(cell)}"
-                raise InputError(f"{source}: the columns {twins} both give {name}. Remove one.")
-            found[name] = index, written
-        elif not is_blank(cell):
-            unknown.append(str(cell).strip())
-    if unknown and found and not ignore_unknown:
-        cure = suggestion(split_column(unknown[0])[0], wanted)
-        raise InputError(f"{source}: the column {shown(unknown[0])} or its unit is unknown. {cure}")
-    needed = {name: unit for name, unit in wanted.items() if name not in optional or not found}
-    for name, unit in needed.items():
-        if name not in found:
-            close = nearest(column_name(name, unit), unknown)
-            hint = f"Is {shown(close)} a misspelling of it? " if close else ""
-            raise InputError(
-                f'{source}: the column "{name}" is missing. {hint}The header needs: {_headers(needed)}.'
-            )
-    return {name: found[name] for name in wanted if name in found}
-
-
-def _below_header(
-    found: dict[str, tuple[int, str]], body: list[Row], source: str, units: Mapping[str, str]
-) -> tuple[dict[str, tuple[int, str]], list[Row]]:
-    """`found` with the units of a row of units, and the rows of values: those below it and any dashes."""
-    for start, (number, row) in enumerate(body):
-        cells = {name: row[index] if index < len(row) else None for name, (index, _) in found.items()}
-        written = {name: unit_alone(cell) for name, cell in cells.items()}
-        if None in written.values() or all(map(is_blank, cells.values())):
-            return found, body[start:]
-        for name, unit in written.items():
-            if unit and name in units:
-                (index, above), where = found[name], f"{source}: row {number}, {name}"
-                if len({header_unit_size(it, units[name], where) for it in (unit, above) if it}) > 1:
-                    raise InputError(f"{where}: says {unit}, and the header {above}. Keep one.")
-                found = found | {name: (index, unit)}
-    return found, []
-
-
-def _check_row_lengths(grid: Grid, source: str, ignore_unknown: bool) -> None:
-    """A value under no header most often means that a decimal comma has split a cell."""
-    (_, header), *body = grid.rows
-    last = max(index for index, cell in enumerate(header) if not is_blank(cell))
-    gaps = [] if ignore_unknown else [index for index in range(last) if is_blank(header[index])]
-    for number, row in body:
-        stray = [*row[last + 1 :], *(row[index] for index in gaps if index < len(row))]
-        if not all(map(is_blank, stray)):
-            cure = "Name its column or remove it."
-            if grid.delimiter == ",":
-                cure += " With decimal commas, separate the columns by semicolons."
-            raise InputError(f"{source}: row {number} has a value under no header. {cure}")
-
-
-def _decimal_marks(columns: list[list[object]], delimiter: str) -> str:
-    """The mark that a text file shows to be decimal, which settles its values like 1,250 and 1.250."""
-    evident = {evident_decimal_mark(cell) for column in columns for cell in column if isinstance(cell, str)}
-    evident.discard("")
-    if not evident:
-        return "," if delimiter == ";" else "."
-    return evident.pop() if len(evident) == 1 else ""
-
-
-def inline_grid(value: Any, where: str, columns: Mapping[str, str], optional: Collection[str]) -> Grid:
-    """The cells of a table of arrays by column name, or of an array of rows in the order of `columns`."""
+    `value` is an array for each column's name, or an array of rows in the order of `columns`.
+    """
     if isinstance(value, dict) and all(isinstance(column, list) for column in value.values()):
         if len({len(column) for column in value.values()}) > 1:
             lengths = ", ".join(f"{name} has {len(column)}" for name, column in value.items())
@@ -201,3 +132,90 @@ def inline_grid(value: Any, where: str, columns: Mapping[str, str], optional: Co
             "or an array for each column's name."
         )
     return Grid([(0, header), *enumerate(rows, 1)] if header else [])
+
+
+def _standard_headers(wanted: Mapping[str, str]) -> str:
+    """Return the standard headers of the wanted columns, joined for a message."""
+    return ", ".join(column_name(name, unit) for name, unit in wanted.items())
+
+
+def _match_header(
+    header: Sequence[object],
+    source: str,
+    wanted: Mapping[str, str],
+    optional: Collection[str],
+    ignore_unknown: bool,
+) -> dict[str, tuple[int, str]]:
+    """Return the index and the written unit of each wanted column that the header has."""
+    found: dict[str, tuple[int, str]] = {}
+    unknown = []
+    for index, cell in enumerate(header):
+        if match := split_header(cell, wanted):
+            name, written = match
+            if name in found:
+                both = f"{shown(header[found[name][0]])} and {shown(cell)}"
+                raise InputError(f"{source}: the columns {both} both give {name}. Remove one.")
+            found[name] = index, written
+        elif not is_blank(cell):
+            unknown.append(str(cell).strip())
+    if unknown and found and not ignore_unknown:
+        cure = suggestion(split_column(unknown[0])[0], wanted)
+        raise InputError(f"{source}: the column {shown(unknown[0])} or its unit is unknown. {cure}")
+    needed = {name: unit for name, unit in wanted.items() if name not in optional or not found}
+    for name, unit in needed.items():
+        if name not in found:
+            close = nearest(column_name(name, unit), unknown)
+            hint = f"Is {shown(close)} a misspelling of it? " if close else ""
+            raise InputError(
+                f'{source}: the column "{name}" is missing. {hint}'
+                f"The header needs: {_standard_headers(needed)}."
+            )
+    return {name: found[name] for name in wanted if name in found}
+
+
+def _read_unit_rows(
+    found: dict[str, tuple[int, str]], body: list[Row], source: str, units: Mapping[str, str]
+) -> tuple[dict[str, tuple[int, str]], list[Row]]:
+    """Consume any rows of units or dashes below the header.
+
+    Return `found` with those units filled in, and the rows of values that follow.
+    """
+    for start, (number, row) in enumerate(body):
+        cells = {name: cell_at(row, index) for name, (index, _) in found.items()}
+        written = {name: unit_in_cell(cell) for name, cell in cells.items()}
+        if None in written.values() or all(map(is_blank, cells.values())):
+            return found, body[start:]
+        for name, unit in written.items():
+            if unit and name in units:
+                (index, above), where = found[name], f"{source}: row {number}, {name}"
+                if len({header_unit_size(it, units[name], where) for it in (unit, above) if it}) > 1:
+                    raise InputError(f"{where}: says {unit}, and the header {above}. Keep one.")
+                found = found | {name: (index, unit)}
+    return found, []
+
+
+def _check_stray_values(grid: Grid, source: str, ignore_unknown: bool) -> None:
+    """Refuse a value under no header, which most often means that a decimal comma has split a cell."""
+    (_, header), *body = grid.rows
+    last = max(index for index, cell in enumerate(header) if not is_blank(cell))
+    gaps = [] if ignore_unknown else [index for index in range(last) if is_blank(header[index])]
+    for number, row in body:
+        stray = [*row[last + 1 :], *(row[index] for index in gaps if index < len(row))]
+        if not all(map(is_blank, stray)):
+            cure = "Name its column or remove it."
+            if grid.delimiter == ",":
+                cure += " With decimal commas, separate the columns by semicolons."
+            raise InputError(f"{source}: row {number} has a value under no header. {cure}")
+
+
+def _decimal_mark(columns: list[list[object]], delimiter: str) -> str:
+    """Return a text file's decimal mark, which settles values such as 1,250 and 1.250.
+
+    It is the mark that the other values show, or "" if they show both. If they show none, it is the comma in
+    a file with semicolons, and else the point.
+    """
+    evident = {evident_decimal_mark(cell) for column in columns for cell in column if isinstance(cell, str)}
+    evident.discard("")
+    if not evident:
+        return "," if delimiter == ";" else "."
+    return evident.pop() if len(evident) == 1 else ""

@@ -1,16 +1,16 @@
-"""How names are compared, and the phrases that the readers' messages share."""
+"""Helpers for input errors: comparing names, quoting values and suggesting corrections."""
 
 import difflib
 from collections.abc import Iterable
 
 
 def fold(name: str) -> str:
-    """A key or a header without its letter case and stray spaces."""
+    """Return a name in the form used to compare it: in lower case, with its words joined by underscores."""
     return "_".join(name.split()).casefold()
 
 
 def shown(value: object) -> str:
-    """A value as a message quotes it: short, and on one line."""
+    """Return a value as an error message quotes it: short, and on one line."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, dict):
@@ -26,14 +26,14 @@ def shown(value: object) -> str:
 
 
 def nearest(name: str, options: Iterable[str]) -> str | None:
-    """The option of which `name` is the likeliest misspelling, if any is close."""
+    """Return the option of which `name` is the likeliest misspelling, or None if none is close."""
     folded = {fold(option): option for option in options}
     close = difflib.get_close_matches(fold(name[:100]), folded, n=1, cutoff=0.5)
     return folded[close[0]] if close else None
 
 
 def suggestion(name: str, options: Iterable[str]) -> str:
-    """The cure for an unknown name: the nearest right one, and the whole choice."""
+    """Return the advice for an unknown name: 'Did you mean …?', and the list of valid names."""
     known = list(options)
     if not known:
         return "Remove it."

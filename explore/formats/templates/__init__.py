@@ -1,4 +1,4 @@
-"""A commented mechanism file for each kind, ready to run and to edit."""
+"""The commented mechanism files that `assur4 init` prints: one for each preset, and one for a linkage."""
 
 from importlib.resources import files
 
@@ -7,7 +7,7 @@ from explore.formats.wording import shown, suggestion
 
 
 def mechanism_template(kind: str) -> str:
-    """The kind's own file, followed by the optional tables as comments."""
+    """Return the template for `kind`. A preset's ends with the optional tables, commented out."""
     folder = files(__name__)
     kinds = sorted(
         file.name.removesuffix(".toml") for file in folder.iterdir() if file.name.endswith(".toml")

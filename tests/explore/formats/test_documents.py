@@ -163,7 +163,7 @@ def test_overrides():
     assert original == document()
 
 
-def test_errors_blame_the_override_only_for_its_own_value():
+def test_errors_name_the_override_only_for_its_own_value():
     top = apply_overrides(document(), ["motion.step=4 kg", "moton.stop=1"])
     with pytest.raises(InputError, match=r"^--set motion\.step: "):
         top.section("motion").quantity("step", "deg")

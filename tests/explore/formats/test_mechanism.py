@@ -65,7 +65,7 @@ def test_a_simulation_needs_no_motion():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_kind_has_a_template_that_can_make_its_motion(kind):
+def test_every_preset_has_a_template_that_can_make_its_motion(kind):
     machine = assemble(parse(mechanism_template(kind)).machine, kind)
     low, high = crank_range(machine)
     assert machine.mechanism.kind == kind
@@ -207,7 +207,7 @@ VALUES = st.recursive(
 
 @settings(derandomize=True, max_examples=400, deadline=None)
 @given(st.data())
-def test_a_damaged_file_gives_a_sound_machine_or_a_message(data):
+def test_a_damaged_file_gives_a_valid_machine_or_a_message(data):
     document = copy.deepcopy(DOCUMENTS[data.draw(st.integers(0, len(DOCUMENTS) - 1))])
     for _ in range(data.draw(st.integers(1, 2))):
         places = list(slots(document))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 
 from explore.errors import InputError
 from explore.formats import parse_quantity
-from explore.formats.unit_text import _NAMES, measure
+from explore.formats.unit_text import _PINT_NAMES, parse_unit
 from explore.units import UNITS, FileUnits
 
 # By definition.
@@ -116,7 +116,7 @@ def test_refused(written, unit, message):
 
 @pytest.mark.parametrize("unit", UNITS.values(), ids=UNITS)
 def test_every_label_and_bare_unit_agrees_with_pint(unit):
-    size = measure(unit.label)
+    size = parse_unit(unit.label)
     assert size.in_si == pytest.approx(unit.in_si, rel=1e-14)
     length, angle, mass, time = bases = (0.3, 0.7, 5.0, 11.0)
     coherent = FileUnits(length, angle, mass, mass * length / time**2, time)
@@ -124,7 +124,7 @@ def test_every_label_and_bare_unit_agrees_with_pint(unit):
 
 
 def test_every_spelling_has_a_dimension():
-    assert {name for name in _NAMES if not any(measure(name).powers)} == {"%", "percent"}
+    assert {name for name in _PINT_NAMES if not any(parse_unit(name).powers)} == {"%", "percent"}
 
 
 @settings(derandomize=True, max_examples=100, deadline=None)
