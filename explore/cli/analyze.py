@@ -1,25 +1,26 @@
-"""`assur4 analyze`."""
+"""`assur4 analyze`: the motion and forces of one mechanism file."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from explore.cli.options import FileSettings
+from explore.cli import options
 
 
 def analyze(
     file: Annotated[Path, typer.Argument(help="A mechanism file (.toml).", readable=False)],
-    out: Annotated[Path | None, typer.Option(help="Write the table here: .csv or .parquet.")] = None,
-    plot: Annotated[
-        Path | None, typer.Option(help="Draw here: .png, .svg or .pdf. By default beside the table, as .png.")
-    ] = None,
+    out: options.TableOut = None,
+    plot: options.PlotBesideOut = None,
     accuracy: Annotated[
-        float, typer.Option(help="The largest error in a bar's length, as a share of it; down to 1e-12.")
+        float, typer.Option(help="Largest relative error in a bar's length, down to 1e-12.")
     ] = 1e-10,
-    settings: FileSettings = None,
+    settings: options.FileChanges = None,
 ) -> None:
-    """Motion, joint reactions and drive over the stroke."""
+    """Solve a mechanism's motion and forces over its stroke.
+
+    Prints the Assur groups, the peak joint reactions and each drive's effort.
+    """
     from explore.analysis import stroke
     from explore.export.style import check_figure_path, save_figure
     from explore.formats.table_output import check_table_path, write_table

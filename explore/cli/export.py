@@ -1,33 +1,33 @@
-"""`assur4 export`."""
+"""`assur4 export`: one design as a file for another program."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from explore.cli.options import DesignOption, SourceArgument
-from explore.cli.size import SizingOption
+from explore.cli import options
 
 
 def export(
-    source: SourceArgument,
+    source: options.Source,
     out: Annotated[
         Path, typer.Option(help="Write here: .toml, .dxf, .step, .svg, .png, .pdf, .gif or .csv.")
     ],
-    design: DesignOption = None,
+    design: options.Design = None,
     hole: Annotated[
         str | None,
-        typer.Option(
-            metavar="SIZE", help='For a DXF: one diameter for all holes, as in "20 mm". Default: sized.'
-        ),
+        typer.Option(metavar="SIZE", help='For a .dxf: one diameter for all holes, such as "20 mm".'),
     ] = None,
-    settings: SizingOption = None,
+    settings: options.SizingChanges = None,
     kind: Annotated[
         str | None,
-        typer.Option("--as", metavar="linkage", help="For a .toml: convert a named kind to a linkage file."),
+        typer.Option("--as", metavar="linkage", help="For a .toml: convert a preset to a linkage file."),
     ] = None,
 ) -> None:
-    """Write a design as a mechanism file, a drawing, solids or an animation, or a run's front as CSV."""
+    """Write a design as a file, drawing, solid model or animation.
+
+    The suffix of --out chooses the format. A .csv holds a run's front.
+    """
     from explore.export.exporting import export_design
 
     notes = export_design(source, out, design, hole=hole, settings=settings or (), kind=kind)

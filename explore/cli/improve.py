@@ -1,20 +1,19 @@
-"""`assur4 improve`."""
+"""`assur4 improve`: one design's dimensions, optimised for lower peak forces."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from explore.cli import options as option
-from explore.cli.options import DesignOption, SourceArgument, chosen_design
-from explore.cli.tolerance import StudyOption
+from explore.cli import options
 
 
 def improve(
-    source: SourceArgument,
-    design: DesignOption = None,
+    source: options.Source,
+    design: options.Design = None,
     hold: Annotated[
-        list[str] | None, typer.Option(metavar="NAMES", help="Keep these dimensions: l0,l5. May be repeated.")
+        list[str] | None,
+        typer.Option(metavar="NAMES", help="Keep these dimensions fixed: l0,l5. Repeatable."),
     ] = None,
     lower: Annotated[str, typer.Option(help="Which peak to lower: reaction, drive or both.")] = "both",
     changes: Annotated[
@@ -22,19 +21,20 @@ def improve(
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help='Bounds, ±: "length=20 %" and "angle=15 deg" (the defaults), or "l2=30 mm". '
-            "Or how closely the job is kept: travel, path, place, work, transmission, joint_distance, rise.",
+            help='Set a ± bound: "l2=30 mm". Defaults: "length=20 %", "angle=15 deg". '
+            "Or limit the change in: travel, path, place, work, transmission, joint_distance, rise.",
         ),
     ] = None,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same design.")] = 0,
-    study: StudyOption = None,
-    settings: option.Settings = None,
+    seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
+    study: options.LoadsStudy = None,
+    settings: options.StudyFile = None,
     out: Annotated[Path | None, typer.Option(help="Write the improved mechanism file here: .toml.")] = None,
-    plot: Annotated[
-        Path | None, typer.Option(help="Draw here: .png, .svg or .pdf. By default beside the file, as .png.")
-    ] = None,
+    plot: options.PlotBesideOut = None,
 ) -> None:
-    """Change a design's dimensions so that it does the same job with lower peaks."""
+    """Lower a design's peak reaction and drive effort.
+
+    Adjusts its dimensions by gradient descent, while it still does the same job.
+    """
     from explore.errors import InputError
     from explore.export.style import check_figure_path, save_figure
     from explore.formats.files import atomic_write
@@ -43,7 +43,7 @@ def improve(
     from explore.report.improvement_plot import plot_improvement
     from explore.runs.design_source import refuse_overwriting
 
-    file = chosen_design(source, design)
+    file = options.read_design(source, design)
     if out is not None:
         if out.suffix.lower() != ".toml":
             raise InputError(f"{out}: a mechanism file is TOML. End the name in .toml.")

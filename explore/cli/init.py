@@ -1,22 +1,25 @@
-"""`assur4 init`."""
+"""`assur4 init`: a commented file to start from."""
 
 from typing import Annotated
 
 import typer
 
-from explore.cli import options as option
+from explore.cli import options
 
 
 def init(
     name: Annotated[
         str,
         typer.Argument(
-            help="A study (press, chassis, crane, or a .py script) , a kind of mechanism, or linkage."
+            help="A study (press, chassis, crane, .toml or .py), a preset such as four-bar, or linkage."
         ),
     ],
-    changes: option.Changes = None,
+    changes: options.StudyChanges = None,
 ) -> None:
-    """Print a commented study or mechanism file to edit."""
+    """Print a commented study or mechanism file.
+
+    Redirect it to a .toml file, and edit that.
+    """
     from explore.errors import InputError
     from explore.formats.templates import mechanism_template
     from explore.formats.wording import fold, suggestion

@@ -1,9 +1,4 @@
-"""The option that the commands on one mechanism file share.
-
-The options that the commands on a study share.
-
-The design that a command works on: one of a run's, or a mechanism file.
-"""
+"""The arguments and options that several commands share."""
 
 from __future__ import annotations
 
@@ -12,55 +7,68 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-FileSettings = Annotated[
+if TYPE_CHECKING:
+    from explore.formats.mechanism import MechanismFile
+
+# For the commands on a mechanism file.
+FileChanges = Annotated[
     list[str] | None,
-    typer.Option(
-        "--set", metavar="KEY=VALUE", help='Change a key of the file: "geometry.l1=400 mm". May be repeated.'
-    ),
+    typer.Option("--set", metavar="KEY=VALUE", help='Change a key: "geometry.l1=400 mm". Repeatable.'),
+]
+TableOut = Annotated[Path | None, typer.Option(help="Write the table here: .csv or .parquet.")]
+PlotBesideOut = Annotated[
+    Path | None, typer.Option(help="Plot here: .png, .svg or .pdf. Default: beside --out.")
 ]
 
-
-StudyName = Annotated[
-    str, typer.Argument(help="press, chassis or crane; a study or job .toml; or a .py script.")
-]
-Out = Annotated[Path | None, typer.Option(help="The run's folder. By default runs/NAME.", readable=False)]
-Samples = Annotated[
-    str | None, typer.Option(metavar="N", help="Random geometries of each kind: 4000000 or 4e6.")
-]
-Seed = Annotated[int | None, typer.Option(help="The same seed gives the same front.")]
-Kinds = Annotated[list[str] | None, typer.Option("--kind", help="Search only this kind. May be repeated.")]
-Changes = Annotated[
+# For the commands on a study.
+Study = Annotated[str, typer.Argument(help="press, chassis, crane, a study or job .toml, or a .py script.")]
+StudyChanges = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help='Change a setting: "stroke=300 mm". May be repeated.'),
+    typer.Option("--set", metavar="KEY=VALUE", help='Change a study key: "stroke=300 mm". Repeatable.'),
 ]
-Settings = Annotated[Path | None, typer.Option(help="A study .toml for a .py script.", readable=False)]
-Device = Annotated[str, typer.Option(help="auto, cpu or gpu.")]
-Scheduler = Annotated[
-    str | None, typer.Option(metavar="ADDRESS", help="Spread the work over this dask scheduler's workers.")
+StudyFile = Annotated[Path | None, typer.Option(help="A study .toml for a .py script.", readable=False)]
+
+# For `run` and `sweep`.
+RunFolder = Annotated[
+    Path | None, typer.Option(help="The run's folder. Default: under runs/.", readable=False)
 ]
+Samples = Annotated[str | None, typer.Option(metavar="N", help="Random designs per kind, such as 4e6.")]
+Seed = Annotated[int | None, typer.Option(help="The random seed.")]
+Kinds = Annotated[
+    list[str] | None, typer.Option("--kind", metavar="KIND", help="Search only this kind. Repeatable.")
+]
+Device = Annotated[str, typer.Option(help="Compute on: auto, cpu or gpu.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use this dask scheduler's workers.")]
 KeepFeasible = Annotated[
-    bool, typer.Option("--keep-feasible", help="Keep every feasible sample in the folder feasible/.")
+    bool, typer.Option("--keep-feasible", help="Store every feasible sample in feasible/.")
 ]
 Overwrite = Annotated[
     bool, typer.Option("--overwrite", help="Replace another study's results in the folder.")
 ]
 
-
-if TYPE_CHECKING:
-    from explore.formats.mechanism import MechanismFile
-
-SourceArgument = Annotated[
-    Path, typer.Argument(help="A run's folder, or a mechanism file (.toml).", readable=False)
-]
-DesignOption = Annotated[
+# For the commands on one design, from a run or a mechanism file.
+Source = Annotated[Path, typer.Argument(help="A run's folder, or a mechanism file.", readable=False)]
+Design = Annotated[
     str | None,
     typer.Option(
-        "--design", metavar="ID", help="Which of a run's designs: its number, knee, first, last or KIND:knee."
+        "--design", metavar="ID", help="A run's design: its number, knee, first, last or KIND:knee."
     ),
+]
+SizingChanges = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help='Change a [sizing] key, "bearing_pressure=30 MPa", or any dotted key. Repeatable.',
+    ),
+]
+LoadsStudy = Annotated[
+    str | None,
+    typer.Option("--study", metavar="STUDY", help="Take loads, masses and constraints from this study."),
 ]
 
 
-def chosen_design(source: Path, design: int | str | None) -> MechanismFile:
+def read_design(source: Path, design: int | str | None) -> MechanismFile:
     """Read and check the design that SOURCE and `--design` name."""
     from explore.runs.design_source import design_of, open_source
 

@@ -1,4 +1,4 @@
-"""`assur4 report`."""
+"""`assur4 report`: a finished run's plot and HTML page, drawn again."""
 
 from pathlib import Path
 from typing import Annotated
@@ -9,10 +9,13 @@ import typer
 def report(
     folder: Annotated[Path, typer.Argument(help="The folder of a finished run.", readable=False)],
     figure: Annotated[
-        Path | None, typer.Option(help="Also draw the fronts here: .png, .svg or .pdf.")
+        Path | None, typer.Option(help="Also plot the fronts here: .png, .svg or .pdf.")
     ] = None,
 ) -> None:
-    """Draw a run's plot and report again from its stored results."""
+    """Redraw a finished run's plot and HTML report.
+
+    Uses the stored results, without searching again.
+    """
     from explore.export.style import check_figure_path
     from explore.report.page import FIGURE_FILE, PAGE_FILE, write_figure, write_report
     from explore.runs.run import load_run

@@ -1,9 +1,4 @@
-"""`assur4 run`.
-
-`assur4 sweep`.
-
-A study script as a command of its own.
-"""
+"""`assur4 run` and `assur4 sweep`, and `main`, which makes a study script a command like `run`."""
 
 from __future__ import annotations
 
@@ -11,50 +6,53 @@ import functools
 import inspect
 import json
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from explore.cli import new_app, with_exit_status
-from explore.cli import options as option
+from explore.cli import options
+from explore.cli.application import as_command, new_app
+
+if TYPE_CHECKING:
+    from explore.problem.definition import Study
 
 QUICK = ("search.samples=250000", "search.effort=0.15", "search.polish=false")
+"""The changes that `--quick` makes to a study."""
 
 
 def run(
-    study: option.StudyName,
-    out: option.Out = None,
-    samples: option.Samples = None,
-    seed: option.Seed = None,
-    quick: Annotated[bool, typer.Option("--quick", help="A first look, in a minute or less.")] = False,
-    kind: option.Kinds = None,
-    changes: option.Changes = None,
-    settings: option.Settings = None,
-    device: option.Device = "auto",
-    scheduler: option.Scheduler = None,
-    keep_feasible: option.KeepFeasible = False,
-    overwrite: option.Overwrite = False,
+    study: options.Study,
+    out: options.RunFolder = None,
+    samples: options.Samples = None,
+    seed: options.Seed = None,
+    quick: Annotated[bool, typer.Option("--quick", help="Search briefly, for a first look.")] = False,
+    kind: options.Kinds = None,
+    changes: options.StudyChanges = None,
+    settings: options.StudyFile = None,
+    device: options.Device = "auto",
+    scheduler: options.Scheduler = None,
+    keep_feasible: options.KeepFeasible = False,
+    overwrite: options.Overwrite = False,
     links: Annotated[
-        int | None, typer.Option(metavar="N", help="Search all the topologies of 4, 6 or 8 links too.")
+        int | None, typer.Option(metavar="N", help="Also search all topologies of 4, 6 or 8 links.")
     ] = None,
 ) -> None:
-    """Search a study, and write its verified Pareto front, plot and report.
+    """Optimise a study, and write its Pareto front and report.
 
-    If it is stopped, the same command resumes it.
+    Samples random designs, optimises the best and verifies them. Repeat the command to resume a stopped run.
     """
     from explore.running import run_study
 
-    flags: dict[str, Any] = {
+    flags: dict[str, object] = {
         "search.samples": samples,
         "search.seed": seed,
         "search.links": links,
         "kinds": kind and json.dumps(kind),
     }
     given = [f"{key}={value}" for key, value in flags.items() if value is not None]
-    name = Path(study).stem.removesuffix(".job") if isinstance(study, str) else study.name
     finished = run_study(
         study,
-        out or Path("runs", name + f"-{links}-links" * bool(links) + "-quick" * quick),
+        out or Path("runs", _study_name(study) + f"-{links}-links" * bool(links) + "-quick" * quick),
         [*QUICK * quick, *(changes or ()), *given],
         settings=settings,
         device=device,
@@ -67,37 +65,48 @@ def run(
 
 
 def sweep(
-    study: option.StudyName,
-    out: option.Out = None,
-    samples: option.Samples = None,
-    seed: option.Seed = None,
-    kind: option.Kinds = None,
-    changes: option.Changes = None,
-    settings: option.Settings = None,
-    device: option.Device = "auto",
-    scheduler: option.Scheduler = None,
-    keep_feasible: option.KeepFeasible = False,
-    overwrite: option.Overwrite = False,
+    study: options.Study,
+    out: options.RunFolder = None,
+    samples: options.Samples = None,
+    seed: options.Seed = None,
+    kind: options.Kinds = None,
+    changes: options.StudyChanges = None,
+    settings: options.StudyFile = None,
+    device: options.Device = "auto",
+    scheduler: options.Scheduler = None,
+    keep_feasible: options.KeepFeasible = False,
+    overwrite: options.Overwrite = False,
 ) -> None:
-    """Sample and screen alone, and write the samples' verified front."""
-    out, changes = (
-        out or Path("runs", f"{Path(study).stem.removesuffix('.job')}-sweep"),
-        [*(changes or ()), "search.effort=0"],
-    )
+    """Screen a study's random samples, without optimising.
+
+    Writes the samples' verified Pareto front, as run does with search.effort=0.
+    """
+    out = out or Path("runs", f"{_study_name(study)}-sweep")
+    changes = [*(changes or ()), "search.effort=0"]
     run(
         study, out, samples, seed, False, kind, changes, settings, device, scheduler, keep_feasible, overwrite
     )
 
 
-if TYPE_CHECKING:
-    from explore.problem.definition import Study
+def _study_name(study: str | Study) -> str:
+    """Return the name for a run's default folder. `main` passes a `Study` in place of its name or file."""
+    return Path(study).stem.removesuffix(".job") if isinstance(study, str) else study.name
 
 
 def main(study: Study) -> None:
-    """Run `study` with the options of `assur4 run`, taken from the command line. It ends the process."""
+    """Run a study with the options of `assur4 run` from the command line, and end the process.
+
+    Call it at the end of a study script, under `if __name__ == "__main__":`.
+
+    Args:
+        study: The study to run.
+
+    Raises:
+        SystemExit: With status 0 on success, 2 for bad input, or 3 if no design is feasible.
+    """
     command = functools.wraps(run)(functools.partial(run, study))  # type: ignore[arg-type]
-    options = list(inspect.signature(run).parameters.values())[1:]
-    command.__signature__ = inspect.Signature(options)  # type: ignore[attr-defined]
+    parameters = list(inspect.signature(run).parameters.values())[1:]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     app: typer.Typer = new_app()
-    app.command()(with_exit_status(command))
+    app.command()(as_command(command))
     app()

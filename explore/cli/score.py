@@ -1,24 +1,27 @@
-"""`assur4 score`."""
+"""`assur4 score`: a table of the user's own designs, evaluated by a study."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from explore.cli import options as option
+from explore.cli import options
 
 
 def score(
-    study: option.StudyName,
+    study: options.Study,
     table: Annotated[
-        Path, typer.Argument(help="A design in each row: .csv, .xlsx or .parquet.", readable=False)
+        Path, typer.Argument(help="One design per row: .csv, .xlsx or .parquet.", readable=False)
     ],
     out: Annotated[Path, typer.Option(help="Write the scored table here: .csv or .parquet.")],
-    kind: Annotated[str | None, typer.Option(help="The kind of the rows that name none.")] = None,
-    changes: option.Changes = None,
-    settings: option.Settings = None,
+    kind: Annotated[str | None, typer.Option(help="The kind for rows that name none.")] = None,
+    changes: options.StudyChanges = None,
+    settings: options.StudyFile = None,
 ) -> None:
-    """Judge your own table of geometries by a study's measures and rules."""
+    """Evaluate your own table of designs against a study.
+
+    Gives each row the study's measures, and says whether it is feasible.
+    """
     from explore.errors import InputError
     from explore.formats.table_output import check_table_path, write_table
     from explore.problem.study_file import read_problem

@@ -1,20 +1,23 @@
-"""`assur4 simulate`."""
+"""`assur4 simulate`: the forward dynamics of one mechanism file."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from explore.cli.options import FileSettings
+from explore.cli import options
 
 
 def simulate(
     file: Annotated[Path, typer.Argument(help="A mechanism file with a [simulation] table.")],
-    out: Annotated[Path | None, typer.Option(help="Write the table here: .csv or .parquet.")] = None,
-    plot: Annotated[Path | None, typer.Option(help="Draw the motion here: .png, .svg or .pdf.")] = None,
-    settings: FileSettings = None,
+    out: options.TableOut = None,
+    plot: Annotated[Path | None, typer.Option(help="Plot here: .png, .svg or .pdf.")] = None,
+    settings: options.FileChanges = None,
 ) -> None:
-    """Find the motion that given drives cause, through dead points and change points too."""
+    """Simulate the motion that given drive efforts cause.
+
+    Integrates the equations of motion over time, through dead points and change points.
+    """
     from explore.analysis import simulation
     from explore.formats.mechanism import read_mechanism
     from explore.formats.table_output import check_table_path, write_table
@@ -26,12 +29,12 @@ def simulate(
         from explore.report.simulation_plot import plot_simulation
 
         check_figure_path(plot)
-    read = read_mechanism(file, settings=settings or ())
-    table = simulation.simulate_file(read)
-    typer.echo(simulation.summary(read, table))
+    mechanism_file = read_mechanism(file, settings=settings or ())
+    table = simulation.simulate_file(mechanism_file)
+    typer.echo(simulation.summary(mechanism_file, table))
     if out:
         write_table(table, out)
         typer.echo(f"Wrote {out}")
     if plot:
-        save_figure(plot_simulation(read, table), plot)
+        save_figure(plot_simulation(mechanism_file, table), plot)
         typer.echo(f"Wrote {plot}")

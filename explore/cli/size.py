@@ -1,35 +1,26 @@
-"""`assur4 size`."""
-
-from pathlib import Path
-from typing import Annotated
+"""`assur4 size`: first sizes for one design's parts."""
 
 import typer
 
-from explore.cli.options import DesignOption, SourceArgument, chosen_design
-
-SizingOption = Annotated[
-    list[str] | None,
-    typer.Option(
-        "--set",
-        metavar="KEY=VALUE",
-        help='Change a key of [sizing], as in "bearing_pressure=30 MPa", or any dotted key of the file.',
-    ),
-]
+from explore.cli import options
 
 
 def size(
-    source: SourceArgument,
-    design: DesignOption = None,
-    settings: SizingOption = None,
-    out: Annotated[Path | None, typer.Option(help="Write the table here: .csv or .parquet.")] = None,
+    source: options.Source,
+    design: options.Design = None,
+    settings: options.SizingChanges = None,
+    out: options.TableOut = None,
 ) -> None:
-    """First sizes for one design's pins, links and drive, and the plane of each link."""
+    """Size a design's pins, links and drive.
+
+    Also gives each link a plane, so that nothing collides. These are first sizes, without fatigue.
+    """
     from explore.detail.allowables import with_settings
     from explore.detail.sizing import size_design
     from explore.formats.table_output import check_table_path, write_table
     from explore.runs.design_source import refuse_overwriting
 
-    file = with_settings(chosen_design(source, design), settings or ())
+    file = with_settings(options.read_design(source, design), settings or ())
     if out is not None:
         check_table_path(out)
         refuse_overwriting(out, file)

@@ -1,42 +1,39 @@
-"""`assur4 tolerance`."""
+"""`assur4 tolerance`: the effect of manufacturing errors on one design."""
 
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from explore.cli import options as option
-from explore.cli.options import DesignOption, SourceArgument, chosen_design
-
-StudyOption = Annotated[
-    str | None,
-    typer.Option(
-        "--study", metavar="STUDY", help="Take loads, masses and rules from this study: a name, .toml or .py."
-    ),
-]
+from explore.cli import options
 
 
 def tolerance(
-    source: SourceArgument,
-    design: DesignOption = None,
+    source: options.Source,
+    design: options.Design = None,
     changes: Annotated[
         list[str] | None,
         typer.Option(
             "--set",
             metavar="KEY=VALUE",
-            help='A tolerance, ±: "length=0.1 mm" and "angle=0.05 deg" (the defaults), or "l1=0.02 mm".',
+            help='Set a ± tolerance: "l1=0.02 mm". Defaults: "length=0.1 mm", "angle=0.05 deg".',
         ),
     ] = None,
-    samples: Annotated[float, typer.Option(metavar="N", help="Designs drawn within the tolerances.")] = 4000,
-    seed: Annotated[int, typer.Option(help="The same seed gives the same samples.")] = 0,
-    study: StudyOption = None,
-    settings: option.Settings = None,
+    samples: Annotated[float, typer.Option(metavar="N", help="Random designs within the tolerances.")] = 4000,
+    seed: Annotated[int, typer.Option(help="The random seed.")] = 0,
+    study: options.LoadsStudy = None,
+    settings: options.StudyFile = None,
     out: Annotated[
-        Path | None, typer.Option(help="Write the response to each dimension here: .csv or .parquet.")
+        Path | None, typer.Option(help="Write each dimension's influence here: .csv or .parquet.")
     ] = None,
-    out_samples: Annotated[Path | None, typer.Option(help="Write every sample here.")] = None,
+    out_samples: Annotated[
+        Path | None, typer.Option(help="Write every sample here: .csv or .parquet.")
+    ] = None,
 ) -> None:
-    """How errors in the dimensions change one design's figures, and the chance that it locks."""
+    """Find how manufacturing errors affect a design.
+
+    Gives each dimension's influence, the scatter of the results, and the chance of locking.
+    """
     from explore.errors import InputError
     from explore.formats.table_output import check_table_path, write_table
     from explore.refine.tolerance import tolerance as tolerance_study
@@ -44,7 +41,7 @@ def tolerance(
 
     for path in filter(None, (out, out_samples)):
         check_table_path(path)
-        refuse_overwriting(path, chosen_design(source, design))
+        refuse_overwriting(path, options.read_design(source, design))
     if out and out_samples and out.resolve() == out_samples.resolve():
         raise InputError(f"{out}: is named by --out and by --out-samples. Give each its own file.")
     result = tolerance_study(
