@@ -7,7 +7,6 @@ are linear in link 1's axis, and eliminating it leaves a trigonometric polynomia
 from __future__ import annotations
 
 from collections.abc import Callable
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -63,12 +62,15 @@ def _column(values: np.ndarray, like: Array) -> Array:
     return jnp.asarray(values, like.dtype).reshape(-1, *[1] * like.ndim) + like
 
 
-def _loops(before: Placement, group: AssurGroup, theta: Vec) -> tuple[Any, list[tuple[Vec, Scalar]], Scalar]:
+def _loops(
+    before: Placement, group: AssurGroup, theta: Vec
+) -> tuple[Vec | Scalar, list[tuple[Vec, Scalar]], Scalar]:
     """Link 3's entry of the pose, both loops' lines, and the factor that clears the denominators."""
     layout, (first, output) = before.layout, group.tree_joints
     assert isinstance(first, Revolute)
     pivot, arms = before.pivot(first), layout.joints[first.link]
-    value: Any = theta
+    value: Vec | Scalar = theta
+    factor: Scalar
     if isinstance(output, Revolute):
         frame, factor = Frame(before.pivot(output), theta), 1.0
     else:
@@ -91,7 +93,8 @@ def _eliminant(before: Placement, group: AssurGroup, theta: Vec) -> tuple[Array,
     _, ((p, r), (q, s)), factor = _loops(before, group, theta)
     numerator, determinant = q * r - p * s, p.cross(q)
     terms = q.dot(q) * r * r + p.dot(p) * s * s + p.dot(p) * q.dot(q)
-    return (numerator.dot(numerator) - determinant * determinant) * factor, terms * factor
+    value = numerator.dot(numerator) - determinant * determinant
+    return jnp.asarray(value * factor), jnp.asarray(terms * factor)
 
 
 def _durand_kerner(monic: Callable[[Array], Array], like: Array) -> Array:

@@ -15,7 +15,7 @@ import jax
 import numpy as np
 
 from kernels.assembly.dyads import dyad_cosine, place_before, solve_dyad
-from kernels.assembly.frame_replacement import Shapes, as_complex, group_shapes
+from kernels.assembly.frame_replacement import ShapeCurve, as_complex, group_shapes
 from kernels.assembly.monotone import Values, solve_monotone, turning_points
 from kernels.kinematics.placement import Pose
 from kernels.linkage.layout import Layout
@@ -23,12 +23,12 @@ from kernels.linkage.mechanism import Mechanism
 from kernels.linkage.structure import AssurGroup, Revolute
 from kernels.numerics.planar import Vec, direction
 
-TOUCHING = 1e-12
+DEAD_POINT_TOLERANCE = 1e-12
 """A branch that comes this near to a dead point has one: no real linkage could tell the difference."""
 MEETING = 1e-6
 """Ends of branches this near (rad, and shares of the size) are one position."""
 
-End = tuple[complex, ...]
+DeadPointKey = tuple[complex, ...]
 """Numbers that tell a dead position from every other."""
 
 
@@ -41,7 +41,7 @@ class CrankRange:
     """Infinite, like `low`, if the crank turns fully."""
     pose_at: Callable[[Values], Pose]
     """From crank angles on the branch (rad) to its poses."""
-    ends: tuple[End, ...] = ()
+    ends: tuple[DeadPointKey, ...] = ()
     circuit: int = 0
     """Branches with one number join at dead points. Between circuits, a joint must be taken apart."""
 
@@ -61,10 +61,10 @@ def crank_ranges(mechanism: Mechanism, phi6: float = 0.0) -> list[CrankRange]:
     """Every branch of one design as crank 5 turns, with crank 6, if there is one, held at `phi6` (rad)."""
     layout = jax.tree.map(float, mechanism).layout()
     crank, *others = layout.structure.drives
-    held = {drive.key: direction(float(phi6)) for drive in others}
+    second_crank = {drive.key: direction(float(phi6)) for drive in others}
 
     def cranks_at(phi5: Values) -> Pose:
-        return held | {crank.key: Vec(np.cos(phi5), np.sin(phi5))}
+        return second_crank | {crank.key: Vec(np.cos(phi5), np.sin(phi5))}
 
     branches = [CrankRange(-math.inf, math.inf, cranks_at)]
     for index, group in enumerate(layout.structure.groups):
@@ -99,13 +99,13 @@ def _class_iv_branches(
         middle, wave = -(base / guide).imag / size, 1j * guide * crank.conjugate() / size
     swing, axis = abs(wave), float(np.angle(wave))
 
-    def needed(shapes: Shapes, tau: Values) -> Values:
-        a = shapes.link1(tau)[0] / size
+    def shape_measure(curve: ShapeCurve, tau: Values) -> Values:
+        a = curve.link1(tau)[0] / size
         return abs(a) ** 2 if isinstance(output, Revolute) else a.imag
 
-    def pose_at(shapes: Shapes, stretch: Values, phi5: Values) -> Pose:
+    def pose_at(curve: ShapeCurve, stretch: Values, phi5: Values) -> Pose:
         given = middle + swing * np.cos(phi5 - axis)
-        a, turn = shapes.link1(solve_monotone(partial(needed, shapes), stretch[0], stretch[1], given))
+        a, turn = curve.link1(solve_monotone(partial(shape_measure, curve), stretch[0], stretch[1], given))
         from_base = crank * np.exp(1j * phi5) - base
         if isinstance(output, Revolute):
             frame = np.exp(1j * (np.angle(from_base) - np.angle(a)))
@@ -117,18 +117,22 @@ def _class_iv_branches(
             output.link: value,
         }
 
-    def end(shapes: Shapes, tau: Values, turned: float) -> tuple[float, End]:
-        a, turn = shapes.link1(tau)
+    def dead_point(curve: ShapeCurve, tau: Values, turned: float) -> tuple[float, DeadPointKey]:
+        a, turn = curve.link1(tau)
         return axis + turned, (np.exp(1j * turned), complex(a / size), complex(turn))
 
-    for shapes in group_shapes(layout, group):
-        at, values = turning_points(partial(needed, shapes), shapes.start, shapes.stop, shapes.periodic)
+    for curve in group_shapes(layout, group):
+        at, values = turning_points(partial(shape_measure, curve), curve.start, curve.stop, curve.periodic)
         for index in range(len(at) - 1):
             order = index + np.argsort(values[index : index + 2])
             (lowest, highest), (least, most) = at[order], values[order] - middle
             if least >= swing or most <= -swing:
                 continue
-            poses, far, near = partial(pose_at, shapes, at[order]), _limit(-least, swing), _limit(most, swing)
+            poses, far, near = (
+                partial(pose_at, curve, at[order]),
+                _limit_angle(-least, swing),
+                _limit_angle(most, swing),
+            )
             spans = []
             if far is None and near is None:
                 yield CrankRange(-math.inf, math.inf, poses)
@@ -142,15 +146,15 @@ def _class_iv_branches(
                     ((lowest, far - math.pi), (highest, -near)),
                 ]
             for span in spans:
-                (low, low_end), (high, high_end) = (end(shapes, *limit) for limit in span)
+                (low, low_end), (high, high_end) = (dead_point(curve, *limit) for limit in span)
                 yield CrankRange(low, high, poses, (low_end, high_end))
 
 
-def _limit(extreme: float, swing: float) -> float | None:
+def _limit_angle(extreme: float, swing: float) -> float | None:
     """The angle at which `swing · cos` reaches `extreme`, or None if it stays short of it."""
-    if extreme > swing + TOUCHING:
+    if extreme > swing + DEAD_POINT_TOLERANCE:
         return None
-    return 0.0 if extreme >= swing - TOUCHING else math.acos(extreme / swing)
+    return 0.0 if extreme >= swing - DEAD_POINT_TOLERANCE else math.acos(extreme / swing)
 
 
 def _dyad_branches(layout: Layout, group: AssurGroup, branch: CrankRange) -> Iterator[CrankRange]:
@@ -163,19 +167,19 @@ def _dyad_branches(layout: Layout, group: AssurGroup, branch: CrankRange) -> Ite
         pose = branch.pose_at(phi5)
         return pose | {group.tree_joints[0].link: solve_dyad(place_before(layout, group, pose), group, side)}
 
-    def dead_end(phi5: float) -> End:
+    def dead_point_key(phi5: float) -> DeadPointKey:
         axes = jax.tree.leaves(branch.pose_at(np.array(phi5)))
         return (*map(complex, axes), 0)
 
     full = math.isinf(branch.low)
     at, values = turning_points(cosine, *((0.0, math.tau) if full else (branch.low, branch.high)), full)
-    touches = abs(abs(values) - 1) <= TOUCHING
+    touches = abs(abs(values) - 1) <= DEAD_POINT_TOLERANCE
     dead = list(at[:-1][touches[:-1]] if full else at[1:-1][touches[1:-1]])
     for index, level in itertools.product(range(len(at) - 1), (-1.0, 1.0)):
         before, after = values[index : index + 2] - level
-        if before * after < 0 and min(abs(before), abs(after)) > TOUCHING:
+        if before * after < 0 and min(abs(before), abs(after)) > DEAD_POINT_TOLERANCE:
             dead.append(solve_monotone(cosine, at[index], at[index + 1], np.array([level]))[0])
-    cuts = [(float(phi5), dead_end(phi5)) for phi5 in sorted(dead)]
+    cuts = [(float(phi5), dead_point_key(phi5)) for phi5 in sorted(dead)]
     for side in (1, -1):
         if full and not cuts:
             if abs(values[0]) < 1:

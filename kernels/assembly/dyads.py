@@ -2,13 +2,11 @@
 
 from __future__ import annotations
 
-from typing import Any
-
 from kernels.kinematics.placement import Placement, Pose, place
 from kernels.linkage.layout import Layout
 from kernels.linkage.structure import AssurGroup, Bar, Revolute, TreeJoint
 from kernels.numerics.planar import Vec
-from kernels.numerics.scalars import Scalar
+from kernels.numerics.scalars import Scalar, absolute
 
 
 def place_before(layout: Layout, group: AssurGroup, pose: Pose) -> Placement:
@@ -17,7 +15,7 @@ def place_before(layout: Layout, group: AssurGroup, pose: Pose) -> Placement:
     return place(layout, pose, stages[: stages.index(group)])
 
 
-def ends(layout: Layout, tree_joint: TreeJoint, bar: Bar) -> tuple[str, str]:
+def bar_ends(layout: Layout, tree_joint: TreeJoint, bar: Bar) -> tuple[str, str]:
     """The bar's joint on `tree_joint`, and its other joint."""
     return (bar.start, bar.end) if bar.start in layout.joints[tree_joint.link] else (bar.end, bar.start)
 
@@ -41,14 +39,15 @@ def axis_on_line(normal: Vec, level: Scalar, side: Scalar) -> Vec:
 
 def _with_cosine(cosine: Scalar, side: Scalar) -> Vec:
     """The unit vector above or below the x axis whose x is `cosine`, or as near to it as can be."""
-    cosine = cosine / ((abs(cosine) > 1) * abs(cosine) + (abs(cosine) <= 1))
-    return Vec(cosine, side * abs(1 - cosine * cosine) ** 0.5)
+    size = absolute(cosine)
+    cosine = cosine / ((size > 1) * size + (size <= 1))
+    return Vec(cosine, side * absolute(1 - cosine * cosine) ** 0.5)
 
 
 def _arm_and_target(before: Placement, group: AssurGroup) -> tuple[Vec, Vec]:
     """The bar's joint in the carrier's frame, and its other joint from the pivot or in the guide's frame."""
     layout, (tree_joint,), (bar,) = before.layout, group.tree_joints, group.bars
-    own, other = ends(layout, tree_joint, bar)
+    own, other = bar_ends(layout, tree_joint, bar)
     arm, target = layout.joints[tree_joint.link][own], before.joints[other]
     if isinstance(tree_joint, Revolute):
         return arm, target - before.pivot(tree_joint)
@@ -64,7 +63,7 @@ def dyad_cosine(before: Placement, group: AssurGroup) -> Scalar:
     return (target - arm).y / length
 
 
-def solve_dyad(before: Placement, group: AssurGroup, side: Scalar) -> Any:
+def solve_dyad(before: Placement, group: AssurGroup, side: Scalar) -> Vec | Scalar:
     """The carrier's entry of the pose, in the mode `side` (±1); the nearest miss if there is none."""
     (arm, target), length = _arm_and_target(before, group), before.layout.length(group.bars[0])
     if isinstance(group.tree_joints[0], Revolute):

@@ -22,12 +22,12 @@ from kernels.numerics.planar import Vec
 
 Points = Complex[np.ndarray, " sample"]
 
-EQUAL = 1e-12
+LENGTH_TOLERANCE = 1e-12
 """Lengths that differ by less than this share of the contour's longest side are equal."""
 
 
 @dataclass(frozen=True)
-class Shapes:
+class ShapeCurve:
     """A smooth family of the group's shapes: a closed loop, or an arc between two flat contours."""
 
     link1: Callable[[Values], tuple[Points, Points]]
@@ -69,23 +69,23 @@ class _Triangle:
 
 
 def as_complex(point: Vec) -> complex:
-    return point.x + 1j * point.y
+    return complex(point.x + 1j * point.y)
 
 
-def group_shapes(layout: Layout, group: AssurGroup) -> list[Shapes]:
+def group_shapes(layout: Layout, group: AssurGroup) -> list[ShapeCurve]:
     """All the shapes of one class IV group. None if its contour cannot close."""
     (first, output), (bd, ce) = group.tree_joints, group.bars
     b, c = (as_complex(layout.joints[first.link][bar.start]) for bar in group.bars)
     d, e = (as_complex(layout.joints[output.link][bar.end]) for bar in group.bars)
-    pair = [_Triangle(b, c, layout.length(bd)), _Triangle(e, d, layout.length(ce))]
-    tolerance = EQUAL * max(max(part.side, part.bar) for part in pair)
+    pair = [_Triangle(b, c, float(layout.length(bd))), _Triangle(e, d, float(layout.length(ce)))]
+    tolerance = LENGTH_TOLERANCE * max(max(part.side, part.bar) for part in pair)
     shortest, longest = (
         max(abs(part.side - part.bar) for part in pair),
         min(part.side + part.bar for part in pair),
     )
     if shortest > longest + tolerance or all(part.side <= tolerance for part in pair):
         return []
-    one, other = (_limited(part, shortest, longest, tolerance) for part in pair)
+    one, other = (_with_hinge_limits(part, shortest, longest, tolerance) for part in pair)
 
     def link1(mirrors: tuple[int, ...], tau: Values) -> tuple[Points, Points]:
         tau = np.where(tau == 0, 1e-100, tau)  # A kite's diagonal vanishes there, but not its direction.
@@ -106,15 +106,15 @@ def group_shapes(layout: Layout, group: AssurGroup) -> list[Shapes]:
     start = -math.pi / 2 if crosses_long and not crosses_short else 0.0
     stop = math.pi / 2 if crosses_long else 2 * math.pi if all(turns_over) else math.pi
     shapes = [
-        Shapes(partial(link1, mirrors), start, stop, not (crosses_short or crosses_long))
+        ShapeCurve(partial(link1, mirrors), start, stop, not (crosses_short or crosses_long))
         for mirrors in itertools.product(*[(1,) if turns else (1, -1) for turns in turns_over])
     ]
     if shortest <= tolerance:  # A kite also folds C onto D, and then link 1 turns about that point.
-        shapes += [Shapes(folded, 0.0, math.pi, False), Shapes(folded, -math.pi, 0.0, False)]
+        shapes += [ShapeCurve(folded, 0.0, math.pi, False), ShapeCurve(folded, -math.pi, 0.0, False)]
     return shapes
 
 
-def _limited(part: _Triangle, shortest: float, longest: float, tolerance: float) -> _Triangle:
+def _with_hinge_limits(part: _Triangle, shortest: float, longest: float, tolerance: float) -> _Triangle:
     """The triangle with the hinge angles that it takes between these diagonals (m)."""
     least, most, span = abs(part.side - part.bar), part.side + part.bar, 4 * part.side * part.bar
     below = (shortest - least) * (shortest + least) / span if shortest - least > 3 * tolerance else 0.0

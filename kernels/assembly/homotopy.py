@@ -17,11 +17,11 @@ Points = Complex[np.ndarray, "path term"]
 
 END, NEAR_END = 1e-12, 1e-5
 """What is left of the way. A path to a singular root may stall beyond the second, and has then arrived."""
-MOST_STEPS = 3000
-WELL_CONDITIONED = 1e7
+MAX_STEPS = 3000
+MAX_CONDITION = 1e7
 
 
-class Ends(NamedTuple):
+class PathEnds(NamedTuple):
     points: Points
     arrived: Bool[np.ndarray, " path"]
     regular: Bool[np.ndarray, " path"]
@@ -35,7 +35,9 @@ def start_points(paths: np.ndarray, count: int) -> Points:
 
 
 @np.errstate(all="ignore")
-def follow_paths(quadrics: Quadrics, points: Points, random: np.random.Generator, stride: float) -> Ends:
+def follow_paths(
+    quadrics: Quadrics, points: Points, random: np.random.Generator, step_limit: float
+) -> PathEnds:
     """From `start_points` to their ends. No step moves a point by much more than `stride`, as a share."""
     count = quadrics.shape[1]
     start = np.exp(2j * np.pi * random.random()) * (np.eye(count + 1)[1:] - np.eye(count + 1)[0])
@@ -44,49 +46,48 @@ def follow_paths(quadrics: Quadrics, points: Points, random: np.random.Generator
     target = basis.T @ quadrics @ basis
     target /= np.linalg.norm(target, axis=(2, 3), keepdims=True)
 
-    def linearised(
-        chosen: Quadrics, x: Points, left: np.ndarray
-    ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    def linearise(chosen: Quadrics, x: Points, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """The Jacobian with a row that keeps the length, the values, and their derivative in `left`."""
         given, known = (chosen @ x[:, None, :, None])[..., 0], start * x[:, None]
-        rows = given + left[:, None, None] * (known - given)
+        rows = given + t[:, None, None] * (known - given)
         values, change = ((part @ x[..., None]) for part in (rows, known - given))
         return np.concatenate([2 * rows, x.conj()[:, None]], axis=1), values, change
 
-    def solved(matrix: np.ndarray, right: np.ndarray) -> Points:
+    def solve(matrix: np.ndarray, right: np.ndarray) -> Points:
         matrix = np.nan_to_num(matrix) + 1e-30 * np.eye(count + 1)
         return -np.linalg.solve(matrix, np.pad(right, [(0, 0), (0, 1), (0, 0)]))[..., 0]
 
-    def slope(chosen: Quadrics, x: Points, left: np.ndarray) -> Points:
-        return solved(*linearised(chosen, x, left)[::2])
+    def slope(chosen: Quadrics, x: Points, t: np.ndarray) -> Points:
+        return solve(*linearise(chosen, x, t)[::2])
 
-    def corrected(chosen: Quadrics, x: Points, left: np.ndarray) -> tuple[Points, list[np.ndarray]]:
+    def correct(chosen: Quadrics, x: Points, t: np.ndarray) -> tuple[Points, list[np.ndarray]]:
         sizes: list[np.ndarray] = []
         for _ in range(3):
-            step = solved(*linearised(chosen, x, left)[:2])
+            step = solve(*linearise(chosen, x, t)[:2])
             x, sizes = x + step, [*sizes, np.linalg.norm(step, axis=1)]
         return x / np.linalg.norm(x, axis=1, keepdims=True), sizes
 
     points = points / np.linalg.norm(points, axis=1, keepdims=True)
-    left, shares = np.ones(len(points)), np.full(len(points), 0.02)
-    for _ in range(MOST_STEPS):
-        if not (on := np.flatnonzero((left > END) & (shares > np.where(left < NEAR_END, 1e-2, 1e-9)))).size:
+    t, shares = np.ones(len(points)), np.full(len(points), 0.02)
+    for _ in range(MAX_STEPS):
+        if not (on := np.flatnonzero((t > END) & (shares > np.where(t < NEAR_END, 1e-2, 1e-9)))).size:
             break
-        chosen, x, here = target[on], points[on], left[on]
+        chosen, x, here = target[on], points[on], t[on]
         step = -shares[on] * here
         slopes = [slope(chosen, x, here)]
         for part in (0.5, 0.5, 1.0):  # The classical Runge-Kutta method.
             slopes.append(slope(chosen, x + part * step[:, None] * slopes[-1], here + part * step))
         move = step[:, None] * np.tensordot([1, 2, 2, 1], slopes, 1) / 6
-        x, sizes = corrected(chosen, x + move, here + step)
-        good = (np.linalg.norm(move, axis=1) < stride) & (sizes[0] < 1e-3 * stride) & (sizes[-1] < 1e-9)
-        points[on[good]], left[on[good]] = x[good], (here + step)[good]
+        x, sizes = correct(chosen, x + move, here + step)
+        good = (
+            (np.linalg.norm(move, axis=1) < step_limit) & (sizes[0] < 1e-3 * step_limit) & (sizes[-1] < 1e-9)
+        )
+        points[on[good]], t[on[good]] = x[good], (here + step)[good]
         shares[on] = np.where(good, np.minimum(1.5 * shares[on], 0.8), shares[on] / 2.5)
-    polished, sizes = corrected(target, points, 0 * left)
+    polished, sizes = correct(target, points, 0 * t)
     regular = sizes[-1] < 1e-11
     regular[regular] = (
-        np.linalg.cond(linearised(target[regular], polished[regular], 0 * left[regular])[0])
-        < WELL_CONDITIONED
+        np.linalg.cond(linearise(target[regular], polished[regular], 0 * t[regular])[0]) < MAX_CONDITION
     )
     regular &= sizes[0] < 1e-4
-    return Ends(np.where(regular[:, None], polished, points) @ basis.T, left < NEAR_END, regular)
+    return PathEnds(np.where(regular[:, None], polished, points) @ basis.T, t < NEAR_END, regular)

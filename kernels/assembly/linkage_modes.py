@@ -13,20 +13,19 @@ import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
-from kernels.assembly.homotopy import Ends, follow_paths, start_points
+from kernels.assembly.homotopy import PathEnds, follow_paths, start_points
 from kernels.kinematics.loop_equations import bar_length
 from kernels.kinematics.placement import Placement, Pose, place
 from kernels.linkage.layout import Frame, Layout
 from kernels.linkage.structure import AssurGroup, Bar, FreeTranslation, PointOnLine, RelativeAngle, Revolute
 from kernels.linkage.topology import Link
 from kernels.numerics.planar import Vec
-from kernels.numerics.scalars import Scalar
 
 Affine = Complex[np.ndarray, "mode term"]
 """A point or a direction as a complex number, linear in the terms: 1, then each link's x, y, cos, sin."""
 
-MOST_PATHS, PATHS_AT_ONCE, MOST_MODES = 2**14, 2**11, 2**11
-STRIDES = (0.2, 0.1, 0.03)
+MOST_PATHS, PATHS_AT_ONCE, MAX_MODES = 2**14, 2**11, 2**11
+STEP_LIMITS = (0.2, 0.1, 0.03)
 """Each further one is for another attempt, if a path was lost."""
 SAME = 1e-5
 """As a share of the size. Rounding splits a double root by the square root of its error."""
@@ -48,24 +47,24 @@ def linkage_modes(layout: Layout, drives: Pose) -> FoundModes:
         if not isinstance(group, AssurGroup) or not count:
             continue
         before = place(layout, pose, stages[:index])
-        owners, places, doubt = _real_roots(*_Terms(before, group, count).equations())
-        if len(owners) > MOST_MODES:
-            owners, places, doubt = (
-                owners[:MOST_MODES],
-                places[:MOST_MODES],
-                f"only the first {MOST_MODES} modes were kept",
+        parents, places, doubt = _real_roots(*_GroupEquations(before, group, count).equations())
+        if len(parents) > MAX_MODES:
+            parents, places, doubt = (
+                parents[:MAX_MODES],
+                places[:MAX_MODES],
+                f"only the first {MAX_MODES} modes were kept",
             )
         doubts |= {group: doubt} if doubt else {}
-        pose = jax.tree.map(lambda value, rows=owners: value[rows] if np.ndim(value) else value, pose)
-        pose, count = pose | _coordinates(place(layout, pose, stages[:index]), group, places), len(owners)
+        pose = jax.tree.map(lambda value, rows=parents: value[rows] if np.ndim(value) else value, pose)
+        pose, count = pose | _coordinates(place(layout, pose, stages[:index]), group, places), len(parents)
     return FoundModes(place(layout, pose, stages if count else ()), count, doubts)
 
 
-def _complex(vector: Vec) -> Scalar:
+def _complex(vector: Vec) -> Complex[np.ndarray, "mode 1"]:
     return np.reshape(vector.x + 1j * vector.y, (-1, 1))
 
 
-class _Terms:
+class _GroupEquations:
     """A group's equations in its terms, for each of `count` modes of the links `before` it."""
 
     def __init__(self, before: Placement, group: AssurGroup, count: int) -> None:
@@ -73,7 +72,7 @@ class _Terms:
         self.unit = np.broadcast_to(
             np.eye(1 + 4 * len(group.links)), (count, *[1 + 4 * len(group.links)] * 2)
         )
-        self.one, self.middle = self.unit[:, 0], _middle(before.layout)
+        self.one, self.reference = self.unit[:, 0], _reference_point(before.layout)
 
     def _own(self, link: Link, first: int) -> Affine:
         at = 1 + 4 * self.group.links.index(link) + first
@@ -93,7 +92,7 @@ class _Terms:
                 self._own(link, 0)
                 + self.axis(link) * _complex(self.layout.arms[link][name]) / self.layout.size
             )
-        return self.one * _complex(self.before.point(link, name) - self.middle) / self.layout.size
+        return self.one * _complex(self.before.point(link, name) - self.reference) / self.layout.size
 
     def pin(self, joint: str) -> Affine:
         return self.point(self.layout.structure.hosts[joint], joint)
@@ -115,12 +114,14 @@ class _Terms:
         ]
         one = dot(self.one, self.one)
         quadrics = [dot(self.axis(lever[0][0]), self.axis(lever[0][0])) - one for lever in self.group.levers]
-        # A link that hangs on a slider has these equations built into its coordinate.
-        hung = [it.slider for it in self.group.tree_joints if not isinstance(it, Revolute | FreeTranslation)]
+        # A prismatic tree joint has these equations built into its coordinate, so the group lacks them.
+        in_tree = [
+            it.slider for it in self.group.tree_joints if not isinstance(it, Revolute | FreeTranslation)
+        ]
         for equation in (
             *self.group.equations,
-            *map(PointOnLine, hung),
-            *(RelativeAngle(it.link, it.on, it) for it in hung),
+            *map(PointOnLine, in_tree),
+            *(RelativeAngle(it.link, it.on, it) for it in in_tree),
         ):
             match equation:
                 case RelativeAngle(link, on, pair, drive):
@@ -144,7 +145,7 @@ class _Terms:
         return rows.swapaxes(0, 1), (forms + forms.swapaxes(2, 3)).swapaxes(0, 1) / 2
 
 
-def _middle(layout: Layout) -> Vec:
+def _reference_point(layout: Layout) -> Vec:
     return next(iter(layout.arms[layout.topology.ground].values()), Vec())
 
 
@@ -156,26 +157,26 @@ def _real_roots(
     basis, (modes, count) = right[:, rows.shape[1] :].swapaxes(1, 2), quadrics.shape[:2]
     reduced = basis.swapaxes(1, 2)[:, None] @ quadrics @ basis[:, None]
     random, each = np.random.default_rng(0), min(2**count, max(MOST_PATHS // modes, 4))
-    owners, found = np.repeat(np.arange(modes), each), list[tuple[int, np.ndarray]]()
+    parents, found = np.repeat(np.arange(modes), each), list[tuple[int, np.ndarray]]()
     doubt = f"{each:,} of its {2**count:,} paths were followed" * (each < 2**count)
-    for stride in STRIDES:
+    for step_limit in STEP_LIMITS:
         paths = np.tile(random.choice(2 ** min(count, 62), each, replace=False), modes)
         parts = [
-            follow_paths(reduced[owners[chunk]], start_points(paths[chunk], count), random, stride)
+            follow_paths(reduced[parents[chunk]], start_points(paths[chunk], count), random, step_limit)
             for chunk in np.array_split(np.arange(len(paths)), -(-len(paths) // PATHS_AT_ONCE))
         ]
-        ends = Ends(*map(np.concatenate, zip(*parts, strict=True)))
-        terms = (basis[owners] @ ends.points[..., None])[..., 0]
+        ends = PathEnds(*map(np.concatenate, zip(*parts, strict=True)))
+        terms = (basis[parents] @ ends.points[..., None])[..., 0]
         with np.errstate(all="ignore"):
             terms /= terms[:, :1]
-            misses = abs(terms.real[:, None, None] @ quadrics[owners] @ terms.real[:, None, :, None])
+            misses = abs(terms.real[:, None, None] @ quadrics[parents] @ terms.real[:, None, :, None])
         # A real link's (cos, sin) has length 1, so a root far from that is on its way to infinity.
         finite = (abs(terms[:, 1:].reshape(len(terms), -1, 4)[..., 2:]).max((1, 2)) < 10) & (
             abs(terms).max(1) < 1e4
         )
         real = finite & (abs(terms.imag).max(1) < 100 * SAME) & (misses.max((1, 2, 3), initial=0) < SAME**2)
-        found = _distinct([*found, *zip(owners[real], terms.real[real], strict=True)])
-        simple = list(zip(owners[finite & ends.regular], terms[finite & ends.regular], strict=True))
+        found = _distinct([*found, *zip(parents[real], terms.real[real], strict=True)])
+        simple = list(zip(parents[finite & ends.regular], terms[finite & ends.regular], strict=True))
         lost = not ends.arrived.all() or len(_distinct(simple)) < len(simple)
         if doubt or not lost:
             break
@@ -187,23 +188,24 @@ def _real_roots(
         doubt = doubt or "it has a family of solutions, and may be able to move with the drives held"
     found.sort(key=lambda root: root[0])
     places = np.reshape([terms[1:] for _, terms in found], (len(found), quadrics.shape[-1] // 4, 4))
-    return np.array([owner for owner, _ in found], int), places, doubt
+    return np.array([parent for parent, _ in found], int), places, doubt
 
 
 def _distinct(roots: list[tuple[int, np.ndarray]]) -> list[tuple[int, np.ndarray]]:
     kept: dict[int, list[np.ndarray]] = {}
-    for owner, terms in roots:
-        known = kept.setdefault(owner, [])
+    for parent, terms in roots:
+        known = kept.setdefault(parent, [])
         if not known or abs(np.array(known) - terms).max(1).min() > SAME:
             known.append(terms)
-    return [(owner, terms) for owner, known in kept.items() for terms in known]
+    return [(parent, terms) for parent, known in kept.items() for terms in known]
 
 
 def _coordinates(before: Placement, group: AssurGroup, places: Float[np.ndarray, "mode link 4"]) -> Pose:
     """The group's entries of a pose, from its links' places."""
-    layout, pose = before.layout, {}
+    layout = before.layout
+    pose: Pose = {}
     frames = {
-        link: Frame(_middle(layout) + Vec(x, y) * layout.size, Vec(cosine, sine).unit())
+        link: Frame(_reference_point(layout) + Vec(x, y) * layout.size, Vec(cosine, sine).unit())
         for link, (x, y, cosine, sine) in zip(group.links, places.transpose(1, 2, 0), strict=True)
     }
     arms = {

@@ -12,7 +12,7 @@ Function = Callable[[Values], Values]
 
 NOISE = 1e-13
 """A rise or fall below this share of the function's size is rounding."""
-SAMPLES_A_QUARTER = 256
+SAMPLES_PER_QUARTER = 256
 SPLIT = 8
 REFINEMENTS = 10
 
@@ -22,7 +22,7 @@ def turning_points(function: Function, start: float, stop: float, periodic: bool
 
     If the function is `periodic`, they run for one period from its highest point.
     """
-    at, values = _sampled(function, start, stop)
+    at, values = _sample_adaptively(function, start, stop)
     if periodic:
         top = int(np.argmax(values[:-1]))
         at = np.concatenate([at[top:-1], at[: top + 1] + stop - start])
@@ -39,11 +39,11 @@ def turning_points(function: Function, start: float, stop: float, periodic: bool
     return at[kept], values[kept]
 
 
-def _sampled(function: Function, start: float, stop: float) -> tuple[Values, Values]:
+def _sample_adaptively(function: Function, start: float, stop: float) -> tuple[Values, Values]:
     """Samples that close in on every least slope: each extreme, and wherever two could hide in one step."""
     # A linkage that nearly folds flat moves fast near the ends and the quarters, so samples crowd there.
     edge = np.geomspace(1e-10, 0.02, 100)
-    quarter = np.concatenate([edge, np.linspace(0.02, 0.98, SAMPLES_A_QUARTER)[1:-1], 1 - edge[::-1], [1]])
+    quarter = np.concatenate([edge, np.linspace(0.02, 0.98, SAMPLES_PER_QUARTER)[1:-1], 1 - edge[::-1], [1]])
     at = start + (stop - start) / 4 * np.append(0, np.arange(4)[:, None] + quarter)
     at = np.unique(at)
     values = function(at)
@@ -58,7 +58,7 @@ def _sampled(function: Function, start: float, stop: float) -> tuple[Values, Val
         # Where rounding outweighs the curvature, every step looks flattest and splitting gains nothing.
         bend = np.pad(abs(np.diff(rise / width)), 1, mode="edge")
         split &= np.maximum(bend[:-1], bend[1:]) * width > 10 * noise
-        if not split.any() or len(at) > 100 * SAMPLES_A_QUARTER:
+        if not split.any() or len(at) > 100 * SAMPLES_PER_QUARTER:
             break
         added = (at[:-1][split, None] + width[split, None] * np.arange(1, SPLIT) / SPLIT).ravel()
         at, order = np.unique(np.concatenate([at, added]), return_index=True)

@@ -11,21 +11,20 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from kernels.assembly.class_iv_polynomial import DEGREE, class_iv_candidates
-from kernels.assembly.dyads import ends, place_before, solve_dyad
+from kernels.assembly.dyads import bar_ends, place_before, solve_dyad
 from kernels.kinematics.closure import newton_step
 from kernels.kinematics.loop_equations import residual
 from kernels.kinematics.placement import Placement, Pose, place
 from kernels.linkage.layout import Layout
 from kernels.linkage.mechanism import KINDS, Mechanism
-from kernels.linkage.structure import Revolute
+from kernels.linkage.structure import Bar, Revolute
 from kernels.numerics.planar import Vec, direction
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, largest
 
 NEWTON_STEPS = 8
-# Both are shares of the mechanism's size. Rounding splits a double root by the square root of its error.
-CLOSED = {jnp.dtype("float32"): 1e-6, jnp.dtype("float64"): 1e-14}
-SAME = {jnp.dtype("float32"): 4e-3, jnp.dtype("float64"): 1e-6}
+CLOSURE_TOLERANCE = {jnp.dtype("float32"): 1e-6, jnp.dtype("float64"): 1e-14}
+SAME_MODE = {jnp.dtype("float32"): 4e-3, jnp.dtype("float64"): 1e-6}
 
 
 @pytree
@@ -76,10 +75,12 @@ def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Mo
     }
 
     pose, endless = _candidates(layout, cranks, like)
-    pose, error = _polished(layout, cranks, pose)
-    closed = error <= CLOSED[dtype]
-    endless |= jnp.broadcast_to(_spins(place(layout, pose | cranks), SAME[dtype]), closed.shape).any(axis=0)
-    valid = closed & ~_repeated(pose, error, closed) & ~endless
+    pose, error = _polish(layout, cranks, pose)
+    closed = error <= CLOSURE_TOLERANCE[dtype]
+    endless |= jnp.broadcast_to(
+        _has_free_link(place(layout, pose | cranks), SAME_MODE[dtype]), closed.shape
+    ).any(axis=0)
+    valid = closed & ~_is_duplicate(pose, error, closed) & ~endless
     coordinates = {
         tree_joint.coordinate: pose[tree_joint.link].angle()
         if isinstance(tree_joint, Revolute)
@@ -98,7 +99,7 @@ def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Mo
         {name: kept(jnp.where(valid, values, jnp.nan)) for name, values in coordinates.items()},
         kept(valid),
         endless,
-        jnp.broadcast_to(_coincident(layout, 4 * CLOSED[dtype]), like.shape),
+        jnp.broadcast_to(_has_coincident_joints(layout, 4 * CLOSURE_TOLERANCE[dtype]), like.shape),
     )
 
 
@@ -123,15 +124,17 @@ def _candidates(layout: Layout, cranks: Pose, batch: Array) -> tuple[Pose, Array
     return pose, endless
 
 
-def _polished(layout: Layout, cranks: Pose, pose: Pose) -> tuple[Pose, Array]:
+def _length_error(placed: Placement, bar: Bar) -> Array:
+    return jnp.abs(residual(placed, bar) / placed.layout.length(bar))
+
+
+def _polish(layout: Layout, cranks: Pose, pose: Pose) -> tuple[Pose, Array]:
     """Newton's best iterate, which at a double root is not the last, and its worst error in a length."""
 
     def step(_: int, state: tuple[Pose, Pose, Array]) -> tuple[Pose, Pose, Array]:
         pose, best, least = state
         placed = place(layout, pose | cranks)
-        error = reduce(
-            jnp.maximum, [abs(residual(placed, bar) / layout.length(bar)) for bar in layout.structure.bars]
-        )
+        error = reduce(jnp.maximum, [_length_error(placed, bar) for bar in layout.structure.bars])
         best, least = jax.tree.map(
             lambda new, old: jnp.where(error < least, new, old), (pose, error), (best, least)
         )
@@ -142,34 +145,34 @@ def _polished(layout: Layout, cranks: Pose, pose: Pose) -> tuple[Pose, Array]:
     return jax.lax.fori_loop(0, NEWTON_STEPS + 1, step, (pose, pose, unknown))[1:]
 
 
-def _repeated(pose: Pose, error: Array, closed: Array) -> Array:
+def _is_duplicate(pose: Pose, error: Array, closed: Array) -> Array:
     """Whether another candidate is the same mode, and closed better."""
     apart = sum((leaf[:, None] - leaf) ** 2 for leaf in jax.tree.leaves(pose))
     index = jnp.arange(len(error)).reshape(-1, *[1] * (error.ndim - 1))
     better = (error < error[:, None]) | ((error == error[:, None]) & (index < index[:, None]))
-    return jnp.any(closed & better & (apart < SAME[error.dtype] ** 2), axis=1)
+    return jnp.any(closed & better & (apart < SAME_MODE[error.dtype] ** 2), axis=1)
 
 
 def _near(first: Vec, second: Vec, distance: float) -> Array:
     return jnp.asarray((first - second).dot(first - second) < distance**2)
 
 
-def _spins(placed: Placement, distance: float) -> Array:
+def _has_free_link(placed: Placement, distance: float) -> Array:
     """Whether a link turns freely, because all its bars end on its own pivot. Later groups may be open."""
     layout, spins, closed = placed.layout, jnp.asarray(False), jnp.asarray(True)
     for group in layout.structure.groups:
         for bar in group.bars:
-            error = abs(residual(placed, bar) / layout.length(bar))
-            closed &= error <= CLOSED[error.dtype]
+            error = _length_error(placed, bar)
+            closed &= error <= CLOSURE_TOLERANCE[error.dtype]
         for tree_joint in group.tree_joints:
             if isinstance(tree_joint, Revolute):
-                far = [placed.joints[ends(layout, tree_joint, bar)[1]] for bar in group.bars]
+                far = [placed.joints[bar_ends(layout, tree_joint, bar)[1]] for bar in group.bars]
                 on_pivot = [_near(at, placed.pivot(tree_joint), distance) for at in far]
                 spins |= reduce(jnp.logical_and, on_pivot, closed)
     return spins
 
 
-def _coincident(layout: Layout, distance: float) -> Array:
+def _has_coincident_joints(layout: Layout, distance: float) -> Array:
     found = jnp.asarray(False)
     for group in layout.structure.groups:
         for tree_joint in group.tree_joints if len(group.bars) > 1 else ():

@@ -4,23 +4,24 @@ from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, Int
 
 from kernels.kinematics.closure import (
     broadcast_pose,
     closure_error,
+    iterate,
     newton_step,
-    on_branch,
-    repeat,
     transmission,
+    with_implicit_derivative,
 )
 from kernels.kinematics.motion import Motion, start_pose
-from kernels.kinematics.placement import Placement, Pose, advanced, place
+from kernels.kinematics.placement import Placement, Pose, advance, place
 from kernels.linkage.layout import Layout
 from kernels.linkage.mechanism import Mechanism
 from kernels.numerics.planar import Vec
@@ -29,8 +30,8 @@ from kernels.numerics.sampled import at_pose, highest, lowest, pose_index
 from kernels.numerics.scalars import Scalar, clamp
 from kernels.status import Status
 
-# A dead point between two poses makes the determinant change by a factor of 2 or more over the
-# step before or after it. The limit is lower, for the curvature that this argument leaves out.
+T = TypeVar("T")
+
 DETERMINANT_RATIO = 1.75
 LEAST_COSINE_OF_A_STEP = 0.8
 NEARLY_CLOSED = 1e-5
@@ -58,7 +59,7 @@ class Branch:
     closure_error: Float[Array, "*batch"]
 
 
-def default_tolerance(dtype: Any) -> float:
+def default_tolerance(dtype: DTypeLike) -> float:
     """The closure error, as a share of a bar's length, up to which a pose counts as closed."""
     return 1e-9 if dtype == jnp.float64 else 3e-4
 
@@ -108,82 +109,82 @@ def follow_branch(
         _on_arrays(jax.lax.stop_gradient, (passive_joints, layout, drives)), visited, steps
     )
     along, pose = jax.tree.map(lambda value: value[SETTLING_POSES:], (along, marched | drives))
-    pose = on_branch(layout, pose)
-    return _judge(along, pose, place(layout, pose), usable, tolerance or default_tolerance(like.dtype))
+    pose = with_implicit_derivative(layout, pose)
+    return _check_branch(along, pose, place(layout, pose), usable, tolerance or default_tolerance(like.dtype))
 
 
-def _on_arrays(function: Callable[[Array], Array], tree: Any) -> Any:
+def _on_arrays(function: Callable[[Array], Array], tree: T) -> T:
     """Literal numbers stay as they are, so that zeros still fold away."""
     return jax.tree.map(lambda leaf: function(leaf) if isinstance(leaf, Array) else leaf, tree)
 
 
-def mask_gradients(tree: Any, sound: Bool[Array, "*batch"]) -> Any:
+def mask_gradients(tree: T, valid: Bool[Array, "*batch"]) -> T:
     """The same numbers. Where a design is not `sound`, no derivative passes, not even a NaN."""
-    return _on_arrays(lambda leaf: _masked(leaf, sound) if leaf.dtype.kind == "f" else leaf, tree)
+    return _on_arrays(lambda leaf: _mask_gradient(leaf, valid) if leaf.dtype.kind == "f" else leaf, tree)
 
 
-def _masked(value: Array, sound: Array) -> Array:
-    return _pass_derivative(jnp.broadcast_to(value, jnp.broadcast_shapes(value.shape, sound.shape)), sound)
+def _mask_gradient(value: Array, valid: Array) -> Array:
+    return _pass_derivative(jnp.broadcast_to(value, jnp.broadcast_shapes(value.shape, valid.shape)), valid)
 
 
 @jax.custom_jvp
-def _pass_derivative(value: Array, sound: Array) -> Array:
+def _pass_derivative(value: Array, valid: Array) -> Array:
     return value
 
 
-_pass_derivative.defjvps(lambda change, _result, _value, sound: jnp.where(sound, change, 0), None)
+_pass_derivative.defjvps(lambda change, _result, _value, valid: jnp.where(valid, change, 0), None)
 
 
 def _march(start: tuple[Pose, Layout, Pose], visited: np.ndarray, newton_steps: int) -> Pose:
     """The hot loop: extrapolate the last step, then correct it by Newton's method."""
-    first, layout, all_cranks = start
+    first, layout, all_drives = start
     like = jax.tree.leaves(first)[0]
     widths = np.diff(visited, prepend=visited[0])
     growth = np.divide(widths, np.roll(widths, 1), out=np.zeros_like(widths), where=np.roll(widths, 1) > 0)
 
     def visit(carry: tuple[Pose, Pose], given: tuple[Pose, Scalar]) -> tuple[tuple[Pose, Pose], Pose]:
-        (pose, last_move), (cranks, growth) = carry, given
+        (pose, last_move), (drives, growth) = carry, given
 
         def correct(state: tuple[Pose, Pose]) -> tuple[Pose, Pose]:
-            closer, steps = newton_step(layout, state[0] | cranks)
+            closer, steps = newton_step(layout, state[0] | drives)
             moved = {link: state[1][link] + steps[link] for link in steps}
             return {link: closer[link] for link in steps}, moved
 
         move = {link: step * growth for link, step in last_move.items()}
         # A design that has failed would speed up without end.
         move |= {link: clamp(step, 1.0) for link, step in move.items() if isinstance(pose[link], Vec)}
-        guess = {link: advanced(pose[link], move[link]) for link in pose}
-        pose, move = repeat(correct, (guess, move), newton_steps)
+        guess = {link: advance(pose[link], move[link]) for link in pose}
+        pose, move = iterate(correct, (guess, move), newton_steps)
         return (pose, move), pose
 
     still = {link: jnp.zeros_like(like) for link in first}
-    return jax.lax.scan(visit, (first, still), (all_cranks, jnp.asarray(growth, like.dtype)))[1]
+    return jax.lax.scan(visit, (first, still), (all_drives, jnp.asarray(growth, like.dtype)))[1]
 
 
-def _judge(progress: Array, pose: Pose, placed: Placement, usable: Array, tolerance: float) -> Branch:
+def _check_branch(progress: Array, pose: Pose, placed: Placement, usable: Array, tolerance: float) -> Branch:
     structure = placed.layout.structure
-    signed = [transmission(placed, group) for group in structure.groups]
+    signed = [jnp.asarray(transmission(placed, group)) for group in structure.groups]
     signs = tuple(jnp.sign(value[0]) for value in signed)
     oriented = [value * sign for value, sign in zip(signed, signs, strict=True)]
-    error = closure_error(placed)
+    error = jnp.asarray(closure_error(placed))
     if not structure.groups:  # Driven links alone cannot fail.
         error = jnp.where(usable, 0 * progress, jnp.nan)
         oriented = [1 + error]
     closed = error <= tolerance
 
-    def either(conditions: list[Any]) -> Array:
+    def any_of(conditions: list[Array]) -> Array:
         return reduce(jnp.logical_or, conditions)
 
-    flipped = either([value[1:] <= 0 for value in oriented])
-    falling = either([value[1:] * DETERMINANT_RATIO < value[:-1] for value in oriented])
-    rising = either([value[1:] > value[:-1] * DETERMINANT_RATIO for value in oriented])
+    flipped = any_of([value[1:] <= 0 for value in oriented])
+    falling = any_of([value[1:] * DETERMINANT_RATIO < value[:-1] for value in oriented])
+    rising = any_of([value[1:] > value[:-1] * DETERMINANT_RATIO for value in oriented])
     axes = [
         pose[tree_joint.key]
         for tree_joint in structure.passive_joints
         if isinstance(pose[tree_joint.key], Vec)
     ]
     turned = [axis.x[1:] * axis.x[:-1] + axis.y[1:] * axis.y[:-1] < LEAST_COSINE_OF_A_STEP for axis in axes]
-    jumped = either([flipped, *turned])
+    jumped = any_of([flipped, *turned])
     code = jnp.where(
         closed[1:],
         jnp.where(jumped, int(Status.LEFT_BRANCH), jnp.where(falling | rising, int(Status.DEAD_POINT), 0)),

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -13,23 +13,26 @@ from kernels.kinematics.loop_equations import (
     bar_length,
     child_rate,
     gradient,
-    rate_along,
+    power_of,
     residual,
     residual_unit,
 )
-from kernels.kinematics.placement import Placement, Pose, advanced, place, place_stage
+from kernels.kinematics.placement import Placement, Pose, advance, place, place_stage
 from kernels.linkage.layout import Layout
 from kernels.linkage.structure import AssurGroup, Bar, Revolute
+from kernels.linkage.topology import Link
 from kernels.numerics.matrix import Matrix
 from kernels.numerics.planar import Vec
-from kernels.numerics.scalars import Scalar, clamp, largest, plus, safe_sqrt, smallest, times
+from kernels.numerics.scalars import Scalar, absolute, clamp, largest, plus, safe_sqrt, smallest, times
 from kernels.numerics.screws import Rate, Rates
+
+T = TypeVar("T")
 
 
 def closure_error(placed: Placement) -> Scalar:
     """The worst error in a bar's length as a share of it, or in another joint as a share of the size."""
     errors = [
-        abs(residual(placed, equation)) * (1 / residual_unit(placed, equation))
+        absolute(residual(placed, equation)) * (1 / residual_unit(placed, equation))
         for equation in placed.layout.structure.equations
     ]
     return largest(errors) if errors else 0.0
@@ -39,7 +42,7 @@ def unit_motions(placed: Placement, group: AssurGroup) -> list[Rates]:
     """For each carrier, how the group's links move if its coordinate alone grows, at the rate 1."""
     motions: list[Rates] = []
     for moved in group.tree_joints:
-        rates: dict[Any, Rate] = {}
+        rates: dict[Link, Rate] = {}
         for part in group.parts[group.parts.index(moved) :]:
             rates[part.link] = child_rate(placed, part, float(part is moved), rates)
         motions.append(rates)
@@ -49,7 +52,7 @@ def unit_motions(placed: Placement, group: AssurGroup) -> list[Rates]:
 def jacobian(placed: Placement, group: AssurGroup) -> Matrix:
     """`rows[equation][carrier]`. Its determinant is the papers' |A| up to a factor: zero at a dead point."""
     motions, gradients = unit_motions(placed, group), [gradient(placed, each) for each in group.equations]
-    return Matrix(tuple(tuple(rate_along(actions, rates) for rates in motions) for actions in gradients))
+    return Matrix(tuple(tuple(power_of(forces, rates) for rates in motions) for forces in gradients))
 
 
 def transmission(placed: Placement, group: AssurGroup) -> Scalar:
@@ -63,15 +66,17 @@ def transmission(placed: Placement, group: AssurGroup) -> Scalar:
         spans = [(arms[link][end] - arms[link][start], weight) for link, start, end, weight in lever]
         if lever and lever[0][0] not in bars:
             sizes.append(safe_sqrt(reduce(plus, [times(span.dot(span), weight) for span, weight in spans])))
-    return jacobian(placed, group).determinant * (1 / reduce(times, sizes, 1.0))
+    return jacobian(placed, group).determinant * (1 / reduce(times, [1.0, *sizes]))
 
 
 def least_transmission(placed: Placement) -> Scalar:
     """Of the group that is nearest to a dead point, as a magnitude; 1 if there is no group."""
-    return smallest([abs(transmission(placed, group)) for group in placed.layout.structure.groups] or [1.0])
+    return smallest(
+        [absolute(transmission(placed, group)) for group in placed.layout.structure.groups] or [1.0]
+    )
 
 
-def newton_step(layout: Layout, pose: Pose) -> tuple[Pose, dict[Any, Scalar]]:
+def newton_step(layout: Layout, pose: Pose) -> tuple[Pose, dict[Link, Scalar]]:
     """One step towards closing every loop, and how far each follower moved (rad or m)."""
     placed, moved, stages = place(layout, pose, ()), {}, layout.structure.stages
     for stage in stages:
@@ -81,7 +86,7 @@ def newton_step(layout: Layout, pose: Pose) -> tuple[Pose, dict[Any, Scalar]]:
             for tree_joint, step in zip(stage.tree_joints, steps, strict=True):
                 # Bounded steps keep a design that has failed finite.
                 moved[tree_joint.key] = clamp(step, 1.0 if isinstance(tree_joint, Revolute) else layout.size)
-                placed.pose[tree_joint.key] = advanced(placed.pose[tree_joint.key], moved[tree_joint.key])
+                placed.pose[tree_joint.key] = advance(placed.pose[tree_joint.key], moved[tree_joint.key])
             if stage is not stages[-1]:
                 place_stage(placed, stage)
     return placed.pose, moved
@@ -90,25 +95,27 @@ def newton_step(layout: Layout, pose: Pose) -> tuple[Pose, dict[Any, Scalar]]:
 def close_loops(layout: Layout, guess: Pose, newton_steps: int) -> Pose:
     """The closed pose near `guess` with the same drives, with its implicit derivative."""
     fixed_layout, pose = jax.lax.stop_gradient((layout, broadcast_pose(layout, guess)))
-    pose = repeat(lambda pose: newton_step(fixed_layout, pose)[0], pose, newton_steps)
-    return on_branch(layout, pose | {drive.key: guess[drive.key] for drive in layout.structure.drives})
+    pose = iterate(lambda pose: newton_step(fixed_layout, pose)[0], pose, newton_steps)
+    return with_implicit_derivative(
+        layout, pose | {drive.key: guess[drive.key] for drive in layout.structure.drives}
+    )
 
 
-def repeat(step: Callable[[Any], Any], state: Any, count: int) -> Any:
+def iterate(step: Callable[[T], T], state: T, count: int) -> T:
     """Two steps run quickest written out; more compile quickest as a loop."""
     if count > 2:
         return jax.lax.fori_loop(0, count, lambda _, state: step(state), state)
     return reduce(lambda state, _: step(state), range(count), state)
 
 
-def broadcast_pose(layout: Layout, pose: Pose, *others: Scalar) -> Pose:
+def broadcast_pose(layout: Layout, pose: Pose, *others: Scalar | Mapping[str, Scalar]) -> Pose:
     """The pose in the shape and precision that Newton's method will give it, as a loop's carry needs."""
     leaves = jax.tree.leaves((layout, pose, others))
     zero = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, leaves)), jnp.result_type(*leaves))
     return jax.tree.map(lambda value: value + zero, pose)
 
 
-def on_branch(layout: Layout, pose: Pose) -> Pose:
+def with_implicit_derivative(layout: Layout, pose: Pose) -> Pose:
     """A closed `pose`, unchanged, whose followers' derivatives keep the loops closed.
 
     By the implicit function theorem dq = −J⁻¹ ∂f, whatever iteration found the pose.
@@ -130,7 +137,9 @@ def on_branch(layout: Layout, pose: Pose) -> Pose:
         return pose
 
     @closed.defjvp
-    def closed_jvp(primals: Any, tangents: Any) -> tuple[Pose, Pose]:
+    def closed_jvp(
+        primals: tuple[dict[int, Scalar], Pose], tangents: tuple[dict[int, Scalar], Pose]
+    ) -> tuple[Pose, Pose]:
         traced, pose = primals[0], closed(*primals)
         change = tangents[1] | {
             tree_joint.key: jax.tree.map(jnp.zeros_like, pose[tree_joint.key])
@@ -142,8 +151,8 @@ def on_branch(layout: Layout, pose: Pose) -> Pose:
                 placed = placed_by(traced, pose)
                 return [-residual(placed, equation) for equation in group.equations]
 
-            opening = jax.jvp(residuals, (traced, pose), (tangents[0], change))[1]
-            rates = jacobian(placed_by(traced, pose), group).solve(opening)
+            drift = jax.jvp(residuals, (traced, pose), (tangents[0], change))[1]
+            rates = jacobian(placed_by(traced, pose), group).solve(drift)
             for tree_joint, rate in zip(group.tree_joints, rates, strict=True):
                 value = pose[tree_joint.key]
                 change[tree_joint.key] = value.perpendicular() * rate if isinstance(value, Vec) else rate

@@ -24,7 +24,7 @@ from kernels.linkage.structure import (
 )
 from kernels.linkage.topology import Coordinate, Link
 from kernels.numerics.planar import Vec
-from kernels.numerics.scalars import Scalar, plus, times
+from kernels.numerics.scalars import Scalar, absolute, plus, times
 from kernels.numerics.screws import Rate, Rates, Wrench, Wrenches, sum_wrenches
 
 AXES = {"x": Vec(1.0, 0.0), "y": Vec(0.0, 1.0)}
@@ -44,9 +44,9 @@ def bar_length(placed: Placement, bar: Bar) -> Scalar:
     return placed.layout.length(bar) + placed.pose[bar.drive.key] if bar.drive else placed.layout.length(bar)
 
 
-def offset_axis(placed: Placement, offset: PointOnLine) -> Vec:
-    along = placed.along(offset.slider)
-    return along if offset.drive else along.perpendicular()
+def offset_axis(placed: Placement, equation: PointOnLine) -> Vec:
+    along = placed.along(equation.slider)
+    return along if equation.drive else along.perpendicular()
 
 
 def residual(placed: Placement, equation: Equation) -> Scalar:
@@ -55,7 +55,7 @@ def residual(placed: Placement, equation: Equation) -> Scalar:
         case Bar():
             span, length = placed.span(equation), bar_length(placed, equation)
             # A cylinder cannot close beyond zero length.
-            return 0.5 * (span.dot(span) - length * (abs(length) if equation.drive else length))
+            return 0.5 * (span.dot(span) - length * (absolute(length) if equation.drive else length))
         case Coincidence(link, joint, axis):
             return AXES[axis].dot(placed.point(link, joint) - placed.joints[joint])
         case PointOnLine(slider, drive):
@@ -78,7 +78,7 @@ def drive_gain(placed: Placement, equation: Equation) -> Scalar:
     return bar_length(placed, equation) if isinstance(equation, Bar) else 1.0
 
 
-def at_pin(placed: Placement, joint: str, force: Vec = Vec()) -> PointForce:
+def force_at_pin(placed: Placement, joint: str, force: Vec = Vec()) -> PointForce:
     """`force` on the link that hosts the joint."""
     host = placed.layout.structure.hosts[joint]
     return PointForce(host, placed.arms[host][joint], force)
@@ -89,9 +89,11 @@ def gradient(placed: Placement, equation: Equation) -> tuple[PointForce, PointFo
     match equation:
         case Bar(_, start, end):
             span = placed.span(equation)
-            return at_pin(placed, end, span), at_pin(placed, start, -span)
+            return force_at_pin(placed, end, span), force_at_pin(placed, start, -span)
         case Coincidence(link, joint, axis):
-            return PointForce(link, placed.arms[link][joint], AXES[axis]), at_pin(placed, joint, -AXES[axis])
+            return PointForce(link, placed.arms[link][joint], AXES[axis]), force_at_pin(
+                placed, joint, -AXES[axis]
+            )
         case PointOnLine(slider):
             force, point = offset_axis(placed, equation), placed.point(slider.link, slider.name)
             on_guide = PointForce(slider.on, point - placed.frames[slider.on].origin, -force)
@@ -100,7 +102,7 @@ def gradient(placed: Placement, equation: Equation) -> tuple[PointForce, PointFo
             return PointForce(link, couple=1.0), PointForce(on, couple=-1.0)
 
 
-def second_order(placed: Placement, equation: Equation, velocities: Rates) -> Scalar:
+def quadratic_velocity_term(placed: Placement, equation: Equation, velocities: Rates) -> Scalar:
     """The second derivative of f, less its gradient's power: a bar's swing, or Coriolis's term."""
     if isinstance(equation, Bar):
         swing = times(velocities[equation.link].angular, bar_length(placed, equation))
@@ -112,26 +114,26 @@ def second_order(placed: Placement, equation: Equation, velocities: Rates) -> Sc
     return 0.0
 
 
-def point_rate(action: PointForce, rates: Rates, velocities: Rates | None = None) -> Vec:
+def point_rate(applied: PointForce, rates: Rates, velocities: Rates | None = None) -> Vec:
     """The velocity of the action's point or, given `velocities`, its acceleration from `rates`."""
-    omega = velocities[action.link].angular if velocities else 0.0
-    return rates.get(action.link, Rate()).at(action.arm, omega)
+    omega = velocities[applied.link].angular if velocities else 0.0
+    return rates.get(applied.link, Rate()).at(applied.arm, omega)
 
 
-def rate_along(actions: Iterable[PointForce], rates: Rates, velocities: Rates | None = None) -> Scalar:
+def power_of(forces: Iterable[PointForce], rates: Rates, velocities: Rates | None = None) -> Scalar:
     """The actions' power at these rates. A link that `rates` leaves out stands still."""
     terms = [
         plus(
             each.force.dot(point_rate(each, rates, velocities)), times(each.couple, rates[each.link].angular)
         )
-        for each in actions
+        for each in forces
         if each.link in rates
     ]
-    return reduce(plus, terms, 0.0)
+    return reduce(plus, [0.0, *terms])
 
 
-def as_wrenches(actions: Iterable[PointForce]) -> Wrenches:
-    return sum_wrenches(*({each.link: Wrench.of(each.force, each.arm, each.couple)} for each in actions))
+def as_wrenches(forces: Iterable[PointForce]) -> Wrenches:
+    return sum_wrenches(*({each.link: Wrench.of(each.force, each.arm, each.couple)} for each in forces))
 
 
 def unit_effort(placed: Placement, coordinate: Coordinate) -> Wrenches:
@@ -165,7 +167,7 @@ def child_rate(
         moving = [(weight, seat) for weight, seat in seat_points(placed, tree_joint) if seat.link in rates]
         return Rate(
             sum((point_rate(seat, rates, velocities) * weight for weight, seat in moving), Vec()),
-            reduce(plus, [times(weight, rates[seat.link].angular) for weight, seat in moving], 0.0),
+            reduce(plus, [0.0, *(times(weight, rates[seat.link].angular) for weight, seat in moving)]),
         )
     if isinstance(tree_joint, FreeTranslation):
         before = rates[link].linear if tree_joint.axis == "y" and link in rates else Vec()
@@ -182,4 +184,4 @@ def child_rate(
         return Rate(point_rate(under, rates, velocities) + relative, rates.get(parent, Rate()).angular)
     if tree_joint.pivot is None:
         return Rate(rates.get(link, Rate()).linear, rate)
-    return Rate(point_rate(at_pin(placed, tree_joint.pivot), rates, velocities), rate)
+    return Rate(point_rate(force_at_pin(placed, tree_joint.pivot), rates, velocities), rate)

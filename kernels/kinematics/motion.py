@@ -9,7 +9,7 @@ from typing import Any
 from kernels.kinematics.placement import Pose, drives_pose, tree_pose
 from kernels.linkage.structure import Structure
 from kernels.numerics.pytrees import pytree
-from kernels.numerics.scalars import Scalar, is_zero, plus, safe_sqrt, times, where
+from kernels.numerics.scalars import Scalar, absolute, is_zero, plus, safe_sqrt, times, where
 
 
 @pytree
@@ -60,7 +60,7 @@ class Motion:
 
     def gearing(self) -> dict[int, Scalar]:
         """Each crank's turn per rad that crank 5 travels. With no travel, it turns counter-clockwise."""
-        distance = where(self.travel == 0, 1.0, abs(self.travel))
+        distance = where(self.travel == 0, 1.0, absolute(self.travel))
         return {5: where(self.travel < 0, -1.0, 1.0), 6: (self.stop6 - self.start6) / distance}
 
     def gears(self, structure: Structure) -> dict[Any, Scalar]:
@@ -70,12 +70,12 @@ class Motion:
     def progress_at(self, structure: Structure, coordinates: Mapping[str, Scalar]) -> Scalar:
         """The inverse of `angles_at`, from the drives' coordinates by name. It is 0 if nothing travels."""
         starts, stops = (self.angles_at(structure, end).values() for end in (0.0, 1.0))
-        ways = [
+        moves = [
             (coordinates[name] - a, b - a)
             for name, a, b in zip(structure.pose_names, starts, stops, strict=False)
         ]
-        whole = sum(way * way for _, way in ways)
-        return sum(gone * way for gone, way in ways) / where(whole == 0, 1.0, whole)
+        whole = sum(total * total for _, total in moves)
+        return sum(done * total for done, total in moves) / where(whole == 0, 1.0, whole)
 
     def _by_drive(self, structure: Structure, first: Scalar, second: Scalar) -> dict[Any, Scalar]:
         names = [drive.name for drive in structure.drives]
@@ -89,7 +89,9 @@ class Motion:
         """Crank 5's speed (rad/s, a magnitude)."""
         if is_zero(self.acceleration):
             return self.speed
-        return safe_sqrt(times(self.speed, self.speed) + 2 * self.acceleration * abs(self.travel) * progress)
+        return safe_sqrt(
+            times(self.speed, self.speed) + 2 * self.acceleration * absolute(self.travel) * progress
+        )
 
 
 def start_pose(structure: Structure, motion: Motion, assembly: Mapping[str, Scalar]) -> Pose:

@@ -45,7 +45,7 @@ def drives_pose(structure: Structure, travels: Mapping[Any, Scalar]) -> Pose:
     }
 
 
-def advanced(value: Any, step: Scalar) -> Any:
+def advance(value: Vec | Scalar, step: Scalar) -> Vec | Scalar:
     """One entry of a pose, moved by a small `step` (rad or m)."""
     return small_turn(step).turned(value) if isinstance(value, Vec) else plus(value, step)
 
@@ -132,42 +132,44 @@ def place_stage(placed: Placement, stage: DrivenLink | AssurGroup) -> None:
         if isinstance(stage.tree_joint, Revolute):
             turn = value if stage.sense > 0 else Vec(value.x, -value.y)
             value = turn.turned(placed.frames[stage.base].axis)
-        _hang(placed, stage.tree_joint, value)
+        _place_child(placed, stage.tree_joint, value)
         return
     for part in stage.parts:
         if isinstance(part, Socket):
-            _seat(placed, part)
+            _place_socket(placed, part)
         else:
-            _hang(placed, part, placed.pose[part.key])
+            _place_child(placed, part, placed.pose[part.key])
     for bar in stage.bars:
         span, own = placed.between(bar.start, bar.end), placed.layout.arms[bar.link][bar.end]
         axis = span.seen_along(own * (1 / placed.layout.length(bar) ** 2))
-        _put(placed, bar.link, placed.joints[bar.start], axis, {bar.end: span})
+        _set_frame(placed, bar.link, placed.joints[bar.start], axis, {bar.end: span})
 
 
-def _seat(placed: Placement, socket: Socket) -> None:
+def _place_socket(placed: Placement, socket: Socket) -> None:
     origin = Vec()
     for link, (weight, at) in placed.layout.seats[socket.link].items():
         placed.arms[link][socket.pin] = placed.frames[link].arm(at)
         origin += placed.point(link, socket.pin) * weight
-    _put(placed, socket.link, origin, Vec(1.0))
+    _set_frame(placed, socket.link, origin, Vec(1.0))
 
 
-def _hang(placed: Placement, tree_joint: TreeJoint, value: Any) -> None:
+def _place_child(placed: Placement, tree_joint: TreeJoint, value: Any) -> None:
     link, layout = tree_joint.link, placed.layout
     if isinstance(tree_joint, Revolute) and tree_joint.pivot:
-        _put(placed, link, placed.pivot(tree_joint), value)
+        _set_frame(placed, link, placed.pivot(tree_joint), value)
     elif isinstance(tree_joint, Revolute):
         shift = Vec(placed.pose[f"{link} x"], placed.pose[f"{link} y"])
-        _put(placed, link, (layout.datums[link] or Vec()) + shift, value)
+        _set_frame(placed, link, (layout.datums[link] or Vec()) + shift, value)
     elif isinstance(tree_joint, Prismatic):
         guide, parent = layout.guides[tree_joint.slider.name], placed.frames[tree_joint.parent].axis
         axis = guide.twist.turned(parent) if tree_joint.sense > 0 else parent.seen_along(guide.twist)
         along = guide.line.axis.turned(parent) if tree_joint.sense > 0 else -guide.line.axis.turned(axis)
-        _put(placed, link, placed.point(tree_joint.parent, tree_joint.slider.name) + along * value, axis)
+        _set_frame(
+            placed, link, placed.point(tree_joint.parent, tree_joint.slider.name) + along * value, axis
+        )
 
 
-def _put(
+def _set_frame(
     placed: Placement, link: Link, origin: Vec, axis: Vec, known: Mapping[str, Vec] | None = None
 ) -> None:
     layout, known = placed.layout, known or {}

@@ -7,16 +7,16 @@ from typing import Any
 
 from kernels.kinematics.closure import jacobian
 from kernels.kinematics.loop_equations import (
-    at_pin,
     child_rate,
     drive_gain,
+    force_at_pin,
     gradient,
     point_rate,
-    rate_along,
-    second_order,
+    power_of,
+    quadratic_velocity_term,
 )
 from kernels.kinematics.placement import Placement
-from kernels.linkage.structure import AssurGroup, DrivenLink, Equation, Revolute
+from kernels.linkage.structure import AssurGroup, DrivenLink, Equation, Revolute, Socket, TreeJoint
 from kernels.numerics.planar import Vec
 from kernels.numerics.scalars import Scalar, minus, plus, times
 from kernels.numerics.screws import Rate, Rates
@@ -27,31 +27,31 @@ def link_rates(
 ) -> dict[Any, Rate]:
     """Every link's velocity from the drives' speeds or, given `velocities`, its acceleration from theirs."""
 
-    def solved(group: AssurGroup, rates: dict[Any, Rate]) -> list[Scalar]:
-        # Held still, the carriers would open the loops; their own rates undo that.
-        _carry(placed, group, [0.0] * len(group.tree_joints), rates, velocities)
+    def solve_group(group: AssurGroup, rates: dict[Any, Rate]) -> list[Scalar]:
+        # Held still, the tree joints would open the loops; their own rates undo that.
+        _propagate_group(placed, group, [0.0] * len(group.tree_joints), rates, velocities)
         wanted = [
             times(drive_gain(placed, it), drives[it.drive.name]) if it.drive else 0.0
             for it in group.equations
         ]
-        opening = [residual_rate(placed, each, rates, velocities) for each in group.equations]
-        return jacobian(placed, group).solve(list(map(minus, wanted, opening)))
+        drift = [residual_rate(placed, each, rates, velocities) for each in group.equations]
+        return jacobian(placed, group).solve(list(map(minus, wanted, drift)))
 
-    return rates_from(placed, drives, solved, velocities)
+    return rates_from(placed, drives, solve_group, velocities)
 
 
 def residual_rate(
     placed: Placement, equation: Equation, rates: Rates, velocities: Rates | None = None
 ) -> Scalar:
     """The first derivative of f in time or, given `velocities`, the second; less its drive's part."""
-    rate = rate_along(gradient(placed, equation), rates, velocities)
-    return plus(rate, second_order(placed, equation, velocities)) if velocities else rate
+    rate = power_of(gradient(placed, equation), rates, velocities)
+    return plus(rate, quadratic_velocity_term(placed, equation, velocities)) if velocities else rate
 
 
 def rates_from(
     placed: Placement,
     inputs: Mapping[Any, Scalar],
-    passive_joints: Callable[[AssurGroup, dict[Any, Rate]], Sequence[Scalar]],
+    group_rates: Callable[[AssurGroup, dict[Any, Rate]], Sequence[Scalar]],
     velocities: Rates | None = None,
 ) -> dict[Any, Rate]:
     """Every link's rate from those of the `inputs`, by drive, and of each group's carriers."""
@@ -59,7 +59,7 @@ def rates_from(
     rates = {layout.topology.ground: Rate()}
 
     def across(start: str, end: str) -> tuple[Vec, Vec]:
-        first, last = (point_rate(at_pin(placed, joint), rates, velocities) for joint in (start, end))
+        first, last = (point_rate(force_at_pin(placed, joint), rates, velocities) for joint in (start, end))
         return first, last - first
 
     for stage in layout.structure.stages:
@@ -69,7 +69,7 @@ def rates_from(
                 rate = plus(rates[stage.base].angular, times(stage.sense, rate))
             rates[stage.tree_joint.link] = child_rate(placed, stage.tree_joint, rate, rates, velocities)
             continue
-        _carry(placed, stage, passive_joints(stage, rates), rates, velocities)
+        _propagate_group(placed, stage, group_rates(stage, rates), rates, velocities)
         for bar in stage.bars:
             first, change = across(bar.start, bar.end)
             rates[bar.link] = Rate(first, times(placed.span(bar).cross(change), 1 / layout.length(bar) ** 2))
@@ -79,13 +79,13 @@ def rates_from(
     return rates
 
 
-def _carry(
+def _propagate_group(
     placed: Placement,
     group: AssurGroup,
     values: Sequence[Scalar],
     rates: dict[Any, Rate],
     velocities: Rates | None,
 ) -> None:
-    own: dict[Any, Scalar] = dict(zip(group.tree_joints, values, strict=True))
+    own: dict[TreeJoint | Socket, Scalar] = dict(zip(group.tree_joints, values, strict=True))
     for part in group.parts:
-        rates[part.link] = child_rate(placed, part, own.get(part), rates, velocities)
+        rates[part.link] = child_rate(placed, part, own.get(part, 0.0), rates, velocities)

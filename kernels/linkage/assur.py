@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Hashable, Iterator, Sequence
 from dataclasses import replace
 from functools import lru_cache
 from itertools import combinations, pairwise
-from typing import Any
 
 from kernels.linkage.mobility import solving_order
 from kernels.linkage.structure import (
@@ -34,29 +33,29 @@ def decompose(topology: Topology) -> Structure:
     known, waiting, stages = [topology.ground], list[Link](), list[DrivenLink | AssurGroup]()
     for links in solving_order(topology):
         waiting += links
-        group = _Candidate(topology, known, waiting).group()
+        group = _GroupBuilder(topology, known, waiting).group()
         # Links that hang on a pin which only cylinders hold must wait for a link that has that pin.
         if len(group.tree_joints) == len(group.equations):
-            stages.append(_as_input(group) or group)
+            stages.append(_as_driven_link(group) or group)
             known, waiting = known + waiting, []
     return Structure(topology, tuple(stages))
 
 
-def decompose_open(topology: Topology, sockets: Sequence[Link]) -> Structure:
+def decompose_open_topology(topology: Topology, sockets: Sequence[Link]) -> Structure:
     """A crank or a driven slider on the ground, then all the other links as one group with no bars."""
     known, links = [topology.ground], [link for link, _ in topology.links[1:] if link not in sockets]
     drive, inputs = topology.drives[0], []
     driven = drive.slider.link if drive.slider else drive.link
-    if driven in links and (first := _as_input(_Candidate(topology, known, [driven]).group())):
+    if driven in links and (first := _as_driven_link(_GroupBuilder(topology, known, [driven]).group())):
         inputs, known = [first], [*known, driven]
-    group = _Candidate(topology, [*known, *sockets], [it for it in links if it not in known]).group(False)
-    held = [Socket(link, *topology.joints_of[link]) for link in sockets]
-    loops = [Coincidence(b.link, b.pin, axis) for a, b in pairwise(held) if a.pin == b.pin for axis in "xy"]
-    group = replace(group, equations=(*group.equations, *loops), levers=(), sockets=tuple(held))
+    group = _GroupBuilder(topology, [*known, *sockets], [it for it in links if it not in known]).group(False)
+    bodies = [Socket(link, *topology.joints_of[link]) for link in sockets]
+    loops = [Coincidence(b.link, b.pin, axis) for a, b in pairwise(bodies) if a.pin == b.pin for axis in "xy"]
+    group = replace(group, equations=(*group.equations, *loops), levers=(), sockets=tuple(bodies))
     return Structure(topology, (*inputs, group))
 
 
-def _as_input(group: AssurGroup) -> DrivenLink | None:
+def _as_driven_link(group: AssurGroup) -> DrivenLink | None:
     match (*group.tree_joints, *group.equations):
         case (Revolute() as crank, RelativeAngle(drive=Coordinate() as drive)):
             return DrivenLink(crank, drive)
@@ -65,26 +64,30 @@ def _as_input(group: AssurGroup) -> DrivenLink | None:
     return None
 
 
-class _Candidate:
+class _GroupBuilder:
     """Some `links`, with the joints and drives that they close on each other and on the `known` ones."""
 
     def __init__(self, topology: Topology, known: Sequence[Link], links: Sequence[Link]) -> None:
         self.topology, self.known, self.links = topology, list(known), list(links)
-        self.outer = self._joints(known)
-        self.sliders = [each for each in topology.sliders if self._closes((each.link, each.on), self.known)]
-        self.drives = [drive for drive in topology.drives if self._has(drive)]
+        self.outer_joints = self._joints(known)
+        self.sliders = [
+            each for each in topology.sliders if self._completes((each.link, each.on), self.known)
+        ]
+        self.drives = [drive for drive in topology.drives if self._includes_drive(drive)]
 
     def _joints(self, links: Collection[Link]) -> set[str]:
         return {joint for link in links for joint in self.topology.joints_of[link]}
 
-    def _closes(self, ends: Collection[Any], known: Collection[Any], new: Collection[Any] = ()) -> bool:
+    def _completes(self, ends: Collection[Link], known: Collection[Link], new: Collection[Link] = ()) -> bool:
         return not set(ends) <= set(known) and set(ends) <= {*known, *(new or self.links)}
 
-    def _has(self, drive: Coordinate) -> bool:
+    def _includes_drive(self, drive: Coordinate) -> bool:
         if drive.between:
-            return self._closes(drive.between, self.outer, self._joints(self.links))
+            return self._completes(drive.between, self.outer_joints, self._joints(self.links))
         return (
-            drive.slider in self.sliders if drive.slider else self._closes((drive.link, drive.on), self.known)
+            drive.slider in self.sliders
+            if drive.slider
+            else self._completes((drive.link, drive.on), self.known)
         )
 
     def _pins(self, link: Link) -> list[str]:
@@ -99,11 +102,11 @@ class _Candidate:
         return [joint for joint in self.topology.joints_of[link] if joint in ends] + sliders
 
     def group(self, with_bars: bool = True) -> AssurGroup:
-        bars = self._bars() if with_bars else []
-        tree_joints, equations = self._tree([link for link in self.links if link not in bars])
+        bars = self._choose_bars() if with_bars else []
+        tree_joints, equations = self._spanning_tree([link for link in self.links if link not in bars])
         equations += [Bar(link, self._pins(link)[0], self._pins(link)[1]) for link in bars]
-        carrying = [tree_joint.slider for tree_joint in tree_joints if isinstance(tree_joint, Prismatic)]
-        for slider in (slider for slider in self.sliders if slider not in carrying):
+        in_tree = [tree_joint.slider for tree_joint in tree_joints if isinstance(tree_joint, Prismatic)]
+        for slider in (slider for slider in self.sliders if slider not in in_tree):
             equations += [
                 PointOnLine(slider),
                 *[RelativeAngle(slider.link, slider.on, slider)] * (not slider.turns),
@@ -118,49 +121,62 @@ class _Candidate:
                     else RelativeAngle(drive.link, drive.on, drive=drive)
                 )
         return AssurGroup(
-            tuple(tree_joints), tuple(equations), tuple(self.links), self._class(), tuple(self._levers())
+            tuple(tree_joints),
+            tuple(equations),
+            tuple(self.links),
+            self._assur_class(),
+            tuple(self._levers()),
         )
 
-    def _bars(self) -> list[Link]:
+    def _choose_bars(self) -> list[Link]:
         """As many links with just two pins as can be taken out with the rest still hanging together."""
         turned = {link for drive in self.drives for link in (drive.link, drive.on)}
         grounded = self._joints([self.topology.ground])
 
-        def floating(bars: list[Link]) -> int:
-            tree_joints = self._tree([link for link in self.links if link not in bars])[0]
+        def free_translations(bars: list[Link]) -> int:
+            tree_joints = self._spanning_tree([link for link in self.links if link not in bars])[0]
             return sum(isinstance(tree_joint, FreeTranslation) for tree_joint in tree_joints)
 
         bars: list[Link] = []
         for link in sorted(self.links, key=lambda link: bool(grounded & set(self._pins(link)))):
             if len(self._pins(link)) == len(self._points(link)) == 2 and link not in turned:
-                hosted = self.outer | self._joints(set(self.links) - {*bars, link})
-                held = all(pin in hosted for bar in (*bars, link) for pin in self._pins(bar))
-                bars += [link] * (held and floating([*bars, link]) <= floating(bars))
+                placed_joints = self.outer_joints | self._joints(set(self.links) - {*bars, link})
+                supported = all(pin in placed_joints for bar in (*bars, link) for pin in self._pins(bar))
+                bars += [link] * (supported and free_translations([*bars, link]) <= free_translations(bars))
         return [link for link in self.links if link in bars]
 
-    def _tree(self, links: list[Link]) -> tuple[list[TreeJoint], list[Equation]]:
+    def _spanning_tree(self, links: list[Link]) -> tuple[list[TreeJoint], list[Equation]]:
         """Hang each link on an earlier one. Its other pins with earlier links become equations."""
         topology, placed, waiting = self.topology, list(self.known), list(links)
         tree_joints: list[TreeJoint] = []
         equations: list[Equation] = []
         while waiting:
-            hosted = self._joints(placed)
-            hung = next((way for link in waiting for way in self._ways(link, placed, hosted)), None)
-            if hung is None:
+            placed_joints = self._joints(placed)
+            tree_joint = next(
+                (
+                    option
+                    for link in waiting
+                    for option in self._possible_tree_joints(link, placed, placed_joints)
+                ),
+                None,
+            )
+            if tree_joint is None:
                 link = waiting[0]
                 tree_joints += [FreeTranslation(link, f"link_{link}_shift_{axis}", axis) for axis in "xy"]
-                hung = Revolute(link, topology.turn_name(link), None)
-            tree_joints.append(hung)
-            pivot = hung.pivot if isinstance(hung, Revolute) else None
-            closing = [joint for joint in topology.joints_of[hung.link] if joint in hosted - {pivot}]
-            equations += [Coincidence(hung.link, joint, axis) for joint in closing for axis in "xy"]
-            placed.append(hung.link)
-            waiting.remove(hung.link)
+                tree_joint = Revolute(link, topology.turn_name(link), None)
+            tree_joints.append(tree_joint)
+            pivot = tree_joint.pivot if isinstance(tree_joint, Revolute) else None
+            cut = [joint for joint in topology.joints_of[tree_joint.link] if joint in placed_joints - {pivot}]
+            equations += [Coincidence(tree_joint.link, joint, axis) for joint in cut for axis in "xy"]
+            placed.append(tree_joint.link)
+            waiting.remove(tree_joint.link)
         return tree_joints, equations
 
-    def _ways(self, link: Link, placed: list[Link], hosted: set[str]) -> Iterator[Revolute | Prismatic]:
+    def _possible_tree_joints(
+        self, link: Link, placed: list[Link], placed_joints: set[str]
+    ) -> Iterator[Revolute | Prismatic]:
         for joint in self.topology.joints_of[link]:
-            if joint in hosted:
+            if joint in placed_joints:
                 yield Revolute(link, self.topology.turn_name(link), joint)
         for slider in self.sliders:
             if not slider.turns and {slider.link, slider.on} - set(placed) == {link}:
@@ -170,27 +186,28 @@ class _Candidate:
         """One for each set of links that turn as one. It does not depend on the order of the links."""
         tied = [(each.link, each.on) for each in self.sliders if not each.turns]
         tied += [(drive.link, drive.on) for drive in self.drives if drive.is_angle]
-        sets = _joined([*self.links, *self.known], tied)
+        sets = _connected_sets([*self.links, *self.known], tied)
         for links in dict.fromkeys(sets[link] for link in self.links):
             if not links & set(self.known):
-                yield tuple(term for link in self.links if link in links for term in self._spans(link))
+                yield tuple(term for link in self.links if link in links for term in self._lever_terms(link))
 
-    def _spans(self, link: Link) -> list[tuple[Link, str, str, float]]:
+    def _lever_terms(self, link: Link) -> list[tuple[Link, str, str, float]]:
         points = self._points(link)
-        if len(pivots := [point for point in points if point in self.outer]) == 1:
+        if len(pivots := [point for point in points if point in self.outer_joints]) == 1:
             return [(link, pivots[0], point, 1.0) for point in points if point != pivots[0]]
         return [(link, first, second, 2 / len(points)) for first, second in combinations(points, 2)]
 
-    def _class(self) -> int:
+    def _assur_class(self) -> int:
         """Artobolevsky's: the pairs in the most complex contour that the group's inner pairs close.
 
         A cylinder counts as a bar, a pin in a slot as a block, and links that a drive joins as one.
         """
-        links, rigid = self.topology.links_at, list[tuple[Any, Any]]()
-        pairs: dict[Any, set[Any]] = {
-            joint: set(links(joint)) & set(self.links) for joint in self._joints(self.links) - self.outer
+        links, rigid = self.topology.links_at, list[tuple[Hashable, Hashable]]()
+        pairs: dict[Hashable, set[Hashable]] = {
+            joint: {link for link in links(joint) if link in self.links}
+            for joint in self._joints(self.links) - self.outer_joints
         }
-        bodies: list[Any] = list(self.links)
+        bodies: list[Hashable] = list(self.links)
         for slider in self.sliders:
             if slider.turns:
                 bodies.append(slider)
@@ -205,16 +222,18 @@ class _Candidate:
                 rigid.append((pair if pair.turns else pair.link, pair.on))
             else:
                 rigid.append((drive.link, drive.on))
-        body = _joined([*bodies, *self.known], rigid)
+        body = _connected_sets([*bodies, *self.known], rigid)
         moving = {body[each] for each in bodies if not body[each] & set(self.known)}
         inner = [ends for pair in pairs.values() if len(ends := {body[each] for each in pair}) > 1]
         inner = [ends for ends in inner if ends <= moving]
         if len(moving) <= 2:
             return 2
-        return max(3, *(sum(each in ends for ends in inner) for each in moving), *_contours(inner))
+        return max(3, *(sum(each in ends for ends in inner) for each in moving), *_contour_sizes(inner))
 
 
-def _joined(items: Collection[Any], ties: Collection[tuple[Any, Any]]) -> dict[Any, frozenset[Any]]:
+def _connected_sets(
+    items: Collection[Hashable], ties: Collection[tuple[Hashable, Hashable]]
+) -> dict[Hashable, frozenset[Hashable]]:
     """By item, all that `ties` join it to, itself included."""
     sets = {item: frozenset([item]) for item in items}
     for first, second in ties:
@@ -222,7 +241,7 @@ def _joined(items: Collection[Any], ties: Collection[tuple[Any, Any]]) -> dict[A
     return sets
 
 
-def _contours(pairs: list[set[Any]]) -> Iterator[int]:
+def _contour_sizes(pairs: list[set[frozenset[Hashable]]]) -> Iterator[int]:
     """Through each pair of bodies that a pair joins, the pairs in the shortest closed contour."""
     for index, pair in enumerate(pairs):
         others = pairs[:index] + pairs[index + 1 :]

@@ -43,20 +43,22 @@ def mobility(chain: Chain, links: Collection[int]) -> int:
     return 3 * (len(links) - 1) - 2 * sum(first in links and second in links for first, second in chain)
 
 
-def parts(chain: Chain) -> Iterator[tuple[int, ...]]:
+def subchains(chain: Chain) -> Iterator[tuple[int, ...]]:
     """Every set of two or more links, short of the whole chain."""
     count = link_count(chain)
     return (part for size in range(2, count) for part in combinations(range(count), size))
 
 
-def placements(chain: Chain, roles: int, joined: Collection[tuple[int, int]] = ()) -> list[tuple[int, ...]]:
+def role_assignments(
+    chain: Chain, roles: int, joined: Collection[tuple[int, int]] = ()
+) -> list[tuple[int, ...]]:
     """The ways to give so many `roles` to links, with a pin between each pair of roles in `joined`.
 
     Each way is the link of every role. Of those that a symmetry of the chain maps onto each other, the first
     is listed.
     """
-    orders = _orders(link_count(chain))
-    symmetries = orders[_codes(chain) == _codes(chain)[0]].tolist()
+    orders = _renumberings(link_count(chain))
+    symmetries = orders[_adjacency_codes(chain) == _adjacency_codes(chain)[0]].tolist()
     return [
         links
         for links in permutations(range(link_count(chain)), roles)
@@ -65,7 +67,7 @@ def placements(chain: Chain, roles: int, joined: Collection[tuple[int, int]] = (
     ]
 
 
-def family_name(chain: Chain, ground: int) -> str:
+def inversion_name(chain: Chain, ground: int) -> str:
     """`four-bar`, `eight-bar`, or a six-bar's inversion: `watt-1` and `watt-2`, or `stephenson-1` to 3."""
     if link_count(chain) != 6:
         return "four-bar" if link_count(chain) == 4 else "eight-bar"
@@ -83,17 +85,17 @@ def _with_another_loop(chain: Chain, most: int) -> Iterator[Chain]:
 
 
 def _has_rigid_part(chain: Chain) -> bool:
-    return any(mobility(chain, part) < 1 for part in (range(link_count(chain)), *parts(chain)))
+    return any(mobility(chain, part) < 1 for part in (range(link_count(chain)), *subchains(chain)))
 
 
 @cache
-def _orders(links: int) -> Int[np.ndarray, "order link"]:
+def _renumberings(links: int) -> Int[np.ndarray, "order link"]:
     return np.array(list(permutations(range(links))))
 
 
-def _codes(chain: Chain) -> Int[np.ndarray, " order"]:
+def _adjacency_codes(chain: Chain) -> Int[np.ndarray, " order"]:
     """For each renumbering of the links, a number with one bit for each pin."""
-    orders, count = _orders(link_count(chain)), link_count(chain)
+    orders, count = _renumberings(link_count(chain)), link_count(chain)
     bits = np.zeros((count, count), int)
     bits[np.triu_indices(count, 1)] = 1 << np.arange(count * (count - 1) // 2)
     return np.sum([(bits + bits.T)[orders[:, first], orders[:, second]] for first, second in chain], axis=0)
@@ -101,5 +103,5 @@ def _codes(chain: Chain) -> Int[np.ndarray, " order"]:
 
 def _canonical(chain: Chain) -> Chain:
     """The same chain, numbered so that two chains are equal if they are isomorphic."""
-    order = _orders(link_count(chain))[_codes(chain).argmin()].tolist()
+    order = _renumberings(link_count(chain))[_adjacency_codes(chain).argmin()].tolist()
     return tuple(sorted((min(order[a], order[b]), max(order[a], order[b])) for a, b in chain))

@@ -9,8 +9,16 @@ from functools import cached_property
 from itertools import count, islice
 from typing import NamedTuple
 
-from kernels.linkage.assur import decompose_open
-from kernels.linkage.chains import Chain, chains, family_name, mobility, neighbours, parts, placements
+from kernels.linkage.assur import decompose_open_topology
+from kernels.linkage.chains import (
+    Chain,
+    chains,
+    inversion_name,
+    mobility,
+    neighbours,
+    role_assignments,
+    subchains,
+)
 from kernels.linkage.structure import Structure
 from kernels.linkage.topology import Link, LinkageError, Topology
 
@@ -43,7 +51,7 @@ class Family:
     """For the names of its topologies, such as `watt-1-variant-2`."""
 
     @cached_property
-    def joined(self) -> list[tuple[Link, Link]]:
+    def joined_pairs(self) -> list[tuple[Link, Link]]:
         """The pairs of given links that have a pin or a slider between them."""
         pins = [links for pin in self.given.members if len(links := self.given.links_at(pin)) > 1]
         if any(len(links) > 2 for links in pins) or any(slider.turns for slider in self.given.sliders):
@@ -53,17 +61,19 @@ class Family:
         return [(first, second) for first, second in pins] + [(it.link, it.on) for it in self.given.sliders]
 
     @cached_property
-    def held(self) -> list[Link]:
+    def grounded(self) -> list[Link]:
         """The ground, and the given links that are joined to it through given links."""
-        held = [self.given.ground]
-        for link in held:
-            held += [it for pair in self.joined if link in pair for it in pair if it not in held]
-        return held
+        grounded = [self.given.ground]
+        for link in grounded:
+            grounded += [
+                it for pair in self.joined_pairs if link in pair for it in pair if it not in grounded
+            ]
+        return grounded
 
     @cached_property
     def order(self) -> list[Link]:
         """Every link, after the one that it hangs on."""
-        given, floating = self.given.joints_of, [it for it in self.given.joints_of if it not in self.held]
+        given, floating = self.given.joints_of, [it for it in self.given.joints_of if it not in self.grounded]
         if len(floating) > 1:
             raise LinkageError(
                 f"{' and '.join(map(str, floating))} are not joined to the ground by kept links, and only "
@@ -75,33 +85,33 @@ class Family:
             else map("link{}".format, count(1))
         )
         new = islice((name for name in names if name not in given), max(self.links - len(given), 0))
-        return [*self.held, *new, *floating]
+        return [*self.grounded, *new, *floating]
 
     @cached_property
     def pins(self) -> list[str]:
         """The new ones: first the pivot of each link that is not `held`."""
         taken = {name.upper() for name in (*self.given.members, *(it.name for it in self.given.sliders))}
         names = (letter + suffix for suffix in ("", *map(str, range(1, 20))) for letter in LETTERS)
-        wanted = 3 * self.links // 2 - 2 - len(self.joined)
+        wanted = 3 * self.links // 2 - 2 - len(self.joined_pairs)
         return list(islice((name for name in names if name not in taken), max(wanted, 0)))
 
     @cached_property
     def pivots(self) -> dict[str, Link]:
         """By new pin, the link that turns about it."""
-        return dict(zip(self.pins, self.order[len(self.held) :], strict=False))
+        return dict(zip(self.pins, self.order[len(self.grounded) :], strict=False))
 
     @cached_property
     def variants(self) -> dict[str, Variant]:
         """By name. None has a floating link on a ground pivot, or links without which the given ones move."""
         roles, found, counts = list(self.given.joints_of), {}, Counter[str]()
-        joined = [(roles.index(first), roles.index(second)) for first, second in self.joined]
+        joined = [(roles.index(first), roles.index(second)) for first, second in self.joined_pairs]
         for chain in chains(self.links):
-            mechanisms = [set(part) for part in parts(chain) if mobility(chain, part) == 1]
-            for places in placements(chain, len(roles), joined):
+            mechanisms = [set(part) for part in subchains(chain) if mobility(chain, part) == 1]
+            for places in role_assignments(chain, len(roles), joined):
                 links = dict(zip(places, roles, strict=True))
                 pivoted = {links[place] for place in neighbours(chain, places[0]) if place in links}
-                if pivoted <= set(self.held) and not any(part >= set(places) for part in mechanisms):
-                    counts[name := family_name(chain, places[0])] += 1
+                if pivoted <= set(self.grounded) and not any(part >= set(places) for part in mechanisms):
+                    counts[name := inversion_name(chain, places[0])] += 1
                     found[f"{name}-{self.label}-{counts[name]}"] = self._variant(chain, links)
         return found
 
@@ -109,7 +119,7 @@ class Family:
         """`links` names the chain's given links. The first new link hangs on the driven one if it can."""
         place_of = {link: place for place, link in links.items()}
         driven, hosts = self.given.drives[0].link, list[Link]()
-        placed = [place_of[link] for link in sorted(self.held, key=lambda link: link != driven)]
+        placed = [place_of[link] for link in sorted(self.grounded, key=lambda link: link != driven)]
         for link in self.pivots.values():
             host, place = next(
                 (host, place)
@@ -119,17 +129,17 @@ class Family:
             )
             links[place], placed, hosts = link, [*placed, place], [*hosts, links[host]]
         ends = [*zip(hosts, self.pivots.values(), strict=True)]
-        made = list(map(set, [*self.joined, *ends]))
+        made = list(map(set, [*self.joined_pairs, *ends]))
         closing = [(links[a], links[b]) for a, b in chain if {links[a], links[b]} not in made]
         members = dict(zip(self.pins, ends + closing, strict=True))
         joints = [
             (link, (*self.given.joints_of.get(link, ()), *(pin for pin in members if link in members[pin])))
-            for link in self._listed()
+            for link in self._listing_order()
         ]
         hosts += [link for pair in closing for link in pair]
         return Variant(replace(self.given, links=tuple(joints)), tuple(map(self.order.index, hosts)))
 
-    def _listed(self) -> list[Link]:
+    def _listing_order(self) -> list[Link]:
         return sorted(self.order) if self.given.numbered else self.order
 
     @cached_property
@@ -141,7 +151,7 @@ class Family:
         )
         return dict(zip(names, pins, strict=False))
 
-    def options(self, socket: Link) -> list[Link]:
+    def possible_hosts(self, socket: Link) -> list[Link]:
         """The links that a socket may be part of."""
         turning = self.pivots.get(self.sockets[socket])
         return self.order if turning is None else self.order[: self.order.index(turning)]
@@ -152,4 +162,4 @@ class Family:
         pivot_of = {link: (pin,) for pin, link in self.pivots.items()}
         links = [(link, self.given.joints_of.get(link, ()) + pivot_of.get(link, ())) for link in self.order]
         links += [(socket, (pin,)) for socket, pin in self.sockets.items()]
-        return decompose_open(replace(self.given, links=tuple(links)), list(self.sockets))
+        return decompose_open_topology(replace(self.given, links=tuple(links)), list(self.sockets))

@@ -11,11 +11,11 @@ from typing import Any, ClassVar, Self
 
 from kernels.linkage.assur import decompose
 from kernels.linkage.family import Family
-from kernels.linkage.layout import Frame, Guide
+from kernels.linkage.layout import Frame
 from kernels.linkage.linkage import Linkage
 from kernels.linkage.mechanism import ANGLE, KINDS, OFFSET, Mechanism
 from kernels.linkage.open_linkage import open_linkage, socket_weights
-from kernels.linkage.presets import GUIDE, Joints, Numbers, Preset, dimension_sorts
+from kernels.linkage.presets import GUIDE, Joints, Numbers, Preset, dimension_metadata, ground_guide
 from kernels.linkage.topology import Coordinate, Link, Topology
 from kernels.numerics.planar import Vec, direction
 from kernels.numerics.pytrees import pytree
@@ -99,7 +99,7 @@ def _enumerated_kind(family: Family, name: str) -> type[Mechanism]:
     topology = family.variants[name].topology
     guides = tuple(replace(it, at=topology.joints_of[OUTPUT][0]) for it in topology.sliders)
     structure = decompose(replace(topology, sliders=guides))
-    return _kind(Preset, name, dimension_sorts(structure.topology), structure=structure)
+    return _make_kind_class(Preset, name, dimension_metadata(structure.topology), structure=structure)
 
 
 @cache
@@ -107,19 +107,25 @@ def _open_kind(family: Family) -> type[Mechanism]:
     topology = family.structure.topology
     sorts = {f"{joint}_{axis}": OFFSET for joint in topology.members for axis in "xy"} | {"guide": ANGLE}
     sorts |= {f"host{socket}": {"unit": "", "positive": False} for socket in family.sockets}
-    return _kind(OpenPreset, open_name(family), sorts, structure=family.structure, family=family)
+    return _make_kind_class(
+        OpenMechanism, open_name(family), sorts, structure=family.structure, family=family
+    )
 
 
-def _kind(base: type[Mechanism], name: str, sorts: Mapping[str, Any], **facts: Any) -> type[Mechanism]:
+def _make_kind_class(
+    base: type[Mechanism], name: str, sorts: Mapping[str, Mapping[str, object]], **attributes: object
+) -> type[Mechanism]:
     """A class with these dimensions. It stays out of `KINDS`, which lists the presets."""
-    made: Any = types.new_class(name, (base,), {"named": False}, lambda body: body.update(facts, kind=name))
+    made: Any = types.new_class(
+        name, (base,), {"named": False}, lambda body: body.update(attributes, kind=name)
+    )
     made.__annotations__ = dict.fromkeys(sorts, Scalar)
     for dimension, sort in sorts.items():
         setattr(made, dimension, field(metadata=sort))
     return pytree(made)
 
 
-class OpenPreset(Mechanism, named=False):
+class OpenMechanism(Mechanism, named=False):
     """Any topology of a `family`, by its joints at the start (m, from O) and the host of each socket.
 
     As in a preset, the crank's x axis points to its first pin, and a link's origin is its first joint.
@@ -135,7 +141,8 @@ class OpenPreset(Mechanism, named=False):
         for name in cls.structure.topology.members:
             numbers |= {f"{name}_x": joints[name].x, f"{name}_y": joints[name].y}
         mechanism = cls(**numbers, guide=guide)  # type: ignore[call-arg]
-        frames, coordinates = mechanism._frames(), dict.fromkeys(cls.structure.pose_names, 0.0)
+        frames = mechanism._frames()
+        coordinates: Numbers = dict.fromkeys(cls.structure.pose_names, 0.0)
         coordinates["phi5"] = frames[CRANK].axis.angle()
         if "slide" in coordinates:
             coordinates["slide"] = frames[OUTPUT].axis.dot(frames[OUTPUT].origin)
@@ -152,7 +159,8 @@ class OpenPreset(Mechanism, named=False):
         points, weights = self._points(), socket_weights(self.family, self._hosts())
 
         def first_new_pin(link: Link) -> Vec:
-            found, seen = Vec(), 0.0
+            found = Vec()
+            seen: Scalar = 0.0
             for socket, pin in self.family.sockets.items():
                 first = times(weights[socket].get(link, 0.0), minus(1.0, seen))
                 found, seen = found + points[pin] * first, plus(seen, first)
@@ -169,6 +177,6 @@ class OpenPreset(Mechanism, named=False):
         frames, guides = self._frames(), {}
         if self.structure.topology.sliders:
             origin, axis = frames[OUTPUT].origin, frames[OUTPUT].axis
-            guides[GUIDE.name] = Guide(Frame(axis.perpendicular() * axis.cross(origin), axis), twist=axis)
+            guides[GUIDE.name] = ground_guide(axis, axis.cross(origin))
         given = Linkage(self.family.given, {}, guides)
         return open_linkage(self.family, self._hosts(), self._points(), given, frames)

@@ -102,11 +102,6 @@ class Layout:
     def length(self, bar: Bar) -> Scalar:
         return self.lengths[bar.link]
 
-    def link_of(self, coordinate: str) -> Link:
-        """The link whose turn or slide has this name."""
-        named = self.topology.coordinates[coordinate]
-        return named.slider.link if named.slider else named.link
-
 
 def lay_out(
     structure: Structure,

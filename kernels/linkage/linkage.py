@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any, ClassVar, Self
+from typing import ClassVar, Self
 
 import jax
 
@@ -96,7 +96,7 @@ class Linkage(Mechanism, named=False):
         """
         sliders, springs = sliders or {}, springs or {}
         topology = topology_of(links, drives, sliders, springs)
-        _known("joints", topology.members, joints)
+        _check_names("joints", topology.members, joints)
         decompose(topology)
         points = {
             name: joints[each.at] if isinstance(each.at, str) else each.at for name, each in sliders.items()
@@ -125,7 +125,7 @@ class Linkage(Mechanism, named=False):
         return [link for link, _ in self.topology.links[1:]]
 
     def units(self) -> dict[str, str]:  # type: ignore[override]
-        return {name: str(sort["unit"]) for name, sort, _ in self._measured()}
+        return {name: str(sort["unit"]) for name, sort, _ in self._dimension_entries()}
 
     def dimensions(self) -> dict[str, Scalar]:
         """What a workshop would make it to, in m and rad.
@@ -134,15 +134,15 @@ class Linkage(Mechanism, named=False):
         second joint to a later one. The ground has `K_x` and `K_y` from its first joint, a slider
         `NAME_offset` and `NAME_direction`, and a cylinder `NAME_length`.
         """
-        return {name: value for name, _, value in self._measured()}
+        return {name: value for name, _, value in self._dimension_entries()}
 
     def lengths(self) -> dict[str, Scalar]:
-        return {name: value for name, sort, value in self._measured() if sort["positive"]}
+        return {name: value for name, sort, value in self._dimension_entries() if sort["positive"]}
 
     def _first_joint(self, link: Link) -> Vec:
         return next((self.joints[link][name] for name in self.topology.joints_of[link]), Vec())
 
-    def _measured(self) -> Iterator[tuple[str, Mapping[str, object], Scalar]]:
+    def _dimension_entries(self) -> Iterator[tuple[str, Mapping[str, object], Scalar]]:
         for link, names in self.topology.links:
             arms = {name: self.joints[link][name] - self._first_joint(link) for name in names[1:]}
             for name, arm in arms.items():
@@ -165,7 +165,7 @@ class Linkage(Mechanism, named=False):
 
         The drawing then no longer closes, but is near the pose that does.
         """
-        _known("dimensions", dimensions, self.units())
+        _check_names("dimensions", dimensions, self.units())
         sizes, joints, guides = self.dimensions() | dict(dimensions), {}, {}
         for link, names in self.topology.links:
             first = self._first_joint(link)
@@ -215,10 +215,10 @@ def topology_of(
     """The static part of the arguments of `Linkage.drawn`."""
     if not 2 <= len(links) <= MOST_LINKS:
         raise LinkageError(f"there are {len(links)} links. Give from 2 to {MOST_LINKS}, the ground included.")
-    _known("links", [GROUND], links)
+    _check_names("links", [GROUND], links)
     joints, pairs = [name for names in links.values() for name in names], {}
     for name, slider in sliders.items():
-        _known("sliders", (slider.link, slider.on), links)
+        _check_names("sliders", (slider.link, slider.on), links)
         if name in joints or slider.link == slider.on:
             raise LinkageError(f"the slider {name} needs two links, and a name that no joint has.", "sliders")
         at = slider.at if isinstance(slider.at, str) and slider.at in links[slider.link] else None
@@ -229,14 +229,14 @@ def topology_of(
         if sum(each is not None for each in (part.link, slider, part.between)) != 1:
             raise LinkageError(f"the {role} {name} needs one of link, slider and between.", f"{role}s")
         if part.between:
-            _known(f"{role}s", part.between, joints)
+            _check_names(f"{role}s", part.between, joints)
             return Coordinate(name, between=(part.between[0], part.between[1]), role=role)
-        _known(f"{role}s", [slider] if slider else (part.link, part.on), pairs if slider else links)
-        return (
-            Coordinate(name, slider=pairs[slider])
-            if slider
-            else Coordinate(name, part.link, part.on, role=role)
-        )
+        if slider:
+            _check_names(f"{role}s", [slider], pairs)
+            return Coordinate(name, slider=pairs[slider])
+        _check_names(f"{role}s", (part.link, part.on), links)
+        assert part.link is not None
+        return Coordinate(name, part.link, part.on, role=role)
 
     return Topology(
         tuple((link, tuple(links[link])) for link in dict.fromkeys((GROUND, *links))),
@@ -246,7 +246,7 @@ def topology_of(
     )
 
 
-def _known(part: str, names: Iterable[Any], options: Collection[Any]) -> None:
+def _check_names(part: str, names: Iterable[object], options: Collection[object]) -> None:
     for name in names:
         if name not in options:
             raise LinkageError(

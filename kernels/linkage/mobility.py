@@ -7,7 +7,7 @@ judged at its own places.
 from __future__ import annotations
 
 from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple, TypeAlias
+from typing import NamedTuple, TypeAlias
 
 import numpy as np
 from jaxtyping import Bool, Int, Shaped
@@ -18,11 +18,11 @@ Points: TypeAlias = Mapping[str, Shaped[np.ndarray, " 2"]]
 """By joint or slider."""
 
 PRIME = 2**31 - 1
-SINGULAR = 1e-7
+RANK_TOLERANCE = 1e-7
 """A drawing's singular value below this share of the largest is zero."""
 
 
-class Constraints(NamedTuple):
+class VelocityConstraints(NamedTuple):
     """The columns are each moving link's three velocities, then each pin's two. The drives' rows are last."""
 
     matrix: Shaped[np.ndarray, "row column"]
@@ -30,14 +30,14 @@ class Constraints(NamedTuple):
     drives: int
 
     @property
-    def undriven(self) -> Constraints:
+    def undriven(self) -> VelocityConstraints:
         return self._replace(matrix=self.matrix[: len(self.matrix) - self.drives], drives=0)
 
     def by_link(self, columns: Bool[np.ndarray, "column ..."]) -> Bool[np.ndarray, "link ..."]:
         triples = columns[: 3 * len(self.links)].reshape(len(self.links), 3, *columns.shape[1:])
         return np.asarray(triples.any(1))
 
-    def named(self, columns: Bool[np.ndarray, " column"]) -> list[Link]:
+    def links_of(self, columns: Bool[np.ndarray, " column"]) -> list[Link]:
         return [link for link, chosen in zip(self.links, self.by_link(columns), strict=True) if chosen]
 
 
@@ -46,59 +46,62 @@ class Defects(NamedTuple):
     loose: list[Link]
     """The links that can move."""
     redundancies: int
-    stressed: list[Link]
+    overconstrained: list[Link]
     """The links that can carry forces with no load."""
-    stressed_rows: Bool[np.ndarray, " row"]
+    dependent_rows: Bool[np.ndarray, " row"]
 
 
-def constraints(topology: Topology, places: Points, directions: Points) -> Constraints:
+def velocity_constraints(topology: Topology, places: Points, directions: Points) -> VelocityConstraints:
     """A row for each velocity that a joint or a drive forbids. `directions` go by slider."""
     links, pins = [link for link, _ in topology.links[1:]], topology.pins
     columns = np.eye(3 * len(links) + 2 * len(pins), dtype=np.int64)
 
-    def of_link(link: Link) -> np.ndarray:
+    def link_velocity(link: Link) -> np.ndarray:
         return columns[3 * links.index(link) :][:3] if link != topology.ground else 0 * columns[:3]
 
-    def of_pin(pin: str) -> np.ndarray:
+    def pin_velocity(pin: str) -> np.ndarray:
         return columns[3 * len(links) + 2 * pins.index(pin) :][:2]
 
-    def of_point(link: Link, name: str) -> np.ndarray:
-        return of_link(link)[:2] + np.outer(_left_of(places[name]), of_link(link)[2])
+    def point_velocity(link: Link, name: str) -> np.ndarray:
+        return link_velocity(link)[:2] + np.outer(_perpendicular(places[name]), link_velocity(link)[2])
 
-    def sliding(slider: SlidingPair, along: np.ndarray) -> np.ndarray:
-        return along @ (of_point(slider.link, slider.name) - of_point(slider.on, slider.name))
+    def slider_row(slider: SlidingPair, along: np.ndarray) -> np.ndarray:
+        return along @ (point_velocity(slider.link, slider.name) - point_velocity(slider.on, slider.name))
 
-    def driven(drive: Coordinate) -> np.ndarray:
+    def drive_row(drive: Coordinate) -> np.ndarray:
         if drive.between:
             start, end = drive.between
-            return (places[end] - places[start]) @ (of_pin(end) - of_pin(start))
+            return (places[end] - places[start]) @ (pin_velocity(end) - pin_velocity(start))
         if drive.slider:
-            return sliding(drive.slider, directions[drive.slider.name])
-        return of_link(drive.link)[2] - of_link(drive.on)[2]
+            return slider_row(drive.slider, directions[drive.slider.name])
+        return link_velocity(drive.link)[2] - link_velocity(drive.on)[2]
 
     rows = [
-        row for pin in pins for link in topology.links_at(pin) for row in of_point(link, pin) - of_pin(pin)
+        row
+        for pin in pins
+        for link in topology.links_at(pin)
+        for row in point_velocity(link, pin) - pin_velocity(pin)
     ]
     for slider in topology.sliders:
-        rows.append(sliding(slider, _left_of(directions[slider.name])))
-        rows += [] if slider.turns else [of_link(slider.link)[2] - of_link(slider.on)[2]]
-    rows += map(driven, topology.drives)
-    return Constraints(np.array(rows).reshape(-1, len(columns)), links, len(topology.drives))
+        rows.append(slider_row(slider, _perpendicular(directions[slider.name])))
+        rows += [] if slider.turns else [link_velocity(slider.link)[2] - link_velocity(slider.on)[2]]
+    rows += map(drive_row, topology.drives)
+    return VelocityConstraints(np.array(rows).reshape(-1, len(columns)), links, len(topology.drives))
 
 
-def _left_of(vector: np.ndarray) -> np.ndarray:
+def _perpendicular(vector: np.ndarray) -> np.ndarray:
     return np.array([-vector[1], vector[0]])
 
 
-def generic_constraints(topology: Topology) -> Constraints:
+def generic_constraints(topology: Topology) -> VelocityConstraints:
     """At whole-number places, which are special by a chance of some 1e-7."""
     random, names = np.random.default_rng(0), [slider.name for slider in topology.sliders]
     places = {name: random.integers(2**30, size=2) for name in (*topology.members, *names)}
     places |= {slider.name: places[slider.at] for slider in topology.sliders if slider.at}
-    return constraints(topology, places, {name: random.integers(2**30, size=2) for name in names})
+    return velocity_constraints(topology, places, {name: random.integers(2**30, size=2) for name in names})
 
 
-def _row_reduced(matrix: Int[np.ndarray, "row column"]) -> tuple[np.ndarray, np.ndarray, list[int]]:
+def _row_reduce(matrix: Int[np.ndarray, "row column"]) -> tuple[np.ndarray, np.ndarray, list[int]]:
     """Modulo `PRIME`: the reduced echelon form, the row operations that give it, and its pivot columns."""
     work, pivots = np.hstack([matrix % PRIME, np.eye(len(matrix), dtype=np.int64)]), list[int]()
     for column in range(matrix.shape[1]):
@@ -113,26 +116,26 @@ def _row_reduced(matrix: Int[np.ndarray, "row column"]) -> tuple[np.ndarray, np.
     return work[:, : matrix.shape[1]], work[:, matrix.shape[1] :], pivots
 
 
-def defects(system: Constraints) -> Defects:
+def defects(system: VelocityConstraints) -> Defects:
     """From the two null spaces: exactly for whole numbers, and by singular values otherwise."""
     matrix = system.matrix
     if matrix.dtype.kind == "i":
-        reduced, operations, pivots = _row_reduced(matrix)
+        reduced, operations, pivots = _row_reduce(matrix)
         rank, moving = len(pivots), np.ones(matrix.shape[1], bool)
         moving[pivots] = np.delete(reduced[:rank], pivots, axis=1).any(1)
-        stressed = np.asarray(operations[rank:].any(0))
+        dependent = np.asarray(operations[rank:].any(0))
     else:
         left, values, right = np.linalg.svd(matrix / np.linalg.norm(matrix, axis=1, keepdims=True))
-        rank = int((values > SINGULAR * values[0]).sum())
-        moving, stressed = (np.asarray((abs(space[rank:]) > 1e-4).any(0)) for space in (right, left.T))
-    loose, held = system.named(moving), system.named(np.asarray(matrix[stressed].any(0)))
-    return Defects(matrix.shape[1] - rank, loose, len(matrix) - rank, held, stressed)
+        rank = int((values > RANK_TOLERANCE * values[0]).sum())
+        moving, dependent = (np.asarray((abs(space[rank:]) > 1e-4).any(0)) for space in (right, left.T))
+    loose, overconstrained = system.links_of(moving), system.links_of(np.asarray(matrix[dependent].any(0)))
+    return Defects(matrix.shape[1] - rank, loose, len(matrix) - rank, overconstrained, dependent)
 
 
 def solving_order(topology: Topology) -> list[list[Link]]:
     """The smallest sets of links that can be placed in turn. Raises `LinkageError` if there is no order."""
     system = generic_constraints(topology)
-    _, inverse, pivots = _row_reduced(system.matrix)
+    _, inverse, pivots = _row_reduce(system.matrix)
     if not len(pivots) == system.matrix.shape[0] == system.matrix.shape[1] or not topology.drives:
         raise _mobility_error(topology, system)
     # A link needs every link that shares a constraint on which its velocity depends.
@@ -144,44 +147,46 @@ def solving_order(topology: Topology) -> list[list[Link]]:
     return [[system.links[link] for link in links] for links in sets]
 
 
-def join_names(names: Iterable[Any]) -> str:
+def join_names(names: Iterable[object]) -> str:
     return ", ".join(map(str, names))
 
 
-def _counted(count: int, noun: str) -> str:
+def _count_of(count: int, noun: str) -> str:
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
-def _redundancy(joints: Defects) -> str:
+def _redundancy_message(joints: Defects) -> str:
     return (
-        f"a link or a joint is redundant: {join_names(joints.stressed)} are held by "
-        f"{_counted(joints.redundancies, 'constraint')} too many, so statics cannot share their forces. "
+        f"a link or a joint is redundant: {join_names(joints.overconstrained)} are held by "
+        f"{_count_of(joints.redundancies, 'constraint')} too many, so statics cannot share their forces. "
         "Remove one of these links, or let one of their pins run in a slot."
     )
 
 
-def _mobility_error(topology: Topology, system: Constraints) -> LinkageError:
+def _mobility_error(topology: Topology, system: VelocityConstraints) -> LinkageError:
     joints, driven, count = defects(system.undriven), defects(system), len(topology.drives)
-    fighting = driven.stressed_rows[len(system.matrix) - count :]
+    conflicting = driven.dependent_rows[len(system.matrix) - count :]
     spare = driven.redundancies - joints.redundancies
     rigid = [link for link in system.links if link not in joints.loose]
     parts = [
-        f"the linkage has {_counted(joints.freedoms, 'degree')} of freedom and {_counted(count, 'drive')}."
+        f"the linkage has {_count_of(joints.freedoms, 'degree')} of freedom and {_count_of(count, 'drive')}."
     ]
     if driven.freedoms:
         parts.append(
-            f"{_counted(driven.freedoms, 'drive')} missing: these links are loose: {join_names(driven.loose)}. "
+            f"{_count_of(driven.freedoms, 'drive')} missing: these links are loose: {join_names(driven.loose)}. "
             "Add a drive, or join them by another link or slider."
         )
     if spare:
-        names = [drive.name for drive, fights in zip(topology.drives, fighting, strict=True) if fights]
+        names = [
+            drive.name for drive, conflicts in zip(topology.drives, conflicting, strict=True) if conflicts
+        ]
         parts.append(
-            f"{_counted(spare, 'drive')} spare, among: {join_names(names)}. Remove a drive or a link."
+            f"{_count_of(spare, 'drive')} spare, among: {join_names(names)}. Remove a drive or a link."
         )
     if rigid:
         parts.append(f"These links are rigid with the ground: {join_names(rigid)}.")
     if joints.redundancies:
-        return LinkageError(" ".join([_redundancy(joints), f"As it is, {parts[0]}", *parts[1:]]))
+        return LinkageError(" ".join([_redundancy_message(joints), f"As it is, {parts[0]}", *parts[1:]]))
     return LinkageError(" ".join(parts), "drives")
 
 
@@ -192,14 +197,16 @@ def check_drawing(topology: Topology, places: Points, directions: Points) -> lis
     """
     middle = np.mean(list(places.values()), axis=0)
     size = max(np.linalg.norm(place - middle) for place in places.values()) or 1.0
-    drawn = constraints(topology, {name: (at - middle) / size for name, at in places.items()}, directions)
+    drawn = velocity_constraints(
+        topology, {name: (at - middle) / size for name, at in places.items()}, directions
+    )
     joints = defects(drawn.undriven) if len(drawn.undriven.matrix) else None
     try:
         solving_order(topology)
     except LinkageError:
         # A third crank on a parallelogram would lock any other drawing, and leaves this one free.
         if joints and joints.redundancies and joints.freedoms == len(topology.drives):
-            raise LinkageError(_redundancy(joints)) from None
+            raise LinkageError(_redundancy_message(joints)) from None
         raise
     driven = defects(drawn)
     return driven.loose if driven.freedoms > (joints.redundancies if joints else 0) else []

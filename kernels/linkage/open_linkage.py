@@ -19,7 +19,7 @@ from kernels.numerics.scalars import Scalar, safe_sqrt, where
 
 
 @pytree
-class OpenLinkage(Linkage, named=False):
+class OpenTopologyLinkage(Linkage, named=False):
     family: Family = field(metadata=STATIC, kw_only=True)
     seats: dict[Link, dict[Link, Seat]] = field(kw_only=True)
     """By socket, and by each link that it may be part of."""
@@ -42,7 +42,9 @@ class OpenLinkage(Linkage, named=False):
 def socket_weights(family: Family, hosts: Sequence[Scalar]) -> dict[Link, dict[Link, Scalar]]:
     """By socket and link, 1 for its host and 0 for the others. `hosts` are as in a `Variant`."""
     return {
-        socket: {link: where(host == place, 1.0, 0.0) for place, link in enumerate(family.options(socket))}
+        socket: {
+            link: where(host == place, 1.0, 0.0) for place, link in enumerate(family.possible_hosts(socket))
+        }
         for socket, host in zip(family.sockets, hosts, strict=True)
     }
 
@@ -53,7 +55,7 @@ def open_linkage(
     points: Mapping[str, Vec],
     given: Linkage,
     frames: Mapping[Link, Frame] | None = None,
-) -> OpenLinkage:
+) -> OpenTopologyLinkage:
     """The topology that has these `hosts`, drawn with every joint at its `points` (m).
 
     It has the guides, springs and cylinders of `given`. A link's coordinates are those of the drawing,
@@ -70,6 +72,6 @@ def open_linkage(
         for socket, weights in socket_weights(family, hosts).items()
     }
     joints = {link: {name: local(link, name) for name in names} for link, names in topology.links}
-    return OpenLinkage(
+    return OpenTopologyLinkage(
         topology, joints, given.guides, given.springs, given.cylinders, family=family, seats=seats
     )

@@ -14,7 +14,7 @@ from kernels.linkage.linkage import Linkage
 from kernels.linkage.mechanism import ANGLE, LENGTH, OFFSET, Mechanism
 from kernels.linkage.nut import Nut
 from kernels.linkage.structure import Structure
-from kernels.linkage.topology import Coordinate, SlidingPair, Topology
+from kernels.linkage.topology import Coordinate, Link, SlidingPair, Topology
 from kernels.numerics.planar import Vec, angle_between, direction
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, plus, times
@@ -33,7 +33,7 @@ def _structure(links: dict[int, str], cranks: tuple[int, ...] = (5,), slides: bo
     )
 
 
-def _dimension_names(topology: Topology, link: int) -> list[tuple[str, str]]:
+def _dimension_names(topology: Topology, link: Link) -> list[tuple[str, str]]:
     """For each joint of a link after its first, its two dimensions: polar, or on the slider Cartesian."""
     if link == GUIDE.link and topology.sliders:
         names = [("spacing", "offset_e"), ("spacing_f", "offset_f"), ("spacing_g", "offset_g")]
@@ -42,7 +42,7 @@ def _dimension_names(topology: Topology, link: int) -> list[tuple[str, str]]:
     return names[: len(topology.joints_of[link]) - 1]
 
 
-def dimension_sorts(topology: Topology) -> dict[str, Mapping[str, object]]:
+def dimension_metadata(topology: Topology) -> dict[str, Mapping[str, object]]:
     """The dimensions of a kind with this topology, each with its field's metadata."""
     sorts: dict[str, Mapping[str, object]] = {"guide": ANGLE, "offset_d": OFFSET} if topology.sliders else {}
     for link in topology.joints_of:
@@ -52,7 +52,11 @@ def dimension_sorts(topology: Topology) -> dict[str, Mapping[str, object]]:
     return {name: sort for name, sort in sorts.items() if not name.startswith("phi") or name == "phi0"}
 
 
-def _sense(link: int) -> float:
+def ground_guide(axis: Vec, offset: Scalar) -> Guide:
+    return Guide(Frame(axis.perpendicular() * offset, axis), Vec(), axis)
+
+
+def _angle_sign(link: Link) -> float:
     """The papers count link 1's angles clockwise."""
     return -1.0 if link == 1 else 1.0
 
@@ -77,12 +81,11 @@ class Preset(Mechanism, named=False):
                 if "offset" in second:
                     arms.append(Vec(sizes[first], sizes[second] - sizes["offset_d"]))
                 else:
-                    angle = plus(turn, times(_sense(link), sizes[second])) if len(arms) > 1 else turn
+                    angle = plus(turn, times(_angle_sign(link), sizes[second])) if len(arms) > 1 else turn
                     arms.append(direction(angle) * sizes[first])
             joints[link] = dict(zip(names, arms, strict=True))
         if topology.sliders:
-            axis = direction(sizes["guide"])
-            guides[GUIDE.name] = Guide(Frame(axis.perpendicular() * sizes["offset_d"], axis), twist=axis)
+            guides[GUIDE.name] = ground_guide(direction(sizes["guide"]), sizes["offset_d"])
         return Linkage(topology, joints, guides)
 
     @classmethod
@@ -95,7 +98,7 @@ class Preset(Mechanism, named=False):
                 found |= {"guide": guide, "slide": d.x, "offset_d": d.y}
                 values = [(at.x - d.x, at.y) for at in more]
             else:
-                angles = [times(_sense(link), angle_between(arms[0], arm)) for arm in arms[1:]]
+                angles = [times(_angle_sign(link), angle_between(arms[0], arm)) for arm in arms[1:]]
                 values = list(zip(map(Vec.length, arms), [*map(Vec.angle, arms[:1]), *angles], strict=True))
             for pair, numbers in zip(names, values, strict=True):
                 found |= zip(pair, numbers, strict=True)
@@ -140,7 +143,7 @@ class ScrewSliderCrank(SliderCrank):
     pitch2: Scalar = field(kw_only=True, metadata=LENGTH)
 
     @classmethod
-    def links(cls) -> list[int]:
+    def links(cls) -> list[Link]:
         return sorted([*super().links(), NUT])
 
     def nut(self) -> Nut:

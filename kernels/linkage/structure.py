@@ -9,7 +9,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from kernels.linkage.topology import Coordinate, Link, SlidingPair, Topology
 
@@ -23,7 +23,7 @@ class Revolute:
     pivot: str | None
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Link:
         """Its place in a pose."""
         return self.link
 
@@ -37,7 +37,7 @@ class Prismatic:
     slider: SlidingPair
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Link:
         return self.link
 
     @property
@@ -58,7 +58,7 @@ class FreeTranslation:
     axis: str
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Link:
         return f"{self.link} {self.axis}"
 
 

@@ -42,8 +42,8 @@ class Coordinate:
     """
 
     name: Any
-    link: Link = None
-    on: Link = None
+    link: Link = None  # type: ignore[assignment]
+    on: Link = None  # type: ignore[assignment]
     slider: SlidingPair | None = None
     between: tuple[str, str] | None = None
     role: str = "drive"

@@ -107,8 +107,8 @@ def test_stepping_stops_where_the_range_ends(kind):
     mechanism, _, phi6, _ = drawn(kind)
     rows = []
     for index in range(BATCH):
-        one, held = pick((mechanism, phi6), index)
-        branches = crank_ranges(one, held)
+        one, crank6 = pick((mechanism, phi6), index)
+        branches = crank_ranges(one, crank6)
         branch = branches[index % len(branches)]
         middle = 0.0 if math.isinf(branch.low) else (branch.low + branch.high) / 2
         rows.append((middle, branch.low, branch.high, mode_on(one, branch, middle)))

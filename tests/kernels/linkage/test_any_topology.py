@@ -231,7 +231,7 @@ def has(parts, sort):
     return any(isinstance(part, sort) for part in parts)
 
 
-def has_a_busy_pin(structure):
+def has_a_multiple_joint(structure):
     return any(len(structure.topology.links_at(pin)) > 2 for pin in structure.topology.pins)
 
 
@@ -285,7 +285,9 @@ def test_friction_takes_the_least_that_a_free_pin_can_and_ignores_the_order():
     """A free pin takes the speed at which it rubs least, which is that of one of its links."""
     parts, machine = first_with(
         lambda it: (
-            has_a_busy_pin(it) and it.topology.sliders and max(map(len, it.topology.members.values())) == 3
+            has_a_multiple_joint(it)
+            and it.topology.sliders
+            and max(map(len, it.topology.members.values())) == 3
         ),
         5,
     )
@@ -318,7 +320,7 @@ def test_friction_takes_the_least_that_a_free_pin_can_and_ignores_the_order():
 def test_the_random_linkages_have_every_sort_of_part():
     drawn = [random_parts(np.random.default_rng(seed), 8) for seed in range(30)]
     structures = [Linkage.drawn(**parts).structure for parts in drawn]
-    assert any(map(has_a_busy_pin, structures))
+    assert any(map(has_a_multiple_joint, structures))
     assert any(has(it.equations, Coincidence) for it in structures)
     assert any(has(it.passive_joints, FreeTranslation) for it in structures)
     assert max(group.assur_class for it in structures for group in it.groups) >= 4

@@ -15,26 +15,26 @@ from kernels.kinematics.motion import Motion
 from kernels.kinematics.movement import kinematics
 from kernels.kinematics.placement import place, place_at_coordinates
 from kernels.linkage.assur import decompose
-from kernels.linkage.chains import chains, family_name, placements
+from kernels.linkage.chains import chains, inversion_name, role_assignments
 from kernels.linkage.kinds import OUTPUTS, family_of, is_enumerated, kind_named, open_name
 from kernels.linkage.topology import Coordinate, Topology
 
 
 @pytest.mark.parametrize(("links", "counts"), [(4, (1, 1, 1)), (6, (2, 5, 9)), (8, (16, 71, 153))])
 def test_the_counts_of_chains_of_inversions_and_of_those_with_a_crank(links, counts):
-    inversions = sum(len(placements(chain, 1)) for chain in chains(links))
-    driven = sum(len(placements(chain, 2, [(0, 1)])) for chain in chains(links))
+    inversions = sum(len(role_assignments(chain, 1)) for chain in chains(links))
+    driven = sum(len(role_assignments(chain, 2, [(0, 1)])) for chain in chains(links))
     assert (len(chains(links)), inversions, driven) == counts
 
 
 def test_the_classes_of_the_nine_six_bars():
     found = Counter()
     for chain in chains(6):
-        for ground, crank in placements(chain, 2, [(0, 1)]):
+        for ground, crank in role_assignments(chain, 2, [(0, 1)]):
             order = sorted(range(6), key=lambda link: link != ground)
             links = tuple((f"L{it}", tuple(f"P{a}{b}" for a, b in chain if it in (a, b))) for it in order)
             structure = decompose(Topology(links, (Coordinate("motor", f"L{crank}", f"L{ground}"),)))
-            found[family_name(chain, ground), structure.assur_class] += 1
+            found[inversion_name(chain, ground), structure.assur_class] += 1
     assert Counter(number for _, number in found.elements()) == {2: 6, 3: 2, 4: 1}
     assert [key for key in sorted(found) if key[1] > 2] == [
         ("stephenson-2", 3),
@@ -76,7 +76,7 @@ def solved(mechanism, coordinates):
 
 @pytest.mark.parametrize("output", OUTPUTS)
 @pytest.mark.parametrize("links", [4, 6, 8])
-def test_the_open_linkage_is_each_of_its_topologies(output, links):
+def test_the_open_kind_equals_each_topology_of_its_family(output, links):
     family, random = family_of(output, links), np.random.default_rng(0)
     for name, variant in list(family.variants.items())[:: 1 if links < 8 else 13]:
         joints = {it: Vec(*random.normal(size=2)) for it in variant.topology.members} | {"O": Vec()}
