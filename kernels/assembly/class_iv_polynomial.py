@@ -1,7 +1,12 @@
-"""The class IV group's polynomial of degree six, whose real roots are its assembly modes.
+"""The polynomial of degree six whose real roots are the assembly modes of a preset's class IV group.
 
-Link 3's position is written as an angle θ: phi3 itself, or slide = centre + reach · tan(θ/2). Both loops
-are linear in link 1's axis, and eliminating it leaves a trigonometric polynomial of degree 3 in θ.
+With u = (cos phi1, sin phi1), each bar's length gives a line: p · u = r for BD and q · u = s for CE, where p,
+q, r and s depend on link 3's position. Solving both and asking for |u| = 1 leaves
+
+    F = |r q − s p|² − (p × q)² = 0.
+
+Link 3's position is written as an angle θ: phi3 itself, or slide = centre + reach · tan(θ/2). F is then a
+trigonometric polynomial of degree 3 in θ, which a half-angle substitution makes an ordinary one of degree 6.
 """
 
 from __future__ import annotations
@@ -22,7 +27,7 @@ from kernels.numerics.scalars import Scalar
 
 DEGREE = 6
 ITERATIONS = {jnp.dtype("float32"): 40, jnp.dtype("float64"): 64}
-"""About 15 find the roots; at a double root each further one gains only a bit."""
+"""The number of Durand-Kerner steps. About 15 find the roots; at a double root each more gains one bit."""
 VANISHING = {jnp.dtype("float32"): 2e-6, jnp.dtype("float64"): 1e-9}
 """The polynomial counts as zero below this share of its terms: rounding would then decide its roots."""
 
@@ -30,10 +35,10 @@ VANISHING = {jnp.dtype("float32"): 2e-6, jnp.dtype("float64"): 1e-9}
 def class_iv_candidates(
     before: Placement, group: AssurGroup, like: Array
 ) -> tuple[Pose, Bool[Array, "*batch"]]:
-    """Twelve poses `[12, *like.shape]` that come near every mode, and whether any θ is a root.
+    """Return twelve poses `[12, *like.shape]` that come near every mode, and whether every θ is a root.
 
-    Each root gives both positions of link 1 that close one loop. Solving the two loops together would
-    fail where they are dependent, which is where two modes share one position of link 3.
+    Each root gives both positions of link 1 that close one loop. Solving the two loops together would fail
+    where they are dependent, which is where two modes share one position of link 3.
     """
     samples = _column(np.arange(DEGREE + 1) * 2 * np.pi / (DEGREE + 1), like)
     values, terms = _eliminant(before, group, direction(samples))
@@ -59,13 +64,14 @@ def class_iv_candidates(
 
 
 def _column(values: np.ndarray, like: Array) -> Array:
+    """Return `values` along a new leading axis, broadcast to `like` and in its precision."""
     return jnp.asarray(values, like.dtype).reshape(-1, *[1] * like.ndim) + like
 
 
 def _loops(
     before: Placement, group: AssurGroup, theta: Vec
 ) -> tuple[Vec | Scalar, list[tuple[Vec, Scalar]], Scalar]:
-    """Link 3's entry of the pose, both loops' lines, and the factor that clears the denominators."""
+    """Return, at θ, link 3's entry of the pose, both loops' lines, and the factor that clears fractions."""
     layout, (first, output) = before.layout, group.tree_joints
     assert isinstance(first, Revolute)
     pivot, arms = before.pivot(first), layout.joints[first.link]
@@ -89,7 +95,7 @@ def _loops(
 
 
 def _eliminant(before: Placement, group: AssurGroup, theta: Vec) -> tuple[Array, Array]:
-    """cos² + sin² − 1 of link 1's angle by Cramer's rule, times the determinant²; and its terms' size."""
+    """Return F at θ, and the size of its terms, against which rounding is judged."""
     _, ((p, r), (q, s)), factor = _loops(before, group, theta)
     numerator, determinant = q * r - p * s, p.cross(q)
     terms = q.dot(q) * r * r + p.dot(p) * s * s + p.dot(p) * q.dot(q)
@@ -98,7 +104,10 @@ def _eliminant(before: Placement, group: AssurGroup, theta: Vec) -> tuple[Array,
 
 
 def _durand_kerner(monic: Callable[[Array], Array], like: Array) -> Array:
-    """All complex roots `[6, *like.shape]`. It needs only values, so no digits go in forming coefficients."""
+    """Return all complex roots `[6, *like.shape]` of a monic polynomial, by the Durand-Kerner method.
+
+    It needs only values, so no digits are lost in forming coefficients.
+    """
     angles = _column(0.4 + np.arange(DEGREE) * 2 * np.pi / DEGREE, like)
     start = jax.lax.complex(1.3 * jnp.cos(angles), 1.3 * jnp.sin(angles) + 0.1)
 

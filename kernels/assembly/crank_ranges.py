@@ -1,6 +1,7 @@
-"""Every branch of a named kind: its crank range, its dead points and its circuit.
+"""Every branch of a preset: its range of crank angles, its dead points and its circuit.
 
 The number of branches depends on the dimensions, so this runs in NumPy, in float64, and compiles nothing.
+Dead points are located by refinement to rounding, so no range depends on a motion's step.
 """
 
 from __future__ import annotations
@@ -24,17 +25,20 @@ from kernels.linkage.structure import AssurGroup, Revolute
 from kernels.numerics.planar import Vec, direction
 
 DEAD_POINT_TOLERANCE = 1e-12
-"""A branch that comes this near to a dead point has one: no real linkage could tell the difference."""
+"""A branch that comes this near to a dead point (lengths as shares of the size) ends there.
+
+No real linkage could tell the difference.
+"""
 MEETING = 1e-6
 """Ends of branches this near (rad, and shares of the size) are one position."""
 
 DeadPointKey = tuple[complex, ...]
-"""Numbers that tell a dead position from every other."""
+"""Numbers that tell one dead position from every other, to match the ends of branches."""
 
 
 @dataclass(frozen=True)
 class CrankRange:
-    """One branch: the crank moves it from the dead point `low` to the dead point `high` (rad)."""
+    """One branch, which the crank drives from the dead point `low` to the dead point `high` (rad)."""
 
     low: float
     high: float
@@ -42,23 +46,25 @@ class CrankRange:
     pose_at: Callable[[Values], Pose]
     """From crank angles on the branch (rad) to its poses."""
     ends: tuple[DeadPointKey, ...] = ()
+    """The dead positions at `low` and `high`; none for a full turn."""
     circuit: int = 0
     """Branches with one number join at dead points. Between circuits, a joint must be taken apart."""
 
     def around(self, phi5: float) -> tuple[float, float]:
-        """`low` and `high`, moved by whole turns to lie about `phi5`."""
+        """Return `low` and `high`, moved by whole turns to lie about `phi5` (rad)."""
         if math.isinf(self.low):
             return self.low, self.high
         shift = math.tau * round((phi5 - (self.low + self.high) / 2) / math.tau)
         return self.low + shift, self.high + shift
 
     def holds(self, phi5: float) -> bool:
+        """Return whether the range contains the crank angle `phi5` (rad), give or take whole turns."""
         low, high = self.around(phi5)
         return low - 1e-9 <= phi5 <= high + 1e-9
 
 
 def crank_ranges(mechanism: Mechanism, phi6: float = 0.0) -> list[CrankRange]:
-    """Every branch of one design as crank 5 turns, with crank 6, if there is one, held at `phi6` (rad)."""
+    """Return every branch of one design as crank 5 turns, with any crank 6 held at `phi6` (rad)."""
     layout = jax.tree.map(float, mechanism).layout()
     crank, *others = layout.structure.drives
     second_crank = {drive.key: direction(float(phi6)) for drive in others}
@@ -80,10 +86,15 @@ def crank_ranges(mechanism: Mechanism, phi6: float = 0.0) -> list[CrankRange]:
 def _class_iv_branches(
     layout: Layout, group: AssurGroup, cranks_at: Callable[[Values], Pose]
 ) -> Iterator[CrankRange]:
-    """The crank acts on the group through one number: |AK|², or the height of A over the guide.
+    """Yield the branches of a class IV group that is joined to the crank.
 
-    That number is `middle + swing · cos(phi5 − axis)`. Each stretch of shapes over which it is monotone
-    gives the crank angles at which the two agree.
+    The crank acts on the group through one number g: |AK|², or the height of A over the guide. From the
+    crank, g = `middle + swing · cos(phi5 − axis)`; from the group's shape, it is `shape_measure` of τ. Each
+    stretch of τ over which g is monotone gives a branch or a mirrored pair, and its extremes give the dead
+    points by one arc cosine.
+
+    The crank turns fully if its whole swing lies inside one stretch. Then g alone fixes the shape, so no
+    branch takes two or more turns to repeat.
     """
     first, output = group.tree_joints
     assert isinstance(first, Revolute) and first.pivot
@@ -151,14 +162,17 @@ def _class_iv_branches(
 
 
 def _limit_angle(extreme: float, swing: float) -> float | None:
-    """The angle at which `swing · cos` reaches `extreme`, or None if it stays short of it."""
+    """Return the angle (rad) at which `swing · cos` reaches `extreme`, or None if it stays short of it."""
     if extreme > swing + DEAD_POINT_TOLERANCE:
         return None
     return 0.0 if extreme >= swing - DEAD_POINT_TOLERANCE else math.acos(extreme / swing)
 
 
 def _dyad_branches(layout: Layout, group: AssurGroup, branch: CrankRange) -> Iterator[CrankRange]:
-    """The parts of `branch` over which one more dyad closes, each in the dyad's two modes."""
+    """Yield the parts of `branch` over which one more dyad closes, each in the dyad's two modes.
+
+    A part ends where the cosine of the dyad's transmission angle reaches ±1.
+    """
 
     def cosine(phi5: Values) -> Values:
         return dyad_cosine(place_before(layout, group, branch.pose_at(phi5)), group) + 0 * phi5
@@ -195,6 +209,7 @@ def _dyad_branches(layout: Layout, group: AssurGroup, branch: CrankRange) -> Ite
 
 
 def _with_circuits(branches: list[CrankRange]) -> list[CrankRange]:
+    """Return the branches with their circuits numbered: those that share a dead position get one number."""
     circuits = list(range(len(branches)))
     for (i, one), (j, other) in itertools.combinations(enumerate(branches), 2):
         pairs = itertools.product(one.ends, other.ends)

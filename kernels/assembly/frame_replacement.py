@@ -1,7 +1,12 @@
-"""Temirbekov's frame replacement: every shape of a class IV group, in closed form.
+"""Every shape of a class IV group in closed form, by Temirbekov's method of frame replacement.
 
-With link 3 as the frame, the contour BDEC is a four-bar: two triangles, CBD and CED, on the diagonal CD.
-One parameter τ sets the diagonal and with it both hinge angles. Points here are complex numbers.
+Temirbekov, Erbolatuly and Kurmanaliyev hold one link of the contour BDEC still, which turns the group into
+dyads. Here link 3 is held. The contour is then a four-bar with the coupler point A, made of the triangles CBD
+and CED on the diagonal CD. One parameter τ sets the diagonal,
+
+    |CD|² = shortest² + (longest² − shortest²) sin² τ,
+
+and with it both hinge angles, smoothly through the four-bar's own limits. Points are complex numbers.
 """
 
 from __future__ import annotations
@@ -28,7 +33,10 @@ LENGTH_TOLERANCE = 1e-12
 
 @dataclass(frozen=True)
 class ShapeCurve:
-    """A smooth family of the group's shapes: a closed loop, or an arc between two flat contours."""
+    """A smooth curve of the group's shapes, over τ from `start` to `stop`.
+
+    It is a closed loop if `periodic`, and otherwise an arc between two flat contours.
+    """
 
     link1: Callable[[Values], tuple[Points, Points]]
     """From τ to link 1's origin A (m) and its axis, both in link 3's frame."""
@@ -39,7 +47,10 @@ class ShapeCurve:
 
 @dataclass(frozen=True)
 class _Triangle:
-    """A link's side from the hinge to one end of the diagonal, and a bar from the hinge to the other."""
+    """One of the two triangles on the diagonal: a link's side and a bar, which meet at `hinge`.
+
+    The side runs to `corner`, one end of the diagonal, and the bar to the other end.
+    """
 
     hinge: complex
     corner: complex
@@ -51,13 +62,15 @@ class _Triangle:
 
     @property
     def side(self) -> float:
+        """The length of the link's side (m)."""
         return abs(self.corner - self.hinge)
 
     def diagonal(self, tau: Values, mirror: int, tolerance: float) -> Points:
-        """From `corner` to the bar's far end, in the link's frame.
+        """Return the diagonal from `corner` to the bar's far end, in the link's frame (m).
 
-        Where the triangle goes flat, its half angle's sine or cosine keeps its sign through zero. The
-        shape then passes smoothly to the other side, with none of a square root's loss of digits.
+        `mirror` (±1) picks the side on which the bar lies. Where the triangle goes flat, its half angle's
+        sine or cosine passes through zero and changes sign. So the shape passes smoothly to the other side,
+        with none of a square root's loss of digits.
         """
         share = max(1 - self.below - self.above, 0.0)
         sine, cosine = math.sqrt(share) * np.sin(tau), math.sqrt(share) * np.cos(tau)
@@ -69,11 +82,12 @@ class _Triangle:
 
 
 def as_complex(point: Vec) -> complex:
+    """Return one point, of plain numbers, as x + iy."""
     return complex(point.x + 1j * point.y)
 
 
 def group_shapes(layout: Layout, group: AssurGroup) -> list[ShapeCurve]:
-    """All the shapes of one class IV group. None if its contour cannot close."""
+    """Return all the curves of shapes of one class IV group; none if its contour cannot close."""
     (first, output), (bd, ce) = group.tree_joints, group.bars
     b, c = (as_complex(layout.joints[first.link][bar.start]) for bar in group.bars)
     d, e = (as_complex(layout.joints[output.link][bar.end]) for bar in group.bars)
@@ -115,7 +129,7 @@ def group_shapes(layout: Layout, group: AssurGroup) -> list[ShapeCurve]:
 
 
 def _with_hinge_limits(part: _Triangle, shortest: float, longest: float, tolerance: float) -> _Triangle:
-    """The triangle with the hinge angles that it takes between these diagonals (m)."""
+    """Return the triangle with the hinge angles that it takes at the shortest and longest diagonals (m)."""
     least, most, span = abs(part.side - part.bar), part.side + part.bar, 4 * part.side * part.bar
     below = (shortest - least) * (shortest + least) / span if shortest - least > 3 * tolerance else 0.0
     above = (most - longest) * (most + longest) / span if most - longest > 3 * tolerance else 0.0

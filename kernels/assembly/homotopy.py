@@ -1,7 +1,8 @@
 """Every isolated root of n quadrics in n unknowns, by total-degree homotopy continuation, in NumPy.
 
-The 2ⁿ roots of xᵢ² = x₀² are followed while that system is deformed into the one given. A random complex
-factor keeps the paths apart, and homogeneous coordinates keep those that go to infinity finite.
+The start system xᵢ² = x₀² has 2ⁿ known roots. They are followed along H = t · start + (1 − t) · target = 0 as
+t falls from 1 to 0. A random complex factor keeps the paths apart, and homogeneous coordinates keep those
+that go to infinity finite.
 """
 
 from __future__ import annotations
@@ -16,12 +17,15 @@ Quadrics = Float[np.ndarray, "path equation term term"]
 Points = Complex[np.ndarray, "path term"]
 
 END, NEAR_END = 1e-12, 1e-5
-"""What is left of the way. A path to a singular root may stall beyond the second, and has then arrived."""
+"""The t at which a path ends, and that below which it has arrived: near a singular root it may stall."""
 MAX_STEPS = 3000
 MAX_CONDITION = 1e7
+"""The condition number of the Jacobian below which a root counts as simple."""
 
 
 class PathEnds(NamedTuple):
+    """The last point of each path, and whether it is a root of the target system."""
+
     points: Points
     arrived: Bool[np.ndarray, " path"]
     regular: Bool[np.ndarray, " path"]
@@ -29,7 +33,7 @@ class PathEnds(NamedTuple):
 
 
 def start_points(paths: np.ndarray, count: int) -> Points:
-    """The roots of the start system with these numbers, from 0 to 2 ** `count`."""
+    """Return the start system's roots with the numbers `paths`, each of which is below 2 ** `count`."""
     signs = 1 - 2 * (paths[:, None] >> np.arange(count) & 1)
     return np.hstack([np.ones((len(paths), 1)), signs]).astype(complex)
 
@@ -38,7 +42,10 @@ def start_points(paths: np.ndarray, count: int) -> Points:
 def follow_paths(
     quadrics: Quadrics, points: Points, random: np.random.Generator, step_limit: float
 ) -> PathEnds:
-    """From `start_points` to their ends. No step moves a point by much more than `stride`, as a share."""
+    """Follow each path from its start point to a root, by Runge-Kutta prediction and Newton correction.
+
+    Points have unit length, and no step moves one by much more than `step_limit`.
+    """
     count = quadrics.shape[1]
     start = np.exp(2j * np.pi * random.random()) * (np.eye(count + 1)[1:] - np.eye(count + 1)[0])
     basis = np.linalg.qr(random.normal(size=(count + 1, count + 1, 2)) @ [1, 1j])[0]
@@ -47,7 +54,7 @@ def follow_paths(
     target /= np.linalg.norm(target, axis=(2, 3), keepdims=True)
 
     def linearise(chosen: Quadrics, x: Points, t: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """The Jacobian with a row that keeps the length, the values, and their derivative in `left`."""
+        """Return the Jacobian of H with a row that keeps the length, H itself, and ∂H/∂t."""
         given, known = (chosen @ x[:, None, :, None])[..., 0], start * x[:, None]
         rows = given + t[:, None, None] * (known - given)
         values, change = ((part @ x[..., None]) for part in (rows, known - given))

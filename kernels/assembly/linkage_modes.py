@@ -1,7 +1,9 @@
-"""Every assembly mode of any one linkage, group by group, in NumPy and float64.
+"""Every assembly mode of any one linkage, by homotopy continuation, group by group, in NumPy and float64.
 
-With each link's place written as (x, y, cos, sin), pins and fixed angles are linear equations. What is
-left once they are solved is quadrics: cos² + sin² = 1, a point on a line, and a cylinder's length.
+With each link's position written as (x, y, cos, sin), pins and fixed angles are linear equations. Once they
+are solved, n quadrics are left: cos² + sin² = 1 for each link that turns, a point on a line for each slider,
+and each cylinder's length. All 2ⁿ paths are followed, which for a group of six links with pins is 64. So the
+proof that a list is complete is numerical.
 """
 
 from __future__ import annotations
@@ -25,47 +27,55 @@ Affine = Complex[np.ndarray, "mode term"]
 """A point or a direction as a complex number, linear in the terms: 1, then each link's x, y, cos, sin."""
 
 MOST_PATHS, PATHS_AT_ONCE, MAX_MODES = 2**14, 2**11, 2**11
+"""The limits on a group's paths over all the modes before it, on one batch of paths, and on its modes."""
 STEP_LIMITS = (0.2, 0.1, 0.03)
-"""Each further one is for another attempt, if a path was lost."""
+"""The longest step of each attempt. Another is made if a path is lost, or two end on one simple root."""
 SAME = 1e-5
-"""As a share of the size. Rounding splits a double root by the square root of its error."""
+"""Modes that are nearer, as a share of the size, count as one.
+
+Rounding splits a double root by the square root of its error.
+"""
 
 
 class FoundModes(NamedTuple):
+    """The assembly modes that were found for a linkage, and any reason why the list may be incomplete."""
+
     placed: Placement
-    """Its arrays are `[mode]`."""
+    """The links' positions in each mode, with arrays `[mode]`."""
     number: int
+    """How many modes were found."""
     doubts: dict[AssurGroup, str]
     """Why a group may have modes that were not found. Without any, the list is complete."""
 
 
 def linkage_modes(layout: Layout, drives: Pose) -> FoundModes:
-    """The modes of a linkage of floats, with its drives in this pose."""
+    """Find the assembly modes of one linkage, whose numbers are floats, with its `drives` in this pose."""
     pose, count, stages = dict(drives), 1, layout.structure.stages
-    doubts: dict[AssurGroup, str] = {}
+    caveats: dict[AssurGroup, str] = {}
     for index, group in enumerate(stages):
         if not isinstance(group, AssurGroup) or not count:
             continue
         before = place(layout, pose, stages[:index])
-        parents, places, doubt = _real_roots(*_GroupEquations(before, group, count).equations())
+        parents, places, caveat = _real_roots(*_GroupEquations(before, group, count).equations())
         if len(parents) > MAX_MODES:
-            parents, places, doubt = (
+            parents, places, caveat = (
                 parents[:MAX_MODES],
                 places[:MAX_MODES],
                 f"only the first {MAX_MODES} modes were kept",
             )
-        doubts |= {group: doubt} if doubt else {}
+        caveats |= {group: caveat} if caveat else {}
         pose = jax.tree.map(lambda value, rows=parents: value[rows] if np.ndim(value) else value, pose)
         pose, count = pose | _coordinates(place(layout, pose, stages[:index]), group, places), len(parents)
-    return FoundModes(place(layout, pose, stages if count else ()), count, doubts)
+    return FoundModes(place(layout, pose, stages if count else ()), count, caveats)
 
 
 def _complex(vector: Vec) -> Complex[np.ndarray, "mode 1"]:
+    """Return a vector as a column of complex numbers, with one row or one for each mode."""
     return np.reshape(vector.x + 1j * vector.y, (-1, 1))
 
 
 class _GroupEquations:
-    """A group's equations in its terms, for each of `count` modes of the links `before` it."""
+    """The builder of a group's polynomial equations, for each of `count` modes of the links `before` it."""
 
     def __init__(self, before: Placement, group: AssurGroup, count: int) -> None:
         self.before, self.group, self.layout = before, group, before.layout
@@ -75,10 +85,12 @@ class _GroupEquations:
         self.one, self.reference = self.unit[:, 0], _reference_point(before.layout)
 
     def _own(self, link: Link, first: int) -> Affine:
+        """Return two of a link's own terms as a complex number: x, y if `first` is 0, and cos, sin if 2."""
         at = 1 + 4 * self.group.links.index(link) + first
         return self.unit[:, at] + 1j * self.unit[:, at + 1]
 
     def axis(self, link: Link) -> Affine:
+        """Return the unit vector of a link's x axis."""
         return (
             self._own(link, 2)
             if link in self.group.links
@@ -86,7 +98,7 @@ class _GroupEquations:
         )
 
     def point(self, link: Link, name: str) -> Affine:
-        """In sizes of the linkage, from a point of it."""
+        """Return a link's joint or slider's point, from the reference point and as a share of the size."""
         if link in self.group.links:
             return (
                 self._own(link, 0)
@@ -95,12 +107,13 @@ class _GroupEquations:
         return self.one * _complex(self.before.point(link, name) - self.reference) / self.layout.size
 
     def pin(self, joint: str) -> Affine:
+        """Return a joint's position on its host."""
         return self.point(self.layout.structure.hosts[joint], joint)
 
     def equations(
         self,
     ) -> tuple[Float[np.ndarray, "mode row term"], Float[np.ndarray, "mode quadric term term"]]:
-        """The linear ones, and the quadrics."""
+        """Return the rows of the linear equations, and the symmetric matrices of the quadrics."""
         layout, pose, hosts = self.layout, self.before.pose, self.layout.structure.hosts
 
         def dot(first: Affine, second: Affine) -> np.ndarray:
@@ -146,19 +159,25 @@ class _GroupEquations:
 
 
 def _reference_point(layout: Layout) -> Vec:
+    """Return a point of the ground to measure from, so that a drawing far from the origin loses no digits."""
     return next(iter(layout.arms[layout.topology.ground].values()), Vec())
 
 
 def _real_roots(
     rows: np.ndarray, quadrics: np.ndarray
 ) -> tuple[np.ndarray, Float[np.ndarray, "root link 4"], str]:
-    """For each root the mode that it belongs to and its links' places; and why some may be missing, or ""."""
+    """Find the real solutions of a group's equations, for each mode of the links before it.
+
+    Returns:
+        For each root the index of that earlier mode; its links' (x, y, cos, sin); and why roots may be
+        missing, or an empty string.
+    """
     _, values, right = np.linalg.svd(rows)
     basis, (modes, count) = right[:, rows.shape[1] :].swapaxes(1, 2), quadrics.shape[:2]
     reduced = basis.swapaxes(1, 2)[:, None] @ quadrics @ basis[:, None]
     random, each = np.random.default_rng(0), min(2**count, max(MOST_PATHS // modes, 4))
     parents, found = np.repeat(np.arange(modes), each), list[tuple[int, np.ndarray]]()
-    doubt = f"{each:,} of its {2**count:,} paths were followed" * (each < 2**count)
+    caveat = f"{each:,} of its {2**count:,} paths were followed" * (each < 2**count)
     for step_limit in STEP_LIMITS:
         paths = np.tile(random.choice(2 ** min(count, 62), each, replace=False), modes)
         parts = [
@@ -178,20 +197,21 @@ def _real_roots(
         found = _distinct([*found, *zip(parents[real], terms.real[real], strict=True)])
         simple = list(zip(parents[finite & ends.regular], terms[finite & ends.regular], strict=True))
         lost = not ends.arrived.all() or len(_distinct(simple)) < len(simple)
-        if doubt or not lost:
+        if caveat or not lost:
             break
     else:
-        doubt = "the continuation lost a path in every attempt"
+        caveat = "the continuation lost a path in every attempt"
     if (finite & ~ends.regular & ~real).any() or (
         values.size and (values.min(1) < 1e-9 * values.max(1)).any()
     ):
-        doubt = doubt or "it has a family of solutions, and may be able to move with the drives held"
+        caveat = caveat or "it has a family of solutions, and may be able to move with the drives held"
     found.sort(key=lambda root: root[0])
     places = np.reshape([terms[1:] for _, terms in found], (len(found), quadrics.shape[-1] // 4, 4))
-    return np.array([parent for parent, _ in found], int), places, doubt
+    return np.array([parent for parent, _ in found], int), places, caveat
 
 
 def _distinct(roots: list[tuple[int, np.ndarray]]) -> list[tuple[int, np.ndarray]]:
+    """Return the roots, each with its earlier mode's index, without those that repeat one for that mode."""
     kept: dict[int, list[np.ndarray]] = {}
     for parent, terms in roots:
         known = kept.setdefault(parent, [])
@@ -201,7 +221,7 @@ def _distinct(roots: list[tuple[int, np.ndarray]]) -> list[tuple[int, np.ndarray
 
 
 def _coordinates(before: Placement, group: AssurGroup, places: Float[np.ndarray, "mode link 4"]) -> Pose:
-    """The group's entries of a pose, from its links' places."""
+    """Return the group's entries of a pose, from its links' (x, y, cos, sin)."""
     layout = before.layout
     pose: Pose = {}
     frames = {

@@ -1,4 +1,4 @@
-"""Cutting a smooth function of one angle into stretches on which it only rises or only falls."""
+"""Splitting a smooth function of one angle into monotone stretches, and inverting it on one of them."""
 
 from __future__ import annotations
 
@@ -14,13 +14,14 @@ NOISE = 1e-13
 """A rise or fall below this share of the function's size is rounding."""
 SAMPLES_PER_QUARTER = 256
 SPLIT = 8
+"""Into how many parts a refinement divides a step."""
 REFINEMENTS = 10
 
 
 def turning_points(function: Function, start: float, stop: float, periodic: bool) -> tuple[Values, Values]:
-    """The ends of the monotone stretches, in order, and the values there. A constant gives one point.
+    """Return the ends of the monotone stretches, in order, and the function's values there.
 
-    If the function is `periodic`, they run for one period from its highest point.
+    A constant gives one point. If the function is `periodic`, they run for one period from its highest point.
     """
     at, values = _sample_adaptively(function, start, stop)
     if periodic:
@@ -40,7 +41,10 @@ def turning_points(function: Function, start: float, stop: float, periodic: bool
 
 
 def _sample_adaptively(function: Function, start: float, stop: float) -> tuple[Values, Values]:
-    """Samples that close in on every least slope: each extreme, and wherever two could hide in one step."""
+    """Return arguments and values, refined around every least slope until rounding stops it.
+
+    That is at each extreme, and wherever two extremes could hide in one step.
+    """
     # A linkage that nearly folds flat moves fast near the ends and the quarters, so samples crowd there.
     edge = np.geomspace(1e-10, 0.02, 100)
     quarter = np.concatenate([edge, np.linspace(0.02, 0.98, SAMPLES_PER_QUARTER)[1:-1], 1 - edge[::-1], [1]])
@@ -67,7 +71,7 @@ def _sample_adaptively(function: Function, start: float, stop: float) -> tuple[V
 
 
 def solve_monotone(function: Function, start: float, stop: float, levels: Values) -> Values:
-    """Where a monotone function takes each of `levels`, by bisection; the nearer end if it never does."""
+    """Return where a monotone function takes each of `levels`, by bisection, or else the nearer end."""
     first, last = function(np.array([start, stop]))
     low, high = np.full_like(levels, start), np.full_like(levels, stop)
     for _ in range(54):

@@ -1,4 +1,4 @@
-"""All assembly modes of a named kind in closed form, at given crank angles, for one design or a batch."""
+"""Every assembly mode of a preset at given crank angles, in JAX, for one design or a batch."""
 
 from __future__ import annotations
 
@@ -24,28 +24,42 @@ from kernels.numerics.scalars import Scalar, largest
 
 NEWTON_STEPS = 8
 CLOSURE_TOLERANCE = {jnp.dtype("float32"): 1e-6, jnp.dtype("float64"): 1e-14}
+"""The error in a bar's length, as a share of the mechanism's size, up to which a candidate is a mode."""
 SAME_MODE = {jnp.dtype("float32"): 4e-3, jnp.dtype("float64"): 1e-6}
+"""Modes that are nearer (rad, or shares of the size) count as one.
+
+Rounding splits a double root by the square root of its error.
+"""
 
 
 @pytree
 class Modes:
-    """A slot for each mode that the kind can have. Those found come first, by the last coordinate."""
+    """The assembly modes of a preset at one position of its cranks.
+
+    There is a slot for each mode that the preset can have. Those found come first, in rising order of the
+    last coordinate, `phi3` or `slide`.
+    """
 
     coordinates: dict[str, Float[Array, "mode *batch"]]
-    """Each follower's angle (rad, within ±π) or slide (m); NaN in a slot that is not `valid`."""
+    """Each passive joint's angle (rad, within ±π) or slide (m), by name; NaN where not `valid`."""
     valid: Bool[Array, "mode *batch"]
+    """Whether each slot holds a mode."""
     endless: Bool[Array, "*batch"]
-    """The loops do not fix the position, as in a parallelogram. No slot is then valid."""
+    """Whether the loops leave a link free to move, as three equal parallel bars do. No slot is then valid."""
     coincident: Bool[Array, "*batch"]
-    """Two joints of one link of a class IV group coincide, so it splits into dyads. Its modes are right."""
+    """Whether two joints of one link of a class IV group coincide.
+
+    The group then splits into dyads, but its modes are right.
+    """
 
     @property
     def degenerate(self) -> Bool[Array, "*batch"]:
+        """Whether the mechanism is `endless` or `coincident`."""
         return self.endless | self.coincident
 
 
 def mechanism_size(mechanism: Mechanism) -> Scalar:
-    """The furthest that a joint of a named kind lies from its link's origin, or a linkage's size (m)."""
+    """Return a mechanism's size (m): a preset's furthest joint from its link's origin, or `Layout.size`."""
     layout = mechanism.layout()
     return largest(at.length() for at in _joints(layout)) if layout.topology.numbered else layout.size
 
@@ -55,9 +69,26 @@ def _joints(layout: Layout) -> list[Vec]:
 
 
 def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Modes:
-    """Every assembly mode with the cranks at these angles (rad), in the precision of the arrays.
+    """Find every assembly mode of a preset with its cranks at these angles.
 
-    Safe under `jit` and `vmap`. It has no derivative; `follow_branch` gives that of a mode.
+    A dyad is solved in closed form, and a class IV group by the roots of a polynomial of degree six. Newton's
+    method polishes each candidate, and those that close to rounding are kept. Lengths are divided by the
+    longest, so the scale does not matter.
+
+    It works under `jit` and `vmap`, in the precision of its arrays. Modes within 1e-6 rad in float64, or 4e-3
+    rad in float32, count as one, so float32 can miscount beside a dead point. It has no derivative;
+    `follow_branch` gives that of a chosen mode.
+
+    Args:
+        mechanism: A preset, as one design or a batch (`[*batch]`).
+        phi5: Crank 5's angle (rad, `[*batch]`).
+        phi6: Crank 6's angle, for a seven-bar (rad, `[*batch]`).
+
+    Returns:
+        The modes, with arrays `[mode, *batch]`.
+
+    Raises:
+        ValueError: If the mechanism is no preset.
     """
     if mechanism.kind not in KINDS:
         raise ValueError("assembly_modes has closed forms for the named kinds. Use explore.list_modes.")
@@ -104,7 +135,10 @@ def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Mo
 
 
 def _candidates(layout: Layout, cranks: Pose, batch: Array) -> tuple[Pose, Array]:
-    """Follower poses `[candidate, *batch]`: each group's candidates for each of the groups before it."""
+    """Return poses `[candidate, *batch]` near every mode, and whether a polynomial vanishes everywhere.
+
+    Each group's candidates are found for each candidate of the groups before it.
+    """
     pose: Pose = {}
     like, endless = batch[None], jnp.zeros(batch.shape, bool)
     for group in layout.structure.groups:
@@ -125,11 +159,12 @@ def _candidates(layout: Layout, cranks: Pose, batch: Array) -> tuple[Pose, Array
 
 
 def _length_error(placed: Placement, bar: Bar) -> Array:
+    """Return by how much a bar's span misses its length, to first order."""
     return jnp.abs(residual(placed, bar) / placed.layout.length(bar))
 
 
 def _polish(layout: Layout, cranks: Pose, pose: Pose) -> tuple[Pose, Array]:
-    """Newton's best iterate, which at a double root is not the last, and its worst error in a length."""
+    """Return Newton's best iterate, which at a double root is not the last, and its worst length error."""
 
     def step(_: int, state: tuple[Pose, Pose, Array]) -> tuple[Pose, Pose, Array]:
         pose, best, least = state
@@ -146,7 +181,7 @@ def _polish(layout: Layout, cranks: Pose, pose: Pose) -> tuple[Pose, Array]:
 
 
 def _is_duplicate(pose: Pose, error: Array, closed: Array) -> Array:
-    """Whether another candidate is the same mode, and closed better."""
+    """Return for each candidate whether another is the same mode, and closes better."""
     apart = sum((leaf[:, None] - leaf) ** 2 for leaf in jax.tree.leaves(pose))
     index = jnp.arange(len(error)).reshape(-1, *[1] * (error.ndim - 1))
     better = (error < error[:, None]) | ((error == error[:, None]) & (index < index[:, None]))
@@ -158,7 +193,10 @@ def _near(first: Vec, second: Vec, distance: float) -> Array:
 
 
 def _has_free_link(placed: Placement, distance: float) -> Array:
-    """Whether a link turns freely, because all its bars end on its own pivot. Later groups may be open."""
+    """Return whether a link turns freely, because all its bars end on its own pivot.
+
+    The groups after that link's need not be closed.
+    """
     layout, spins, closed = placed.layout, jnp.asarray(False), jnp.asarray(True)
     for group in layout.structure.groups:
         for bar in group.bars:
@@ -173,6 +211,7 @@ def _has_free_link(placed: Placement, distance: float) -> Array:
 
 
 def _has_coincident_joints(layout: Layout, distance: float) -> Array:
+    """Return whether two joints of one link of a class IV group lie within `distance` of each other."""
     found = jnp.asarray(False)
     for group in layout.structure.groups:
         for tree_joint in group.tree_joints if len(group.bars) > 1 else ():

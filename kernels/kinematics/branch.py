@@ -1,4 +1,4 @@
-"""Following one branch from pose to pose, and proving that it was never left."""
+"""Following one branch from pose to pose, and checking that it meets no dead point and is never left."""
 
 from __future__ import annotations
 
@@ -33,38 +33,53 @@ from kernels.status import Status
 T = TypeVar("T")
 
 DETERMINANT_RATIO = 1.75
+"""A determinant that changes by more than this factor in one step marks a dead point.
+
+Near a dead point its square falls in a straight line, so one that hides between two poses makes it change by
+a factor of 2 or more in the step before or after. The limit is lower, for the curvature that this argument
+leaves out.
+"""
 LEAST_COSINE_OF_A_STEP = 0.8
+"""A link that turns further in one step, by over 37°, has jumped off the branch."""
 NEARLY_CLOSED = 1e-5
+"""A start with a smaller closure error has not converged; one with a larger error cannot be assembled."""
 SETTLING_POSES = 4
+"""How often the march solves its first pose, to converge from a rough assembly."""
 RUN_UP = 1 / 16
 """The march starts this share of a step early, so that it has a slope to extrapolate with."""
 
 
 @pytree
 class Branch:
-    """Positions over a motion. Those that are not `reached` mean nothing."""
+    """The positions of a mechanism over a motion, in one assembly mode, and how far they are valid."""
 
     progress: Float[Array, "pose *ones"]
-    """From 0 at the start to 1 at the stop."""
+    """Each pose's share of the travel, from 0 at the start to 1 at the stop."""
     pose: Pose
+    """The coordinates of the drives and passive joints: travels (m) or unit vectors, `[pose, *batch]`."""
     placed: Placement
+    """The positions of the links and joints (m, `[pose, *batch]`)."""
     signs: tuple[Float[Array, "*batch"], ...]
     """The sign that each group's determinant keeps on this branch."""
     reached: Bool[Array, "pose *batch"]
+    """Whether each pose lies before the first failure. The positions at the others mean nothing."""
     status: Int[Array, "*batch"]
+    """Each design's `Status`: `OK`, or its first failure along the motion."""
     margin: Float[Array, "*batch"]
-    """The least transmission: 0 at a dead point and for a design that fails, at best about 1."""
+    """The least transmission over the motion: 0 at a dead point or on failure, and at best about 1."""
     reach: Float[Array, "*batch"]
     """The share of the poses reached, which ranks the designs that fail."""
     closure_error: Float[Array, "*batch"]
+    """The largest relative error of a loop equation at any pose, such as a share of a bar's length."""
 
 
 def default_tolerance(dtype: DTypeLike) -> float:
-    """The closure error, as a share of a bar's length, up to which a pose counts as closed."""
+    """Return the closure error, as a share of a bar's length, up to which a pose counts as closed."""
     return 1e-9 if dtype == jnp.float64 else 3e-4
 
 
 def pose_progress(poses: int | Float[np.ndarray, " pose"]) -> Float[np.ndarray, " pose"]:
+    """Return each pose's progress from 0 to 1, given a count of evenly spaced poses or that progress."""
     return np.linspace(0, 1, poses) if isinstance(poses, int) else np.asarray(poses)
 
 
@@ -77,11 +92,34 @@ def follow_branch(
     newton_steps: int | None = None,
     tolerance: float | None = None,
 ) -> Branch:
-    """Positions from `motion.start` to `motion.stop`, in the mode nearest to `assembly` at the start.
+    """Solve a mechanism's positions over a motion, in the assembly mode nearest to `assembly` at the start.
 
-    `assembly` gives every follower's coordinate (rad, m) to within some degrees; a drawn linkage
-    needs none. `poses` is a count of
-    evenly spaced poses, or their rising progress from 0 to 1. `newton_steps` are taken at each pose.
+    Each pose is extrapolated from the last step, then corrected by Newton's method on the loop equations.
+    Derivatives come from the implicit function theorem. A design that fails does not disturb its batch, and
+    gets one of these statuses:
+
+    - `CANNOT_ASSEMBLE`: the loops do not close at the start, or a dimension is not a number.
+    - `DEAD_POINT`: a group's determinant changes by a factor of over 1.75 in one step, or the loops stay open
+      while it falls or changes sign. Coarse steps may flag a design that passes narrowly.
+    - `LEFT_BRANCH`: the loops close, but a determinant has changed sign or a link has turned by over 37° in
+      one step.
+    - `NOT_CONVERGED`: the loops are otherwise open by more than `tolerance`.
+
+    Args:
+        mechanism: One design or a batch (`[*batch]`).
+        motion: The drives' motion.
+        assembly: Each passive joint's coordinate at the start, by name and to within some degrees (rad or m,
+            `[*batch]`). A drawn linkage needs none.
+        poses: A count of evenly spaced poses, or their rising progress from 0 to 1 (`[pose]`).
+        newton_steps: How many are taken at each pose: by default 2 in float32, and 5 in float64.
+        tolerance: The closure error allowed, as a share of a bar's length: by default 3e-4 in float32, and
+            1e-9 in float64.
+
+    Returns:
+        The positions `[pose, *batch]`, with each design's status and margin.
+
+    Raises:
+        ValueError: If there are fewer than 3 poses.
     """
     progress = pose_progress(poses)
     if len(progress) < 3:
@@ -114,12 +152,12 @@ def follow_branch(
 
 
 def _on_arrays(function: Callable[[Array], Array], tree: T) -> T:
-    """Literal numbers stay as they are, so that zeros still fold away."""
+    """Apply `function` to a pytree's JAX arrays. Literal numbers stay, so that zeros still fold away."""
     return jax.tree.map(lambda leaf: function(leaf) if isinstance(leaf, Array) else leaf, tree)
 
 
 def mask_gradients(tree: T, valid: Bool[Array, "*batch"]) -> T:
-    """The same numbers. Where a design is not `sound`, no derivative passes, not even a NaN."""
+    """Return the same numbers, but with no derivative, not even a NaN, where a design is not `valid`."""
     return _on_arrays(lambda leaf: _mask_gradient(leaf, valid) if leaf.dtype.kind == "f" else leaf, tree)
 
 
@@ -136,7 +174,10 @@ _pass_derivative.defjvps(lambda change, _result, _value, valid: jnp.where(valid,
 
 
 def _march(start: tuple[Pose, Layout, Pose], visited: np.ndarray, newton_steps: int) -> Pose:
-    """The hot loop: extrapolate the last step, then correct it by Newton's method."""
+    """Return the passive joints' coordinates at each `visited` progress, by predictor and corrector.
+
+    `start` is a first guess of them, the layout, and the drives at every pose. This is the hot loop.
+    """
     first, layout, all_drives = start
     like = jax.tree.leaves(first)[0]
     widths = np.diff(visited, prepend=visited[0])
@@ -162,6 +203,7 @@ def _march(start: tuple[Pose, Layout, Pose], visited: np.ndarray, newton_steps: 
 
 
 def _check_branch(progress: Array, pose: Pose, placed: Placement, usable: Array, tolerance: float) -> Branch:
+    """Return the solved poses as a `Branch`, with each design's first failure and its margin."""
     structure = placed.layout.structure
     signed = [jnp.asarray(transmission(placed, group)) for group in structure.groups]
     signs = tuple(jnp.sign(value[0]) for value in signed)

@@ -1,4 +1,4 @@
-"""Closing the loops: each group's Jacobian, Newton's step and the implicit derivative."""
+"""Closing the loops at one pose by Newton's method, with each group's Jacobian and transmission."""
 
 from __future__ import annotations
 
@@ -30,7 +30,10 @@ T = TypeVar("T")
 
 
 def closure_error(placed: Placement) -> Scalar:
-    """The worst error in a bar's length as a share of it, or in another joint as a share of the size."""
+    """Return the largest relative error of any loop equation.
+
+    It is a share of its length for a bar, a share of the linkage's size for a gap, and in rad for an angle.
+    """
     errors = [
         absolute(residual(placed, equation)) * (1 / residual_unit(placed, equation))
         for equation in placed.layout.structure.equations
@@ -39,7 +42,7 @@ def closure_error(placed: Placement) -> Scalar:
 
 
 def unit_motions(placed: Placement, group: AssurGroup) -> list[Rates]:
-    """For each carrier, how the group's links move if its coordinate alone grows, at the rate 1."""
+    """Return, for each tree joint, the group's velocities if that coordinate alone grows at the rate 1."""
     motions: list[Rates] = []
     for moved in group.tree_joints:
         rates: dict[Link, Rate] = {}
@@ -50,13 +53,20 @@ def unit_motions(placed: Placement, group: AssurGroup) -> list[Rates]:
 
 
 def jacobian(placed: Placement, group: AssurGroup) -> Matrix:
-    """`rows[equation][carrier]`. Its determinant is the papers' |A| up to a factor: zero at a dead point."""
+    """Return the Jacobian J of the group's equations in its coordinates, as `rows[equation][tree joint]`.
+
+    Each entry is the power of an equation's constraint forces in a tree joint's unit motion. The determinant
+    is the papers' |A| up to a factor, and vanishes at dead points and change points.
+    """
     motions, gradients = unit_motions(placed, group), [gradient(placed, each) for each in group.equations]
     return Matrix(tuple(tuple(power_of(forces, rates) for rates in motions) for forces in gradients))
 
 
 def transmission(placed: Placement, group: AssurGroup) -> Scalar:
-    """The signed determinant, free of scale. For a dyad it is the sine of the transmission angle."""
+    """Return the signed determinant of the group's Jacobian, divided by its bars' and levers' lengths.
+
+    It is free of scale, and 0 at a dead point. For a dyad it is the sine of the transmission angle.
+    """
     arms, sizes = (
         placed.layout.arms,
         [bar_length(placed, each) for each in group.equations if isinstance(each, Bar)],
@@ -70,14 +80,18 @@ def transmission(placed: Placement, group: AssurGroup) -> Scalar:
 
 
 def least_transmission(placed: Placement) -> Scalar:
-    """Of the group that is nearest to a dead point, as a magnitude; 1 if there is no group."""
+    """Return the least magnitude of any group's transmission, or 1 if there is no group."""
     return smallest(
         [absolute(transmission(placed, group)) for group in placed.layout.structure.groups] or [1.0]
     )
 
 
 def newton_step(layout: Layout, pose: Pose) -> tuple[Pose, dict[Link, Scalar]]:
-    """One step towards closing every loop, and how far each follower moved (rad or m)."""
+    """Take one Newton step, J Δq = −f, in each group in turn.
+
+    Returns:
+        The new pose, and how far each passive joint moved (rad or m): at most 1 rad, or the linkage's size.
+    """
     placed, moved, stages = place(layout, pose, ()), {}, layout.structure.stages
     for stage in stages:
         place_stage(placed, stage)
@@ -93,7 +107,10 @@ def newton_step(layout: Layout, pose: Pose) -> tuple[Pose, dict[Link, Scalar]]:
 
 
 def close_loops(layout: Layout, guess: Pose, newton_steps: int) -> Pose:
-    """The closed pose near `guess` with the same drives, with its implicit derivative."""
+    """Return the closed pose near `guess` that has the same drives, with its implicit derivative.
+
+    It takes a fixed number of steps, so `closure_error` must tell whether they were enough.
+    """
     fixed_layout, pose = jax.lax.stop_gradient((layout, broadcast_pose(layout, guess)))
     pose = iterate(lambda pose: newton_step(fixed_layout, pose)[0], pose, newton_steps)
     return with_implicit_derivative(
@@ -102,23 +119,27 @@ def close_loops(layout: Layout, guess: Pose, newton_steps: int) -> Pose:
 
 
 def iterate(step: Callable[[T], T], state: T, count: int) -> T:
-    """Two steps run quickest written out; more compile quickest as a loop."""
+    """Apply `step` to `state` `count` times.
+
+    Up to two steps run quickest written out; more compile quickest as a loop.
+    """
     if count > 2:
         return jax.lax.fori_loop(0, count, lambda _, state: step(state), state)
     return reduce(lambda state, _: step(state), range(count), state)
 
 
 def broadcast_pose(layout: Layout, pose: Pose, *others: Scalar | Mapping[str, Scalar]) -> Pose:
-    """The pose in the shape and precision that Newton's method will give it, as a loop's carry needs."""
+    """Return the pose in the shape and precision that Newton's method gives it, as a loop's carry needs."""
     leaves = jax.tree.leaves((layout, pose, others))
     zero = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, leaves)), jnp.result_type(*leaves))
     return jax.tree.map(lambda value: value + zero, pose)
 
 
 def with_implicit_derivative(layout: Layout, pose: Pose) -> Pose:
-    """A closed `pose`, unchanged, whose followers' derivatives keep the loops closed.
+    """Return a closed `pose` unchanged, but with the passive joints' derivatives that keep it closed.
 
-    By the implicit function theorem dq = −J⁻¹ ∂f, whatever iteration found the pose.
+    By the implicit function theorem dq = −J⁻¹ ∂f, whatever iteration found the pose, so no Newton step is
+    differentiated.
     """
     # The layout enters by its traced leaves alone, so that its literal zeros stay literal.
     leaves, tree = jax.tree.flatten(layout)

@@ -1,7 +1,10 @@
-"""The four equations f = 0 that joints and drives impose, each with its first and second derivative.
+"""The loop equations f = 0 with their first and second derivatives, and the rates across a tree joint.
 
-The derivative of f in the links' motion is a set of unit forces, the same that the joint exerts. So one
-statement serves positions, rates and reactions.
+The gradient of f in the links' motion is a pair of constraint forces, the same that the joint exerts per unit
+of its Lagrange multiplier. So one statement serves positions, rates and reactions.
+
+Where a function takes `rates` and optional `velocities`, the rates are velocities if it is given none, and
+otherwise the accelerations that go with them.
 """
 
 from __future__ import annotations
@@ -31,7 +34,7 @@ AXES = {"x": Vec(1.0, 0.0), "y": Vec(0.0, 1.0)}
 
 
 class PointForce(NamedTuple):
-    """A `force` on a link at the end of `arm` (m, ground axes), and a `couple`."""
+    """A `force` on a link at the end of `arm` (m from the link's origin, in ground axes), and a `couple`."""
 
     link: Link
     arm: Vec = Vec()
@@ -40,17 +43,21 @@ class PointForce(NamedTuple):
 
 
 def bar_length(placed: Placement, bar: Bar) -> Scalar:
-    """What it is meant to be (m)."""
+    """Return the length that a bar must have (m), which for a cylinder includes its travel."""
     return placed.layout.length(bar) + placed.pose[bar.drive.key] if bar.drive else placed.layout.length(bar)
 
 
 def offset_axis(placed: Placement, equation: PointOnLine) -> Vec:
+    """Return the unit vector in which the gap is measured: across the line, or for a drive along it."""
     along = placed.along(equation.slider)
     return along if equation.drive else along.perpendicular()
 
 
 def residual(placed: Placement, equation: Equation) -> Scalar:
-    """f: (|span|² − l²) / 2 for a bar, the sine of the error for an angle, and otherwise the gap (m)."""
+    """Return the value f of a loop equation, which is zero where it holds.
+
+    It is (|span|² − l²) / 2 for a bar (m²), the sine of the error for an angle, and otherwise the gap (m).
+    """
     match equation:
         case Bar():
             span, length = placed.span(equation), bar_length(placed, equation)
@@ -67,25 +74,25 @@ def residual(placed: Placement, equation: Equation) -> Scalar:
 
 
 def residual_unit(placed: Placement, equation: Equation) -> Scalar:
-    """The size of f for an error of one bar's length, one linkage's size or one radian."""
+    """Return the scale that makes f a relative error: a bar's length², the linkage's size, or 1 rad."""
     if isinstance(equation, Bar):
         return placed.layout.length(equation) ** 2
     return 1.0 if isinstance(equation, RelativeAngle) else placed.layout.size
 
 
 def drive_gain(placed: Placement, equation: Equation) -> Scalar:
-    """How much f falls per unit of its drive's travel."""
+    """Return −∂f/∂s for the travel s of the equation's drive: a cylinder's length (m), and otherwise 1."""
     return bar_length(placed, equation) if isinstance(equation, Bar) else 1.0
 
 
 def force_at_pin(placed: Placement, joint: str, force: Vec = Vec()) -> PointForce:
-    """`force` on the link that hosts the joint."""
+    """Return `force` as acting at a joint, on the joint's host."""
     host = placed.layout.structure.hosts[joint]
     return PointForce(host, placed.arms[host][joint], force)
 
 
 def gradient(placed: Placement, equation: Equation) -> tuple[PointForce, PointForce]:
-    """The forces whose power is the rate of f."""
+    """Return the equation's two constraint forces, whose power is df/dt with the drives still."""
     match equation:
         case Bar(_, start, end):
             span = placed.span(equation)
@@ -103,7 +110,10 @@ def gradient(placed: Placement, equation: Equation) -> tuple[PointForce, PointFo
 
 
 def quadratic_velocity_term(placed: Placement, equation: Equation, velocities: Rates) -> Scalar:
-    """The second derivative of f, less its gradient's power: a bar's swing, or Coriolis's term."""
+    """Return the part of d²f/dt² that the constraint forces' power at the accelerations leaves out.
+
+    It is (ω l)² for a bar, Coriolis's term for a point on a line, and otherwise zero.
+    """
     if isinstance(equation, Bar):
         swing = times(velocities[equation.link].angular, bar_length(placed, equation))
         return times(swing, swing)
@@ -115,13 +125,13 @@ def quadratic_velocity_term(placed: Placement, equation: Equation, velocities: R
 
 
 def point_rate(applied: PointForce, rates: Rates, velocities: Rates | None = None) -> Vec:
-    """The velocity of the action's point or, given `velocities`, its acceleration from `rates`."""
+    """Return the velocity, or the acceleration, of the point at which a force acts."""
     omega = velocities[applied.link].angular if velocities else 0.0
     return rates.get(applied.link, Rate()).at(applied.arm, omega)
 
 
 def power_of(forces: Iterable[PointForce], rates: Rates, velocities: Rates | None = None) -> Scalar:
-    """The actions' power at these rates. A link that `rates` leaves out stands still."""
+    """Return the power of `forces` at these rates. A link that `rates` leaves out stands still."""
     terms = [
         plus(
             each.force.dot(point_rate(each, rates, velocities)), times(each.couple, rates[each.link].angular)
@@ -133,11 +143,12 @@ def power_of(forces: Iterable[PointForce], rates: Rates, velocities: Rates | Non
 
 
 def as_wrenches(forces: Iterable[PointForce]) -> Wrenches:
+    """Return the forces' resultant on each link, about the link's origin."""
     return sum_wrenches(*({each.link: Wrench.of(each.force, each.arm, each.couple)} for each in forces))
 
 
 def unit_effort(placed: Placement, coordinate: Coordinate) -> Wrenches:
-    """1 N or 1 N·m along a coordinate. Its power is the coordinate's rate."""
+    """Return the wrenches of 1 N or 1 N·m along a coordinate. Their power is the coordinate's rate."""
     if coordinate.between:
         return {coordinate.key: Wrench(placed.between(*coordinate.between).unit())}
     along = (
@@ -149,7 +160,7 @@ def unit_effort(placed: Placement, coordinate: Coordinate) -> Wrenches:
 
 
 def seat_points(placed: Placement, socket: Socket) -> list[tuple[Scalar, PointForce]]:
-    """The point of each link at which a socket may sit, with its weight."""
+    """Return a socket's seats, each as its weight and its point on a link."""
     seats = placed.layout.seats[socket.link].items()
     return [(seat.weight, PointForce(link, placed.arms[link][socket.pin])) for link, seat in seats]
 
@@ -161,7 +172,11 @@ def child_rate(
     rates: Rates,
     velocities: Rates | None = None,
 ) -> Rate:
-    """The rate of a carrier's link, from that of its coordinate and those of the links before it."""
+    """Return the velocity, or the acceleration, of the link that a tree joint places.
+
+    It follows from the `rate` of the joint's coordinate and the `rates` of the links before it. A socket has
+    no coordinate, and takes the weighted sum of its seats' rates.
+    """
     link = tree_joint.link
     if isinstance(tree_joint, Socket):
         moving = [(weight, seat) for weight, seat in seat_points(placed, tree_joint) if seat.link in rates]

@@ -1,4 +1,4 @@
-"""Everything about the mechanism's movement at a set of poses."""
+"""The kinematic state of a mechanism: positions, velocities and accelerations at a set of poses."""
 
 from __future__ import annotations
 
@@ -19,25 +19,41 @@ from kernels.numerics.screws import Rate, power
 
 @pytree
 class Kinematics:
-    """Arrays are `[pose, *batch]`, or broadcast to it. `at` is a point in the link's own coordinates (m)."""
+    """The positions, velocities and accelerations of every link, at a set of poses.
+
+    Arrays are `[pose, *batch]`, or broadcast to it. Vectors are in ground axes, and angles run
+    counter-clockwise.
+    """
 
     placed: Placement
+    """The positions of the links and joints (m)."""
     crank_angles: dict[Any, Scalar]
-    """By drive, its angle (rad, not wrapped) or its travel (m)."""
+    """Each drive's angle (rad, not wrapped) or travel (m), by name."""
     ratios: dict[Link, Rate]
-    """Each link's velocity per rad that crank 5 travels, or per whole `Motion.of`. A static case too."""
+    """Each link's velocity ratio: its motion (m, rad) per rad that crank 5 travels.
+
+    For a `Motion.of` it is per whole motion. A static motion has these too.
+    """
     velocities: dict[Link, Rate]
+    """Each link's velocity (m/s at its origin, and rad/s)."""
     accelerations: dict[Link, Rate]
+    """Each link's acceleration (m/s² at its origin, and rad/s²)."""
     turns: dict[Link, Scalar] = field(default_factory=dict, kw_only=True)
-    """Roughly, the angles (rad) of the links whose whole turns are counted."""
+    """Rough angles (rad, not wrapped) of those links whose whole turns are counted."""
 
     @property
     def joints(self) -> dict[str, Vec]:
-        """Each joint's position (m), from O."""
+        """Each joint's position, by name (m)."""
         return self.placed.joints
 
     def coordinate(self, name: str) -> Scalar:
-        """By its name, as `slide`, `phi3` or `link_boom_turn`: in m or rad (within ±π but for a drive)."""
+        """Return a coordinate's value (m or rad).
+
+        An angle is within ±π, unless it is a drive's or its link is in `turns`.
+
+        Args:
+            name: Its column's name less the unit, such as `slide`, `phi3` or `link_boom_turn`.
+        """
         named = self.placed.layout.topology.coordinates
         return (
             coordinate_value(self.placed, named[name], self.crank_angles, self.turns)
@@ -46,51 +62,96 @@ class Kinematics:
         )
 
     def ratio(self, name: str) -> Scalar:
-        """The change of a coordinate (m or rad) in the measure of `ratios`."""
+        """Return a coordinate's velocity ratio: its change (m or rad) per unit of travel, as in `ratios`.
+
+        Args:
+            name: The coordinate's name, as for `coordinate`.
+        """
         return power(unit_effort(self.placed, self.placed.layout.topology.coordinates[name]), self.ratios)
 
     def speed(self, name: str) -> Scalar:
-        """Of a coordinate, in m/s or rad/s."""
+        """Return a coordinate's signed rate of change (m/s or rad/s).
+
+        Args:
+            name: The coordinate's name, as for `coordinate`.
+        """
         return power(unit_effort(self.placed, self.placed.layout.topology.coordinates[name]), self.velocities)
 
     def axis(self, link: Link) -> Vec:
-        """The unit vector of the link's x axis."""
+        """Return the unit vector of a link's x axis.
+
+        Args:
+            link: The link's number or name.
+        """
         return self.placed.frames[link].axis
 
     def arm(self, link: Link, at: Vec) -> Vec:
-        """From the link's origin to its point, in ground axes (m)."""
+        """Return the vector from a link's origin to one of its points (m).
+
+        The origin is the point that `velocities` and `accelerations` refer to.
+
+        Args:
+            link: The link's number or name.
+            at: The point, in the link's own coordinates (m, `[*batch]`).
+        """
         return self.placed.frames[link].arm(at)
 
     def position(self, link: Link, at: Vec = Vec()) -> Vec:
-        """In m, from O."""
+        """Return the position of a point of a link (m).
+
+        Args:
+            link: The link's number or name.
+            at: The point, in the link's own coordinates (m, `[*batch]`).
+        """
         return self.placed.frames[link].point(at)
 
     def velocity(self, link: Link, at: Vec = Vec()) -> Vec:
-        """In m/s."""
+        """Return the velocity of a point of a link (m/s): v = v₀ + ω × r, with r its `arm`.
+
+        Args:
+            link: The link's number or name.
+            at: The point, in the link's own coordinates (m, `[*batch]`).
+        """
         return self.velocities[link].at(self.arm(link, at))
 
     def acceleration(self, link: Link, at: Vec = Vec()) -> Vec:
-        """In m/s²."""
+        """Return the acceleration of a point of a link (m/s²): a = a₀ + ε × r − ω² r, with r its `arm`.
+
+        Args:
+            link: The link's number or name.
+            at: The point, in the link's own coordinates (m, `[*batch]`).
+        """
         return self.accelerations[link].at(self.arm(link, at), self.omega(link))
 
     def omega(self, link: Link) -> Scalar:
-        """In rad/s, counter-clockwise."""
+        """Return a link's angular velocity (rad/s).
+
+        Args:
+            link: The link's number or name.
+        """
         return self.velocities[link].angular
 
     def epsilon(self, link: Link) -> Scalar:
-        """In rad/s², counter-clockwise."""
+        """Return a link's angular acceleration (rad/s²).
+
+        Args:
+            link: The link's number or name.
+        """
         return self.accelerations[link].angular
 
 
 def without_forces(state: Kinematics) -> Kinematics:
-    """The movement alone, of a `State` too."""
+    """Return the kinematic fields alone of a `State`, or of any other `Kinematics`."""
     return Kinematics(**{it.name: getattr(state, it.name) for it in fields(Kinematics)})
 
 
 def coordinate_value(
     placed: Placement, coordinate: Coordinate, travels: Mapping[Any, Scalar], turns: Mapping[Link, Scalar]
 ) -> Scalar:
-    """A coordinate (m or rad), with the whole turns that the drives' `travels` or the rough `turns` tell."""
+    """Return a coordinate's value (m or rad), with any whole turns that `travels` or `turns` tell.
+
+    `travels` are the drives', by name, and `turns` are rough angles by link.
+    """
     topology = placed.layout.topology
     for drive in topology.drives:
         if drive.name in travels and drive.reads_as(coordinate) and coordinate.key not in topology.struts:
@@ -102,7 +163,10 @@ def coordinate_value(
 
 
 def kinematics(placed: Placement, motion: Motion, progress: Scalar, moving: Scalar = 1.0) -> Kinematics:
-    """Rates at closed poses. `moving` is 0 if the drive stands still."""
+    """Return the kinematic state at closed poses, which lie at this `progress` of the motion.
+
+    `moving` is 0 where the drive stands still, and otherwise 1.
+    """
     structure = placed.layout.structure
     gears = motion.gears(structure)
     ratios = link_rates(placed, gears)

@@ -1,4 +1,4 @@
-"""Where every link and joint is, given each drive's travel and each carrier's coordinate."""
+"""Forward kinematics of the spanning tree: where every link and joint is, given the coordinates."""
 
 from __future__ import annotations
 
@@ -23,11 +23,17 @@ from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, plus
 
 Pose: TypeAlias = dict[Any, Any]
-"""By the key of each drive and follower: a turn as a unit vector (a `Vec`), or a length (m)."""
+"""The coordinate of each drive and passive joint, by its key: a travel (m), or an angle as a `Vec`.
+
+An angle is kept as (cos, sin), so that placing a link takes no trigonometry.
+"""
 
 
 def tree_pose(tree_joints: Iterable[TreeJoint], coordinates: Mapping[str, Scalar]) -> Pose:
-    """From named coordinates in rad and m. A drawn linkage's are zero where they are left out."""
+    """Return the entries of a pose for these tree joints, from `coordinates` by name (rad or m).
+
+    A drawn linkage's coordinates are zero where they are left out.
+    """
     pose = {}
     for tree_joint in tree_joints:
         name = tree_joint.coordinate
@@ -37,7 +43,7 @@ def tree_pose(tree_joints: Iterable[TreeJoint], coordinates: Mapping[str, Scalar
 
 
 def drives_pose(structure: Structure, travels: Mapping[Any, Scalar]) -> Pose:
-    """From each drive's travel (rad or m), by its name."""
+    """Return the drives' entries of a pose, from each one's travel by its name (rad or m)."""
     return {
         drive.key: direction(travels[drive.name]) if drive.is_angle else travels[drive.name]
         for drive in structure.drives
@@ -46,51 +52,57 @@ def drives_pose(structure: Structure, travels: Mapping[Any, Scalar]) -> Pose:
 
 
 def advance(value: Vec | Scalar, step: Scalar) -> Vec | Scalar:
-    """One entry of a pose, moved by a small `step` (rad or m)."""
+    """Return one entry of a pose, moved by a small `step` (rad or m). An angle turns by Cayley's rotation."""
     return small_turn(step).turned(value) if isinstance(value, Vec) else plus(value, step)
 
 
 @pytree
 class Placement:
-    """The mechanism in one pose or many. Its loops need not be closed."""
+    """The positions of all links and joints, in one pose or many. The loops need not be closed."""
 
     layout: Layout
     pose: Pose
     frames: dict[Link, Frame]
+    """Each link's origin (m) and x axis, in ground axes."""
     arms: dict[Link, dict[str, Vec]]
     """For each link, from its origin to each of its joints and sliders' points, in ground axes (m)."""
     joints: dict[str, Vec]
+    """Each joint's position (m), which is where its host has it."""
 
     def point(self, link: Link, name: str) -> Vec:
-        """Where the link has its joint or its slider's point of this name (m)."""
+        """Return the position of the link's own joint, or slider's point, of this name (m)."""
         return self.frames[link].origin + self.arms[link][name]
 
     def pivot(self, tree_joint: Revolute) -> Vec:
-        """Where the joint is that this link turns about (m)."""
+        """Return the position of the pin that a revolute tree joint turns about (m)."""
         assert tree_joint.pivot
         return self.joints[tree_joint.pivot]
 
     def with_layout(self, layout: Any) -> Placement:
-        """With None, all that is left has a value per pose, and can be mapped over."""
+        """Return a copy with another layout. With None, the rest can be mapped over the poses."""
         return replace(self, layout=layout)
 
     def span(self, bar: Bar) -> Vec:
-        """From the bar's start to its end (m)."""
+        """Return the vector from the bar's start to its end (m)."""
         return self.between(bar.start, bar.end) if bar.drive else self.arms[bar.link][bar.end]
 
     def between(self, start: str, end: str) -> Vec:
+        """Return the vector from one joint to another (m)."""
         return self.joints[end] - self.joints[start]
 
     def along(self, slider: SlidingPair) -> Vec:
-        """The unit vector of the slider's line."""
+        """Return the unit vector of the slider's line, in ground axes."""
         return self.layout.guides[slider.name].line.axis.turned(self.frames[slider.on].axis)
 
     def slid(self, slider: SlidingPair) -> Vec:
-        """From the zero of the slider's line to its sliding point (m)."""
+        """Return the vector from the zero of the slider's line to its sliding point (m)."""
         return self.point(slider.link, slider.name) - self.point(slider.on, slider.name)
 
     def reading(self, coordinate: Coordinate) -> Scalar:
-        """In m, or in rad within ±π. A spring reads its whole length, and a cylinder its travel."""
+        """Return a coordinate's value (m, or rad within ±π).
+
+        That of a coil spring is its whole length, and that of a cylinder its travel.
+        """
         if coordinate.between:
             length = self.between(*coordinate.between).length()
             return length - self.layout.lengths.get(coordinate.key, 0.0)
@@ -102,14 +114,14 @@ class Placement:
         return self.frames[coordinate.link].axis.seen_along(self.frames[coordinate.on].axis).angle()
 
     def coordinate(self, name: str) -> Scalar:
-        """By its name, as `slide`, `phi3` or `link_boom_turn`: in m, or in rad within ±π."""
+        """Return a coordinate's value by its name, such as `slide` or `phi3` (m, or rad within ±π)."""
         if name in self.layout.topology.coordinates:
             return self.reading(self.layout.topology.coordinates[name])
         return self.pose[{each.coordinate: each.key for each in self.layout.structure.passive_joints}[name]]
 
 
 def place(layout: Layout, pose: Pose, stages: Iterable[DrivenLink | AssurGroup] | None = None) -> Placement:
-    """All the links, or those of the first so many `stages`."""
+    """Return the placement of all the links in this pose, or of those in the leading `stages`."""
     ground = layout.topology.ground
     frames, arms = {ground: Frame(Vec(), Vec(1.0))}, {ground: dict(layout.arms[ground])}
     placed = Placement(layout, dict(pose), frames, arms, dict(layout.joints[ground]))
@@ -119,14 +131,14 @@ def place(layout: Layout, pose: Pose, stages: Iterable[DrivenLink | AssurGroup] 
 
 
 def place_at_coordinates(layout: Layout, coordinates: Mapping[str, Scalar]) -> Placement:
-    """From the coordinates of the drives and the followers by name, in rad and m."""
+    """Return the placement at the drives' and the passive joints' `coordinates`, by name (rad or m)."""
     structure = layout.structure
     travels = {drive.name: coordinates[structure.topology.drive_name(drive)] for drive in structure.drives}
     return place(layout, drives_pose(structure, travels) | tree_pose(structure.passive_joints, coordinates))
 
 
 def place_stage(placed: Placement, stage: DrivenLink | AssurGroup) -> None:
-    """Enter one stage's links into `placed`, from its `pose` and the links before them."""
+    """Enter one stage's links into `placed`, in place, from its `pose` and the links before them."""
     if isinstance(stage, DrivenLink):
         value = placed.pose[stage.drive.key]
         if isinstance(stage.tree_joint, Revolute):
@@ -146,6 +158,7 @@ def place_stage(placed: Placement, stage: DrivenLink | AssurGroup) -> None:
 
 
 def _place_socket(placed: Placement, socket: Socket) -> None:
+    """Enter a socket at the weighted sum of its seats' positions."""
     origin = Vec()
     for link, (weight, at) in placed.layout.seats[socket.link].items():
         placed.arms[link][socket.pin] = placed.frames[link].arm(at)
@@ -154,6 +167,10 @@ def _place_socket(placed: Placement, socket: Socket) -> None:
 
 
 def _place_child(placed: Placement, tree_joint: TreeJoint, value: Any) -> None:
+    """Enter the link of a tree joint whose coordinate has this `value`.
+
+    A `FreeTranslation` enters nothing: the `Revolute` that follows it reads both shifts.
+    """
     link, layout = tree_joint.link, placed.layout
     if isinstance(tree_joint, Revolute) and tree_joint.pivot:
         _set_frame(placed, link, placed.pivot(tree_joint), value)
@@ -172,6 +189,7 @@ def _place_child(placed: Placement, tree_joint: TreeJoint, value: Any) -> None:
 def _set_frame(
     placed: Placement, link: Link, origin: Vec, axis: Vec, known: Mapping[str, Vec] | None = None
 ) -> None:
+    """Enter a link's frame, its arms and the joints that it hosts. `known` arms are taken as given."""
     layout, known = placed.layout, known or {}
     placed.frames[link] = Frame(origin, axis, layout.datums[link])
     placed.arms[link] = {name: known.get(name) or arm.turned(axis) for name, arm in layout.arms[link].items()}

@@ -1,4 +1,8 @@
-"""Exact velocities and accelerations, from the equations differentiated in time."""
+"""Velocities and accelerations of the links, from the loop equations differentiated in time.
+
+Differentiating f = 0 once and twice gives linear systems for q̇ and q̈ with the same Jacobian J. So the rates
+are exact at each pose, and owe nothing to its neighbours.
+"""
 
 from __future__ import annotations
 
@@ -25,7 +29,10 @@ from kernels.numerics.screws import Rate, Rates
 def link_rates(
     placed: Placement, drives: Mapping[Any, Scalar], velocities: Rates | None = None
 ) -> dict[Any, Rate]:
-    """Every link's velocity from the drives' speeds or, given `velocities`, its acceleration from theirs."""
+    """Return every link's velocity or, given the `velocities`, its acceleration, with the loops kept closed.
+
+    `drives` has each drive's speed (rad/s or m/s), or its acceleration, by name.
+    """
 
     def solve_group(group: AssurGroup, rates: dict[Any, Rate]) -> list[Scalar]:
         # Held still, the tree joints would open the loops; their own rates undo that.
@@ -43,7 +50,7 @@ def link_rates(
 def residual_rate(
     placed: Placement, equation: Equation, rates: Rates, velocities: Rates | None = None
 ) -> Scalar:
-    """The first derivative of f in time or, given `velocities`, the second; less its drive's part."""
+    """Return df/dt or, given `velocities`, d²f/dt² of a loop equation, less its drive's part."""
     rate = power_of(gradient(placed, equation), rates, velocities)
     return plus(rate, quadratic_velocity_term(placed, equation, velocities)) if velocities else rate
 
@@ -54,7 +61,11 @@ def rates_from(
     group_rates: Callable[[AssurGroup, dict[Any, Rate]], Sequence[Scalar]],
     velocities: Rates | None = None,
 ) -> dict[Any, Rate]:
-    """Every link's rate from those of the `inputs`, by drive, and of each group's carriers."""
+    """Return every link's velocity or, given the `velocities`, its acceleration, outwards along the tree.
+
+    `inputs` has the rate of each driven link's drive, by name. `group_rates` gives those of a group's tree
+    joints, from the rates of the links before it. Velocities include the struts'.
+    """
     layout = placed.layout
     rates = {layout.topology.ground: Rate()}
 
@@ -86,6 +97,7 @@ def _propagate_group(
     rates: dict[Any, Rate],
     velocities: Rates | None,
 ) -> None:
+    """Enter the rates of the group's tree into `rates`, from the `values` of its tree joints' rates."""
     own: dict[TreeJoint | Socket, Scalar] = dict(zip(group.tree_joints, values, strict=True))
     for part in group.parts:
         rates[part.link] = child_rate(placed, part, own.get(part, 0.0), rates, velocities)

@@ -1,4 +1,4 @@
-"""The Assur decomposition: from a topology to its groups in solving order, each with its class."""
+"""Decomposition of a topology into Assur groups, with each group's spanning tree, equations and class."""
 
 from __future__ import annotations
 
@@ -29,12 +29,16 @@ from kernels.linkage.topology import Coordinate, Link, Topology
 
 @lru_cache(maxsize=256)
 def decompose(topology: Topology) -> Structure:
-    """Raises `LinkageError` if the drives do not decide the motion, or statics the forces."""
+    """Return the driven links and Assur groups of a topology, in solving order.
+
+    Raises:
+        LinkageError: If the drives do not decide the motion, or statics the forces.
+    """
     known, waiting, stages = [topology.ground], list[Link](), list[DrivenLink | AssurGroup]()
     for links in solving_order(topology):
         waiting += links
         group = _GroupBuilder(topology, known, waiting).group()
-        # Links that hang on a pin which only cylinders hold must wait for a link that has that pin.
+        # A pin that only cylinders hold has no position until a link that has that pin is placed too.
         if len(group.tree_joints) == len(group.equations):
             stages.append(_as_driven_link(group) or group)
             known, waiting = known + waiting, []
@@ -42,7 +46,11 @@ def decompose(topology: Topology) -> Structure:
 
 
 def decompose_open_topology(topology: Topology, sockets: Sequence[Link]) -> Structure:
-    """A crank or a driven slider on the ground, then all the other links as one group with no bars."""
+    """Return the structure of a topology that is left open, in which the links `sockets` are stand-ins.
+
+    A crank or a driven slider on the ground comes first. All other links form one group with no bars, since
+    their true groups depend on the sockets' hosts.
+    """
     known, links = [topology.ground], [link for link, _ in topology.links[1:] if link not in sockets]
     drive, inputs = topology.drives[0], []
     driven = drive.slider.link if drive.slider else drive.link
@@ -56,6 +64,7 @@ def decompose_open_topology(topology: Topology, sockets: Sequence[Link]) -> Stru
 
 
 def _as_driven_link(group: AssurGroup) -> DrivenLink | None:
+    """Return the group as a driven link if it is one tree joint that a drive sets, and else None."""
     match (*group.tree_joints, *group.equations):
         case (Revolute() as crank, RelativeAngle(drive=Coordinate() as drive)):
             return DrivenLink(crank, drive)
@@ -65,7 +74,7 @@ def _as_driven_link(group: AssurGroup) -> DrivenLink | None:
 
 
 class _GroupBuilder:
-    """Some `links`, with the joints and drives that they close on each other and on the `known` ones."""
+    """The builder of one Assur group, from its `links` and the `known` links that are placed before it."""
 
     def __init__(self, topology: Topology, known: Sequence[Link], links: Sequence[Link]) -> None:
         self.topology, self.known, self.links = topology, list(known), list(links)
@@ -79,9 +88,11 @@ class _GroupBuilder:
         return {joint for link in links for joint in self.topology.joints_of[link]}
 
     def _completes(self, ends: Collection[Link], known: Collection[Link], new: Collection[Link] = ()) -> bool:
+        """Return whether `ends` are not all `known`, but are with `new` (by default the group's links)."""
         return not set(ends) <= set(known) and set(ends) <= {*known, *(new or self.links)}
 
     def _includes_drive(self, drive: Coordinate) -> bool:
+        """Return whether this group places the last of the drive's ends, and so has its equation."""
         if drive.between:
             return self._completes(drive.between, self.outer_joints, self._joints(self.links))
         return (
@@ -91,17 +102,18 @@ class _GroupBuilder:
         )
 
     def _pins(self, link: Link) -> list[str]:
-        """The link's joints with other links that are known or in the group."""
+        """Return the link's joints with other links that are known or in the group."""
         shared = self._joints([other for other in (*self.known, *self.links) if other != link])
         return [joint for joint in self.topology.joints_of[link] if joint in shared]
 
     def _points(self, link: Link) -> list[str]:
-        """All the link's points at which the group's forces act."""
+        """Return the link's points at which the group's forces act: pins, cylinders' ends and sliders."""
         ends = {*self._pins(link), *(end for drive in self.drives for end in drive.between or ())}
         sliders = [each.name for each in self.sliders if link in (each.link, each.on)]
         return [joint for joint in self.topology.joints_of[link] if joint in ends] + sliders
 
     def group(self, with_bars: bool = True) -> AssurGroup:
+        """Return the group. Without `with_bars`, each link has a tree joint, and none is cut out as a bar."""
         bars = self._choose_bars() if with_bars else []
         tree_joints, equations = self._spanning_tree([link for link in self.links if link not in bars])
         equations += [Bar(link, self._pins(link)[0], self._pins(link)[1]) for link in bars]
@@ -129,7 +141,10 @@ class _GroupBuilder:
         )
 
     def _choose_bars(self) -> list[Link]:
-        """As many links with just two pins as can be taken out with the rest still hanging together."""
+        """Return as many links with just two pins as can be cut out with the tree still reaching the rest.
+
+        Links on the ground are tried last, so that a rocker keeps its angle as a coordinate.
+        """
         turned = {link for drive in self.drives for link in (drive.link, drive.on)}
         grounded = self._joints([self.topology.ground])
 
@@ -146,7 +161,7 @@ class _GroupBuilder:
         return [link for link in self.links if link in bars]
 
     def _spanning_tree(self, links: list[Link]) -> tuple[list[TreeJoint], list[Equation]]:
-        """Hang each link on an earlier one. Its other pins with earlier links become equations."""
+        """Return the tree joints that join each of `links` to an earlier one, and the cut pins' equations."""
         topology, placed, waiting = self.topology, list(self.known), list(links)
         tree_joints: list[TreeJoint] = []
         equations: list[Equation] = []
@@ -175,6 +190,7 @@ class _GroupBuilder:
     def _possible_tree_joints(
         self, link: Link, placed: list[Link], placed_joints: set[str]
     ) -> Iterator[Revolute | Prismatic]:
+        """Yield each pin and slider that could join `link` to a link that is `placed`."""
         for joint in self.topology.joints_of[link]:
             if joint in placed_joints:
                 yield Revolute(link, self.topology.turn_name(link), joint)
@@ -183,7 +199,7 @@ class _GroupBuilder:
                 yield Prismatic(link, self.topology.slide_name(slider), slider)
 
     def _levers(self) -> Iterator[Lever]:
-        """One for each set of links that turn as one. It does not depend on the order of the links."""
+        """Yield the size of each set of links that turn as one. The order of the links does not matter."""
         tied = [(each.link, each.on) for each in self.sliders if not each.turns]
         tied += [(drive.link, drive.on) for drive in self.drives if drive.is_angle]
         sets = _connected_sets([*self.links, *self.known], tied)
@@ -192,15 +208,17 @@ class _GroupBuilder:
                 yield tuple(term for link in self.links if link in links for term in self._lever_terms(link))
 
     def _lever_terms(self, link: Link) -> list[tuple[Link, str, str, float]]:
+        """Return a link's terms of a `Lever`: from its one outer pivot to each point, or else every pair."""
         points = self._points(link)
         if len(pivots := [point for point in points if point in self.outer_joints]) == 1:
             return [(link, pivots[0], point, 1.0) for point in points if point != pivots[0]]
         return [(link, first, second, 2 / len(points)) for first, second in combinations(points, 2)]
 
     def _assur_class(self) -> int:
-        """Artobolevsky's: the pairs in the most complex contour that the group's inner pairs close.
+        """Return Artobolevsky's class of the group.
 
-        A cylinder counts as a bar, a pin in a slot as a block, and links that a drive joins as one.
+        It is 2 for a dyad, and otherwise the number of pairs in the most complex contour that the inner pairs
+        close. A cylinder counts as a bar, a pin in a slot as a block, and links that a drive joins as one.
         """
         links, rigid = self.topology.links_at, list[tuple[Hashable, Hashable]]()
         pairs: dict[Hashable, set[Hashable]] = {
@@ -234,7 +252,7 @@ class _GroupBuilder:
 def _connected_sets(
     items: Collection[Hashable], ties: Collection[tuple[Hashable, Hashable]]
 ) -> dict[Hashable, frozenset[Hashable]]:
-    """By item, all that `ties` join it to, itself included."""
+    """Return for each item the set of all that `ties` connect it to, itself included."""
     sets = {item: frozenset([item]) for item in items}
     for first, second in ties:
         sets |= dict.fromkeys(both := sets[first] | sets[second], both)
@@ -242,7 +260,7 @@ def _connected_sets(
 
 
 def _contour_sizes(pairs: list[set[frozenset[Hashable]]]) -> Iterator[int]:
-    """Through each pair of bodies that a pair joins, the pairs in the shortest closed contour."""
+    """Yield the number of kinematic pairs in the shortest closed contour through each of `pairs`."""
     for index, pair in enumerate(pairs):
         others = pairs[:index] + pairs[index + 1 :]
         for start in pair:

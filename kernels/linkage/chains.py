@@ -1,4 +1,8 @@
-"""The pin-jointed kinematic chains with one degree of freedom, as graphs whose vertices are the links."""
+"""Enumeration of the pin-jointed kinematic chains with one degree of freedom.
+
+A chain is a graph whose vertices are the links and whose edges are the pins. With 4, 6 and 8 links there are
+1, 2 and 16 chains, which have 1, 5 and 71 inversions.
+"""
 
 from __future__ import annotations
 
@@ -14,11 +18,12 @@ Chain: TypeAlias = tuple[tuple[int, int], ...]
 """For each pin, the two links that it joins. The links are numbered from 0."""
 
 LINK_COUNTS = (4, 6, 8)
+"""The numbers of links whose topologies can be searched. The ground counts, and a cylinder does not."""
 
 
 @cache
 def chains(links: int) -> tuple[Chain, ...]:
-    """Every chain of so many links that has no rigid part, each once and in a fixed order.
+    """Return every chain of so many links that has no rigid part, each once and in a fixed order.
 
     Each grows from one loop, by open chains of links that are pinned to it at both ends.
     """
@@ -30,21 +35,22 @@ def chains(links: int) -> tuple[Chain, ...]:
 
 
 def link_count(chain: Chain) -> int:
+    """Return the number of links in the chain."""
     return 1 + max(map(max, chain))
 
 
 def neighbours(chain: Chain, link: int) -> list[int]:
-    """The links that are pinned to `link`."""
+    """Return the links that are pinned to `link`."""
     return sorted(sum(pair) - link for pair in chain if link in pair)
 
 
 def mobility(chain: Chain, links: Collection[int]) -> int:
-    """The degrees of freedom of some links among themselves, by Chebyshev's formula 3(n − 1) − 2p."""
+    """Return the degrees of freedom of some links among themselves, by Chebyshev's formula 3(n − 1) − 2p."""
     return 3 * (len(links) - 1) - 2 * sum(first in links and second in links for first, second in chain)
 
 
 def subchains(chain: Chain) -> Iterator[tuple[int, ...]]:
-    """Every set of two or more links, short of the whole chain."""
+    """Yield every set of two or more links, short of the whole chain."""
     count = link_count(chain)
     return (part for size in range(2, count) for part in combinations(range(count), size))
 
@@ -52,10 +58,10 @@ def subchains(chain: Chain) -> Iterator[tuple[int, ...]]:
 def role_assignments(
     chain: Chain, roles: int, joined: Collection[tuple[int, int]] = ()
 ) -> list[tuple[int, ...]]:
-    """The ways to give so many `roles` to links, with a pin between each pair of roles in `joined`.
+    """Return the distinct ways to give so many `roles`, such as ground and crank, to links of the chain.
 
-    Each way is the link of every role. Of those that a symmetry of the chain maps onto each other, the first
-    is listed.
+    Each is the link of every role, with a pin between each pair of roles in `joined`. Of those that a
+    symmetry of the chain maps onto each other, the first is listed.
     """
     orders = _renumberings(link_count(chain))
     symmetries = orders[_adjacency_codes(chain) == _adjacency_codes(chain)[0]].tolist()
@@ -68,7 +74,10 @@ def role_assignments(
 
 
 def inversion_name(chain: Chain, ground: int) -> str:
-    """`four-bar`, `eight-bar`, or a six-bar's inversion: `watt-1` and `watt-2`, or `stephenson-1` to 3."""
+    """Return the name of the chain with this link as its ground.
+
+    It is `four-bar`, `eight-bar`, or a six-bar's inversion: `watt-1`, `watt-2`, or `stephenson-1` to 3.
+    """
     if link_count(chain) != 6:
         return "four-bar" if link_count(chain) == 4 else "eight-bar"
     first, second = ternary = [link for link in range(6) if len(neighbours(chain, link)) == 3]
@@ -78,6 +87,7 @@ def inversion_name(chain: Chain, ground: int) -> str:
 
 
 def _with_another_loop(chain: Chain, most: int) -> Iterator[Chain]:
+    """Yield each chain of up to `most` links that has one more open chain pinned between two links."""
     count = link_count(chain)
     for first, last in combinations(range(count), 2):
         for more in range(most - count + 1):
@@ -94,7 +104,7 @@ def _renumberings(links: int) -> Int[np.ndarray, "order link"]:
 
 
 def _adjacency_codes(chain: Chain) -> Int[np.ndarray, " order"]:
-    """For each renumbering of the links, a number with one bit for each pin."""
+    """Return for each renumbering of the links a number with one bit for each pin."""
     orders, count = _renumberings(link_count(chain)), link_count(chain)
     bits = np.zeros((count, count), int)
     bits[np.triu_indices(count, 1)] = 1 << np.arange(count * (count - 1) // 2)
@@ -102,6 +112,6 @@ def _adjacency_codes(chain: Chain) -> Int[np.ndarray, " order"]:
 
 
 def _canonical(chain: Chain) -> Chain:
-    """The same chain, numbered so that two chains are equal if they are isomorphic."""
+    """Return the same chain, numbered so that two chains are equal if they are isomorphic."""
     order = _renumberings(link_count(chain))[_adjacency_codes(chain).argmin()].tolist()
     return tuple(sorted((min(order[a], order[b]), max(order[a], order[b])) for a, b in chain))

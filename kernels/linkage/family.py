@@ -1,4 +1,4 @@
-"""All the topologies that complete some given links to a chain of four, six or eight."""
+"""A family of topologies: all the ways to complete some given links to a chain of four, six or eight."""
 
 from __future__ import annotations
 
@@ -23,10 +23,10 @@ from kernels.linkage.structure import Structure
 from kernels.linkage.topology import Link, LinkageError, Topology
 
 LETTERS = "ABCDEFGHJLMNQRSTUVWXYZ"
-"""For new pins."""
+"""The names of new pins, in order."""
 
 SECOND_CRANK, FIRST_SOCKET = 6, 100
-"""Where links are numbered: one that no new link takes, and the first of the sockets' numbers."""
+"""For numbered links: a number that no new link takes, and the first of the sockets' numbers."""
 
 
 class Variant(NamedTuple):
@@ -34,21 +34,22 @@ class Variant(NamedTuple):
 
     topology: Topology
     hosts: tuple[int, ...]
-    """For each of the family's sockets, the place in `Family.order` of the link that it is part of."""
+    """For each of the family's sockets, the index in `Family.order` of the link that holds it."""
 
 
 @dataclass(frozen=True)
 class Family:
-    """The linkages of so many `links` that contain the `given` ones, with their pins, sliders and drive.
+    """The topologies of so many `links` that contain the `given` ones, with their pins, sliders and drive.
 
     All have the same names for their new links and pins. Each new link, and a given one that is joined to
-    nothing, turns about a new pin on an earlier link. The other new pins close the loops.
+    nothing, turns about a new pin on an earlier link. The other new pins close the loops. Sockets and hosts
+    are explained in `kernels.linkage.open_linkage`.
     """
 
     given: Topology
     links: int
     label: str = "variant"
-    """For the names of its topologies, such as `watt-1-variant-2`."""
+    """The middle word in its topologies' names, such as `variant` in `watt-1-variant-2`."""
 
     @cached_property
     def joined_pairs(self) -> list[tuple[Link, Link]]:
@@ -72,7 +73,7 @@ class Family:
 
     @cached_property
     def order(self) -> list[Link]:
-        """Every link, after the one that it hangs on."""
+        """Every link: the grounded ones, the new ones, then a given one that floats. Parents come first."""
         given, floating = self.given.joints_of, [it for it in self.given.joints_of if it not in self.grounded]
         if len(floating) > 1:
             raise LinkageError(
@@ -89,7 +90,7 @@ class Family:
 
     @cached_property
     def pins(self) -> list[str]:
-        """The new ones: first the pivot of each link that is not `held`."""
+        """The names of the new pins: a pivot for each link that is not `grounded`, then the cut joints."""
         taken = {name.upper() for name in (*self.given.members, *(it.name for it in self.given.sliders))}
         names = (letter + suffix for suffix in ("", *map(str, range(1, 20))) for letter in LETTERS)
         wanted = 3 * self.links // 2 - 2 - len(self.joined_pairs)
@@ -97,12 +98,16 @@ class Family:
 
     @cached_property
     def pivots(self) -> dict[str, Link]:
-        """By new pin, the link that turns about it."""
+        """The link that turns about each new pin of the spanning tree."""
         return dict(zip(self.pins, self.order[len(self.grounded) :], strict=False))
 
     @cached_property
     def variants(self) -> dict[str, Variant]:
-        """By name. None has a floating link on a ground pivot, or links without which the given ones move."""
+        """Its topologies, by names that files and runs store, and that therefore never change.
+
+        Left out is any in which the floating link has a ground pivot, or in which the given links would move
+        without some of the others.
+        """
         roles, found, counts = list(self.given.joints_of), {}, Counter[str]()
         joined = [(roles.index(first), roles.index(second)) for first, second in self.joined_pairs]
         for chain in chains(self.links):
@@ -116,7 +121,10 @@ class Family:
         return found
 
     def _variant(self, chain: Chain, links: dict[int, Link]) -> Variant:
-        """`links` names the chain's given links. The first new link hangs on the driven one if it can."""
+        """Return the chain as a topology of this family. `links` names the chain's given links.
+
+        The first new link is pinned to the driven one if it can be.
+        """
         place_of = {link: place for place, link in links.items()}
         driven, hosts = self.given.drives[0].link, list[Link]()
         placed = [place_of[link] for link in sorted(self.grounded, key=lambda link: link != driven)]
@@ -140,11 +148,12 @@ class Family:
         return Variant(replace(self.given, links=tuple(joints)), tuple(map(self.order.index, hosts)))
 
     def _listing_order(self) -> list[Link]:
+        """Return the links in the order in which a variant's topology lists them."""
         return sorted(self.order) if self.given.numbered else self.order
 
     @cached_property
     def sockets(self) -> dict[Link, str]:
-        """The pin of each socket: one for each pivot, and then two for each pin that closes a loop."""
+        """The pin of each socket: one socket for each pivot, then two for each pin that closes a loop."""
         pins = [*self.pivots, *(pin for pin in self.pins[len(self.pivots) :] for _ in range(2))]
         names: Iterator[Link] = (
             count(FIRST_SOCKET) if self.given.numbered else map("socket {}".format, count())
@@ -152,13 +161,13 @@ class Family:
         return dict(zip(names, pins, strict=False))
 
     def possible_hosts(self, socket: Link) -> list[Link]:
-        """The links that a socket may be part of."""
+        """Return the links that may hold this socket: for a pivot, those before the link that turns on it."""
         turning = self.pivots.get(self.sockets[socket])
         return self.order if turning is None else self.order[: self.order.index(turning)]
 
     @cached_property
     def structure(self) -> Structure:
-        """That of all its topologies at once, with the new pins in sockets."""
+        """The structure that all its topologies share, with the new pins in sockets."""
         pivot_of = {link: (pin,) for pin, link in self.pivots.items()}
         links = [(link, self.given.joints_of.get(link, ()) + pivot_of.get(link, ())) for link in self.order]
         links += [(socket, (pin,)) for socket, pin in self.sockets.items()]

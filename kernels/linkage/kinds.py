@@ -1,4 +1,12 @@
-"""Kinds beyond the presets: every topology in which crank 5 moves link 3, a rocker, a slider or a coupler."""
+"""Kinds by name: the presets, the enumerated topologies, and the open kind of each family.
+
+An *enumerated kind*, such as `stephenson-3-rocker-2`, is one topology in which crank 5 turns about O and
+moves link 3. Its name gives the inversion, the type of that output link, and a number. Its dimensions are
+named as a preset's.
+
+An *open kind*, such as `open-6-rocker`, has its topology left open: it stands for all the enumerated kinds of
+one family, so that one compiled program can race them. See `kernels.linkage.open_linkage`.
+"""
 
 from __future__ import annotations
 
@@ -33,7 +41,7 @@ OUTPUTS = {
         ("coupler", "O", "", ()),
     )
 }
-"""What every topology has, by how its link 3 is held: on the pivot K, on a guide, or by other links alone."""
+"""The links that a family is given, by its output link 3: on the pivot K, on a guide, or floating."""
 
 AS_PRESETS = {
     "four-bar-rocker-1": "four-bar",
@@ -44,40 +52,48 @@ AS_PRESETS = {
     "stephenson-2-slider-2": "slider-six-bar",
     "stephenson-3-slider-2": "link-drive",
 }
-"""The enumerated kinds that have a preset's topology. As a coupler, its output is the link on the crank."""
+"""The preset that has the same topology, by enumerated kind.
+
+For a coupler kind, the output is the preset's link on the crank.
+"""
 
 _NAME = re.compile(rf"(four-bar|watt-\d|stephenson-\d|eight-bar|open-[468])-({'|'.join(OUTPUTS)})(-\d+)?")
 
 
 @cache
 def family_of(output: str, links: int) -> Family:
-    """The topologies with such an output link."""
+    """Return the family of so many `links` whose `output` is a rocker, a slider or a coupler."""
     return Family(OUTPUTS[output], links, output)
 
 
 class OpenKind(str):
-    """The name of a family's open kind, with the `hosts` that make it one topology. They may be traced."""
+    """The name of an open kind, which also carries the `hosts` that select one topology.
+
+    The hosts are as in a `Variant`, and may be traced.
+    """
 
     hosts: Sequence[Scalar]
 
     @staticmethod
     def of(name: str, hosts: Sequence[Scalar]) -> OpenKind:
+        """Return `name` with these `hosts` attached."""
         kind = OpenKind(name)
         kind.hosts = hosts
         return kind
 
 
 def open_name(family: Family) -> str:
+    """Return the name of the family's open kind, such as `open-6-rocker`."""
     return f"open-{family.links}-{family.label}"
 
 
 def links_in_name(name: str) -> int:
-    """Of an enumerated or an open kind."""
+    """Return the number of links of an enumerated or an open kind, from its name."""
     return 4 if name.startswith(("four-", "open-4")) else 8 if name.startswith(("eight-", "open-8")) else 6
 
 
 def kind_named(name: str) -> type[Mechanism]:
-    """A preset, an enumerated kind such as `watt-1-coupler-2`, or an open kind. Raises `KeyError` if none."""
+    """Return the class of a preset, an enumerated kind or an open kind. Raise `KeyError` if there is none."""
     if name in KINDS:
         return KINDS[name]
     if not (parts := _NAME.fullmatch(name)):
@@ -87,7 +103,7 @@ def kind_named(name: str) -> type[Mechanism]:
 
 
 def is_enumerated(name: object) -> bool:
-    """Whether it is the name of an enumerated kind."""
+    """Return whether `name` is that of an enumerated kind."""
     try:
         return isinstance(name, str) and name not in KINDS and issubclass(kind_named(name), Preset)
     except KeyError:
@@ -96,6 +112,7 @@ def is_enumerated(name: object) -> bool:
 
 @cache
 def _enumerated_kind(family: Family, name: str) -> type[Mechanism]:
+    """Return the class of one topology of `family`, with a preset's dimensions."""
     topology = family.variants[name].topology
     guides = tuple(replace(it, at=topology.joints_of[OUTPUT][0]) for it in topology.sliders)
     structure = decompose(replace(topology, sliders=guides))
@@ -104,6 +121,7 @@ def _enumerated_kind(family: Family, name: str) -> type[Mechanism]:
 
 @cache
 def _open_kind(family: Family) -> type[Mechanism]:
+    """Return the class of the family's open kind, whose fields are joint positions, guide and hosts."""
     topology = family.structure.topology
     sorts = {f"{joint}_{axis}": OFFSET for joint in topology.members for axis in "xy"} | {"guide": ANGLE}
     sorts |= {f"host{socket}": {"unit": "", "positive": False} for socket in family.sockets}
@@ -115,7 +133,7 @@ def _open_kind(family: Family) -> type[Mechanism]:
 def _make_kind_class(
     base: type[Mechanism], name: str, sorts: Mapping[str, Mapping[str, object]], **attributes: object
 ) -> type[Mechanism]:
-    """A class with these dimensions. It stays out of `KINDS`, which lists the presets."""
+    """Return a subclass of `base` with a field for each of `sorts`. It stays out of `KINDS`."""
     made: Any = types.new_class(
         name, (base,), {"named": False}, lambda body: body.update(attributes, kind=name)
     )
@@ -126,9 +144,11 @@ def _make_kind_class(
 
 
 class OpenMechanism(Mechanism, named=False):
-    """Any topology of a `family`, by its joints at the start (m, from O) and the host of each socket.
+    """The base class of the open kinds: any one topology of a `family`.
 
-    As in a preset, the crank's x axis points to its first pin, and a link's origin is its first joint.
+    Its fields are its joints' positions at the start (m, from O), the guide's direction (rad) and the host of
+    each socket. As in a preset, the crank's x axis points to its first pin, and a link's origin is its first
+    joint.
     """
 
     family: ClassVar[Family]
@@ -137,6 +157,7 @@ class OpenMechanism(Mechanism, named=False):
     def from_joints(
         cls, joints: Joints, guide: Scalar = 0.0, hosts: Sequence[Scalar] = ()
     ) -> tuple[Self, Numbers]:
+        """Return the topology with these `hosts` and `joints` (m), and its coordinates there (rad or m)."""
         numbers = {f"host{socket}": host for socket, host in zip(cls.family.sockets, hosts, strict=True)}
         for name in cls.structure.topology.members:
             numbers |= {f"{name}_x": joints[name].x, f"{name}_y": joints[name].y}
@@ -156,6 +177,7 @@ class OpenMechanism(Mechanism, named=False):
         return [getattr(self, f"host{socket}") for socket in self.family.sockets]
 
     def _frames(self) -> dict[Link, Frame]:
+        """Return where the links' own coordinates lie in the pose at the start."""
         points, weights = self._points(), socket_weights(self.family, self._hosts())
 
         def first_new_pin(link: Link) -> Vec:
@@ -174,6 +196,7 @@ class OpenMechanism(Mechanism, named=False):
         return frames
 
     def linkage(self) -> Linkage:
+        """Return the linkage, with its topology left open, that these fields describe."""
         frames, guides = self._frames(), {}
         if self.structure.topology.sliders:
             origin, axis = frames[OUTPUT].origin, frames[OUTPUT].axis

@@ -15,7 +15,10 @@ from kernels.numerics.scalars import Scalar, is_zero, plus, safe_sqrt, times, wh
 
 @pytree
 class Frame:
-    """Where a link is: its origin (m) and the unit vector of its x axis, in ground axes."""
+    """A body's coordinate frame: its `origin` (m) and the unit vector of its x `axis`.
+
+    A placed link's frame is given in ground axes.
+    """
 
     origin: Vec
     axis: Vec
@@ -23,17 +26,17 @@ class Frame:
     """The origin in the link's own coordinates (m), unless it is their zero."""
 
     def arm(self, at: Vec) -> Vec:
-        """From the origin to the link's point `at` (m, in the link's coordinates), in ground axes."""
+        """Return the vector from the origin to the link's point `at` (m, own coordinates), in ground axes."""
         return (at - self.datum if self.datum else at).turned(self.axis)
 
     def point(self, at: Vec) -> Vec:
-        """Where the link's point `at` (m, in the link's coordinates) is."""
+        """Return the position of the link's point `at` (m, own coordinates), in ground axes."""
         return self.origin + self.arm(at)
 
 
 @pytree
 class Guide:
-    """The geometry of a sliding pair."""
+    """The geometry of a sliding pair: its line on one link, and the point of the other that runs on it."""
 
     line: Frame
     """In the coordinates of the link `on`: where the travel is zero (m), and its direction."""
@@ -44,37 +47,46 @@ class Guide:
 
 
 class Seat(NamedTuple):
-    """A place that a joint may have on a link."""
+    """A joint's position on one link, with a weight that says whether the link has that joint.
+
+    Where the topology is left open, a pin has a seat on every link that it could be fixed in.
+    """
 
     weight: Scalar
-    """1 if it is there, and 0 if not."""
+    """1 if the link has the joint, and 0 if not. It may be traced."""
 
     at: Vec
-    """In the link's coordinates (m)."""
+    """The position, in the link's own coordinates (m)."""
 
 
 @pytree
 class Layout:
+    """A mechanism's structure, with every joint's place on its link and the lengths that follow from it."""
+
     structure: Structure = field(metadata=STATIC)
     joints: dict[Link, dict[str, Vec]]
     """For each link, ground included, its joints in its own coordinates (m)."""
     guides: dict[str, Guide]
+    """Each slider's geometry, by the slider's name."""
     springs: dict[str, tuple[Scalar, Scalar]]
-    """Each one's rate (N/m or N·m/rad), and its free length (m) or turn (rad)."""
+    """Each spring's rate (N/m or N·m/rad), and its free length (m) or turn (rad)."""
     datums: dict[Link, Vec | None]
-    """Each link's origin: the point by which it hangs. Moments are taken about it."""
+    """Each moving link's origin in its own coordinates (m), or None if that is their zero.
+
+    The origin is at the link's tree joint, or at a bar's start. Moments are taken about it.
+    """
     arms: dict[Link, dict[str, Vec]]
-    """From there to each of its joints and sliders' points (m)."""
+    """From each link's origin to its joints and its sliders' points, in the link's own axes (m)."""
     lengths: dict[Link, Scalar]
-    """Of each bar, and of each cylinder before any travel (m)."""
+    """The length of each bar, and of each cylinder before any travel (m)."""
     size: Scalar
-    """A length as long as all the moving links' arms together (m), for errors and steps to be shares of."""
+    """The root sum of squares of the moving links' arms (m), which scales errors and steps."""
 
     seats: dict[Link, dict[Link, Seat]] = field(default_factory=dict)
-    """In an open linkage, by socket and by each link that it may be part of."""
+    """Each socket's seat on every link that may be its host. Empty unless the topology is left open."""
 
     def seats_on(self, link: Link) -> dict[str, Seat]:
-        """Every joint that a link has or, in an open linkage, may have."""
+        """Return a seat for each joint that `link` has or, where the topology is left open, may have."""
         found = {name: Seat(1.0, at) for name, at in self.joints[link].items()}
         for socket in self.structure.sockets:
             if seat := self.seats[socket.link].get(link):
@@ -82,12 +94,13 @@ class Layout:
         return found
 
     def spans(self, link: Link) -> list[tuple[Scalar, Vec, Vec]]:
-        """For each two of `seats_on` a link: 1 if it has both and else 0, and their places (m)."""
+        """Return each pair of seats on `link`: 1 if it has both joints and else 0, and their places (m)."""
         pairs = combinations(self.seats_on(link).values(), 2)
         return [(times(first.weight, second.weight), first.at, second.at) for first, second in pairs]
 
     @property
     def topology(self) -> Topology:
+        """The linkage's graph."""
         return self.structure.topology
 
     @property
@@ -96,10 +109,11 @@ class Layout:
         return next((self.guides[slider.name].line for slider in self.topology.sliders), None)
 
     def other_link(self, link: Link, joint: str) -> Link:
-        """A link that `joint` joins `link` to."""
+        """Return a link that `joint` joins `link` to."""
         return next(other for other in self.topology.links_at(joint) if other != link)
 
     def length(self, bar: Bar) -> Scalar:
+        """Return the length of a bar, or of a cylinder before any travel (m)."""
         return self.lengths[bar.link]
 
 
@@ -110,6 +124,7 @@ def lay_out(
     springs: dict[str, tuple[Scalar, Scalar]],
     cylinders: dict[str, Scalar],
 ) -> Layout:
+    """Return the layout of a `Linkage`'s fields, with each link's origin put where `structure` needs it."""
     topology = structure.topology
     # JAX sorts a dict's keys, so the order comes from the topology.
     joints = {link: {name: joints[link][name] for name in names} for link, names in topology.links}

@@ -1,4 +1,4 @@
-"""Any planar linkage, as data."""
+"""Any planar linkage, described by its joints, links, sliders, drives and springs in one drawn pose."""
 
 from __future__ import annotations
 
@@ -19,65 +19,82 @@ from kernels.numerics.pytrees import STATIC, pytree
 from kernels.numerics.scalars import Scalar
 
 GROUND = "ground"
+"""The name of the fixed link."""
 
 
 @dataclass(frozen=True)
 class Slider:
-    """`link` slides on `on`, along the line through `at` (a joint, or a point as drawn in m).
-
-    The line's `direction` is in rad as drawn. If the link `turns` too, it has a pin in a slot.
-    """
+    """A sliding joint of a drawn linkage: a block on a straight guide, or a pin in a slot."""
 
     link: str
+    """The link that slides."""
     at: str | Vec
+    """The point of `link` that runs on the line: a joint's name, or a point as drawn (m, `[*batch]`)."""
     direction: Scalar = 0.0
+    """The direction of growing travel, as drawn (rad, counter-clockwise from +x, `[*batch]`)."""
     on: str = GROUND
+    """The link that has the guide."""
     turns: bool = False
+    """Whether `link` may also turn against `on`, as with a pin in a slot."""
 
 
 @dataclass(frozen=True)
 class Drive:
-    """One of: `link` turning against `on`; the `slider` of this name; a cylinder `between` two joints."""
+    """An actuator of a drawn linkage. Give exactly one of `link`, `slider` and `between`."""
 
     link: str | None = None
+    """The link that a motor turns against `on`. Its travel is in rad, counter-clockwise."""
     on: str = GROUND
+    """The link that takes the motor's reaction."""
     slider: str | None = None
+    """The name of the slider that is pushed along its line. Its travel is in m."""
     between: Sequence[str] | None = None
+    """The two joints of a massless cylinder. Its travel is its extension, in m."""
 
 
 @dataclass(frozen=True)
 class Spring:
-    """A coil `between` two joints, with a `rate` in N/m and a `free_length` in m.
+    """A linear spring of a drawn linkage: a coil `between` two joints, or a torsion spring on `link`.
 
-    Or a torsion spring from `on` to `link`, with a `rate` in N·m/rad, which is slack at `free_turn` (rad).
+    A coil pushes with `rate · (free_length − length)`. A torsion spring puts the counter-clockwise moment
+    `rate · (free_turn − turn)` on `link`.
     """
 
     rate: Scalar
+    """The stiffness: N/m for a coil and N·m/rad for a torsion spring, `[*batch]`."""
     between: Sequence[str] | None = None
+    """A coil's two joints."""
     free_length: Scalar = 0.0
+    """The length at which a coil is slack (m, `[*batch]`)."""
     link: str | None = None
+    """The link that a torsion spring turns against `on`."""
     on: str = GROUND
+    """The link that holds a torsion spring's other end."""
     free_turn: Scalar = 0.0
+    """The turn from the drawn pose at which a torsion spring is slack (rad, `[*batch]`)."""
 
 
 @pytree
 class Linkage(Mechanism, named=False):
-    """Links, joints, drives and springs. Make one with `Linkage.drawn`.
+    """A mechanism of any topology, as links, joints, drives and springs. Make one with `Linkage.drawn`.
 
-    The topology is static, and every number a float or an array `[*batch]`.
+    The topology is static under `jit`. Every number is a float or an array `[*batch]`, so a linkage batches
+    and differentiates as a preset does.
     """
 
     kind: ClassVar[str] = "linkage"
+    """The name of its kind in files."""
 
     topology: Topology = field(metadata=STATIC)
+    """Which links there are, and what joins and drives them."""
     joints: dict[Link, dict[str, Vec]]
-    """For each link, its joints in its own coordinates (m)."""
+    """Each link's joints, in the link's own coordinates (m, `[*batch]`)."""
     guides: dict[str, Guide] = field(default_factory=dict)
-    """By slider."""
+    """Each slider's line and sliding point, by the slider's name."""
     springs: dict[str, tuple[Scalar, Scalar]] = field(default_factory=dict)
-    """Each one's rate (N/m or N·m/rad), and its free length (m) or turn (rad)."""
+    """Each spring's rate (N/m or N·m/rad), and its free length (m) or turn (rad), `[*batch]`."""
     cylinders: dict[str, Scalar] = field(default_factory=dict)
-    """By drive, a cylinder's length before any travel (m)."""
+    """Each cylinder's length before any travel, by its drive's name (m, `[*batch]`)."""
 
     @classmethod
     def drawn(
@@ -89,10 +106,24 @@ class Linkage(Mechanism, named=False):
         sliders: Mapping[str, Slider] | None = None,
         springs: Mapping[str, Spring] | None = None,
     ) -> Linkage:
-        """The linkage with its `joints` here (m), each on the `links` that name it. One link is `ground`.
+        """Return the linkage that one drawn pose describes.
 
-        Every link's coordinates are those of this drawing, and turns and travels count from it. Raises
-        `ValueError` unless there is a drive for each degree of freedom and no link is redundant.
+        The drawing fixes the assembly mode. Every link's own coordinates are the drawing's, and turns and
+        travels count from it.
+
+        Args:
+            joints: Each joint's position, in ground axes (m, `[*batch]`). A joint on two or more links is a
+                massless pin, and one on a single link a tracked point.
+            links: The names of each link's joints. There are 2 to 40 links, and one is `ground`.
+            drives: The actuators by name, one for each degree of freedom.
+            sliders: The sliding joints, by names that no joint has.
+            springs: The springs by name.
+
+        Returns:
+            The linkage, with the drawn pose as its start.
+
+        Raises:
+            ValueError: If a name is unknown, a drive is missing or spare, or a link is redundant.
         """
         sliders, springs = sliders or {}, springs or {}
         topology = topology_of(links, drives, sliders, springs)
@@ -116,33 +147,42 @@ class Linkage(Mechanism, named=False):
         return decompose(self.topology)
 
     def linkage(self) -> Linkage:
+        """Return this linkage itself."""
         return self
 
     def layout(self) -> Layout:
+        """Return its dimensions in the form that the equations use."""
         return lay_out(self.structure, self.joints, self.guides, self.springs, self.cylinders)
 
     def links(self) -> list[Link]:  # type: ignore[override]
+        """Return the names of the moving links."""
         return [link for link, _ in self.topology.links[1:]]
 
     def units(self) -> dict[str, str]:  # type: ignore[override]
+        """Return the unit that each of `dimensions` has in files and columns: `m` or `deg`."""
         return {name: str(sort["unit"]) for name, sort, _ in self._dimension_entries()}
 
     def dimensions(self) -> dict[str, Scalar]:
-        """What a workshop would make it to, in m and rad.
+        """Return the dimensions that a workshop would make it to, by name (m or rad, `[*batch]`).
 
-        On a link, `A_B` is the distance from its first joint to another, and `B_A_C` the angle at A from its
-        second joint to a later one. The ground has `K_x` and `K_y` from its first joint, a slider
-        `NAME_offset` and `NAME_direction`, and a cylinder `NAME_length`.
+        - `A_B`: the distance from a moving link's first joint A to its joint B.
+        - `B_A_C`: the angle at that first joint, from the second joint B to a later one C.
+        - `K_x`, `K_y`: a ground joint, from the ground's first joint.
+        - `NAME_offset`, `NAME_direction`: a slider's line, by its signed distance from the first joint of
+          `on` and its direction.
+        - `NAME_length`: a cylinder's length before any travel.
         """
         return {name: value for name, _, value in self._dimension_entries()}
 
     def lengths(self) -> dict[str, Scalar]:
+        """Return those of `dimensions` that must be positive (m, `[*batch]`)."""
         return {name: value for name, sort, value in self._dimension_entries() if sort["positive"]}
 
     def _first_joint(self, link: Link) -> Vec:
         return next((self.joints[link][name] for name in self.topology.joints_of[link]), Vec())
 
     def _dimension_entries(self) -> Iterator[tuple[str, Mapping[str, object], Scalar]]:
+        """Yield each dimension's name, metadata and value."""
         for link, names in self.topology.links:
             arms = {name: self.joints[link][name] - self._first_joint(link) for name in names[1:]}
             for name, arm in arms.items():
@@ -161,9 +201,16 @@ class Linkage(Mechanism, named=False):
                 yield f"{drive.name}_length", LENGTH, self.cylinders[drive.name]
 
     def resized(self, dimensions: Mapping[str, Scalar]) -> Self:
-        """With some of its `dimensions` changed. Each link keeps its first joint and that arm's direction.
+        """Return the linkage with some of its dimensions changed.
 
-        The drawing then no longer closes, but is near the pose that does.
+        Each link keeps its first joint, and the direction from there to its second. So the drawing does not
+        quite close, but is near the pose that does.
+
+        Args:
+            dimensions: New values, by the names that `dimensions()` gives (m or rad, `[*batch]`).
+
+        Raises:
+            ValueError: If a name is no dimension of this linkage.
         """
         _check_names("dimensions", dimensions, self.units())
         sizes, joints, guides = self.dimensions() | dict(dimensions), {}, {}
@@ -190,7 +237,11 @@ class Linkage(Mechanism, named=False):
         return replace(self, joints=joints, guides=guides, cylinders=cylinders)
 
     def scaled(self, factor: Scalar) -> Self:
-        """The same drawing, `factor` times as large about the origin. Springs keep their rates."""
+        """Return the same drawing, scaled about the origin. Springs keep their rates.
+
+        Args:
+            factor: The ratio of each new length to the old (`[*batch]`).
+        """
         joints, cylinders = jax.tree.map(lambda length: length * factor, (self.joints, self.cylinders))
         guides = {
             name: replace(
@@ -212,7 +263,7 @@ def topology_of(
     sliders: Mapping[str, Slider],
     springs: Mapping[str, Spring],
 ) -> Topology:
-    """The static part of the arguments of `Linkage.drawn`."""
+    """Return the topology that these arguments of `Linkage.drawn` describe, with its names checked."""
     if not 2 <= len(links) <= MOST_LINKS:
         raise LinkageError(f"there are {len(links)} links. Give from 2 to {MOST_LINKS}, the ground included.")
     _check_names("links", [GROUND], links)
@@ -247,6 +298,7 @@ def topology_of(
 
 
 def _check_names(part: str, names: Iterable[object], options: Collection[object]) -> None:
+    """Raise `LinkageError` for the argument `part` unless each of `names` is among `options`."""
     for name in names:
         if name not in options:
             raise LinkageError(

@@ -1,4 +1,4 @@
-"""What a linkage and every named kind provide."""
+"""`Mechanism`, the base class of the drawn linkage and of every preset, and the register of presets."""
 
 from __future__ import annotations
 
@@ -14,7 +14,7 @@ from kernels.numerics.planar import Vec
 from kernels.numerics.scalars import Scalar
 
 KINDS: dict[str, type[Mechanism]] = {}
-"""Every named kind by its name in files. A subclass of `Mechanism` enters itself."""
+"""Every preset's class, by its name in files. A subclass of `Mechanism` enters itself."""
 
 LENGTH = {"unit": "m", "positive": True}
 OFFSET = {"unit": "m", "positive": False}
@@ -23,60 +23,89 @@ ANGLE = {"unit": "deg", "positive": False}
 
 
 class Mechanism:
-    """The dimensions of one design or of a batch: each number is a float or an array `[*batch]`."""
+    """The geometry of a linkage alone: a topology with its dimensions, for one design or a batch.
+
+    This is the base class. A `Linkage` is the mechanism that lists its links and joints, and can have any
+    topology. A preset, such as `FourBar`, has a fixed topology and a field for each dimension, and
+    `linkage()` converts it. A `Machine` is no mechanism but has one, together with its motion, loads, masses
+    and drive.
+
+    Each number is a float or an array `[*batch]`, in m or rad.
+    """
 
     kind: ClassVar[str]
+    """The name of its kind in files, such as `four-bar`."""
     structure: ClassVar[Structure]
+    """Its driven links and Assur groups, in solving order."""
     __dataclass_fields__: ClassVar[dict[str, Any]]
 
     def __init_subclass__(cls, named: bool = True) -> None:
+        """Enter the subclass in `KINDS`, unless it is declared with `named=False`."""
         if named:
             KINDS[cls.kind] = cls
 
     def linkage(self) -> Any:
-        """The `Linkage` that these dimensions describe."""
+        """Return the `Linkage` that these dimensions describe."""
         raise NotImplementedError
 
     def layout(self) -> Layout:
-        """Where each joint lies on each link."""
+        """Return where each joint lies on each link, in the form that the equations use."""
         return self.linkage().layout()
 
     def nut(self) -> Nut | None:
-        """The nut on the slider, for a kind that has one."""
+        """Return the nut on the slider, or None if the kind has no screw."""
         return None
 
     @classmethod
     def links(cls) -> list[Link]:
-        """The moving links."""
+        """Return the numbers or names of the moving links."""
         return [link for link, _ in cls.structure.topology.links[1:]]
 
     @classmethod
     def from_joints(cls, joints: Mapping[str, Vec], guide: Scalar = 0.0) -> tuple[Self, dict[str, Scalar]]:
-        """The mechanism that has its joints here (m, with O at the origin), and its coordinates there.
+        """Return the mechanism that has its joints at these positions, and its coordinates in that pose.
 
-        A design described so always assembles, in a known mode. `guide` (rad) is for sliders.
+        A design that is described so always assembles, in a known mode.
+
+        Args:
+            joints: Each joint's position by its letter, with O at the origin (m, `[*batch]`).
+            guide: The direction of the slider's guide, if there is one (rad, `[*batch]`).
+
+        Returns:
+            The mechanism, and the coordinates of its cranks and passive joints by name (rad or m).
+
+        Raises:
+            NotImplementedError: For a `Linkage`, which `Linkage.drawn` makes.
         """
         raise NotImplementedError
 
     @classmethod
     def units(cls) -> dict[str, str]:
-        """Each dimension's unit in files and columns: `m` or `deg`."""
+        """Return the unit that each dimension has in files and columns: `m` or `deg`."""
         return {field.name: field.metadata["unit"] for field in fields(cls)}
 
     def dimensions(self) -> dict[str, Scalar]:
-        """Each dimension by name, in m or rad."""
+        """Return each dimension by name (m or rad, `[*batch]`)."""
         return {name: getattr(self, name) for name in self.units()}
 
     def lengths(self) -> dict[str, Scalar]:
-        """The dimensions that must be positive (m)."""
+        """Return the dimensions that must be positive, by name (m, `[*batch]`)."""
         return {field.name: getattr(self, field.name) for field in fields(self) if field.metadata["positive"]}
 
     def resized(self, dimensions: Mapping[str, Scalar]) -> Self:
-        """The same mechanism with some of its dimensions changed (m, rad)."""
+        """Return the same mechanism with some of its dimensions changed.
+
+        Args:
+            dimensions: New values by name (m or rad, `[*batch]`).
+        """
         return replace(self, **dimensions)
 
     def scaled(self, factor: Scalar) -> Self:
-        """The same shape, `factor` times as large."""
+        """Return the same shape at another size.
+
+        Args:
+            factor: The ratio of each new length to the old (`[*batch]`).
+        """
         units = self.units()
         return self.resized(
             {name: at * factor for name, at in self.dimensions().items() if units[name] == "m"}

@@ -1,7 +1,8 @@
-"""What can move and what is held twice, from the rank of the constraints in absolute coordinates.
+"""Degrees of freedom, redundant constraints and solving order, from the rank of the velocity constraints.
 
-A topology alone is judged at random places in exact arithmetic, so no tolerance decides it. A drawing is
-judged at its own places.
+The constraints are written in absolute coordinates. A topology alone is tested with its joints at random
+positions, in exact arithmetic modulo a prime, so no tolerance decides it. A drawing is tested at its own
+positions, by singular values.
 """
 
 from __future__ import annotations
@@ -15,15 +16,19 @@ from jaxtyping import Bool, Int, Shaped
 from kernels.linkage.topology import Coordinate, Link, LinkageError, SlidingPair, Topology
 
 Points: TypeAlias = Mapping[str, Shaped[np.ndarray, " 2"]]
-"""By joint or slider."""
+"""Positions or directions, by the name of a joint or a slider."""
 
 PRIME = 2**31 - 1
 RANK_TOLERANCE = 1e-7
-"""A drawing's singular value below this share of the largest is zero."""
+"""A drawing's singular value counts as zero below this share of the largest."""
 
 
 class VelocityConstraints(NamedTuple):
-    """The columns are each moving link's three velocities, then each pin's two. The drives' rows are last."""
+    """The linear constraints that joints and locked drives put on the links' velocities.
+
+    The columns are each moving link's three velocities, then each pin's two. The last `drives` rows are the
+    drives'.
+    """
 
     matrix: Shaped[np.ndarray, "row column"]
     links: list[Link]
@@ -31,17 +36,22 @@ class VelocityConstraints(NamedTuple):
 
     @property
     def undriven(self) -> VelocityConstraints:
+        """The joints' constraints alone, with the drives free."""
         return self._replace(matrix=self.matrix[: len(self.matrix) - self.drives], drives=0)
 
     def by_link(self, columns: Bool[np.ndarray, "column ..."]) -> Bool[np.ndarray, "link ..."]:
+        """Return for each link whether any of its three `columns` is true."""
         triples = columns[: 3 * len(self.links)].reshape(len(self.links), 3, *columns.shape[1:])
         return np.asarray(triples.any(1))
 
     def links_of(self, columns: Bool[np.ndarray, " column"]) -> list[Link]:
+        """Return the links for which any of `columns` is true."""
         return [link for link, chosen in zip(self.links, self.by_link(columns), strict=True) if chosen]
 
 
 class Defects(NamedTuple):
+    """The rank defects of a set of constraints: the freedoms that it leaves, and its redundancies."""
+
     freedoms: int
     loose: list[Link]
     """The links that can move."""
@@ -49,10 +59,11 @@ class Defects(NamedTuple):
     overconstrained: list[Link]
     """The links that can carry forces with no load."""
     dependent_rows: Bool[np.ndarray, " row"]
+    """Whether each constraint takes part in a redundancy."""
 
 
 def velocity_constraints(topology: Topology, places: Points, directions: Points) -> VelocityConstraints:
-    """A row for each velocity that a joint or a drive forbids. `directions` go by slider."""
+    """Return a row for each velocity that a joint or a locked drive forbids. `directions` go by slider."""
     links, pins = [link for link, _ in topology.links[1:]], topology.pins
     columns = np.eye(3 * len(links) + 2 * len(pins), dtype=np.int64)
 
@@ -94,7 +105,7 @@ def _perpendicular(vector: np.ndarray) -> np.ndarray:
 
 
 def generic_constraints(topology: Topology) -> VelocityConstraints:
-    """At whole-number places, which are special by a chance of some 1e-7."""
+    """Return the constraints at random whole-number positions, which are special by a chance of some 1e-7."""
     random, names = np.random.default_rng(0), [slider.name for slider in topology.sliders]
     places = {name: random.integers(2**30, size=2) for name in (*topology.members, *names)}
     places |= {slider.name: places[slider.at] for slider in topology.sliders if slider.at}
@@ -102,7 +113,7 @@ def generic_constraints(topology: Topology) -> VelocityConstraints:
 
 
 def _row_reduce(matrix: Int[np.ndarray, "row column"]) -> tuple[np.ndarray, np.ndarray, list[int]]:
-    """Modulo `PRIME`: the reduced echelon form, the row operations that give it, and its pivot columns."""
+    """Return the reduced echelon form modulo `PRIME`, the row operations that give it, and its pivots."""
     work, pivots = np.hstack([matrix % PRIME, np.eye(len(matrix), dtype=np.int64)]), list[int]()
     for column in range(matrix.shape[1]):
         row = len(pivots)
@@ -117,7 +128,10 @@ def _row_reduce(matrix: Int[np.ndarray, "row column"]) -> tuple[np.ndarray, np.n
 
 
 def defects(system: VelocityConstraints) -> Defects:
-    """From the two null spaces: exactly for whole numbers, and by singular values otherwise."""
+    """Return the freedoms and redundancies, from the matrix's right and left null spaces.
+
+    They are exact for a matrix of whole numbers, and go by singular values otherwise.
+    """
     matrix = system.matrix
     if matrix.dtype.kind == "i":
         reduced, operations, pivots = _row_reduce(matrix)
@@ -133,7 +147,13 @@ def defects(system: VelocityConstraints) -> Defects:
 
 
 def solving_order(topology: Topology) -> list[list[Link]]:
-    """The smallest sets of links that can be placed in turn. Raises `LinkageError` if there is no order."""
+    """Return the smallest sets of links that can be placed in turn: driven links and Assur groups.
+
+    The constraints are inverted, and links whose velocities depend on each other form one set.
+
+    Raises:
+        LinkageError: If a drive is missing or spare, or a constraint is redundant.
+    """
     system = generic_constraints(topology)
     _, inverse, pivots = _row_reduce(system.matrix)
     if not len(pivots) == system.matrix.shape[0] == system.matrix.shape[1] or not topology.drives:
@@ -148,32 +168,35 @@ def solving_order(topology: Topology) -> list[list[Link]]:
 
 
 def join_names(names: Iterable[object]) -> str:
+    """Return the names as a list with commas, for a message."""
     return ", ".join(map(str, names))
 
 
-def _count_of(count: int, noun: str) -> str:
+def _plural(count: int, noun: str) -> str:
+    """Return the count with its noun, such as "1 drive" or "2 drives"."""
     return f"{count} {noun}{'s' * (count != 1)}"
 
 
 def _redundancy_message(joints: Defects) -> str:
     return (
         f"a link or a joint is redundant: {join_names(joints.overconstrained)} are held by "
-        f"{_count_of(joints.redundancies, 'constraint')} too many, so statics cannot share their forces. "
+        f"{_plural(joints.redundancies, 'constraint')} too many, so statics cannot share their forces. "
         "Remove one of these links, or let one of their pins run in a slot."
     )
 
 
 def _mobility_error(topology: Topology, system: VelocityConstraints) -> LinkageError:
+    """Return the error that names the missing or spare drives, and the loose, rigid or redundant links."""
     joints, driven, count = defects(system.undriven), defects(system), len(topology.drives)
     conflicting = driven.dependent_rows[len(system.matrix) - count :]
     spare = driven.redundancies - joints.redundancies
     rigid = [link for link in system.links if link not in joints.loose]
     parts = [
-        f"the linkage has {_count_of(joints.freedoms, 'degree')} of freedom and {_count_of(count, 'drive')}."
+        f"the linkage has {_plural(joints.freedoms, 'degree')} of freedom and {_plural(count, 'drive')}."
     ]
     if driven.freedoms:
         parts.append(
-            f"{_count_of(driven.freedoms, 'drive')} missing: these links are loose: {join_names(driven.loose)}. "
+            f"{_plural(driven.freedoms, 'drive')} missing: these links are loose: {join_names(driven.loose)}. "
             "Add a drive, or join them by another link or slider."
         )
     if spare:
@@ -181,7 +204,7 @@ def _mobility_error(topology: Topology, system: VelocityConstraints) -> LinkageE
             drive.name for drive, conflicts in zip(topology.drives, conflicting, strict=True) if conflicts
         ]
         parts.append(
-            f"{_count_of(spare, 'drive')} spare, among: {join_names(names)}. Remove a drive or a link."
+            f"{_plural(spare, 'drive')} spare, among: {join_names(names)}. Remove a drive or a link."
         )
     if rigid:
         parts.append(f"These links are rigid with the ground: {join_names(rigid)}.")
@@ -191,9 +214,12 @@ def _mobility_error(topology: Topology, system: VelocityConstraints) -> LinkageE
 
 
 def check_drawing(topology: Topology, places: Points, directions: Points) -> list[Link]:
-    """The links that can start to move with the drives held, if the linkage is drawn (m) at a dead point.
+    """Return the links that can start to move with the drives locked, as drawn at `places` (m).
 
-    A change point gives none. Raises `LinkageError` unless the drives decide the motion in other poses.
+    There are some only at a dead point; a change point gives none.
+
+    Raises:
+        LinkageError: Unless the drives decide the motion in other poses.
     """
     middle = np.mean(list(places.values()), axis=0)
     size = max(np.linalg.norm(place - middle) for place in places.values()) or 1.0

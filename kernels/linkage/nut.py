@@ -1,4 +1,4 @@
-"""A nut between two threads of opposite hands: one on a slider, the other in the frame."""
+"""The nut of a double screw joint, which has threads of opposite hands on a slider and in the frame."""
 
 import math
 from dataclasses import field
@@ -10,9 +10,10 @@ from kernels.numerics.scalars import Scalar
 
 @pytree
 class Nut:
-    """Its axis is the slider's line. Its angular rates, its inertia and moments on it are about that axis.
+    """A nut that a slider's travel turns and moves along the slider's line.
 
-    `pitch1` (on the slider) and `pitch2` (in the frame) are each thread's advance in a turn (m).
+    Its angular rates, its inertia and the moments on it are about that line. `pitch1` (on the slider) and
+    `pitch2` (in the frame) are each thread's advance in one turn (m).
     """
 
     pitch1: Scalar
@@ -22,13 +23,13 @@ class Nut:
 
     @property
     def leads(self) -> dict[str, Scalar]:
-        """By thread, the nut's advance along it per rad of turn (m)."""
+        """The nut's signed advance along each thread, per rad that it turns (m)."""
         return {"thread1": -self.pitch1 / math.tau, "thread2": self.pitch2 / math.tau}
 
     def turn(self, slide: Scalar) -> Scalar:
-        """The nut's turn (rad) while the slider moves by `slide` (m). Their rates are related alike."""
+        """Return the nut's turn (rad) for a `slide` (m): 2π · slide / (pitch1 + pitch2). Rates alike."""
         return slide * (math.tau / (self.pitch1 + self.pitch2))
 
     def travel(self, slide: Scalar) -> Scalar:
-        """The nut's travel (m) while the slider moves by `slide` (m). Their rates are related alike."""
+        """Return the nut's travel (m) for a `slide` (m): slide · pitch2 / (pitch1 + pitch2). Rates alike."""
         return self.turn(slide) * self.leads["thread2"]

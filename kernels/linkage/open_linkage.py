@@ -1,6 +1,14 @@
-"""A linkage whose topology is a set of numbers, so that one compiled program solves a whole family.
+"""A linkage whose topology is left open, as numbers, so that one compiled program solves a whole family.
 
-Each new pin sits in a socket: a body that moves as one of several links does, by weights of 0 and 1.
+"Open" does not mean an open chain. The topologies of a `Family` have the same links and pins, and differ only
+in which link each new pin is fixed in. So:
+
+- Each such fixing is a *socket*, a massless stand-in body. A pin that a new link turns about has one socket,
+  and a pin that closes a loop has two.
+- A socket has a *seat* on every link that could hold it: the pin's position there, and a weight.
+- The *host* is the link that does hold it. Its seat has the weight 1, and all others 0.
+
+A socket moves as the weighted sum of its seats. The weights may be traced, and so may the topology.
 """
 
 from __future__ import annotations
@@ -20,15 +28,19 @@ from kernels.numerics.scalars import Scalar, safe_sqrt, where
 
 @pytree
 class OpenTopologyLinkage(Linkage, named=False):
+    """A linkage that is any one topology of its `family`, as the weights of its `seats` select."""
+
     family: Family = field(metadata=STATIC, kw_only=True)
     seats: dict[Link, dict[Link, Seat]] = field(kw_only=True)
-    """By socket, and by each link that it may be part of."""
+    """Each socket's seat on every link that may be its host."""
 
     @property
     def structure(self) -> Structure:  # type: ignore[override]
+        """The structure that all the family's topologies share."""
         return self.family.structure
 
     def layout(self) -> Layout:
+        """Return the layout with its seats, and a size taken from the pins that each link does have."""
         layout = super().layout()
         arms = [
             (at - (layout.datums[link] or Vec())) * weight
@@ -40,7 +52,7 @@ class OpenTopologyLinkage(Linkage, named=False):
 
 
 def socket_weights(family: Family, hosts: Sequence[Scalar]) -> dict[Link, dict[Link, Scalar]]:
-    """By socket and link, 1 for its host and 0 for the others. `hosts` are as in a `Variant`."""
+    """Return, by socket and link, 1 for the host and 0 for the others. `hosts` are as in a `Variant`."""
     return {
         socket: {
             link: where(host == place, 1.0, 0.0) for place, link in enumerate(family.possible_hosts(socket))
@@ -56,10 +68,10 @@ def open_linkage(
     given: Linkage,
     frames: Mapping[Link, Frame] | None = None,
 ) -> OpenTopologyLinkage:
-    """The topology that has these `hosts`, drawn with every joint at its `points` (m).
+    """Return the topology of `family` that has these `hosts`, drawn with its joints at `points` (m).
 
-    It has the guides, springs and cylinders of `given`. A link's coordinates are those of the drawing,
-    unless `frames` says where its own lie there.
+    It has the guides, springs and cylinders of `given`. A link's own coordinates are those of the drawing,
+    unless `frames` says where they lie in it.
     """
     topology, own_frames = family.structure.topology, frames or {}
 

@@ -1,4 +1,4 @@
-"""Which links there are, and what joins and drives them: all of a linkage that is no number."""
+"""The graph of a linkage: its links, and the joints, drives and springs between them, with no dimensions."""
 
 from __future__ import annotations
 
@@ -10,11 +10,14 @@ Link: TypeAlias = int | str
 """A link's name. In a preset it is a number, and the ground is 0."""
 
 MOST_LINKS = 40
-"""The ground included."""
+"""The largest number of links in a linkage, the ground included."""
 
 
 class LinkageError(ValueError):
-    """A linkage that cannot be solved as described. `part` is the argument to blame, such as `drives`."""
+    """The error for a linkage that cannot be solved as described.
+
+    `part` names the argument of `Linkage.drawn` that is at fault, such as `drives`.
+    """
 
     def __init__(self, message: str, part: str = "links") -> None:
         super().__init__(message)
@@ -23,7 +26,7 @@ class LinkageError(ValueError):
 
 @dataclass(frozen=True)
 class SlidingPair:
-    """`link` slides along a line of `on`. If it `turns` too, it has a pin in a slot."""
+    """A prismatic joint, in which `link` slides along a line of `on`; if it `turns` too, a pin in a slot."""
 
     name: str
     link: Link
@@ -35,10 +38,10 @@ class SlidingPair:
 
 @dataclass(frozen=True)
 class Coordinate:
-    """A relative motion that can be read, driven or sprung.
+    """A relative motion that can be measured, driven or loaded by a spring.
 
-    It is the turn of `link` against `on` (rad), the travel of a `slider` (m), or the growth of the
-    distance `between` two joints (m).
+    It is one of: the turn of `link` against `on` (rad), the travel of a `slider` (m), or the change of the
+    distance `between` two joints (m). The fields of the other two are None.
     """
 
     name: Any
@@ -47,17 +50,20 @@ class Coordinate:
     slider: SlidingPair | None = None
     between: tuple[str, str] | None = None
     role: str = "drive"
+    """`drive` or `spring`, which keeps the keys of a drive and a spring of one name apart."""
 
     @property
     def key(self) -> Any:
-        """Its place in a dict by link. A preset's drive goes by its crank's number."""
+        """Its key in a pose, or in a dict by link. A preset's drive goes by its crank's number."""
         return self.name if isinstance(self.name, int) else f"{self.role} {self.name}"
 
     @property
     def is_angle(self) -> bool:
+        """Whether it is a turn (rad), and not a travel (m)."""
         return self.link is not None
 
     def reads_as(self, other: Coordinate) -> bool:
+        """Return whether `other` measures the same motion, whatever its name and role."""
         return all(
             getattr(self, part) == getattr(other, part) for part in ("link", "on", "slider", "between")
         )
@@ -65,6 +71,8 @@ class Coordinate:
 
 @dataclass(frozen=True)
 class Topology:
+    """The links, joints, drives and springs of a linkage. It is hashable, and static under `jit`."""
+
     links: tuple[tuple[Link, tuple[str, ...]], ...]
     """Each link with its joints, the ground first."""
     drives: tuple[Coordinate, ...]
@@ -73,48 +81,55 @@ class Topology:
 
     @property
     def ground(self) -> Link:
+        """The fixed link."""
         return self.links[0][0]
 
     @property
     def numbered(self) -> bool:
-        """Whether it is a preset's, whose coordinates have the papers' names."""
+        """Whether its links have numbers and its coordinates the papers' names, as a preset's do."""
         return isinstance(self.ground, int)
 
     @cached_property
     def joints_of(self) -> dict[Link, tuple[str, ...]]:
+        """The names of each link's joints."""
         return dict(self.links)
 
     @cached_property
     def struts(self) -> dict[str, tuple[str, str]]:
-        """By key, the two pins of each cylinder and coil spring."""
+        """The two pins of each strut, which is a cylinder or a coil spring, by its key."""
         return {each.key: each.between for each in (*self.drives, *self.springs) if each.between}
 
     @cached_property
     def members(self) -> dict[str, tuple[Link, ...]]:
-        """By joint, the links and struts that meet there. With one member it is only a tracked point."""
+        """The links and struts that meet at each joint. A joint with one member is only a tracked point."""
         ends = self.joints_of | self.struts
         names = dict.fromkeys(name for joints in ends.values() for name in joints)
         return {name: tuple(member for member in ends if name in ends[member]) for name in names}
 
     @property
     def pins(self) -> list[str]:
+        """The revolute joints: those with two or more members."""
         return [name for name, members in self.members.items() if len(members) > 1]
 
     def links_at(self, joint: str) -> list[Link]:
+        """Return the links that have this joint, without the struts."""
         return [member for member in self.members[joint] if member in self.joints_of]
 
     def turn_name(self, link: Link) -> str:
+        """Return the name of a link's angle, such as `phi3` or `link_boom_turn`."""
         return f"phi{link}" if self.numbered else f"link_{link}_turn"
 
     def slide_name(self, slider: SlidingPair) -> str:
+        """Return the name of a slider's travel, such as `slide` or `slider_ram_travel`."""
         return "slide" if self.numbered else f"slider_{slider.name}_travel"
 
     def drive_name(self, drive: Coordinate) -> str:
+        """Return the name of a drive's coordinate, such as `phi5` or `drive_motor_travel`."""
         return self.turn_name(drive.link) if self.numbered else f"drive_{drive.name}_travel"
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
-        """All that can be read by name: a column's name less its unit, as `phi3` or `link_boom_turn`."""
+        """Every link's angle and every slider's and drive's travel, by its column's name less the unit."""
         sliding = {slider.link for slider in self.sliders if self.numbered}
         turning = [link for link, _ in self.links[1:] if link not in sliding]
         return (
