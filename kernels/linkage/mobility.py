@@ -196,8 +196,8 @@ def _mobility_error(topology: Topology, system: VelocityConstraints) -> LinkageE
     ]
     if driven.freedoms:
         parts.append(
-            f"{_plural(driven.freedoms, 'drive')} missing: these links are loose: {join_names(driven.loose)}. "
-            "Add a drive, or join them by another link or slider."
+            f"{_plural(driven.freedoms, 'drive')} missing: these links are loose: "
+            f"{join_names(driven.loose)}. Add a drive, or join them by another link or slider."
         )
     if spare:
         names = [
