@@ -1,4 +1,4 @@
-"""Cutting a smooth function of one angle into stretches on which it only rises or only falls."""
+"""Splitting a smooth function of one angle into monotone stretches, and inverting it on one of them."""
 
 from __future__ import annotations
 
@@ -12,17 +12,18 @@ Function = Callable[[Values], Values]
 
 NOISE = 1e-13
 """A rise or fall below this share of the function's size is rounding."""
-SAMPLES_A_QUARTER = 256
+SAMPLES_PER_QUARTER = 256
 SPLIT = 8
+"""Into how many parts a refinement divides a step."""
 REFINEMENTS = 10
 
 
 def turning_points(function: Function, start: float, stop: float, periodic: bool) -> tuple[Values, Values]:
-    """The ends of the monotone stretches, in order, and the values there. A constant gives one point.
+    """Return the ends of the monotone stretches, in order, and the function's values there.
 
-    If the function is `periodic`, they run for one period from its highest point.
+    A constant gives one point. If the function is `periodic`, they run for one period from its highest point.
     """
-    at, values = _sampled(function, start, stop)
+    at, values = _sample_adaptively(function, start, stop)
     if periodic:
         top = int(np.argmax(values[:-1]))
         at = np.concatenate([at[top:-1], at[: top + 1] + stop - start])
@@ -39,11 +40,14 @@ def turning_points(function: Function, start: float, stop: float, periodic: bool
     return at[kept], values[kept]
 
 
-def _sampled(function: Function, start: float, stop: float) -> tuple[Values, Values]:
-    """Samples that close in on every least slope: each extreme, and wherever two could hide in one step."""
+def _sample_adaptively(function: Function, start: float, stop: float) -> tuple[Values, Values]:
+    """Return arguments and values, refined around every least slope until rounding stops it.
+
+    That is at each extreme, and wherever two extremes could hide in one step.
+    """
     # A linkage that nearly folds flat moves fast near the ends and the quarters, so samples crowd there.
     edge = np.geomspace(1e-10, 0.02, 100)
-    quarter = np.concatenate([edge, np.linspace(0.02, 0.98, SAMPLES_A_QUARTER)[1:-1], 1 - edge[::-1], [1]])
+    quarter = np.concatenate([edge, np.linspace(0.02, 0.98, SAMPLES_PER_QUARTER)[1:-1], 1 - edge[::-1], [1]])
     at = start + (stop - start) / 4 * np.append(0, np.arange(4)[:, None] + quarter)
     at = np.unique(at)
     values = function(at)
@@ -58,7 +62,7 @@ def _sampled(function: Function, start: float, stop: float) -> tuple[Values, Val
         # Where rounding outweighs the curvature, every step looks flattest and splitting gains nothing.
         bend = np.pad(abs(np.diff(rise / width)), 1, mode="edge")
         split &= np.maximum(bend[:-1], bend[1:]) * width > 10 * noise
-        if not split.any() or len(at) > 100 * SAMPLES_A_QUARTER:
+        if not split.any() or len(at) > 100 * SAMPLES_PER_QUARTER:
             break
         added = (at[:-1][split, None] + width[split, None] * np.arange(1, SPLIT) / SPLIT).ravel()
         at, order = np.unique(np.concatenate([at, added]), return_index=True)
@@ -67,7 +71,7 @@ def _sampled(function: Function, start: float, stop: float) -> tuple[Values, Val
 
 
 def solve_monotone(function: Function, start: float, stop: float, levels: Values) -> Values:
-    """Where a monotone function takes each of `levels`, by bisection; the nearer end if it never does."""
+    """Return where a monotone function takes each of `levels`, by bisection, or else the nearer end."""
     first, last = function(np.array([start, stop]))
     low, high = np.full_like(levels, start), np.full_like(levels, stop)
     for _ in range(54):

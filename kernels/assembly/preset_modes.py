@@ -1,4 +1,4 @@
-"""All assembly modes of a named kind in closed form, at given crank angles, for one design or a batch."""
+"""Every assembly mode of a preset at given crank angles, in JAX, for one design or a batch."""
 
 from __future__ import annotations
 
@@ -11,42 +11,55 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float
 
 from kernels.assembly.class_iv_polynomial import DEGREE, class_iv_candidates
-from kernels.assembly.dyads import ends, place_before, solve_dyad
+from kernels.assembly.dyads import bar_ends, place_before, solve_dyad
 from kernels.kinematics.closure import newton_step
 from kernels.kinematics.loop_equations import residual
 from kernels.kinematics.placement import Placement, Pose, place
 from kernels.linkage.layout import Layout
 from kernels.linkage.mechanism import KINDS, Mechanism
-from kernels.linkage.structure import Revolute
+from kernels.linkage.structure import Bar, Revolute
 from kernels.numerics.planar import Vec, direction
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, largest
 
 NEWTON_STEPS = 8
-# Both are shares of the mechanism's size. Rounding splits a double root by the square root of its error.
-CLOSED = {jnp.dtype("float32"): 1e-6, jnp.dtype("float64"): 1e-14}
-SAME = {jnp.dtype("float32"): 4e-3, jnp.dtype("float64"): 1e-6}
+CLOSURE_TOLERANCE = {jnp.dtype("float32"): 1e-6, jnp.dtype("float64"): 1e-14}
+"""The error in a bar's length, as a share of the mechanism's size, up to which a candidate is a mode."""
+SAME_MODE = {jnp.dtype("float32"): 4e-3, jnp.dtype("float64"): 1e-6}
+"""Modes that are nearer (rad, or shares of the size) count as one.
+
+Rounding splits a double root by the square root of its error.
+"""
 
 
 @pytree
 class Modes:
-    """A slot for each mode that the kind can have. Those found come first, by the last coordinate."""
+    """The assembly modes of a preset at one position of its cranks.
+
+    There is a slot for each mode that the preset can have. Those found come first, in rising order of the
+    last coordinate, `phi3` or `slide`.
+    """
 
     coordinates: dict[str, Float[Array, "mode *batch"]]
-    """Each follower's angle (rad, within ±π) or slide (m); NaN in a slot that is not `valid`."""
+    """Each passive joint's angle (rad, within ±π) or slide (m), by name; NaN where not `valid`."""
     valid: Bool[Array, "mode *batch"]
+    """Whether each slot holds a mode."""
     endless: Bool[Array, "*batch"]
-    """The loops do not fix the position, as in a parallelogram. No slot is then valid."""
+    """Whether the loops leave a link free to move, as three equal parallel bars do. No slot is then valid."""
     coincident: Bool[Array, "*batch"]
-    """Two joints of one link of a class IV group coincide, so it splits into dyads. Its modes are right."""
+    """Whether two joints of one link of a class IV group coincide.
+
+    The group then splits into dyads, but its modes are right.
+    """
 
     @property
     def degenerate(self) -> Bool[Array, "*batch"]:
+        """Whether the mechanism is `endless` or `coincident`."""
         return self.endless | self.coincident
 
 
 def mechanism_size(mechanism: Mechanism) -> Scalar:
-    """The furthest that a joint of a named kind lies from its link's origin, or a linkage's size (m)."""
+    """Return a mechanism's size (m): a preset's furthest joint from its link's origin, or `Layout.size`."""
     layout = mechanism.layout()
     return largest(at.length() for at in _joints(layout)) if layout.topology.numbered else layout.size
 
@@ -56,9 +69,26 @@ def _joints(layout: Layout) -> list[Vec]:
 
 
 def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Modes:
-    """Every assembly mode with the cranks at these angles (rad), in the precision of the arrays.
+    """Find every assembly mode of a preset with its cranks at these angles.
 
-    Safe under `jit` and `vmap`. It has no derivative; `follow_branch` gives that of a mode.
+    A dyad is solved in closed form, and a class IV group by the roots of a polynomial of degree six. Newton's
+    method polishes each candidate, and those that close to rounding are kept. Lengths are divided by the
+    longest, so the scale does not matter.
+
+    It works under `jit` and `vmap`, in the precision of its arrays. Modes within 1e-6 rad in float64, or 4e-3
+    rad in float32, count as one, so float32 can miscount beside a dead point. It has no derivative;
+    `follow_branch` gives that of a chosen mode.
+
+    Args:
+        mechanism: A preset, as one design or a batch (`[*batch]`).
+        phi5: Crank 5's angle (rad, `[*batch]`).
+        phi6: Crank 6's angle, for a seven-bar (rad, `[*batch]`).
+
+    Returns:
+        The modes, with arrays `[mode, *batch]`.
+
+    Raises:
+        ValueError: If the mechanism is no preset.
     """
     if mechanism.kind not in KINDS:
         raise ValueError("assembly_modes has closed forms for the named kinds. Use explore.list_modes.")
@@ -76,10 +106,12 @@ def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Mo
     }
 
     pose, endless = _candidates(layout, cranks, like)
-    pose, error = _polished(layout, cranks, pose)
-    closed = error <= CLOSED[dtype]
-    endless |= jnp.broadcast_to(_spins(place(layout, pose | cranks), SAME[dtype]), closed.shape).any(axis=0)
-    valid = closed & ~_repeated(pose, error, closed) & ~endless
+    pose, error = _polish(layout, cranks, pose)
+    closed = error <= CLOSURE_TOLERANCE[dtype]
+    endless |= jnp.broadcast_to(
+        _has_free_link(place(layout, pose | cranks), SAME_MODE[dtype]), closed.shape
+    ).any(axis=0)
+    valid = closed & ~_is_duplicate(pose, error, closed) & ~endless
     coordinates = {
         tree_joint.coordinate: pose[tree_joint.link].angle()
         if isinstance(tree_joint, Revolute)
@@ -98,12 +130,15 @@ def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Mo
         {name: kept(jnp.where(valid, values, jnp.nan)) for name, values in coordinates.items()},
         kept(valid),
         endless,
-        jnp.broadcast_to(_coincident(layout, 4 * CLOSED[dtype]), like.shape),
+        jnp.broadcast_to(_has_coincident_joints(layout, 4 * CLOSURE_TOLERANCE[dtype]), like.shape),
     )
 
 
 def _candidates(layout: Layout, cranks: Pose, batch: Array) -> tuple[Pose, Array]:
-    """Follower poses `[candidate, *batch]`: each group's candidates for each of the groups before it."""
+    """Return poses `[candidate, *batch]` near every mode, and whether a polynomial vanishes everywhere.
+
+    Each group's candidates are found for each candidate of the groups before it.
+    """
     pose: Pose = {}
     like, endless = batch[None], jnp.zeros(batch.shape, bool)
     for group in layout.structure.groups:
@@ -123,15 +158,18 @@ def _candidates(layout: Layout, cranks: Pose, batch: Array) -> tuple[Pose, Array
     return pose, endless
 
 
-def _polished(layout: Layout, cranks: Pose, pose: Pose) -> tuple[Pose, Array]:
-    """Newton's best iterate, which at a double root is not the last, and its worst error in a length."""
+def _length_error(placed: Placement, bar: Bar) -> Array:
+    """Return by how much a bar's span misses its length, to first order."""
+    return jnp.abs(residual(placed, bar) / placed.layout.length(bar))
+
+
+def _polish(layout: Layout, cranks: Pose, pose: Pose) -> tuple[Pose, Array]:
+    """Return Newton's best iterate, which at a double root is not the last, and its worst length error."""
 
     def step(_: int, state: tuple[Pose, Pose, Array]) -> tuple[Pose, Pose, Array]:
         pose, best, least = state
         placed = place(layout, pose | cranks)
-        error = reduce(
-            jnp.maximum, [abs(residual(placed, bar) / layout.length(bar)) for bar in layout.structure.bars]
-        )
+        error = reduce(jnp.maximum, [_length_error(placed, bar) for bar in layout.structure.bars])
         best, least = jax.tree.map(
             lambda new, old: jnp.where(error < least, new, old), (pose, error), (best, least)
         )
@@ -142,34 +180,38 @@ def _polished(layout: Layout, cranks: Pose, pose: Pose) -> tuple[Pose, Array]:
     return jax.lax.fori_loop(0, NEWTON_STEPS + 1, step, (pose, pose, unknown))[1:]
 
 
-def _repeated(pose: Pose, error: Array, closed: Array) -> Array:
-    """Whether another candidate is the same mode, and closed better."""
+def _is_duplicate(pose: Pose, error: Array, closed: Array) -> Array:
+    """Return for each candidate whether another is the same mode, and closes better."""
     apart = sum((leaf[:, None] - leaf) ** 2 for leaf in jax.tree.leaves(pose))
     index = jnp.arange(len(error)).reshape(-1, *[1] * (error.ndim - 1))
     better = (error < error[:, None]) | ((error == error[:, None]) & (index < index[:, None]))
-    return jnp.any(closed & better & (apart < SAME[error.dtype] ** 2), axis=1)
+    return jnp.any(closed & better & (apart < SAME_MODE[error.dtype] ** 2), axis=1)
 
 
 def _near(first: Vec, second: Vec, distance: float) -> Array:
     return jnp.asarray((first - second).dot(first - second) < distance**2)
 
 
-def _spins(placed: Placement, distance: float) -> Array:
-    """Whether a link turns freely, because all its bars end on its own pivot. Later groups may be open."""
+def _has_free_link(placed: Placement, distance: float) -> Array:
+    """Return whether a link turns freely, because all its bars end on its own pivot.
+
+    The groups after that link's need not be closed.
+    """
     layout, spins, closed = placed.layout, jnp.asarray(False), jnp.asarray(True)
     for group in layout.structure.groups:
         for bar in group.bars:
-            error = abs(residual(placed, bar) / layout.length(bar))
-            closed &= error <= CLOSED[error.dtype]
+            error = _length_error(placed, bar)
+            closed &= error <= CLOSURE_TOLERANCE[error.dtype]
         for tree_joint in group.tree_joints:
             if isinstance(tree_joint, Revolute):
-                far = [placed.joints[ends(layout, tree_joint, bar)[1]] for bar in group.bars]
+                far = [placed.joints[bar_ends(layout, tree_joint, bar)[1]] for bar in group.bars]
                 on_pivot = [_near(at, placed.pivot(tree_joint), distance) for at in far]
                 spins |= reduce(jnp.logical_and, on_pivot, closed)
     return spins
 
 
-def _coincident(layout: Layout, distance: float) -> Array:
+def _has_coincident_joints(layout: Layout, distance: float) -> Array:
+    """Return whether two joints of one link of a class IV group lie within `distance` of each other."""
     found = jnp.asarray(False)
     for group in layout.structure.groups:
         for tree_joint in group.tree_joints if len(group.bars) > 1 else ():

@@ -1,26 +1,27 @@
-"""Following one branch from pose to pose, and proving that it was never left."""
+"""Following one branch from pose to pose, and checking that it meets no dead point and is never left."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping
 from functools import reduce
-from typing import Any
+from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.typing import DTypeLike
 from jaxtyping import Array, Bool, Float, Int
 
 from kernels.kinematics.closure import (
     broadcast_pose,
     closure_error,
+    iterate,
     newton_step,
-    on_branch,
-    repeat,
     transmission,
+    with_implicit_derivative,
 )
 from kernels.kinematics.motion import Motion, start_pose
-from kernels.kinematics.placement import Placement, Pose, advanced, place
+from kernels.kinematics.placement import Placement, Pose, advance, place
 from kernels.linkage.layout import Layout
 from kernels.linkage.mechanism import Mechanism
 from kernels.numerics.planar import Vec
@@ -29,41 +30,56 @@ from kernels.numerics.sampled import at_pose, highest, lowest, pose_index
 from kernels.numerics.scalars import Scalar, clamp
 from kernels.status import Status
 
-# A dead point between two poses makes the determinant change by a factor of 2 or more over the
-# step before or after it. The limit is lower, for the curvature that this argument leaves out.
+T = TypeVar("T")
+
 DETERMINANT_RATIO = 1.75
+"""A determinant that changes by more than this factor in one step marks a dead point.
+
+Near a dead point its square falls in a straight line, so one that hides between two poses makes it change by
+a factor of 2 or more in the step before or after. The limit is lower, for the curvature that this argument
+leaves out.
+"""
 LEAST_COSINE_OF_A_STEP = 0.8
+"""A link that turns further in one step, by over 37°, has jumped off the branch."""
 NEARLY_CLOSED = 1e-5
+"""A start with a smaller closure error has not converged; one with a larger error cannot be assembled."""
 SETTLING_POSES = 4
+"""How often the march solves its first pose, to converge from a rough assembly."""
 RUN_UP = 1 / 16
 """The march starts this share of a step early, so that it has a slope to extrapolate with."""
 
 
 @pytree
 class Branch:
-    """Positions over a motion. Those that are not `reached` mean nothing."""
+    """The positions of a mechanism over a motion, in one assembly mode, and how far they are valid."""
 
     progress: Float[Array, "pose *ones"]
-    """From 0 at the start to 1 at the stop."""
+    """Each pose's share of the travel, from 0 at the start to 1 at the stop."""
     pose: Pose
+    """The coordinates of the drives and passive joints: travels (m) or unit vectors, `[pose, *batch]`."""
     placed: Placement
+    """The positions of the links and joints (m, `[pose, *batch]`)."""
     signs: tuple[Float[Array, "*batch"], ...]
     """The sign that each group's determinant keeps on this branch."""
     reached: Bool[Array, "pose *batch"]
+    """Whether each pose lies before the first failure. The positions at the others mean nothing."""
     status: Int[Array, "*batch"]
+    """Each design's `Status`: `OK`, or its first failure along the motion."""
     margin: Float[Array, "*batch"]
-    """The least transmission: 0 at a dead point and for a design that fails, at best about 1."""
+    """The least transmission over the motion: 0 at a dead point or on failure, and at best about 1."""
     reach: Float[Array, "*batch"]
     """The share of the poses reached, which ranks the designs that fail."""
     closure_error: Float[Array, "*batch"]
+    """The largest relative error of a loop equation at any pose, such as a share of a bar's length."""
 
 
-def default_tolerance(dtype: Any) -> float:
-    """The closure error, as a share of a bar's length, up to which a pose counts as closed."""
+def default_tolerance(dtype: DTypeLike) -> float:
+    """Return the closure error, as a share of a bar's length, up to which a pose counts as closed."""
     return 1e-9 if dtype == jnp.float64 else 3e-4
 
 
 def pose_progress(poses: int | Float[np.ndarray, " pose"]) -> Float[np.ndarray, " pose"]:
+    """Return each pose's progress from 0 to 1, given a count of evenly spaced poses or that progress."""
     return np.linspace(0, 1, poses) if isinstance(poses, int) else np.asarray(poses)
 
 
@@ -76,11 +92,34 @@ def follow_branch(
     newton_steps: int | None = None,
     tolerance: float | None = None,
 ) -> Branch:
-    """Positions from `motion.start` to `motion.stop`, in the mode nearest to `assembly` at the start.
+    """Solve a mechanism's positions over a motion, in the assembly mode nearest to `assembly` at the start.
 
-    `assembly` gives every follower's coordinate (rad, m) to within some degrees; a drawn linkage
-    needs none. `poses` is a count of
-    evenly spaced poses, or their rising progress from 0 to 1. `newton_steps` are taken at each pose.
+    Each pose is extrapolated from the last step, then corrected by Newton's method on the loop equations.
+    Derivatives come from the implicit function theorem. A design that fails does not disturb its batch, and
+    gets one of these statuses:
+
+    - `CANNOT_ASSEMBLE`: the loops do not close at the start, or a dimension is not a number.
+    - `DEAD_POINT`: a group's determinant changes by a factor of over 1.75 in one step, or the loops stay open
+      while it falls or changes sign. Coarse steps may flag a design that passes narrowly.
+    - `LEFT_BRANCH`: the loops close, but a determinant has changed sign or a link has turned by over 37° in
+      one step.
+    - `NOT_CONVERGED`: the loops are otherwise open by more than `tolerance`.
+
+    Args:
+        mechanism: One design or a batch (`[*batch]`).
+        motion: The drives' motion.
+        assembly: Each passive joint's coordinate at the start, by name and to within some degrees (rad or m,
+            `[*batch]`). A drawn linkage needs none.
+        poses: A count of evenly spaced poses, or their rising progress from 0 to 1 (`[pose]`).
+        newton_steps: How many are taken at each pose: by default 2 in float32, and 5 in float64.
+        tolerance: The closure error allowed, as a share of a bar's length: by default 3e-4 in float32, and
+            1e-9 in float64.
+
+    Returns:
+        The positions `[pose, *batch]`, with each design's status and margin.
+
+    Raises:
+        ValueError: If there are fewer than 3 poses.
     """
     progress = pose_progress(poses)
     if len(progress) < 3:
@@ -108,82 +147,86 @@ def follow_branch(
         _on_arrays(jax.lax.stop_gradient, (passive_joints, layout, drives)), visited, steps
     )
     along, pose = jax.tree.map(lambda value: value[SETTLING_POSES:], (along, marched | drives))
-    pose = on_branch(layout, pose)
-    return _judge(along, pose, place(layout, pose), usable, tolerance or default_tolerance(like.dtype))
+    pose = with_implicit_derivative(layout, pose)
+    return _check_branch(along, pose, place(layout, pose), usable, tolerance or default_tolerance(like.dtype))
 
 
-def _on_arrays(function: Callable[[Array], Array], tree: Any) -> Any:
-    """Literal numbers stay as they are, so that zeros still fold away."""
+def _on_arrays(function: Callable[[Array], Array], tree: T) -> T:
+    """Apply `function` to a pytree's JAX arrays. Literal numbers stay, so that zeros still fold away."""
     return jax.tree.map(lambda leaf: function(leaf) if isinstance(leaf, Array) else leaf, tree)
 
 
-def mask_gradients(tree: Any, sound: Bool[Array, "*batch"]) -> Any:
-    """The same numbers. Where a design is not `sound`, no derivative passes, not even a NaN."""
-    return _on_arrays(lambda leaf: _masked(leaf, sound) if leaf.dtype.kind == "f" else leaf, tree)
+def mask_gradients(tree: T, valid: Bool[Array, "*batch"]) -> T:
+    """Return the same numbers, but with no derivative, not even a NaN, where a design is not `valid`."""
+    return _on_arrays(lambda leaf: _mask_gradient(leaf, valid) if leaf.dtype.kind == "f" else leaf, tree)
 
 
-def _masked(value: Array, sound: Array) -> Array:
-    return _pass_derivative(jnp.broadcast_to(value, jnp.broadcast_shapes(value.shape, sound.shape)), sound)
+def _mask_gradient(value: Array, valid: Array) -> Array:
+    return _pass_derivative(jnp.broadcast_to(value, jnp.broadcast_shapes(value.shape, valid.shape)), valid)
 
 
 @jax.custom_jvp
-def _pass_derivative(value: Array, sound: Array) -> Array:
+def _pass_derivative(value: Array, valid: Array) -> Array:
     return value
 
 
-_pass_derivative.defjvps(lambda change, _result, _value, sound: jnp.where(sound, change, 0), None)
+_pass_derivative.defjvps(lambda change, _result, _value, valid: jnp.where(valid, change, 0), None)
 
 
 def _march(start: tuple[Pose, Layout, Pose], visited: np.ndarray, newton_steps: int) -> Pose:
-    """The hot loop: extrapolate the last step, then correct it by Newton's method."""
-    first, layout, all_cranks = start
+    """Return the passive joints' coordinates at each `visited` progress, by predictor and corrector.
+
+    `start` is a first guess of them, the layout, and the drives at every pose. This is the hot loop.
+    """
+    first, layout, all_drives = start
     like = jax.tree.leaves(first)[0]
     widths = np.diff(visited, prepend=visited[0])
     growth = np.divide(widths, np.roll(widths, 1), out=np.zeros_like(widths), where=np.roll(widths, 1) > 0)
 
     def visit(carry: tuple[Pose, Pose], given: tuple[Pose, Scalar]) -> tuple[tuple[Pose, Pose], Pose]:
-        (pose, last_move), (cranks, growth) = carry, given
+        (pose, last_move), (drives, growth) = carry, given
 
         def correct(state: tuple[Pose, Pose]) -> tuple[Pose, Pose]:
-            closer, steps = newton_step(layout, state[0] | cranks)
+            closer, steps = newton_step(layout, state[0] | drives)
             moved = {link: state[1][link] + steps[link] for link in steps}
             return {link: closer[link] for link in steps}, moved
 
         move = {link: step * growth for link, step in last_move.items()}
         # A design that has failed would speed up without end.
         move |= {link: clamp(step, 1.0) for link, step in move.items() if isinstance(pose[link], Vec)}
-        guess = {link: advanced(pose[link], move[link]) for link in pose}
-        pose, move = repeat(correct, (guess, move), newton_steps)
+        guess = {link: advance(pose[link], move[link]) for link in pose}
+        pose, move = iterate(correct, (guess, move), newton_steps)
         return (pose, move), pose
 
     still = {link: jnp.zeros_like(like) for link in first}
-    return jax.lax.scan(visit, (first, still), (all_cranks, jnp.asarray(growth, like.dtype)))[1]
+    return jax.lax.scan(visit, (first, still), (all_drives, jnp.asarray(growth, like.dtype)))[1]
 
 
-def _judge(progress: Array, pose: Pose, placed: Placement, usable: Array, tolerance: float) -> Branch:
+def _check_branch(progress: Array, pose: Pose, placed: Placement, usable: Array, tolerance: float) -> Branch:
+    """Return the solved poses as a `Branch`, with each design's first failure and its margin."""
     structure = placed.layout.structure
-    signed = [transmission(placed, group) for group in structure.groups]
+    signed = [jnp.asarray(transmission(placed, group)) for group in structure.groups]
     signs = tuple(jnp.sign(value[0]) for value in signed)
     oriented = [value * sign for value, sign in zip(signed, signs, strict=True)]
-    error = closure_error(placed)
+    error = jnp.asarray(closure_error(placed))
     if not structure.groups:  # Driven links alone cannot fail.
         error = jnp.where(usable, 0 * progress, jnp.nan)
         oriented = [1 + error]
     closed = error <= tolerance
 
-    def either(conditions: list[Any]) -> Array:
+    def any_of(conditions: list[Array]) -> Array:
         return reduce(jnp.logical_or, conditions)
 
-    flipped = either([value[1:] <= 0 for value in oriented])
-    falling = either([value[1:] * DETERMINANT_RATIO < value[:-1] for value in oriented])
-    rising = either([value[1:] > value[:-1] * DETERMINANT_RATIO for value in oriented])
+    flipped = any_of([value[1:] <= 0 for value in oriented])
+    falling = any_of([value[1:] * DETERMINANT_RATIO < value[:-1] for value in oriented])
+    rising = any_of([value[1:] > value[:-1] * DETERMINANT_RATIO for value in oriented])
     axes = [
         pose[tree_joint.key]
         for tree_joint in structure.passive_joints
         if isinstance(pose[tree_joint.key], Vec)
     ]
     turned = [axis.x[1:] * axis.x[:-1] + axis.y[1:] * axis.y[:-1] < LEAST_COSINE_OF_A_STEP for axis in axes]
-    jumped = either([flipped, *turned])
+    jumped = any_of([flipped, *turned])
     code = jnp.where(
         closed[1:],
         jnp.where(jumped, int(Status.LEFT_BRANCH), jnp.where(falling | rising, int(Status.DEAD_POINT), 0)),

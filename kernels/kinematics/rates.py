@@ -1,4 +1,8 @@
-"""Exact velocities and accelerations, from the equations differentiated in time."""
+"""Velocities and accelerations of the links, from the loop equations differentiated in time.
+
+Differentiating f = 0 once and twice gives linear systems for q̇ and q̈ with the same Jacobian J. So the rates
+are exact at each pose, and owe nothing to its neighbours.
+"""
 
 from __future__ import annotations
 
@@ -7,16 +11,16 @@ from typing import Any
 
 from kernels.kinematics.closure import jacobian
 from kernels.kinematics.loop_equations import (
-    at_pin,
     child_rate,
     drive_gain,
+    force_at_pin,
     gradient,
     point_rate,
-    rate_along,
-    second_order,
+    power_of,
+    quadratic_velocity_term,
 )
 from kernels.kinematics.placement import Placement
-from kernels.linkage.structure import AssurGroup, DrivenLink, Equation, Revolute
+from kernels.linkage.structure import AssurGroup, DrivenLink, Equation, Revolute, Socket, TreeJoint
 from kernels.numerics.planar import Vec
 from kernels.numerics.scalars import Scalar, minus, plus, times
 from kernels.numerics.screws import Rate, Rates
@@ -25,41 +29,48 @@ from kernels.numerics.screws import Rate, Rates
 def link_rates(
     placed: Placement, drives: Mapping[Any, Scalar], velocities: Rates | None = None
 ) -> dict[Any, Rate]:
-    """Every link's velocity from the drives' speeds or, given `velocities`, its acceleration from theirs."""
+    """Return every link's velocity or, given the `velocities`, its acceleration, with the loops kept closed.
 
-    def solved(group: AssurGroup, rates: dict[Any, Rate]) -> list[Scalar]:
-        # Held still, the carriers would open the loops; their own rates undo that.
-        _carry(placed, group, [0.0] * len(group.tree_joints), rates, velocities)
+    `drives` has each drive's speed (rad/s or m/s), or its acceleration, by name.
+    """
+
+    def solve_group(group: AssurGroup, rates: dict[Any, Rate]) -> list[Scalar]:
+        # Held still, the tree joints would open the loops; their own rates undo that.
+        _propagate_group(placed, group, [0.0] * len(group.tree_joints), rates, velocities)
         wanted = [
             times(drive_gain(placed, it), drives[it.drive.name]) if it.drive else 0.0
             for it in group.equations
         ]
-        opening = [residual_rate(placed, each, rates, velocities) for each in group.equations]
-        return jacobian(placed, group).solve(list(map(minus, wanted, opening)))
+        drift = [residual_rate(placed, each, rates, velocities) for each in group.equations]
+        return jacobian(placed, group).solve(list(map(minus, wanted, drift)))
 
-    return rates_from(placed, drives, solved, velocities)
+    return rates_from(placed, drives, solve_group, velocities)
 
 
 def residual_rate(
     placed: Placement, equation: Equation, rates: Rates, velocities: Rates | None = None
 ) -> Scalar:
-    """The first derivative of f in time or, given `velocities`, the second; less its drive's part."""
-    rate = rate_along(gradient(placed, equation), rates, velocities)
-    return plus(rate, second_order(placed, equation, velocities)) if velocities else rate
+    """Return df/dt or, given `velocities`, d²f/dt² of a loop equation, less its drive's part."""
+    rate = power_of(gradient(placed, equation), rates, velocities)
+    return plus(rate, quadratic_velocity_term(placed, equation, velocities)) if velocities else rate
 
 
 def rates_from(
     placed: Placement,
     inputs: Mapping[Any, Scalar],
-    passive_joints: Callable[[AssurGroup, dict[Any, Rate]], Sequence[Scalar]],
+    group_rates: Callable[[AssurGroup, dict[Any, Rate]], Sequence[Scalar]],
     velocities: Rates | None = None,
 ) -> dict[Any, Rate]:
-    """Every link's rate from those of the `inputs`, by drive, and of each group's carriers."""
+    """Return every link's velocity or, given the `velocities`, its acceleration, outwards along the tree.
+
+    `inputs` has the rate of each driven link's drive, by name. `group_rates` gives those of a group's tree
+    joints, from the rates of the links before it. Velocities include the struts'.
+    """
     layout = placed.layout
     rates = {layout.topology.ground: Rate()}
 
     def across(start: str, end: str) -> tuple[Vec, Vec]:
-        first, last = (point_rate(at_pin(placed, joint), rates, velocities) for joint in (start, end))
+        first, last = (point_rate(force_at_pin(placed, joint), rates, velocities) for joint in (start, end))
         return first, last - first
 
     for stage in layout.structure.stages:
@@ -69,7 +80,7 @@ def rates_from(
                 rate = plus(rates[stage.base].angular, times(stage.sense, rate))
             rates[stage.tree_joint.link] = child_rate(placed, stage.tree_joint, rate, rates, velocities)
             continue
-        _carry(placed, stage, passive_joints(stage, rates), rates, velocities)
+        _propagate_group(placed, stage, group_rates(stage, rates), rates, velocities)
         for bar in stage.bars:
             first, change = across(bar.start, bar.end)
             rates[bar.link] = Rate(first, times(placed.span(bar).cross(change), 1 / layout.length(bar) ** 2))
@@ -79,13 +90,14 @@ def rates_from(
     return rates
 
 
-def _carry(
+def _propagate_group(
     placed: Placement,
     group: AssurGroup,
     values: Sequence[Scalar],
     rates: dict[Any, Rate],
     velocities: Rates | None,
 ) -> None:
-    own: dict[Any, Scalar] = dict(zip(group.tree_joints, values, strict=True))
+    """Enter the rates of the group's tree into `rates`, from the `values` of its tree joints' rates."""
+    own: dict[TreeJoint | Socket, Scalar] = dict(zip(group.tree_joints, values, strict=True))
     for part in group.parts:
-        rates[part.link] = child_rate(placed, part, own.get(part), rates, velocities)
+        rates[part.link] = child_rate(placed, part, own.get(part, 0.0), rates, velocities)

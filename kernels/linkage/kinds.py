@@ -1,4 +1,12 @@
-"""Kinds beyond the presets: every topology in which crank 5 moves link 3, a rocker, a slider or a coupler."""
+"""Kinds by name: the presets, the enumerated topologies, and the open kind of each family.
+
+An *enumerated kind*, such as `stephenson-3-rocker-2`, is one topology in which crank 5 turns about O and
+moves link 3. Its name gives the inversion, the type of that output link, and a number. Its dimensions are
+named as a preset's.
+
+An *open kind*, such as `open-6-rocker`, has its topology left open: it stands for all the enumerated kinds of
+one family, so that one compiled program can race them. See `kernels.linkage.open_linkage`.
+"""
 
 from __future__ import annotations
 
@@ -11,11 +19,11 @@ from typing import Any, ClassVar, Self
 
 from kernels.linkage.assur import decompose
 from kernels.linkage.family import Family
-from kernels.linkage.layout import Frame, Guide
+from kernels.linkage.layout import Frame
 from kernels.linkage.linkage import Linkage
 from kernels.linkage.mechanism import ANGLE, KINDS, OFFSET, Mechanism
 from kernels.linkage.open_linkage import open_linkage, socket_weights
-from kernels.linkage.presets import GUIDE, Joints, Numbers, Preset, dimension_sorts
+from kernels.linkage.presets import GUIDE, Joints, Numbers, Preset, dimension_metadata, ground_guide
 from kernels.linkage.topology import Coordinate, Link, Topology
 from kernels.numerics.planar import Vec, direction
 from kernels.numerics.pytrees import pytree
@@ -33,7 +41,7 @@ OUTPUTS = {
         ("coupler", "O", "", ()),
     )
 }
-"""What every topology has, by how its link 3 is held: on the pivot K, on a guide, or by other links alone."""
+"""The links that a family is given, by its output link 3: on the pivot K, on a guide, or floating."""
 
 AS_PRESETS = {
     "four-bar-rocker-1": "four-bar",
@@ -44,40 +52,48 @@ AS_PRESETS = {
     "stephenson-2-slider-2": "slider-six-bar",
     "stephenson-3-slider-2": "link-drive",
 }
-"""The enumerated kinds that have a preset's topology. As a coupler, its output is the link on the crank."""
+"""The preset that has the same topology, by enumerated kind.
+
+For a coupler kind, the output is the preset's link on the crank.
+"""
 
 _NAME = re.compile(rf"(four-bar|watt-\d|stephenson-\d|eight-bar|open-[468])-({'|'.join(OUTPUTS)})(-\d+)?")
 
 
 @cache
 def family_of(output: str, links: int) -> Family:
-    """The topologies with such an output link."""
+    """Return the family of so many `links` whose `output` is a rocker, a slider or a coupler."""
     return Family(OUTPUTS[output], links, output)
 
 
 class OpenKind(str):
-    """The name of a family's open kind, with the `hosts` that make it one topology. They may be traced."""
+    """The name of an open kind, which also carries the `hosts` that select one topology.
+
+    The hosts are as in a `Variant`, and may be traced.
+    """
 
     hosts: Sequence[Scalar]
 
     @staticmethod
     def of(name: str, hosts: Sequence[Scalar]) -> OpenKind:
+        """Return `name` with these `hosts` attached."""
         kind = OpenKind(name)
         kind.hosts = hosts
         return kind
 
 
 def open_name(family: Family) -> str:
+    """Return the name of the family's open kind, such as `open-6-rocker`."""
     return f"open-{family.links}-{family.label}"
 
 
 def links_in_name(name: str) -> int:
-    """Of an enumerated or an open kind."""
+    """Return the number of links of an enumerated or an open kind, from its name."""
     return 4 if name.startswith(("four-", "open-4")) else 8 if name.startswith(("eight-", "open-8")) else 6
 
 
 def kind_named(name: str) -> type[Mechanism]:
-    """A preset, an enumerated kind such as `watt-1-coupler-2`, or an open kind. Raises `KeyError` if none."""
+    """Return the class of a preset, an enumerated kind or an open kind. Raise `KeyError` if there is none."""
     if name in KINDS:
         return KINDS[name]
     if not (parts := _NAME.fullmatch(name)):
@@ -87,7 +103,7 @@ def kind_named(name: str) -> type[Mechanism]:
 
 
 def is_enumerated(name: object) -> bool:
-    """Whether it is the name of an enumerated kind."""
+    """Return whether `name` is that of an enumerated kind."""
     try:
         return isinstance(name, str) and name not in KINDS and issubclass(kind_named(name), Preset)
     except KeyError:
@@ -96,33 +112,43 @@ def is_enumerated(name: object) -> bool:
 
 @cache
 def _enumerated_kind(family: Family, name: str) -> type[Mechanism]:
+    """Return the class of one topology of `family`, with a preset's dimensions."""
     topology = family.variants[name].topology
     guides = tuple(replace(it, at=topology.joints_of[OUTPUT][0]) for it in topology.sliders)
     structure = decompose(replace(topology, sliders=guides))
-    return _kind(Preset, name, dimension_sorts(structure.topology), structure=structure)
+    return _make_kind_class(Preset, name, dimension_metadata(structure.topology), structure=structure)
 
 
 @cache
 def _open_kind(family: Family) -> type[Mechanism]:
+    """Return the class of the family's open kind, whose fields are joint positions, guide and hosts."""
     topology = family.structure.topology
     sorts = {f"{joint}_{axis}": OFFSET for joint in topology.members for axis in "xy"} | {"guide": ANGLE}
     sorts |= {f"host{socket}": {"unit": "", "positive": False} for socket in family.sockets}
-    return _kind(OpenPreset, open_name(family), sorts, structure=family.structure, family=family)
+    return _make_kind_class(
+        OpenMechanism, open_name(family), sorts, structure=family.structure, family=family
+    )
 
 
-def _kind(base: type[Mechanism], name: str, sorts: Mapping[str, Any], **facts: Any) -> type[Mechanism]:
-    """A class with these dimensions. It stays out of `KINDS`, which lists the presets."""
-    made: Any = types.new_class(name, (base,), {"named": False}, lambda body: body.update(facts, kind=name))
+def _make_kind_class(
+    base: type[Mechanism], name: str, sorts: Mapping[str, Mapping[str, object]], **attributes: object
+) -> type[Mechanism]:
+    """Return a subclass of `base` with a field for each of `sorts`. It stays out of `KINDS`."""
+    made: Any = types.new_class(
+        name, (base,), {"named": False}, lambda body: body.update(attributes, kind=name)
+    )
     made.__annotations__ = dict.fromkeys(sorts, Scalar)
     for dimension, sort in sorts.items():
         setattr(made, dimension, field(metadata=sort))
     return pytree(made)
 
 
-class OpenPreset(Mechanism, named=False):
-    """Any topology of a `family`, by its joints at the start (m, from O) and the host of each socket.
+class OpenMechanism(Mechanism, named=False):
+    """The base class of the open kinds: any one topology of a `family`.
 
-    As in a preset, the crank's x axis points to its first pin, and a link's origin is its first joint.
+    Its fields are its joints' positions at the start (m, from O), the guide's direction (rad) and the host of
+    each socket. As in a preset, the crank's x axis points to its first pin, and a link's origin is its first
+    joint.
     """
 
     family: ClassVar[Family]
@@ -131,11 +157,13 @@ class OpenPreset(Mechanism, named=False):
     def from_joints(
         cls, joints: Joints, guide: Scalar = 0.0, hosts: Sequence[Scalar] = ()
     ) -> tuple[Self, Numbers]:
+        """Return the topology with these `hosts` and `joints` (m), and its coordinates there (rad or m)."""
         numbers = {f"host{socket}": host for socket, host in zip(cls.family.sockets, hosts, strict=True)}
         for name in cls.structure.topology.members:
             numbers |= {f"{name}_x": joints[name].x, f"{name}_y": joints[name].y}
         mechanism = cls(**numbers, guide=guide)  # type: ignore[call-arg]
-        frames, coordinates = mechanism._frames(), dict.fromkeys(cls.structure.pose_names, 0.0)
+        frames = mechanism._frames()
+        coordinates: Numbers = dict.fromkeys(cls.structure.pose_names, 0.0)
         coordinates["phi5"] = frames[CRANK].axis.angle()
         if "slide" in coordinates:
             coordinates["slide"] = frames[OUTPUT].axis.dot(frames[OUTPUT].origin)
@@ -149,10 +177,12 @@ class OpenPreset(Mechanism, named=False):
         return [getattr(self, f"host{socket}") for socket in self.family.sockets]
 
     def _frames(self) -> dict[Link, Frame]:
+        """Return where the links' own coordinates lie in the pose at the start."""
         points, weights = self._points(), socket_weights(self.family, self._hosts())
 
         def first_new_pin(link: Link) -> Vec:
-            found, seen = Vec(), 0.0
+            found = Vec()
+            seen: Scalar = 0.0
             for socket, pin in self.family.sockets.items():
                 first = times(weights[socket].get(link, 0.0), minus(1.0, seen))
                 found, seen = found + points[pin] * first, plus(seen, first)
@@ -166,9 +196,10 @@ class OpenPreset(Mechanism, named=False):
         return frames
 
     def linkage(self) -> Linkage:
+        """Return the linkage, with its topology left open, that these fields describe."""
         frames, guides = self._frames(), {}
         if self.structure.topology.sliders:
             origin, axis = frames[OUTPUT].origin, frames[OUTPUT].axis
-            guides[GUIDE.name] = Guide(Frame(axis.perpendicular() * axis.cross(origin), axis), twist=axis)
+            guides[GUIDE.name] = ground_guide(axis, axis.cross(origin))
         given = Linkage(self.family.given, {}, guides)
         return open_linkage(self.family, self._hosts(), self._points(), given, frames)
