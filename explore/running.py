@@ -21,19 +21,19 @@ from explore.problem.problem import OptimisationProblem
 from explore.problem.registry import study_names
 from explore.problem.study_file import read_problem
 from explore.problem.study_text import study_text
-from explore.runs.finalists import finalists
+from explore.runs.finalists import choose_finalists
 from explore.runs.folder import (
     CHECKPOINTS,
-    claimed,
+    lock_folder,
     load_checkpoint,
     remove,
     remove_other_kinds,
     save_checkpoint,
     write_feasible,
 )
-from explore.runs.publishing import published
+from explore.runs.publishing import build_run
 from explore.runs.run import Run, save_run
-from explore.search.compiling import compiling_ahead
+from explore.search.compiling import compile_in_background
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator, Points
 from explore.search.plan import COMPILING_WORK, Plan
@@ -46,7 +46,7 @@ CHECKPOINT_SECONDS = 5
 DRAWN_SEEDS = 8
 
 
-class _Kind(NamedTuple):
+class _KindSearch(NamedTuple):
     evaluator: Evaluator
     plan: Plan
     checkpoint: Path
@@ -73,18 +73,18 @@ def run_study(
     """
     problem, folder = read_problem(study, settings, changes), Path(out)
     remote, text = scheduler is not None, study_text(problem, comment=_script_note(problem.study))
-    devices, gpus = _devices(device, remote)
+    devices, gpus = _choose_devices(device, remote)
     identity = hashlib.sha256(f"{version('assur4')} {keep_feasible} {gpus} {text}".encode()).hexdigest()
-    with workers_at(scheduler, device) as workers, claimed(folder, text, overwrite):
-        problem, seeds, races = finalists(problem, devices, folder / CHECKPOINTS, identity, progress)
+    with workers_at(scheduler, device) as workers, lock_folder(folder, text, overwrite):
+        problem, seeds, races = choose_finalists(problem, devices, folder / CHECKPOINTS, identity, progress)
         seeds |= _drawn_seed(problem)
         if keep_feasible:
             remove_other_kinds(folder, problem)
         evaluators = [Evaluator(problem, kind, devices) for kind in problem.kinds]
-        kinds = [_resumed(folder, identity, it, gpus, seeds.get(it.kind)) for it in evaluators]
-        searching = partial(_search, workers, folder, identity, keep_feasible)
-        searches = _search_all(kinds, searching, progress, remote)
-        run = published(problem, list(zip(evaluators, searches, strict=True)), folder, races)
+        kinds = [_resume(folder, identity, it, gpus, seeds.get(it.kind)) for it in evaluators]
+        search_kind = partial(_search, workers, folder, identity, keep_feasible)
+        searches = _search_all(kinds, search_kind, progress, remote)
+        run = build_run(problem, list(zip(evaluators, searches, strict=True)), folder, races)
         if run.front.empty:
             remove(folder / CHECKPOINTS)
             raise InfeasibleError(
@@ -116,18 +116,18 @@ def _drawn_seed(problem: OptimisationProblem) -> dict[str, Points]:
     return {DRAWN_KIND: np.repeat(problem.point_at(DRAWN_KIND, drawn), DRAWN_SEEDS, axis=1)}
 
 
-def _devices(wanted: str, remote: bool) -> tuple[Devices, int]:
+def _choose_devices(wanted: str, remote: bool) -> tuple[Devices, int]:
     """The command's own, and how many GPUs a round is to fill. A cluster's cards need not be here too."""
     devices = Devices.choose("auto" if remote and wanted == "gpu" else wanted)
     return devices, int(wanted == "gpu") if remote else len(devices) * (devices.platform != "cpu")
 
 
 def _search_all(
-    kinds: list[_Kind], searching: Callable[[_Kind], Iterator[SearchState]], progress: bool, remote: bool
+    kinds: list[_KindSearch], search_kind: Callable[[_KindSearch], Iterator[SearchState]], progress: bool, remote: bool
 ) -> list[SearchState]:
     searches = [kind.start for kind in kinds]
 
-    uncompiled = [(kind.evaluator, name) for kind in kinds for name in _programs(kind.plan, remote)]
+    uncompiled = [(kind.evaluator, name) for kind in kinds for name in _local_programs(kind.plan, remote)]
     compiling = sum(COMPILING_WORK[name] for _, name in uncompiled)
     total = compiling + sum(kind.plan.work(0, kind.plan.steps()) for kind in kinds)
 
@@ -137,40 +137,40 @@ def _search_all(
 
     def share_done() -> float:
         pairs = zip(kinds, searches, strict=True)
-        left = sum(kind.plan.work(search.sweep.samples, search.to_come(kind.plan)) for kind, search in pairs)
+        left = sum(kind.plan.work(search.sweep.samples, search.remaining_steps(kind.plan)) for kind, search in pairs)
         return 1 - (left + sum(COMPILING_WORK[name] for _, name in list(uncompiled))) / total
 
     jobs = [partial(compile_one, *each) for each in uncompiled]
-    with compiling_ahead([*jobs, _import_report]) as started, progress_bar(progress, share_done()) as update:
+    with compile_in_background([*jobs, _import_report]) as started, progress_bar(progress, share_done()) as update:
         for place, kind in enumerate(kinds):
             update(f"{kind.evaluator.kind}: compiling", share_done())
             if not remote:
                 kind.evaluator.compile("sift")
-            for searches[place] in searching(kind):
-                stage = STAGE_OF[[*searches[place].to_come(kind.plan), *kind.plan.steps()[-1:]][0]]
+            for searches[place] in search_kind(kind):
+                stage = STAGE_OF[[*searches[place].remaining_steps(kind.plan), *kind.plan.steps()[-1:]][0]]
                 update(f"{kind.evaluator.kind}: {stage}", share_done())
                 started()
     return searches
 
 
-def _programs(plan: Plan, remote: bool) -> list[str]:
+def _local_programs(plan: Plan, remote: bool) -> list[str]:
     """Those that the command itself will need, in that order."""
     wanted = {"sift": not remote, "verify": True, "evolve": plan.rounds and not remote}
-    return [name for name, needed in (wanted | {"descend": "polish" in plan.closing}).items() if needed]
+    return [name for name, needed in (wanted | {"descend": "polish" in plan.final_steps}).items() if needed]
 
 
 def _import_report() -> None:
     importlib.import_module("explore.report.page")
 
 
-def _resumed(folder: Path, identity: str, evaluator: Evaluator, gpus: int, seeds: Points | None) -> _Kind:
+def _resume(folder: Path, identity: str, evaluator: Evaluator, gpus: int, seeds: Points | None) -> _KindSearch:
     path = folder / CHECKPOINTS / f"{evaluator.kind}.npz"
     start = load_checkpoint(path, identity, SearchState.empty(evaluator, seeds))
-    return _Kind(evaluator, Plan.of(evaluator.problem, evaluator.kind, gpus), path, start)
+    return _KindSearch(evaluator, Plan.of(evaluator.problem, evaluator.kind, gpus), path, start)
 
 
 def _search(
-    workers: Workers, folder: Path, identity: str, keep_feasible: bool, kind: _Kind
+    workers: Workers, folder: Path, identity: str, keep_feasible: bool, kind: _KindSearch
 ) -> Iterator[SearchState]:
     keep = partial(write_feasible, folder, kind.evaluator) if keep_feasible else None
     search, saved = kind.start, 0.0

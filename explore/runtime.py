@@ -18,9 +18,9 @@ from typing import Any
 from platformdirs import user_cache_path
 
 MOST_CPU_DEVICES = 16
-USUAL_COLLECTING, OBJECTS_BETWEEN_COLLECTIONS = (700, 2000), 100_000
+DEFAULT_GC_THRESHOLDS, GC_THRESHOLD = (700, 2000), 100_000
 """At Python's usual pace, collecting garbage takes a tenth of the time spent tracing."""
-USUAL_SWITCHING, SWITCHING = 5e-3, 5e-4
+DEFAULT_SWITCH_INTERVAL, SWITCH_INTERVAL = 5e-3, 5e-4
 """In s. While one thread traces, another waits so long for Python's lock at each call to a device."""
 
 
@@ -30,15 +30,15 @@ def prepare_process() -> None:
     It also has Python collect garbage less often, and change threads sooner. Call it before JAX computes
     anything. A setting that the user has made stays.
     """
-    if gc.get_threshold()[0] in USUAL_COLLECTING:
-        gc.set_threshold(OBJECTS_BETWEEN_COLLECTIONS)
-    if math.isclose(sys.getswitchinterval(), USUAL_SWITCHING):
-        sys.setswitchinterval(SWITCHING)
+    if gc.get_threshold()[0] in DEFAULT_GC_THRESHOLDS:
+        gc.set_threshold(GC_THRESHOLD)
+    if math.isclose(sys.getswitchinterval(), DEFAULT_SWITCH_INTERVAL):
+        sys.setswitchinterval(SWITCH_INTERVAL)
     # JAX would take three quarters of a card at once, and leave a second command none.
     os.environ.setdefault("XLA_PYTHON_CLIENT_PREALLOCATE", "false")
     _set_unless_given("jax_persistent_cache_min_compile_time_secs", 0)
     if (cache := private_cache()) and _set_unless_given("jax_compilation_cache_dir", str(cache)):
-        trim(cache)
+        trim_cache(cache)
         replace_damaged_entries(cache)
     if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
         _use_cores(min(_usable_cores(), MOST_CPU_DEVICES))
@@ -88,7 +88,7 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-MOST_BYTES = 500_000_000
+MOST_CACHE_BYTES = 500_000_000
 _UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for '([\w.-]+)'")
 
 
@@ -105,13 +105,13 @@ def private_cache() -> Path | None:
     return folder
 
 
-def trim(folder: Path) -> None:
-    """Remove the entries that have gone unused longest, until the rest fit into `MOST_BYTES`."""
+def trim_cache(folder: Path) -> None:
+    """Remove the entries that have gone unused longest, until the rest fit into `MOST_CACHE_BYTES`."""
     with suppress(OSError):  # Another command may be at the same work.
         entries, total = {path: path.stat() for path in folder.glob("*-cache")}, 0
         for path in sorted(entries, key=lambda it: -max(entries[it].st_atime, entries[it].st_mtime)):
             total += entries[path].st_size
-            if total > MOST_BYTES:
+            if total > MOST_CACHE_BYTES:
                 path.unlink()
 
 

@@ -8,18 +8,18 @@ from explore.runs.records import StudyRecord
 from explore.runs.verdict import shown
 from explore.units import UNITS, column_name
 
-GAIN = "gain_in_"
-EASING = 0.01
+GAIN_PREFIX = "gain_in_"
+RELAXATION = 0.01
 """What a gain is for: this share of a limit, or so many SI units of a limit of zero."""
 
 
 def is_holding_column(name: str) -> bool:
     """Whether a front's column comes from the multipliers, which hold for that run alone."""
-    return name.startswith(GAIN) or name in ("converged", "held_by", "critical_joints")
+    return name.startswith(GAIN_PREFIX) or name in ("converged", "held_by", "critical_joints")
 
 
 def gain_column(objective: str, rule: str, unit: str) -> str:
-    return column_name(f"{GAIN}{objective}_by_{rule}", unit)
+    return column_name(f"{GAIN_PREFIX}{objective}_by_{rule}", unit)
 
 
 def held_back(design: pd.Series, study: StudyRecord) -> list[str]:
@@ -39,10 +39,10 @@ def _gain_in_words(design: pd.Series, study: StudyRecord, name: str) -> str:
         (end for end in (rule.low, rule.high) if end is not None),
         key=lambda end: abs(end - design[rule.column]),
     )
-    easing = f"{100 * EASING:g} %" if limit else shown(rule, EASING / UNITS[rule.unit].in_si)
+    relaxation = f"{100 * RELAXATION:g} %" if limit else shown(rule, RELAXATION / UNITS[rule.unit].in_si)
     gains = [
         f"{shown(it, gain)} of {it.label}"
         for it in study.objective_records
         if pd.notna(gain := design[gain_column(it.name, name, it.unit)])
     ] or ["more than the multipliers can tell"]
-    return f"Easing {rule.label} by {easing} buys {' or '.join(gains)}."
+    return f"Easing {rule.label} by {relaxation} buys {' or '.join(gains)}."

@@ -13,7 +13,7 @@ from explore.runs.records import RaceRecord
 from explore.search.devices import Devices
 from explore.search.evaluator import Points
 from explore.search.progress import progress_bar
-from explore.search.race import Entrant, race
+from explore.search.race import Candidate, race
 from explore.search.state import SearchState
 from kernels.interface import AS_PRESETS, LINK_COUNTS
 
@@ -28,12 +28,12 @@ class Finalists(NamedTuple):
     races: list[RaceRecord]
 
 
-def finalists(
+def choose_finalists(
     problem: OptimisationProblem, devices: Devices, checkpoints: Path, identity: str, progress: bool
 ) -> Finalists:
     """Race the topologies of `search.links`, and first those of a smaller count that the kinds skip."""
 
-    def stored(name: str, before: SearchState, compute: Callable[[], SearchState]) -> SearchState:
+    def load_or_compute(name: str, before: SearchState, compute: Callable[[], SearchState]) -> SearchState:
         path = checkpoints / f"{name}.npz"
         if (search := load_checkpoint(path, identity, before)) is before:
             save_checkpoint(path, identity, search := compute())
@@ -50,36 +50,36 @@ def finalists(
     ):
         with progress_bar(progress) as update:
             what = f"{len(problem.family(links).variants)} topologies of {links} links: racing"
-            entrants = race(problem, links, devices, stored, partial(update, what))
-        for winner in _winners(problem, entrants, links):
-            kinds.append(name := _name(problem, winner))
+            candidates = race(problem, links, devices, load_or_compute, partial(update, what))
+        for winner in _winners(problem, candidates, links):
+            kinds.append(name := _kind_name(problem, winner))
             seeds |= {name: _seeds(problem, winner)} if name == winner.kind else {}
-        evaluations = sum(it.search.evaluations for it in entrants)
-        races.append(RaceRecord(links, evaluations, {_name(problem, it): it.regret for it in entrants}))
+        evaluations = sum(it.search.evaluations for it in candidates)
+        races.append(RaceRecord(links, evaluations, {_kind_name(problem, it): it.regret for it in candidates}))
     return Finalists(problem.with_kinds(list(dict.fromkeys(kinds))), seeds, races)
 
 
-def _name(problem: OptimisationProblem, entrant: Entrant) -> str:
+def _kind_name(problem: OptimisationProblem, candidate: Candidate) -> str:
     """That of the study's preset, if it has one with this topology."""
-    preset = AS_PRESETS.get(entrant.kind, "")
-    return preset if preset in problem.study.kinds else entrant.kind
+    preset = AS_PRESETS.get(candidate.kind, "")
+    return preset if preset in problem.study.kinds else candidate.kind
 
 
-def _seeds(problem: OptimisationProblem, winner: Entrant) -> Points:
+def _seeds(problem: OptimisationProblem, winner: Candidate) -> Points:
     """Its best designs, with their variables in the order that its own kind has."""
     raced = list(winner.evaluator.problem.bounds[winner.evaluator.kind])
     wanted = problem.study.variables(winner.kind, problem.job)
     return winner.best_designs()[list(map(raced.index, wanted))]
 
 
-def _winners(problem: OptimisationProblem, entrants: list[Entrant], links: int) -> list[Entrant]:
+def _winners(problem: OptimisationProblem, candidates: list[Candidate], links: int) -> list[Candidate]:
     """The best few and, unless one alone is wanted, the best six-bar of each class."""
     by_class = {
         problem.structure(it.kind).assur_class: it.kind
-        for it in reversed(entrants * (links == 6 and problem.search.finalists > 1))
+        for it in reversed(candidates * (links == 6 and problem.search.finalists > 1))
     }
     return [
         it
-        for place, it in enumerate(entrants)
+        for place, it in enumerate(candidates)
         if place < problem.search.finalists or it.kind in by_class.values()
     ]

@@ -30,7 +30,7 @@ CHECKPOINTS, FEASIBLE = "checkpoint", "feasible"
 
 
 @contextmanager
-def claimed(folder: Path, study_text: str, overwrite: bool) -> Iterator[None]:
+def lock_folder(folder: Path, study_text: str, overwrite: bool) -> Iterator[None]:
     """Hold `folder` for the study of this text."""
     lock = FileLock(folder / ".lock", blocking=False)
     try:
@@ -47,13 +47,13 @@ def claimed(folder: Path, study_text: str, overwrite: bool) -> Iterator[None]:
             f"--out {folder}: cannot be written ({error.strerror}). Choose another folder."
         ) from None
     try:
-        _take_over(folder, study_text.encode(), overwrite)
+        _prepare_folder(folder, study_text.encode(), overwrite)
         yield
     finally:
         lock.release()
 
 
-def _take_over(folder: Path, study: bytes, overwrite: bool) -> None:
+def _prepare_folder(folder: Path, study: bytes, overwrite: bool) -> None:
     # The user may edit the study file and run it again, so a hidden copy tells whose the results are.
     stored, copy = folder / STUDY_FILE, folder / f".{STUDY_FILE}"
     same = all(path.is_file() and path.read_bytes() == study for path in (stored, copy))
@@ -63,8 +63,8 @@ def _take_over(folder: Path, study: bytes, overwrite: bool) -> None:
             f"--out {folder}: holds {found[0].name} of another study, or of other settings. "
             "Choose another folder, or add --overwrite to replace it."
         )
-    ours = [folder, folder / CHECKPOINTS, *(folder / FEASIBLE).glob("kind=*")]
-    for path in [part for place in ours for part in place.glob(PART_PATTERN)] + found * (not same):
+    places = [folder, folder / CHECKPOINTS, *(folder / FEASIBLE).glob("kind=*")]
+    for path in [part for place in places for part in place.glob(PART_PATTERN)] + found * (not same):
         if path != stored:
             remove(path)
     for path in (copy, stored):

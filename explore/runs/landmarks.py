@@ -7,7 +7,7 @@ from jaxtyping import Float
 from explore.runs.records import StudyRecord
 from explore.search.fronts import non_dominated
 
-LANDMARKS = ("first", "knee", "last")
+DESIGN_NAMES = ("first", "knee", "last")
 """The best in the first objective, the best compromise, and the best in the second objective.
 
 With one objective, each is the best design.
@@ -25,11 +25,11 @@ def landmarks(front: pd.DataFrame, study: StudyRecord) -> dict[str, int]:
     """Design numbers by landmark. The knee lies farthest beyond the straight line between the ends."""
     costs = costs_of(front, study)
     if len(study.objectives) == 1:
-        return dict.fromkeys(LANDMARKS, int(front["design"].iloc[costs.argmin()]))
+        return dict.fromkeys(DESIGN_NAMES, int(front["design"].iloc[costs.argmin()]))
     shares = (costs - costs.min(0)) / np.where(np.ptp(costs, axis=0) > 0, np.ptp(costs, axis=0), 1)
     # On a straight or hollow front no design lies beyond that line, and the small term picks the middle.
     rows = costs[:, 0].argmin(), (shares.sum(1) + 0.25 * shares.max(1) ** 2).argmin(), costs[:, 1].argmin()
-    return {name: int(front["design"].iloc[row]) for name, row in zip(LANDMARKS, rows, strict=True)}
+    return {name: int(front["design"].iloc[row]) for name, row in zip(DESIGN_NAMES, rows, strict=True)}
 
 
 def best_compromise(front: pd.DataFrame, study: StudyRecord) -> int:

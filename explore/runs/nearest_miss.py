@@ -7,7 +7,7 @@ from explore.problem.as_built import conflicts_of, machine_as_built, one_built
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import breaches
 from explore.search.evaluator import Evaluator, Points
-from explore.search.programs import Verified
+from explore.search.programs import VerifiedDesigns
 from explore.units import format_si, shown_in
 from kernels import Status
 
@@ -22,17 +22,17 @@ def broken_rules(evaluator: Evaluator, outcome: Evaluation, design: int) -> dict
         low, high = problem.limits[name]
         side, limit = ("at least", low) if value < low or high == np.inf else ("at most", high)
         broken[name] = (
-            f"{name} is {_shown(evaluator, name, value)}, and must be {side} {_shown(evaluator, name, limit)}"
+            f"{name} is {_format_value(evaluator, name, value)}, and must be {side} {_format_value(evaluator, name, limit)}"
         )
     return broken
 
 
-def _shown(evaluator: Evaluator, name: str, value: float) -> str:
+def _format_value(evaluator: Evaluator, name: str, value: float) -> str:
     with shown_in(evaluator.problem.units):
         return format_si(value, evaluator.problem.unit(name))
 
 
-def _stack_blame(evaluator: Evaluator, verified: Verified) -> str:
+def _stack_fault(evaluator: Evaluator, verified: VerifiedDesigns) -> str:
     """If the one verified design has no stack at all, a space and a sentence on the parts to blame."""
     if not (built := one_built(verified.built, 0)):
         return ""
@@ -52,7 +52,7 @@ def nearest_miss(evaluator: Evaluator, point: Points) -> str:
 
     def listed(names: tuple[str, ...], values: np.ndarray) -> str:
         return ", ".join(
-            f"{name} {_shown(evaluator, name, value)}"
+            f"{name} {_format_value(evaluator, name, value)}"
             for name, value in zip(names, values[:, 0], strict=False)
         )
 
@@ -62,7 +62,7 @@ def nearest_miss(evaluator: Evaluator, point: Points) -> str:
         else ("The objectives of the nearest miss are no numbers.")
     )
     return (
-        f"{rule}{_stack_blame(evaluator, verified)} "
+        f"{rule}{_stack_fault(evaluator, verified)} "
         f"It has {listed(problem.objectives, verified.outcome.values)}, with "
         f"{listed(tuple(problem.design_units(evaluator.kind)), verified.columns)}."
     )

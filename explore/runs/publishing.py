@@ -22,23 +22,23 @@ from explore.problem.definition import Requirement
 from explore.problem.job import DRAWN_KIND
 from explore.problem.problem import WORST, OptimisationProblem
 from explore.problem.ranking import FAILED
-from explore.runs.active_constraints import EASING, gain_column
+from explore.runs.active_constraints import RELAXATION, gain_column
 from explore.runs.nearest_miss import broken_rules, nearest_miss
 from explore.runs.records import (
     DrawnRecord,
     MeasureRecord,
-    Milestone,
+    StepRecord,
     RaceRecord,
     RequirementRecord,
     SearchRecord,
     StudyRecord,
 )
 from explore.runs.run import Run
-from explore.search.archive import costs_of, spread_out
+from explore.search.archive import costs_of, thin_out
 from explore.search.evaluator import Evaluator
 from explore.search.fronts import hypervolume, take
-from explore.search.programs import Verified
-from explore.search.rounds import aimed_at_themselves
+from explore.search.programs import VerifiedDesigns
+from explore.search.rounds import with_own_reference_points
 from explore.search.sampling import Samples
 from explore.search.sensitivity import Sensitivity, sensitivity
 from explore.search.stages import STAGES
@@ -56,30 +56,30 @@ FUNCTION_STEP = math.radians(0.1)
 ENVELOPE_COLUMNS = [f"envelope_{side}_m" for side in ("left", "bottom", "right", "top")]
 
 
-def published(
+def build_run(
     problem: OptimisationProblem,
     searches: Sequence[tuple[Evaluator, SearchState]],
     folder: Path,
     races: Sequence[RaceRecord] = (),
 ) -> Run:
     parts: list[list[pd.DataFrame]] = []
-    holding: list[pd.DataFrame] = []
+    sensitivities: list[pd.DataFrame] = []
     for evaluator, search in searches:
-        chosen = spread_out(evaluator, search.archive, problem.search.designs, LEAST_GAP)
+        chosen = thin_out(evaluator, search.archive, problem.search.designs, LEAST_GAP)
         if chosen.count:
             designs = take(chosen, costs_of(evaluator, chosen)[0].argsort())
             verified = evaluator.verify(designs.point)
             numbers = 1 + sum(len(part[0]) for part in parts) + np.arange(chosen.count)
-            parts.append([table(evaluator, verified, numbers) for table in (_front, _designs, _strokes)])
+            parts.append([table(evaluator, verified, numbers) for table in (_front_table, _designs_table, _strokes_table)])
             if problem.search.polish and problem.search.effort:
-                found = sensitivity(evaluator, designs.point, aimed_at_themselves(evaluator, designs).goals)
-                holding.append(
-                    pd.DataFrame(_holding(problem, evaluator.kind, found, verified.outcome.values))
+                found = sensitivity(evaluator, designs.point, with_own_reference_points(evaluator, designs).goals)
+                sensitivities.append(
+                    pd.DataFrame(_sensitivity_columns(problem, evaluator.kind, found, verified.outcome.values))
                 )
     tables = [pd.concat(part, ignore_index=True) for part in zip(*parts, strict=True)] or [pd.DataFrame()] * 3
-    if holding:
-        tables[0] = tables[0].join(pd.concat(holding, ignore_index=True))
-    cloud = [_cloud(evaluator, search) for evaluator, search in searches]
+    if sensitivities:
+        tables[0] = tables[0].join(pd.concat(sensitivities, ignore_index=True))
+    cloud = [_cloud_table(evaluator, search) for evaluator, search in searches]
     records = {evaluator.kind: _search_record(evaluator, search) for evaluator, search in searches}
     drawn = (_drawn_record(evaluator) for evaluator, _ in searches if evaluator.kind == DRAWN_KIND)
     return Run(
@@ -103,12 +103,12 @@ def named_columns(
     }
 
 
-def _front(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:
+def _front_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
     problem, kind = evaluator.problem, evaluator.kind
-    sort = {"kind": kind, "assur_class": problem.structure(kind).assur_class, "links": problem.links(kind)}
+    labels = {"kind": kind, "assur_class": problem.structure(kind).assur_class, "links": problem.links(kind)}
     measures = named_columns(problem, problem.reported(kind), verified.outcome.values)
     dimensions = named_columns(problem, list(problem.design_units(kind)), verified.columns)
-    return pd.DataFrame({"design": numbers} | sort | measures | dimensions)
+    return pd.DataFrame({"design": numbers} | labels | measures | dimensions)
 
 
 def _drawn_record(evaluator: Evaluator) -> DrawnRecord:
@@ -125,7 +125,7 @@ def _drawn_record(evaluator: Evaluator) -> DrawnRecord:
     return DrawnRecord(figures, "; ".join(broken_rules(evaluator, outcome, 0).values()))
 
 
-def _holding(
+def _sensitivity_columns(
     problem: OptimisationProblem, kind: str, found: Sensitivity, values: np.ndarray
 ) -> dict[str, Any]:
     def ranked(names: list[str], sizes: np.ndarray) -> list[str]:
@@ -137,7 +137,7 @@ def _holding(
         "held_by": ranked(rules, found.gains[0]),
         "critical_joints": ranked(list(found.joints), np.reshape(list(found.joints.values()), (-1, count))),
     }
-    for objective, gains, value in zip(problem.objectives, EASING * found.gains, values, strict=False):
+    for objective, gains, value in zip(problem.objectives, RELAXATION * found.gains, values, strict=False):
         # Where a front is one design, the multipliers promise a trade that is not there.
         gains = np.where((count == 1) & (gains > LARGEST_GAIN * abs(value)), np.nan, gains)
         unit = problem.unit(objective)
@@ -154,7 +154,7 @@ def file_of(problem: OptimisationProblem, machine: Machine, step: float, comment
     )
 
 
-def _designs(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:
+def _designs_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
     problem = evaluator.problem
     origin = f"of the {problem.study.name} study, seed {problem.search.seed}"
     texts, stacks, step = [], [], problem.job_file.step if problem.job_file else DEFAULT_STEP
@@ -174,7 +174,7 @@ def _stack_record(problem: OptimisationProblem, machine: Machine, built: Built |
     return stack_record(machine, built.parts, problem.building.allowed, built.slides, stack)
 
 
-def _strokes(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:
+def _strokes_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
     drawing = verified.drawing
     keys = {"design": np.repeat(numbers, len(drawing.cases)), "case": drawing.cases * len(numbers)}
     columns = {
@@ -184,7 +184,7 @@ def _strokes(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> p
     return pd.DataFrame(keys | columns)
 
 
-def _cloud(evaluator: Evaluator, search: SearchState) -> pd.DataFrame:
+def _cloud_table(evaluator: Evaluator, search: SearchState) -> pd.DataFrame:
     def table(stage: str, samples: Samples) -> pd.DataFrame:
         moving = samples.violation < FAILED
         objectives = named_columns(evaluator.problem, evaluator.problem.objectives, samples.values[:, moving])
@@ -200,16 +200,16 @@ def _search_record(evaluator: Evaluator, search: SearchState) -> SearchRecord:
     for number, (stage, seconds, evaluations, _) in enumerate(search.log.T):
         front = search.fronts[1:, search.fronts[0] == number]
         share = hypervolume(front, best) / hypervolume(best, best) if best.size else 0.0
-        history.append(Milestone(STAGES[int(stage)], float(seconds), int(evaluations), share))
+        history.append(StepRecord(STAGES[int(stage)], float(seconds), int(evaluations), share))
     return SearchRecord(
         sweep.samples,
-        int(sweep.fates[0]),
-        int(sweep.fates[-1]),
+        int(sweep.tally[0]),
+        int(sweep.tally[-1]),
         sweep.failures(evaluator),
         history[0].seconds,
         int(search.log[3].sum()),
         history,
-        "" if best.size else nearest_miss(evaluator, search.nearest.points),
+        "" if best.size else nearest_miss(evaluator, search.least_violating.points),
     )
 
 

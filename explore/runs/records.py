@@ -92,7 +92,7 @@ class StudyRecord:
 
 
 @dataclass(frozen=True)
-class Milestone:
+class StepRecord:
     """The state of one kind's search after a stage."""
 
     stage: str
@@ -116,10 +116,10 @@ class SearchRecord:
     screening_seconds: float
     dropped: int = 0
     """Front designs that failed the check in float64."""
-    history: list[Milestone] = field(default_factory=list)
+    history: list[StepRecord] = field(default_factory=list)
     nearest_miss: str = ""
     """If the kind has no front: the rule to blame and the nearest design, in words."""
 
     @staticmethod
     def from_json(data: dict[str, Any]) -> SearchRecord:
-        return replace(SearchRecord(**data), history=[Milestone(**step) for step in data["history"]])
+        return replace(SearchRecord(**data), history=[StepRecord(**step) for step in data["history"]])

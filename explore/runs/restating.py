@@ -20,7 +20,7 @@ def restated(text: str, units: FileUnits) -> str:
     if not (table := units_table(units)):
         return text
     heading = ["[units]", *(f'{key} = "{label}"' for key, label in table.items()), ""]
-    bare, known = parse_document("\n".join(heading), "units").units, _quantities(text)
+    bare, known = parse_document("\n".join(heading), "units").units, _units_by_key(text)
 
     def converted(value: Any, path: KeyPath) -> Any:
         if isinstance(value, list):
@@ -35,7 +35,7 @@ def restated(text: str, units: FileUnits) -> str:
     lines, seen = [], Counter[KeyPath]()
     location: KeyPath = ()
     for line in text.splitlines():
-        path, value = _entry(line)
+        path, value = _parse_line(line)
         if line.startswith("["):
             seen[path] += 1
             lines += heading * (not location)
@@ -46,7 +46,7 @@ def restated(text: str, units: FileUnits) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _quantities(text: str) -> dict[KeyPath, str]:
+def _units_by_key(text: str) -> dict[KeyPath, str]:
     """The unit of each number, and of each column of a load table, as the readers take them."""
     document = parse_document(text, "the design")
     coordinates = mechanism_from(document).machine.mechanism.structure.topology.coordinates
@@ -58,7 +58,7 @@ def _quantities(text: str) -> dict[KeyPath, str]:
     return known
 
 
-def _entry(line: str) -> tuple[KeyPath, Any]:
+def _parse_line(line: str) -> tuple[KeyPath, Any]:
     """The folded keys of one line of TOML, and its value."""
     path: KeyPath = ()
     value: Any = tomllib.loads(line)

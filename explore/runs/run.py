@@ -17,7 +17,7 @@ from explore.errors import InputError
 from explore.formats import parse_document
 from explore.formats.documents import stored_units
 from explore.formats.files import atomic_write
-from explore.runs.landmarks import LANDMARKS, landmarks
+from explore.runs.landmarks import DESIGN_NAMES, landmarks
 from explore.runs.records import SearchRecord, StudyRecord
 from explore.runs.summary import summary_text
 from explore.units import FileUnits, in_own_units
@@ -31,7 +31,7 @@ RUN_FORMAT = 2
 FRONT_FILE, STUDY_FILE = "pareto.parquet", "study.toml"
 TABLES = ("designs", "strokes", "cloud")
 FILES = (FRONT_FILE, *(f"{name}.parquet" for name in TABLES), "pareto.png", "report.html", STUDY_FILE)
-_FACTS = b"assur4"
+_RECORDS_KEY = b"assur4"
 
 
 @dataclass(frozen=True)
@@ -66,13 +66,13 @@ class Run:
         """A design by its number, or `knee`, `first` or `last` of the first kind, or `KIND:knee`."""
         kind, _, name = str(design).strip().lower().rpartition(":")
         of_kind = self.front[self.front["kind"] == (kind or self.front["kind"].iloc[0])]
-        if name in LANDMARKS and len(of_kind):
+        if name in DESIGN_NAMES and len(of_kind):
             name = str(landmarks(of_kind, self.study)[name])
         rows = self.front[self.front["design"].astype(str) == name.removesuffix(".0")]
         if rows.empty:
             raise InputError(
                 f"{self.folder}: design: there is no {design}. Give a number from 1 to {len(self.front)}, "
-                f"or one of {', '.join(LANDMARKS)}, or {self.front['kind'].iloc[-1]}:knee for that kind's."
+                f"or one of {', '.join(DESIGN_NAMES)}, or {self.front['kind'].iloc[-1]}:knee for that kind's."
             )
         return rows.iloc[0]
 
@@ -100,26 +100,26 @@ def load_run(folder: str | Path) -> Run:
     """Open what `run` or `sweep` wrote."""
     folder = Path(folder)
     folder = folder.parent if folder.name == FRONT_FILE else folder
-    front = _read(folder / FRONT_FILE)
+    front = _read_parquet(folder / FRONT_FILE)
     try:
-        facts = json.loads(front.schema.metadata[_FACTS])
-        if facts["format"] > RUN_FORMAT:
+        records = json.loads(front.schema.metadata[_RECORDS_KEY])
+        if records["format"] > RUN_FORMAT:
             raise InputError(
-                f"{folder / FRONT_FILE}: format: is {facts['format']}, from a newer assur4 "
-                f"({facts['version']}); this one reads up to {RUN_FORMAT}. Upgrade assur4."
+                f"{folder / FRONT_FILE}: format: is {records['format']}, from a newer assur4 "
+                f"({records['version']}); this one reads up to {RUN_FORMAT}. Upgrade assur4."
             )
-        study = StudyRecord.from_json(facts["study"])
-        searches = {kind: SearchRecord.from_json(search) for kind, search in facts["searches"].items()}
+        study = StudyRecord.from_json(records["study"])
+        searches = {kind: SearchRecord.from_json(search) for kind, search in records["searches"].items()}
     except (KeyError, TypeError, json.JSONDecodeError):
         raise InputError(
             f"{folder / FRONT_FILE}: its metadata is missing or damaged, as after another program saved it. "
             "Restore the file, or run the study again."
         ) from None
-    tables = {name: _read(folder / f"{name}.parquet").to_pandas() for name in TABLES}
+    tables = {name: _read_parquet(folder / f"{name}.parquet").to_pandas() for name in TABLES}
     return Run(folder, front.to_pandas(), study, searches, **tables)
 
 
-def _read(path: Path) -> pa.Table:
+def _read_parquet(path: Path) -> pa.Table:
     try:
         return pq.ParquetFile(path).read()
     except (OSError, pa.ArrowException):
@@ -131,14 +131,14 @@ def _read(path: Path) -> pa.Table:
 
 def save_run(run: Run) -> None:
     """The front comes last, so a folder that has it is complete."""
-    facts: dict[str, Any] = {
+    records: dict[str, Any] = {
         "format": RUN_FORMAT,
         "version": version("assur4"),
         "study": asdict(run.study),
         "searches": {kind: asdict(search) for kind, search in run.searches.items()},
     }
     plain = {"format_version": RUN_FORMAT, "study": run.study.name, "seed": run.study.seed}
-    metadata = {_FACTS: json.dumps(facts), "assur4_version": facts["version"]}
+    metadata = {_RECORDS_KEY: json.dumps(records), "assur4_version": records["version"]}
     with suppress(OSError):
         (run.folder / FRONT_FILE).unlink()
     for name in TABLES:

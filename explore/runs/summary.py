@@ -19,10 +19,10 @@ KNEE_SENTENCES, NAMED_IN_RACE = 4, 8
 def summary_text(front: pd.DataFrame, study: StudyRecord, searches: dict[str, SearchRecord]) -> str:
     lines = [f"{study.title} (seed {study.seed})"]
     for race in study.races:
-        lines += ["", _wrapped(race_in_words(race), "")]
+        lines += ["", _wrap(race_in_words(race), "")]
     if study.drawn and study.drawn.values:
         figures = [f"{it.label} {shown(it, study.drawn.values[it.name])}" for it in study.objective_records]
-        lines += ["", _wrapped(f"As drawn: {', '.join(figures)}.", "")]
+        lines += ["", _wrap(f"As drawn: {', '.join(figures)}.", "")]
     for kind, search in searches.items():
         lines += [
             "",
@@ -32,9 +32,9 @@ def summary_text(front: pd.DataFrame, study: StudyRecord, searches: dict[str, Se
                 else [f"{kind}: no feasible design"]
             ),
         ]
-        lines += [_wrapped(text, "  ") for text in (search.nearest_miss, *_sample_lines(search)) if text]
+        lines += [_wrap(text, "  ") for text in (search.nearest_miss, *_sample_lines(search)) if text]
     if len(front):
-        lines += ["", *(_wrapped(sentence, "") for sentence in verdict(front, study))]
+        lines += ["", *(_wrap(sentence, "") for sentence in verdict(front, study))]
     return "\n".join(lines)
 
 
@@ -46,7 +46,7 @@ def race_in_words(race: RaceRecord) -> str:
     )
 
 
-def _wrapped(text: str, indent: str) -> str:
+def _wrap(text: str, indent: str) -> str:
     """A number stays on one line with its per cent sign."""
     text = text.replace(" %", "%")
     return textwrap.fill(
@@ -72,7 +72,7 @@ def _front_lines(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     return [
         heading,
         *text_table(rows),
-        *[_wrapped(f"At the {'knee' if len(records) > 1 else 'best'}: {' '.join(knee)}", "  ")] * bool(knee),
+        *[_wrap(f"At the {'knee' if len(records) > 1 else 'best'}: {' '.join(knee)}", "  ")] * bool(knee),
     ]
 
 

@@ -10,24 +10,24 @@ from explore.runs.landmarks import best_compromise, costs_of
 from explore.runs.records import MeasureRecord, StudyRecord
 from explore.units import format_quantity
 
-LEVEL = 0.005
+LEAST_DIFFERENCE = 0.005
 """A smaller difference is within the search's own scatter, and is called level."""
 
-CLOSE = 0.03
+WINNING_SHORTFALL = 0.03
 """A class wins if it alone comes this near, in every objective at once, to each design of the others."""
 
 
 def verdict(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     """Sentences, of which the first is the main outcome."""
     by_links = {int(str(links)): own for links, own in front.groupby("links")}
-    sentences = [text for links in sorted(by_links)[::-1] for text in _classes(links, by_links[links], study)]
+    sentences = [text for links in sorted(by_links)[::-1] for text in _compare_classes(links, by_links[links], study)]
     for fewer, more in pairwise(by_links):
         knee = _knee(by_links[fewer], study)
-        sentences.append(f"What {more - fewer} more links buy: the best with {fewer} is {_named(knee)}.")
-        sentences += _against(f"the {more}-link", by_links[more], knee, study)
-    sentences += _drawn(front, study)
+        sentences.append(f"What {more - fewer} more links buy: the best with {fewer} is {_design_in_words(knee)}.")
+        sentences += _compare_with_design(f"the {more}-link", by_links[more], knee, study)
+    sentences += _compare_with_drawn(front, study)
     opening = ["This run has one class of linkage, so none can be compared."] * (not sentences)
-    return [*opening, *sentences, *_bound(front, study)]
+    return [*opening, *sentences, *_compare_with_bound(front, study)]
 
 
 def shown(record: MeasureRecord, value: float) -> str:
@@ -45,7 +45,7 @@ def _knee(front: pd.DataFrame, study: StudyRecord) -> pd.DataFrame:
     return front[front["design"] == best_compromise(front, study)]
 
 
-def _named(design: pd.DataFrame) -> str:
+def _design_in_words(design: pd.DataFrame) -> str:
     row = design.iloc[0]
     return f"design {row['design']} ({row['kind']}, {class_name(row['assur_class'])})"
 
@@ -56,15 +56,15 @@ def _shortfall(own: pd.DataFrame, others: pd.DataFrame, study: StudyRecord) -> f
     return float(((ours - theirs) / np.maximum(abs(theirs), 1e-30)).max(2).min(0).max())
 
 
-def _classes(links: int, front: pd.DataFrame, study: StudyRecord) -> list[str]:
+def _compare_classes(links: int, front: pd.DataFrame, study: StudyRecord) -> list[str]:
     by_class = {class_name(int(str(number))): own for number, own in front.groupby("assur_class")}
     if len(by_class) < 2:
         return []
     shortfalls = {name: _shortfall(own, front.drop(own.index), study) for name, own in by_class.items()}
-    close = [name for name in by_class if shortfalls[name] <= CLOSE]
+    close = [name for name in by_class if shortfalls[name] <= WINNING_SHORTFALL]
     if len(close) > 1:
         outcome = (
-            f"{' and '.join(close)} are level: each comes within {100 * CLOSE:g} % of every other design"
+            f"{' and '.join(close)} are level: each comes within {100 * WINNING_SHORTFALL:g} % of every other design"
         )
     elif close and shortfalls[close[0]] > 0:
         outcome = (
@@ -81,37 +81,37 @@ def _classes(links: int, front: pd.DataFrame, study: StudyRecord) -> list[str]:
             ends = [f"{best[0]} is best in each objective alone, but not between them"]
         outcome = f"no class wins throughout: {', and '.join(ends)}"
     knee = _knee(by_class[close[0]] if len(close) == 1 else front, study)
-    rivals = {name: own for name, own in by_class.items() if knee.index[0] not in own.index}
+    others = {name: own for name, own in by_class.items() if knee.index[0] not in own.index}
     return [
         f"With {links} links, {outcome}.",
-        f"The best {'compromise ' * (len(study.objectives) > 1)}there is {_named(knee)}.",
-        *(text for name, own in rivals.items() for text in _against(name, own, knee, study)[:1]),
+        f"The best {'compromise ' * (len(study.objectives) > 1)}there is {_design_in_words(knee)}.",
+        *(text for name, own in others.items() for text in _compare_with_design(name, own, knee, study)[:1]),
     ]
 
 
-def _against(name: str, front: pd.DataFrame, rival: pd.DataFrame, study: StudyRecord) -> list[str]:
+def _compare_with_design(name: str, front: pd.DataFrame, reference: pd.DataFrame, study: StudyRecord) -> list[str]:
     """For each objective, the last first: the best design among those no worse than `rival` in the others."""
-    records, costs, aim = study.objective_records, costs_of(front, study), costs_of(rival, study)[0]
+    records, costs, reference_costs = study.objective_records, costs_of(front, study), costs_of(reference, study)[0]
     sentences = []
     for free, record in reversed(list(enumerate(records))):
-        held = [f"{it.label} ({shown(it, rival[it.column].iloc[0])})" for it in records if it is not record]
-        if not (within := np.delete(costs <= aim, free, axis=1).all(1)).any():
-            sentences.append(f"No {name.removeprefix('the ')} design reaches its {' and '.join(held)}.")
+        others = [f"{it.label} ({shown(it, reference[it.column].iloc[0])})" for it in records if it is not record]
+        if not (within := np.delete(costs <= reference_costs, free, axis=1).all(1)).any():
+            sentences.append(f"No {name.removeprefix('the ')} design reaches its {' and '.join(others)}.")
             continue
         best = front.iloc[np.flatnonzero(within)[costs[within, free].argmin()]]
-        compared = _compared(record, best[record.column], rival[record.column].iloc[0])
+        compared = _compare_values(record, best[record.column], reference[record.column].iloc[0])
         text = f"{name} design {best['design']}'s {compared}."
-        sentences.append(f"At equal {' and '.join(held)}, {text}" if held else text[0].upper() + text[1:])
+        sentences.append(f"At equal {' and '.join(others)}, {text}" if others else text[0].upper() + text[1:])
     return sentences
 
 
-def _compared(record: MeasureRecord, ours: float, theirs: float) -> str:
+def _compare_values(record: MeasureRecord, ours: float, theirs: float) -> str:
     gain = (ours - theirs) / (abs(theirs) or np.nan) * (1 if record.maximise else -1)
-    change = f": {100 * abs(gain):.1f} % {'better' if gain > 0 else 'worse'}" if abs(gain) >= LEVEL else ""
+    change = f": {100 * abs(gain):.1f} % {'better' if gain > 0 else 'worse'}" if abs(gain) >= LEAST_DIFFERENCE else ""
     return f"{record.label} is {shown(record, ours)} against {shown(record, theirs)}{change}"
 
 
-def _drawn(front: pd.DataFrame, study: StudyRecord) -> list[str]:
+def _compare_with_drawn(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     """The gain over the design in the job file."""
     if not (drawn := study.drawn):
         return []
@@ -121,7 +121,7 @@ def _drawn(front: pd.DataFrame, study: StudyRecord) -> list[str]:
 
     def gains(design: pd.DataFrame) -> str:
         records = study.objective_records
-        return "; ".join(_compared(it, design[it.column].iloc[0], drawn.values[it.name]) for it in records)
+        return "; ".join(_compare_values(it, design[it.column].iloc[0], drawn.values[it.name]) for it in records)
 
     ends = front.iloc[list(dict.fromkeys(costs.argmin(0)))].drop(knee.index, errors="ignore")
     return [
@@ -145,7 +145,7 @@ def _beats_bound(front: pd.DataFrame, study: StudyRecord) -> bool:
     return bool((front[study.measures["peak_drive"].column] < study.least_drive).any())
 
 
-def _bound(front: pd.DataFrame, study: StudyRecord) -> list[str]:
+def _compare_with_bound(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     if study.least_drive is None:
         return []
     drive, name = study.measures["peak_drive"], bound_name(front, study)

@@ -14,14 +14,14 @@ from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import breaches, costs, is_sound, violation
 from explore.search.evaluator import Evaluator, joined
 from explore.search.evolution_strategy import Strategies
-from explore.search.fronts import Costs, Indices, non_dominated, spread, take, worthwhile
+from explore.search.fronts import Costs, Indices, non_dominated, spread, take, trimmed_front
 
-SIZE = 400
+ARCHIVE_SIZE = 400
 """Or twice the designs wanted, if that is more."""
 SLACK_FACTOR, LEAST_SLACK = 1.5, 2e-6
 
 
-class Admission(NamedTuple):
+class ArchiveUpdate(NamedTuple):
     archive: Strategies
     """Each front design with the scout that found it, and its verified outcome."""
     strategies: Strategies
@@ -41,58 +41,58 @@ def _needed_slack(
     return np.where(fine.status == 0, np.maximum(SLACK_FACTOR * error + LEAST_SLACK, 0), 0)
 
 
-def admit(evaluator: Evaluator, archive: Strategies, strategies: Strategies) -> Admission:
+def update_archive(evaluator: Evaluator, archive: Strategies, strategies: Strategies) -> ArchiveUpdate:
     """Check those of the scouts' designs that would improve the front."""
     feasible = np.flatnonzero(violation(strategies.outcome, evaluator.numbers) == 0)
-    known, found = costs_of(evaluator, archive), costs_of(evaluator, strategies)[:, feasible]
+    archived, found = costs_of(evaluator, archive), costs_of(evaluator, strategies)[:, feasible]
     if len(found) == 1:
-        hopeful = feasible[apart(evaluator, take(strategies, feasible), 2 * evaluator.problem.search.designs)]
+        candidates = feasible[distinct_designs(evaluator, take(strategies, feasible), 2 * evaluator.problem.search.designs)]
     else:
-        hopeful = feasible[~(known[:, :, None] <= found[:, None]).all(0).any(0)]
-        hopeful = _most_promising(costs_of(evaluator, strategies), hopeful, _most(evaluator) // 3)
-    fine = evaluator.verify(strategies.point[:, hopeful]).outcome
+        candidates = feasible[~(archived[:, :, None] <= found[:, None]).all(0).any(0)]
+        candidates = _best_by_rank(costs_of(evaluator, strategies), candidates, _capacity(evaluator) // 3)
+    fine = evaluator.verify(strategies.point[:, candidates]).outcome
     fine = fine._replace(values=fine.values[: len(strategies.outcome.values)])
     passed = violation(fine, evaluator.fine_numbers) == 0
 
     broken = breaches(fine.values, evaluator.fine_numbers) > 0
     slack, status = strategies.goals.slack.copy(), strategies.outcome.status.copy()
-    wanted = np.where(broken, _needed_slack(evaluator, take(strategies.outcome, hopeful), fine), 0)
-    slack[:, hopeful] = np.maximum(slack[:, hopeful], wanted)
-    status[hopeful] = ~is_sound(fine, evaluator.fine_numbers)
+    wanted = np.where(broken, _needed_slack(evaluator, take(strategies.outcome, candidates), fine), 0)
+    slack[:, candidates] = np.maximum(slack[:, candidates], wanted)
+    status[candidates] = ~is_sound(fine, evaluator.fine_numbers)
     strategies = strategies._replace(
         goals=strategies.goals._replace(slack=slack), outcome=strategies.outcome._replace(status=status)
     )
 
-    archive = entered(evaluator, archive, take(strategies, hopeful)._replace(outcome=fine))
-    return Admission(archive, strategies, int((~passed).sum()))
+    archive = add_to_archive(evaluator, archive, take(strategies, candidates)._replace(outcome=fine))
+    return ArchiveUpdate(archive, strategies, int((~passed).sum()))
 
 
-def entered(evaluator: Evaluator, archive: Strategies, verified: Strategies) -> Strategies:
+def add_to_archive(evaluator: Evaluator, archive: Strategies, verified: Strategies) -> Strategies:
     """The front of the archive and of those `verified` designs that have passed."""
     archive = joined([archive, take(verified, violation(verified.outcome, evaluator.fine_numbers) == 0)])
-    archive, most = worth_keeping(evaluator, archive), _most(evaluator)
+    archive, most = prune(evaluator, archive), _capacity(evaluator)
     return take(archive, spread(costs_of(evaluator, archive), most)) if archive.count > most else archive
 
 
-def worth_keeping(evaluator: Evaluator, designs: Strategies) -> Strategies:
+def prune(evaluator: Evaluator, designs: Strategies) -> Strategies:
     """Their front, or with one objective the best of each basin."""
     if evaluator.counts[0] == 1:
         return take(designs, best_of_each_basin(evaluator, designs, evaluator.problem.search.designs))
-    return take(designs, worthwhile(costs_of(evaluator, designs)))
+    return take(designs, trimmed_front(costs_of(evaluator, designs)))
 
 
-def spread_out(evaluator: Evaluator, archive: Strategies, count: int, least_gap: float = 0.0) -> Strategies:
+def thin_out(evaluator: Evaluator, archive: Strategies, count: int, least_gap: float = 0.0) -> Strategies:
     """At most `count` designs, spread along the front. Basins are all kept."""
     if evaluator.counts[0] == 1:
         return archive
     return take(archive, spread(costs_of(evaluator, archive), count, least_gap).astype(int))
 
 
-def _most(evaluator: Evaluator) -> int:
-    return max(SIZE, 2 * evaluator.problem.search.designs)
+def _capacity(evaluator: Evaluator) -> int:
+    return max(ARCHIVE_SIZE, 2 * evaluator.problem.search.designs)
 
 
-def _most_promising(costs: Costs, among: np.ndarray, count: int) -> np.ndarray:
+def _best_by_rank(costs: Costs, among: np.ndarray, count: int) -> np.ndarray:
     """Front by front, so that where the best design fails the check, the next best is there."""
     chosen = among[:0]
     for _ in range(3):
@@ -103,20 +103,20 @@ def _most_promising(costs: Costs, among: np.ndarray, count: int) -> np.ndarray:
     return chosen
 
 
-NEAR = 0.005
+LEAST_DISTANCE = 0.005
 """Designs whose variables all differ by less than this share of their ranges are in one basin."""
 
 PROBES = 7
-RISE, BREACH = 0.01, 0.05
+RIDGE_RISE, RIDGE_VIOLATION = 0.01, 0.05
 """A ridge is at least this share higher than the worse design, or breaks the limits by this much."""
 
 
-def apart(evaluator: Evaluator, strategies: Strategies, count: int) -> Indices:
-    """At most `count` designs, best first, none of them `NEAR` a better one."""
+def distinct_designs(evaluator: Evaluator, strategies: Strategies, count: int) -> Indices:
+    """At most `count` designs, best first, none of them `LEAST_DISTANCE` a better one."""
     left, chosen = costs(strategies.outcome.values, evaluator.numbers)[0].argsort(kind="stable"), list[int]()
     while left.size and len(chosen) < count:
         chosen.append(left[0])
-        left = left[abs(strategies.point[:, left] - strategies.point[:, left[:1]]).max(0) > NEAR]
+        left = left[abs(strategies.point[:, left] - strategies.point[:, left[:1]]).max(0) > LEAST_DISTANCE]
     return np.array(chosen, int)
 
 
@@ -125,17 +125,17 @@ def best_of_each_basin(evaluator: Evaluator, strategies: Strategies, count: int)
 
     This is Ursem's hill-valley test. A valley that bends sharply may count as several basins.
     """
-    order = apart(evaluator, strategies, 4 * count)
+    order = distinct_designs(evaluator, strategies, 4 * count)
     better, worse = (order[side] for side in np.triu_indices(len(order), 1))
     if not worse.size:
         return order
     shares = np.linspace(0, 1, PROBES + 2)[1:-1, None]
     between = (1 - shares) * strategies.point[:, None, better] + shares * strategies.point[:, None, worse]
     outcome = evaluator.screen(between.reshape(len(between), -1))
-    heights, broken = (
+    heights, violations = (
         each.reshape(PROBES, -1)
         for each in (costs(outcome.values, evaluator.numbers)[0], violation(outcome, evaluator.numbers))
     )
     end = costs(strategies.outcome.values, evaluator.numbers)[0, worse]
-    level = ((heights <= end + RISE * abs(end)) & (broken <= BREACH)).all(0)
-    return order[~np.isin(order, worse[level])][:count]
+    same_basin = ((heights <= end + RIDGE_RISE * abs(end)) & (violations <= RIDGE_VIOLATION)).all(0)
+    return order[~np.isin(order, worse[same_basin])][:count]

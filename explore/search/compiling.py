@@ -33,19 +33,19 @@ def compiler_options(platform: str, small_loops: bool = False) -> dict[str, Any]
     return {name: value for name, value in options.items() if platform == "cpu" and name not in given}
 
 
-AT_ONCE = 2
+COMPILER_THREADS = 2
 """A program compiles on one core, and takes half a gigabyte meanwhile."""
 HEAD_START_SECONDS = 2.5
 """Tracing holds Python's lock, so the other jobs wait while the first may still come from the cache."""
 
 
 @contextmanager
-def compiling_ahead(jobs: Sequence[Callable[[], None]]) -> Iterator[Callable[[], None]]:
+def compile_in_background(jobs: Sequence[Callable[[], None]]) -> Iterator[Callable[[], None]]:
     """Run `jobs` in order in the background. Yields a function that ends the first one's head start.
 
     A job that fails is passed over: whoever needs its program meets the same error.
     """
-    threads, started = ThreadPoolExecutor(AT_ONCE), threading.Event()
+    threads, started = ThreadPoolExecutor(COMPILER_THREADS), threading.Event()
     threads.submit(jobs[0])
     threads.submit(started.wait, HEAD_START_SECONDS)
     for job in jobs[1:]:

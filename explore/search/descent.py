@@ -13,14 +13,14 @@ from explore.search.evaluator import Evaluator
 from explore.search.fronts import take
 from explore.search.sqp import SETTLING_STEPS, Descents
 
-MARGIN = 2e-5
+FINAL_SLACK = 2e-5
 """How far inside each limit a descent ends, as a share of it."""
 REPAIRS, REPAIR_RADIUS = 2, 1e-3
-WASTE, HOPELESS = 5e-4, 0.05
+EXCESS_SLACK, REPAIRABLE = 5e-4, 0.05
 """A design is repaired if it stays so much further inside a limit than it must, or breaks one by less."""
 
 
-class Arrivals(NamedTuple):
+class VerifiedDescents(NamedTuple):
     """Where some descents ended."""
 
     descents: Descents
@@ -32,7 +32,7 @@ class Arrivals(NamedTuple):
     """`[descent]`: one for each step and variable."""
 
 
-def descend_and_verify(evaluator: Evaluator, descents: Descents) -> Arrivals:
+def descend_and_verify(evaluator: Evaluator, descents: Descents) -> VerifiedDescents:
     """The steps take coarse poses. So the check's findings then move the limits, and a few steps follow."""
     names, numbers = sum(evaluator.counts), evaluator.fine_numbers
 
@@ -40,29 +40,29 @@ def descend_and_verify(evaluator: Evaluator, descents: Descents) -> Arrivals:
         fine = evaluator.verify(points).outcome
         return fine._replace(values=fine.values[:names])
 
-    slack = descents.goals.slack + MARGIN
+    slack = descents.goals.slack + FINAL_SLACK
     ended, coarse, multipliers = evaluator.descend(
         descents._replace(goals=descents.goals._replace(slack=slack))
     )
     fine, steps = verified(ended.point), descents.steps - ended.steps
-    converged = multipliers.known
+    converged = multipliers.converged
     for _ in range(REPAIRS):
         found, errors = breaches(fine.values, numbers), -breaches(coarse.values, numbers)
-        errors = np.where(is_sound(fine, numbers), errors + found + MARGIN, 0)
-        wasted = ((ended.goals.slack - errors > WASTE) & (found > -HOPELESS)).any(0)
-        wrong = violation(fine, numbers)
-        again = np.flatnonzero((wrong < HOPELESS) & ((wrong > 0) | wasted))
-        if not again.size:
+        errors = np.where(is_sound(fine, numbers), errors + found + FINAL_SLACK, 0)
+        too_far_inside = ((ended.goals.slack - errors > EXCESS_SLACK) & (found > -REPAIRABLE)).any(0)
+        violations = violation(fine, numbers)
+        repairing = np.flatnonzero((violations < REPAIRABLE) & ((violations > 0) | too_far_inside))
+        if not repairing.size:
             break
-        ended.goals.slack[:, again], ended.steps[again] = errors[:, again], SETTLING_STEPS + 2
-        ended.radius[again] = REPAIR_RADIUS
-        moved = evaluator.descend(take(ended, again))
-        steps[again] += SETTLING_STEPS + 2 - moved.descents.steps
+        ended.goals.slack[:, repairing], ended.steps[repairing] = errors[:, repairing], SETTLING_STEPS + 2
+        ended.radius[repairing] = REPAIR_RADIUS
+        moved = evaluator.descend(take(ended, repairing))
+        steps[repairing] += SETTLING_STEPS + 2 - moved.descents.steps
         checked = verified(moved.descents.point)
         # A design that had passed is kept if the repair does not.
-        taken = (wrong[again] > 0) | (violation(checked, numbers) == 0)
-        converged[again[taken]] |= moved.multipliers.known[taken]
+        taken = (violations[repairing] > 0) | (violation(checked, numbers) == 0)
+        converged[repairing[taken]] |= moved.multipliers.converged[taken]
         new = jax.tree.leaves(take((moved.descents, moved.outcome, checked), taken))
         for whole, part in zip(jax.tree.leaves((ended, coarse, fine)), new, strict=True):
-            whole[..., again[taken]] = part
-    return Arrivals(ended, fine, converged, steps * evaluator.variables)
+            whole[..., repairing[taken]] = part
+    return VerifiedDescents(ended, fine, converged, steps * evaluator.variables)

@@ -21,7 +21,7 @@ CPU_BATCH, CPU_SWEEP_BATCH = 4 * BLOCK, 32 * BLOCK
 """Every call costs a millisecond, and so does every four blocks of room that it leaves empty."""
 SHARD = 1 << 19
 """Samples in one task. It is fixed, so the result is the same however the tasks are shared out."""
-CPU_SCOUTS, GPU_SCOUTS = 128, 8192
+CPU_STRATEGIES, GPU_STRATEGIES = 128, 8192
 CPU_DESCENTS, GPU_DESCENTS = 64, 256
 """One device's room for each. A scout is 32 designs at once, and a descent one for each variable."""
 BYTES_PER_POSE = 400
@@ -72,13 +72,13 @@ class Devices:
 
     @property
     def scouts_each(self) -> int:
-        return CPU_SCOUTS if self.platform == "cpu" else GPU_SCOUTS
+        return CPU_STRATEGIES if self.platform == "cpu" else GPU_STRATEGIES
 
     @property
-    def descents_each(self) -> int:
+    def descents_per_device(self) -> int:
         return CPU_DESCENTS if self.platform == "cpu" else GPU_DESCENTS
 
-    def on_each(self, tree: Any) -> Any:
+    def replicate(self, tree: Any) -> Any:
         """A copy on every device."""
         return jax.device_put(tree, NamedSharding(self.mesh, PartitionSpec()))
 

@@ -20,10 +20,10 @@ from explore.problem.problem import OptimisationProblem
 from explore.runtime import release_memory
 from explore.search.devices import BLOCK, Devices, is_out_of_memory
 from explore.search.evolution_strategy import OFFSPRING, Strategies, evolve
-from explore.search.extremes import watched, with_worst_cases
-from explore.search.programs import Programs, Verified
-from explore.search.sampling import Samples, Sifted, draw, sift
-from explore.search.sqp import Descended, Descents, descend
+from explore.search.extremes import worst_case_problem, with_worst_cases
+from explore.search.programs import Programs, VerifiedDesigns
+from explore.search.sampling import Samples, FilteredSamples, draw, filter_samples
+from explore.search.sqp import DescentResult, Descents, descend
 
 Points = Float[np.ndarray, "variable design"]
 """In the unit cube that the variables' bounds span."""
@@ -65,13 +65,13 @@ class Evaluator:
         self, problem: OptimisationProblem, kind: str, devices: Devices, batch: int | None = None
     ) -> None:
         self.kind, self.devices, self.variables = kind, devices, len(problem.bounds[kind])
-        self._take_numbers(problem)
+        self._set_numbers(problem)
         sweeping = problem.search.effort == 0 or problem.search.samples >= LONG_SWEEP
-        self._prepare(batch or devices.batch_size(problem.search.poses, sweeping))
-        as_made = watched(problem, kind)
-        self._made = Evaluator(as_made, kind, devices, batch) if as_made.objectives else None
+        self._make_programs(batch or devices.batch_size(problem.search.poses, sweeping))
+        worst_cases = worst_case_problem(problem, kind)
+        self._worst_case_evaluator = Evaluator(worst_cases, kind, devices, batch) if worst_cases.objectives else None
 
-    def _prepare(self, batch: int) -> None:
+    def _make_programs(self, batch: int) -> None:
         programs = Programs(self.problem, self.kind, self.devices.platform)
         platform = self.devices.platform
         # Under `jit`, screening is traced once for both of its uses.
@@ -83,7 +83,7 @@ class Evaluator:
             "descend": partial(descend, self.problem, self.kind, platform),
             "verify": programs.verify,
             "draw": lambda seed, first: draw(seed, first, self.variables, batch),
-            "sift": lambda numbers, share: sift(numbers, *share),
+            "sift": lambda numbers, share: filter_samples(numbers, *share),
         }
         compiled = {
             name: _Program(self.devices.compiled(function, name == "descend"))
@@ -103,20 +103,20 @@ class Evaluator:
     def renumbered(self, problem: OptimisationProblem) -> Self:
         """For a problem that differs in its `numbers` alone. Nothing is compiled again."""
         other = copy.copy(self)
-        other._take_numbers(problem)
+        other._set_numbers(problem)
         return other
 
-    def _take_numbers(self, problem: OptimisationProblem) -> None:
+    def _set_numbers(self, problem: OptimisationProblem) -> None:
         self.problem, self.numbers = problem, problem.numbers(self.kind)
         self.fine_numbers = problem.numbers(self.kind, np.float64)
-        self._on_devices = self.devices.on_each(self.numbers)
+        self._device_numbers = self.devices.replicate(self.numbers)
 
     @property
     def batch(self) -> int:
         """Designs per device and call in screening."""
         return self._compiled[0]
 
-    def _in_memory(self, work: Callable[[int, dict[str, _Program]], T]) -> T:
+    def _retry_if_out_of_memory(self, work: Callable[[int, dict[str, _Program]], T]) -> T:
         """`work`, with the batch halved for as long as the device runs out of memory."""
         while True:
             batch, programs = self._compiled
@@ -130,16 +130,16 @@ class Evaluator:
                         f"--device: is out of memory even at {BLOCK} designs a batch. Close other programs, "
                         "lower search.poses, or use --device cpu."
                     ) from None
-                self._prepare(max(batch // 2 // BLOCK, 1) * BLOCK)
+                self._make_programs(max(batch // 2 // BLOCK, 1) * BLOCK)
 
-    def _dealt(self, program: _Program, numbers: Any, designs: Any, size: int) -> Any:
+    def _distribute(self, program: _Program, numbers: Any, designs: Any, size: int) -> Any:
         """Deal the designs out evenly, at most `size` to a device at a time, and collect the results."""
         total, devices, parts = jax.tree.leaves(designs)[0].shape[-1], len(self.devices), []
         for first in range(0, max(total, 1), devices * size):
             count = min(total - first, devices * size)
             each = math.ceil(count / devices)
 
-            def deal(array: np.ndarray, first: int = first, each: int = each) -> np.ndarray:
+            def split(array: np.ndarray, first: int = first, each: int = each) -> np.ndarray:
                 shares = np.full((devices, *array.shape[:-1], size), 0.5, array.dtype)
                 for device, share in enumerate(shares):
                     own = array[..., first + device * each : first + (device + 1) * each]
@@ -149,23 +149,23 @@ class Evaluator:
             def collect(shares: Any, count: int = count, each: int = each) -> np.ndarray:
                 return np.concatenate(np.asarray(shares)[..., :each], -1)[..., :count]
 
-            results = program(numbers, (jax.tree.map(deal, designs), np.full(devices, each, np.int32)))
+            results = program(numbers, (jax.tree.map(split, designs), np.full(devices, each, np.int32)))
             parts.append(jax.tree.map(collect, results))
         return parts[0] if len(parts) == 1 else joined(parts)
 
-    def _single(self, name: str, points: Points) -> Any:
+    def _run_in_float32(self, name: str, points: Points) -> Any:
         single = np.asarray(points, np.float32)
-        return self._in_memory(
-            lambda batch, run: self._dealt(run[name], self._on_devices, single, min(batch, SMALL_BATCH))
+        return self._retry_if_out_of_memory(
+            lambda batch, run: self._distribute(run[name], self._device_numbers, single, min(batch, SMALL_BATCH))
         )
 
     def columns(self, points: Points) -> Float[np.ndarray, "column design"]:
         """The numbers that rebuild each design, in float32."""
-        return self._single("build", points).values
+        return self._run_in_float32("build", points).values
 
     def screen(self, points: Points) -> Evaluation:
         """The objectives, then the rules, in float32 at `search.poses`."""
-        return self._single("screen few", points)[0]
+        return self._run_in_float32("screen few", points)[0]
 
     def evolve(self, strategies: Strategies, keys: UInt32[np.ndarray, "2 scout"]) -> Strategies:
         """The scouts after one round of generations."""
@@ -173,83 +173,83 @@ class Evaluator:
 
         def work(batch: int, run: dict[str, _Program]) -> Strategies:
             size = min(batch // OFFSPRING, self.devices.scouts_each)
-            return self._dealt(run["evolve"], self._on_devices, single, size)
+            return self._distribute(run["evolve"], self._device_numbers, single, size)
 
-        return self._in_memory(work)
+        return self._retry_if_out_of_memory(work)
 
-    def descend(self, descents: Descents) -> Descended:
+    def descend(self, descents: Descents) -> DescentResult:
         """Each descent's end, by SQP at `search.poses`."""
-        double, size = _in_precision(descents, np.float64), self.devices.descents_each
+        double, size = _in_precision(descents, np.float64), self.devices.descents_per_device
         with jax.enable_x64(True):
-            return self._in_memory(
-                lambda batch, run: self._dealt(
+            return self._retry_if_out_of_memory(
+                lambda batch, run: self._distribute(
                     run["descend"], self.fine_numbers, double, min(size, batch // 16)
                 )
             )
 
-    def verify(self, points: Points) -> Verified:
+    def verify(self, points: Points) -> VerifiedDesigns:
         """Every measure in float64 at fine steps."""
         double = np.asarray(points, np.float64)
         with jax.enable_x64(True):
-            fine = self._in_memory(
-                lambda _, run: self._dealt(run["verify"], self.fine_numbers, double, VERIFY_BATCH)
+            fine = self._retry_if_out_of_memory(
+                lambda _, run: self._distribute(run["verify"], self.fine_numbers, double, VERIFY_BATCH)
             )
-        if not self._made:
+        if not self._worst_case_evaluator:
             return fine
         names = self.problem.reported(self.kind)
-        return fine._replace(outcome=with_worst_cases(fine.outcome, fine.columns, names, self._made))
+        return fine._replace(outcome=with_worst_cases(fine.outcome, fine.columns, names, self._worst_case_evaluator))
 
     def compile(self, name: str) -> None:
-        """Make `sift`, `evolve`, `descend` or `verify` ready, by calling it on next to nothing."""
-        nobody = Strategies.at(self.counts, np.zeros((self.variables, 0)), 0)
+        """Make `filter_samples`, `evolve`, `descend` or `verify` ready, by calling it on next to nothing."""
+        none = Strategies.at(self.counts, np.zeros((self.variables, 0)), 0)
         arguments: dict[str, tuple[Any, ...]] = {
             "sift": (0, 1),
-            "evolve": (nobody, np.zeros((2, 0), np.uint32)),
-            "descend": (Descents.at(nobody.point, nobody.goals, 0, 0),),
+            "evolve": (none, np.zeros((2, 0), np.uint32)),
+            "descend": (Descents.at(none.point, none.goals, 0, 0),),
         }
-        getattr(self, name)(*arguments.get(name, (nobody.point,)))
+        getattr(self, name)(*arguments.get(name, (none.point,)))
 
     @property
     def counts(self) -> tuple[int, int]:
         """Of objectives and of rules."""
         return len(self.problem.objectives), len(self.problem.rules(self.kind))
 
-    def sift(self, first: int, count: int) -> Sifted:
+    def sift(self, first: int, count: int) -> FilteredSamples:
         """Draw and screen `count` samples from the index `first`, a multiple of `BLOCK`; every survivor."""
 
-        def work(batch: int, programs: dict[str, _Program]) -> Sifted:
+        def work(batch: int, programs: dict[str, _Program]) -> FilteredSamples:
             starts = range(first, first + count, batch * len(self.devices))
             parts = [
-                part for start in starts for part in self._sift_batch(batch, programs, start, first + count)
+                part for start in starts for part in self._screen_batch(batch, programs, start, first + count)
             ]
-            fates, champions, survivors = zip(*parts, strict=True)
-            return Sifted(
-                np.sum(fates, axis=0, dtype=np.int64), joined(list(champions)), joined(list(survivors))
+            tallies, best, feasible = zip(*parts, strict=True)
+            return FilteredSamples(
+                np.sum(tallies, axis=0, dtype=np.int64), joined(list(best)), joined(list(feasible))
             )
 
-        return self._in_memory(work)
+        return self._retry_if_out_of_memory(work)
 
-    def _sift_batch(self, batch: int, run: dict[str, _Program], start: int, end: int) -> Iterator[Sifted]:
-        starts, numbers = start + batch * np.arange(len(self.devices), dtype=np.int64), self._on_devices
+    def _screen_batch(self, batch: int, run: dict[str, _Program], start: int, end: int) -> Iterator[FilteredSamples]:
+        starts, numbers = start + batch * np.arange(len(self.devices), dtype=np.int64), self._device_numbers
         counts = np.clip(end - starts, 0, batch).astype(np.int32)
         points = run["draw"](np.uint32(self.problem.search.seed), (starts // BLOCK).astype(np.uint32))
         screened = run["screen"](numbers, (points, counts))
 
-        def page(skip: int) -> Sifted:
+        def page(skip: int) -> FilteredSamples:
             return jax.tree.map(
                 np.asarray, run["sift"](numbers, (points, *screened, counts, np.full_like(counts, skip)))
             )
 
         first = page(0)
-        feasible, size = first.fates[:, 0], first.survivors.violation.shape[-1]
-        pages = [first.survivors, *(page(skip).survivors for skip in range(size, feasible.max(), size))]
-        survivors = joined(pages) if len(pages) > 1 else pages[0]
+        found, size = first.tally[:, 0], first.feasible.violation.shape[-1]
+        pages = [first.feasible, *(page(skip).feasible for skip in range(size, found.max(), size))]
+        feasible = joined(pages) if len(pages) > 1 else pages[0]
         for device, count in enumerate(counts):
-            champions = Samples(
+            best = Samples(
                 *(array[device, ..., : math.ceil(count / BLOCK)] for array in first.champions)
             )
-            yield Sifted(
-                first.fates[device],
-                champions,
-                Samples(*(array[device, ..., : feasible[device]] for array in survivors)),
+            yield FilteredSamples(
+                first.tally[device],
+                best,
+                Samples(*(array[device, ..., : found[device]] for array in feasible)),
             )

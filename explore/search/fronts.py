@@ -11,7 +11,7 @@ Costs = Float[np.ndarray, "objective design"]
 Indices = Int[np.ndarray, " chosen"]
 T = TypeVar("T")
 
-LEAST_TRADE = 0.02
+LEAST_TRADE_OFF = 0.02
 """A design is dropped if it gains less than this share of what it loses, both in per cent."""
 
 
@@ -27,17 +27,17 @@ def non_dominated(costs: Costs) -> Indices:
     return np.flatnonzero(moocore.is_nondominated(costs.T)) if len(costs) > 1 else costs.argmin(1)
 
 
-def ranks(costs: Costs) -> Indices:
+def pareto_ranks(costs: Costs) -> Indices:
     """Each design's Pareto rank: 0 on the front, 1 on that of the others, and so on."""
     return moocore.pareto_rank(costs.T) if len(costs) > 1 else costs[0].argsort().argsort()
 
 
-def normalised(costs: Costs) -> Costs:
+def normalise(costs: Costs) -> Costs:
     span = np.ptp(costs, axis=1, keepdims=True)
     return (costs - costs.min(1, keepdims=True)) / np.where(span > 0, span, 1)
 
 
-def worthwhile(costs: Costs) -> Indices:
+def trimmed_front(costs: Costs) -> Indices:
     """The front without its flat tails, along which one objective soars for next to no gain in another."""
     kept = non_dominated(costs)
     if len(kept) < 3:
@@ -45,14 +45,14 @@ def worthwhile(costs: Costs) -> Indices:
     # Like a logarithm, so that differences are shares; but linear near zero, where a share means nothing.
     usual = np.median(abs(costs[:, kept]), axis=1, keepdims=True)
     shares = np.asinh(2 * costs[:, kept] / np.where(usual > 0, usual, 1))
-    return kept[non_dominated(shares + LEAST_TRADE * shares.sum(0))]
+    return kept[non_dominated(shares + LEAST_TRADE_OFF * shares.sum(0))]
 
 
 def spread(costs: Costs, count: int, least_gap: float = 0.0) -> Indices:
     """At most `count` designs: the best in each objective, then always the one farthest from those chosen."""
     if not costs.shape[1]:
         return np.zeros(0, int)
-    shares, chosen = normalised(costs), list[int]()
+    shares, chosen = normalise(costs), list[int]()
     ends, gaps = list(dict.fromkeys(costs.argmin(1).tolist())), np.full(costs.shape[1], np.inf)
     while len(chosen) < count and gaps.max() > least_gap:
         chosen.append(ends[len(chosen)] if len(chosen) < len(ends) else int(gaps.argmax()))

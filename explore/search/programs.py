@@ -15,7 +15,7 @@ from explore.problem.clearances import Built
 from explore.problem.evaluation import Evaluation, build, first_failure, judge
 from explore.problem.problem import WORST, OptimisationProblem
 from explore.problem.stored_poses import Drawing, drawing_of
-from explore.search.sampling import packed
+from explore.search.sampling import compact_indices
 from kernels import map_designs
 
 Numbers = dict[str, Any]
@@ -23,7 +23,7 @@ Points = Float[Array, "variable design"]
 FINE_TILE = 16
 
 
-class Verified(NamedTuple):
+class VerifiedDesigns(NamedTuple):
     """Designs in float64 at fine steps, on the last axis of every array."""
 
     outcome: Evaluation
@@ -42,7 +42,7 @@ class Programs:
     kind: str
     platform: str
 
-    def _screened(self, numbers: Numbers, columns: Array) -> Evaluation:
+    def _screen_columns(self, numbers: Numbers, columns: Array) -> Evaluation:
         names, poses = self.problem.screened(self.kind), self.problem.search.poses
         return judge(self.problem, self.kind, numbers, columns, names, poses)[0]
 
@@ -56,22 +56,22 @@ class Programs:
     ) -> tuple[Evaluation, Bool[Array, " design"]]:
         """The first so many points in float32, and which failed early: those are spared their forces."""
         built = self.build(numbers, share)
-        alive = (built.status == 0) & (jnp.arange(len(built.status)) < share[1])
-        order, place = packed(alive, len(alive))
+        valid = (built.status == 0) & (jnp.arange(len(built.status)) < share[1])
+        order, place = compact_indices(valid, len(valid))
         columns = jnp.take(built.values, order, axis=1, mode="clip")
-        judged = map_designs(
-            partial(self._screened, numbers), columns, count=alive.sum(), platform=self.platform
+        outcome = map_designs(
+            partial(self._screen_columns, numbers), columns, count=valid.sum(), platform=self.platform
         )
-        judged = jax.tree.map(lambda array: jnp.take(array, place, axis=-1, mode="clip"), judged)
-        judged = judged._replace(values=jnp.where(alive, judged.values, jnp.nan))
-        return first_failure(built, judged), ~alive
+        outcome = jax.tree.map(lambda array: jnp.take(array, place, axis=-1, mode="clip"), outcome)
+        outcome = outcome._replace(values=jnp.where(valid, outcome.values, jnp.nan))
+        return first_failure(built, outcome), ~valid
 
-    def verify(self, numbers: Numbers, share: tuple[Points, Array]) -> Verified:
+    def verify(self, numbers: Numbers, share: tuple[Points, Array]) -> VerifiedDesigns:
         """Every measure of the designs as drawn, by the kernels that `analyze` calls. Give it float64."""
         problem, kind = self.problem, self.kind
         names = [name.removeprefix(WORST) for name in problem.reported(kind)]
 
-        def on_tile(points: Points) -> Verified:
+        def on_tile(points: Points) -> VerifiedDesigns:
             built = build(problem, kind, numbers, points)
             outcome, solved = judge(problem, kind, numbers, built.values, names, FINE_POSES)
             corners = problem.study.envelope(solved) if problem.study.envelope else None
@@ -82,7 +82,7 @@ class Programs:
             sizes = jax.tree.map(
                 lambda it: it if jnp.ndim(it) else jnp.full(len(built.status), it), solved.built
             )
-            return Verified(first_failure(built, outcome), built.values, envelope, drawing_of(solved), sizes)
+            return VerifiedDesigns(first_failure(built, outcome), built.values, envelope, drawing_of(solved), sizes)
 
         tile = FINE_TILE if self.platform == "cpu" else None
         return map_designs(on_tile, share[0], count=share[1], tile=tile, platform=self.platform)

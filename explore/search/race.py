@@ -22,7 +22,7 @@ from explore.search.devices import BLOCK, Devices
 from explore.search.evaluator import SMALL_BATCH, Evaluator, Points, joined
 from explore.search.fronts import take
 from explore.search.plan import Plan
-from explore.search.programs import Verified
+from explore.search.programs import VerifiedDesigns
 from explore.search.rounds import regrets
 from explore.search.stages import advance
 from explore.search.state import SearchState
@@ -76,8 +76,8 @@ def entrant(shared: OptimisationProblem, kind: str) -> OptimisationProblem:
     )
 
 
-class Heat(NamedTuple):
-    entrants: float
+class Rung(NamedTuple):
+    candidates: float
     """The most that take part."""
 
     strategies: int
@@ -85,13 +85,13 @@ class Heat(NamedTuple):
     """For each, at an effort of 1."""
 
 
-HEATS = (Heat(math.inf, 16, 2), Heat(72, 32, 3), Heat(24, 48, 4), Heat(8, 64, 8))
-SAMPLES_PER_SCOUT = BLOCK // 2
+RUNGS = (Rung(math.inf, 16, 2), Rung(72, 32, 3), Rung(24, 48, 4), Rung(8, 64, 8))
+SAMPLES_PER_STRATEGY = BLOCK // 2
 LEAST_EFFORT = 0.25
 SEEDS = 64
 
 
-class Entrant(NamedTuple):
+class Candidate(NamedTuple):
     kind: str
     evaluator: Evaluator
     search: SearchState
@@ -104,75 +104,75 @@ class Entrant(NamedTuple):
         return take(found, np.linspace(0, found.count - 1, SEEDS).round().astype(int)).point
 
 
-Stored = Callable[[str, SearchState, Callable[[], SearchState]], SearchState]
+LoadOrCompute = Callable[[str, SearchState, Callable[[], SearchState]], SearchState]
 """From a name, an empty search and a way to compute it, to the search as stored or newly computed."""
 
 
-class _Screening(Evaluator):
+class _ScreeningEvaluator(Evaluator):
     """In a race nothing is published, so screening stands in for verification."""
 
-    def verify(self, points: Points) -> Verified:
-        return Verified(self.screen(points), None, None, None, None)  # type: ignore[arg-type]
+    def verify(self, points: Points) -> VerifiedDesigns:
+        return VerifiedDesigns(self.screen(points), None, None, None, None)  # type: ignore[arg-type]
 
 
 def race(
     problem: OptimisationProblem,
     links: int,
     devices: Devices,
-    stored: Stored,
+    load_or_compute: LoadOrCompute,
     progress: Callable[[float], None],
-) -> list[Entrant]:
+) -> list[Candidate]:
     """Every topology of so many links, the best first. `progress` is told the share that is done."""
     names, effort = list(problem.family(links).variants), max(problem.search.effort, LEAST_EFFORT)
-    heats = [heat for heat, later in pairwise(HEATS) if len(names) > later.entrants]
-    heats.append(HEATS[-1])
-    shared = race_problem(problem, links, math.ceil(heats[0].strategies * effort) * SAMPLES_PER_SCOUT)
+    rungs = [rung for rung, later in pairwise(RUNGS) if len(names) > later.candidates]
+    rungs.append(RUNGS[-1])
+    shared = race_problem(problem, links, math.ceil(rungs[0].strategies * effort) * SAMPLES_PER_STRATEGY)
     batch = BLOCK if devices.platform == "cpu" else SMALL_BATCH
-    first = _Screening(entrant(shared, names[0]), shared.kinds[0], devices, batch)
-    entrants = [
-        Entrant(name, first.renumbered(entrant(shared, name)), SearchState.empty(first)) for name in names
+    first = _ScreeningEvaluator(entrant(shared, names[0]), shared.kinds[0], devices, batch)
+    candidates = [
+        Candidate(name, first.renumbered(entrant(shared, name)), SearchState.empty(first)) for name in names
     ]
-    work = [min(len(names), heat.entrants) * heat.strategies * heat.rounds for heat in heats]
+    work = [min(len(names), rung.candidates) * rung.strategies * rung.rounds for rung in rungs]
     workers, threads, rounds, done = Workers(), ThreadPoolExecutor(2), 0, 0.0
     try:
         progress(0.0)
         threads.submit(first.compile, "evolve")
-        for number, heat in enumerate(heats):
-            rounds += math.ceil(heat.rounds * effort)
+        for number, rung in enumerate(rungs):
+            rounds += math.ceil(rung.rounds * effort)
             plan = Plan(
                 first.variables,
                 shared.search.samples,
-                heat.strategies,
+                rung.strategies,
                 0,
-                heat.strategies,
+                rung.strategies,
                 1,
                 rounds,
                 rounds,
                 (),
             )
-            count = int(min(len(names), heat.entrants))
-            searching = partial(_searched, workers, plan, stored, number)
-            for place, searched in enumerate(threads.map(searching, entrants[:count])):
-                entrants[place], done = searched, done + work[number] / count
+            count = int(min(len(names), rung.candidates))
+            searching = partial(_search_rung, workers, plan, load_or_compute, number)
+            for place, searched in enumerate(threads.map(searching, candidates[:count])):
+                candidates[place], done = searched, done + work[number] / count
                 progress(done / sum(work))
-            entrants[:count] = _ranked(entrants[:count])
-        return entrants
+            candidates[:count] = _rank(candidates[:count])
+        return candidates
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         workers.close()
 
 
-def _searched(workers: Workers, plan: Plan, stored: Stored, heat: int, entrant: Entrant) -> Entrant:
+def _search_rung(workers: Workers, plan: Plan, load_or_compute: LoadOrCompute, rung: int, candidate: Candidate) -> Candidate:
     def compute() -> SearchState:
-        return deque(advance(entrant.evaluator, workers, plan, entrant.search), maxlen=1)[0]
+        return deque(advance(candidate.evaluator, workers, plan, candidate.search), maxlen=1)[0]
 
-    return entrant._replace(search=stored(f"{entrant.kind}-heat-{heat}", entrant.search, compute))
+    return candidate._replace(search=load_or_compute(f"{candidate.kind}-heat-{rung}", candidate.search, compute))
 
 
-def _ranked(entrants: list[Entrant]) -> list[Entrant]:
+def _rank(candidates: list[Candidate]) -> list[Candidate]:
     """By the regret at a typical trade-off and at its best one, so that a specialist may go on too."""
     found = regrets(
-        entrants[0].evaluator, [joined([it.search.archive, it.search.strategies]) for it in entrants]
+        candidates[0].evaluator, [joined([it.search.archive, it.search.strategies]) for it in candidates]
     )
     scores = (found.mean(1) + found.min(1)) / 2
-    return [entrants[place]._replace(regret=float(scores[place])) for place in scores.argsort(kind="stable")]
+    return [candidates[place]._replace(regret=float(scores[place])) for place in scores.argsort(kind="stable")]

@@ -21,8 +21,8 @@ from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
 
 PACKAGES = ("kernels", "explore", "studies")
-_kept: dict[tuple[str, str], Evaluator] = {}
-_keeping = threading.Lock()
+_evaluators: dict[tuple[str, str], Evaluator] = {}
+_evaluators_lock = threading.Lock()
 
 
 @cache
@@ -48,16 +48,16 @@ def run_task(wanted: dict[str, str], device: str, token: str, pickled: bytes) ->
                 f"{where} has {name} {own}, but this command has {wanted[name]}. Install the same on every "
                 "machine and restart the workers. The same command then resumes the run."
             )
-    with _keeping:
-        if not _kept:
+    with _evaluators_lock:
+        if not _evaluators:
             prepare_process()  # Unpickling a script's JAX array would start JAX.
         function, problem, kind, task = pickle.loads(pickled)
-        if (token, kind) not in _kept:
+        if (token, kind) not in _evaluators:
             try:
                 devices = Devices.choose(device)
             except InputError as error:
                 raise InputError(f"{where}: {error}") from None
-            _kept.clear()
-            _kept[token, kind] = Evaluator(problem, kind, devices)
-        evaluator = _kept[token, kind]
+            _evaluators.clear()
+            _evaluators[token, kind] = Evaluator(problem, kind, devices)
+        evaluator = _evaluators[token, kind]
     return function(evaluator, task)

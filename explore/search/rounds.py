@@ -14,7 +14,7 @@ from explore.problem.ranking import FAILED, Goals, achievement, costs, merit, vi
 from explore.search.archive import costs_of
 from explore.search.evaluator import Evaluator, Points, joined
 from explore.search.evolution_strategy import Strategies
-from explore.search.fronts import Costs, take, worthwhile
+from explore.search.fronts import Costs, take, trimmed_front
 from explore.search.sampling import Samples
 
 SURVIVAL = (0.5, 0.6, 0.7, 0.8)
@@ -22,11 +22,11 @@ SURVIVAL = (0.5, 0.6, 0.7, 0.8)
 
 MANY_VARIABLES = 14
 """With fewer, a scout shows sooner what its basin is worth, so more of them make room for new ones."""
-REFINING = 0.1
+REFINING_SHARE = 0.1
 """The share of the scouts that refine the front while the others explore."""
-HOPPING = 0.3
+BASIN_HOPPING_SHARE = 0.3
 """The share of new explorers that leap from a front design."""
-RIVALS_AIMS = 9
+REGRET_WEIGHT_VECTORS = 9
 CONVERGED_STEP = 2e-4
 RANKING_PENALTY = 5.0
 OVERSHOOT = 1.3
@@ -37,7 +37,7 @@ EXPLORING_SPAN, REFINING_SPAN = 0.3, 0.002
 """The least span that a front is taken to have, as a share of its costs: an early one is far too short."""
 
 
-def next_scouts(
+def next_population(
     evaluator: Evaluator,
     strategies: Strategies,
     archive: Strategies,
@@ -46,69 +46,69 @@ def next_scouts(
     random: np.random.Generator,
 ) -> Strategies:
     """`count` scouts with their goals, for a round of exploring."""
-    guide = _guide(evaluator, strategies, archive, starts)
-    refining = round(count * REFINING) if archive.count else 0
-    going_on = _survivors(evaluator, _aimed(strategies, guide, EXPLORING_SPAN), guide, count - refining)
-    new = _explorers(evaluator, archive, starts, count - refining - going_on.count, random)
-    explorers = _aimed(joined([going_on, new]), guide, EXPLORING_SPAN)
-    return joined([explorers, refiners(evaluator, archive, refining, random)])
+    reference_front = _reference_front(evaluator, strategies, archive, starts)
+    refining = round(count * REFINING_SHARE) if archive.count else 0
+    survivors = _survivors(evaluator, _with_reference_points(strategies, reference_front, EXPLORING_SPAN), reference_front, count - refining)
+    new = _restarts(evaluator, archive, starts, count - refining - survivors.count, random)
+    exploring = _with_reference_points(joined([survivors, new]), reference_front, EXPLORING_SPAN)
+    return joined([exploring, refiners(evaluator, archive, refining, random)])
 
 
-def seeded(evaluator: Evaluator, points: Points, random: np.random.Generator) -> Strategies:
+def strategies_at_seeds(evaluator: Evaluator, points: Points, random: np.random.Generator) -> Strategies:
     """Explorers at designs that are known to be good, and so with short steps."""
     strategies = Strategies.at(evaluator.counts, points, 10 ** random.uniform(-2.7, -1.5, points.shape[1]))
-    weights = _weights(evaluator.counts[0], strategies.count, EXPLORING_ENDS, random)
-    return strategies._replace(weights=weights, outcome=evaluator.screen(points))
+    weights = _weight_vectors(evaluator.counts[0], strategies.count, EXPLORING_ENDS, random)
+    return strategies._replace(weight_vector=weights, outcome=evaluator.screen(points))
 
 
-def regrets(evaluator: Evaluator, rivals: list[Strategies]) -> Float[np.ndarray, "rival aim"]:
+def regrets(evaluator: Evaluator, populations: list[Strategies]) -> Float[np.ndarray, "rival aim"]:
     """For aims along their joint front, how much worse each rival serves one than the best rival does."""
-    everyone = joined(rivals)
-    feasible = violation(everyone.outcome, evaluator.numbers) == 0
-    front = costs_of(evaluator, take(everyone, feasible))
+    union = joined(populations)
+    feasible = violation(union.outcome, evaluator.numbers) == 0
+    front = costs_of(evaluator, take(union, feasible))
     front = (
-        front[:, worthwhile(front)] if front.size else _provisional_front(evaluator, everyone.outcome.values)
+        front[:, trimmed_front(front)] if front.size else _provisional_front(evaluator, union.outcome.values)
     )
-    aims, scales = _aims(
-        _weights(len(front), RIVALS_AIMS, 0, np.random.default_rng(0)), front, EXPLORING_SPAN
+    references, scales = _reference_points(
+        _weight_vectors(len(front), REGRET_WEIGHT_VECTORS, 0, np.random.default_rng(0)), front, EXPLORING_SPAN
     )
-    goals = Goals(aims[..., None], scales[..., None], RANKING_PENALTY, 0)
+    goals = Goals(references[..., None], scales[..., None], RANKING_PENALTY, 0)
     merits = np.array(
         [
-            merit(Evaluation(*(part[..., None, :] for part in rival.outcome)), evaluator.numbers, goals)[
+            merit(Evaluation(*(part[..., None, :] for part in population.outcome)), evaluator.numbers, goals)[
                 0
             ].min(1)
-            for rival in rivals
+            for population in populations
         ]
     )
     return merits - merits.min(0)
 
 
-def most_promising(
+def descent_candidates(
     evaluator: Evaluator, strategies: Strategies, archive: Strategies, starts: Samples, count: int
 ) -> Int[np.ndarray, " chosen"]:
     """The explorers that have come nearest to the front, and so are worth a descent."""
-    regret = _regret(evaluator, strategies, _guide(evaluator, strategies, archive, starts))
-    hopeful = np.flatnonzero((strategies.age >= 0) & (regret < FAILED / 2))
-    return hopeful[regret[hopeful].argsort(kind="stable")[:count]]
+    regret = _regret(evaluator, strategies, _reference_front(evaluator, strategies, archive, starts))
+    eligible = np.flatnonzero((strategies.age >= 0) & (regret < FAILED / 2))
+    return eligible[regret[eligible].argsort(kind="stable")[:count]]
 
 
-def aimed_at_themselves(evaluator: Evaluator, front: Strategies) -> Strategies:
+def with_own_reference_points(evaluator: Evaluator, front: Strategies) -> Strategies:
     """Front designs with goals that better them in every objective at once."""
     found = costs_of(evaluator, front)
-    sizes, _, spans = _logarithmic(found, REFINING_SPAN)
+    sizes, _, spans = _log_scale(found, REFINING_SPAN)
     scales = sizes * spans if len(found) > 1 else np.where(found == 0, 1, abs(found))
     return front._replace(goals=front.goals._replace(aims=found, scales=scales))
 
 
-def _guide(evaluator: Evaluator, strategies: Strategies, archive: Strategies, starts: Samples) -> Costs:
+def _reference_front(evaluator: Evaluator, strategies: Strategies, archive: Strategies, starts: Samples) -> Costs:
     if archive.count:
-        return _best_part(costs_of(evaluator, archive))
+        return _front_or_best(costs_of(evaluator, archive))
     moving = starts.values[:, starts.violation < FAILED]
     return _provisional_front(evaluator, np.concatenate([strategies.outcome.values, moving], axis=1))
 
 
-def _best_part(found: Costs) -> Costs:
+def _front_or_best(found: Costs) -> Costs:
     """A front as it is, and of basins the best."""
     return found if len(found) > 1 else found.min(1, keepdims=True)
 
@@ -120,28 +120,28 @@ def refiners(
     if not count:
         return take(archive, slice(0))
     front = costs_of(evaluator, archive)
-    weights = _weights(len(front), count, REFINING_ENDS, random)
-    aims, scales = _aims(weights, front, REFINING_SPAN)
-    distance = achievement(front[:, None], aims[..., None], scales[..., None])
+    weights = _weight_vectors(len(front), count, REFINING_ENDS, random)
+    references, scales = _reference_points(weights, front, REFINING_SPAN)
+    distance = achievement(front[:, None], references[..., None], scales[..., None])
     # Some start further along, so that a good basin spreads into its neighbours' part of the front.
-    blur = random.choice([0, 0.01, 0.1], (count, 1), p=[0.6, 0.25, 0.15]) * random.standard_normal(
+    noise = random.choice([0, 0.01, 0.1], (count, 1), p=[0.6, 0.25, 0.15]) * random.standard_normal(
         distance.shape
     )
     parents = take(
-        archive, (distance + blur).argmin(1) if len(front) > 1 else np.arange(count) % archive.count
+        archive, (distance + noise).argmin(1) if len(front) > 1 else np.arange(count) % archive.count
     )
     if len(front) == 1:
-        aims, scales = (part.astype(np.float32) for part in aimed_at_themselves(evaluator, parents).goals[:2])
-    step = np.clip(parents.step * 10 ** random.uniform(0, 1, count), 1e-4, 0.05).astype(np.float32)
-    goals = parents.goals._replace(aims=aims, scales=scales, slack=parents.goals.slack * np.float32(0.9))
+        references, scales = (part.astype(np.float32) for part in with_own_reference_points(evaluator, parents).goals[:2])
+    step = np.clip(parents.step_size * 10 ** random.uniform(0, 1, count), 1e-4, 0.05).astype(np.float32)
+    goals = parents.goals._replace(aims=references, scales=scales, slack=parents.goals.slack * np.float32(0.9))
     outcome = parents.outcome._replace(values=parents.outcome.values.astype(np.float32))
     # A centre outside the cube is mirrored, and so is the shape that was learnt there.
-    flips = np.where(parents.centre % 2 > 1, -1, 1).astype(np.float32)
+    flips = np.where(parents.mean % 2 > 1, -1, 1).astype(np.float32)
     return Strategies(
         parents.point,
         step,
-        parents.shape * flips[:, None],
-        0 * parents.path,
+        parents.matrix * flips[:, None],
+        0 * parents.evolution_path,
         goals,
         weights,
         np.full(count, -1, np.int32),
@@ -150,7 +150,7 @@ def refiners(
     )
 
 
-def _weights(objectives: int, count: int, ends: float, random: np.random.Generator) -> Costs:
+def _weight_vectors(objectives: int, count: int, ends: float, random: np.random.Generator) -> Costs:
     if objectives == 2:
         share = (random.permutation(count) + random.random()) / max(count, 1)
         shares = np.stack([share, 1 - share])
@@ -161,7 +161,7 @@ def _weights(objectives: int, count: int, ends: float, random: np.random.Generat
     )
 
 
-def _logarithmic(front: Costs, least_span: float) -> tuple[Costs, Costs, Costs]:
+def _log_scale(front: Costs, least_span: float) -> tuple[Costs, Costs, Costs]:
     """The costs shifted above zero, their logarithms from the least, and each objective's span of those."""
     least = front.min(1, keepdims=True)
     offset = np.maximum(abs(least), 0.1 * np.ptp(front, axis=1, keepdims=True))
@@ -170,18 +170,18 @@ def _logarithmic(front: Costs, least_span: float) -> tuple[Costs, Costs, Costs]:
     return sizes, logarithms, np.maximum(logarithms.max(1, keepdims=True), least_span)
 
 
-def _aims(weights: Costs, front: Costs, least_span: float) -> tuple[Costs, Costs]:
+def _reference_points(weights: Costs, front: Costs, least_span: float) -> tuple[Costs, Costs]:
     """Aims and scales, spread over the front as it looks on logarithmic axes."""
-    sizes, logarithms, spans = _logarithmic(front, least_span)
+    sizes, logarithms, spans = _log_scale(front, least_span)
     gaps = (logarithms / spans)[:, None] - weights[..., None]
     nearest = gaps.max(0).argmin(1)
     scales, gaps = sizes[:, nearest] * spans, gaps[:, np.arange(len(nearest)), nearest]
     return (front[:, nearest] - scales * (gaps - gaps.max(0))).astype(np.float32), scales.astype(np.float32)
 
 
-def _aimed(strategies: Strategies, front: Costs, least_span: float) -> Strategies:
-    aims, scales = _aims(strategies.weights, front, least_span)
-    return strategies._replace(goals=strategies.goals._replace(aims=aims, scales=scales))
+def _with_reference_points(strategies: Strategies, front: Costs, least_span: float) -> Strategies:
+    references, scales = _reference_points(strategies.weight_vector, front, least_span)
+    return strategies._replace(goals=strategies.goals._replace(aims=references, scales=scales))
 
 
 def _provisional_front(evaluator: Evaluator, values: Float[np.ndarray, "name design"]) -> Costs:
@@ -200,24 +200,24 @@ def _regret(evaluator: Evaluator, strategies: Strategies, front: Costs) -> Float
 
 def _survivors(evaluator: Evaluator, strategies: Strategies, front: Costs, most: int) -> Strategies:
     regret = _regret(evaluator, strategies, front)
-    alive = (strategies.age >= 0) & (strategies.step > CONVERGED_STEP)
-    standing = np.full(strategies.count, np.inf)
+    alive = (strategies.age >= 0) & (strategies.step_size > CONVERGED_STEP)
+    quantile = np.full(strategies.count, np.inf)
     # An objective that most basins serve well leaves little regret, so its scouts would crowd out the others.
-    leaning = strategies.weights.argmin(0)
-    for age, side in set(zip(strategies.age[alive], leaning[alive], strict=True)):
-        peers = np.flatnonzero(alive & (strategies.age == age) & (leaning == side))
+    favoured = strategies.weight_vector.argmin(0)
+    for age, side in set(zip(strategies.age[alive], favoured[alive], strict=True)):
+        peers = np.flatnonzero(alive & (strategies.age == age) & (favoured == side))
         share = SURVIVAL[min(age, len(SURVIVAL) - 1)] ** max(MANY_VARIABLES / evaluator.variables, 1)
-        standing[peers[regret[peers].argsort(kind="stable")]] = np.arange(len(peers)) / len(peers) / share
-    going_on = take(strategies, standing.argsort(kind="stable")[: min(most, (standing < 1).sum())])
-    return going_on._replace(age=going_on.age + 1)
+        quantile[peers[regret[peers].argsort(kind="stable")]] = np.arange(len(peers)) / len(peers) / share
+    survivors = take(strategies, quantile.argsort(kind="stable")[: min(most, (quantile < 1).sum())])
+    return survivors._replace(age=survivors.age + 1)
 
 
-def _explorers(
+def _restarts(
     evaluator: Evaluator, archive: Strategies, starts: Samples, count: int, random: np.random.Generator
 ) -> Strategies:
     points = starts.points[:, (random.random(count) ** 2 * len(starts.violation)).astype(int)]
     if archive.count:
-        hopping = random.random(count) < HOPPING
+        hopping = random.random(count) < BASIN_HOPPING_SHARE
         points = np.where(hopping, archive.point[:, random.integers(archive.count, size=count)], points)
     strategies = Strategies.at(evaluator.counts, points, 10 ** random.uniform(-1.7, -0.9, count))
-    return strategies._replace(weights=_weights(evaluator.counts[0], count, EXPLORING_ENDS, random))
+    return strategies._replace(weight_vector=_weight_vectors(evaluator.counts[0], count, EXPLORING_ENDS, random))

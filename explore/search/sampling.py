@@ -27,12 +27,12 @@ class Samples(NamedTuple):
     violation: Any
 
 
-class Sifted(NamedTuple):
-    fates: Any
+class FilteredSamples(NamedTuple):
+    tally: Any
     """Counts: feasible, by failing `Status`, by rule, and with no objective; then those rejected early."""
     champions: Samples
     """The least violation of each block."""
-    survivors: Samples
+    feasible: Samples
     """A page of the feasible samples, in order."""
 
 
@@ -49,7 +49,7 @@ def draw(
     return blocks.reshape(variables, size)
 
 
-def packed(
+def compact_indices(
     chosen: Bool[Array, " design"], size: int, skip: Any = 0
 ) -> tuple[Int[Array, " size"], Int[Array, " design"]]:
     """The indices of the chosen designs, less the first `skip`, and each design's place among them."""
@@ -58,24 +58,24 @@ def packed(
     return jnp.zeros(size, jnp.int32).at[target].set(index, mode="drop"), place
 
 
-def sift(
+def filter_samples(
     numbers: dict[str, Any], points: Array, outcome: Evaluation, early: Array, count: Array, skip: Array
-) -> Sifted:
+) -> FilteredSamples:
     """Of the first `count` samples: why each failed, and those worth keeping."""
     size, rules = len(early), numbers["limits"].shape[1]
     counted = jnp.arange(size) < count
     samples = Samples(points, outcome.values, jnp.where(counted, violation(outcome, numbers), jnp.inf))
-    fate = jnp.where(is_sound(outcome, numbers), 0, len(Status) + rules)
+    category = jnp.where(is_sound(outcome, numbers), 0, len(Status) + rules)
     for rule, breach in reversed(list(enumerate(breaches(outcome.values, numbers)))):
-        fate = jnp.where(breach > 0, len(Status) + rule, fate)
-    fate = jnp.where(outcome.status == 0, fate, outcome.status)
-    fates = jnp.zeros(len(Status) + rules + 1, jnp.int32).at[fate].add(counted.astype(jnp.int32))
+        category = jnp.where(breach > 0, len(Status) + rule, category)
+    category = jnp.where(outcome.status == 0, category, outcome.status)
+    tally = jnp.zeros(len(Status) + rules + 1, jnp.int32).at[category].add(counted.astype(jnp.int32))
 
     def at(index: Array) -> Samples:
         return jax.tree.map(lambda array: jnp.take(array, index, axis=-1, mode="clip"), samples)
 
-    return Sifted(
-        jnp.append(fates, (early & counted).sum(dtype=jnp.int32)),
+    return FilteredSamples(
+        jnp.append(tally, (early & counted).sum(dtype=jnp.int32)),
         at(samples.violation.reshape(-1, BLOCK).argmin(1) + jnp.arange(0, size, BLOCK)),
-        at(packed(counted & (fate == 0), size // PAGE_SHARE, skip)[0]),
+        at(compact_indices(counted & (category == 0), size // PAGE_SHARE, skip)[0]),
     )

@@ -33,18 +33,18 @@ def sensitivity(evaluator: Evaluator, points: Points, goals: Goals) -> Sensitivi
     """Of designs whose `goals` aim at their own costs."""
     (objectives, rules), limits = evaluator.counts, evaluator.fine_numbers["limits"]
     multipliers = evaluator.descend(Descents.at(points, goals, RADIUS, steps=0)).multipliers
-    converged = multipliers.known
-    prices = np.where(converged, multipliers.values * (multipliers.values > NEGLIGIBLE), np.nan)
+    converged = multipliers.converged
+    by_source = np.where(converged, multipliers.values * (multipliers.values > NEGLIGIBLE), np.nan)
     summed, joints = np.zeros((objectives + rules, len(converged))), dict[str, np.ndarray]()
-    for (measure, sense, joint), price in zip(multipliers.sources, prices, strict=True):
+    for (measure, sense, joint), multiplier in zip(multipliers.sources, by_source, strict=True):
         if joint:
-            joints[joint] = joints.get(joint, 0) + price
+            joints[joint] = joints.get(joint, 0) + multiplier
         if measure >= objectives:
             # A breach is a share of the rule's larger limit.
             rule = measure - objectives
-            price = price * (abs(limits[int(sense > 0), rule]) or 1) / rule_sizes(limits)[rule]
-        summed[measure] += price
+            multiplier = multiplier * (abs(limits[int(sense > 0), rule]) or 1) / rule_sizes(limits)[rule]
+        summed[measure] += multiplier
     rates = goals.scales / np.where(summed[:objectives] > 0, summed[:objectives], np.nan)
     total = np.maximum(sum(joints.values()), NEGLIGIBLE)
-    shares = {joint: price / total for joint, price in joints.items()}
+    shares = {joint: multiplier / total for joint, multiplier in joints.items()}
     return Sensitivity(converged, rates[:, None] * summed[objectives:], shares)

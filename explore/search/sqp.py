@@ -20,15 +20,15 @@ from explore.problem.evaluation import Evaluation
 from explore.problem.problem import OptimisationProblem
 from explore.problem.ranking import AUGMENTATION, Goals
 from explore.search.fronts import take
-from explore.search.linearising import BLUR, Linearised, linearise, row_count
-from explore.search.quadratic import QuadraticProgram, solve_quadratic
-from explore.search.sampling import packed
+from explore.search.linearisation import ROUNDING_DISTANCE, Linearisation, linearise, working_set_size
+from explore.search.quadratic_program import QuadraticProgram, solve_quadratic
+from explore.search.sampling import compact_indices
 from kernels.interface import STATIC, pytree
 
 CPU_TILES = 8, 16
 """The fewest and the most descents that take a step together on a CPU. On a GPU all do."""
 LARGEST_RADIUS, SMALLEST_RADIUS = 0.2, 1e-6
-GOOD_STEP = 0.3
+GROWTH_RATIO = 0.3
 """The share of the predicted gain from which the trust region grows."""
 CREDIT = 0.7
 """The share of recent gains that a step may give back. Along a curved ridge the best step often does."""
@@ -37,8 +37,8 @@ TOLERANCE = 5e-6
 SETTLING_STEPS, SETTLING_RATE = 5, 0.3
 """The last steps shrink, so that a descent which is cut short still ends inside its limits."""
 LEAST_PENALTY, MOST_PENALTY = 0.1, 1e4
-STIFFEST = 1e5
-BALANCE = 0.01
+LARGEST_CURVATURE = 1e5
+STATIONARITY = 0.01
 """At an optimum, the weighted gradients cancel to this share of their size."""
 
 
@@ -70,12 +70,12 @@ class Multipliers:
     sources: tuple[Source, ...] = field(metadata=STATIC)
 
     @property
-    def known(self) -> Bool[np.ndarray, " descent"]:
+    def converged(self) -> Bool[np.ndarray, " descent"]:
         """Whether each descent has converged."""
         return np.isfinite(self.values).all(0)
 
 
-class Descended(NamedTuple):
+class DescentResult(NamedTuple):
     descents: Descents
     outcome: Evaluation
     """At the last point, by the rows."""
@@ -84,8 +84,8 @@ class Descended(NamedTuple):
 
 class _Iterate(NamedTuple):
     descents: Descents
-    here: Linearised
-    solved: Array
+    current: Linearisation
+    trial_point: Array
     multipliers: Array
     predicted: Array
     """The merit's gain at `solved`. NaN before the first step."""
@@ -100,38 +100,38 @@ def descend(
     platform: str,
     numbers: dict[str, Any],
     share: tuple[Descents, Array],
-) -> Descended:
+) -> DescentResult:
     """The first so many descents, each until it converges or has no step left, in one loop."""
     descents, count = share
     variables, size = descents.point.shape
     tile = min(size, int(np.clip(96 // variables, *CPU_TILES))) if platform == "cpu" else size
-    rows = row_count(variables)
+    rows = working_set_size(variables)
 
     @jax.jit
-    def linearised(points: Array, goals: Goals, earlier: Array, multipliers: Array) -> Linearised:
-        return linearise(problem, kind, platform, numbers, points, goals, earlier, multipliers)
+    def linearise_at(points: Array, goals: Goals, previous_rows: Array, multipliers: Array) -> Linearisation:
+        return linearise(problem, kind, platform, numbers, points, goals, previous_rows, multipliers)
 
     def step(state: _Iterate) -> _Iterate:
         # The first unfinished descents fill the tile, so one that has converged costs nothing more.
-        index = packed(~state.done, tile)[0]
-        now = take(state, index)
-        found = linearised(now.solved, now.descents.goals, now.here.constraints.index, now.multipliers)
-        later = jax.vmap(_advanced, -1, -1)(now, found)
+        index = compact_indices(~state.done, tile)[0]
+        iterate = take(state, index)
+        found = linearise_at(iterate.trial_point, iterate.descents.goals, iterate.current.constraints.index, iterate.multipliers)
+        later = jax.vmap(_next_iterate, -1, -1)(iterate, found)
         index = jnp.where(jnp.arange(tile) < (~state.done).sum(), index, size)
         return jax.tree.map(lambda whole, part: whole.at[..., index].set(part, mode="drop"), state, later)
 
     zero, none = jnp.zeros(size), jnp.zeros((rows, size))
     given = take((descents.point, descents.goals, none.astype(jnp.int32), none), slice(tile))
     unknown = jax.tree.map(
-        lambda part: jnp.zeros((*part.shape[:-1], size), part.dtype), linearised.eval_shape(*given)
+        lambda part: jnp.zeros((*part.shape[:-1], size), part.dtype), linearise_at.eval_shape(*given)
     )
     idle = jnp.arange(size) >= count
     first = _Iterate(descents, unknown, descents.point, none, zero + jnp.nan, zero, zero > 0, idle)
     last = jax.lax.while_loop(lambda state: ~state.done.all(), step, first)
-    constraints = last.here.constraints
+    constraints = last.current.constraints
     own = constraints.source == jnp.arange(len(constraints.sources))[:, None, None]
     summed = jnp.where(last.converged, (own * last.multipliers).sum(1), jnp.nan)
-    return Descended(last.descents, last.here.outcome, Multipliers(summed, constraints.sources))
+    return DescentResult(last.descents, last.current.outcome, Multipliers(summed, constraints.sources))
 
 
 def _merit(levels: Float[Array, " name"], penalties: Float[Array, " rule"]) -> Array:
@@ -139,49 +139,49 @@ def _merit(levels: Float[Array, " name"], penalties: Float[Array, " rule"]) -> A
     return gaps.max() + AUGMENTATION * gaps.sum() + (penalties * jnp.maximum(breaches, 0)).sum()
 
 
-def _advanced(now: _Iterate, found: Linearised) -> _Iterate:
+def _next_iterate(iterate: _Iterate, found: Linearisation) -> _Iterate:
     """One descent: judge its trial point, which was `found` so, and plan the next."""
-    point, goals, hessian, radius, steps = now.descents
-    first, sound, settling = jnp.isnan(now.predicted), ~jnp.isnan(found.levels).any(), steps <= SETTLING_STEPS
-    move, length = now.solved - point, abs(now.solved - point).max()
-    gain = _merit(now.here.levels, goals.penalties) - _merit(found.levels, goals.penalties)
-    accepted = first | sound & (gain + now.credit > 0)
-    credit = jnp.where(first | settling, 0, jnp.where(accepted, CREDIT * (now.credit + gain), now.credit))
-    kept = jnp.where(gain > GOOD_STEP * now.predicted, jnp.maximum(radius, 2 * length), radius)
+    point, goals, hessian, radius, steps = iterate.descents
+    first, valid, settling = jnp.isnan(iterate.predicted), ~jnp.isnan(found.levels).any(), steps <= SETTLING_STEPS
+    move, length = iterate.trial_point - point, abs(iterate.trial_point - point).max()
+    gain = _merit(iterate.current.levels, goals.penalties) - _merit(found.levels, goals.penalties)
+    accepted = first | valid & (gain + iterate.credit > 0)
+    credit = jnp.where(first | settling, 0, jnp.where(accepted, CREDIT * (iterate.credit + gain), iterate.credit))
+    kept = jnp.where(gain > GROWTH_RATIO * iterate.predicted, jnp.maximum(radius, 2 * length), radius)
     resized = jnp.where(accepted, jnp.where(gain > 0, kept, 0.7 * length), 0.4 * length)
     radius = jnp.where(first, radius, jnp.minimum(resized, LARGEST_RADIUS))
     radius = jnp.where(settling & ~first, jnp.minimum(radius, SETTLING_RATE * length), radius)
-    change = found.pull - now.multipliers @ now.here.constraints.gradients
-    hessian = jnp.where(sound & ~first, _bfgs(hessian, move, change), hessian)
-    point, here = jax.tree.map(
-        lambda new, old: jnp.where(accepted, new, old), (now.solved, found), (point, now.here)
+    change = found.lagrangian_gradient - iterate.multipliers @ iterate.current.constraints.gradients
+    hessian = jnp.where(valid & ~first, _bfgs(hessian, move, change), hessian)
+    point, current = jax.tree.map(
+        lambda new, old: jnp.where(accepted, new, old), (iterate.trial_point, found), (point, iterate.current)
     )
 
-    hessian = hessian if here.curvature is None else here.curvature
+    hessian = hessian if current.curvature is None else current.curvature
     radius = jnp.maximum(radius, SMALLEST_RADIUS / 2)
-    move, multipliers, levels = _planned(point, here, hessian, radius, goals.penalties)
-    prices = 1.2 * (multipliers @ _owners(here))[len(goals.aims) :]
-    penalties = jnp.clip(jnp.maximum(prices, (goals.penalties + prices) / 2), LEAST_PENALTY, MOST_PENALTY)
-    predicted = _merit(here.levels, penalties) - _merit(levels, penalties) - move @ hessian @ move / 2
-    rows, of_rule = here.constraints, _owners(here)[:, len(goals.aims) :].any(1)
-    allowed = jnp.where(of_rule, 2 * TOLERANCE + BLUR / 2 * jnp.linalg.norm(rows.gradients, axis=1), jnp.inf)
+    move, multipliers, levels = _solve_subproblem(point, current, hessian, radius, goals.penalties)
+    least_penalties = 1.2 * (multipliers @ _row_measures(current))[len(goals.aims) :]
+    penalties = jnp.clip(jnp.maximum(least_penalties, (goals.penalties + least_penalties) / 2), LEAST_PENALTY, MOST_PENALTY)
+    predicted = _merit(current.levels, penalties) - _merit(levels, penalties) - move @ hessian @ move / 2
+    rows, of_rule = current.constraints, _row_measures(current)[:, len(goals.aims) :].any(1)
+    allowed = jnp.where(of_rule, 2 * TOLERANCE + ROUNDING_DISTANCE / 2 * jnp.linalg.norm(rows.gradients, axis=1), jnp.inf)
     inside = (rows.levels < allowed).all()
     stopped = jnp.isnan(predicted) | (predicted < TOLERANCE) & inside | (radius < SMALLEST_RADIUS)
     # The multipliers mean something only if the gradients balance, without the trust region's help.
     terms = multipliers[:, None] * rows.gradients
-    pull = jnp.where((point + move < 1e-5) | (point + move > 1 - 1e-5), 0, terms.sum(0))
+    residual = jnp.where((point + move < 1e-5) | (point + move > 1 - 1e-5), 0, terms.sum(0))
     converged = (rows.levels + rows.gradients @ move < allowed).all() & ~jnp.isnan(predicted)
-    converged &= abs(pull).max() < BALANCE * abs(terms).sum(0).max() + 1e-3
+    converged &= abs(residual).max() < STATIONARITY * abs(terms).sum(0).max() + 1e-3
     descents = Descents(point, goals._replace(penalties=penalties), hessian, radius, steps - 1)
     # The kernel rounds a point to float32, and the check must see the same design.
-    solved = projection_hypercube(point + move).astype(jnp.float32)
-    solved, done = solved.astype(point.dtype), stopped | (steps <= 0)
-    return _Iterate(descents, here, solved, multipliers, predicted, credit, converged, done)
+    trial_point = projection_hypercube(point + move).astype(jnp.float32)
+    trial_point, done = trial_point.astype(point.dtype), stopped | (steps <= 0)
+    return _Iterate(descents, current, trial_point, multipliers, predicted, credit, converged, done)
 
 
-def _owners(here: Linearised) -> Bool[Array, "row name"]:
-    measures = jnp.array([*(source.measure for source in here.constraints.sources), -1])
-    return measures[here.constraints.source][:, None] == jnp.arange(len(here.levels))
+def _row_measures(current: Linearisation) -> Bool[Array, "row name"]:
+    measures = jnp.array([*(source.measure for source in current.constraints.sources), -1])
+    return measures[current.constraints.source][:, None] == jnp.arange(len(current.levels))
 
 
 def _bfgs(hessian: Array, move: Array, change: Array) -> Array:
@@ -189,38 +189,38 @@ def _bfgs(hessian: Array, move: Array, change: Array) -> Array:
     pushed = hessian @ move
     expected = move @ pushed
     # A peak that has passed to another stretch makes a gradient jump, which is no curvature.
-    credible = (move @ change > 0.2 * expected) & (change @ change < STIFFEST * (move @ change))
+    credible = (move @ change > 0.2 * expected) & (change @ change < LARGEST_CURVATURE * (move @ change))
     change = jnp.where(credible, change, jnp.where(move @ change > 0.2 * expected, 1, 0.3) * pushed)
     updated = hessian - jnp.outer(pushed, pushed) / expected + jnp.outer(change, change) / (move @ change)
     return jnp.where(jnp.isfinite(updated).all() & (expected > 0), updated, hessian)
 
 
-def _planned(
-    point: Array, here: Linearised, hessian: Array, radius: Array, penalties: Array
+def _solve_subproblem(
+    point: Array, current: Linearisation, hessian: Array, radius: Array, penalties: Array
 ) -> tuple[Float[Array, " variable"], Float[Array, " row"], Float[Array, " name"]]:
     """The best step of the linearised problem, its multipliers, and the levels that it should reach.
 
     The unknowns, all over the radius, are the step, the breach that stays, the change in each gap and that
     in the largest. All breaches shrink by one share, so the program always has a solution.
     """
-    rows, owners, variables = here.constraints, _owners(here), len(point)
-    objectives = len(here.levels) - len(penalties)
-    gaps, breaches = here.levels[:objectives], jnp.maximum(here.levels[objectives:], 0)
+    rows, measures_of_rows, variables = current.constraints, _row_measures(current), len(point)
+    objectives = len(current.levels) - len(penalties)
+    gaps, breaches = current.levels[:objectives], jnp.maximum(current.levels[objectives:], 0)
     worst = breaches.max(initial=1e-30)
-    of_gap, of_breach = 1.0 * owners[:, :objectives], owners[:, objectives:] @ (breaches / worst)
+    of_gap, of_breach = 1.0 * measures_of_rows[:, :objectives], measures_of_rows[:, objectives:] @ (breaches / worst)
     matrix = jnp.block(
         [
-            [rows.gradients, -of_breach[:, None], -of_gap, jnp.zeros((len(owners), 1))],
+            [rows.gradients, -of_breach[:, None], -of_gap, jnp.zeros((len(measures_of_rows), 1))],
             [jnp.zeros((objectives, variables + 1)), jnp.eye(objectives), -jnp.ones((objectives, 1))],
         ]
     )
     ceiling = jnp.concatenate([of_gap @ gaps - rows.levels, gaps.max() - gaps]) / radius
     norms = jnp.maximum(jnp.sqrt((matrix * matrix).sum(1)), 1e-9)
-    price = 5 * penalties @ (breaches / worst) + 1e-3
+    violation_cost = 5 * penalties @ (breaches / worst) + 1e-3
     solution, multipliers = solve_quadratic(
         QuadraticProgram(
             jnp.pad(hessian * radius, (0, objectives + 2)),
-            jnp.hstack([jnp.zeros(variables), price, jnp.full(objectives, AUGMENTATION), 1.0]),
+            jnp.hstack([jnp.zeros(variables), violation_cost, jnp.full(objectives, AUGMENTATION), 1.0]),
             matrix / norms[:, None],
             jnp.minimum(ceiling / norms, 1e4),
             jnp.append(jnp.maximum(-point / radius, -1), 0),
@@ -228,5 +228,5 @@ def _planned(
         )
     )
     move = solution[:variables] * radius
-    levels = jnp.where(owners, (rows.levels + rows.gradients @ move)[:, None], -jnp.inf).max(0)
-    return move, (multipliers / norms)[: len(owners)], levels
+    levels = jnp.where(measures_of_rows, (rows.levels + rows.gradients @ move)[:, None], -jnp.inf).max(0)
+    return move, (multipliers / norms)[: len(measures_of_rows)], levels

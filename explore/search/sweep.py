@@ -9,7 +9,7 @@ import numpy as np
 from explore.problem.ranking import costs
 from explore.search.devices import SHARD
 from explore.search.evaluator import Evaluator, joined
-from explore.search.fronts import non_dominated, ranks, spread, take
+from explore.search.fronts import non_dominated, pareto_ranks, spread, take
 from explore.search.sampling import Samples
 from kernels import Status
 
@@ -20,8 +20,8 @@ NO_OBJECTIVE = "objective is not a number"
 class Sweep(NamedTuple):
     """What is kept of all samples so far."""
 
-    fates: Any
-    """As in `Sifted`."""
+    tally: Any
+    """As in `FilteredSamples`."""
     front: Samples
     starts: Samples
     """The most promising samples, best first, feasible or not."""
@@ -38,7 +38,7 @@ class Sweep(NamedTuple):
 
     @property
     def samples(self) -> int:
-        return int(self.fates[:-1].sum())
+        return int(self.tally[:-1].sum())
 
     def failures(self, evaluator: Evaluator) -> dict[str, int]:
         """Samples by the first reason for which they failed, the commonest first."""
@@ -47,7 +47,7 @@ class Sweep(NamedTuple):
             *evaluator.problem.rules(evaluator.kind),
             NO_OBJECTIVE,
         ]
-        counts = dict(zip(reasons[1:], self.fates[1:-1].tolist(), strict=True))
+        counts = dict(zip(reasons[1:], self.tally[1:-1].tolist(), strict=True))
         return {
             reason: counts[reason]
             for reason in sorted(counts, key=lambda reason: -counts[reason])
@@ -63,19 +63,19 @@ class Shard(NamedTuple):
 def sweep_shard(evaluator: Evaluator, shard: Shard) -> tuple[Sweep, Samples | None]:
     """One shard's sweep, and all its feasible samples if they are wanted."""
     first = shard.number * SHARD
-    fates, champions, feasible = evaluator.sift(first, min(SHARD, evaluator.problem.search.samples - first))
+    tally, best, feasible = evaluator.sift(first, min(SHARD, evaluator.problem.search.samples - first))
     front = _front(evaluator, feasible)
-    contenders = joined([front, take(feasible, slice(4 * STARTS)), take(champions, champions.violation > 0)])
-    sweep = Sweep(fates, front, _best(evaluator, contenders), take(feasible, np.arange(min(CLOUD, fates[0]))))
+    candidates = joined([front, take(feasible, slice(4 * STARTS)), take(best, best.violation > 0)])
+    sweep = Sweep(tally, front, _best_starts(evaluator, candidates), take(feasible, np.arange(min(CLOUD, tally[0]))))
     return sweep, feasible if shard.keep_feasible else None
 
 
-def merged(evaluator: Evaluator, earlier: Sweep, later: Sweep) -> Sweep:
+def merge_sweeps(evaluator: Evaluator, earlier: Sweep, later: Sweep) -> Sweep:
     front, starts, cloud = joined([earlier[1:], later[1:]])
     return Sweep(
-        earlier.fates + later.fates,
+        earlier.tally + later.tally,
         _front(evaluator, front),
-        _best(evaluator, starts),
+        _best_starts(evaluator, starts),
         take(cloud, slice(CLOUD)),
     )
 
@@ -86,9 +86,9 @@ def _front(evaluator: Evaluator, feasible: Samples) -> Samples:
     return take(front, spread(costs(front.values, evaluator.numbers), LARGEST_FRONT)) if crowded else front
 
 
-def _best(evaluator: Evaluator, samples: Samples) -> Samples:
+def _best_starts(evaluator: Evaluator, samples: Samples) -> Samples:
     """The feasible by their Pareto rank, then the others by their violation."""
     feasible, rank = samples.violation == 0, np.zeros(len(samples.violation))
     if feasible.any():
-        rank[feasible] = ranks(costs(samples.values[:, feasible], evaluator.numbers))
+        rank[feasible] = pareto_ranks(costs(samples.values[:, feasible], evaluator.numbers))
     return take(samples, np.lexsort((rank, samples.violation))[:STARTS])

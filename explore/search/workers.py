@@ -20,7 +20,7 @@ from explore.search.remote import run_task, versions
 
 Task = TypeVar("Task")
 Result = TypeVar("Result")
-CONNECT_SECONDS, LOOK_SECONDS = 10, 5.0
+CONNECT_SECONDS, POLL_SECONDS = 10, 5.0
 LEAST_MEMORY = 4e9
 """In bytes, for a worker. Dask can move none of what JAX holds to disk, so a paused worker stays paused."""
 
@@ -85,7 +85,7 @@ class Cluster(Workers):
                 "and give the address that it prints."
             ) from None
         self._where, self._device, self._token = f"--scheduler {address}", device, secrets.token_hex(8)
-        self._next_look, self._told = 0.0, list[str]()
+        self._next_poll, self._warnings = 0.0, list[str]()
 
     def map(
         self, function: Callable[[Evaluator, Task], Result], evaluator: Evaluator, tasks: Iterable[Task]
@@ -125,18 +125,18 @@ class Cluster(Workers):
 
     def _result(self, future: Any) -> Any:
         while True:
-            self._tell_of_workers()
+            self._warn_about_workers()
             try:
-                return future.result(LOOK_SECONDS)
+                return future.result(POLL_SECONDS)
             except TimeoutError:
                 if future.done():
                     return future.result()
 
-    def _tell_of_workers(self) -> None:
+    def _warn_about_workers(self) -> None:
         """Say what is new among the reasons for which dask would wait without a word."""
-        if time.monotonic() < self._next_look:
+        if time.monotonic() < self._next_poll:
             return
-        self._next_look = time.monotonic() + LOOK_SECONDS
+        self._next_poll = time.monotonic() + POLL_SECONDS
         workers = self._client.scheduler_info(n_workers=-1)["workers"].values()
         limit = min((it["memory_limit"] for it in workers if it["memory_limit"]), default=math.inf)
         cure = "Start the workers with --memory-limit 0."
@@ -149,9 +149,9 @@ class Cluster(Workers):
                 it["status"] == "paused" for it in workers
             ),
         }
-        told, self._told = self._told, [notice for notice, holds in notices.items() if holds]
-        for notice in self._told:
-            if notice not in told:
+        previous, self._warnings = self._warnings, [notice for notice, holds in notices.items() if holds]
+        for notice in self._warnings:
+            if notice not in previous:
                 logging.getLogger(__name__).warning(f"{self._where}: {notice}")
 
     def close(self) -> None:

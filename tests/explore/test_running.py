@@ -62,7 +62,7 @@ def test_the_record_follows_every_stage_and_accounts_for_every_sample(finished):
     assert search.feasible + sum(search.failures.values()) == search.samples == 1_200_000
 
 
-def test_each_design_tells_what_holds_it_back(finished):
+def test_each_design_names_its_active_constraints(finished):
     front = load_run(finished.folder).front
     converged = front[front["converged"]]
     assert len(converged) >= 15 and (converged["critical_joints"] != "").all()

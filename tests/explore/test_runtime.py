@@ -18,7 +18,7 @@ def python(program, folder):
     """Run `program` as on a machine with four cores, none of JAX's settings, and its cache in `folder`."""
     clean = {name: value for name, value in os.environ.items() if not name.startswith(("JAX_", "XLA_"))}
     start = f"""
-import pathlib, explore.runtime, explore.runtime
+import pathlib, explore.runtime
 explore.runtime.user_cache_path = lambda *_, **__: pathlib.Path({str(folder)!r})
 explore.runtime._usable_cores = lambda: 4
 """
@@ -93,6 +93,6 @@ def test_the_cache_keeps_the_entries_last_used(tmp_path, monkeypatch, room, kept
     for name, read, written in (("a", 9, 1), ("b", 2, 2), ("c", 3, 3)):
         (tmp_path / f"{name}-cache").write_bytes(bytes(10))
         os.utime(tmp_path / f"{name}-cache", (read, written))
-    monkeypatch.setattr(runtime, "MOST_BYTES", room)
-    runtime.trim(tmp_path)
+    monkeypatch.setattr(runtime, "MOST_CACHE_BYTES", room)
+    runtime.trim_cache(tmp_path)
     assert "".join(sorted(path.name[0] for path in tmp_path.iterdir())) == kept

@@ -9,7 +9,7 @@ import pytest
 
 from explore import InputError
 from explore.formats import files
-from explore.runs.folder import claimed, load_checkpoint, remove, save_checkpoint
+from explore.runs.folder import lock_folder, load_checkpoint, remove, save_checkpoint
 
 
 @pytest.fixture
@@ -56,11 +56,11 @@ def test_the_lock_of_a_run_killed_on_another_host_is_named(tmp_path, monkeypatch
 
     monkeypatch.setattr(pytest.importorskip("fcntl"), "flock", no_locks)
     lock = tmp_path / ".lock"
-    with claimed(tmp_path, "", False):
+    with lock_folder(tmp_path, "", False):
         marker = lock.read_text()
     lock.write_text(marker.replace(socket.gethostname(), "another-node"))
-    with pytest.raises(InputError, match="If no run is alive") as refusal, claimed(tmp_path, "", False):
+    with pytest.raises(InputError, match="If no run is alive") as refusal, lock_folder(tmp_path, "", False):
         pytest.fail("the folder must not be taken")
     Path(str(refusal.value).partition("delete ")[2].removesuffix(".")).unlink()
-    with claimed(tmp_path, "", False):
+    with lock_folder(tmp_path, "", False):
         assert lock.exists()

@@ -38,7 +38,7 @@ def test_classes_are_compared_at_equal_link_counts_first(factors, outcome):
     assert words((4, 2, 0.1, 0.1), (6, 4, 1, 1), (6, 2, *factors))[0].startswith(f"With 6 links, {outcome}")
 
 
-def test_a_class_that_holds_both_ends_may_lose_between_them():
+def test_a_class_that_has_both_ends_may_lose_between_them():
     rows = [("a", 6, 4, 100, 90), ("a", 6, 4, 200, 40), ("b", 6, 2, 120, 50)]
     front = pd.DataFrame(rows, columns=["kind", "links", "assur_class", "force_N", "drive_N"])
     first, second, *_ = verdict(front.assign(design=front.index + 1), STUDY)

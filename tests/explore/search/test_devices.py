@@ -9,7 +9,7 @@ import pytest
 
 from explore import InputError
 from explore.problem.study_file import read_problem
-from explore.running import _devices
+from explore.running import _choose_devices
 from explore.search.devices import BLOCK, SHARD, Devices
 from explore.search.evaluator import SMALL_BATCH, Evaluator
 from tests.small_study import study
@@ -45,8 +45,8 @@ def test_a_few_designs_are_not_padded_to_a_gpu_s_batch(monkeypatch):
 @pytest.mark.skipif("jax.default_backend() != 'cpu'")
 def test_a_missing_card_is_named_with_the_cure_unless_the_workers_have_it():
     with pytest.raises(InputError, match=r"--device gpu: JAX finds no GPU.*Linux or WSL2.*\[cuda\]"):
-        _devices("gpu", remote=False)
-    devices, gpus = _devices("gpu", remote=True)
+        _choose_devices("gpu", remote=False)
+    devices, gpus = _choose_devices("gpu", remote=True)
     assert (devices.platform, gpus) == ("cpu", 1)
 
 

@@ -14,7 +14,7 @@ from explore.search.devices import BLOCK, Devices
 from explore.search.evaluator import Evaluator
 from explore.search.evolution_strategy import Strategies, evolve
 from explore.search.programs import Programs
-from explore.search.sampling import draw, sift
+from explore.search.sampling import draw, filter_samples
 from explore.search.sqp import Descents, descend
 from kernels.numerics import gpu_scan
 from tests.small_study import study
@@ -33,25 +33,25 @@ def assert_same(first, second):
 def test_a_sample_depends_only_on_the_seed_and_its_index(evaluator):
     assert len(evaluator.devices) > 1
     alone = Evaluator(evaluator.problem, "four-bar", Devices(evaluator.devices.members[:1]), batch=3 * BLOCK)
-    sifted = evaluator.sift(2 * BLOCK, 20_001)
-    assert_same(sifted, alone.sift(2 * BLOCK, 20_001))
-    assert sifted.fates[:-1].sum() == 20_001
+    filtered = evaluator.sift(2 * BLOCK, 20_001)
+    assert_same(filtered, alone.sift(2 * BLOCK, 20_001))
+    assert filtered.tally[:-1].sum() == 20_001
 
     points = np.asarray(draw(np.uint32(0), np.uint32(0), 4, 24 * BLOCK))[:, 2 * BLOCK :][:, :20_001]
     feasible = violation(evaluator.screen(points), evaluator.numbers) == 0
-    assert feasible.sum() == sifted.fates[0] > 0
-    np.testing.assert_array_equal(sifted.survivors.points, points[:, feasible])
+    assert feasible.sum() == filtered.tally[0] > 0
+    np.testing.assert_array_equal(filtered.feasible.points, points[:, feasible])
 
 
-def test_survivors_that_fill_several_pages_all_arrive():
+def test_feasible_samples_that_fill_several_pages_all_arrive():
     loose = ["limits.swing_error.max=999", "limits.least_ratio.min=-99", "limits.overhang.max=9"]
-    sifted = Evaluator(read_problem(study, changes=loose), "four-bar", Devices.choose()).sift(0, 8 * BLOCK)
+    filtered = Evaluator(read_problem(study, changes=loose), "four-bar", Devices.choose()).sift(0, 8 * BLOCK)
     assert (
-        len(np.unique(sifted.survivors.points[0] + sifted.survivors.points[1]))
-        > 0.99 * sifted.fates[0]
+        len(np.unique(filtered.feasible.points[0] + filtered.feasible.points[1]))
+        > 0.99 * filtered.tally[0]
         > 1500
     )
-    assert sifted.survivors.violation.tolist() == [0] * sifted.fates[0]
+    assert filtered.feasible.violation.tolist() == [0] * filtered.tally[0]
 
 
 def test_the_batch_is_halved_while_memory_is_short(evaluator, monkeypatch):
@@ -105,7 +105,7 @@ def test_the_hot_programs_lower_for_cuda_without_the_host(name, monkeypatch):
 
     def sweep(seed, count):
         points = draw(seed, seed, len(problem.bounds[kind]), size)
-        return sift(numbers, points, *programs.screen(numbers, (points, count)), count, count)
+        return filter_samples(numbers, points, *programs.screen(numbers, (points, count)), count, count)
 
     def lowered(program, arguments):
         return program.trace(*arguments).lower(lowering_platforms=("cuda",)).as_text()

@@ -5,14 +5,14 @@ from hypothesis import strategies as st
 
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import FAILED, achievement, violation
-from explore.search.evolution_strategy import mirrored
-from explore.search.fronts import hypervolume, spread, worthwhile
+from explore.search.evolution_strategy import reflect_into_cube
+from explore.search.fronts import hypervolume, spread, trimmed_front
 
 
 @given(st.integers(0, 1000), st.integers(2, 4))
 def test_no_kept_design_is_dominated(seed, objectives):
     costs = np.random.default_rng(seed).integers(0, 12, (objectives, 60)).astype(float)
-    kept = costs[:, worthwhile(costs)]
+    kept = costs[:, trimmed_front(costs)]
     assert kept.size
     assert not (
         (costs[:, :, None] <= kept[:, None]).all(0) & (costs[:, :, None] < kept[:, None]).any(0)
@@ -21,7 +21,7 @@ def test_no_kept_design_is_dominated(seed, objectives):
 
 def test_a_tail_that_gains_next_to_nothing_is_cut():
     costs = np.array([[0.9999, 1.0, 2.0, 3.0], [500.0, 3.0, 2.0, 1.0]])
-    assert list(worthwhile(costs)) == [1, 2, 3]
+    assert list(trimmed_front(costs)) == [1, 2, 3]
 
 
 def test_spreading_keeps_the_ends_and_leaves_even_gaps():
@@ -42,9 +42,9 @@ def test_hypervolume_of_a_staircase():
 
 
 @given(st.floats(-9, 9))
-def test_mirroring_stays_in_the_cube_and_leaves_it_alone(point):
-    assert 0 <= mirrored(point) <= 1
-    assert mirrored(point) == point or not 0 <= point <= 1
+def test_reflection_stays_in_the_cube_and_leaves_it_alone(point):
+    assert 0 <= reflect_into_cube(point) <= 1
+    assert reflect_into_cube(point) == point or not 0 <= point <= 1
 
 
 def test_what_is_not_a_number_is_never_feasible():

@@ -12,8 +12,8 @@ from explore.problem.study_file import read_problem
 from explore.search.descent import descend_and_verify
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
-from explore.search.linearising import linearise, row_count
-from explore.search.quadratic import QuadraticProgram, solve_quadratic
+from explore.search.linearisation import linearise, working_set_size
+from explore.search.quadratic_program import QuadraticProgram, solve_quadratic
 from explore.search.sensitivity import sensitivity
 from explore.search.sqp import Descents
 from tests.small_study import study
@@ -34,7 +34,7 @@ def goals_at(evaluator, costs):
 
 @pytest.fixture(scope="module")
 def starts(evaluator):
-    points = evaluator.sift(0, 20_001).survivors.points[:, :COUNT].astype(float)
+    points = evaluator.sift(0, 20_001).feasible.points[:, :COUNT].astype(float)
     return points, goals_at(evaluator, np.tile([[150.0], [45.0]], COUNT))
 
 
@@ -55,18 +55,18 @@ def test_a_quadratic_program_s_solution_meets_the_kkt_conditions(seed):
     root, gradient, matrix = random.normal(size=(6, 6)), 5 * random.normal(size=6), random.normal(size=(9, 6))
     hessian, ceiling, bound = root @ root.T + 0.1 * np.eye(6), random.random(9), np.ones(4)
     with jax.enable_x64(True):
-        z, prices = map(
+        z, multipliers = map(
             np.asarray, solve(QuadraticProgram(hessian, gradient, matrix, ceiling, -bound, bound))
         )
-    room, pull = ceiling - matrix @ z, hessian @ z + gradient + prices @ matrix
-    assert room.min() > -1e-6 and prices.min() >= 0 and abs(z[:4]).max() < 1 + 1e-6
-    assert abs(room * prices).max() < 1e-5 and abs(pull[4:]).max() < 1e-5
+    room, pull = ceiling - matrix @ z, hessian @ z + gradient + multipliers @ matrix
+    assert room.min() > -1e-6 and multipliers.min() >= 0 and abs(z[:4]).max() < 1 + 1e-6
+    assert abs(room * multipliers).max() < 1e-5 and abs(pull[4:]).max() < 1e-5
     # At a bound, what is left of the gradient must push against it.
     assert (pull[:4] * z[:4]).max() < 1e-5 and abs(pull[:4] * (1 - abs(z[:4]))).max() < 1e-5
 
 
 def test_the_top_rows_gradients_match_finite_differences_in_float64(evaluator, starts):
-    (points, goals), none = starts, np.zeros((row_count(4), COUNT))
+    (points, goals), none = starts, np.zeros((working_set_size(4), COUNT))
     with jax.enable_x64(True):
         linearised = jax.jit(lambda *given: linearise(evaluator.problem, "four-bar", "cpu", *given))
         found = jax.device_get(linearised(evaluator.fine_numbers, points, goals, none.astype(np.int32), none))
@@ -106,7 +106,7 @@ def test_scipy_cannot_better_where_a_descent_ends(evaluator, starts, optimum):
     assert merit(ours) < 0.9 * np.median([merit(figures(point)[0]) for point in starts[0].T])
 
 
-def test_the_multipliers_foretell_what_easing_each_limit_buys(evaluator, optimum):
+def test_the_multipliers_predict_the_gain_from_relaxing_each_limit(evaluator, optimum):
     (point, costs), problem, share = optimum, evaluator.problem, 0.01
     found = sensitivity(evaluator, point, goals_at(evaluator, costs))
     assert found.converged.all() and sum(found.joints.values()) == pytest.approx(1)
@@ -118,8 +118,8 @@ def test_the_multipliers_foretell_what_easing_each_limit_buys(evaluator, optimum
         start = Descents.at(point, goals_at(evaluator, costs), 0.002, 40)
         gained = costs - descend_and_verify(other, start).outcome.values[:2]
         # Each objective's gain is a share of what it would have gained alone, and the shares make a whole.
-        foretold = share * found.gains[:, rule]
-        if foretold.any():
-            assert (gained / foretold).sum() == pytest.approx(1, abs=0.15), name
+        predicted = share * found.gains[:, rule]
+        if predicted.any():
+            assert (gained / predicted).sum() == pytest.approx(1, abs=0.15), name
         else:
             assert abs(gained / costs).max() < 2e-4, name

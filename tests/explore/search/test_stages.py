@@ -41,10 +41,10 @@ def test_exploring_betters_the_front_and_ends_when_it_has_converged(on_two):
     search, fronts = on_two
     fronts = [TRADES @ np.log(front) for front in fronts]
     volumes = np.array([hypervolume(front, fronts[-1]) for front in fronts])
-    assert PLAN.patience < search.explored < PLAN.rounds / 2
-    assert len(volumes) == 1 + search.explored + len(PLAN.closing)
-    assert (np.diff(volumes[: search.explored + 1]) >= 0).all()
-    assert volumes[0] < 0.99 * volumes[search.explored] < volumes[-1]
+    assert PLAN.patience < search.exploring_rounds < PLAN.rounds / 2
+    assert len(volumes) == 1 + search.exploring_rounds + len(PLAN.final_steps)
+    assert (np.diff(volumes[: search.exploring_rounds + 1]) >= 0).all()
+    assert volumes[0] < 0.99 * volumes[search.exploring_rounds] < volumes[-1]
 
 
 def test_one_device_gives_the_front_of_two(on_two):

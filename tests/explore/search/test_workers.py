@@ -21,7 +21,7 @@ def evaluator():
 
 @pytest.fixture
 def cluster(tmp_path, monkeypatch):
-    monkeypatch.setattr(workers, "LOOK_SECONDS", 0.02)
+    monkeypatch.setattr(workers, "POLL_SECONDS", 0.02)
     monkeypatch.setattr(workers, "CONNECT_SECONDS", 1)
     monkeypatch.setattr(remote, "prepare_process", lambda: None)
     place = {"host": "127.0.0.1", "protocol": "tcp", "dashboard_address": None, "local_directory": tmp_path}

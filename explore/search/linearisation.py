@@ -18,16 +18,16 @@ from explore.problem.ranking import Goals, rule_sizes
 from kernels import map_designs
 from kernels.interface import STATIC, pytree, simplified
 
-FLAT = 1e-4
+FLAT_GRADIENT = 1e-4
 """A row whose gradient is smaller does not depend on the design here: it is a count, or is met exactly."""
-ROUNDING = 1e-6
-BLUR = 5e-7
+ROUNDING_VIOLATION = 1e-6
+ROUNDING_DISTANCE = 5e-7
 """Rounding changes a rule about as much as a move so long would, so a design stays that far inside it."""
 ROWS_PER_VARIABLE, SPARE_ROWS = 2, 16
 
 
 @pytree
-class Constraints:
+class WorkingSet:
     """Each design's chosen rows."""
 
     index: Int[Array, "row design"]
@@ -40,19 +40,19 @@ class Constraints:
     sources: tuple[Source, ...] = field(metadata=STATIC)
 
 
-class Linearised(NamedTuple):
-    constraints: Constraints
+class Linearisation(NamedTuple):
+    constraints: WorkingSet
     levels: Float[Array, "name design"]
     """Each objective's and each rule's highest row. NaN if the design fails, or breaks a flat rule."""
     outcome: Evaluation
-    pull: Float[Array, "variable design"]
+    lagrangian_gradient: Float[Array, "variable design"]
     """The Lagrangian's gradient, for the rows and multipliers of the step before."""
 
     curvature: Float[Array, "variable variable design"] | None
     """If the objective is a sum of squares: Gauss and Newton's 2 JᵀJ, over its scale."""
 
 
-def row_count(variables: int) -> int:
+def working_set_size(variables: int) -> int:
     """How many rows are chosen."""
     return ROWS_PER_VARIABLE * variables + SPARE_ROWS
 
@@ -64,9 +64,9 @@ def linearise(
     numbers: dict[str, Any],
     points: Float[Array, "variable design"],
     goals: Goals,
-    earlier: Int[Array, "row design"],
+    previous_rows: Int[Array, "row design"],
     multipliers: Float[Array, "row design"],
-) -> Linearised:
+) -> Linearisation:
     """By the kernel in float32 at `search.poses`. `earlier` and `multipliers` are the last step's rows'."""
     (variables, count), objectives, names = points.shape, len(problem.objectives), len(problem.screened(kind))
 
@@ -97,27 +97,27 @@ def linearise(
     )
     zeros = jnp.concatenate([goals.aims, -low, goals.aims, high])[measure + names * (sense > 0)]
     scales = jnp.concatenate([goals.scales, size])[measure]
-    exact, steepness = (values - zeros) / scales, jnp.sqrt((slopes * slopes).sum(-1)) / scales
+    exact, gradient_norms = (values - zeros) / scales, jnp.sqrt((slopes * slopes).sum(-1)) / scales
     is_rule = (measure >= objectives)[:, None]
-    flat = is_rule & ~(steepness > FLAT)
-    stuck = jnp.where(flat, exact > ROUNDING, ~jnp.isfinite(exact + steepness)).any(0)
-    slack = jnp.concatenate([0 * goals.aims, goals.slack])[measure] + is_rule * BLUR * steepness
+    flat = is_rule & ~(gradient_norms > FLAT_GRADIENT)
+    unusable = jnp.where(flat, exact > ROUNDING_VIOLATION, ~jnp.isfinite(exact + gradient_norms)).any(0)
+    slack = jnp.concatenate([0 * goals.aims, goals.slack])[measure] + is_rule * ROUNDING_DISTANCE * gradient_norms
     levels = jnp.where(flat, -jnp.inf, exact + slack)
     tops = highest(levels)
 
     ceilings = jnp.concatenate([tops[:objectives], jnp.maximum(tops[objectives:], 0)])[measure]
     repeated = (levels == jnp.roll(levels, 1, 0)) & (measure == np.roll(measure, 1))[:, None]
-    distances = jnp.where(repeated | flat, jnp.inf, (ceilings - levels) / jnp.maximum(steepness, FLAT))
-    missing = max(row_count(variables) - len(levels), 0)
+    distances = jnp.where(repeated | flat, jnp.inf, (ceilings - levels) / jnp.maximum(gradient_norms, FLAT_GRADIENT))
+    missing = max(working_set_size(variables) - len(levels), 0)
     distances = jnp.pad(distances, ((0, missing), (0, 0)), constant_values=jnp.inf)
-    nearness, index = (it.T for it in jax.lax.top_k(-distances.T.astype(jnp.float32), row_count(variables)))
+    nearness, index = (it.T for it in jax.lax.top_k(-distances.T.astype(jnp.float32), working_set_size(variables)))
     index, used, designs = jnp.minimum(index, len(levels) - 1), nearness > -jnp.inf, np.arange(count)
 
     def gradients(index: Array) -> Array:
         chosen = (slopes[index, designs] / scales[index, designs, None]).transpose(0, 2, 1)
         return jnp.where(jnp.isfinite(chosen), chosen, 0)
 
-    constraints = Constraints(
+    constraints = WorkingSet(
         index,
         jnp.where(used, jnp.asarray(source)[index], -1),
         jnp.where(used, levels[index, designs], -1),
@@ -132,10 +132,10 @@ def linearise(
             points.dtype
         )
         curvature = 2 * jnp.einsum("rdi,rdj->ijd", jacobian, jacobian) / goals.scales[0]
-    return Linearised(
+    return Linearisation(
         constraints,
-        jnp.where(stuck | (status != 0), jnp.nan, tops),
+        jnp.where(unusable | (status != 0), jnp.nan, tops),
         Evaluation(jnp.where(measured == -jnp.inf, 0, measured), status, jnp.where(status == 0, 1.0, 0.0)),
-        (gradients(earlier) * multipliers[:, None]).sum(0),
+        (gradients(previous_rows) * multipliers[:, None]).sum(0),
         curvature,
     )

@@ -11,7 +11,7 @@ from jaxtyping import Array, Float
 
 MOST_ITERATIONS = 25
 TOLERANCE = 1e-8
-TO_THE_BOUNDARY = 0.99
+FRACTION_TO_BOUNDARY = 0.99
 
 
 class QuadraticProgram(NamedTuple):
@@ -49,8 +49,8 @@ def solve_quadratic(program: QuadraticProgram) -> tuple[Float[Array, " unknown"]
     def transposed(y: Array) -> Array:
         return y[:rows] @ matrix + padded(y[-bounded:] - y[rows:-bounded])
 
-    def step(now: _Iterate) -> _Iterate:
-        z, slacks, multipliers = now[:3]
+    def step(iterate: _Iterate) -> _Iterate:
+        z, slacks, multipliers = iterate[:3]
         dual, primal = hessian @ z + gradient + transposed(multipliers), constrained(z) + slacks - limits
         weights = multipliers / slacks
         normal = hessian + (matrix.T * weights[:rows]) @ matrix
@@ -58,31 +58,31 @@ def solve_quadratic(program: QuadraticProgram) -> tuple[Float[Array, " unknown"]
         factor = jax.lax.linalg.cholesky(normal + jnp.diag(diagonal), symmetrize_input=False)
 
         def direction(products: Array) -> tuple[Array, Array, Array, Array]:
-            pull = weights * primal - products / slacks
-            move = cho_solve((factor, True), -dual - transposed(pull))
+            weighted = weights * primal - products / slacks
+            move = cho_solve((factor, True), -dual - transposed(weighted))
             along = constrained(move)
-            of_slacks, of_multipliers = -primal - along, pull + weights * along
-            reach = 1 / jnp.maximum(
+            of_slacks, of_multipliers = -primal - along, weighted + weights * along
+            longest = 1 / jnp.maximum(
                 -jnp.minimum(of_slacks / slacks, of_multipliers / multipliers).min(), 1e-9
             )
-            return move, of_slacks, of_multipliers, reach
+            return move, of_slacks, of_multipliers, longest
 
         gap = (slacks * multipliers).mean()
-        _, of_slacks, of_multipliers, reach = direction(slacks * multipliers)
-        share = jnp.minimum(reach, 1)
-        centring = (((slacks + share * of_slacks) * (multipliers + share * of_multipliers)).mean() / gap) ** 3
-        *moves, reach = direction(slacks * multipliers + share * of_slacks * of_multipliers - centring * gap)
-        share = jnp.minimum(TO_THE_BOUNDARY * reach, 1)
+        _, of_slacks, of_multipliers, longest = direction(slacks * multipliers)
+        share = jnp.minimum(longest, 1)
+        centring_parameter = (((slacks + share * of_slacks) * (multipliers + share * of_multipliers)).mean() / gap) ** 3
+        *moves, longest = direction(slacks * multipliers + share * of_slacks * of_multipliers - centring_parameter * gap)
+        share = jnp.minimum(FRACTION_TO_BOUNDARY * longest, 1)
         z, slacks, multipliers = (
-            jnp.where(jnp.isfinite(reach), old + share * move, old)
-            for old, move in zip(now, moves, strict=False)
+            jnp.where(jnp.isfinite(longest), old + share * move, old)
+            for old, move in zip(iterate, moves, strict=False)
         )
         error = jnp.maximum((slacks * multipliers).mean(), (1 - share) * abs(primal).max())
-        return _Iterate(z, slacks, multipliers, jnp.where(jnp.isfinite(reach), error, 0), now.iterations + 1)
+        return _Iterate(z, slacks, multipliers, jnp.where(jnp.isfinite(longest), error, 0), iterate.iterations + 1)
 
     slacks = jnp.maximum(limits, 1)
     first = _Iterate(0 * gradient, slacks, 1 / slacks, jnp.ones(()), jnp.zeros((), jnp.int32))
     last = jax.lax.while_loop(
-        lambda now: (now.error > TOLERANCE) & (now.iterations < MOST_ITERATIONS), step, first
+        lambda iterate: (iterate.error > TOLERANCE) & (iterate.iterations < MOST_ITERATIONS), step, first
     )
     return last.unknowns, last.multipliers[:rows]
