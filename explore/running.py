@@ -24,8 +24,8 @@ from explore.problem.study_text import study_text
 from explore.runs.finalists import choose_finalists
 from explore.runs.folder import (
     CHECKPOINTS,
-    lock_folder,
     load_checkpoint,
+    lock_folder,
     remove,
     remove_other_kinds,
     save_checkpoint,
@@ -43,10 +43,14 @@ from explore.search.state import SearchState
 from explore.search.workers import Workers, workers_at
 
 CHECKPOINT_SECONDS = 5
+"""The least time between two checkpoints of a search that goes on."""
 DRAWN_SEEDS = 8
+"""The strategies that start at a job file's drawn design."""
 
 
 class _KindSearch(NamedTuple):
+    """One kind's search, ready to begin at `start`: its checkpoint's state, or an empty one."""
+
     evaluator: Evaluator
     plan: Plan
     checkpoint: Path
@@ -65,11 +69,29 @@ def run_study(
     overwrite: bool = False,
     progress: bool = True,
 ) -> Run:
-    """Search each kind, and write the verified fronts, their plot and their report into the folder `out`.
+    """Optimise each kind of a study, and write the verified Pareto fronts, their plot and a report.
 
-    `study` is a built-in name, a study or job `.toml`, a `.py` script or a `Study`, and `changes` are
-    `key=value`. The other arguments are the options of `assur4 run`. Raises `InfeasibleError` if no kind has
-    a front.
+    After an interruption, the same call resumes from the checkpoints in `out`. The same seed gives the same
+    fronts on the same type of processor with the same versions, whatever the number of cores or workers. Call
+    `prepare_process` first, so that all the cores are used.
+
+    Args:
+        study: A built-in study's name, a study or job `.toml`, a `.py` script (which is run), or a `Study`.
+        out: The run's folder, which is made if need be.
+        changes: Settings as `key=value`, such as `"stroke=300 mm"`, which override the files'.
+        settings: A study file with the settings for a script or a `Study`.
+        device: `cpu`, `gpu`, or `auto`, which takes the GPUs if JAX finds any.
+        scheduler: The address of a dask scheduler, whose workers then do the search.
+        keep_feasible: Whether to write every feasible sample to `out/feasible`, with its screening values.
+        overwrite: Whether to replace the results of other settings in `out`.
+        progress: Whether to show progress on standard error.
+
+    Returns:
+        The results, as `load_run` would read them from `out`.
+
+    Raises:
+        InputError: If the input is wrong, `out` cannot be used, or a device or the cluster fails.
+        InfeasibleError: If no kind has a feasible design. The message gives the nearest miss.
     """
     problem, folder = read_problem(study, settings, changes), Path(out)
     remote, text = scheduler is not None, study_text(problem, comment=_script_note(problem.study))
@@ -100,7 +122,10 @@ def run_study(
 
 
 def _script_note(study: Study) -> str:
-    """A changed script is another study, though its settings read the same."""
+    """Return a comment with the name and hash of the study's script, or "" if it is built in or has none.
+
+    It goes into the study file, since a changed script is another study, though its settings read the same.
+    """
     source = Path(inspect.getsourcefile(study.machine) or "") if inspect.isfunction(study.machine) else Path()
     if not source.is_file() or (study.name in study_names() and source.parent.name == "studies"):
         return ""
@@ -109,7 +134,7 @@ def _script_note(study: Study) -> str:
 
 
 def _drawn_seed(problem: OptimisationProblem) -> dict[str, Points]:
-    """A job file's search starts from its drawing too."""
+    """Return a job file's drawn design as the seeds of its own kind, if that kind is searched."""
     if not problem.job_file or DRAWN_KIND not in problem.kinds:
         return {}
     drawn = problem.job_file.as_drawn(DRAWN_KIND)
@@ -117,14 +142,21 @@ def _drawn_seed(problem: OptimisationProblem) -> dict[str, Points]:
 
 
 def _choose_devices(wanted: str, remote: bool) -> tuple[Devices, int]:
-    """The command's own, and how many GPUs a round is to fill. A cluster's cards need not be here too."""
+    """Return the local devices, and how many GPUs a round is to fill. A cluster's need not be here too."""
     devices = Devices.choose("auto" if remote and wanted == "gpu" else wanted)
     return devices, int(wanted == "gpu") if remote else len(devices) * (devices.platform != "cpu")
 
 
 def _search_all(
-    kinds: list[_KindSearch], search_kind: Callable[[_KindSearch], Iterator[SearchState]], progress: bool, remote: bool
+    kinds: list[_KindSearch],
+    search_kind: Callable[[_KindSearch], Iterator[SearchState]],
+    progress: bool,
+    remote: bool,
 ) -> list[SearchState]:
+    """Search the kinds in turn, and return their last states, while later programs compile ahead.
+
+    The time left that it shows assumes that no kind's exploring ends early.
+    """
     searches = [kind.start for kind in kinds]
 
     uncompiled = [(kind.evaluator, name) for kind in kinds for name in _local_programs(kind.plan, remote)]
@@ -137,11 +169,16 @@ def _search_all(
 
     def share_done() -> float:
         pairs = zip(kinds, searches, strict=True)
-        left = sum(kind.plan.work(search.sweep.samples, search.remaining_steps(kind.plan)) for kind, search in pairs)
+        left = sum(
+            kind.plan.work(search.sweep.samples, search.remaining_steps(kind.plan)) for kind, search in pairs
+        )
         return 1 - (left + sum(COMPILING_WORK[name] for _, name in list(uncompiled))) / total
 
     jobs = [partial(compile_one, *each) for each in uncompiled]
-    with compile_in_background([*jobs, _import_report]) as started, progress_bar(progress, share_done()) as update:
+    with (
+        compile_in_background([*jobs, _import_report]) as started,
+        progress_bar(progress, share_done()) as update,
+    ):
         for place, kind in enumerate(kinds):
             update(f"{kind.evaluator.kind}: compiling", share_done())
             if not remote:
@@ -154,7 +191,7 @@ def _search_all(
 
 
 def _local_programs(plan: Plan, remote: bool) -> list[str]:
-    """Those that the command itself will need, in that order."""
+    """Return the names of the programs that this process will need, in that order."""
     wanted = {"sift": not remote, "verify": True, "evolve": plan.rounds and not remote}
     return [name for name, needed in (wanted | {"descend": "polish" in plan.final_steps}).items() if needed]
 
@@ -163,7 +200,9 @@ def _import_report() -> None:
     importlib.import_module("explore.report.page")
 
 
-def _resume(folder: Path, identity: str, evaluator: Evaluator, gpus: int, seeds: Points | None) -> _KindSearch:
+def _resume(
+    folder: Path, identity: str, evaluator: Evaluator, gpus: int, seeds: Points | None
+) -> _KindSearch:
     path = folder / CHECKPOINTS / f"{evaluator.kind}.npz"
     start = load_checkpoint(path, identity, SearchState.empty(evaluator, seeds))
     return _KindSearch(evaluator, Plan.of(evaluator.problem, evaluator.kind, gpus), path, start)
@@ -172,6 +211,7 @@ def _resume(folder: Path, identity: str, evaluator: Evaluator, gpus: int, seeds:
 def _search(
     workers: Workers, folder: Path, identity: str, keep_feasible: bool, kind: _KindSearch
 ) -> Iterator[SearchState]:
+    """Yield the states of one kind's search, and save a checkpoint now and then, and at its end."""
     keep = partial(write_feasible, folder, kind.evaluator) if keep_feasible else None
     search, saved = kind.start, 0.0
     for search in advance(kind.evaluator, workers, kind.plan, kind.start, keep):

@@ -1,6 +1,7 @@
-"""Settings for a whole process. An entry point makes them; importing never does.
+"""Settings for the whole process: JAX's devices and compilation cache, and Python's collector and threads.
 
-The folder in which JAX keeps compiled programs. JAX neither bounds it nor replaces a damaged entry.
+An entry point makes them, and importing never does. JAX neither bounds its cache nor replaces a damaged
+entry, so both are done here.
 """
 
 import ctypes
@@ -19,16 +20,21 @@ from platformdirs import user_cache_path
 
 MOST_CPU_DEVICES = 16
 DEFAULT_GC_THRESHOLDS, GC_THRESHOLD = (700, 2000), 100_000
-"""At Python's usual pace, collecting garbage takes a tenth of the time spent tracing."""
+"""Python's own thresholds, by version, and the one set here. At Python's, collecting slows tracing."""
 DEFAULT_SWITCH_INTERVAL, SWITCH_INTERVAL = 5e-3, 5e-4
 """In s. While one thread traces, another waits so long for Python's lock at each call to a device."""
 
+MOST_CACHE_BYTES = 500_000_000
+_UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for '([\w.-]+)'")
+
 
 def prepare_process() -> None:
-    """Give JAX a device for each core, and a compilation cache in the user's private cache folder.
+    """Set up JAX and Python for a fast search. Call it before JAX computes anything.
 
-    It also has Python collect garbage less often, and change threads sooner. Call it before JAX computes
-    anything. A setting that the user has made stays.
+    JAX gets a device for each core, up to 16, and takes a GPU's memory only as it is needed. It keeps
+    compiled programs in the user's private cache folder, which is trimmed to 500 MB. Python collects garbage
+    less often, and switches threads sooner. A setting that the user has made stays, such as
+    `JAX_NUM_CPU_DEVICES`, `JAX_COMPILATION_CACHE_DIR` or `XLA_FLAGS`.
     """
     if gc.get_threshold()[0] in DEFAULT_GC_THRESHOLDS:
         gc.set_threshold(GC_THRESHOLD)
@@ -58,6 +64,7 @@ def _set_unless_given(name: str, value: str | int) -> bool:
 
 
 def _use_cores(cores: int) -> None:
+    """Give JAX so many CPU devices, or warn if it has started already."""
     try:
         _set_unless_given("jax_num_cpu_devices", cores)
     except RuntimeError:  # JAX has started, and its devices are fixed.
@@ -88,12 +95,8 @@ def _usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
-MOST_CACHE_BYTES = 500_000_000
-_UNREADABLE = re.compile(r"Error reading persistent compilation cache entry for '([\w.-]+)'")
-
-
 def private_cache() -> Path | None:
-    """Return the folder, unless it cannot be made private: it holds machine code that will be run."""
+    """Return the compilation cache's folder, or None if it cannot be made private: its code will be run."""
     folder = user_cache_path("assur4", appauthor=False)
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -116,7 +119,7 @@ def trim_cache(folder: Path) -> None:
 
 
 def replace_damaged_entries(folder: Path) -> None:
-    """From now on, remove what JAX warns that it cannot read, so that it stores that program anew."""
+    """Install a hook that removes each entry that JAX warns it cannot read, so that it is stored anew."""
     show = warnings.showwarning
 
     def remove_or_show(message: Warning | str, *details: Any, **named: Any) -> None:

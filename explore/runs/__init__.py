@@ -1,1 +1,1 @@
-"""What a run leaves behind, and what it says."""
+"""A run's results: its folder and checkpoints, its tables and records, and their summary in words."""

@@ -1,4 +1,4 @@
-"""Which rules and joints hold a design of a front back, in words."""
+"""The active constraints of a front's designs: the names of their columns, and sentences about them."""
 
 from __future__ import annotations
 
@@ -10,20 +10,24 @@ from explore.units import UNITS, column_name
 
 GAIN_PREFIX = "gain_in_"
 RELAXATION = 0.01
-"""What a gain is for: this share of a limit, or so many SI units of a limit of zero."""
+"""A gain is for relaxing a limit by this share of itself, or a limit of zero by so many SI units."""
 
 
 def is_holding_column(name: str) -> bool:
-    """Whether a front's column comes from the multipliers, which hold for that run alone."""
+    """Return whether a front's column comes from the Lagrange multipliers, and so is of that run alone."""
     return name.startswith(GAIN_PREFIX) or name in ("converged", "held_by", "critical_joints")
 
 
 def gain_column(objective: str, rule: str, unit: str) -> str:
+    """Return the name of the column with an objective's gain, in `unit`, from relaxing a rule."""
     return column_name(f"{GAIN_PREFIX}{objective}_by_{rule}", unit)
 
 
 def held_back(design: pd.Series, study: StudyRecord) -> list[str]:
-    """Sentences about one row of a front, the limit that costs most first. None if it has no such columns."""
+    """Return sentences on the critical joints and active constraints of a front's row, the costliest first.
+
+    There are none if the run has no multipliers, as after a sweep or without `polish`.
+    """
     if "converged" not in design:
         return []
     if not design["converged"]:
@@ -34,6 +38,7 @@ def held_back(design: pd.Series, study: StudyRecord) -> list[str]:
 
 
 def _gain_in_words(design: pd.Series, study: StudyRecord, name: str) -> str:
+    """Return a sentence on what relaxing the rule `name` gains in each objective."""
     rule = study.measures[name]
     limit = min(
         (end for end in (rule.low, rule.high) if end is not None),

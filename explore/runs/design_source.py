@@ -1,4 +1,4 @@
-"""Where a design comes from, and which files must therefore never be written over."""
+"""Opening the design that a command is given, and refusing to write over the files that it comes from."""
 
 import os
 from pathlib import Path
@@ -11,7 +11,10 @@ from kernels import Machine
 
 
 def open_source(source: Run | Machine | str | Path, design: int | str | None) -> Run | MechanismFile:
-    """A run or its folder, a machine, or a mechanism file. Only a run may come with a `design`."""
+    """Open a run or its folder as a `Run`, and a machine or a `.toml` file as a `MechanismFile`.
+
+    Only a run may come with a `design`.
+    """
     if isinstance(source, Run):
         return source
     if isinstance(source, Machine):
@@ -35,6 +38,7 @@ def _refuse_design(name: str, design: int | str | None) -> None:
 
 
 def design_of(source: Run | MechanismFile, design: int | str | None) -> MechanismFile:
+    """Return the mechanism file of a run's `design`, or the source itself if it is a mechanism file."""
     if isinstance(source, MechanismFile):
         return source
     if design is None:
@@ -57,6 +61,7 @@ def refuse_overwriting(path: Path, file: MechanismFile | None = None) -> None:
 
 
 def _same(path: Path, other: Path) -> bool:
+    """Return whether two paths lead to one file, which need not exist."""
     try:
         return path.samefile(other)
     except (OSError, ValueError):

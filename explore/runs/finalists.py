@@ -1,4 +1,4 @@
-"""The races of a run, and the kinds that win a full search in them."""
+"""Running a study's races of topologies, and adding the winners to the kinds that get a full search."""
 
 from __future__ import annotations
 
@@ -19,19 +19,23 @@ from kernels.interface import AS_PRESETS, LINK_COUNTS
 
 
 class Finalists(NamedTuple):
+    """The outcome of a run's races."""
+
     problem: OptimisationProblem
-    """With the finalists among its kinds."""
-
+    """The problem with the winners among its kinds."""
     seeds: dict[str, Points]
-    """By kind, the designs that it raced with."""
-
+    """By kind, its best designs from the race, for its full search to start from."""
     races: list[RaceRecord]
 
 
 def choose_finalists(
     problem: OptimisationProblem, devices: Devices, checkpoints: Path, identity: str, progress: bool
 ) -> Finalists:
-    """Race the topologies of `search.links`, and first those of a smaller count that the kinds skip."""
+    """Race the topologies of `search.links`, and first those of any smaller count that the kinds skip.
+
+    Each topology's rungs are stored in the folder `checkpoints`, under the run's `identity`. If
+    `search.links` is 0, the problem is returned as it is.
+    """
 
     def load_or_compute(name: str, before: SearchState, compute: Callable[[], SearchState]) -> SearchState:
         path = checkpoints / f"{name}.npz"
@@ -55,25 +59,27 @@ def choose_finalists(
             kinds.append(name := _kind_name(problem, winner))
             seeds |= {name: _seeds(problem, winner)} if name == winner.kind else {}
         evaluations = sum(it.search.evaluations for it in candidates)
-        races.append(RaceRecord(links, evaluations, {_kind_name(problem, it): it.regret for it in candidates}))
+        races.append(
+            RaceRecord(links, evaluations, {_kind_name(problem, it): it.regret for it in candidates})
+        )
     return Finalists(problem.with_kinds(list(dict.fromkeys(kinds))), seeds, races)
 
 
 def _kind_name(problem: OptimisationProblem, candidate: Candidate) -> str:
-    """That of the study's preset, if it has one with this topology."""
+    """Return the name of the study's preset with this topology, or else the topology's own name."""
     preset = AS_PRESETS.get(candidate.kind, "")
     return preset if preset in problem.study.kinds else candidate.kind
 
 
 def _seeds(problem: OptimisationProblem, winner: Candidate) -> Points:
-    """Its best designs, with their variables in the order that its own kind has."""
+    """Return the winner's best designs, with their variables in the order that its own kind has."""
     raced = list(winner.evaluator.problem.bounds[winner.evaluator.kind])
     wanted = problem.study.variables(winner.kind, problem.job)
     return winner.best_designs()[list(map(raced.index, wanted))]
 
 
 def _winners(problem: OptimisationProblem, candidates: list[Candidate], links: int) -> list[Candidate]:
-    """The best few and, unless one alone is wanted, the best six-bar of each class."""
+    """Return the best `search.finalists` and, unless that is 1, the best six-bar of each Assur class."""
     by_class = {
         problem.structure(it.kind).assur_class: it.kind
         for it in reversed(candidates * (links == 6 and problem.search.finalists > 1))

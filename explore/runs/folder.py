@@ -1,9 +1,4 @@
-"""Taking a folder for a run, without harm to another run's results.
-
-A tree of arrays on disk, written whole or not at all.
-
-The folder of every feasible sample: a parquet data set, with a part for each kind and shard.
-"""
+"""A run's folder while the run lasts: its lock, its checkpoints, and the data set of feasible samples."""
 
 import logging
 import shutil
@@ -11,7 +6,7 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any, TypeVar
+from typing import TypeVar
 
 import jax
 import numpy as np
@@ -26,12 +21,18 @@ from explore.runs.run import FILES, STUDY_FILE, write_parquet
 from explore.search.evaluator import Evaluator
 from explore.search.sampling import Samples
 
+T = TypeVar("T")
 CHECKPOINTS, FEASIBLE = "checkpoint", "feasible"
+"""The subfolders. The second is a parquet data set, with a part for each kind and shard."""
 
 
 @contextmanager
 def lock_folder(folder: Path, study_text: str, overwrite: bool) -> Iterator[None]:
-    """Hold `folder` for the study of this text."""
+    """Lock `folder` for one run, and store the text of its study file there.
+
+    A folder that another run is using is refused. So is one with the results of other settings, unless
+    `overwrite` has them removed. The user's own files stay.
+    """
     lock = FileLock(folder / ".lock", blocking=False)
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -54,6 +55,7 @@ def lock_folder(folder: Path, study_text: str, overwrite: bool) -> Iterator[None
 
 
 def _prepare_folder(folder: Path, study: bytes, overwrite: bool) -> None:
+    """Refuse or remove another study's results, remove half-written files, and write the study file."""
     # The user may edit the study file and run it again, so a hidden copy tells whose the results are.
     stored, copy = folder / STUDY_FILE, folder / f".{STUDY_FILE}"
     same = all(path.is_file() and path.read_bytes() == study for path in (stored, copy))
@@ -73,6 +75,7 @@ def _prepare_folder(folder: Path, study: bytes, overwrite: bool) -> None:
 
 
 def remove(path: Path) -> None:
+    """Delete a file or a folder if it exists, trying again while another program has it open."""
     try:
         if path.is_dir() and not path.is_symlink():
             retry_if_denied(lambda: shutil.rmtree(path))
@@ -84,11 +87,11 @@ def remove(path: Path) -> None:
         ) from None
 
 
-T = TypeVar("T")
+def save_checkpoint(path: Path, identity: str, state: object) -> None:
+    """Store the leaves of the tree `state` in order, whole or not at all, under the run's `identity`.
 
-
-def save_checkpoint(path: Path, identity: str, state: Any) -> None:
-    """Store `state`. If another program holds the file, the last checkpoint stays and the run goes on."""
+    If another program has the file open, the last checkpoint stays and the run goes on.
+    """
     try:
         with atomic_write(path) as temporary:
             np.savez(temporary, np.array(identity), *jax.tree.leaves(state))
@@ -99,7 +102,10 @@ def save_checkpoint(path: Path, identity: str, state: Any) -> None:
 
 
 def load_checkpoint(path: Path, identity: str, empty: T) -> T:
-    """The stored state if it belongs to `identity`. Otherwise `empty`, which also gives the tree's form."""
+    """Return the stored state, or `empty` if it is missing, damaged or of another `identity`.
+
+    `empty` also gives the tree's structure.
+    """
     try:
         with np.load(path, allow_pickle=False) as stored:
             owner, *leaves = (stored[f"arr_{index}"][()] for index in range(len(stored.files)))
@@ -109,7 +115,10 @@ def load_checkpoint(path: Path, identity: str, empty: T) -> T:
 
 
 def write_feasible(folder: Path, evaluator: Evaluator, shard: int, feasible: Samples) -> None:
-    """Write one part, with the columns of all the run's kinds: pyarrow reads only those of the first part."""
+    """Write one shard's feasible samples, with their screening values in float32, as a parquet part.
+
+    It has the columns of all the run's kinds, since pyarrow reads only those of the first part.
+    """
     problem, kind = evaluator.problem, evaluator.kind
     own = named_columns(problem, problem.screened(kind), feasible.values)
     own |= named_columns(problem, list(problem.design_units(kind)), evaluator.columns(feasible.points))
@@ -122,7 +131,7 @@ def write_feasible(folder: Path, evaluator: Evaluator, shard: int, feasible: Sam
 
 
 def remove_other_kinds(folder: Path, problem: OptimisationProblem) -> None:
-    """Remove the parts of kinds that are not searched. On other hardware, a race may have other winners."""
+    """Remove the feasible samples of kinds not searched. On other hardware, a race may have other winners."""
     for path in list((folder / FEASIBLE).glob("kind=*")):
         if path.name.removeprefix("kind=") not in problem.kinds:
             remove(path)

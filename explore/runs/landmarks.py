@@ -1,4 +1,4 @@
-"""The designs of a front that a designer looks at first."""
+"""The two ends and the knee of a Pareto front: the designs that a designer looks at first."""
 
 import numpy as np
 import pandas as pd
@@ -8,21 +8,24 @@ from explore.runs.records import StudyRecord
 from explore.search.fronts import non_dominated
 
 DESIGN_NAMES = ("first", "knee", "last")
-"""The best in the first objective, the best compromise, and the best in the second objective.
+"""The names of the best in the first objective, the best compromise, and the best in the second.
 
 With one objective, each is the best design.
 """
 
 
 def costs_of(front: pd.DataFrame, study: StudyRecord) -> Float[np.ndarray, "design objective"]:
-    """The objectives, signed so that less is better."""
+    """Return the objectives of a front's rows, signed so that less is better."""
     records = study.objective_records
     signs = [-1.0 if record.maximise else 1.0 for record in records]
     return front[[record.column for record in records]].to_numpy(float) * signs
 
 
 def landmarks(front: pd.DataFrame, study: StudyRecord) -> dict[str, int]:
-    """Design numbers by landmark. The knee lies farthest beyond the straight line between the ends."""
+    """Return the design numbers of the front's ends and knee, by `DESIGN_NAMES`.
+
+    The knee lies farthest beyond the straight line between the ends, with each objective scaled to its span.
+    """
     costs = costs_of(front, study)
     if len(study.objectives) == 1:
         return dict.fromkeys(DESIGN_NAMES, int(front["design"].iloc[costs.argmin()]))
@@ -33,5 +36,5 @@ def landmarks(front: pd.DataFrame, study: StudyRecord) -> dict[str, int]:
 
 
 def best_compromise(front: pd.DataFrame, study: StudyRecord) -> int:
-    """The number of the design at the knee of several kinds' fronts together."""
+    """Return the number of the design at the knee of several kinds' joint front."""
     return landmarks(front.iloc[non_dominated(costs_of(front, study).T)], study)["knee"]

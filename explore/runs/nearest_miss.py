@@ -1,4 +1,4 @@
-"""Why a design is not feasible, in words."""
+"""Why a design is not feasible, in words: the rules that it breaks, and by how much."""
 
 import numpy as np
 
@@ -6,14 +6,14 @@ from explore.detail.layers import blame, fewest_planes
 from explore.problem.as_built import conflicts_of, machine_as_built, one_built
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import breaches
-from explore.search.evaluator import Evaluator, Points
+from explore.search.evaluator import AnyPoints, Evaluator
 from explore.search.programs import VerifiedDesigns
 from explore.units import format_si, shown_in
 from kernels import Status
 
 
 def broken_rules(evaluator: Evaluator, outcome: Evaluation, design: int) -> dict[str, str]:
-    """By rule, the worst first: a verified design's value beside the limit that it passes."""
+    """Return each rule that a verified design breaks, worst first, with its value and limit in words."""
     problem, values = evaluator.problem, outcome.values[:, design]
     breach, rules = breaches(values[:, None], evaluator.fine_numbers)[:, 0], problem.rules(evaluator.kind)
     broken = {}
@@ -21,9 +21,8 @@ def broken_rules(evaluator: Evaluator, outcome: Evaluation, design: int) -> dict
         name, value = rules[index], values[len(problem.objectives) + index]
         low, high = problem.limits[name]
         side, limit = ("at least", low) if value < low or high == np.inf else ("at most", high)
-        broken[name] = (
-            f"{name} is {_format_value(evaluator, name, value)}, and must be {side} {_format_value(evaluator, name, limit)}"
-        )
+        actual, allowed = (_format_value(evaluator, name, each) for each in (value, limit))
+        broken[name] = f"{name} is {actual}, and must be {side} {allowed}"
     return broken
 
 
@@ -33,7 +32,7 @@ def _format_value(evaluator: Evaluator, name: str, value: float) -> str:
 
 
 def _stack_fault(evaluator: Evaluator, verified: VerifiedDesigns) -> str:
-    """If the one verified design has no stack at all, a space and a sentence on the parts to blame."""
+    """Return a space and a sentence on the colliding parts if the one design has no stack, or else ""."""
     if not (built := one_built(verified.built, 0)):
         return ""
     machine = machine_as_built(evaluator.problem, evaluator.kind, verified.columns[:, 0], built.fit)
@@ -41,8 +40,8 @@ def _stack_fault(evaluator: Evaluator, verified: VerifiedDesigns) -> str:
     return "" if fewest_planes(conflicts) else f" It has no stack: {blame(conflicts)}."
 
 
-def nearest_miss(evaluator: Evaluator, point: Points) -> str:
-    """The rule to blame, and the design at `point`, which came nearest."""
+def nearest_miss(evaluator: Evaluator, point: AnyPoints) -> str:
+    """Describe why a kind has no feasible design, by the design of least violation, which is at `point`."""
     problem, verified = evaluator.problem, evaluator.verify(point)
     if status := Status(verified.outcome.status[0]):
         return (

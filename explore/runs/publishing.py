@@ -1,4 +1,4 @@
-"""From each kind's finished search to the tables and records of a run."""
+"""Building a run's tables and records from each kind's finished search."""
 
 from __future__ import annotations
 
@@ -18,7 +18,7 @@ from explore.detail.sizing_result import stack_record
 from explore.formats.mechanism import DEFAULT_STEP
 from explore.problem.as_built import conflicts_of, machine_as_built, one_built
 from explore.problem.clearances import Built
-from explore.problem.definition import Requirement
+from explore.problem.definition import Requirement, TableRequirement
 from explore.problem.job import DRAWN_KIND
 from explore.problem.problem import WORST, OptimisationProblem
 from explore.problem.ranking import FAILED
@@ -27,14 +27,15 @@ from explore.runs.nearest_miss import broken_rules, nearest_miss
 from explore.runs.records import (
     DrawnRecord,
     MeasureRecord,
-    StepRecord,
     RaceRecord,
     RequirementRecord,
     SearchRecord,
+    StepRecord,
     StudyRecord,
 )
 from explore.runs.run import Run
 from explore.search.archive import costs_of, thin_out
+from explore.search.devices import AnyArray
 from explore.search.evaluator import Evaluator
 from explore.search.fronts import hypervolume, take
 from explore.search.programs import VerifiedDesigns
@@ -49,10 +50,10 @@ from kernels import LoadFunction, Machine, Status
 LEAST_GAP = 1e-3
 """Two front designs are distinct if they lie so far apart, as a share of the front's span."""
 LARGEST_GAIN = 0.25
-"""As a share of an objective. A larger one is far beyond first order, and is left out."""
+"""On a front of one design, a gain above this share of its objective is beyond first order, and left out."""
 
 FUNCTION_STEP = math.radians(0.1)
-"""A file holds a load function as a table, which needs fine steps."""
+"""The step (rad) of a mechanism file with a load function, which the file holds as a fine table."""
 ENVELOPE_COLUMNS = [f"envelope_{side}_m" for side in ("left", "bottom", "right", "top")]
 
 
@@ -62,6 +63,11 @@ def build_run(
     folder: Path,
     races: Sequence[RaceRecord] = (),
 ) -> Run:
+    """Return the `Run` of these searches, without writing it.
+
+    Each archive is thinned to `search.designs`, sorted by the first objective and verified in full. The
+    designs are numbered from 1 over all the kinds.
+    """
     parts: list[list[pd.DataFrame]] = []
     sensitivities: list[pd.DataFrame] = []
     for evaluator, search in searches:
@@ -70,11 +76,20 @@ def build_run(
             designs = take(chosen, costs_of(evaluator, chosen)[0].argsort())
             verified = evaluator.verify(designs.point)
             numbers = 1 + sum(len(part[0]) for part in parts) + np.arange(chosen.count)
-            parts.append([table(evaluator, verified, numbers) for table in (_front_table, _designs_table, _strokes_table)])
+            parts.append(
+                [
+                    table(evaluator, verified, numbers)
+                    for table in (_front_table, _designs_table, _strokes_table)
+                ]
+            )
             if problem.search.polish and problem.search.effort:
-                found = sensitivity(evaluator, designs.point, with_own_reference_points(evaluator, designs).goals)
+                found = sensitivity(
+                    evaluator, designs.point, with_own_reference_points(evaluator, designs).goals
+                )
                 sensitivities.append(
-                    pd.DataFrame(_sensitivity_columns(problem, evaluator.kind, found, verified.outcome.values))
+                    pd.DataFrame(
+                        _sensitivity_columns(problem, evaluator.kind, found, verified.outcome.values)
+                    )
                 )
     tables = [pd.concat(part, ignore_index=True) for part in zip(*parts, strict=True)] or [pd.DataFrame()] * 3
     if sensitivities:
@@ -94,16 +109,17 @@ def build_run(
 
 
 def named_columns(
-    problem: OptimisationProblem, names: Sequence[str], values: np.ndarray
+    problem: OptimisationProblem, names: Sequence[str], values: AnyArray
 ) -> dict[str, np.ndarray]:
-    """Rows of SI values as columns in the units of their names."""
+    """Return rows of SI values as table columns, each converted to the unit that its name ends in."""
     return {
         problem.column(name): row / UNITS[problem.unit(name)].in_si
-        for name, row in zip(names, values, strict=False)
+        for name, row in zip(names, np.asarray(values), strict=False)
     }
 
 
 def _front_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
+    """Return one kind's rows of `Run.front`, for the designs of these `numbers`."""
     problem, kind = evaluator.problem, evaluator.kind
     labels = {"kind": kind, "assur_class": problem.structure(kind).assur_class, "links": problem.links(kind)}
     measures = named_columns(problem, problem.reported(kind), verified.outcome.values)
@@ -112,7 +128,7 @@ def _front_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.nd
 
 
 def _drawn_record(evaluator: Evaluator) -> DrawnRecord:
-    """The job file's own design, which may lie outside the ranges of `[free]`."""
+    """Return the record of the job file's own design, which may lie outside the ranges of `[free]`."""
     problem, kind = evaluator.problem, evaluator.kind
     assert problem.job_file
     fixed = {name: (free.drawn, free.drawn) for name, free in problem.job_file.free.items()}
@@ -127,12 +143,14 @@ def _drawn_record(evaluator: Evaluator) -> DrawnRecord:
 
 def _sensitivity_columns(
     problem: OptimisationProblem, kind: str, found: Sensitivity, values: np.ndarray
-) -> dict[str, Any]:
+) -> dict[str, np.ndarray | list[str]]:
+    """Return the front's columns on active constraints: `converged`, `held_by`, joints and gains."""
+
     def ranked(names: list[str], sizes: np.ndarray) -> list[str]:
         return [", ".join(names[at] for at in np.argsort(-each) if each[at] > 0) for each in sizes.T]
 
     rules, count = list(problem.rules(kind)), len(found.converged)
-    columns = {
+    columns: dict[str, np.ndarray | list[str]] = {
         "converged": found.converged,
         "held_by": ranked(rules, found.gains[0]),
         "critical_joints": ranked(list(found.joints), np.reshape(list(found.joints.values()), (-1, count))),
@@ -147,7 +165,7 @@ def _sensitivity_columns(
 
 
 def file_of(problem: OptimisationProblem, machine: Machine, step: float, comment: str) -> str:
-    """One of the problem's machines as a mechanism file, with the `[sizing]` that it was built to."""
+    """Return the text of a mechanism file for one of the problem's machines, with its `[sizing]`."""
     step = FUNCTION_STEP if any(isinstance(load, LoadFunction) for load in machine.loads) else step
     return mechanism_text(
         machine, step, comment, sizing=problem.building.allowed.changed() if problem.building else None
@@ -155,6 +173,7 @@ def file_of(problem: OptimisationProblem, machine: Machine, step: float, comment
 
 
 def _designs_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
+    """Return one kind's rows of `Run.designs`."""
     problem = evaluator.problem
     origin = f"of the {problem.study.name} study, seed {problem.search.seed}"
     texts, stacks, step = [], [], problem.job_file.step if problem.job_file else DEFAULT_STEP
@@ -168,13 +187,14 @@ def _designs_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.
 
 
 def _stack_record(problem: OptimisationProblem, machine: Machine, built: Built | None) -> str | None:
-    """None unless the design is sized and has a stack."""
+    """Return the design's sizes and stack as they are stored, or None if it is not sized or has no stack."""
     if not (problem.building and built and (stack := fewest_planes(conflicts_of(machine, built)))):
         return None
     return stack_record(machine, built.parts, problem.building.allowed, built.slides, stack)
 
 
 def _strokes_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
+    """Return one kind's rows of `Run.strokes`."""
     drawing = verified.drawing
     keys = {"design": np.repeat(numbers, len(drawing.cases)), "case": drawing.cases * len(numbers)}
     columns = {
@@ -185,6 +205,8 @@ def _strokes_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.
 
 
 def _cloud_table(evaluator: Evaluator, search: SearchState) -> pd.DataFrame:
+    """Return one kind's rows of `Run.cloud`: the kept designs that make the motion."""
+
     def table(stage: str, samples: Samples) -> pd.DataFrame:
         moving = samples.violation < FAILED
         objectives = named_columns(evaluator.problem, evaluator.problem.objectives, samples.values[:, moving])
@@ -198,7 +220,7 @@ def _cloud_table(evaluator: Evaluator, search: SearchState) -> pd.DataFrame:
 def _search_record(evaluator: Evaluator, search: SearchState) -> SearchRecord:
     sweep, best, history = search.sweep, costs_of(evaluator, search.archive), []
     for number, (stage, seconds, evaluations, _) in enumerate(search.log.T):
-        front = search.fronts[1:, search.fronts[0] == number]
+        front = search.front(number)
         share = hypervolume(front, best) / hypervolume(best, best) if best.size else 0.0
         history.append(StepRecord(STAGES[int(stage)], float(seconds), int(evaluations), share))
     return SearchRecord(
@@ -214,6 +236,7 @@ def _search_record(evaluator: Evaluator, search: SearchState) -> SearchRecord:
 
 
 def study_record(problem: OptimisationProblem) -> StudyRecord:
+    """Return the problem as plain data, in the columns' units, without its drawn design and its races."""
     study, measures = problem.study, {}
     for name in dict.fromkeys(name for kind in problem.kinds for name in problem.reported(kind)):
         unit, measure = problem.unit(name), problem.measures.get(name.removeprefix(WORST))
@@ -244,7 +267,7 @@ def study_record(problem: OptimisationProblem) -> StudyRecord:
     )
 
 
-def _requirement_record(name: str, wanted: Any, value: Any) -> RequirementRecord:
+def _requirement_record(name: str, wanted: Requirement | TableRequirement, value: Any) -> RequirementRecord:
     if isinstance(wanted, Requirement):
         return RequirementRecord(
             name,

@@ -1,6 +1,7 @@
-"""The facts of a run beside its tables: plain data, so that a run opens without its study's code.
+"""The study and its searches as plain data, so that a run opens without its study's code.
 
-Numbers are in the units that columns use, with angles in degrees.
+They are stored as JSON in the metadata of `pareto.parquet`, so the fields' names are a file format. Numbers
+are in the units that columns use, with angles in degrees.
 """
 
 from __future__ import annotations
@@ -13,7 +14,7 @@ from explore.units import column_name
 
 @dataclass(frozen=True)
 class MeasureRecord:
-    """A measure, or a dimension that has a limit."""
+    """A measure, or a dimension that has a limit, with its unit and its limits."""
 
     name: str
     unit: str
@@ -24,15 +25,19 @@ class MeasureRecord:
 
     @property
     def column(self) -> str:
+        """The name of its column, which ends in its unit."""
         return column_name(self.name, self.unit)
 
     @property
     def label(self) -> str:
+        """Its name with spaces, for sentences and axes."""
         return self.name.replace("_", " ")
 
 
 @dataclass(frozen=True)
 class RequirementRecord:
+    """One requirement of the study, such as a stroke or a load, with the value that the run used."""
+
     name: str
     unit: str
     meaning: str
@@ -42,7 +47,7 @@ class RequirementRecord:
 
 @dataclass(frozen=True)
 class DrawnRecord:
-    """The design in a job file."""
+    """The figures of the design as it is drawn in a job file."""
 
     values: dict[str, float]
     """By measure. Empty if it cannot make the motion."""
@@ -53,14 +58,18 @@ class DrawnRecord:
 
 @dataclass(frozen=True)
 class RaceRecord:
+    """The result of racing the topologies of one link count."""
+
     links: int
     evaluations: int
     regrets: dict[str, float]
-    """By kind, from the winner on: how far it fell short of all the others together in its last heat."""
+    """By kind, from the winner on: how far it fell short of all the candidates, in its last rung."""
 
 
 @dataclass(frozen=True)
 class StudyRecord:
+    """What a run optimised: its kinds, objectives, measures and requirements."""
+
     name: str
     title: str
     kinds: list[str]
@@ -69,19 +78,21 @@ class StudyRecord:
     measures: dict[str, MeasureRecord]
     requirements: list[RequirementRecord]
     least_drive: float | None
-    """The physical bound on `peak_drive`."""
+    """The lower bound on `peak_drive`, as work over the drive's travel, if the study gives one."""
     seed: int
     drawn: DrawnRecord | None = None
     races: list[RaceRecord] = field(default_factory=list)
     least_drive_without: str = ""
-    """What that bound leaves out."""
+    """What `least_drive` leaves out, in words."""
 
     @property
     def objective_records(self) -> list[MeasureRecord]:
+        """The measures that are objectives, in order."""
         return [self.measures[name] for name in self.objectives]
 
     @staticmethod
     def from_json(data: dict[str, Any]) -> StudyRecord:
+        """Return the record from its stored form, in which older runs lack some keys."""
         measures = {name: MeasureRecord(**measure) for name, measure in data["measures"].items()}
         requirements = [RequirementRecord(**requirement) for requirement in data["requirements"]]
         drawn = DrawnRecord(**data["drawn"]) if data.get("drawn") else None
@@ -93,19 +104,19 @@ class StudyRecord:
 
 @dataclass(frozen=True)
 class StepRecord:
-    """The state of one kind's search after a stage."""
+    """The progress of one kind's search after a step. Seconds and evaluations count from its start."""
 
     stage: str
     """`screen`, `evolve` or `polish`."""
     seconds: float
     evaluations: int
     hypervolume: float
-    """As a share of the last milestone's. It can dip where a better design cuts off a flat tail."""
+    """As a share of the last step's. It can dip where a better design cuts off a flat tail."""
 
 
 @dataclass(frozen=True)
 class SearchRecord:
-    """How the search of one kind went."""
+    """The counts and the history of one kind's search."""
 
     samples: int
     feasible: int
@@ -115,11 +126,12 @@ class SearchRecord:
     """Samples by the first reason for which they failed: a status in words, or a rule's name."""
     screening_seconds: float
     dropped: int = 0
-    """Front designs that failed the check in float64."""
+    """The designs that would have joined the front, but failed verification in float64."""
     history: list[StepRecord] = field(default_factory=list)
     nearest_miss: str = ""
-    """If the kind has no front: the rule to blame and the nearest design, in words."""
+    """If the kind has no front: the design of least violation and the rules that it breaks, in words."""
 
     @staticmethod
     def from_json(data: dict[str, Any]) -> SearchRecord:
+        """Return the record from its stored form."""
         return replace(SearchRecord(**data), history=[StepRecord(**step) for step in data["history"]])

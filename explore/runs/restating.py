@@ -1,4 +1,4 @@
-"""A design's mechanism file in the user's own units, so that what is made of it is shown in them too."""
+"""Rewriting a design's mechanism file in the user's units, so that its results are shown in them too."""
 
 import json
 import math
@@ -16,7 +16,10 @@ from explore.units import DEFAULT_UNITS, FileUnits, units_table
 
 
 def restated(text: str, units: FileUnits) -> str:
-    """A text from `mechanism_text`, which has a key a line, with `[units]` and its bare numbers in them."""
+    """Return a mechanism file's text with a `[units]` table, and its bare numbers converted to those units.
+
+    The text must have one key on each line, as `mechanism_text` writes it.
+    """
     if not (table := units_table(units)):
         return text
     heading = ["[units]", *(f'{key} = "{label}"' for key, label in table.items()), ""]
@@ -29,7 +32,7 @@ def restated(text: str, units: FileUnits) -> str:
         if unit is None or isinstance(value, str) or bare.size(unit) == DEFAULT_UNITS.size(unit):
             return value
         exact = value * DEFAULT_UNITS.size(unit) / bare.size(unit)
-        short = float(f"{exact:.13g}")  # What was 56 in comes back as that.
+        short = float(f"{exact:.13g}")  # So a length given as 56 in comes back as 56.
         return short if math.isclose(short, exact, rel_tol=1e-15) else exact
 
     lines, seen = [], Counter[KeyPath]()
@@ -47,7 +50,7 @@ def restated(text: str, units: FileUnits) -> str:
 
 
 def _units_by_key(text: str) -> dict[KeyPath, str]:
-    """The unit of each number, and of each column of a load table, as the readers take them."""
+    """Return the unit of each number, and of each column of a load table, as the readers take them."""
     document = parse_document(text, "the design")
     coordinates = mechanism_from(document).machine.mechanism.structure.topology.coordinates
     read_allowables(document.section("sizing"))
@@ -59,7 +62,7 @@ def _units_by_key(text: str) -> dict[KeyPath, str]:
 
 
 def _parse_line(line: str) -> tuple[KeyPath, Any]:
-    """The folded keys of one line of TOML, and its value."""
+    """Return the folded keys of one line of TOML, and its value."""
     path: KeyPath = ()
     value: Any = tomllib.loads(line)
     while isinstance(value, dict) and value:

@@ -1,4 +1,4 @@
-"""A run's folder: writing it, and opening it again."""
+"""`Run`, the results of a finished run, and saving and loading its parquet files."""
 
 from __future__ import annotations
 
@@ -27,29 +27,43 @@ if TYPE_CHECKING:
     from explore.formats.mechanism import MechanismFile
 
 RUN_FORMAT = 2
-"""Format 1 lacks the front's columns on what holds a design back, and is read as it is."""
+"""The format's version. Format 1 lacks the front's columns on active constraints, and is read as it is."""
 FRONT_FILE, STUDY_FILE = "pareto.parquet", "study.toml"
 TABLES = ("designs", "strokes", "cloud")
 FILES = (FRONT_FILE, *(f"{name}.parquet" for name in TABLES), "pareto.png", "report.html", STUDY_FILE)
 _RECORDS_KEY = b"assur4"
+"""The key in the front's metadata under which the records stand, as JSON."""
 
 
 @dataclass(frozen=True)
 class Run:
-    """A finished run. It needs none of its study's code."""
+    """The results of a finished run: its Pareto fronts, designs and records.
+
+    It needs none of its study's code. A column's name ends in its unit, as in `peak_reaction_N`.
+    """
 
     folder: Path
+    """The folder that holds its files."""
     front: pd.DataFrame
-    """A row per design, non-dominated within its kind."""
+    """A row for each design, non-dominated within its kind.
+
+    The columns are `design` (its number, from 1 over all kinds), `kind`, `assur_class`, `links`, every
+    measure as verified, and the dimensions, which are NaN where a kind lacks one. After a search with
+    gradients, `converged`, `held_by`, `critical_joints` and `gain_in_…` give the active constraints.
+    """
     study: StudyRecord
+    """The study's objectives, measures, limits and requirements."""
     searches: dict[str, SearchRecord]
-    """By kind."""
+    """By kind, the counts and the history of its search."""
     designs: pd.DataFrame
-    """`design`, its `mechanism` file's text, and its envelope from O: `envelope_left_m` and so on."""
+    """A row for each `design`: its `mechanism` file's text, its `stack`, and `envelope_left_m` and so on.
+
+    The envelope is measured from O.
+    """
     strokes: pd.DataFrame
-    """Each design at some poses, for drawing: `design`, `case`, `progress`, coordinates, forces, loads."""
+    """A row for each design and stored pose: `design`, `case`, `progress`, coordinates, forces and loads."""
     cloud: pd.DataFrame
-    """A sample of what the search explored: `kind`, `stage`, `feasible` and the objectives."""
+    """A row for each of some designs that were explored: `kind`, `stage`, `feasible` and the objectives."""
 
     def __post_init__(self) -> None:
         # A run of format 1 has presets alone, and no column for their links.
@@ -59,11 +73,22 @@ class Run:
 
     @property
     def units(self) -> FileUnits:
-        """Those in which it is shown: the `[units]` of the study in its folder."""
+        """The units in which it is shown: the `[units]` of the study file in its folder."""
         return stored_units(self.folder / STUDY_FILE)
 
     def row(self, design: int | str) -> pd.Series:
-        """A design by its number, or `knee`, `first` or `last` of the first kind, or `KIND:knee`."""
+        """Return one design's row of `front`.
+
+        Args:
+            design: Its number; or `first`, `knee` or `last`, for the first kind's design that is best in the
+                first objective, the best compromise or the best in the second; or `KIND:knee` and so on.
+
+        Returns:
+            The row, indexed by the columns' names.
+
+        Raises:
+            InputError: If there is no such design.
+        """
         kind, _, name = str(design).strip().lower().rpartition(":")
         of_kind = self.front[self.front["kind"] == (kind or self.front["kind"].iloc[0])]
         if name in DESIGN_NAMES and len(of_kind):
@@ -77,27 +102,72 @@ class Run:
         return rows.iloc[0]
 
     def mechanism_text(self, design: int | str) -> str:
-        """The design as a mechanism file."""
+        """Return the text of one design's mechanism file.
+
+        Args:
+            design: Its number or name, as `row` takes it.
+
+        Returns:
+            The TOML text, in the default units.
+
+        Raises:
+            InputError: If there is no such design.
+        """
         return str(self.designs.set_index("design").at[self.row(design)["design"], "mechanism"])
 
     def mechanism_file(self, design: int | str) -> MechanismFile:
+        """Return one design's mechanism file, parsed.
+
+        Args:
+            design: Its number or name, as `row` takes it.
+
+        Returns:
+            The file, whose results are shown in the run's `units`.
+
+        Raises:
+            InputError: If there is no such design.
+        """
         from explore.formats.mechanism import mechanism_from
 
         file = mechanism_from(parse_document(self.mechanism_text(design), f"{self.folder}: design {design}"))
         return replace(file, units=self.units)
 
     def machine(self, design: int | str) -> Machine:
-        """The design with its loads, masses and motion, ready for `analyze` or `solve_stroke`."""
+        """Return one design as a machine, ready for `analyze` or `solve_stroke`.
+
+        Args:
+            design: Its number or name, as `row` takes it.
+
+        Returns:
+            Its mechanism with its motion, loads, masses and drive, in SI with rad.
+
+        Raises:
+            InputError: If there is no such design.
+        """
         return self.mechanism_file(design).machine
 
     @in_own_units
     def summary(self) -> str:
-        """The closing summary as plain text."""
+        """Return the summary that ends a run, as plain text.
+
+        Returns:
+            Each kind's ends, knee and counts of samples, then the comparison of the kinds, in `units`.
+        """
         return summary_text(self.front, self.study, self.searches)
 
 
 def load_run(folder: str | Path) -> Run:
-    """Open what `run` or `sweep` wrote."""
+    """Open the results that `assur4 run`, `assur4 sweep` or `run_study` wrote.
+
+    Args:
+        folder: The run's folder, or the `pareto.parquet` in it.
+
+    Returns:
+        The run. A folder of any earlier format opens.
+
+    Raises:
+        InputError: If a file is missing or damaged, or has the format of a newer assur4.
+    """
     folder = Path(folder)
     folder = folder.parent if folder.name == FRONT_FILE else folder
     front = _read_parquet(folder / FRONT_FILE)
@@ -130,7 +200,7 @@ def _read_parquet(path: Path) -> pa.Table:
 
 
 def save_run(run: Run) -> None:
-    """The front comes last, so a folder that has it is complete."""
+    """Write the run's tables and records. The front comes last, so a folder that has it has every table."""
     records: dict[str, Any] = {
         "format": RUN_FORMAT,
         "version": version("assur4"),
@@ -147,6 +217,7 @@ def save_run(run: Run) -> None:
 
 
 def write_parquet(frame: pd.DataFrame, path: Path, metadata: dict[Any, Any] | None = None) -> None:
+    """Write a table whole or not at all, with `metadata` added to its schema's."""
     table = pa.Table.from_pandas(frame, preserve_index=False)
     table = table.replace_schema_metadata(table.schema.metadata | (metadata or {}))
     with atomic_write(path) as temporary:

@@ -14,9 +14,11 @@ from explore.text_table import text_table
 
 WIDTH = 100
 KNEE_SENTENCES, NAMED_IN_RACE = 4, 8
+"""The most sentences on a knee's active constraints, and the most topologies named from a race."""
 
 
 def summary_text(front: pd.DataFrame, study: StudyRecord, searches: dict[str, SearchRecord]) -> str:
+    """Return the summary: the races, the drawn design, each kind's front and samples, and the verdict."""
     lines = [f"{study.title} (seed {study.seed})"]
     for race in study.races:
         lines += ["", _wrap(race_in_words(race), "")]
@@ -39,6 +41,7 @@ def summary_text(front: pd.DataFrame, study: StudyRecord, searches: dict[str, Se
 
 
 def race_in_words(race: RaceRecord) -> str:
+    """Return two sentences on a race: its size, and its best topologies."""
     best, count = list(race.regrets)[:NAMED_IN_RACE], len(race.regrets)
     return (
         f"{count} topolog{'ies' if count > 1 else 'y'} of {race.links} links raced, in {race.evaluations:,} "
@@ -47,7 +50,7 @@ def race_in_words(race: RaceRecord) -> str:
 
 
 def _wrap(text: str, indent: str) -> str:
-    """A number stays on one line with its per cent sign."""
+    """Return the text wrapped to `WIDTH`, with each number on one line with its per cent sign."""
     text = text.replace(" %", "%")
     return textwrap.fill(
         text, WIDTH, initial_indent=indent, subsequent_indent=f"{indent}  ", break_on_hyphens=False
@@ -55,6 +58,7 @@ def _wrap(text: str, indent: str) -> str:
 
 
 def _front_lines(front: pd.DataFrame, study: StudyRecord) -> list[str]:
+    """Return one kind's heading, a table of its ends and knee or its basins, and its active constraints."""
     by_design, records = front.set_index("design"), study.objective_records
     ends = [f"{'most' if record.maximise else 'least'} {record.label}" for record in records]
     rows = [["", "design", *(record.label for record in records)]]
@@ -77,6 +81,8 @@ def _front_lines(front: pd.DataFrame, study: StudyRecord) -> list[str]:
 
 
 def _sample_lines(search: SearchRecord) -> list[str]:
+    """Return sentences on how many samples were screened, and why they failed."""
+
     def share(count: int) -> str:
         return f"{100 * count / search.samples:.3g} %"
 

@@ -1,4 +1,4 @@
-"""What a run has found, in plain words: classes at equal link counts first, then what more links buy."""
+"""A run's conclusions in words: Assur classes compared at equal link counts, then what more links gain."""
 
 from itertools import pairwise
 
@@ -11,19 +11,23 @@ from explore.runs.records import MeasureRecord, StudyRecord
 from explore.units import format_quantity
 
 LEAST_DIFFERENCE = 0.005
-"""A smaller difference is within the search's own scatter, and is called level."""
+"""A smaller relative difference is within the search's own scatter, and is not called better or worse."""
 
 WINNING_SHORTFALL = 0.03
-"""A class wins if it alone comes this near, in every objective at once, to each design of the others."""
+"""A class wins if it alone comes within this share, in every objective at once, of each other design."""
 
 
 def verdict(front: pd.DataFrame, study: StudyRecord) -> list[str]:
-    """Sentences, of which the first is the main outcome."""
+    """Return the run's conclusions as sentences, of which the first is the main one."""
     by_links = {int(str(links)): own for links, own in front.groupby("links")}
-    sentences = [text for links in sorted(by_links)[::-1] for text in _compare_classes(links, by_links[links], study)]
+    sentences = [
+        text for links in sorted(by_links)[::-1] for text in _compare_classes(links, by_links[links], study)
+    ]
     for fewer, more in pairwise(by_links):
         knee = _knee(by_links[fewer], study)
-        sentences.append(f"What {more - fewer} more links buy: the best with {fewer} is {_design_in_words(knee)}.")
+        sentences.append(
+            f"What {more - fewer} more links buy: the best with {fewer} is {_design_in_words(knee)}."
+        )
         sentences += _compare_with_design(f"the {more}-link", by_links[more], knee, study)
     sentences += _compare_with_drawn(front, study)
     opening = ["This run has one class of linkage, so none can be compared."] * (not sentences)
@@ -31,17 +35,18 @@ def verdict(front: pd.DataFrame, study: StudyRecord) -> list[str]:
 
 
 def shown(record: MeasureRecord, value: float) -> str:
+    """Return a measure's value, given in its column's unit, as text with a unit."""
     return format_quantity(float(value), record.unit)
 
 
 def kind_in_words(front: pd.DataFrame) -> str:
-    """The kind that all these designs are of, with its links and its class."""
+    """Return the kind that all these designs are of, with its link count and its Assur class."""
     row = front.iloc[0]
     return f"{row['kind']} ({row['links']} links, {class_name(row['assur_class'])})"
 
 
 def _knee(front: pd.DataFrame, study: StudyRecord) -> pd.DataFrame:
-    """The best compromise of several kinds together, as one row."""
+    """Return the knee of several kinds' joint front, as a table of one row."""
     return front[front["design"] == best_compromise(front, study)]
 
 
@@ -51,12 +56,13 @@ def _design_in_words(design: pd.DataFrame) -> str:
 
 
 def _shortfall(own: pd.DataFrame, others: pd.DataFrame, study: StudyRecord) -> float:
-    """The share by which `own` would have to improve to match every design of `others`: the ε-indicator."""
+    """Return the ε-indicator: the share by which `own` must improve to match every design of `others`."""
     ours, theirs = costs_of(own, study)[:, None], costs_of(others, study)[None]
     return float(((ours - theirs) / np.maximum(abs(theirs), 1e-30)).max(2).min(0).max())
 
 
 def _compare_classes(links: int, front: pd.DataFrame, study: StudyRecord) -> list[str]:
+    """Return sentences on which Assur class wins among the designs of one link count, if it has several."""
     by_class = {class_name(int(str(number))): own for number, own in front.groupby("assur_class")}
     if len(by_class) < 2:
         return []
@@ -64,7 +70,8 @@ def _compare_classes(links: int, front: pd.DataFrame, study: StudyRecord) -> lis
     close = [name for name in by_class if shortfalls[name] <= WINNING_SHORTFALL]
     if len(close) > 1:
         outcome = (
-            f"{' and '.join(close)} are level: each comes within {100 * WINNING_SHORTFALL:g} % of every other design"
+            f"{' and '.join(close)} are level: "
+            f"each comes within {100 * WINNING_SHORTFALL:g} % of every other design"
         )
     elif close and shortfalls[close[0]] > 0:
         outcome = (
@@ -89,12 +96,23 @@ def _compare_classes(links: int, front: pd.DataFrame, study: StudyRecord) -> lis
     ]
 
 
-def _compare_with_design(name: str, front: pd.DataFrame, reference: pd.DataFrame, study: StudyRecord) -> list[str]:
-    """For each objective, the last first: the best design among those no worse than `rival` in the others."""
-    records, costs, reference_costs = study.objective_records, costs_of(front, study), costs_of(reference, study)[0]
+def _compare_with_design(
+    name: str, front: pd.DataFrame, reference: pd.DataFrame, study: StudyRecord
+) -> list[str]:
+    """Return a sentence for each objective, last first, that compares `front` with one `reference` design.
+
+    Each takes the best design among those that are no worse than the reference in the other objectives.
+    """
+    records, costs, reference_costs = (
+        study.objective_records,
+        costs_of(front, study),
+        costs_of(reference, study)[0],
+    )
     sentences = []
     for free, record in reversed(list(enumerate(records))):
-        others = [f"{it.label} ({shown(it, reference[it.column].iloc[0])})" for it in records if it is not record]
+        others = [
+            f"{it.label} ({shown(it, reference[it.column].iloc[0])})" for it in records if it is not record
+        ]
         if not (within := np.delete(costs <= reference_costs, free, axis=1).all(1)).any():
             sentences.append(f"No {name.removeprefix('the ')} design reaches its {' and '.join(others)}.")
             continue
@@ -106,13 +124,18 @@ def _compare_with_design(name: str, front: pd.DataFrame, reference: pd.DataFrame
 
 
 def _compare_values(record: MeasureRecord, ours: float, theirs: float) -> str:
+    """Return a phrase that gives two values of a measure, and by how much `ours` is better or worse."""
     gain = (ours - theirs) / (abs(theirs) or np.nan) * (1 if record.maximise else -1)
-    change = f": {100 * abs(gain):.1f} % {'better' if gain > 0 else 'worse'}" if abs(gain) >= LEAST_DIFFERENCE else ""
+    change = (
+        f": {100 * abs(gain):.1f} % {'better' if gain > 0 else 'worse'}"
+        if abs(gain) >= LEAST_DIFFERENCE
+        else ""
+    )
     return f"{record.label} is {shown(record, ours)} against {shown(record, theirs)}{change}"
 
 
 def _compare_with_drawn(front: pd.DataFrame, study: StudyRecord) -> list[str]:
-    """The gain over the design in the job file."""
+    """Return sentences that compare the knee and the ends with the design drawn in the job file."""
     if not (drawn := study.drawn):
         return []
     if not drawn.values:
@@ -121,7 +144,9 @@ def _compare_with_drawn(front: pd.DataFrame, study: StudyRecord) -> list[str]:
 
     def gains(design: pd.DataFrame) -> str:
         records = study.objective_records
-        return "; ".join(_compare_values(it, design[it.column].iloc[0], drawn.values[it.name]) for it in records)
+        return "; ".join(
+            _compare_values(it, design[it.column].iloc[0], drawn.values[it.name]) for it in records
+        )
 
     ends = front.iloc[list(dict.fromkeys(costs.argmin(0)))].drop(knee.index, errors="ignore")
     return [
@@ -135,7 +160,7 @@ def _compare_with_drawn(front: pd.DataFrame, study: StudyRecord) -> list[str]:
 
 
 def bound_name(front: pd.DataFrame, study: StudyRecord) -> str:
-    """What to call `least_drive`: a physical bound only if it leaves nothing out, and no design is below."""
+    """Return a name for `least_drive`: "physical bound" only if it omits nothing and no design beats it."""
     if study.least_drive_without:
         return f"bound without {study.least_drive_without}"
     return "work ÷ drive travel" if _beats_bound(front, study) else "physical bound"
@@ -146,6 +171,7 @@ def _beats_bound(front: pd.DataFrame, study: StudyRecord) -> bool:
 
 
 def _compare_with_bound(front: pd.DataFrame, study: StudyRecord) -> list[str]:
+    """Return sentences on how near each link count comes to `least_drive`."""
     if study.least_drive is None:
         return []
     drive, name = study.measures["peak_drive"], bound_name(front, study)

@@ -1,6 +1,6 @@
-"""The front so far. A design enters only by passing the check in float64 at fine steps.
+"""The archive: the best designs found so far, each verified in float64 at fine steps.
 
-With one objective there is no front: a search keeps the best design of each basin instead.
+With several objectives it is a Pareto front. With one, it is the best design of each basin.
 """
 
 from __future__ import annotations
@@ -17,36 +17,50 @@ from explore.search.evolution_strategy import Strategies
 from explore.search.fronts import Costs, Indices, non_dominated, spread, take, trimmed_front
 
 ARCHIVE_SIZE = 400
-"""Or twice the designs wanted, if that is more."""
+"""The archive's capacity, unless twice `search.designs` is more."""
 SLACK_FACTOR, LEAST_SLACK = 1.5, 2e-6
+"""A repair keeps this multiple of the screening's error inside a limit, plus this share of the limit."""
+
+LEAST_DISTANCE = 0.005
+"""Designs whose variables all differ by no more than this share of their ranges count as one."""
+PROBES = 7
+"""The points that the hill-valley test screens between two designs."""
+RIDGE_RISE, RIDGE_VIOLATION = 0.01, 0.05
+"""A ridge costs this share more than the worse design, or has more than this violation."""
 
 
 class ArchiveUpdate(NamedTuple):
+    """The archive and the strategies after the strategies' designs have been verified."""
+
     archive: Strategies
-    """Each front design with the scout that found it, and its verified outcome."""
+    """Each archived design, with the strategy that found it and its verified outcome."""
     strategies: Strategies
-    """Those whose design failed the check now keep further inside the limit, which repairs it."""
+    """One whose design broke a limit in verification has more slack on it, and so goes on further inside."""
     rejected: int
+    """How many designs failed verification."""
 
 
 def costs_of(evaluator: Evaluator, strategies: Strategies) -> Costs:
+    """Return the objectives of the strategies' best designs, signed so that less is better."""
     return costs(strategies.outcome.values, evaluator.numbers)
 
 
 def _needed_slack(
     evaluator: Evaluator, screened: Evaluation, fine: Evaluation
 ) -> Float[np.ndarray, "rule design"]:
-    """How far inside each limit to keep, given how far the screening has flattered these designs."""
+    """Return how far inside each limit to stay, given how much the screening understated its violation."""
     error = breaches(fine.values, evaluator.fine_numbers) - breaches(screened.values, evaluator.numbers)
     return np.where(fine.status == 0, np.maximum(SLACK_FACTOR * error + LEAST_SLACK, 0), 0)
 
 
 def update_archive(evaluator: Evaluator, archive: Strategies, strategies: Strategies) -> ArchiveUpdate:
-    """Check those of the scouts' designs that would improve the front."""
+    """Verify the strategies' designs that would improve the archive, and add those that pass."""
     feasible = np.flatnonzero(violation(strategies.outcome, evaluator.numbers) == 0)
     archived, found = costs_of(evaluator, archive), costs_of(evaluator, strategies)[:, feasible]
     if len(found) == 1:
-        candidates = feasible[distinct_designs(evaluator, take(strategies, feasible), 2 * evaluator.problem.search.designs)]
+        candidates = feasible[
+            distinct_designs(evaluator, take(strategies, feasible), 2 * evaluator.problem.search.designs)
+        ]
     else:
         candidates = feasible[~(archived[:, :, None] <= found[:, None]).all(0).any(0)]
         candidates = _best_by_rank(costs_of(evaluator, strategies), candidates, _capacity(evaluator) // 3)
@@ -68,21 +82,21 @@ def update_archive(evaluator: Evaluator, archive: Strategies, strategies: Strate
 
 
 def add_to_archive(evaluator: Evaluator, archive: Strategies, verified: Strategies) -> Strategies:
-    """The front of the archive and of those `verified` designs that have passed."""
+    """Return the archive with the feasible `verified` designs added, pruned and cut to its capacity."""
     archive = joined([archive, take(verified, violation(verified.outcome, evaluator.fine_numbers) == 0)])
     archive, most = prune(evaluator, archive), _capacity(evaluator)
     return take(archive, spread(costs_of(evaluator, archive), most)) if archive.count > most else archive
 
 
 def prune(evaluator: Evaluator, designs: Strategies) -> Strategies:
-    """Their front, or with one objective the best of each basin."""
+    """Return the designs' trimmed Pareto front or, with one objective, the best design of each basin."""
     if evaluator.counts[0] == 1:
         return take(designs, best_of_each_basin(evaluator, designs, evaluator.problem.search.designs))
     return take(designs, trimmed_front(costs_of(evaluator, designs)))
 
 
 def thin_out(evaluator: Evaluator, archive: Strategies, count: int, least_gap: float = 0.0) -> Strategies:
-    """At most `count` designs, spread along the front. Basins are all kept."""
+    """Return at most `count` designs, spread along the front. With one objective, return every basin's."""
     if evaluator.counts[0] == 1:
         return archive
     return take(archive, spread(costs_of(evaluator, archive), count, least_gap).astype(int))
@@ -93,7 +107,10 @@ def _capacity(evaluator: Evaluator) -> int:
 
 
 def _best_by_rank(costs: Costs, among: np.ndarray, count: int) -> np.ndarray:
-    """Front by front, so that where the best design fails the check, the next best is there."""
+    """Return at most `count` of the indices `among`, from the first three Pareto ranks in turn.
+
+    Where the best design fails verification, the next best is then at hand.
+    """
     chosen = among[:0]
     for _ in range(3):
         layer = among[non_dominated(costs[:, among])]
@@ -103,27 +120,20 @@ def _best_by_rank(costs: Costs, among: np.ndarray, count: int) -> np.ndarray:
     return chosen
 
 
-LEAST_DISTANCE = 0.005
-"""Designs whose variables all differ by less than this share of their ranges are in one basin."""
-
-PROBES = 7
-RIDGE_RISE, RIDGE_VIOLATION = 0.01, 0.05
-"""A ridge is at least this share higher than the worse design, or breaks the limits by this much."""
-
-
 def distinct_designs(evaluator: Evaluator, strategies: Strategies, count: int) -> Indices:
-    """At most `count` designs, best first, none of them `LEAST_DISTANCE` a better one."""
+    """Return the indices of at most `count` designs, best first, each `LEAST_DISTANCE` from the others."""
     left, chosen = costs(strategies.outcome.values, evaluator.numbers)[0].argsort(kind="stable"), list[int]()
     while left.size and len(chosen) < count:
         chosen.append(left[0])
-        left = left[abs(strategies.point[:, left] - strategies.point[:, left[:1]]).max(0) > LEAST_DISTANCE]
+        left = left[np.abs(strategies.point[:, left] - strategies.point[:, left[:1]]).max(0) > LEAST_DISTANCE]
     return np.array(chosen, int)
 
 
 def best_of_each_basin(evaluator: Evaluator, strategies: Strategies, count: int) -> Indices:
-    """At most `count` designs, best first, each with a ridge on the straight way to every better one.
+    """Return the indices of the best designs of at most `count` basins, best first, for one objective.
 
-    This is Ursem's hill-valley test. A valley that bends sharply may count as several basins.
+    By Ursem's hill-valley test, two designs are in different basins if the straight line between them crosses
+    a ridge. A valley that bends sharply may count as several basins.
     """
     order = distinct_designs(evaluator, strategies, 4 * count)
     better, worse = (order[side] for side in np.triu_indices(len(order), 1))

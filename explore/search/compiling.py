@@ -1,7 +1,4 @@
-"""What XLA is told when it compiles a search's programs.
-
-Compiling what a run needs later, while it works.
-"""
+"""XLA's options for the search's programs, and compiling those programs in the background."""
 
 from __future__ import annotations
 
@@ -10,16 +7,20 @@ import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
 
 import jax
 
+COMPILER_THREADS = 2
+"""A program compiles on one core, and takes half a gigabyte meanwhile."""
+HEAD_START_SECONDS = 2.5
+"""Tracing holds Python's lock, so the other jobs wait while the first may still come from the cache."""
 
-def compiler_options(platform: str, small_loops: bool = False) -> dict[str, Any]:
-    """On a CPU: the widest vectors, and no splitting of loops, since every core has a device of its own.
 
-    A program of `small_loops` gains nothing by the slower passes.
-    An option that the user has set in `XLA_FLAGS` stays as it is.
+def compiler_options(platform: str, small_loops: bool = False) -> dict[str, object]:
+    """Return XLA's options for a platform, less those that the user has set in `XLA_FLAGS`.
+
+    A CPU gets the widest vectors, and no splitting of loops, since every core has a device of its own. A
+    program of `small_loops` skips the slower passes, by which it gains nothing.
     """
     options = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
     if jax.__version_info__ < (0, 11):
@@ -33,15 +34,9 @@ def compiler_options(platform: str, small_loops: bool = False) -> dict[str, Any]
     return {name: value for name, value in options.items() if platform == "cpu" and name not in given}
 
 
-COMPILER_THREADS = 2
-"""A program compiles on one core, and takes half a gigabyte meanwhile."""
-HEAD_START_SECONDS = 2.5
-"""Tracing holds Python's lock, so the other jobs wait while the first may still come from the cache."""
-
-
 @contextmanager
 def compile_in_background(jobs: Sequence[Callable[[], None]]) -> Iterator[Callable[[], None]]:
-    """Run `jobs` in order in the background. Yields a function that ends the first one's head start.
+    """Run `jobs` in order on background threads, and yield a function that ends the first's head start.
 
     A job that fails is passed over: whoever needs its program meets the same error.
     """

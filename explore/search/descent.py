@@ -1,42 +1,51 @@
-"""Descending by gradient to designs that keep their rules in float64 at fine steps."""
+"""Running SQP, verifying where it ends, and repairing the error that its coarse poses leave."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import numpy as np
+from jaxtyping import Bool, Float
 
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import breaches, is_sound, violation
-from explore.search.evaluator import Evaluator
+from explore.search.evaluator import Evaluator, Points
 from explore.search.fronts import take
 from explore.search.sqp import SETTLING_STEPS, Descents
 
 FINAL_SLACK = 2e-5
-"""How far inside each limit a descent ends, as a share of it."""
+"""How far inside each limit a descent ends, as a share of the limit."""
 REPAIRS, REPAIR_RADIUS = 2, 1e-3
+"""The most repairs of one design, and the trust region's radius at the start of each."""
 EXCESS_SLACK, REPAIRABLE = 5e-4, 0.05
-"""A design is repaired if it stays so much further inside a limit than it must, or breaks one by less."""
+"""A design is repaired if it stays `EXCESS_SLACK` further inside a nearby limit than it must.
+
+So is one that breaks its limits by less than `REPAIRABLE`. Both are shares of the limits.
+"""
 
 
 class VerifiedDescents(NamedTuple):
-    """Where some descents ended."""
+    """A batch of finished descents, with the verified values of their last designs."""
 
-    descents: Descents
+    descents: Descents[np.ndarray]
     outcome: Evaluation
-    """Verified: the objectives, then the rules."""
-    converged: Any
-    """`[descent]`: whether it has reached the bottom of its basin."""
-    evaluations: Any
-    """`[descent]`: one for each step and variable."""
+    """The objectives, then the rules, in float64 at fine steps."""
+    converged: Bool[np.ndarray, " descent"]
+    """Whether it has reached a local optimum."""
+    evaluations: Float[np.ndarray, " descent"]
+    """The work done: one evaluation for each step and variable."""
 
 
-def descend_and_verify(evaluator: Evaluator, descents: Descents) -> VerifiedDescents:
-    """The steps take coarse poses. So the check's findings then move the limits, and a few steps follow."""
+def descend_and_verify(evaluator: Evaluator, descents: Descents[np.ndarray]) -> VerifiedDescents:
+    """Run each descent by SQP, verify its last design, and repair a design that just misses its limits.
+
+    SQP sees only `search.poses`. A repair shifts each limit by the difference between the verified and the
+    coarse value, and takes a few more steps. A design that is returned may still be infeasible.
+    """
     names, numbers = sum(evaluator.counts), evaluator.fine_numbers
 
-    def verified(points: np.ndarray) -> Evaluation:
+    def verified(points: Points) -> Evaluation:
         fine = evaluator.verify(points).outcome
         return fine._replace(values=fine.values[:names])
 

@@ -1,11 +1,11 @@
-"""The local devices, and compiling a function to run on all of them."""
+"""The local CPU cores or GPUs: how much work each takes, and compiling a function to run on them all."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -14,16 +14,26 @@ from jax.sharding import Mesh, NamedSharding, PartitionSpec
 from explore.errors import InputError
 from explore.search.compiling import compiler_options
 
+AnyArray = np.ndarray | jax.Array
+"""NumPy's on the host, and JAX's inside a compiled program."""
+T = TypeVar("T")
+
 DEVICE_CHOICES = ("auto", "cpu", "gpu")
 BLOCK = 1024
 """Samples are drawn, and batches are sized, in whole blocks."""
 CPU_BATCH, CPU_SWEEP_BATCH = 4 * BLOCK, 32 * BLOCK
-"""Every call costs a millisecond, and so does every four blocks of room that it leaves empty."""
+"""Designs in one call on a CPU, in a search and in a long sweep.
+
+Every call has a fixed cost, and so has the room that it leaves empty.
+"""
 SHARD = 1 << 19
 """Samples in one task. It is fixed, so the result is the same however the tasks are shared out."""
 CPU_STRATEGIES, GPU_STRATEGIES = 128, 8192
 CPU_DESCENTS, GPU_DESCENTS = 64, 256
-"""One device's room for each. A scout is 32 designs at once, and a descent one for each variable."""
+"""The strategies and the descents that one device takes in a call.
+
+A strategy is `OFFSPRING` designs at once, and a descent is one design for each variable.
+"""
 BYTES_PER_POSE = 400
 """A generous allowance for what one design keeps in a GPU's memory at one pose: a hundred arrays."""
 AXIS = "devices"
@@ -31,10 +41,13 @@ AXIS = "devices"
 
 @dataclass(frozen=True)
 class Devices:
-    members: tuple[Any, ...]
+    """The JAX devices of this machine that a search runs on, all of one platform."""
+
+    members: tuple[jax.Device, ...]
 
     @staticmethod
     def choose(wanted: str = "auto") -> Devices:
+        """Return all the local devices for a value of `--device`. With `auto`, JAX prefers GPUs."""
         if wanted not in DEVICE_CHOICES:
             raise InputError(f'--device: "{wanted}" is unknown. Choose from: {", ".join(DEVICE_CHOICES)}.')
         try:
@@ -56,14 +69,16 @@ class Devices:
 
     @property
     def platform(self) -> str:
+        """JAX's name for the devices' type, such as `cpu` or `gpu`."""
         return self.members[0].platform
 
     @property
     def mesh(self) -> Mesh:
+        """The devices as a mesh with the one axis `AXIS`."""
         return Mesh(np.array(self.members), (AXIS,))
 
     def batch_size(self, poses: int, sweeping: bool = False) -> int:
-        """Designs per device and call: what suits a CPU's cache, or fills a quarter of a GPU's memory."""
+        """Return the designs per device and call, to suit a CPU's cache or a quarter of a GPU's memory."""
         memory = (self.members[0].memory_stats() or {}).get("bytes_limit")
         if self.platform == "cpu" or not memory:
             return CPU_SWEEP_BATCH if sweeping else CPU_BATCH
@@ -72,18 +87,23 @@ class Devices:
 
     @property
     def scouts_each(self) -> int:
+        """The most strategies that one device evolves in a call."""
         return CPU_STRATEGIES if self.platform == "cpu" else GPU_STRATEGIES
 
     @property
     def descents_per_device(self) -> int:
+        """The most descents that one device runs in a call."""
         return CPU_DESCENTS if self.platform == "cpu" else GPU_DESCENTS
 
-    def replicate(self, tree: Any) -> Any:
-        """A copy on every device."""
+    def replicate(self, tree: T) -> T:
+        """Return a tree of arrays with a copy on every device."""
         return jax.device_put(tree, NamedSharding(self.mesh, PartitionSpec()))
 
     def compiled(self, function: Callable[..., Any], small_loops: bool = False) -> Any:
-        """`function(common, shares)` on every device. Shares and results have the device as a first axis."""
+        """Return `function(common, share)`, jitted to run on all the devices at once.
+
+        Every device gets all of `common`. The shares and the results have the device as their first axis.
+        """
 
         def on_one(common: Any, shares: Any) -> Any:
             results = function(common, jax.tree.map(lambda share: share[0], shares))
@@ -100,4 +120,5 @@ class Devices:
 
 
 def is_out_of_memory(error: BaseException) -> bool:
+    """Return whether the error is a device's running out of memory."""
     return isinstance(error, jax.errors.JaxRuntimeError | ValueError) and "RESOURCE_EXHAUSTED" in str(error)

@@ -1,4 +1,4 @@
-"""One kind of one study on the local devices: NumPy arrays of any length in, NumPy arrays out."""
+"""The host's interface to the compiled programs: NumPy arrays of any length in, NumPy arrays out."""
 
 from __future__ import annotations
 
@@ -18,35 +18,40 @@ from explore.errors import InputError
 from explore.problem.evaluation import Evaluation
 from explore.problem.problem import OptimisationProblem
 from explore.runtime import release_memory
-from explore.search.devices import BLOCK, Devices, is_out_of_memory
+from explore.search.devices import BLOCK, AnyArray, Devices, is_out_of_memory
 from explore.search.evolution_strategy import OFFSPRING, Strategies, evolve
-from explore.search.extremes import worst_case_problem, with_worst_cases
+from explore.search.extremes import with_worst_cases, worst_case_problem
 from explore.search.programs import Programs, VerifiedDesigns
-from explore.search.sampling import Samples, FilteredSamples, draw, filter_samples
+from explore.search.sampling import FilteredSamples, Samples, draw, filter_samples
 from explore.search.sqp import DescentResult, Descents, descend
 
 Points = Float[np.ndarray, "variable design"]
-"""In the unit cube that the variables' bounds span."""
+"""Designs as points of the unit cube that the variables' bounds span."""
+AnyPoints = Float[AnyArray, "variable design"]
 T = TypeVar("T")
 LONG_SWEEP = 10**9
+"""From so many samples on, a search takes the larger batch of a sweep."""
 VERIFY_BATCH = 64
 SMALL_BATCH = 4 * BLOCK
-"""For designs that come from the host, and for a race's, which are too few for a GPU's whole batch."""
+"""The batch for designs that come from the host, and for a race's: too few for a GPU's whole batch."""
 
 
 def joined(parts: list[T], axis: int = -1) -> T:
-    """Trees of arrays, end to end."""
+    """Return several trees of arrays concatenated into one, by default along the axis of the designs."""
     return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis), *parts)
 
 
-def _in_precision(arrays: T, dtype: Any) -> T:
+def _in_precision(arrays: T, dtype: type[np.floating]) -> T:
     return jax.tree.map(lambda array: array.astype(dtype) if array.dtype.kind == "f" else array, arrays)
 
 
 class _Program:
-    """Compiled once, by the thread that calls it first. `jit` would trace again for arrays on a device."""
+    """A jitted function that is compiled once, by the thread that calls it first.
 
-    def __init__(self, jitted: Any) -> None:
+    `jit` itself would trace again for arrays that are on a device.
+    """
+
+    def __init__(self, jitted: jax.stages.Wrapped) -> None:
         self.jitted, self._lock = jitted, threading.Lock()
         self._executable: Callable[..., Any] | None = None
 
@@ -59,7 +64,12 @@ class _Program:
 
 
 class Evaluator:
-    """Safe to call from several threads. No result depends on the batch size or on the number of devices."""
+    """The programs that screen, evolve, descend and verify one kind of a problem, on the local devices.
+
+    It is safe to call from several threads. No result depends on the batch size or on the number of devices.
+    Evolution and SQP are separate programs, so that the second compiles while the first runs, and not at all
+    without `polish`.
+    """
 
     def __init__(
         self, problem: OptimisationProblem, kind: str, devices: Devices, batch: int | None = None
@@ -69,9 +79,12 @@ class Evaluator:
         sweeping = problem.search.effort == 0 or problem.search.samples >= LONG_SWEEP
         self._make_programs(batch or devices.batch_size(problem.search.poses, sweeping))
         worst_cases = worst_case_problem(problem, kind)
-        self._worst_case_evaluator = Evaluator(worst_cases, kind, devices, batch) if worst_cases.objectives else None
+        self._worst_case_evaluator = (
+            Evaluator(worst_cases, kind, devices, batch) if worst_cases.objectives else None
+        )
 
     def _make_programs(self, batch: int) -> None:
+        """Set up every program for this batch size. Each is compiled at its first call."""
         programs = Programs(self.problem, self.kind, self.devices.platform)
         platform = self.devices.platform
         # Under `jit`, screening is traced once for both of its uses.
@@ -95,13 +108,13 @@ class Evaluator:
         self._compiled = batch, compiled
 
     def with_limits(self, limits: dict[str, tuple[float, float]]) -> Evaluator:
-        """For other limits on the same measures. Verification is not compiled again."""
+        """Return an evaluator for other limits on the same measures, which shares the verifying program."""
         other = Evaluator(replace(self.problem, limits=limits), self.kind, self.devices)
         other._compiled[1]["verify"] = self._compiled[1]["verify"]
         return other
 
     def renumbered(self, problem: OptimisationProblem) -> Self:
-        """For a problem that differs in its `numbers` alone. Nothing is compiled again."""
+        """Return an evaluator with the same programs, for a problem that differs in its `numbers` alone."""
         other = copy.copy(self)
         other._set_numbers(problem)
         return other
@@ -113,11 +126,11 @@ class Evaluator:
 
     @property
     def batch(self) -> int:
-        """Designs per device and call in screening."""
+        """The designs per device and call in screening."""
         return self._compiled[0]
 
     def _retry_if_out_of_memory(self, work: Callable[[int, dict[str, _Program]], T]) -> T:
-        """`work`, with the batch halved for as long as the device runs out of memory."""
+        """Return `work(batch, programs)`, halving the batch for as long as a device runs out of memory."""
         while True:
             batch, programs = self._compiled
             try:
@@ -132,8 +145,8 @@ class Evaluator:
                     ) from None
                 self._make_programs(max(batch // 2 // BLOCK, 1) * BLOCK)
 
-    def _distribute(self, program: _Program, numbers: Any, designs: Any, size: int) -> Any:
-        """Deal the designs out evenly, at most `size` to a device at a time, and collect the results."""
+    def _distribute(self, program: _Program, numbers: dict[str, Any], designs: Any, size: int) -> Any:
+        """Run `program` on the designs, split evenly and padded to `size` for each device and call."""
         total, devices, parts = jax.tree.leaves(designs)[0].shape[-1], len(self.devices), []
         for first in range(0, max(total, 1), devices * size):
             count = min(total - first, devices * size)
@@ -146,29 +159,31 @@ class Evaluator:
                     share[..., : own.shape[-1]] = own
                 return shares
 
-            def collect(shares: Any, count: int = count, each: int = each) -> np.ndarray:
+            def collect(shares: jax.Array, count: int = count, each: int = each) -> np.ndarray:
                 return np.concatenate(np.asarray(shares)[..., :each], -1)[..., :count]
 
             results = program(numbers, (jax.tree.map(split, designs), np.full(devices, each, np.int32)))
             parts.append(jax.tree.map(collect, results))
         return parts[0] if len(parts) == 1 else joined(parts)
 
-    def _run_in_float32(self, name: str, points: Points) -> Any:
+    def _run_in_float32(self, name: str, points: AnyPoints) -> Any:
         single = np.asarray(points, np.float32)
         return self._retry_if_out_of_memory(
-            lambda batch, run: self._distribute(run[name], self._device_numbers, single, min(batch, SMALL_BATCH))
+            lambda batch, run: self._distribute(
+                run[name], self._device_numbers, single, min(batch, SMALL_BATCH)
+            )
         )
 
-    def columns(self, points: Points) -> Float[np.ndarray, "column design"]:
-        """The numbers that rebuild each design, in float32."""
+    def columns(self, points: AnyPoints) -> Float[np.ndarray, "column design"]:
+        """Return the designs' columns (`design_units`, in SI with rad), in float32."""
         return self._run_in_float32("build", points).values
 
-    def screen(self, points: Points) -> Evaluation:
-        """The objectives, then the rules, in float32 at `search.poses`."""
+    def screen(self, points: AnyPoints) -> Evaluation:
+        """Return the designs' objectives, then their rules' values, in float32 at `search.poses`."""
         return self._run_in_float32("screen few", points)[0]
 
-    def evolve(self, strategies: Strategies, keys: UInt32[np.ndarray, "2 scout"]) -> Strategies:
-        """The scouts after one round of generations."""
+    def evolve(self, strategies: Strategies, keys: UInt32[np.ndarray, "2 strategy"]) -> Strategies:
+        """Return the strategies after one round of `GENERATIONS`. Each draws from its own random key."""
         single = _in_precision(strategies, np.float32), keys
 
         def work(batch: int, run: dict[str, _Program]) -> Strategies:
@@ -177,8 +192,8 @@ class Evaluator:
 
         return self._retry_if_out_of_memory(work)
 
-    def descend(self, descents: Descents) -> DescentResult:
-        """Each descent's end, by SQP at `search.poses`."""
+    def descend(self, descents: Descents[np.ndarray]) -> DescentResult:
+        """Run each descent to its end, by SQP at `search.poses`. The result is not verified."""
         double, size = _in_precision(descents, np.float64), self.devices.descents_per_device
         with jax.enable_x64(True):
             return self._retry_if_out_of_memory(
@@ -187,8 +202,8 @@ class Evaluator:
                 )
             )
 
-    def verify(self, points: Points) -> VerifiedDesigns:
-        """Every measure in float64 at fine steps."""
+    def verify(self, points: AnyPoints) -> VerifiedDesigns:
+        """Return every measure of the designs in float64 at fine steps, with their true worst cases."""
         double = np.asarray(points, np.float64)
         with jax.enable_x64(True):
             fine = self._retry_if_out_of_memory(
@@ -197,25 +212,32 @@ class Evaluator:
         if not self._worst_case_evaluator:
             return fine
         names = self.problem.reported(self.kind)
-        return fine._replace(outcome=with_worst_cases(fine.outcome, fine.columns, names, self._worst_case_evaluator))
+        return fine._replace(
+            outcome=with_worst_cases(fine.outcome, fine.columns, names, self._worst_case_evaluator)
+        )
 
     def compile(self, name: str) -> None:
-        """Make `filter_samples`, `evolve`, `descend` or `verify` ready, by calling it on next to nothing."""
-        none = Strategies.at(self.counts, np.zeros((self.variables, 0)), 0)
-        arguments: dict[str, tuple[Any, ...]] = {
-            "sift": (0, 1),
-            "evolve": (none, np.zeros((2, 0), np.uint32)),
-            "descend": (Descents.at(none.point, none.goals, 0, 0),),
+        """Compile the program that `name`, a key of `COMPILING_WORK`, stands for, by a trivial call."""
+        none = self.no_strategies()
+        calls: dict[str, Callable[[], object]] = {
+            "sift": lambda: self.sift(0, 1),
+            "evolve": lambda: self.evolve(none, np.zeros((2, 0), np.uint32)),
+            "descend": lambda: self.descend(Descents.at(none.point, none.goals, 0, 0)),
+            "verify": lambda: self.verify(none.point),
         }
-        getattr(self, name)(*arguments.get(name, (none.point,)))
+        calls[name]()
+
+    def no_strategies(self) -> Strategies:
+        """Return an empty batch of strategies, with this problem's shapes."""
+        return Strategies.at(self.counts, np.zeros((self.variables, 0)), 0)
 
     @property
     def counts(self) -> tuple[int, int]:
-        """Of objectives and of rules."""
+        """The numbers of objectives and of rules."""
         return len(self.problem.objectives), len(self.problem.rules(self.kind))
 
     def sift(self, first: int, count: int) -> FilteredSamples:
-        """Draw and screen `count` samples from the index `first`, a multiple of `BLOCK`; every survivor."""
+        """Draw and screen `count` random samples, from the index `first`, which is a multiple of `BLOCK`."""
 
         def work(batch: int, programs: dict[str, _Program]) -> FilteredSamples:
             starts = range(first, first + count, batch * len(self.devices))
@@ -224,12 +246,15 @@ class Evaluator:
             ]
             tallies, best, feasible = zip(*parts, strict=True)
             return FilteredSamples(
-                np.sum(tallies, axis=0, dtype=np.int64), joined(list(best)), joined(list(feasible))
+                np.stack(tallies).sum(0, dtype=np.int64), joined(list(best)), joined(list(feasible))
             )
 
         return self._retry_if_out_of_memory(work)
 
-    def _screen_batch(self, batch: int, run: dict[str, _Program], start: int, end: int) -> Iterator[FilteredSamples]:
+    def _screen_batch(
+        self, batch: int, run: dict[str, _Program], start: int, end: int
+    ) -> Iterator[FilteredSamples]:
+        """Yield each device's part of one batch of samples, with all its pages of feasible ones."""
         starts, numbers = start + batch * np.arange(len(self.devices), dtype=np.int64), self._device_numbers
         counts = np.clip(end - starts, 0, batch).astype(np.int32)
         points = run["draw"](np.uint32(self.problem.search.seed), (starts // BLOCK).astype(np.uint32))
@@ -245,9 +270,7 @@ class Evaluator:
         pages = [first.feasible, *(page(skip).feasible for skip in range(size, found.max(), size))]
         feasible = joined(pages) if len(pages) > 1 else pages[0]
         for device, count in enumerate(counts):
-            best = Samples(
-                *(array[device, ..., : math.ceil(count / BLOCK)] for array in first.champions)
-            )
+            best = Samples(*(array[device, ..., : math.ceil(count / BLOCK)] for array in first.champions))
             yield FilteredSamples(
                 first.tally[device],
                 best,

@@ -1,9 +1,12 @@
-"""A scout is one local search with a trade-off of its own. Hundreds advance together.
+"""The matrix adaptation evolution strategy (MA-ES), for hundreds of instances in one compiled loop.
 
-Matrix adaptation evolution strategy (Beyer and Sendhoff, 2017): many scouts and generations in one loop.
+MA-ES (Beyer and Sendhoff, 2017) learns the direction of the narrow valley in which several peaks and limits
+meet. It needs no eigendecomposition, sort or matrix product, so a generation is plain arithmetic over the
+instances, which are called *strategies*. evosax's `CMA_ES` and `MA_ES`, mapped over the same starts, are
+slower and come no further.
 
-It learns the shape of the narrow ridge on which several peaks and limits meet, and needs no
-eigendecomposition, sort or matrix product, so a generation is plain arithmetic over the scouts.
+Each strategy minimises `merit`: an achievement scalarising function of the objectives, plus a penalty for
+each rule that it breaks. It adapts those penalties itself.
 """
 
 from __future__ import annotations
@@ -14,44 +17,71 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Float, Int, UInt32
+from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import FAILED, Goals, merit
+from explore.search.devices import AnyArray
 from kernels import map_designs
 
 FIRST_PENALTY = 2.0
 
+OFFSPRING, GENERATIONS = 32, 50
+"""The population size λ of one strategy, and the generations of one round."""
+LARGEST_STEP, SMALLEST_STEP = 0.5, 1e-7
+PENALTY_RATE, LEAST_PENALTY, MOST_PENALTY = 0.1, 0.3, 1000.0
+TARGET_VIOLATING_SHARE = 0.15
+"""A penalty rises while more than this weighted share of the parents break its rule, and else falls.
+
+The share is not zero, since a strategy does best close to the limit.
+"""
+Screen = Callable[[dict[str, Any], tuple[Array, Array]], tuple[Evaluation, Array]]
+Offspring = Float[Array, "variable offspring strategy"]
+
 
 class Strategies(NamedTuple):
-    mean: Any
-    """`[variable, scout]`. It may leave the unit cube, which mirrors it back."""
-    step_size: Any
-    """`[scout]`: the size of its steps."""
-    matrix: Any
-    """`[variable, variable, scout]`: a square root of their covariance."""
-    evolution_path: Any
-    """`[variable, scout]`: its recent moves, summed."""
+    """A batch of MA-ES instances, each with its own weight vector and its best design."""
+
+    mean: Float[AnyArray, "variable strategy"]
+    """The mean m of its offspring. It may leave the unit cube, into which they are reflected."""
+    step_size: Float[AnyArray, " strategy"]
+    """The step size σ, as a share of the variables' ranges."""
+    matrix: Float[AnyArray, "variable variable strategy"]
+    """The transformation matrix M: the offspring's covariance is σ² M Mᵀ."""
+    evolution_path: Float[AnyArray, "variable strategy"]
+    """The evolution path s: a fading sum of the recent steps, before M and σ are applied."""
     goals: Goals
-    weight_vector: Any
-    """`[objective, scout]`: where along the front it aims."""
-    age: Any
-    """`[scout]`: its rounds so far, or −1 if it only refines a front design."""
-    point: Any
-    """`[variable, scout]`: the best design of its last round, feasible if it met one."""
+    """Its reference point and scales, and its penalty and slack for each rule."""
+    weight_vector: Float[AnyArray, "objective strategy"]
+    """Which part of the front it seeks. The entries add up to zero, and the least is most favoured."""
+    age: Int[AnyArray, " strategy"]
+    """The rounds that it has survived while exploring, or −1 if it is not to explore further."""
+    point: Float[AnyArray, "variable strategy"]
+    """The best design of its last round, which is feasible if any was."""
     outcome: Evaluation
     """That design's objectives and rules."""
 
     @property
     def count(self) -> int:  # type: ignore[override]
+        """The number of strategies."""
         return len(self.step_size)
 
+    @property
+    def is_reflected(self) -> Bool[AnyArray, "variable strategy"]:
+        """Where the mean lies in a mirror image of the unit cube, so that its matrix is mirrored too."""
+        return self.mean % 2 > 1
+
     @staticmethod
-    def at(counts: tuple[int, int], points: Float[np.ndarray, "variable scout"], step_size: Any) -> Strategies:
-        """New scouts that have learnt nothing and have no aim yet. `counts` are of objectives and rules."""
+    def at(
+        counts: tuple[int, int], points: Float[AnyArray, "variable strategy"], step_size: float | np.ndarray
+    ) -> Strategies:
+        """Return new strategies centred on `points`, with M = I and no weight vector yet.
+
+        `counts` are the numbers of objectives and of rules.
+        """
         (variables, count), (objectives, rules) = points.shape, counts
 
-        def full(value: Any, *rows: int) -> np.ndarray:
+        def full(value: float | np.ndarray, *rows: int) -> np.ndarray:
             return np.full((*rows, count), value, np.float32)
 
         points = points.astype(np.float32)
@@ -59,46 +89,51 @@ class Strategies(NamedTuple):
         unknown = Evaluation(full(np.nan, objectives + rules), np.ones(count, np.int32), full(0))
         matrix, age = full(np.eye(variables)[..., None], variables, variables), np.zeros(count, np.int32)
         return Strategies(
-            points, full(step_size), matrix, full(0, variables), goals, full(0, objectives), age, points, unknown
+            points,
+            full(step_size),
+            matrix,
+            full(0, variables),
+            goals,
+            full(0, objectives),
+            age,
+            points,
+            unknown,
         )
 
 
-OFFSPRING, GENERATIONS = 32, 50
-LARGEST_STEP, SMALLEST_STEP = 0.5, 1e-7
-PENALTY_RATE, LEAST_PENALTY, MOST_PENALTY = 0.1, 0.3, 1000.0
-TARGET_VIOLATING_SHARE = 0.15
-"""The share of good designs that may break one rule: a scout does best close to the limit."""
+class _Rates(NamedTuple):
+    """The recombination weights and learning rates of MA-ES."""
 
-Screen = Callable[[dict[str, Any], tuple[Array, Array]], tuple[Evaluation, Array]]
-Offspring = Float[Array, "variable offspring scout"]
-
-
-class _Parameters(NamedTuple):
-    weights: np.ndarray
-    """`[offspring]`, best first: positive for the parents, and negative for the others."""
+    weights: Float[np.ndarray, " offspring"]
+    """By rank, best first: positive for the parents, and negative for the others."""
     effective_parents: float
-    """Their effective number."""
+    """The variance-effective number of parents, μ_eff."""
     path_rate: float
     rank_one_rate: float
     rank_mu_rate: float
 
     @staticmethod
-    def of(variables: int) -> _Parameters:
+    def of(variables: int) -> _Rates:
+        """Return the parameters for so many variables."""
         weights = np.log((OFFSPRING + 1) / 2 / np.arange(1, OFFSPRING + 1))
         weights /= np.where(weights > 0, weights[weights > 0].sum(), -2 * weights[weights < 0].sum())
         parents = float(1 / (weights[weights > 0] ** 2).sum())
         rank_mu = min(0.4, 4 * (parents + 1 / parents - 2) / ((variables + 2) ** 2 + parents))
         path, rank_one = (parents + 2) / (parents + variables + 5), 2 / ((variables + 1.3) ** 2 + parents)
-        return _Parameters(weights.astype(np.float32), parents, path, rank_one, rank_mu)
+        return _Rates(weights.astype(np.float32), parents, path, rank_one, rank_mu)
 
 
 def evolve(
     screen: Screen,
     platform: str,
     numbers: dict[str, Any],
-    share: tuple[tuple[Strategies, UInt32[Array, "2 scout"]], Int[Array, ""]],
+    share: tuple[tuple[Strategies, UInt32[Array, "2 strategy"]], Int[Array, ""]],
 ) -> Strategies:
-    """The first so many scouts after `GENERATIONS`. Each has its own key, so devices change nothing."""
+    """Run `GENERATIONS` of MA-ES on one device, and return the strategies.
+
+    `share` is `((strategies, keys), count)`, of which only the first `count` strategies need be run. Each has
+    its own random key, so the result is the same on any number of devices.
+    """
     (strategies, keys), count = share
     variables, size = strategies.mean.shape
 
@@ -117,27 +152,29 @@ def evolve(
         flat = screen(numbers, (points.swapaxes(1, 2).reshape(variables, -1), count * OFFSPRING))[0]
         outcome = jax.tree.map(lambda it: it.reshape(*it.shape[:-1], size, OFFSPRING).swapaxes(-1, -2), flat)
         given = *state, noise, points, outcome
-        return map_designs(lambda tile: _select_and_adapt(numbers, *tile), given, count=count, platform=platform)
+        return map_designs(
+            lambda tile: _select_and_adapt(numbers, *tile), given, count=count, platform=platform
+        )
 
-    return jax.lax.fori_loop(0, GENERATIONS, generation, (strategies, jnp.full(size, jnp.inf, jnp.float32)))[
-        0
-    ]
+    first = strategies, jnp.full(size, jnp.inf, jnp.float32)
+    return jax.lax.fori_loop(0, GENERATIONS, generation, first)[0]
 
 
-def reflect_into_cube(points: Any) -> Any:
-    """Folded into the unit cube."""
-    return abs(points - 2 * jnp.round(points / 2))
+def reflect_into_cube(points: float | AnyArray) -> Array:
+    """Return the points reflected at the unit cube's faces until they lie inside it."""
+    return jnp.abs(points - 2 * jnp.round(points / 2))
 
 
 def _offspring(given: tuple[Strategies, Offspring]) -> Offspring:
+    """Return the offspring m + σ M z for the `noise` z, reflected into the unit cube."""
     strategies, noise = given
     return reflect_into_cube(
         strategies.mean[:, None] + strategies.step_size * (strategies.matrix[:, :, None] * noise).sum(1)
     )
 
 
-def _ranks(scores: Float[Array, "offspring scout"]) -> Int[Array, "offspring scout"]:
-    """How many come before each. Of equals, the first does."""
+def _ranks(scores: Float[Array, "offspring strategy"]) -> Int[Array, "offspring strategy"]:
+    """Return each offspring's rank within its strategy, from 0 for the least score. Ties keep their order."""
     earlier = np.tri(OFFSPRING, k=-1, dtype=bool)[..., None]
     before = (scores < scores[:, None]) | (scores == scores[:, None]) & earlier
     return before.sum(1, dtype=jnp.int32)
@@ -151,9 +188,17 @@ def _select_and_adapt(
     points: Offspring,
     outcome: Evaluation,
 ) -> tuple[Strategies, Array]:
-    """The scouts when they have learnt from their offspring, and the score of each one's best design."""
+    """Return the strategies updated from one generation, and the score of each one's best design.
+
+    With n variables, the noise z and the weight w of each offspring, and ⟨z⟩ = Σ w z over the parents:
+
+        m ← m + σ M ⟨z⟩
+        s ← (1 − c_s) s + √(μ_eff c_s (2 − c_s)) ⟨z⟩
+        M ← M [I + c_1/2 (s sᵀ − I) + c_μ/2 Σ w (z zᵀ − I)]
+        σ ← σ exp(min(c_s/2 (|s|²/n − 1), 1/2))
+    """
     variables, goals = len(noise), strategies.goals
-    parameters = _Parameters.of(variables)
+    rates = _Rates.of(variables)
     merits, violated = merit(outcome, numbers, Goals(*(array[:, None] for array in goals)))
     # A design that keeps the rules beats any that does not. Penalties change, so of those the latest counts.
     scores = jnp.where(violated.any(0) & (merits < FAILED), FAILED / 2, 0) + merits
@@ -166,19 +211,21 @@ def _select_and_adapt(
 
     point, outcome = jax.tree.map(best, (points, outcome), (strategies.point, strategies.outcome))
 
-    weights = jnp.take(parameters.weights, _ranks(merits), mode="clip")
+    weights = jnp.take(rates.weights, _ranks(merits), mode="clip")
     parent_weights = jnp.maximum(weights, 0)
     factor = jnp.exp(PENALTY_RATE * ((violated * parent_weights).sum(1) - TARGET_VIOLATING_SHARE))
     goals = goals._replace(penalties=jnp.clip(goals.penalties * factor, LEAST_PENALTY, MOST_PENALTY))
     recombined = (noise * parent_weights).sum(1)
     mean = strategies.mean + strategies.step_size * (strategies.matrix * recombined).sum(1)
-    path = (1 - parameters.path_rate) * strategies.evolution_path + (parameters.effective_parents * parameters.path_rate * (2 - parameters.path_rate)) ** 0.5 * recombined
-    change = ((noise * (weights * (parameters.rank_mu_rate / 2)))[:, None] * noise).sum(2)
-    change += path[:, None] * (path * (parameters.rank_one_rate / 2))
-    kept = 1 - (parameters.rank_one_rate + parameters.rank_mu_rate * float(parameters.weights.sum())) / 2
+    path = (1 - rates.path_rate) * strategies.evolution_path + (
+        rates.effective_parents * rates.path_rate * (2 - rates.path_rate)
+    ) ** 0.5 * recombined
+    change = ((noise * (weights * (rates.rank_mu_rate / 2)))[:, None] * noise).sum(2)
+    change += path[:, None] * (path * (rates.rank_one_rate / 2))
+    kept = 1 - (rates.rank_one_rate + rates.rank_mu_rate * float(rates.weights.sum())) / 2
     matrix = kept * strategies.matrix + (strategies.matrix[:, :, None] * change).sum(1)
-    growth = jnp.exp(jnp.minimum(parameters.path_rate / 2 * ((path * path).sum(0) / variables - 1), 0.5))
-    # The shape keeps unit size, so that `step` alone tells how far a scout has converged.
+    growth = jnp.exp(jnp.minimum(rates.path_rate / 2 * ((path * path).sum(0) / variables - 1), 0.5))
+    # The matrix keeps unit size, so that the step size alone tells how far a strategy has converged.
     size = jnp.sqrt((matrix * matrix).sum((0, 1)) / variables)
     step_size = jnp.clip(strategies.step_size * size * growth, SMALLEST_STEP, LARGEST_STEP)
     adapted = Strategies(

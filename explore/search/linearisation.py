@@ -1,4 +1,9 @@
-"""The constraints that are nearest to binding at each of a batch of designs, with their gradients."""
+"""The linear model for one SQP step: the constraints that are nearest to active, with their gradients.
+
+A *row* is one smooth piece of an objective or a rule, such as one local peak of one joint's force. A design
+has about a thousand rows and some thirty variables at most. So derivatives are taken in forward mode, and
+only the nearest few dozen rows, the working set, enter the quadratic program.
+"""
 
 from __future__ import annotations
 
@@ -19,8 +24,9 @@ from kernels import map_designs
 from kernels.interface import STATIC, pytree, simplified
 
 FLAT_GRADIENT = 1e-4
-"""A row whose gradient is smaller does not depend on the design here: it is a count, or is met exactly."""
+"""A rule's row with a smaller gradient does not depend on the design here: it is a count, or met exactly."""
 ROUNDING_VIOLATION = 1e-6
+"""A flat row may be violated by this share of its limit, as by rounding."""
 ROUNDING_DISTANCE = 5e-7
 """Rounding changes a rule about as much as a move so long would, so a design stays that far inside it."""
 ROWS_PER_VARIABLE, SPARE_ROWS = 2, 16
@@ -28,32 +34,34 @@ ROWS_PER_VARIABLE, SPARE_ROWS = 2, 16
 
 @pytree
 class WorkingSet:
-    """Each design's chosen rows."""
+    """The rows that enter each design's quadratic program."""
 
     index: Int[Array, "row design"]
-    """Among all the rows."""
+    """The place among all the rows."""
     source: Int[Array, "row design"]
     """The place in `sources`, or −1 for a row that only fills the batch."""
     levels: Float[Array, "row design"]
-    """Of an objective, the gap to its aim over its scale; of a rule, the breach with its slack."""
+    """For an objective, (cost − reference point) / scale. For a rule, its relative violation plus slack."""
     gradients: Float[Array, "row variable design"]
+    """Those of the levels, in the unit cube."""
     sources: tuple[Source, ...] = field(metadata=STATIC)
 
 
 class Linearisation(NamedTuple):
+    """The values and first derivatives that SQP needs at each of a batch of designs."""
+
     constraints: WorkingSet
     levels: Float[Array, "name design"]
-    """Each objective's and each rule's highest row. NaN if the design fails, or breaks a flat rule."""
+    """The level of each objective's and rule's highest row. NaN if the design fails or breaks a flat row."""
     outcome: Evaluation
     lagrangian_gradient: Float[Array, "variable design"]
-    """The Lagrangian's gradient, for the rows and multipliers of the step before."""
-
+    """For the working set and multipliers of the step before, as the BFGS update needs it."""
     curvature: Float[Array, "variable variable design"] | None
-    """If the objective is a sum of squares: Gauss and Newton's 2 JᵀJ, over its scale."""
+    """If the objective is a sum of squares: the Gauss-Newton Hessian 2 JᵀJ, over the objective's scale."""
 
 
 def working_set_size(variables: int) -> int:
-    """How many rows are chosen."""
+    """Return how many rows enter the quadratic program."""
     return ROWS_PER_VARIABLE * variables + SPARE_ROWS
 
 
@@ -67,7 +75,11 @@ def linearise(
     previous_rows: Int[Array, "row design"],
     multipliers: Float[Array, "row design"],
 ) -> Linearisation:
-    """By the kernel in float32 at `search.poses`. `earlier` and `multipliers` are the last step's rows'."""
+    """Return the working set of each design, evaluated in float32 at `search.poses`.
+
+    The rows chosen are those that the shortest move would make active. `previous_rows` and `multipliers` are
+    the indices and the Lagrange multipliers of the last step's working set.
+    """
     (variables, count), objectives, names = points.shape, len(problem.objectives), len(problem.screened(kind))
 
     def along(lanes: tuple[Array, Array]) -> Any:
@@ -101,16 +113,22 @@ def linearise(
     is_rule = (measure >= objectives)[:, None]
     flat = is_rule & ~(gradient_norms > FLAT_GRADIENT)
     unusable = jnp.where(flat, exact > ROUNDING_VIOLATION, ~jnp.isfinite(exact + gradient_norms)).any(0)
-    slack = jnp.concatenate([0 * goals.aims, goals.slack])[measure] + is_rule * ROUNDING_DISTANCE * gradient_norms
+    slack = (
+        jnp.concatenate([0 * goals.aims, goals.slack])[measure] + is_rule * ROUNDING_DISTANCE * gradient_norms
+    )
     levels = jnp.where(flat, -jnp.inf, exact + slack)
     tops = highest(levels)
 
     ceilings = jnp.concatenate([tops[:objectives], jnp.maximum(tops[objectives:], 0)])[measure]
     repeated = (levels == jnp.roll(levels, 1, 0)) & (measure == np.roll(measure, 1))[:, None]
-    distances = jnp.where(repeated | flat, jnp.inf, (ceilings - levels) / jnp.maximum(gradient_norms, FLAT_GRADIENT))
+    distances = jnp.where(
+        repeated | flat, jnp.inf, (ceilings - levels) / jnp.maximum(gradient_norms, FLAT_GRADIENT)
+    )
     missing = max(working_set_size(variables) - len(levels), 0)
     distances = jnp.pad(distances, ((0, missing), (0, 0)), constant_values=jnp.inf)
-    nearness, index = (it.T for it in jax.lax.top_k(-distances.T.astype(jnp.float32), working_set_size(variables)))
+    nearness, index = (
+        it.T for it in jax.lax.top_k(-distances.T.astype(jnp.float32), working_set_size(variables))
+    )
     index, used, designs = jnp.minimum(index, len(levels) - 1), nearness > -jnp.inf, np.arange(count)
 
     def gradients(index: Array) -> Array:

@@ -1,4 +1,4 @@
-"""How much work one kind's search may take. It counts rounds, never seconds, so a seed gives one front."""
+"""The budget of one kind's search. It counts rounds, never seconds, so that a seed gives one front."""
 
 from __future__ import annotations
 
@@ -10,47 +10,55 @@ from explore.search.devices import GPU_DESCENTS, GPU_STRATEGIES
 from explore.search.evolution_strategy import GENERATIONS, OFFSPRING
 
 ROUND_STRATEGIES, ROUND_DESCENTS = 256, 48
-"""In a round on CPUs, at an effort of 1. More effort adds islands, which a cluster runs side by side."""
+"""In a round on CPUs, at an effort of 1. More effort adds tasks, which a cluster runs side by side."""
 FEWEST_STRATEGIES, MOST_TASKS = 128, 128
 ROUNDS_BEYOND_VARIABLES = 3
 ROUNDS, BUILDING_ROUNDS = (1.5, 30), (3, 26)
-"""For each variable, and at most. With its fewer scouts, a sized kind needs more to find a narrow basin."""
+"""The rounds of exploring for each variable, and at most; without and with the build rules.
+
+A sized kind has fewer strategies, and so needs more rounds to find a narrow basin.
+"""
 
 BUILDING_EFFORT, LEAST_EFFORT = 0.3, 0.15
-"""A sized design takes several times as long to screen, so an effort buys fewer. A quick look stays whole."""
+"""With the build rules, the effort is scaled by the first, but not to below the second.
+
+A sized design takes several times as long to screen.
+"""
 EVOLUTION_ONLY_SHARE = 0.6
-"""The share of a sized design's rounds that go without descents, which cost more than the evolving does."""
+"""The share of a sized kind's rounds that go without descents, which cost more than evolution does."""
 
 DESCENT_WORK = 500
 COMPILING_WORK = {"sift": 2e6, "verify": 2e6, "evolve": 1e6, "descend": 7e6}
-"""For the time estimate, in screenings of a six-bar: a descent for each variable, and compiling."""
+"""For the time estimate, in screenings of a six-bar: a descent for each variable, and each compilation."""
 
 
 class Plan(NamedTuple):
+    """How many samples, strategies, descents and rounds one kind's search gets."""
+
     variables: int
     samples: int
     strategies: int
+    """In each round."""
     descents: int
     """In each round of exploring."""
     strategies_per_task: int
-    """Scouts in one task."""
     descents_per_task: int
-    """Descents in one task."""
     rounds: int
-    """The most that exploring takes."""
+    """The most rounds that exploring takes."""
     patience: int
-    """It ends sooner after so many without a gain."""
+    """Exploring ends sooner after so many rounds without a gain in hypervolume."""
     final_steps: tuple[str, ...]
-    """The steps that follow."""
-
+    """The steps that follow exploring: each is `refine` or `polish`."""
     evolution_only_rounds: int = 0
     """So many rounds of exploring come first, with no descents."""
 
     @staticmethod
     def of(problem: OptimisationProblem, kind: str, gpus: int = 0) -> Plan:
-        """More variables get more rounds. GPUs get rounds that are wide enough to fill them."""
+        """Return a kind's plan, with more rounds for more variables, and rounds that fill the `gpus`."""
         settings, variables = problem.search, len(problem.bounds[kind])
-        per_task, descents = (gpus * GPU_STRATEGIES, gpus * GPU_DESCENTS) if gpus else (ROUND_STRATEGIES, ROUND_DESCENTS)
+        per_task, descents = (
+            (gpus * GPU_STRATEGIES, gpus * GPU_DESCENTS) if gpus else (ROUND_STRATEGIES, ROUND_DESCENTS)
+        )
         least = per_task if gpus else FEWEST_STRATEGIES
         effort = settings.effort
         if problem.building:
@@ -74,11 +82,11 @@ class Plan(NamedTuple):
         )
 
     def steps(self, rounds: int | None = None) -> list[str]:
-        """In order, if exploring takes so many rounds."""
+        """Return the names of the steps in order, if exploring takes `rounds`, or else its most."""
         return ["sample", *["explore"] * (self.rounds if rounds is None else rounds), *self.final_steps]
 
     def work(self, sampled: int, steps: list[str]) -> float:
-        """Of the samples that are left and of these steps, in screenings of a six-bar."""
+        """Estimate the work of `steps` and of the samples beyond `sampled`, in six-bar screenings."""
         evolving, descent = self.strategies * GENERATIONS * OFFSPRING, DESCENT_WORK * self.variables
         descending = 1 - self.evolution_only_rounds / max(self.rounds, 1)
         each = {

@@ -1,4 +1,4 @@
-"""The progress bar. Where the output is no terminal, as in a batch job's log, it is a line now and then."""
+"""The progress bar, and its estimate of the time left."""
 
 from __future__ import annotations
 
@@ -11,19 +11,23 @@ from rich.console import Console
 from rich.progress import BarColumn, Progress, TaskProgressColumn, TextColumn
 
 LINE_SECONDS = 10
+"""Where the output is no terminal, as in a batch job's log, a line is printed so often instead."""
 LEAST_SHARE = 0.2
-"""Of the work that was left at the start. Until so much is done, no time is foretold."""
+"""No time is estimated until this share is done of the work that was left at the start."""
 
 
 def seconds_left(elapsed: float, first: float, share: float) -> float | None:
-    """At the mean pace since the start, when the share `first` was done. A recent pace would swing."""
+    """Estimate the time left, if the work went from the share `first` to `share` in `elapsed` seconds.
+
+    It takes the mean pace, since a recent pace would swing. It is None while too little is done.
+    """
     made = share - first
     return elapsed * (1 - share) / made if made > LEAST_SHARE * (1 - first) else None
 
 
 @contextmanager
 def progress_bar(shown: bool, first: float = 0.0) -> Iterator[Callable[[str, float], None]]:
-    """Yields `update(what, share done)`. A resumed run starts at the share `first`."""
+    """Show a bar on standard error, and yield `update(what, share)`. A resumed run starts at `first`."""
     console = Console(stderr=True, quiet=not shown, markup=False, highlight=False)
     columns = (
         TextColumn("{task.description}", markup=False),

@@ -1,4 +1,7 @@
-"""One small, dense quadratic program, by Mehrotra's predictor-corrector interior-point method."""
+"""A solver for one small, dense quadratic program: Mehrotra's predictor-corrector interior-point method.
+
+It takes the trust region as bounds instead of rows, and maps over a batch inside the compiled loop of SQP.
+"""
 
 from __future__ import annotations
 
@@ -15,14 +18,14 @@ FRACTION_TO_BOUNDARY = 0.99
 
 
 class QuadraticProgram(NamedTuple):
-    """Minimise ½ zᵀ hessian z + gradientᵀ z, with matrix z ≤ ceiling and low ≤ z ≤ high."""
+    """The problem of minimising ½ zᵀ hessian z + gradientᵀ z, with matrix z ≤ ceiling and low ≤ z ≤ high."""
 
     hessian: Float[Array, "unknown unknown"]
     gradient: Float[Array, " unknown"]
     matrix: Float[Array, "row unknown"]
     ceiling: Float[Array, " row"]
     low: Float[Array, " bounded"]
-    """Of the first unknowns. The others are free."""
+    """The bounds apply to the first unknowns. The others are free."""
     high: Float[Array, " bounded"]
 
 
@@ -35,7 +38,7 @@ class _Iterate(NamedTuple):
 
 
 def solve_quadratic(program: QuadraticProgram) -> tuple[Float[Array, " unknown"], Float[Array, " row"]]:
-    """The minimiser, and the rows' multipliers. Give it float64, and a program that has a solution."""
+    """Return the minimiser and the rows' Lagrange multipliers. Give it float64, and a feasible program."""
     hessian, gradient, matrix, ceiling, low, high = program
     rows, bounded = len(ceiling), len(low)
     limits = jnp.concatenate([ceiling, -low, high])
@@ -70,15 +73,21 @@ def solve_quadratic(program: QuadraticProgram) -> tuple[Float[Array, " unknown"]
         gap = (slacks * multipliers).mean()
         _, of_slacks, of_multipliers, longest = direction(slacks * multipliers)
         share = jnp.minimum(longest, 1)
-        centring_parameter = (((slacks + share * of_slacks) * (multipliers + share * of_multipliers)).mean() / gap) ** 3
-        *moves, longest = direction(slacks * multipliers + share * of_slacks * of_multipliers - centring_parameter * gap)
+        centring_parameter = (
+            ((slacks + share * of_slacks) * (multipliers + share * of_multipliers)).mean() / gap
+        ) ** 3
+        *moves, longest = direction(
+            slacks * multipliers + share * of_slacks * of_multipliers - centring_parameter * gap
+        )
         share = jnp.minimum(FRACTION_TO_BOUNDARY * longest, 1)
         z, slacks, multipliers = (
             jnp.where(jnp.isfinite(longest), old + share * move, old)
             for old, move in zip(iterate, moves, strict=False)
         )
         error = jnp.maximum((slacks * multipliers).mean(), (1 - share) * abs(primal).max())
-        return _Iterate(z, slacks, multipliers, jnp.where(jnp.isfinite(longest), error, 0), iterate.iterations + 1)
+        return _Iterate(
+            z, slacks, multipliers, jnp.where(jnp.isfinite(longest), error, 0), iterate.iterations + 1
+        )
 
     slacks = jnp.maximum(limits, 1)
     first = _Iterate(0 * gradient, slacks, 1 / slacks, jnp.ones(()), jnp.zeros((), jnp.int32))

@@ -1,6 +1,9 @@
-"""A problem as its topologies race for it: on one open kind, with no rule that needs a fixed topology.
+"""Choosing among topologies by successive halving: search all a little, and the better ones more.
 
-Racing topologies: one compiled program searches all a little, and in each heat the better ones more.
+One compiled program serves every topology of a link count, as an *open kind*, in which the links that each
+pin joins are traced numbers. The race runs on the command's own devices, never on a cluster. Its first rung
+is short, so it may lose a good topology, and it leaves out the build rules, so a winner may have no design
+that can be built.
 """
 
 from __future__ import annotations
@@ -19,8 +22,7 @@ import numpy as np
 from explore.problem.definition import Requirement
 from explore.problem.problem import WORST, OptimisationProblem, further_measures
 from explore.search.devices import BLOCK, Devices
-from explore.search.evaluator import SMALL_BATCH, Evaluator, Points, joined
-from explore.search.fronts import take
+from explore.search.evaluator import SMALL_BATCH, AnyPoints, Evaluator, Points, joined
 from explore.search.plan import Plan
 from explore.search.programs import VerifiedDesigns
 from explore.search.rounds import regrets
@@ -34,9 +36,10 @@ RACE_POSES = 41
 
 
 def race_problem(problem: OptimisationProblem, links: int, samples: int) -> OptimisationProblem:
-    """Nothing is sized or stacked. Links weigh what the study guesses without that, and do not rub.
+    """Return the problem that all topologies of `links` share, without what needs a fixed topology.
 
-    `margin` goes too, since an open linkage has no Assur groups to take it from.
+    That leaves out the build rules and their friction, the tolerances, and a limit on `margin`, since an open
+    kind has no Assur groups to take it from. Links weigh what the study guesses without sizing.
     """
     study, requirements = problem.study, dict(problem.requirements)
     for name, value in study.buildable.without.items() if study.buildable and problem.building else ():
@@ -66,7 +69,7 @@ def race_problem(problem: OptimisationProblem, links: int, samples: int) -> Opti
 
 
 def entrant(shared: OptimisationProblem, kind: str) -> OptimisationProblem:
-    """The race's problem for one topology, with that kind's bounds and its variables sorted by name."""
+    """Return the race's `shared` problem for one topology, with its own variables sorted by name."""
     own, name = shared.with_kinds([kind]), shared.kinds[0]
     return replace(
         shared,
@@ -77,41 +80,45 @@ def entrant(shared: OptimisationProblem, kind: str) -> OptimisationProblem:
 
 
 class Rung(NamedTuple):
-    candidates: float
-    """The most that take part."""
+    """One stage of successive halving, after which the candidates are ranked."""
 
+    candidates: float
+    """The most topologies that take part."""
     strategies: int
     rounds: int
-    """For each, at an effort of 1."""
+    """The strategies of each topology, and its further rounds at an effort of 1."""
 
 
 RUNGS = (Rung(math.inf, 16, 2), Rung(72, 32, 3), Rung(24, 48, 4), Rung(8, 64, 8))
 SAMPLES_PER_STRATEGY = BLOCK // 2
 LEAST_EFFORT = 0.25
 SEEDS = 64
+"""The designs that a winner hands on to its full search."""
 
 
 class Candidate(NamedTuple):
+    """One topology in a race, with its search so far."""
+
     kind: str
     evaluator: Evaluator
     search: SearchState
     regret: float = math.inf
-    """How far it fell short of all the entrants together in its last heat. The least wins."""
+    """How far it fell short of all the candidates together, in its last rung. The least wins."""
 
     def best_designs(self) -> Points:
-        """Its front, or else its latest designs, for the search that goes on from them."""
+        """Return `SEEDS` points, with repeats, from its archive or else from its latest strategies."""
         found = self.search.archive if self.search.archive.count else self.search.strategies
-        return take(found, np.linspace(0, found.count - 1, SEEDS).round().astype(int)).point
+        return np.asarray(found.point)[:, np.linspace(0, found.count - 1, SEEDS).round().astype(int)]
 
 
 LoadOrCompute = Callable[[str, SearchState, Callable[[], SearchState]], SearchState]
-"""From a name, an empty search and a way to compute it, to the search as stored or newly computed."""
+"""Takes a checkpoint's name, the search before it and a function that computes it, and returns it."""
 
 
 class _ScreeningEvaluator(Evaluator):
-    """In a race nothing is published, so screening stands in for verification."""
+    """An evaluator that screens instead of verifying, since no design of a race is reported."""
 
-    def verify(self, points: Points) -> VerifiedDesigns:
+    def verify(self, points: AnyPoints) -> VerifiedDesigns:
         return VerifiedDesigns(self.screen(points), None, None, None, None)  # type: ignore[arg-type]
 
 
@@ -122,7 +129,10 @@ def race(
     load_or_compute: LoadOrCompute,
     progress: Callable[[float], None],
 ) -> list[Candidate]:
-    """Every topology of so many links, the best first. `progress` is told the share that is done."""
+    """Race every topology of so many links, and return them, best first.
+
+    `progress` is told the share that is done. With few topologies, the first rungs are skipped.
+    """
     names, effort = list(problem.family(links).variants), max(problem.search.effort, LEAST_EFFORT)
     rungs = [rung for rung, later in pairwise(RUNGS) if len(names) > later.candidates]
     rungs.append(RUNGS[-1])
@@ -140,15 +150,15 @@ def race(
         for number, rung in enumerate(rungs):
             rounds += math.ceil(rung.rounds * effort)
             plan = Plan(
-                first.variables,
-                shared.search.samples,
-                rung.strategies,
-                0,
-                rung.strategies,
-                1,
-                rounds,
-                rounds,
-                (),
+                variables=first.variables,
+                samples=shared.search.samples,
+                strategies=rung.strategies,
+                descents=0,
+                strategies_per_task=rung.strategies,
+                descents_per_task=1,
+                rounds=rounds,
+                patience=rounds,
+                final_steps=(),
             )
             count = int(min(len(names), rung.candidates))
             searching = partial(_search_rung, workers, plan, load_or_compute, number)
@@ -162,17 +172,28 @@ def race(
         workers.close()
 
 
-def _search_rung(workers: Workers, plan: Plan, load_or_compute: LoadOrCompute, rung: int, candidate: Candidate) -> Candidate:
+def _search_rung(
+    workers: Workers, plan: Plan, load_or_compute: LoadOrCompute, rung: int, candidate: Candidate
+) -> Candidate:
+    """Return the candidate with its search taken to the end of `plan`, or as its checkpoint has it."""
+
     def compute() -> SearchState:
         return deque(advance(candidate.evaluator, workers, plan, candidate.search), maxlen=1)[0]
 
-    return candidate._replace(search=load_or_compute(f"{candidate.kind}-heat-{rung}", candidate.search, compute))
+    return candidate._replace(
+        search=load_or_compute(f"{candidate.kind}-heat-{rung}", candidate.search, compute)
+    )
 
 
 def _rank(candidates: list[Candidate]) -> list[Candidate]:
-    """By the regret at a typical trade-off and at its best one, so that a specialist may go on too."""
+    """Return the candidates sorted by regret: half its mean over the weight vectors, plus half its least.
+
+    So a topology that excels on one part of the front may go on too.
+    """
     found = regrets(
         candidates[0].evaluator, [joined([it.search.archive, it.search.strategies]) for it in candidates]
     )
     scores = (found.mean(1) + found.min(1)) / 2
-    return [candidates[place]._replace(regret=float(scores[place])) for place in scores.argsort(kind="stable")]
+    return [
+        candidates[place]._replace(regret=float(scores[place])) for place in scores.argsort(kind="stable")
+    ]

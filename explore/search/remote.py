@@ -1,4 +1,4 @@
-"""What a cluster's worker does with a task.
+"""The worker's side of a cluster: checking versions, and running one task.
 
 A worker of any version must be able to refuse a task, so `run_task` keeps its place and first argument.
 """
@@ -40,7 +40,10 @@ def versions() -> dict[str, str]:
 
 
 def run_task(wanted: dict[str, str], device: str, token: str, pickled: bytes) -> Any:
-    """Return a task's result. The worker keeps the compiled programs of the last run's `token` and kind."""
+    """Run a pickled task and return its result, unless this worker's versions differ from those `wanted`.
+
+    The worker keeps the compiled programs of the last kind of the last run, which `token` names.
+    """
     where = f"--scheduler: the worker on {platform.node()}"
     for name, own in versions().items():
         if wanted.get(name, own) != own:

@@ -1,7 +1,11 @@
-"""Who searches where in the next round.
+"""Choosing each round's strategies: which survive, where others restart, and their weight vectors.
 
-The landscape has many basins, so most scouts explore: they start from good samples, and of each age only
-the better part goes on. The others refine the front, each with what the finder of a design had learnt.
+The landscape has many basins, so most strategies *explore*: they start from good samples, feasible or not,
+and of each age only the better part survives a round. The others *refine* the front, each with the matrix
+that the finder of an archived design had learnt.
+
+A weight vector becomes a reference point and scales for the achievement scalarising function. A design's
+*regret* is how much higher that function, with its penalties, is for it than for the best known design.
 """
 
 from __future__ import annotations
@@ -12,27 +16,29 @@ from jaxtyping import Float, Int
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import FAILED, Goals, achievement, costs, merit, violation
 from explore.search.archive import costs_of
-from explore.search.evaluator import Evaluator, Points, joined
+from explore.search.evaluator import AnyPoints, Evaluator, joined
 from explore.search.evolution_strategy import Strategies
 from explore.search.fronts import Costs, take, trimmed_front
 from explore.search.sampling import Samples
 
 SURVIVAL = (0.5, 0.6, 0.7, 0.8)
-"""By age, the share of explorers that go on."""
+"""By age, the share of exploring strategies that survive a round."""
 
 MANY_VARIABLES = 14
-"""With fewer, a scout shows sooner what its basin is worth, so more of them make room for new ones."""
+"""With fewer, a strategy shows sooner what its basin is worth, so more of them are restarted."""
 REFINING_SHARE = 0.1
-"""The share of the scouts that refine the front while the others explore."""
+"""The share of the strategies that refine the front while the others explore."""
 BASIN_HOPPING_SHARE = 0.3
-"""The share of new explorers that leap from a front design."""
+"""The share of restarts that begin at an archived design instead of a sample."""
 REGRET_WEIGHT_VECTORS = 9
 CONVERGED_STEP = 2e-4
+"""A strategy whose step size has fallen to this is restarted."""
 RANKING_PENALTY = 5.0
+"""The penalty on every rule wherever different strategies are compared."""
 OVERSHOOT = 1.3
-"""Aims reach beyond the front's ends, to extend it."""
+"""Weight vectors are stretched by this factor, to reach beyond the front's ends and extend it."""
 EXPLORING_ENDS, REFINING_ENDS = 0.35, 0.05
-"""The share of scouts that care for one objective alone: the best in it often lies in a basin of its own."""
+"""The share of strategies that seek one objective alone, whose best often lies in a basin of its own."""
 EXPLORING_SPAN, REFINING_SPAN = 0.3, 0.002
 """The least span that a front is taken to have, as a share of its costs: an early one is far too short."""
 
@@ -45,24 +51,31 @@ def next_population(
     count: int,
     random: np.random.Generator,
 ) -> Strategies:
-    """`count` scouts with their goals, for a round of exploring."""
+    """Return `count` strategies for a round of exploring: survivors, restarts, and some that refine."""
     reference_front = _reference_front(evaluator, strategies, archive, starts)
     refining = round(count * REFINING_SHARE) if archive.count else 0
-    survivors = _survivors(evaluator, _with_reference_points(strategies, reference_front, EXPLORING_SPAN), reference_front, count - refining)
+    survivors = _survivors(
+        evaluator,
+        _with_reference_points(strategies, reference_front, EXPLORING_SPAN),
+        reference_front,
+        count - refining,
+    )
     new = _restarts(evaluator, archive, starts, count - refining - survivors.count, random)
     exploring = _with_reference_points(joined([survivors, new]), reference_front, EXPLORING_SPAN)
     return joined([exploring, refiners(evaluator, archive, refining, random)])
 
 
-def strategies_at_seeds(evaluator: Evaluator, points: Points, random: np.random.Generator) -> Strategies:
-    """Explorers at designs that are known to be good, and so with short steps."""
+def strategies_at_seeds(evaluator: Evaluator, points: AnyPoints, random: np.random.Generator) -> Strategies:
+    """Return exploring strategies at designs that are known to be good, and so with small step sizes."""
     strategies = Strategies.at(evaluator.counts, points, 10 ** random.uniform(-2.7, -1.5, points.shape[1]))
     weights = _weight_vectors(evaluator.counts[0], strategies.count, EXPLORING_ENDS, random)
     return strategies._replace(weight_vector=weights, outcome=evaluator.screen(points))
 
 
-def regrets(evaluator: Evaluator, populations: list[Strategies]) -> Float[np.ndarray, "rival aim"]:
-    """For aims along their joint front, how much worse each rival serves one than the best rival does."""
+def regrets(
+    evaluator: Evaluator, populations: list[Strategies]
+) -> Float[np.ndarray, "population weight_vector"]:
+    """Return the regret of each population's best design, for weight vectors along their joint front."""
     union = joined(populations)
     feasible = violation(union.outcome, evaluator.numbers) == 0
     front = costs_of(evaluator, take(union, feasible))
@@ -87,21 +100,24 @@ def regrets(evaluator: Evaluator, populations: list[Strategies]) -> Float[np.nda
 def descent_candidates(
     evaluator: Evaluator, strategies: Strategies, archive: Strategies, starts: Samples, count: int
 ) -> Int[np.ndarray, " chosen"]:
-    """The explorers that have come nearest to the front, and so are worth a descent."""
+    """Return the indices of at most `count` exploring strategies of least regret, for SQP to start from."""
     regret = _regret(evaluator, strategies, _reference_front(evaluator, strategies, archive, starts))
     eligible = np.flatnonzero((strategies.age >= 0) & (regret < FAILED / 2))
     return eligible[regret[eligible].argsort(kind="stable")[:count]]
 
 
 def with_own_reference_points(evaluator: Evaluator, front: Strategies) -> Strategies:
-    """Front designs with goals that better them in every objective at once."""
+    """Return the designs with their own costs as reference points, so that all objectives improve at once."""
     found = costs_of(evaluator, front)
     sizes, _, spans = _log_scale(found, REFINING_SPAN)
     scales = sizes * spans if len(found) > 1 else np.where(found == 0, 1, abs(found))
     return front._replace(goals=front.goals._replace(aims=found, scales=scales))
 
 
-def _reference_front(evaluator: Evaluator, strategies: Strategies, archive: Strategies, starts: Samples) -> Costs:
+def _reference_front(
+    evaluator: Evaluator, strategies: Strategies, archive: Strategies, starts: Samples
+) -> Costs:
+    """Return the costs along which weight vectors are spread: the archive's, or else an estimate."""
     if archive.count:
         return _front_or_best(costs_of(evaluator, archive))
     moving = starts.values[:, starts.violation < FAILED]
@@ -109,14 +125,14 @@ def _reference_front(evaluator: Evaluator, strategies: Strategies, archive: Stra
 
 
 def _front_or_best(found: Costs) -> Costs:
-    """A front as it is, and of basins the best."""
+    """Return a front as it is or, with one objective, the least cost alone."""
     return found if len(found) > 1 else found.min(1, keepdims=True)
 
 
 def refiners(
     evaluator: Evaluator, archive: Strategies, count: int, random: np.random.Generator
 ) -> Strategies:
-    """Scouts with aims all along the front, each at the front design that serves its aim best."""
+    """Return `count` strategies with weight vectors all along the front, each at its best archived design."""
     if not count:
         return take(archive, slice(0))
     front = costs_of(evaluator, archive)
@@ -131,15 +147,18 @@ def refiners(
         archive, (distance + noise).argmin(1) if len(front) > 1 else np.arange(count) % archive.count
     )
     if len(front) == 1:
-        references, scales = (part.astype(np.float32) for part in with_own_reference_points(evaluator, parents).goals[:2])
-    step = np.clip(parents.step_size * 10 ** random.uniform(0, 1, count), 1e-4, 0.05).astype(np.float32)
-    goals = parents.goals._replace(aims=references, scales=scales, slack=parents.goals.slack * np.float32(0.9))
+        references, scales = (
+            part.astype(np.float32) for part in with_own_reference_points(evaluator, parents).goals[:2]
+        )
+    step_size = np.clip(parents.step_size * 10 ** random.uniform(0, 1, count), 1e-4, 0.05).astype(np.float32)
+    goals = parents.goals._replace(
+        aims=references, scales=scales, slack=parents.goals.slack * np.float32(0.9)
+    )
     outcome = parents.outcome._replace(values=parents.outcome.values.astype(np.float32))
-    # A centre outside the cube is mirrored, and so is the shape that was learnt there.
-    flips = np.where(parents.mean % 2 > 1, -1, 1).astype(np.float32)
+    flips = np.where(parents.is_reflected, -1, 1).astype(np.float32)
     return Strategies(
         parents.point,
-        step,
+        step_size,
         parents.matrix * flips[:, None],
         0 * parents.evolution_path,
         goals,
@@ -151,6 +170,10 @@ def refiners(
 
 
 def _weight_vectors(objectives: int, count: int, ends: float, random: np.random.Generator) -> Costs:
+    """Return random weight vectors: points of the simplex, centred on zero and stretched.
+
+    About the share `ends` of them are stretched far beyond the front, and so seek an end of it.
+    """
     if objectives == 2:
         share = (random.permutation(count) + random.random()) / max(count, 1)
         shares = np.stack([share, 1 - share])
@@ -162,7 +185,7 @@ def _weight_vectors(objectives: int, count: int, ends: float, random: np.random.
 
 
 def _log_scale(front: Costs, least_span: float) -> tuple[Costs, Costs, Costs]:
-    """The costs shifted above zero, their logarithms from the least, and each objective's span of those."""
+    """Return the costs shifted above zero, their logarithms from the least, and the spans of those."""
     least = front.min(1, keepdims=True)
     offset = np.maximum(abs(least), 0.1 * np.ptp(front, axis=1, keepdims=True))
     sizes = front - least + np.where(offset > 0, offset, 1)
@@ -171,7 +194,11 @@ def _log_scale(front: Costs, least_span: float) -> tuple[Costs, Costs, Costs]:
 
 
 def _reference_points(weights: Costs, front: Costs, least_span: float) -> tuple[Costs, Costs]:
-    """Aims and scales, spread over the front as it looks on logarithmic axes."""
+    """Return a reference point and scales for each weight vector.
+
+    On logarithmic axes, with the front scaled to a unit span, the reference point is where the diagonal
+    through the weight vector meets the region that the front dominates.
+    """
     sizes, logarithms, spans = _log_scale(front, least_span)
     gaps = (logarithms / spans)[:, None] - weights[..., None]
     nearest = gaps.max(0).argmin(1)
@@ -180,29 +207,33 @@ def _reference_points(weights: Costs, front: Costs, least_span: float) -> tuple[
 
 
 def _with_reference_points(strategies: Strategies, front: Costs, least_span: float) -> Strategies:
-    references, scales = _reference_points(strategies.weight_vector, front, least_span)
+    references, scales = _reference_points(np.asarray(strategies.weight_vector), front, least_span)
     return strategies._replace(goals=strategies.goals._replace(aims=references, scales=scales))
 
 
 def _provisional_front(evaluator: Evaluator, values: Float[np.ndarray, "name design"]) -> Costs:
-    """While no design is feasible: the range of the better costs among those that move."""
+    """Return a stand-in for the front while no design is feasible: the range of the better costs."""
     found = costs(values, evaluator.numbers)
     found = found[:, np.isfinite(found).all(0)]
     return np.quantile(found, [0.01, 0.2], axis=1).T if found.size else np.ones((len(found), 1))
 
 
-def _regret(evaluator: Evaluator, strategies: Strategies, front: Costs) -> Float[np.ndarray, " scout"]:
-    """How much worse each scout's design serves its aim than the front does."""
+def _regret(evaluator: Evaluator, strategies: Strategies, front: Costs) -> Float[np.ndarray, " strategy"]:
+    """Return how much each strategy's merit exceeds the front's best achievement, for its own goals."""
     goals = strategies.goals._replace(penalties=RANKING_PENALTY)
     best = achievement(front[:, None], goals.aims[..., None], goals.scales[..., None]).min(1)
     return merit(strategies.outcome, evaluator.numbers, goals)[0] - best
 
 
 def _survivors(evaluator: Evaluator, strategies: Strategies, front: Costs, most: int) -> Strategies:
+    """Return at most `most` strategies, a round older: those of least regret among their peers.
+
+    Peers have the same age, and favour the same objective.
+    """
     regret = _regret(evaluator, strategies, front)
     alive = (strategies.age >= 0) & (strategies.step_size > CONVERGED_STEP)
     quantile = np.full(strategies.count, np.inf)
-    # An objective that most basins serve well leaves little regret, so its scouts would crowd out the others.
+    # An objective that most basins serve well leaves little regret, and so would crowd out the others.
     favoured = strategies.weight_vector.argmin(0)
     for age, side in set(zip(strategies.age[alive], favoured[alive], strict=True)):
         peers = np.flatnonzero(alive & (strategies.age == age) & (favoured == side))
@@ -215,9 +246,12 @@ def _survivors(evaluator: Evaluator, strategies: Strategies, front: Costs, most:
 def _restarts(
     evaluator: Evaluator, archive: Strategies, starts: Samples, count: int, random: np.random.Generator
 ) -> Strategies:
+    """Return `count` new exploring strategies, at samples with a bias to the best, or at archived designs."""
     points = starts.points[:, (random.random(count) ** 2 * len(starts.violation)).astype(int)]
     if archive.count:
         hopping = random.random(count) < BASIN_HOPPING_SHARE
         points = np.where(hopping, archive.point[:, random.integers(archive.count, size=count)], points)
     strategies = Strategies.at(evaluator.counts, points, 10 ** random.uniform(-1.7, -0.9, count))
-    return strategies._replace(weight_vector=_weight_vectors(evaluator.counts[0], count, EXPLORING_ENDS, random))
+    return strategies._replace(
+        weight_vector=_weight_vectors(evaluator.counts[0], count, EXPLORING_ENDS, random)
+    )

@@ -1,4 +1,4 @@
-"""Drawing samples and sifting them on the device, so that only survivors cross to the host."""
+"""Drawing random samples and filtering them on the device, so that only the useful ones reach the host."""
 
 from __future__ import annotations
 
@@ -10,36 +10,42 @@ from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import breaches, is_sound, violation
-from explore.search.devices import BLOCK
+from explore.search.devices import BLOCK, AnyArray
 from kernels import Status
 
 PAGE_SHARE = 16
-"""Survivors leave the device in pages of one in so many samples."""
+"""Feasible samples leave the device in pages, each with room for one in so many of the batch."""
 
 
 class Samples(NamedTuple):
-    """Screened points of the unit cube, with the designs on the last axis."""
+    """A batch of screened designs."""
 
-    points: Any
-    """`[variable, design]`"""
-    values: Any
-    """`[name, design]`: the objectives, then the rules."""
-    violation: Any
+    points: Float[AnyArray, "variable design"]
+    """In the unit cube."""
+    values: Float[AnyArray, "name design"]
+    """The objectives, then the rules (SI)."""
+    violation: Float[AnyArray, " design"]
+    """Zero if feasible, and above `FAILED` if the design cannot make the motion."""
 
 
 class FilteredSamples(NamedTuple):
-    tally: Any
-    """Counts: feasible, by failing `Status`, by rule, and with no objective; then those rejected early."""
+    """What is kept of some screened samples: counts, the best of each block, and the feasible ones."""
+
+    tally: Int[AnyArray, " category"]
+    """How many are feasible, have each failing `Status`, break each rule first, or lack an objective.
+
+    Those add up to all the samples. A last entry counts the ones among them that were rejected early.
+    """
     champions: Samples
-    """The least violation of each block."""
+    """The sample of least violation in each block."""
     feasible: Samples
-    """A page of the feasible samples, in order."""
+    """The feasible samples, in order. On a device, one page of them."""
 
 
 def draw(
     seed: UInt32[Array, ""], first_block: UInt32[Array, ""], variables: int, size: int
 ) -> Float[Array, "variable design"]:
-    """Uniform points. Each depends on the seed and on its own index alone."""
+    """Return `size` uniform points of the unit cube. Each depends on the seed and on its own index alone."""
     key = jax.random.key(seed, impl="threefry2x32")
 
     def block(number: Array) -> Array:
@@ -50,9 +56,12 @@ def draw(
 
 
 def compact_indices(
-    chosen: Bool[Array, " design"], size: int, skip: Any = 0
+    chosen: Bool[Array, " design"], size: int, skip: int | Array = 0
 ) -> tuple[Int[Array, " size"], Int[Array, " design"]]:
-    """The indices of the chosen designs, less the first `skip`, and each design's place among them."""
+    """Return the indices of the `chosen` designs after the first `skip`, and each design's place in those.
+
+    The indices are cut, or padded with zeros, to `size`.
+    """
     place = jnp.cumsum(chosen, dtype=jnp.int32) - 1 - skip
     target, index = jnp.where(chosen & (place >= 0), place, size), jnp.arange(len(chosen), dtype=jnp.int32)
     return jnp.zeros(size, jnp.int32).at[target].set(index, mode="drop"), place
@@ -61,7 +70,10 @@ def compact_indices(
 def filter_samples(
     numbers: dict[str, Any], points: Array, outcome: Evaluation, early: Array, count: Array, skip: Array
 ) -> FilteredSamples:
-    """Of the first `count` samples: why each failed, and those worth keeping."""
+    """Tally the first `count` samples, and pick the page of feasible ones that follows the first `skip`.
+
+    `early` is true for the samples that were rejected before their forces were computed.
+    """
     size, rules = len(early), numbers["limits"].shape[1]
     counted = jnp.arange(size) < count
     samples = Samples(points, outcome.values, jnp.where(counted, violation(outcome, numbers), jnp.inf))

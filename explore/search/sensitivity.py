@@ -1,4 +1,4 @@
-"""What holds an optimal design back, from the Lagrange multipliers of its constraints."""
+"""The active constraints of optimal designs, and what each costs, from their Lagrange multipliers."""
 
 from __future__ import annotations
 
@@ -8,29 +8,35 @@ import numpy as np
 from jaxtyping import Bool, Float
 
 from explore.problem.ranking import Goals, rule_sizes
-from explore.search.evaluator import Evaluator, Points
+from explore.search.evaluator import AnyPoints, Evaluator
 from explore.search.sqp import Descents
 
 RADIUS = 2e-3
-"""A limit counts if a move so long would reach it, as a share of the variables' ranges."""
+"""A limit can be active if a move so long would reach it, as a share of the variables' ranges."""
 NEGLIGIBLE = 1e-4
-"""Of a multiplier, where those of the objectives add up to about 1."""
+"""A smaller multiplier counts as zero. Those of the objectives add up to about 1."""
 
 
 class Sensitivity(NamedTuple):
+    """How the objectives of optimal designs depend on the limits, to first order."""
+
     converged: Bool[np.ndarray, " design"]
     """Whether the design is at a smooth local optimum. If not, the rest is NaN."""
     gains: Float[np.ndarray, "objective rule design"]
-    """How fast an objective (SI) gets better, the others held, as a limit is eased by a share of itself.
+    """How fast an objective (SI) improves, the others fixed, as a limit is relaxed by a share of itself.
 
-    A limit of zero is eased in SI units.
+    A limit of zero is relaxed in SI units.
     """
     joints: dict[str, Float[np.ndarray, " design"]]
-    """Each joint's share in holding up the peak reaction."""
+    """By joint, its share of the peak reaction's multipliers."""
 
 
-def sensitivity(evaluator: Evaluator, points: Points, goals: Goals) -> Sensitivity:
-    """Of designs whose `goals` aim at their own costs."""
+def sensitivity(evaluator: Evaluator, points: AnyPoints, goals: Goals) -> Sensitivity:
+    """Return the sensitivities at `points`, whose `goals` have their own costs as reference points.
+
+    One quadratic program at `search.poses` gives the multipliers λ, and a gain is scale × λ_rule /
+    λ_objective. The variables' bounds may be active too, and are not reported.
+    """
     (objectives, rules), limits = evaluator.counts, evaluator.fine_numbers["limits"]
     multipliers = evaluator.descend(Descents.at(points, goals, RADIUS, steps=0)).multipliers
     converged = multipliers.converged

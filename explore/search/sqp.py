@@ -1,13 +1,15 @@
-"""Sequential quadratic programming for minimax problems, with a trust region and BFGS curvature.
+"""Sequential quadratic programming (SQP) with a trust region, for a batch of designs in one compiled loop.
 
-A descent minimises the largest gap to its aims, plus a little of their sum, with every local peak of every
-objective and rule as a constraint of its own. For a sum of squares the curvature is Gauss and Newton's.
+A *descent* is one run of it. With each objective's gap g = (cost − reference point) / scale, it minimises the
+achievement scalarising function max g + `AUGMENTATION` Σ g within the limits. Every local peak of every
+objective and rule is a constraint of its own. Steps are accepted by a non-monotone test on an exact penalty
+function, the *merit*. The Hessian is estimated by BFGS, or for a sum of squares by Gauss-Newton.
 """
 
 from __future__ import annotations
 
 from dataclasses import field
-from typing import Any, NamedTuple
+from typing import Any, Generic, NamedTuple, TypeVar
 
 import jax
 import jax.numpy as jnp
@@ -19,77 +21,96 @@ from explore.problem.constraints import Source
 from explore.problem.evaluation import Evaluation
 from explore.problem.problem import OptimisationProblem
 from explore.problem.ranking import AUGMENTATION, Goals
+from explore.search.devices import AnyArray
 from explore.search.fronts import take
 from explore.search.linearisation import ROUNDING_DISTANCE, Linearisation, linearise, working_set_size
 from explore.search.quadratic_program import QuadraticProgram, solve_quadratic
 from explore.search.sampling import compact_indices
 from kernels.interface import STATIC, pytree
 
+A = TypeVar("A", np.ndarray, Array)
+"""NumPy's arrays on the host, or JAX's inside the compiled loop."""
+
 CPU_TILES = 8, 16
 """The fewest and the most descents that take a step together on a CPU. On a GPU all do."""
 LARGEST_RADIUS, SMALLEST_RADIUS = 0.2, 1e-6
+"""The range of the trust region's radius. A descent stops if its radius falls below that range."""
 GROWTH_RATIO = 0.3
-"""The share of the predicted gain from which the trust region grows."""
+"""The trust region may grow if a step achieves more than this share of its predicted gain."""
 CREDIT = 0.7
 """The share of recent gains that a step may give back. Along a curved ridge the best step often does."""
 TOLERANCE = 5e-6
-"""Of the merit and of a breach. Smaller changes are lost in the kernel's rounding."""
+"""The tolerance on the merit and on a violation. Smaller changes are lost in the kernel's rounding."""
 SETTLING_STEPS, SETTLING_RATE = 5, 0.3
 """The last steps shrink, so that a descent which is cut short still ends inside its limits."""
 LEAST_PENALTY, MOST_PENALTY = 0.1, 1e4
 LARGEST_CURVATURE = 1e5
+"""BFGS takes a higher curvature for a jump of the gradient, and ignores it."""
 STATIONARITY = 0.01
-"""At an optimum, the weighted gradients cancel to this share of their size."""
+"""At an optimum, the gradients weighted by their multipliers cancel to this share of their size."""
 
 
-class Descents(NamedTuple):
-    """A batch of descents, on the last axis of every array. Give them float64."""
+class Descents(NamedTuple, Generic[A]):
+    """A batch of SQP runs, each at its current design. Give them float64."""
 
-    point: Any
-    """`[variable, descent]`, in the unit cube."""
+    point: Float[A, "variable descent"]
+    """In the unit cube."""
     goals: Goals
-    """Its penalties follow the multipliers."""
-    hessian: Any
-    """`[variable, variable, descent]`: the estimate of the Lagrangian's."""
-    radius: Any
-    """Of the trust region, a cube."""
-    steps: Any
-    """How many it may still take."""
+    """Its reference point, scales and slack, and penalties that follow the Lagrange multipliers."""
+    hessian: Float[A, "variable variable descent"]
+    """The estimate of the Lagrangian's Hessian."""
+    radius: Float[A, " descent"]
+    """Half the side of the trust region, which is a cube."""
+    steps: Float[A, " descent"]
+    """How many steps it may still take."""
 
     @staticmethod
-    def at(points: np.ndarray, goals: Goals, radius: Any, steps: int) -> Descents:
+    def at(
+        points: Float[AnyArray, "variable descent"], goals: Goals, radius: float, steps: int
+    ) -> Descents[np.ndarray]:
+        """Return new descents from `points`, with a unit Hessian, unit penalties and no slack."""
         ones = np.ones(points.shape[1])
         goals = goals._replace(penalties=np.ones_like(goals.slack), slack=np.zeros_like(goals.slack))
-        return Descents(points, goals, np.eye(len(points))[..., None] * ones, radius * ones, steps * ones)
+        hessian = np.eye(len(points))[..., None] * ones
+        return Descents(np.asarray(points), goals, hessian, radius * ones, steps * ones)
 
 
 @pytree
 class Multipliers:
-    values: Float[Any, "source descent"]
+    """The Lagrange multipliers at the end of each descent."""
+
+    values: Float[AnyArray, "source descent"]
     """Summed over each source's rows. NaN unless the descent has converged."""
     sources: tuple[Source, ...] = field(metadata=STATIC)
 
     @property
     def converged(self) -> Bool[np.ndarray, " descent"]:
         """Whether each descent has converged."""
-        return np.isfinite(self.values).all(0)
+        return np.asarray(np.isfinite(self.values).all(0))
 
 
 class DescentResult(NamedTuple):
+    """A batch of finished descents, before verification."""
+
     descents: Descents
     outcome: Evaluation
-    """At the last point, by the rows."""
+    """The objectives and rules at the last point, as the rows give them."""
     multipliers: Multipliers
 
 
 class _Iterate(NamedTuple):
-    descents: Descents
+    """The state of the descents between two steps."""
+
+    descents: Descents[Array]
     current: Linearisation
+    """The linearisation at the last accepted point."""
     trial_point: Array
+    """Where the last quadratic program's step leads."""
     multipliers: Array
     predicted: Array
-    """The merit's gain at `solved`. NaN before the first step."""
+    """The predicted fall of the merit at `trial_point`. NaN before the first step."""
     credit: Array
+    """How much the merit may rise in a step that is accepted."""
     converged: Array
     done: Array
 
@@ -99,9 +120,12 @@ def descend(
     kind: str,
     platform: str,
     numbers: dict[str, Any],
-    share: tuple[Descents, Array],
+    share: tuple[Descents[Array], Array],
 ) -> DescentResult:
-    """The first so many descents, each until it converges or has no step left, in one loop."""
+    """Run SQP on one device, until each descent has stopped or has no step left.
+
+    `share` is the descents, and how many of them, from the first, are to be run.
+    """
     descents, count = share
     variables, size = descents.point.shape
     tile = min(size, int(np.clip(96 // variables, *CPU_TILES))) if platform == "cpu" else size
@@ -115,7 +139,12 @@ def descend(
         # The first unfinished descents fill the tile, so one that has converged costs nothing more.
         index = compact_indices(~state.done, tile)[0]
         iterate = take(state, index)
-        found = linearise_at(iterate.trial_point, iterate.descents.goals, iterate.current.constraints.index, iterate.multipliers)
+        found = linearise_at(
+            iterate.trial_point,
+            iterate.descents.goals,
+            iterate.current.constraints.index,
+            iterate.multipliers,
+        )
         later = jax.vmap(_next_iterate, -1, -1)(iterate, found)
         index = jnp.where(jnp.arange(tile) < (~state.done).sum(), index, size)
         return jax.tree.map(lambda whole, part: whole.at[..., index].set(part, mode="drop"), state, later)
@@ -135,18 +164,25 @@ def descend(
 
 
 def _merit(levels: Float[Array, " name"], penalties: Float[Array, " rule"]) -> Array:
+    """Return the achievement scalarising function of the gaps, plus each violation times its penalty."""
     gaps, breaches = jnp.split(levels, [len(levels) - len(penalties)])
     return gaps.max() + AUGMENTATION * gaps.sum() + (penalties * jnp.maximum(breaches, 0)).sum()
 
 
 def _next_iterate(iterate: _Iterate, found: Linearisation) -> _Iterate:
-    """One descent: judge its trial point, which was `found` so, and plan the next."""
+    """Take one descent a step on: accept or reject its trial point, and solve for the next one.
+
+    `found` is the linearisation at the trial point. The trust region, Hessian and penalties are updated.
+    """
     point, goals, hessian, radius, steps = iterate.descents
-    first, valid, settling = jnp.isnan(iterate.predicted), ~jnp.isnan(found.levels).any(), steps <= SETTLING_STEPS
+    first, valid = jnp.isnan(iterate.predicted), ~jnp.isnan(found.levels).any()
+    settling = steps <= SETTLING_STEPS
     move, length = iterate.trial_point - point, abs(iterate.trial_point - point).max()
     gain = _merit(iterate.current.levels, goals.penalties) - _merit(found.levels, goals.penalties)
     accepted = first | valid & (gain + iterate.credit > 0)
-    credit = jnp.where(first | settling, 0, jnp.where(accepted, CREDIT * (iterate.credit + gain), iterate.credit))
+    credit = jnp.where(
+        first | settling, 0, jnp.where(accepted, CREDIT * (iterate.credit + gain), iterate.credit)
+    )
     kept = jnp.where(gain > GROWTH_RATIO * iterate.predicted, jnp.maximum(radius, 2 * length), radius)
     resized = jnp.where(accepted, jnp.where(gain > 0, kept, 0.7 * length), 0.4 * length)
     radius = jnp.where(first, radius, jnp.minimum(resized, LARGEST_RADIUS))
@@ -161,10 +197,14 @@ def _next_iterate(iterate: _Iterate, found: Linearisation) -> _Iterate:
     radius = jnp.maximum(radius, SMALLEST_RADIUS / 2)
     move, multipliers, levels = _solve_subproblem(point, current, hessian, radius, goals.penalties)
     least_penalties = 1.2 * (multipliers @ _row_measures(current))[len(goals.aims) :]
-    penalties = jnp.clip(jnp.maximum(least_penalties, (goals.penalties + least_penalties) / 2), LEAST_PENALTY, MOST_PENALTY)
+    penalties = jnp.clip(
+        jnp.maximum(least_penalties, (goals.penalties + least_penalties) / 2), LEAST_PENALTY, MOST_PENALTY
+    )
     predicted = _merit(current.levels, penalties) - _merit(levels, penalties) - move @ hessian @ move / 2
     rows, of_rule = current.constraints, _row_measures(current)[:, len(goals.aims) :].any(1)
-    allowed = jnp.where(of_rule, 2 * TOLERANCE + ROUNDING_DISTANCE / 2 * jnp.linalg.norm(rows.gradients, axis=1), jnp.inf)
+    allowed = jnp.where(
+        of_rule, 2 * TOLERANCE + ROUNDING_DISTANCE / 2 * jnp.linalg.norm(rows.gradients, axis=1), jnp.inf
+    )
     inside = (rows.levels < allowed).all()
     stopped = jnp.isnan(predicted) | (predicted < TOLERANCE) & inside | (radius < SMALLEST_RADIUS)
     # The multipliers mean something only if the gradients balance, without the trust region's help.
@@ -173,19 +213,23 @@ def _next_iterate(iterate: _Iterate, found: Linearisation) -> _Iterate:
     converged = (rows.levels + rows.gradients @ move < allowed).all() & ~jnp.isnan(predicted)
     converged &= abs(residual).max() < STATIONARITY * abs(terms).sum(0).max() + 1e-3
     descents = Descents(point, goals._replace(penalties=penalties), hessian, radius, steps - 1)
-    # The kernel rounds a point to float32, and the check must see the same design.
+    # The kernel rounds a point to float32, and verification must see the same design.
     trial_point = projection_hypercube(point + move).astype(jnp.float32)
     trial_point, done = trial_point.astype(point.dtype), stopped | (steps <= 0)
     return _Iterate(descents, current, trial_point, multipliers, predicted, credit, converged, done)
 
 
 def _row_measures(current: Linearisation) -> Bool[Array, "row name"]:
+    """Return, for each row of the working set, a mask of the objective or rule that it belongs to."""
     measures = jnp.array([*(source.measure for source in current.constraints.sources), -1])
     return measures[current.constraints.source][:, None] == jnp.arange(len(current.levels))
 
 
 def _bfgs(hessian: Array, move: Array, change: Array) -> Array:
-    """Where the curvature found is too low, the estimate only softens along `move`, and so stays definite."""
+    """Return the Hessian after a BFGS update, for a `move` and the `change` in the Lagrangian's gradient.
+
+    Where the curvature found is too low, the estimate only softens along `move`, and so stays definite.
+    """
     pushed = hessian @ move
     expected = move @ pushed
     # A peak that has passed to another stretch makes a gradient jump, which is no curvature.
@@ -198,16 +242,17 @@ def _bfgs(hessian: Array, move: Array, change: Array) -> Array:
 def _solve_subproblem(
     point: Array, current: Linearisation, hessian: Array, radius: Array, penalties: Array
 ) -> tuple[Float[Array, " variable"], Float[Array, " row"], Float[Array, " name"]]:
-    """The best step of the linearised problem, its multipliers, and the levels that it should reach.
+    """Return the step that solves the quadratic subproblem, its multipliers, and the predicted levels.
 
-    The unknowns, all over the radius, are the step, the breach that stays, the change in each gap and that
-    in the largest. All breaches shrink by one share, so the program always has a solution.
+    The unknowns, all divided by the radius, are the step, the violation that remains, the change in each gap
+    and that in the largest. All violations shrink by one share, so the program always has a solution.
     """
     rows, measures_of_rows, variables = current.constraints, _row_measures(current), len(point)
     objectives = len(current.levels) - len(penalties)
     gaps, breaches = current.levels[:objectives], jnp.maximum(current.levels[objectives:], 0)
     worst = breaches.max(initial=1e-30)
-    of_gap, of_breach = 1.0 * measures_of_rows[:, :objectives], measures_of_rows[:, objectives:] @ (breaches / worst)
+    of_gap = 1.0 * measures_of_rows[:, :objectives]
+    of_breach = measures_of_rows[:, objectives:] @ (breaches / worst)
     matrix = jnp.block(
         [
             [rows.gradients, -of_breach[:, None], -of_gap, jnp.zeros((len(measures_of_rows), 1))],

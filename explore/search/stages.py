@@ -1,6 +1,6 @@
-"""One kind's search as a chain of small steps, each of which leaves a state that can be stored.
+"""The main loop of one kind's search, and its steps: sample, explore, refine and polish.
 
-The steps of a search: sample, explore, refine and polish.
+Each step leaves a `SearchState`, from which a run can resume.
 """
 
 from __future__ import annotations
@@ -8,14 +8,14 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeVar
 
 import jax
 import numpy as np
 
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import merit, violation
-from explore.search.archive import update_archive, costs_of, add_to_archive, thin_out, prune
+from explore.search.archive import add_to_archive, costs_of, prune, thin_out, update_archive
 from explore.search.descent import VerifiedDescents, descend_and_verify
 from explore.search.devices import SHARD
 from explore.search.evaluator import Evaluator, joined
@@ -24,11 +24,11 @@ from explore.search.fronts import hypervolume, take
 from explore.search.plan import Plan
 from explore.search.rounds import (
     RANKING_PENALTY,
-    with_own_reference_points,
     descent_candidates,
     next_population,
     refiners,
     strategies_at_seeds,
+    with_own_reference_points,
 )
 from explore.search.sampling import Samples
 from explore.search.sqp import Descents
@@ -36,11 +36,18 @@ from explore.search.state import SearchState
 from explore.search.sweep import Shard, merge_sweeps, sweep_shard
 from explore.search.workers import Workers
 
+T = TypeVar("T")
 STAGES = ("screen", "evolve", "polish")
 STAGE_OF = {"sample": "screen", "explore": "evolve", "refine": "evolve", "polish": "polish"}
+"""By step, the stage that the progress bar and a run's records name."""
 CLOUD_PER_ROUND = 60
+"""About so many designs of each round are kept for the report's scatter plot."""
 LEAST_GAIN = 1e-3
 """Exploring ends when the front's hypervolume has grown by less, as a share, in `Plan.patience` rounds."""
+
+EXPLORING_STEPS, EXPLORING_RADIUS = 30, 0.02
+"""The most SQP steps, and the first trust-region radius, while exploring; below, while polishing."""
+POLISHING_STEPS, POLISHING_RADIUS = 40, 0.002
 
 
 def advance(
@@ -50,7 +57,11 @@ def advance(
     search: SearchState,
     keep: Callable[[int, Samples], None] | None = None,
 ) -> Iterator[SearchState]:
-    """The state after each further step, to the end. `keep` receives each shard's feasible samples."""
+    """Run the search to the end of `plan`, and yield its state after each shard of samples and each step.
+
+    `keep` receives each shard's number and feasible samples. A step's random numbers depend only on the seed
+    and the step's number, so a resumed search ends with the same front.
+    """
     began = time.perf_counter() - search.seconds
     numbers = range(math.ceil(search.sweep.samples / SHARD), math.ceil(plan.samples / SHARD))
     shards = workers.map(sweep_shard, evaluator, (Shard(number, keep is not None) for number in numbers))
@@ -71,11 +82,17 @@ def advance(
 
 
 def _has_converged(search: SearchState, plan: Plan) -> bool:
-    now, then = (search.front(search.milestones - 1 - back) for back in (0, plan.patience))
-    return bool(then.size) and hypervolume(then, now) > (1 - LEAST_GAIN) * hypervolume(now, now)
+    """Return whether the hypervolume has grown by less than `LEAST_GAIN` in `plan.patience` rounds."""
+    latest, earlier = (search.front(search.milestones - 1 - back) for back in (0, plan.patience))
+    return bool(earlier.size) and hypervolume(earlier, latest) > (1 - LEAST_GAIN) * hypervolume(
+        latest, latest
+    )
 
 
-def _record_step(evaluator: Evaluator, search: SearchState, step: StepResult, stage: str, began: float) -> SearchState:
+def _record_step(
+    evaluator: Evaluator, search: SearchState, step: StepResult, stage: str, began: float
+) -> SearchState:
+    """Return the state after a step, with the step added to its log, its fronts and its cloud."""
     strategies, archive, evaluations, rejected = step
     found = Samples(
         strategies.point, strategies.outcome.values, violation(strategies.outcome, evaluator.numbers)
@@ -91,7 +108,7 @@ def _record_step(evaluator: Evaluator, search: SearchState, step: StepResult, st
         take(joined([search.cloud, shown]), slice(-50 * CLOUD_PER_ROUND, None))
         if stage == "evolve"
         else search.cloud,
-        take(candidates, [candidates.violation.argmin()]),
+        take(candidates, [int(candidates.violation.argmin())]),
         np.column_stack([search.log, entry]),
         np.column_stack([search.fronts, np.vstack([np.full(archive.count, search.milestones), front])]),
         np.float64(seconds),
@@ -99,12 +116,8 @@ def _record_step(evaluator: Evaluator, search: SearchState, step: StepResult, st
     )
 
 
-EXPLORING_STEPS, EXPLORING_RADIUS = 30, 0.02
-POLISHING_STEPS, POLISHING_RADIUS = 40, 0.002
-
-
 class StepResult(NamedTuple):
-    """What one step leaves."""
+    """The strategies and the archive after one step, its work, and the designs that failed verification."""
 
     strategies: Strategies
     archive: Strategies
@@ -113,11 +126,12 @@ class StepResult(NamedTuple):
 
 
 def evolve_task(evaluator: Evaluator, task: tuple[Strategies, np.ndarray]) -> Strategies:
+    """Evolve one task's strategies with their random keys, on a thread or a cluster's worker."""
     return evaluator.evolve(*task)
 
 
 class Round(NamedTuple):
-    """Its methods are the steps that `Plan.steps` names."""
+    """One step about to be taken. Its public methods are the steps that `Plan.steps` names."""
 
     evaluator: Evaluator
     workers: Workers
@@ -126,7 +140,7 @@ class Round(NamedTuple):
     random: np.random.Generator
 
     def sample(self) -> StepResult:
-        """Verify the front of the samples, or with one objective the best. Seeds join as explorers."""
+        """Start the archive from the best samples, and add a strategy at each seed design."""
         sweep = self.search.sweep
         samples = (
             sweep.front if self.evaluator.counts[0] > 1 else take(sweep.starts, sweep.starts.violation == 0)
@@ -141,10 +155,16 @@ class Round(NamedTuple):
         return self._update_archive(strategies, 0)
 
     def explore(self) -> StepResult:
-        """Evolution finds basins. Descents go to the bottom of the best, and trace the front within them."""
+        """Evolve the next population to find basins, then run SQP in the best of them.
+
+        Half the descents take the best strategies to their local optima, which frees those strategies for
+        restarts. Half continue the front from its designs to new weight vectors.
+        """
         evaluator, plan, search, starts = self.evaluator, self.plan, self.search, self.search.sweep.starts
         step = self._evolve(
-            next_population(evaluator, search.strategies, search.archive, starts, plan.strategies, self.random)
+            next_population(
+                evaluator, search.strategies, search.archive, starts, plan.strategies, self.random
+            )
         )
         if search.milestones <= plan.evolution_only_rounds:
             return step
@@ -156,8 +176,10 @@ class Round(NamedTuple):
         if not before.count:
             return step
         after, descents = self._descend(before, EXPLORING_RADIUS, EXPLORING_STEPS)
-        # An explorer goes on from where its descent ended, unless that is its basin's bottom.
-        moved = after._replace(step_size=0.3 * after.step_size, age=np.where(descents.converged, -1, after.age))
+        # A strategy goes on from where its descent ended, unless that is a local optimum.
+        moved = after._replace(
+            step_size=0.3 * after.step_size, age=np.where(descents.converged, -1, after.age)
+        )
         moved = take(self._better(before, moved), slice(len(chosen)))
         strategies = joined(
             [take(step.strategies, np.setdiff1d(np.arange(step.strategies.count), chosen)), moved]
@@ -166,13 +188,13 @@ class Round(NamedTuple):
         return StepResult(strategies, archive, step.evaluations + descents.evaluations.sum(), step.rejected)
 
     def refine(self) -> StepResult:
-        """Evolution all along the front. It also slides along limits that have no gradient."""
+        """Evolve strategies all along the front. Unlike SQP, they can follow limits with no gradient."""
         if not self.search.archive.count:
             return StepResult(self.search.strategies, self.search.archive)
         return self._evolve(refiners(self.evaluator, self.search.archive, self.plan.strategies, self.random))
 
     def polish(self) -> StepResult:
-        """Descend from designs spread over the front, which then are all the front."""
+        """Run SQP from designs spread over the front, and make the results the whole archive."""
         evaluator, archive = self.evaluator, self.search.archive
         if not archive.count:
             return StepResult(self.search.strategies, archive)
@@ -189,23 +211,28 @@ class Round(NamedTuple):
         return StepResult(strategies, archive, evaluations, rejected)
 
     def _evolve(self, strategies: Strategies) -> StepResult:
+        """Evolve the strategies for a round on the workers, and update the archive."""
         keys = self.random.integers(1 << 32, size=(2, strategies.count), dtype=np.uint32)
         tasks = _split((strategies, keys), strategies.count, self.plan.strategies_per_task)
         evolved = joined(list(self.workers.map(evolve_task, self.evaluator, tasks)))
         return self._update_archive(evolved, strategies.count * GENERATIONS * OFFSPRING)
 
-    def _descend(self, strategies: Strategies, radius: float, steps: int) -> tuple[Strategies, VerifiedDescents]:
-        """The scouts at the ends of their descents, with verified outcomes."""
+    def _descend(
+        self, strategies: Strategies, radius: float, steps: int
+    ) -> tuple[Strategies, VerifiedDescents]:
+        """Run SQP from the strategies' designs, and return the strategies at the verified ends."""
         parts = _split(
-            Descents.at(strategies.point, strategies.goals, radius, steps), strategies.count, self.plan.descents_per_task
+            Descents.at(strategies.point, strategies.goals, radius, steps),
+            strategies.count,
+            self.plan.descents_per_task,
         )
         descents = joined(list(self.workers.map(descend_and_verify, self.evaluator, parts)))
         point = descents.descents.point
-        # A centre outside the cube is mirrored, and so is the shape that was learnt there.
-        centre = np.where(strategies.mean % 2 > 1, -point, point)
-        return strategies._replace(mean=centre, point=point, outcome=descents.outcome), descents
+        mean = np.where(strategies.is_reflected, -point, point)
+        return strategies._replace(mean=mean, point=point, outcome=descents.outcome), descents
 
     def _better(self, first: Strategies, second: Strategies) -> Strategies:
+        """Return, pair by pair, the strategy whose design has the lower merit under the goals of `first`."""
         goals = first.goals._replace(penalties=RANKING_PENALTY, slack=0)
         merits = [merit(each.outcome, self.evaluator.fine_numbers, goals)[0] for each in (first, second)]
         return _where(merits[1] < merits[0], second, first)
@@ -215,5 +242,6 @@ def _where(condition: np.ndarray, chosen: Strategies, otherwise: Strategies) -> 
     return jax.tree.map(lambda a, b: np.where(condition, a, b), chosen, otherwise)
 
 
-def _split(batch: Any, count: int, size: int) -> Iterator[Any]:
+def _split(batch: T, count: int, size: int) -> Iterator[T]:
+    """Yield a batch of `count` in parts of at most `size`."""
     return (take(batch, slice(first, first + size)) for first in range(0, count, size))

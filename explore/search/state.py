@@ -1,41 +1,49 @@
-"""The state of one kind's search between two steps, as a checkpoint holds it."""
+"""The state of one kind's search between two steps, which is what a checkpoint holds."""
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
+from jaxtyping import Float
 
 from explore.search.evaluator import Evaluator, Points
 from explore.search.evolution_strategy import Strategies
+from explore.search.fronts import Costs
 from explore.search.plan import Plan
 from explore.search.sampling import Samples
 from explore.search.sweep import Sweep
 
 
 class SearchState(NamedTuple):
-    """All that one kind's search knows: a tree of arrays."""
+    """All that one kind's search has found, as a tree of arrays.
+
+    A checkpoint stores the leaves by position, so the fields keep their order, here and in the parts.
+    """
 
     sweep: Sweep
     strategies: Strategies
+    """The population of the last round."""
     archive: Strategies
+    """The best verified designs, each with the strategy that found it."""
     cloud: Samples
-    """Some designs that scouts found."""
+    """Some designs of the latest rounds, for the report's scatter plot."""
     least_violating: Samples
-    """The design of least violation so far."""
-    log: Any
-    """`[4, milestone]`: stage, seconds, evaluations, and the designs that the check has turned down."""
-    fronts: Any
-    """`[1 + objective, design]`: each milestone's number and its front's costs."""
-    seconds: Any
-    exploring_rounds: Any
-    """The rounds that exploring took, or −1 while it lasts."""
+    """The one design of least violation so far."""
+    log: Float[np.ndarray, "4 step"]
+    """The place in `STAGES`, the seconds and evaluations so far, and the designs that failed verification."""
+    fronts: Float[np.ndarray, "1+objective design"]
+    """Every step's archive, end to end: the step's number, then the costs."""
+    seconds: np.float64
+    """The time searched so far."""
+    exploring_rounds: np.int64
+    """The rounds that exploring took if it ended by converging, and otherwise −1."""
 
     @staticmethod
     def empty(evaluator: Evaluator, seeds: Points | None = None) -> SearchState:
-        """`seeds` are designs to search from, besides the samples."""
+        """Return the state before any sample. `seeds` are designs to search from, besides the samples."""
         sweep, fronts = Sweep.empty(evaluator), np.zeros((1 + evaluator.counts[0], 0))
-        none = Strategies.at(evaluator.counts, np.zeros((evaluator.variables, 0)), 0)
+        none = evaluator.no_strategies()
         counters = np.float64(0), np.int64(-1)
         strategies = none if seeds is None else Strategies.at(evaluator.counts, seeds, 0)
         return SearchState(
@@ -44,16 +52,19 @@ class SearchState(NamedTuple):
 
     @property
     def milestones(self) -> int:
+        """The number of steps that are done."""
         return self.log.shape[1]
 
     @property
     def evaluations(self) -> int:
+        """The number of designs evaluated so far."""
         return int(self.log[2, -1]) if self.milestones else self.sweep.samples
 
-    def front(self, step: int) -> np.ndarray:
-        """Its costs, `[objective, design]`."""
+    def front(self, step: int) -> Costs:
+        """Return the archive's costs after the step of this number."""
         return self.fronts[1:, self.fronts[0] == step]
 
     def remaining_steps(self, plan: Plan) -> list[str]:
-        """The steps that are left, at most."""
-        return plan.steps(None if self.exploring_rounds < 0 else int(self.exploring_rounds))[self.milestones :]
+        """Return the names of the steps that are left, if exploring does not converge sooner."""
+        rounds = None if self.exploring_rounds < 0 else int(self.exploring_rounds)
+        return plan.steps(rounds)[self.milestones :]

@@ -1,4 +1,7 @@
-"""Who does a search's tasks: threads of this process, or the workers of a dask cluster."""
+"""Running a search's tasks on threads of this process, or on the workers of a dask cluster.
+
+Tasks have a fixed size and their results come in order, so the number of workers changes no result.
+"""
 
 from __future__ import annotations
 
@@ -22,11 +25,14 @@ Task = TypeVar("Task")
 Result = TypeVar("Result")
 CONNECT_SECONDS, POLL_SECONDS = 10, 5.0
 LEAST_MEMORY = 4e9
-"""In bytes, for a worker. Dask can move none of what JAX holds to disk, so a paused worker stays paused."""
+"""A worker's memory limit (bytes) below which the user is warned.
+
+Dask can move none of what JAX holds to disk, so a paused worker stays paused.
+"""
 
 
 class Workers:
-    """Threads that keep the devices busy while NumPy works between two batches."""
+    """A pool of threads, which keep the devices busy while NumPy works between two batches."""
 
     def __init__(self) -> None:
         self._width = min(max(os.cpu_count() or 2, 2), 8)
@@ -36,6 +42,7 @@ class Workers:
         return self._threads.submit(function, evaluator, task)
 
     def _in_flight(self) -> int:
+        """Return how many tasks may be under way at once."""
         return self._width + 1
 
     def _result(self, future: Any) -> Any:
@@ -44,7 +51,7 @@ class Workers:
     def map(
         self, function: Callable[[Evaluator, Task], Result], evaluator: Evaluator, tasks: Iterable[Task]
     ) -> Iterator[Result]:
-        """Results in the tasks' order, with only a few under way, so that memory is bounded."""
+        """Yield `function(evaluator, task)` for each task in order, with few under way, to bound memory."""
         waiting: deque[Any] = deque()
         for task in tasks:
             waiting.append(self._submit(function, evaluator, task))
@@ -54,11 +61,12 @@ class Workers:
             yield self._result(waiting.popleft())
 
     def close(self) -> None:
+        """Cancel the tasks that wait, and return without waiting for the others."""
         self._threads.shutdown(wait=False, cancel_futures=True)
 
 
 class _Call:
-    """Unpickling it makes the call. So a worker that lacks the function fails the task and nothing else."""
+    """A call that is made by unpickling, so that a worker without the function fails only that task."""
 
     def __init__(self, function: Callable[..., Any], *arguments: Any) -> None:
         self._parts = function, arguments
@@ -68,7 +76,11 @@ class _Call:
 
 
 class Cluster(Workers):
-    """Dask runs the tasks of a lost worker again, and a worker with other versions refuses its task."""
+    """The workers of a dask cluster, which may join or die at any time.
+
+    Dask runs the tasks of a lost worker again. A task carries its problem, so a worker needs neither the
+    study's script nor the run's folder.
+    """
 
     def __init__(self, address: str, device: str) -> None:
         try:
@@ -90,6 +102,7 @@ class Cluster(Workers):
     def map(
         self, function: Callable[[Evaluator, Task], Result], evaluator: Evaluator, tasks: Iterable[Task]
     ) -> Iterator[Result]:
+        """Yield the results as `Workers.map` does, and raise a failure of the cluster as an `InputError`."""
         from distributed import KilledWorker
         from distributed.comm import CommClosedError
 
@@ -133,7 +146,7 @@ class Cluster(Workers):
                     return future.result()
 
     def _warn_about_workers(self) -> None:
-        """Say what is new among the reasons for which dask would wait without a word."""
+        """Log each new reason for which dask would wait in silence: no workers, or too little memory."""
         if time.monotonic() < self._next_poll:
             return
         self._next_poll = time.monotonic() + POLL_SECONDS
@@ -155,6 +168,7 @@ class Cluster(Workers):
                 logging.getLogger(__name__).warning(f"{self._where}: {notice}")
 
     def close(self) -> None:
+        """Disconnect from the scheduler."""
         # While it seeks a lost scheduler, a client that is closed logs a traceback.
         log = logging.getLogger("distributed.client")
         disabled, log.disabled = log.disabled, True
@@ -166,6 +180,7 @@ class Cluster(Workers):
 
 @contextmanager
 def workers_at(scheduler: str | None, device: str) -> Iterator[Workers]:
+    """Yield the cluster at the address `scheduler`, or local threads if it is None, and close them after."""
     workers = Cluster(scheduler, device) if scheduler else Workers()
     try:
         yield workers

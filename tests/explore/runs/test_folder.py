@@ -9,7 +9,7 @@ import pytest
 
 from explore import InputError
 from explore.formats import files
-from explore.runs.folder import lock_folder, load_checkpoint, remove, save_checkpoint
+from explore.runs.folder import load_checkpoint, lock_folder, remove, save_checkpoint
 
 
 @pytest.fixture
