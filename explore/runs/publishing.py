@@ -1,4 +1,4 @@
-"""From each kind's finished search to the tables and records of a run."""
+"""Building a run's tables and records from each kind's finished search."""
 
 from __future__ import annotations
 
@@ -18,27 +18,28 @@ from explore.detail.sizing_result import stack_record
 from explore.formats.mechanism import DEFAULT_STEP
 from explore.problem.as_built import conflicts_of, machine_as_built, one_built
 from explore.problem.clearances import Built
-from explore.problem.definition import Requirement
+from explore.problem.definition import Requirement, TableRequirement
 from explore.problem.job import DRAWN_KIND
 from explore.problem.problem import WORST, OptimisationProblem
 from explore.problem.ranking import FAILED
-from explore.runs.active_constraints import EASING, gain_column
+from explore.runs.active_constraints import RELAXATION, gain_column
 from explore.runs.nearest_miss import broken_rules, nearest_miss
 from explore.runs.records import (
     DrawnRecord,
     MeasureRecord,
-    Milestone,
     RaceRecord,
     RequirementRecord,
     SearchRecord,
+    StepRecord,
     StudyRecord,
 )
 from explore.runs.run import Run
-from explore.search.archive import costs_of, spread_out
+from explore.search.archive import costs_of, thin_out
+from explore.search.devices import AnyArray
 from explore.search.evaluator import Evaluator
 from explore.search.fronts import hypervolume, take
-from explore.search.programs import Verified
-from explore.search.rounds import aimed_at_themselves
+from explore.search.programs import VerifiedDesigns
+from explore.search.rounds import with_own_reference_points
 from explore.search.sampling import Samples
 from explore.search.sensitivity import Sensitivity, sensitivity
 from explore.search.stages import STAGES
@@ -49,37 +50,51 @@ from kernels import LoadFunction, Machine, Status
 LEAST_GAP = 1e-3
 """Two front designs are distinct if they lie so far apart, as a share of the front's span."""
 LARGEST_GAIN = 0.25
-"""As a share of an objective. A larger one is far beyond first order, and is left out."""
+"""On a front of one design, a gain above this share of its objective is beyond first order, and left out."""
 
 FUNCTION_STEP = math.radians(0.1)
-"""A file holds a load function as a table, which needs fine steps."""
+"""The step (rad) of a mechanism file with a load function, which the file holds as a fine table."""
 ENVELOPE_COLUMNS = [f"envelope_{side}_m" for side in ("left", "bottom", "right", "top")]
 
 
-def published(
+def build_run(
     problem: OptimisationProblem,
     searches: Sequence[tuple[Evaluator, SearchState]],
     folder: Path,
     races: Sequence[RaceRecord] = (),
 ) -> Run:
+    """Return the `Run` of these searches, without writing it.
+
+    Each archive is thinned to `search.designs`, sorted by the first objective and verified in full. The
+    designs are numbered from 1 over all the kinds.
+    """
     parts: list[list[pd.DataFrame]] = []
-    holding: list[pd.DataFrame] = []
+    sensitivities: list[pd.DataFrame] = []
     for evaluator, search in searches:
-        chosen = spread_out(evaluator, search.archive, problem.search.designs, LEAST_GAP)
+        chosen = thin_out(evaluator, search.archive, problem.search.designs, LEAST_GAP)
         if chosen.count:
             designs = take(chosen, costs_of(evaluator, chosen)[0].argsort())
             verified = evaluator.verify(designs.point)
             numbers = 1 + sum(len(part[0]) for part in parts) + np.arange(chosen.count)
-            parts.append([table(evaluator, verified, numbers) for table in (_front, _designs, _strokes)])
+            parts.append(
+                [
+                    table(evaluator, verified, numbers)
+                    for table in (_front_table, _designs_table, _strokes_table)
+                ]
+            )
             if problem.search.polish and problem.search.effort:
-                found = sensitivity(evaluator, designs.point, aimed_at_themselves(evaluator, designs).goals)
-                holding.append(
-                    pd.DataFrame(_holding(problem, evaluator.kind, found, verified.outcome.values))
+                found = sensitivity(
+                    evaluator, designs.point, with_own_reference_points(evaluator, designs).goals
+                )
+                sensitivities.append(
+                    pd.DataFrame(
+                        _sensitivity_columns(problem, evaluator.kind, found, verified.outcome.values)
+                    )
                 )
     tables = [pd.concat(part, ignore_index=True) for part in zip(*parts, strict=True)] or [pd.DataFrame()] * 3
-    if holding:
-        tables[0] = tables[0].join(pd.concat(holding, ignore_index=True))
-    cloud = [_cloud(evaluator, search) for evaluator, search in searches]
+    if sensitivities:
+        tables[0] = tables[0].join(pd.concat(sensitivities, ignore_index=True))
+    cloud = [_cloud_table(evaluator, search) for evaluator, search in searches]
     records = {evaluator.kind: _search_record(evaluator, search) for evaluator, search in searches}
     drawn = (_drawn_record(evaluator) for evaluator, _ in searches if evaluator.kind == DRAWN_KIND)
     return Run(
@@ -94,25 +109,26 @@ def published(
 
 
 def named_columns(
-    problem: OptimisationProblem, names: Sequence[str], values: np.ndarray
+    problem: OptimisationProblem, names: Sequence[str], values: AnyArray
 ) -> dict[str, np.ndarray]:
-    """Rows of SI values as columns in the units of their names."""
+    """Return rows of SI values as table columns, each converted to the unit that its name ends in."""
     return {
         problem.column(name): row / UNITS[problem.unit(name)].in_si
-        for name, row in zip(names, values, strict=False)
+        for name, row in zip(names, np.asarray(values), strict=False)
     }
 
 
-def _front(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:
+def _front_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
+    """Return one kind's rows of `Run.front`, for the designs of these `numbers`."""
     problem, kind = evaluator.problem, evaluator.kind
-    sort = {"kind": kind, "assur_class": problem.structure(kind).assur_class, "links": problem.links(kind)}
+    labels = {"kind": kind, "assur_class": problem.structure(kind).assur_class, "links": problem.links(kind)}
     measures = named_columns(problem, problem.reported(kind), verified.outcome.values)
     dimensions = named_columns(problem, list(problem.design_units(kind)), verified.columns)
-    return pd.DataFrame({"design": numbers} | sort | measures | dimensions)
+    return pd.DataFrame({"design": numbers} | labels | measures | dimensions)
 
 
 def _drawn_record(evaluator: Evaluator) -> DrawnRecord:
-    """The job file's own design, which may lie outside the ranges of `[free]`."""
+    """Return the record of the job file's own design, which may lie outside the ranges of `[free]`."""
     problem, kind = evaluator.problem, evaluator.kind
     assert problem.job_file
     fixed = {name: (free.drawn, free.drawn) for name, free in problem.job_file.free.items()}
@@ -125,19 +141,21 @@ def _drawn_record(evaluator: Evaluator) -> DrawnRecord:
     return DrawnRecord(figures, "; ".join(broken_rules(evaluator, outcome, 0).values()))
 
 
-def _holding(
+def _sensitivity_columns(
     problem: OptimisationProblem, kind: str, found: Sensitivity, values: np.ndarray
-) -> dict[str, Any]:
+) -> dict[str, np.ndarray | list[str]]:
+    """Return the front's columns on active constraints: `converged`, `held_by`, joints and gains."""
+
     def ranked(names: list[str], sizes: np.ndarray) -> list[str]:
         return [", ".join(names[at] for at in np.argsort(-each) if each[at] > 0) for each in sizes.T]
 
     rules, count = list(problem.rules(kind)), len(found.converged)
-    columns = {
+    columns: dict[str, np.ndarray | list[str]] = {
         "converged": found.converged,
         "held_by": ranked(rules, found.gains[0]),
         "critical_joints": ranked(list(found.joints), np.reshape(list(found.joints.values()), (-1, count))),
     }
-    for objective, gains, value in zip(problem.objectives, EASING * found.gains, values, strict=False):
+    for objective, gains, value in zip(problem.objectives, RELAXATION * found.gains, values, strict=False):
         # Where a front is one design, the multipliers promise a trade that is not there.
         gains = np.where((count == 1) & (gains > LARGEST_GAIN * abs(value)), np.nan, gains)
         unit = problem.unit(objective)
@@ -147,14 +165,15 @@ def _holding(
 
 
 def file_of(problem: OptimisationProblem, machine: Machine, step: float, comment: str) -> str:
-    """One of the problem's machines as a mechanism file, with the `[sizing]` that it was built to."""
+    """Return the text of a mechanism file for one of the problem's machines, with its `[sizing]`."""
     step = FUNCTION_STEP if any(isinstance(load, LoadFunction) for load in machine.loads) else step
     return mechanism_text(
         machine, step, comment, sizing=problem.building.allowed.changed() if problem.building else None
     )
 
 
-def _designs(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:
+def _designs_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
+    """Return one kind's rows of `Run.designs`."""
     problem = evaluator.problem
     origin = f"of the {problem.study.name} study, seed {problem.search.seed}"
     texts, stacks, step = [], [], problem.job_file.step if problem.job_file else DEFAULT_STEP
@@ -168,13 +187,14 @@ def _designs(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> p
 
 
 def _stack_record(problem: OptimisationProblem, machine: Machine, built: Built | None) -> str | None:
-    """None unless the design is sized and has a stack."""
+    """Return the design's sizes and stack as they are stored, or None if it is not sized or has no stack."""
     if not (problem.building and built and (stack := fewest_planes(conflicts_of(machine, built)))):
         return None
     return stack_record(machine, built.parts, problem.building.allowed, built.slides, stack)
 
 
-def _strokes(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> pd.DataFrame:
+def _strokes_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
+    """Return one kind's rows of `Run.strokes`."""
     drawing = verified.drawing
     keys = {"design": np.repeat(numbers, len(drawing.cases)), "case": drawing.cases * len(numbers)}
     columns = {
@@ -184,7 +204,9 @@ def _strokes(evaluator: Evaluator, verified: Verified, numbers: np.ndarray) -> p
     return pd.DataFrame(keys | columns)
 
 
-def _cloud(evaluator: Evaluator, search: SearchState) -> pd.DataFrame:
+def _cloud_table(evaluator: Evaluator, search: SearchState) -> pd.DataFrame:
+    """Return one kind's rows of `Run.cloud`: the kept designs that make the motion."""
+
     def table(stage: str, samples: Samples) -> pd.DataFrame:
         moving = samples.violation < FAILED
         objectives = named_columns(evaluator.problem, evaluator.problem.objectives, samples.values[:, moving])
@@ -198,22 +220,23 @@ def _cloud(evaluator: Evaluator, search: SearchState) -> pd.DataFrame:
 def _search_record(evaluator: Evaluator, search: SearchState) -> SearchRecord:
     sweep, best, history = search.sweep, costs_of(evaluator, search.archive), []
     for number, (stage, seconds, evaluations, _) in enumerate(search.log.T):
-        front = search.fronts[1:, search.fronts[0] == number]
+        front = search.front(number)
         share = hypervolume(front, best) / hypervolume(best, best) if best.size else 0.0
-        history.append(Milestone(STAGES[int(stage)], float(seconds), int(evaluations), share))
+        history.append(StepRecord(STAGES[int(stage)], float(seconds), int(evaluations), share))
     return SearchRecord(
         sweep.samples,
-        int(sweep.fates[0]),
-        int(sweep.fates[-1]),
+        int(sweep.tally[0]),
+        int(sweep.tally[-1]),
         sweep.failures(evaluator),
         history[0].seconds,
         int(search.log[3].sum()),
         history,
-        "" if best.size else nearest_miss(evaluator, search.nearest.points),
+        "" if best.size else nearest_miss(evaluator, search.least_violating.points),
     )
 
 
 def study_record(problem: OptimisationProblem) -> StudyRecord:
+    """Return the problem as plain data, in the columns' units, without its drawn design and its races."""
     study, measures = problem.study, {}
     for name in dict.fromkeys(name for kind in problem.kinds for name in problem.reported(kind)):
         unit, measure = problem.unit(name), problem.measures.get(name.removeprefix(WORST))
@@ -244,7 +267,7 @@ def study_record(problem: OptimisationProblem) -> StudyRecord:
     )
 
 
-def _requirement_record(name: str, wanted: Any, value: Any) -> RequirementRecord:
+def _requirement_record(name: str, wanted: Requirement | TableRequirement, value: Any) -> RequirementRecord:
     if isinstance(wanted, Requirement):
         return RequirementRecord(
             name,

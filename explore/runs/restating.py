@@ -1,4 +1,4 @@
-"""A design's mechanism file in the user's own units, so that what is made of it is shown in them too."""
+"""Rewriting a design's mechanism file in the user's units, so that its results are shown in them too."""
 
 import json
 import math
@@ -16,11 +16,14 @@ from explore.units import DEFAULT_UNITS, FileUnits, units_table
 
 
 def restated(text: str, units: FileUnits) -> str:
-    """A text from `mechanism_text`, which has a key a line, with `[units]` and its bare numbers in them."""
+    """Return a mechanism file's text with a `[units]` table, and its bare numbers converted to those units.
+
+    The text must have one key on each line, as `mechanism_text` writes it.
+    """
     if not (table := units_table(units)):
         return text
     heading = ["[units]", *(f'{key} = "{label}"' for key, label in table.items()), ""]
-    bare, known = parse_document("\n".join(heading), "units").units, _quantities(text)
+    bare, known = parse_document("\n".join(heading), "units").units, _units_by_key(text)
 
     def converted(value: Any, path: KeyPath) -> Any:
         if isinstance(value, list):
@@ -29,13 +32,13 @@ def restated(text: str, units: FileUnits) -> str:
         if unit is None or isinstance(value, str) or bare.size(unit) == DEFAULT_UNITS.size(unit):
             return value
         exact = value * DEFAULT_UNITS.size(unit) / bare.size(unit)
-        short = float(f"{exact:.13g}")  # What was 56 in comes back as that.
+        short = float(f"{exact:.13g}")  # So a length given as 56 in comes back as 56.
         return short if math.isclose(short, exact, rel_tol=1e-15) else exact
 
     lines, seen = [], Counter[KeyPath]()
     location: KeyPath = ()
     for line in text.splitlines():
-        path, value = _entry(line)
+        path, value = _parse_line(line)
         if line.startswith("["):
             seen[path] += 1
             lines += heading * (not location)
@@ -46,8 +49,8 @@ def restated(text: str, units: FileUnits) -> str:
     return "\n".join(lines) + "\n"
 
 
-def _quantities(text: str) -> dict[KeyPath, str]:
-    """The unit of each number, and of each column of a load table, as the readers take them."""
+def _units_by_key(text: str) -> dict[KeyPath, str]:
+    """Return the unit of each number, and of each column of a load table, as the readers take them."""
     document = parse_document(text, "the design")
     coordinates = mechanism_from(document).machine.mechanism.structure.topology.coordinates
     read_allowables(document.section("sizing"))
@@ -58,8 +61,8 @@ def _quantities(text: str) -> dict[KeyPath, str]:
     return known
 
 
-def _entry(line: str) -> tuple[KeyPath, Any]:
-    """The folded keys of one line of TOML, and its value."""
+def _parse_line(line: str) -> tuple[KeyPath, Any]:
+    """Return the folded keys of one line of TOML, and its value."""
     path: KeyPath = ()
     value: Any = tomllib.loads(line)
     while isinstance(value, dict) and value:

@@ -14,15 +14,17 @@ from explore.text_table import text_table
 
 WIDTH = 100
 KNEE_SENTENCES, NAMED_IN_RACE = 4, 8
+"""The most sentences on a knee's active constraints, and the most topologies named from a race."""
 
 
 def summary_text(front: pd.DataFrame, study: StudyRecord, searches: dict[str, SearchRecord]) -> str:
+    """Return the summary: the races, the drawn design, each kind's front and samples, and the verdict."""
     lines = [f"{study.title} (seed {study.seed})"]
     for race in study.races:
-        lines += ["", _wrapped(race_in_words(race), "")]
+        lines += ["", _wrap(race_in_words(race), "")]
     if study.drawn and study.drawn.values:
         figures = [f"{it.label} {shown(it, study.drawn.values[it.name])}" for it in study.objective_records]
-        lines += ["", _wrapped(f"As drawn: {', '.join(figures)}.", "")]
+        lines += ["", _wrap(f"As drawn: {', '.join(figures)}.", "")]
     for kind, search in searches.items():
         lines += [
             "",
@@ -32,13 +34,14 @@ def summary_text(front: pd.DataFrame, study: StudyRecord, searches: dict[str, Se
                 else [f"{kind}: no feasible design"]
             ),
         ]
-        lines += [_wrapped(text, "  ") for text in (search.nearest_miss, *_sample_lines(search)) if text]
+        lines += [_wrap(text, "  ") for text in (search.nearest_miss, *_sample_lines(search)) if text]
     if len(front):
-        lines += ["", *(_wrapped(sentence, "") for sentence in verdict(front, study))]
+        lines += ["", *(_wrap(sentence, "") for sentence in verdict(front, study))]
     return "\n".join(lines)
 
 
 def race_in_words(race: RaceRecord) -> str:
+    """Return two sentences on a race: its size, and its best topologies."""
     best, count = list(race.regrets)[:NAMED_IN_RACE], len(race.regrets)
     return (
         f"{count} topolog{'ies' if count > 1 else 'y'} of {race.links} links raced, in {race.evaluations:,} "
@@ -46,8 +49,8 @@ def race_in_words(race: RaceRecord) -> str:
     )
 
 
-def _wrapped(text: str, indent: str) -> str:
-    """A number stays on one line with its per cent sign."""
+def _wrap(text: str, indent: str) -> str:
+    """Return the text wrapped to `WIDTH`, with each number on one line with its per cent sign."""
     text = text.replace(" %", "%")
     return textwrap.fill(
         text, WIDTH, initial_indent=indent, subsequent_indent=f"{indent}  ", break_on_hyphens=False
@@ -55,6 +58,7 @@ def _wrapped(text: str, indent: str) -> str:
 
 
 def _front_lines(front: pd.DataFrame, study: StudyRecord) -> list[str]:
+    """Return one kind's heading, a table of its ends and knee or its basins, and its active constraints."""
     by_design, records = front.set_index("design"), study.objective_records
     ends = [f"{'most' if record.maximise else 'least'} {record.label}" for record in records]
     rows = [["", "design", *(record.label for record in records)]]
@@ -72,11 +76,13 @@ def _front_lines(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     return [
         heading,
         *text_table(rows),
-        *[_wrapped(f"At the {'knee' if len(records) > 1 else 'best'}: {' '.join(knee)}", "  ")] * bool(knee),
+        *[_wrap(f"At the {'knee' if len(records) > 1 else 'best'}: {' '.join(knee)}", "  ")] * bool(knee),
     ]
 
 
 def _sample_lines(search: SearchRecord) -> list[str]:
+    """Return sentences on how many samples were screened, and why they failed."""
+
     def share(count: int) -> str:
         return f"{100 * count / search.samples:.3g} %"
 

@@ -1,6 +1,9 @@
-"""A problem as its topologies race for it: on one open kind, with no rule that needs a fixed topology.
+"""Choosing among topologies by successive halving: search all a little, and the better ones more.
 
-Racing topologies: one compiled program searches all a little, and in each heat the better ones more.
+One compiled program serves every topology of a link count, as an *open kind*, in which the links that each
+pin joins are traced numbers. The race runs on the command's own devices, never on a cluster. Its first rung
+is short, so it may lose a good topology, and it leaves out the build rules, so a winner may have no design
+that can be built.
 """
 
 from __future__ import annotations
@@ -19,10 +22,9 @@ import numpy as np
 from explore.problem.definition import Requirement
 from explore.problem.problem import WORST, OptimisationProblem, further_measures
 from explore.search.devices import BLOCK, Devices
-from explore.search.evaluator import SMALL_BATCH, Evaluator, Points, joined
-from explore.search.fronts import take
+from explore.search.evaluator import SMALL_BATCH, AnyPoints, Evaluator, Points, joined
 from explore.search.plan import Plan
-from explore.search.programs import Verified
+from explore.search.programs import VerifiedDesigns
 from explore.search.rounds import regrets
 from explore.search.stages import advance
 from explore.search.state import SearchState
@@ -34,9 +36,10 @@ RACE_POSES = 41
 
 
 def race_problem(problem: OptimisationProblem, links: int, samples: int) -> OptimisationProblem:
-    """Nothing is sized or stacked. Links weigh what the study guesses without that, and do not rub.
+    """Return the problem that all topologies of `links` share, without what needs a fixed topology.
 
-    `margin` goes too, since an open linkage has no Assur groups to take it from.
+    That leaves out the build rules and their friction, the tolerances, and a limit on `margin`, since an open
+    kind has no Assur groups to take it from. Links weigh what the study guesses without sizing.
     """
     study, requirements = problem.study, dict(problem.requirements)
     for name, value in study.buildable.without.items() if study.buildable and problem.building else ():
@@ -66,7 +69,7 @@ def race_problem(problem: OptimisationProblem, links: int, samples: int) -> Opti
 
 
 def entrant(shared: OptimisationProblem, kind: str) -> OptimisationProblem:
-    """The race's problem for one topology, with that kind's bounds and its variables sorted by name."""
+    """Return the race's `shared` problem for one topology, with its own variables sorted by name."""
     own, name = shared.with_kinds([kind]), shared.kinds[0]
     return replace(
         shared,
@@ -76,103 +79,121 @@ def entrant(shared: OptimisationProblem, kind: str) -> OptimisationProblem:
     )
 
 
-class Heat(NamedTuple):
-    entrants: float
-    """The most that take part."""
+class Rung(NamedTuple):
+    """One stage of successive halving, after which the candidates are ranked."""
 
+    candidates: float
+    """The most topologies that take part."""
     strategies: int
     rounds: int
-    """For each, at an effort of 1."""
+    """The strategies of each topology, and its further rounds at an effort of 1."""
 
 
-HEATS = (Heat(math.inf, 16, 2), Heat(72, 32, 3), Heat(24, 48, 4), Heat(8, 64, 8))
-SAMPLES_PER_SCOUT = BLOCK // 2
+RUNGS = (Rung(math.inf, 16, 2), Rung(72, 32, 3), Rung(24, 48, 4), Rung(8, 64, 8))
+SAMPLES_PER_STRATEGY = BLOCK // 2
 LEAST_EFFORT = 0.25
 SEEDS = 64
+"""The designs that a winner hands on to its full search."""
 
 
-class Entrant(NamedTuple):
+class Candidate(NamedTuple):
+    """One topology in a race, with its search so far."""
+
     kind: str
     evaluator: Evaluator
     search: SearchState
     regret: float = math.inf
-    """How far it fell short of all the entrants together in its last heat. The least wins."""
+    """How far it fell short of all the candidates together, in its last rung. The least wins."""
 
     def best_designs(self) -> Points:
-        """Its front, or else its latest designs, for the search that goes on from them."""
+        """Return `SEEDS` points, with repeats, from its archive or else from its latest strategies."""
         found = self.search.archive if self.search.archive.count else self.search.strategies
-        return take(found, np.linspace(0, found.count - 1, SEEDS).round().astype(int)).point
+        return np.asarray(found.point)[:, np.linspace(0, found.count - 1, SEEDS).round().astype(int)]
 
 
-Stored = Callable[[str, SearchState, Callable[[], SearchState]], SearchState]
-"""From a name, an empty search and a way to compute it, to the search as stored or newly computed."""
+LoadOrCompute = Callable[[str, SearchState, Callable[[], SearchState]], SearchState]
+"""Takes a checkpoint's name, the search before it and a function that computes it, and returns it."""
 
 
-class _Screening(Evaluator):
-    """In a race nothing is published, so screening stands in for verification."""
+class _ScreeningEvaluator(Evaluator):
+    """An evaluator that screens instead of verifying, since no design of a race is reported."""
 
-    def verify(self, points: Points) -> Verified:
-        return Verified(self.screen(points), None, None, None, None)  # type: ignore[arg-type]
+    def verify(self, points: AnyPoints) -> VerifiedDesigns:
+        return VerifiedDesigns(self.screen(points), None, None, None, None)  # type: ignore[arg-type]
 
 
 def race(
     problem: OptimisationProblem,
     links: int,
     devices: Devices,
-    stored: Stored,
+    load_or_compute: LoadOrCompute,
     progress: Callable[[float], None],
-) -> list[Entrant]:
-    """Every topology of so many links, the best first. `progress` is told the share that is done."""
+) -> list[Candidate]:
+    """Race every topology of so many links, and return them, best first.
+
+    `progress` is told the share that is done. With few topologies, the first rungs are skipped.
+    """
     names, effort = list(problem.family(links).variants), max(problem.search.effort, LEAST_EFFORT)
-    heats = [heat for heat, later in pairwise(HEATS) if len(names) > later.entrants]
-    heats.append(HEATS[-1])
-    shared = race_problem(problem, links, math.ceil(heats[0].strategies * effort) * SAMPLES_PER_SCOUT)
+    rungs = [rung for rung, later in pairwise(RUNGS) if len(names) > later.candidates]
+    rungs.append(RUNGS[-1])
+    shared = race_problem(problem, links, math.ceil(rungs[0].strategies * effort) * SAMPLES_PER_STRATEGY)
     batch = BLOCK if devices.platform == "cpu" else SMALL_BATCH
-    first = _Screening(entrant(shared, names[0]), shared.kinds[0], devices, batch)
-    entrants = [
-        Entrant(name, first.renumbered(entrant(shared, name)), SearchState.empty(first)) for name in names
+    first = _ScreeningEvaluator(entrant(shared, names[0]), shared.kinds[0], devices, batch)
+    candidates = [
+        Candidate(name, first.renumbered(entrant(shared, name)), SearchState.empty(first)) for name in names
     ]
-    work = [min(len(names), heat.entrants) * heat.strategies * heat.rounds for heat in heats]
+    work = [min(len(names), rung.candidates) * rung.strategies * rung.rounds for rung in rungs]
     workers, threads, rounds, done = Workers(), ThreadPoolExecutor(2), 0, 0.0
     try:
         progress(0.0)
         threads.submit(first.compile, "evolve")
-        for number, heat in enumerate(heats):
-            rounds += math.ceil(heat.rounds * effort)
+        for number, rung in enumerate(rungs):
+            rounds += math.ceil(rung.rounds * effort)
             plan = Plan(
-                first.variables,
-                shared.search.samples,
-                heat.strategies,
-                0,
-                heat.strategies,
-                1,
-                rounds,
-                rounds,
-                (),
+                variables=first.variables,
+                samples=shared.search.samples,
+                strategies=rung.strategies,
+                descents=0,
+                strategies_per_task=rung.strategies,
+                descents_per_task=1,
+                rounds=rounds,
+                patience=rounds,
+                final_steps=(),
             )
-            count = int(min(len(names), heat.entrants))
-            searching = partial(_searched, workers, plan, stored, number)
-            for place, searched in enumerate(threads.map(searching, entrants[:count])):
-                entrants[place], done = searched, done + work[number] / count
+            count = int(min(len(names), rung.candidates))
+            searching = partial(_search_rung, workers, plan, load_or_compute, number)
+            for place, searched in enumerate(threads.map(searching, candidates[:count])):
+                candidates[place], done = searched, done + work[number] / count
                 progress(done / sum(work))
-            entrants[:count] = _ranked(entrants[:count])
-        return entrants
+            candidates[:count] = _rank(candidates[:count])
+        return candidates
     finally:
         threads.shutdown(wait=False, cancel_futures=True)
         workers.close()
 
 
-def _searched(workers: Workers, plan: Plan, stored: Stored, heat: int, entrant: Entrant) -> Entrant:
+def _search_rung(
+    workers: Workers, plan: Plan, load_or_compute: LoadOrCompute, rung: int, candidate: Candidate
+) -> Candidate:
+    """Return the candidate with its search taken to the end of `plan`, or as its checkpoint has it."""
+
     def compute() -> SearchState:
-        return deque(advance(entrant.evaluator, workers, plan, entrant.search), maxlen=1)[0]
+        return deque(advance(candidate.evaluator, workers, plan, candidate.search), maxlen=1)[0]
 
-    return entrant._replace(search=stored(f"{entrant.kind}-heat-{heat}", entrant.search, compute))
+    return candidate._replace(
+        search=load_or_compute(f"{candidate.kind}-heat-{rung}", candidate.search, compute)
+    )
 
 
-def _ranked(entrants: list[Entrant]) -> list[Entrant]:
-    """By the regret at a typical trade-off and at its best one, so that a specialist may go on too."""
+def _rank(candidates: list[Candidate]) -> list[Candidate]:
+    """Return the candidates sorted by regret: half its mean over the weight vectors, plus half its least.
+
+    So a topology that excels on one part of the front may go on too.
+    """
     found = regrets(
-        entrants[0].evaluator, [joined([it.search.archive, it.search.strategies]) for it in entrants]
+        candidates[0].evaluator, [joined([it.search.archive, it.search.strategies]) for it in candidates]
     )
     scores = (found.mean(1) + found.min(1)) / 2
-    return [entrants[place]._replace(regret=float(scores[place])) for place in scores.argsort(kind="stable")]
+    return [
+        candidates[place]._replace(regret=float(scores[place])) for place in scores.argsort(kind="stable")
+    ]
