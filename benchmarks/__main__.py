@@ -34,7 +34,7 @@ def main() -> None:
         "sections", nargs="*", metavar="SECTION", help=f"of: {', '.join(sections)}; by default all"
     )
     parser.add_argument("--device", choices=DEVICE_CHOICES, default="auto")
-    parser.add_argument("--write", action="store_true", help="put the results into docs/performance.md")
+    parser.add_argument("--write", action="store_true", help="put the results into the manual's page")
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"no section is called {', '.join(unknown)}")

@@ -71,7 +71,7 @@ def todays() -> tuple[Cases, dict[str, Any]]:
     descents = jax.tree.map(lambda array: array.astype(float), Descents.at(few.point, few.goals, 0, 0))
     islands = (strategies, np.zeros((2, count), np.uint32)), np.int32(count)
     return _shared(problem, programs) | {
-        "evolving, 50 generations (scratch a scout)": (
+        "evolving, 50 generations (scratch a strategy)": (
             partial(evolve, programs.screen, "gpu"),
             (problem.numbers(kind), islands),
         ),

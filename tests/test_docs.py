@@ -10,7 +10,6 @@ A page's fenced blocks run in order, in a folder that holds `examples` and a fin
 """
 
 import re
-import runpy
 import shlex
 import shutil
 import tomllib
@@ -21,6 +20,7 @@ import numpy as np
 import pytest
 from typer.testing import CliRunner
 
+from docs.generate import drawings
 from explore import analyze, load_run
 from explore.cli import app
 from kernels import KINDS, Load, Vec
@@ -150,30 +150,25 @@ def test_a_snippet_that_cannot_run_fails(text, complaint, tmp_path, monkeypatch)
         run_page(text)
 
 
-@pytest.fixture(scope="module")
-def figures():
-    return runpy.run_path(str(DOCS / "figures.py"))
-
-
 def labels_in(drawing):
     """Matplotlib puts each line of text into a comment before its outlines."""
     return set(re.findall(r"<!-- (.*?) -->", text_of(drawing)))
 
 
-def test_the_script_draws_the_committed_figures_with_every_dimension(figures, tmp_path):
-    figures["main"](tmp_path)
+def test_the_script_draws_the_committed_figures_with_every_dimension(tmp_path):
+    drawings.draw_all(tmp_path)
     committed = {path.name for path in (DOCS / "images").iterdir()}
     assert {path.name for path in tmp_path.iterdir()} == committed - FROM_LONG_RUNS
     for kind, preset in KINDS.items():
         assert labels_in(tmp_path / f"{kind}.svg") >= {*preset.units(), *map(str, preset.links()), "phi5"}
     for drawing in tmp_path.glob("*.svg"):
-        assert labels_in(drawing) == labels_in(DOCS / "images" / drawing.name), "run docs/figures.py"
+        assert labels_in(drawing) == labels_in(DOCS / "images" / drawing.name), "regenerate it"
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_each_reaction_acts_on_the_link_that_the_conventions_name(kind, figures):
-    links, load = figures["LINKS"][kind], Vec(300.0, -400.0)
-    row = analyze(figures["preset_machine"](kind, (Load(3, load, at=Vec(1.0, 0.0)),))).table.iloc[0]
+def test_each_reaction_acts_on_the_link_that_the_conventions_name(kind):
+    links, load = drawings.LINKS[kind], Vec(300.0, -400.0)
+    row = analyze(drawings.preset_machine(kind, (Load(3, load, at=Vec(1.0, 0.0)),))).table.iloc[0]
     acts_on = {
         "O": 5,
         "G": 6,

@@ -20,7 +20,7 @@ _QUANTITY = re.compile(
 )
 # Unlike `_QUANTITY`, it takes groups of any length: a mistyped number, such as "12 50", must still count as
 # a number, so that it is refused and not skipped as a remark.
-_NUMBER_LIKE = re.compile(r"[-+]?\s*[.,]?\d[\d.,' ]*(?:[eE][-+]?\d+)?(.*)")
+_NUMBER_LIKE = re.compile(r"[-+]?\s*[.,]?\d[\d.,'’_ ]*(?:[eE][-+]?\d+)?(.*)")
 _MAYBE_THOUSANDS = re.compile(r"[1-9][0-9]{0,2}([.,])[0-9]{3}")
 _UNGROUPED = re.compile(r"[0-9]*[.,]?[0-9]*")
 _GROUPED = re.compile(r"([1-9][0-9]{0,2}([., '’_])[0-9]{3}(?:\2[0-9]{3})*)(?:(?!\2)[.,]([0-9]*))?")
