@@ -85,7 +85,7 @@ def in_unit(value: SupportsFloat, unit: str) -> float:
     return next((number for number in candidates if number * size == si), near)
 
 
-def quantity_text(value: float, unit: str) -> float | str:
+def quantity_text(value: SupportsFloat, unit: str) -> float | str:
     """Return an SI value as a TOML file gives it, such as "0.4 m", at full precision.
 
     A pure number stays a float.
@@ -201,11 +201,12 @@ def shop_scale(unit: str) -> Scale:
     return file_scale(unit) or (Scale(1e3, "mm") if unit == "m" else scale_of(unit))
 
 
-def format_quantity(value: float, unit: str) -> str:
+def format_quantity(value: SupportsFloat, unit: str) -> str:
     """Format a value to four significant digits, in the file's unit or with a fitting prefix (mm, kN).
 
     `value` is in the column unit `unit`, so an angle is in degrees.
     """
+    value = float(value)
     if scale := file_scale(unit):
         value = value * scale.factor
         # A size in sixteenths of an inch needs more digits, or it would read as another size.
@@ -227,21 +228,21 @@ def _four_digits(value: float) -> str:
     return f"{value:.0f}" if 1e4 <= abs(value) < 1e9 else f"{value:.4g}"
 
 
-def format_si(value: float, unit: str) -> str:
+def format_si(value: SupportsFloat, unit: str) -> str:
     """Format a value as `format_quantity` does, but take an angle in rad instead of degrees."""
-    return format_quantity(value / UNITS[unit].in_si, unit)
+    return format_quantity(float(value) / UNITS[unit].in_si, unit)
 
 
-def format_digits(value: float, unit: str, digits: int) -> str:
+def format_digits(value: SupportsFloat, unit: str, digits: int) -> str:
     """Format a value to at most `digits` significant digits, with no automatic prefix.
 
     `value` is in the column unit `unit`.
     """
     scale = scale_of(unit)
-    return scale.after(f"{value * scale.factor:.{digits}g}")
+    return scale.after(f"{float(value) * scale.factor:.{digits}g}")
 
 
-def format_decimals(value: float, unit: str, decimals: int) -> str:
+def format_decimals(value: SupportsFloat, unit: str, decimals: int) -> str:
     """Format a value to a fixed number of decimal places, with no automatic prefix.
 
     `value` and `decimals` refer to the column unit `unit`: five places of a metre show as two of a

@@ -14,7 +14,7 @@ Sampled = Float[Array, "pose *batch"]
 
 
 @jax.custom_jvp
-def highest(values: Sampled) -> Float[Array, "*batch"]:
+def highest(values: Scalar) -> Float[Array, "*batch"]:
     """The largest value over the poses; NaN if any is NaN or +∞. On a CPU, `jnp.max` alone drops a NaN."""
     peak = jnp.where(values < jnp.inf, values, jnp.inf).max(0)
     return jnp.where(peak < jnp.inf, peak, jnp.nan)
@@ -33,7 +33,7 @@ def _at_peak(values: Sampled, peak: Array) -> Bool[Array, "pose *batch"]:
     return values >= peak - max(2 * float(jnp.finfo(peak.dtype).eps), 1e-12) * abs(peak)
 
 
-def lowest(values: Sampled) -> Float[Array, "*batch"]:
+def lowest(values: Scalar) -> Float[Array, "*batch"]:
     """The smallest value over the poses, or NaN if any is."""
     return -highest(-values)
 
@@ -81,8 +81,9 @@ def _parabola(values: Sampled, progress: Sampled, middle: Array) -> tuple[Array,
     return t1, v1, before + bend * (t1 - t0), bend
 
 
-def interpolated_max(values: Sampled, progress: Sampled) -> tuple[Array, Array]:
+def interpolated_max(values: Scalar, progress: Scalar) -> tuple[Array, Array]:
     """The progress and the value of a smooth quantity's maximum, between the poses too."""
+    values, progress = jnp.asarray(values), jnp.asarray(progress)
     best = highest_pose(jax.lax.stop_gradient(values))
     at, value, slope, bend = _parabola(values, progress, jnp.clip(best, 1, len(values) - 2))
     concave = bend < 0
@@ -91,11 +92,12 @@ def interpolated_max(values: Sampled, progress: Sampled) -> tuple[Array, Array]:
     return at + shift, value + shift * (slope + shift * bend)
 
 
-def crossing(values: Sampled, progress: Sampled, level: Scalar) -> tuple[Array, Array]:
+def crossing(values: Scalar, progress: Scalar, level: Scalar) -> tuple[Array, Array]:
     """The progress at which `values` first rises through `level`, and whether it does.
 
     `level` may have a leading axis of its own, and then so have the results.
     """
+    values, progress = jnp.asarray(values), jnp.asarray(progress)
     frozen, frozen_level = jax.lax.stop_gradient((values, level))
 
     def first_passing(level: Scalar) -> Array:
