@@ -5,6 +5,7 @@ from __future__ import annotations
 from typing import TypeAlias
 
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Float
 
 from kernels.numerics.pytrees import pytree
@@ -15,8 +16,8 @@ from kernels.numerics.scalars import Scalar
 class DriveTable:
     """An effort that is linear between rising times (s), and keeps its end values beyond them."""
 
-    time: Float[Array, " row"]
-    effort: Float[Array, " row"]
+    time: Float[Array | np.ndarray, " row"]
+    effort: Float[Array | np.ndarray, " row"]
 
 
 @pytree

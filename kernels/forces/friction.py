@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import combinations
 
@@ -20,7 +20,7 @@ from kernels.linkage.nut import Nut
 from kernels.linkage.topology import Coordinate, Link, SlidingPair
 from kernels.numerics.planar import Vec, direction
 from kernels.numerics.pytrees import STATIC, pytree
-from kernels.numerics.scalars import Scalar, is_zero, largest, namespace, safe_sqrt, where
+from kernels.numerics.scalars import Flag, Scalar, absolute, is_zero, largest, namespace, safe_sqrt, where
 from kernels.numerics.screws import Wrench, Wrenches, power, scale_wrenches, sum_wrenches
 
 Sense = Callable[[Scalar], Scalar]
@@ -46,7 +46,7 @@ class Friction:
     """Likewise between nut and frame."""
     flank_angle: Scalar = field(default=0.0, metadata={"unit": "deg"})
     """Half the threads' profile angle (rad): zero for a square thread."""
-    pin_radii: dict[str, Scalar] = field(default_factory=dict)
+    pin_radii: Mapping[str, Scalar] = field(default_factory=dict)
     """In m, for the pins that have a radius of their own."""
     both_ways: bool = field(default=False, metadata=STATIC)
     """Whether the stroke back counts in the peaks too: the same poses, with friction reversed."""
@@ -195,15 +195,17 @@ def _normal_sizes(rubbing: list[Contact], held: Equilibrium) -> list[Scalar]:
     return [contact.normal(held).length() for contact in rubbing]
 
 
-def _change(before: list[Scalar], after: list[Scalar]) -> Scalar:
+def _change(before: Sequence[Scalar], after: Sequence[Scalar]) -> Scalar:
     """The largest change of a normal force, as a share of the largest force."""
     size = largest(before)
-    return largest(abs(new - old) for old, new in zip(before, after, strict=True)) / where(size > 0, size, 1)
+    return largest(absolute(new - old) for old, new in zip(before, after, strict=True)) / where(
+        size > 0, size, 1
+    )
 
 
 def balance_in_steps(
     rubbing: list[Contact], hold: Callable[[Wrenches], Equilibrium], ideal: Equilibrium, steps: int
-) -> tuple[Equilibrium, Scalar, Scalar]:
+) -> tuple[Equilibrium, Scalar, Flag]:
     """Balance the friction of the `ideal` reactions, then that of the new ones, `steps` times in all.
 
     One step is exact to first order: it adds Σ μ r |F| |relative rate| to the drive's power. Each further
@@ -232,7 +234,7 @@ def balance_with_friction(
     hold: Callable[[Wrenches], Equilibrium],
     ideal: Equilibrium,
     respond: Callable[[Wrenches], Equilibrium],
-) -> tuple[Equilibrium, Wrenches, Scalar]:
+) -> tuple[Equilibrium, Wrenches, Flag]:
     """Solve reactions and Coulomb friction together.
 
     `hold` balances the loads with the further wrenches that it is given, and `ideal` is that with none.

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import field
 from typing import Literal, TypeAlias
 
+import numpy as np
 from jaxtyping import Array, Float
 
 from kernels.kinematics.movement import Kinematics
@@ -43,7 +44,7 @@ class LoadTable:
     link: Link = field(metadata=STATIC)
     over: str = field(metadata=STATIC)
     """The coordinate that `position` gives: `slide` (m), `phi5` (rad), `drive_motor_travel`, …"""
-    position: Float[Array, " row"]
+    position: Float[Array | np.ndarray, " row"]
     """Rising."""
     force: Vec = Vec()
     at: Vec = Vec()

@@ -1,7 +1,8 @@
-"""A mechanism with its job: all that a mechanism file holds, and all that a stroke needs."""
+"""A machine: a mechanism with its motion, loads, masses, friction and drive."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import field
 
 from kernels.forces.cylinder import Cylinder
@@ -15,45 +16,64 @@ from kernels.numerics.pytrees import STATIC, pytree
 from kernels.numerics.scalars import Scalar
 
 STANDARD_GRAVITY = 9.80665
+"""The standard acceleration of gravity (m/s²)."""
 
 
 @pytree
 class Hold:
-    """A load case at rest: the drive holds `loads` at the start, and `play` (rad) to either side of it."""
+    """The holding case: loads that the drive holds at rest, at the start of the motion.
+
+    Weights and springs act too, but no inertia, friction or other load.
+    """
 
     loads: tuple[Load, ...]
+    """The loads that act instead of the machine's."""
     play: Scalar = 0.0
+    """How far to either side of the start they are held too (`[*batch]`).
+
+    It is in rad of crank 5, or for a `Motion.of` a share of the whole motion.
+    """
 
 
 @pytree
 class Machine:
-    """One design or a batch. Every number is a float or an array `[*batch]`, in SI with rad."""
+    """A mechanism with its motion, loads, masses and drive: all that a stroke needs.
+
+    It is one design or a batch. Every number is a float or an array `[*batch]`, in SI with rad. Give each
+    mapping as a `dict`, which JAX can trace.
+    """
 
     mechanism: Mechanism
+    """The geometry: a preset with its dimensions, or a drawn `Linkage`."""
     motion: Motion
-    assembly: dict[str, Scalar]
-    """Each follower's coordinate at the start (`phi1`, `phi3`, `slide`), which picks the mode.
+    """The drives' prescribed motion."""
+    assembly: Mapping[str, Scalar]
+    """Each passive joint's coordinate at the start (rad or m, `[*batch]`), which picks the assembly mode.
 
-    A drawn `Linkage` starts as drawn, and needs none.
+    The names are such as `phi1`, `phi3` and `slide`. A drawn `Linkage` starts as drawn, and needs none.
     """
     loads: tuple[AnyLoad, ...] = ()
-    masses: dict[Link, Mass] = field(default_factory=dict)
+    """The external loads during the stroke: each a `Load`, `LoadTable` or `LoadFunction`."""
+    masses: Mapping[Link, Mass] = field(default_factory=dict)
+    """Each link's whole mass, by the link's number or name. A link that is left out is massless."""
     gravity: Scalar = STANDARD_GRAVITY
-    """In m/s², along −y."""
+    """The acceleration of gravity along −y (m/s², `[*batch]`)."""
     friction: Friction | None = None
+    """The friction in the joints, or None for ideal joints."""
     cylinder: Cylinder | None = None
-    """The drive of crank 5; without one, a torque drives it."""
+    """The cylinder that drives crank 5. Without one, a torque drives it."""
     hold: Hold | None = None
+    """The holding case, if there is one. It counts in the peaks."""
     exclude_from_peak: tuple[str, ...] = field(default=(), metadata=STATIC)
-    """Joints that carry the load whatever the linkage, and so are left out of the peak reaction."""
+    """The joints left out of the peak reaction, such as one that carries the load whatever the linkage."""
     variable_loads: tuple[VariableLoad, ...] = ()
-    """They make the load cases, which count in the peaks. The stroke's states are without them."""
-    counterweights: dict[Link, Mass] = field(default_factory=dict)
+    """The loads that make the load cases. They count in the peaks, but not in the stroke's states."""
+    counterweights: Mapping[Link, Mass] = field(default_factory=dict)
     """The part of a link's entry in `masses` that sits on an arm of its own. Only sizing reads it."""
 
 
 def start_coordinates(machine: Machine) -> dict[str, Scalar]:
-    """Those of the drives and of the `assembly` at the start, by name (rad, m)."""
+    """Return the drives' coordinates at the start together with the `assembly`, by name (rad or m)."""
     structure = machine.mechanism.structure
     starts = machine.motion.angles_at(structure, 0.0).values()
-    return dict(zip(structure.pose_names, starts, strict=False)) | machine.assembly
+    return dict(zip(structure.pose_names, starts, strict=False)) | dict(machine.assembly)

@@ -25,7 +25,7 @@ from kernels.kinematics.placement import Placement
 from kernels.numerics.planar import Vec
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.sampled import interpolated_max
-from kernels.numerics.scalars import Scalar, is_zero, largest, safe_sqrt, sign, times
+from kernels.numerics.scalars import Flag, Scalar, is_zero, largest, safe_sqrt, sign, times
 from kernels.numerics.screws import Wrench, Wrenches, scale_wrenches, sum_wrenches
 
 
@@ -157,7 +157,7 @@ def solve_forces(
     moving: Scalar = 1.0,
     lowest: Lowest | None = None,
     friction_steps: int | None = None,
-) -> tuple[State, Scalar]:
+) -> tuple[State, Flag]:
     """The forces of a given movement, and where friction makes it self-locking.
 
     Friction is solved by Newton's method, or by so many steps of `balance_in_steps`.
