@@ -1,4 +1,5 @@
 import shutil
+import subprocess
 import sys
 from pathlib import Path
 from xml.etree import ElementTree
@@ -115,6 +116,15 @@ def test_bad_input_is_refused_before_solving_and_nothing_changes(arguments, mess
 def test_without_build123d_the_cure_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "build123d", None)
     assert 'pip install ".[cad]"' in export("Lift.TOML", "--out", "a.step", status=2)
+
+
+def test_the_other_formats_need_no_cad_package():
+    code = (
+        "import sys; sys.modules.update(build123d=None, ezdxf=None); "
+        "from explore import export_design; export_design('Lift.TOML', 'copy.toml')"
+    )
+    subprocess.run([sys.executable, "-c", code], check=True)
+    assert Path("copy.toml").exists()
 
 
 def test_a_picture_has_outlines_if_the_file_has_a_sizing_table():
