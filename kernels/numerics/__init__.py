@@ -1,1 +1,1 @@
-"""Plane vectors, small solves, sampled quantities, and the tuned path."""
+"""Numerical building blocks: plane vectors, small solves, peaks over the poses, and compiled batches."""

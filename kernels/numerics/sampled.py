@@ -1,7 +1,4 @@
-"""Reading a quantity that is sampled at the poses: its peaks, and where it passes a value.
-
-Every function takes `[pose, *batch]` and gives `[*batch]`.
-"""
+"""Peaks, level crossings and look-ups of a quantity that is sampled at the poses, `[pose, *batch]`."""
 
 import jax
 import jax.numpy as jnp
@@ -11,11 +8,23 @@ from jaxtyping import Array, Bool, Float, Int
 from kernels.numerics.scalars import Scalar, safe_sqrt
 
 Sampled = Float[Array, "pose *batch"]
+"""A quantity's value at each pose of each design."""
 
 
+# explore/problem/pieces.py finds this function in traced programs, as the `custom_jvp` of this name.
 @jax.custom_jvp
 def highest(values: Scalar) -> Float[Array, "*batch"]:
-    """The largest value over the poses; NaN if any is NaN or +∞. On a CPU, `jnp.max` alone drops a NaN."""
+    """Return the largest value over the poses, or NaN if any is NaN or +∞.
+
+    Use it in place of `jnp.max`, which on a CPU may drop a NaN and so hide a failed design. Where poses tie,
+    the derivative is the mean of theirs.
+
+    Args:
+        values: A quantity in any unit, `[pose, *batch]`.
+
+    Returns:
+        The maximum, in the same unit, `[*batch]`.
+    """
     peak = jnp.where(values < jnp.inf, values, jnp.inf).max(0)
     return jnp.where(peak < jnp.inf, peak, jnp.nan)
 
@@ -29,42 +38,52 @@ def _highest_jvp(primals: tuple[Sampled], tangents: tuple[Sampled]) -> tuple[Arr
 
 
 def _at_peak(values: Sampled, peak: Array) -> Bool[Array, "pose *batch"]:
-    # Two copies of one value, such as the ends of a full turn, may be rounded differently.
+    """Return where `values` equal their `peak` to within rounding, as at both ends of a full turn."""
     return values >= peak - max(2 * float(jnp.finfo(peak.dtype).eps), 1e-12) * abs(peak)
 
 
 def lowest(values: Scalar) -> Float[Array, "*batch"]:
-    """The smallest value over the poses, or NaN if any is."""
+    """Return the smallest value over the poses, or NaN if any is NaN or −∞. It is `-highest(-values)`.
+
+    Args:
+        values: A quantity in any unit, `[pose, *batch]`.
+
+    Returns:
+        The minimum, in the same unit, `[*batch]`.
+    """
     return -highest(-values)
 
 
 def pose_index(like: Sampled) -> Float[Array, "pose *ones"]:
+    """Return 0, 1, 2, … along the poses, with the dtype of `like` and a shape that broadcasts against it."""
     return jnp.arange(len(like), dtype=like.dtype).reshape(-1, *[1] * (like.ndim - 1))
 
 
 def first_where(condition: Bool[Array, "pose *batch"]) -> Int[Array, "*batch"]:
-    """The first pose at which `condition` holds, or the number of poses."""
+    """Return the index of the first pose at which `condition` holds, or the number of poses if none."""
     index = pose_index(condition.astype(jnp.float32))
     return lowest(jnp.where(condition, index, len(condition))).astype(jnp.int32)
 
 
 def highest_pose(values: Sampled) -> Int[Array, "*batch"]:
+    """Return the index of the first pose at which `values` is largest."""
     return first_where(_at_peak(values, highest(values)))
 
 
 def nearest_pose(known: Float[np.ndarray, " pose"], progress: Array) -> Int[Array, "*rows"]:
-    """The index of the rising `known` progress that lies nearest to each `progress`."""
+    """Return the index of the pose nearest to each `progress`. `known` is the poses' own progress, rising."""
     if np.allclose(known, np.linspace(0, 1, len(known)), rtol=0, atol=1e-12):
         return jnp.clip(jnp.round(progress * (len(known) - 1)), 0, len(known) - 1).astype(jnp.int32)
     return jnp.searchsorted(jnp.asarray((known[1:] + known[:-1]) / 2, progress.dtype), progress)
 
 
 def progress_of(index: Int[Array, "*rows"], progress: Sampled) -> Array:
+    """Return the progress of the poses at `index`. All designs share one `progress`."""
     return jnp.take(progress.reshape(-1), index, mode="clip")
 
 
 def at_pose(values: Sampled, index: Int[Array, "*rows"]) -> Array:
-    """Each design's value at its own pose; `index` may have a leading axis of its own."""
+    """Return each design's value at the pose that `index` gives for it: `[*batch]` or `[row, *batch]`."""
     rows = index if index.ndim == values.ndim else index[None]
     values = jnp.broadcast_to(values, (len(values), *jnp.broadcast_shapes(values.shape[1:], rows.shape[1:])))
     taken = jnp.take_along_axis(values, rows, axis=0, mode="clip")
@@ -72,7 +91,10 @@ def at_pose(values: Sampled, index: Int[Array, "*rows"]) -> Array:
 
 
 def _parabola(values: Sampled, progress: Sampled, middle: Array) -> tuple[Array, Array, Array, Array]:
-    """Through three poses: the middle one's progress, value, slope and half its second derivative."""
+    """Fit a parabola through the pose `middle` and its two neighbours.
+
+    Return the progress, value, slope and half the second derivative at `middle`.
+    """
     (t0, v0), (t1, v1), (t2, v2) = (
         (progress_of(middle + shift, progress), at_pose(values, middle + shift)) for shift in (-1, 0, 1)
     )
@@ -82,7 +104,18 @@ def _parabola(values: Sampled, progress: Sampled, middle: Array) -> tuple[Array,
 
 
 def interpolated_max(values: Scalar, progress: Scalar) -> tuple[Array, Array]:
-    """The progress and the value of a smooth quantity's maximum, between the poses too."""
+    """Return where a smooth quantity has its maximum, and that maximum, interpolated between the poses.
+
+    It is the vertex of the parabola through the highest pose and its neighbours, kept within the stroke. If
+    that parabola has no maximum, it is the highest pose itself.
+
+    Args:
+        values: A quantity in any unit, `[pose, *batch]`, at three poses or more.
+        progress: The poses' progress (0 to 1, rising), the same for all designs: `[pose]` or `[pose, 1, …]`.
+
+    Returns:
+        The progress at the maximum, and the maximum in the unit of `values`, each `[*batch]`.
+    """
     values, progress = jnp.asarray(values), jnp.asarray(progress)
     best = highest_pose(jax.lax.stop_gradient(values))
     at, value, slope, bend = _parabola(values, progress, jnp.clip(best, 1, len(values) - 2))
@@ -93,9 +126,19 @@ def interpolated_max(values: Scalar, progress: Scalar) -> tuple[Array, Array]:
 
 
 def crossing(values: Scalar, progress: Scalar, level: Scalar) -> tuple[Array, Array]:
-    """The progress at which `values` first rises through `level`, and whether it does.
+    """Return the progress at which a quantity first rises through `level`, and whether it does.
 
-    `level` may have a leading axis of its own, and then so have the results.
+    Between the poses, the quantity is taken as a parabola through three of them. For a falling quantity,
+    negate both `values` and `level`.
+
+    Args:
+        values: A quantity in any unit, `[pose, *batch]`, at three poses or more.
+        progress: The poses' progress (0 to 1, rising), the same for all designs: `[pose]` or `[pose, 1, …]`.
+        level: The value to pass, in the same unit: a float, `[*batch]`, or `[level, *batch]` for several.
+
+    Returns:
+        The progress, and a flag that is false where there is no crossing and the progress means nothing.
+        Each is `[*batch]`, or `[level, *batch]` for several levels.
     """
     values, progress = jnp.asarray(values), jnp.asarray(progress)
     frozen, frozen_level = jax.lax.stop_gradient((values, level))
@@ -103,8 +146,10 @@ def crossing(values: Scalar, progress: Scalar, level: Scalar) -> tuple[Array, Ar
     def first_passing(level: Scalar) -> Array:
         return first_where((frozen[:-1] < level) & (frozen[1:] >= level))
 
-    several = jnp.ndim(level) == values.ndim
-    interval = jnp.stack(list(map(first_passing, frozen_level))) if several else first_passing(frozen_level)
+    if jnp.ndim(level) == values.ndim:
+        interval = jnp.stack([first_passing(each) for each in jnp.asarray(frozen_level)])
+    else:
+        interval = first_passing(frozen_level)
     found = interval < len(values) - 1
     # The parabola ends with the interval: the pose after it may be one that the branch never reached.
     at, value, slope, bend = _parabola(values, progress, jnp.clip(interval, 1, len(values) - 2))

@@ -6,7 +6,8 @@ Plain numbers stay plain, and so take the precision of the arrays that they meet
 import math
 from collections.abc import Iterable
 from functools import reduce
-from typing import Any, TypeAlias
+from types import ModuleType
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -19,17 +20,18 @@ Flag: TypeAlias = bool | np.bool_ | np.ndarray | jax.Array
 
 
 def is_plain(*values: Scalar) -> bool:
-    """Whether all are Python numbers, known while tracing."""
+    """Return whether all the values are Python numbers, and so known while tracing."""
     return all(isinstance(value, int | float) for value in values)
 
 
-def namespace(*values: Scalar | Flag) -> Any:
-    """`numpy` if some value is a NumPy array and none is JAX's; otherwise `jax.numpy`."""
+def namespace(*values: Scalar | Flag) -> ModuleType:
+    """Return `numpy` if some value is a NumPy array and none is JAX's; otherwise `jax.numpy`."""
     on_host = any(isinstance(value, np.ndarray | np.generic) for value in values)
     return np if on_host and not any(isinstance(value, jax.Array) for value in values) else jnp
 
 
 def where(condition: Flag, chosen: Scalar, otherwise: Scalar) -> Scalar:
+    """Return `chosen` where `condition` holds, and `otherwise` elsewhere."""
     if isinstance(condition, bool) and is_plain(chosen, otherwise):
         return chosen if condition else otherwise
     return namespace(condition, chosen, otherwise).where(condition, chosen, otherwise)
@@ -41,42 +43,48 @@ def absolute(value: Scalar) -> Scalar:
 
 
 def sign(value: Scalar) -> Scalar:
+    """Return −1, 0 or 1, by the sign of `value`."""
     return float(np.sign(value)) if is_plain(value) else namespace(value).sign(value)
 
 
 def largest(values: Iterable[Scalar]) -> Scalar:
-    """The elementwise maximum."""
+    """Return the elementwise maximum of the values."""
     return reduce(lambda a, b: max(a, b) if is_plain(a, b) else namespace(a, b).maximum(a, b), values)
 
 
 def smallest(values: Iterable[Scalar]) -> Scalar:
-    """The elementwise minimum."""
+    """Return the elementwise minimum of the values."""
     return reduce(lambda a, b: min(a, b) if is_plain(a, b) else namespace(a, b).minimum(a, b), values)
 
 
 def is_zero(value: Scalar) -> bool:
-    """Whether `value` is a literal zero, known while tracing."""
+    """Return whether `value` is a literal zero, known while tracing."""
     return isinstance(value, int | float) and value == 0
 
 
-# XLA may not fold `0 * x`, since x could be NaN. Folding it here is what lets one set of
-# equations serve a static, massless screening at no cost for the terms it lacks.
 def times(a: Scalar, b: Scalar) -> Scalar:
+    """Return a · b, with no operation if either is a literal 0 or 1.
+
+    XLA may not fold `0 * x`, since x could be NaN. Folding it here lets one set of equations serve a static,
+    massless screening at no cost for the terms that it lacks.
+    """
     if is_zero(a) or is_zero(b):
         return 0.0
     return b if is_plain(a) and a == 1 else a if is_plain(b) and b == 1 else a * b
 
 
 def plus(a: Scalar, b: Scalar) -> Scalar:
+    """Return a + b, with no operation if either is a literal 0."""
     return b if is_zero(a) else a if is_zero(b) else a + b
 
 
 def minus(a: Scalar, b: Scalar) -> Scalar:
+    """Return a − b, with no subtraction if either is a literal 0."""
     return a if is_zero(b) else -b if is_zero(a) else a - b
 
 
 def safe_sqrt(square: Scalar) -> Scalar:
-    """The square root, with a zero derivative at zero instead of an infinite one."""
+    """Return the square root, with a zero derivative at zero instead of an infinite one."""
     if is_plain(square):
         return math.sqrt(square)
     nothing = square <= 0
@@ -84,6 +92,7 @@ def safe_sqrt(square: Scalar) -> Scalar:
 
 
 def clamp(value: Scalar, limit: Scalar) -> Scalar:
-    """Within ±`limit`; a NaN stays. On a CPU this is two instructions, and `jnp.clip` is eight."""
+    """Return `value` clipped to ±`limit`. A NaN stays NaN."""
+    # On a CPU this is two instructions, and `jnp.clip` is eight.
     value = where(value < -limit, -limit, value)
     return where(value > limit, limit, value)

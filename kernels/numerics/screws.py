@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from functools import reduce
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 from kernels.numerics.planar import Vec
 from kernels.numerics.pytrees import pytree
@@ -16,13 +16,18 @@ class Rate:
     """A link's velocity (m/s at its origin, rad/s) or its acceleration (m/s², rad/s²)."""
 
     linear: Vec = Vec()
+    """The rate of the link's origin, in ground axes."""
     angular: Scalar = 0.0
+    """The rate of its angle, counter-clockwise."""
 
     def __mul__(self, factor: Scalar) -> Rate:
         return Rate(self.linear * factor, times(self.angular, factor))
 
     def at(self, arm: Vec, omega: Scalar = 0.0) -> Vec:
-        """At the end of `arm` (m, ground axes). An acceleration needs the link's `omega` (rad/s)."""
+        """Return the rate of the point at `arm` (m, ground axes) from the link's origin.
+
+        An acceleration needs the link's angular velocity `omega` (rad/s), for the centripetal term.
+        """
         turning = Vec() if is_zero(self.angular) else arm.perpendicular() * self.angular
         return self.linear + turning - arm * times(omega, omega)
 
@@ -42,33 +47,35 @@ class Wrench:
 
     @staticmethod
     def of(force: Vec, arm: Vec, couple: Scalar = 0.0) -> Wrench:
-        """`force` at the end of `arm` (m, ground axes), and a couple."""
+        """Return the wrench of `force` (N) at `arm` (m, ground axes) from the origin, plus `couple` (N·m)."""
         return Wrench(force, plus(arm.cross(force), couple))
 
 
-Rates: TypeAlias = Mapping[Any, Rate]
-Wrenches: TypeAlias = Mapping[Any, Wrench]
-"""Both go by link. A cylinder or a coil spring counts as one: its linear rate is that of its end relative
-to its start, and the force of its wrench is what it puts on the pin at its end."""
+Rates: TypeAlias = Mapping[int | str, Rate]
+"""Rates by link. A cylinder or a coil spring counts as one, with its end's rate relative to its start."""
+Wrenches: TypeAlias = Mapping[int | str, Wrench]
+"""Wrenches by link. A cylinder or a coil spring counts as one, with the force that it puts on its end pin."""
 
 
-def sum_wrenches(*parts: Wrenches) -> dict[Any, Wrench]:
-    total: dict[Any, Wrench] = {}
+def sum_wrenches(*parts: Wrenches) -> dict[int | str, Wrench]:
+    """Return the sum of the wrenches on each link."""
+    total: dict[int | str, Wrench] = {}
     for part in parts:
         for link, wrench in part.items():
             total[link] = total.get(link, Wrench()) + wrench
     return total
 
 
-def scale_wrenches(wrenches: Wrenches, factor: Scalar) -> dict[Any, Wrench]:
+def scale_wrenches(wrenches: Wrenches, factor: Scalar) -> dict[int | str, Wrench]:
+    """Return each link's wrench multiplied by `factor`."""
     return {link: wrench * factor for link, wrench in wrenches.items()}
 
 
 def power(wrenches: Wrenches, rates: Rates) -> Scalar:
-    """What the wrenches deliver (W). A link that `rates` leaves out stands still."""
+    """Return the power (W) of the wrenches at the velocities `rates`. A link left out of those is still."""
     terms = [
         plus(wrench.force.dot(rates[link].linear), times(wrench.moment, rates[link].angular))
         for link, wrench in wrenches.items()
         if link in rates
     ]
-    return reduce(plus, terms, 0.0)
+    return reduce(plus, terms) if terms else 0.0
