@@ -1,4 +1,4 @@
-"""Poses that even steps would miss: the corners of load tables, the peaks, and the holding case.
+"""The poses that even steps would miss: the corners of load tables, the peaks, and the holding case.
 
 A peak often sits on a corner, and an optimiser would learn to hide it between two poses.
 """
@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Bool, Float
 
-from kernels.forces.loads import SHORT_TABLE, LoadTable, multi_turn_links, table_position
+from kernels.forces.loads import ACTING_SENSES, SHORT_TABLE, LoadTable, multi_turn_links, table_position
 from kernels.forces.machine import Machine
 from kernels.forces.machine_forces import lowest_points
 from kernels.kinematics.branch import Branch, default_tolerance
@@ -28,87 +28,90 @@ from kernels.numerics.sampled import (
     nearest_pose,
     progress_of,
 )
-from kernels.numerics.scalars import Scalar
+from kernels.numerics.scalars import Scalar, absolute
 
 Rows = Float[Array, "row *batch"]
 
-BEFORE_TURNING_POINT = {jnp.dtype("float32"): (1e-3, 3e-4, 2e-5), jnp.dtype("float64"): (1e-6,)}
-"""As progress. A load that acts one way only must still act at the pose that stands for its end.
-Coarse steps place that end less surely, so screening tries nearer poses too."""
+DEAD_CENTRE_OFFSETS = {jnp.dtype("float32"): (1e-3, 3e-4, 2e-5), jnp.dtype("float64"): (1e-6,)}
+"""How far beside a bottom dead centre, in progress, the poses that stand for it lie.
+
+A load that acts one way only must still act there. Coarse steps place the dead centre less surely, so float32
+tries several poses.
+"""
 
 
 def corner_progress(machine: Machine, placed: Placement, progress: Array, like: Array) -> list[Rows]:
-    """Where each short table's rows are first passed; the start, for a row that never is.
+    """Return the progress at which each row of each short table is first passed, or 0 if it never is.
 
-    `like` has the shape `[pose, *batch]`.
+    A table that counts from the lowest slide also gets poses beside that point. `like` is `[pose, *batch]`.
     """
     corners, structure = [], placed.layout.structure
-    turning_points, lowest = lowest_points(machine, placed, progress)
+    dead_centres, lowest = lowest_points(machine, placed, progress)
     for load in machine.loads:
         if not isinstance(load, LoadTable) or len(load.position) > SHORT_TABLE:
             continue
         travels = machine.motion.angles_at(structure, progress)
-        turns = _unwrapped(placed, multi_turn_links(structure.topology, [load]), like)
+        turns = _unwrap_links(placed, multi_turn_links(structure.topology, [load]), like)
         value = coordinate_value(placed, structure.topology.coordinates[load.over], travels, turns)
         position = jnp.broadcast_to(table_position(load, structure.topology, value, lowest), like.shape)
         if load.from_lowest:
             side = 1 if load.when == "rising" else -1
-            for shift in BEFORE_TURNING_POINT[position.dtype]:
-                corners.append(jnp.clip(turning_points[load.over] + side * shift, 0, 1)[None])
-        for sense in {"always": (1, -1), "rising": (1,), "falling": (-1,)}[load.when]:
+            for shift in DEAD_CENTRE_OFFSETS[position.dtype]:
+                corners.append(jnp.clip(dead_centres[load.over] + side * shift, 0, 1)[None])
+        for sense in ACTING_SENSES[load.when]:
             levels = sense * jnp.reshape(load.position, (-1, *[1] * (position.ndim - 1)))
             passing, found = crossing(sense * position, progress, levels)
             corners.append(jnp.where(found, jnp.clip(passing, 0, 1), 0))
     return corners
 
 
-def peak_progress(values: Float[Array, "pose *batch"], branch: Branch) -> Rows:
-    """The pose at which `values` is highest, and the summit beside it.
+def peak_progress(values: Scalar, branch: Branch) -> Rows:
+    """Return the progress of the pose at which `values` is highest, and of the interpolated maximum.
 
     Neither has a derivative: at a maximum, a small move along the stroke changes nothing.
     """
-    values = jax.lax.stop_gradient(values)
+    values = jax.lax.stop_gradient(jnp.asarray(values))
     return jnp.stack(
         [progress_of(highest_pose(values), branch.progress), interpolated_max(values, branch.progress)[0]]
     )
 
 
 def hold_progress(machine: Machine, branch: Branch) -> Rows:
-    """The start, and the play to either side of it."""
+    """Return the progress of the holding case's poses: the start less the play, the start, and past it."""
     assert machine.hold is not None
     travel = machine.motion.travel
-    play = machine.hold.play / jnp.where(travel == 0, 1, abs(travel)) + jnp.zeros_like(branch.margin)
+    play = machine.hold.play / jnp.where(travel == 0, 1, absolute(travel)) + jnp.zeros_like(branch.margin)
     return jnp.stack([-play, 0 * play, play])
 
 
-def unwrapped_angles(machine: Machine, branch: Branch) -> dict[Link, Array]:
-    """At each pose, the angles (rad) of the links whose whole turns are counted."""
+def unwrapped_angles(machine: Machine, branch: Branch) -> dict[Link, Scalar]:
+    """Return the angles of the `multi_turn_links` at each pose, with their whole turns (rad)."""
     links = multi_turn_links(branch.placed.layout.topology, machine.loads)
-    return _unwrapped(branch.placed, links, branch.progress * branch.margin)
+    return _unwrap_links(branch.placed, links, branch.progress * branch.margin)
 
 
-def _unwrapped(placed: Placement, links: list[Link], like: Array) -> dict[Link, Array]:
+def _unwrap_links(placed: Placement, links: list[Link], like: Array) -> dict[Link, Scalar]:
     angles = {link: jnp.broadcast_to(placed.frames[link].axis.angle(), like.shape) for link in links}
     return {link: jnp.unwrap(angle, axis=0) for link, angle in angles.items()}
 
 
 def subsampled(movement: Kinematics, poses: int, wanted: int | None) -> Kinematics:
-    """Every so manyth of its `poses`, both ends included: as few as leave the `wanted` number."""
-    stride = subsampling_stride(poses, wanted)
+    """Return the movement at every n-th of its `poses`: at least `wanted` of them, and both ends."""
+    stride = _subsampling_stride(poses, wanted)
     bare = replace(without_forces(movement), placed=movement.placed.with_layout(None))
     rank = max(map(jnp.ndim, jax.tree.leaves(bare)))
 
-    def thin(values: Scalar) -> Scalar:
-        if jnp.ndim(values) < rank or len(values) < poses or stride == 1:
+    def take(values: Scalar) -> Scalar:
+        if jnp.ndim(values) < rank or np.shape(values)[0] < poses or stride == 1:
             return values
-        return jax.lax.slice_in_dim(values, 0, poses, stride)
+        return jax.lax.slice_in_dim(jnp.asarray(values), 0, poses, stride)
 
-    few = jax.tree.map(thin, bare)
+    few = jax.tree.map(take, bare)
     return replace(few, placed=few.placed.with_layout(movement.placed.layout))
 
 
-def subsampling_stride(poses: int, wanted: int | None) -> int:
-    """The longest stride through so many `poses` that ends on the last, and meets the `wanted` number."""
+def _subsampling_stride(poses: int, wanted: int | None) -> int:
+    """Return the longest stride that ends on the last of so many `poses`, and leaves at least `wanted`."""
     longest = max((poses - 1) // (wanted - 1), 1) if wanted else 1
     return next(stride for stride in range(longest, 0, -1) if (poses - 1) % stride == 0)
 
@@ -121,7 +124,11 @@ def movement_at(
     moving: Scalar = 1.0,
     tolerance: float | None = None,
 ) -> tuple[Kinematics, Bool[Array, "row *batch"]]:
-    """The mechanism at any progress, from the nearest `known` pose, and whether it is on the same branch."""
+    """Return the movement at any `progress`, and whether each pose closes on the same branch.
+
+    Newton's method starts from the nearest of the branch's poses, which lie at the progress `known`. `moving`
+    is 0 where the drive stands still.
+    """
     layout, nearest = branch.placed.layout, nearest_pose(known, jax.lax.stop_gradient(progress))
     passive_joints = {
         tree_joint.key: branch.pose[tree_joint.key] for tree_joint in layout.structure.passive_joints
@@ -129,8 +136,10 @@ def movement_at(
     guess = jax.tree.map(lambda value: at_pose(value, nearest), jax.lax.stop_gradient(passive_joints))
     cranks = machine.motion.cranks_at(layout.structure, progress)
     placed = place(layout, close_loops(layout, guess | cranks, 6 if progress.dtype == jnp.float64 else 2))
-    sound = closure_error(placed) + 0 * progress <= (tolerance or default_tolerance(progress.dtype))
+    error = jnp.asarray(closure_error(placed) + 0 * progress)
+    on_branch = error <= (tolerance or default_tolerance(progress.dtype))
     for group, sign in zip(layout.structure.groups, branch.signs, strict=True):
-        sound &= jacobian(placed, group).determinant * sign > 0
-    turns = {link: at_pose(turn, nearest) for link, turn in unwrapped_angles(machine, branch).items()}
-    return replace(kinematics(placed, machine.motion, progress, moving), turns=turns), sound
+        on_branch &= jacobian(placed, group).determinant * sign > 0
+    angles = unwrapped_angles(machine, branch)
+    turns: dict[Link, Scalar] = {link: at_pose(jnp.asarray(angles[link]), nearest) for link in angles}
+    return replace(kinematics(placed, machine.motion, progress, moving), turns=turns), on_branch

@@ -1,11 +1,11 @@
-"""The result code that stands beside every value."""
+"""The status codes that kernels return beside their results, since a batch cannot raise an error."""
 
 from enum import IntEnum
 from typing import Any, Self
 
 
 class ResultCode(IntEnum):
-    """A code that can be looked up by the scalar array which a kernel returns."""
+    """An integer code that can also be looked up by the scalar array that a kernel returns."""
 
     @classmethod
     def _missing_(cls, value: Any) -> Self | None:
@@ -14,9 +14,10 @@ class ResultCode(IntEnum):
 
 
 class Status(ResultCode):
-    """Why a design fails. The first failure along the stroke is the one reported."""
+    """The result of a design's stroke: `OK`, or the first failure along it."""
 
     OK = 0
+    """The design completes its stroke."""
     CANNOT_ASSEMBLE = 1
     """The loops do not close near the given assembly, or a dimension is not a number."""
     DEAD_POINT = 2
@@ -30,4 +31,5 @@ class Status(ResultCode):
 
     @property
     def reason(self) -> str:
+        """Its name in plain words, such as `dead point`."""
         return self.name.lower().replace("_", " ")

@@ -1,4 +1,10 @@
-"""Lagrange's equations on the closed loops, from the virtual power of the wrenches that a stroke balances."""
+"""Lagrange's equations with multipliers: the accelerations and reactions at one position and speed.
+
+    M q̈ = Q + Jᵀ λ,    J q̈ = −J̇ q̇
+
+The mass matrix M and the generalised forces Q come from the virtual power of the same wrenches that a stroke
+balances.
+"""
 
 from __future__ import annotations
 
@@ -8,17 +14,18 @@ from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jaxtyping import Array, Bool
+from jaxtyping import Array, Bool, Float
 
 from kernels.dynamics.drives import Effort, effort_of
 from kernels.dynamics.generalised_coordinates import (
     GeneralisedCoordinates,
     Turns,
     Vector,
-    least_change,
-    product,
+    least_norm_solution,
+    matvec,
 )
-from kernels.forces.friction import balance_with_friction, contacts
+from kernels.forces.friction import friction_contacts
+from kernels.forces.friction_balance import balance_with_friction
 from kernels.forces.loads import multi_turn_links
 from kernels.forces.machine import Machine
 from kernels.forces.machine_forces import applied_wrenches, balance_machine
@@ -30,34 +37,37 @@ from kernels.numerics.scalars import Scalar, safe_sqrt
 from kernels.numerics.screws import Wrenches, power, scale_wrenches, sum_wrenches
 
 CREEP = 1e-3
-"""In rad/s. Friction builds up over a slip of this size, so a machine that sticks creeps about this fast."""
+"""The slip over which friction builds up (rad/s). A machine that sticks creeps about this fast."""
 SHARP_BEND = 0.2
-"""A radius in rad of the links' turns. The path bends more sharply only where two branches nearly cross."""
+"""A radius of the path of the links' angles (rad). It bends more sharply only where branches nearly cross."""
 
 
 @pytree
 class Instant:
-    """What follows from one position and speed."""
+    """The solution of the equations of motion at one time."""
 
     position: Vector
     speed: Vector
-    """Both keep the loops closed."""
+    """The speed, which like the position keeps the loops closed."""
     acceleration: Vector
     held: Equilibrium
-    efforts: dict[Any, Scalar]
+    efforts: dict[Any, Array]
+    """Each drive's torque (N·m) or push (N), by name."""
     power: Scalar
-    """Of the drives together (W)."""
-    kinetic_energy: Scalar
+    """The power that the drives deliver together (W)."""
+    kinetic_energy: Float[Array, ""]
     singular: Bool[Array, ""]
-    """Some motion that the loops allow moves no mass."""
+    """Whether some motion that the loops allow moves no mass."""
     locked: Bool[Array, ""]
-    swerving: Scalar
+    """Whether friction makes the machine self-locking."""
+    swerve_rate: Scalar
     """How fast the loops turn the velocity aside, where they do so sharply (rad/s)."""
     jumps: Bool[Array, ""]
-    """Two branches all but cross here, so the velocity is about to jump."""
+    """Whether two branches all but cross here, so that the velocity is about to jump."""
 
 
 def coordinates_of(machine: Machine) -> GeneralisedCoordinates:
+    """Return a machine's generalised coordinates."""
     layout = machine.mechanism.layout()
     return GeneralisedCoordinates(
         layout, machine.mechanism.nut(), multi_turn_links(layout.topology, machine.loads)
@@ -72,102 +82,103 @@ def solve_instant(
     speed: Vector,
     turns: Turns,
 ) -> Instant:
-    """At a closed `position`, with the part of `speed` that keeps it closed."""
+    """Solve the equations of motion at a closed `position`, with the part of `speed` that keeps it closed."""
     coordinates, still = coordinates_of(machine), jnp.zeros_like(position)
-    rows, identity = coordinates.constraints(position), jnp.eye(len(position), dtype=position.dtype)
-    tangent = identity - jax.vmap(lambda column: least_change(rows, column))(rows.T)
-    speed = product(tangent, speed)
+    rows, identity = coordinates.jacobian(position), jnp.eye(len(position), dtype=position.dtype)
+    tangent = identity - jax.vmap(lambda column: least_norm_solution(rows, column))(rows.T)
+    speed = matvec(tangent, speed)
 
-    def moving(acceleration: Vector) -> Kinematics:
+    def movement_with(acceleration: Vector) -> Kinematics:
         return coordinates.movement(position, speed, acceleration, turns)
 
-    virtual = jax.vmap(lambda unit: coordinates.movement(position, unit, still, turns).velocities)(identity)
+    unit_velocities = jax.vmap(lambda unit: coordinates.movement(position, unit, still, turns).velocities)(
+        identity
+    )
 
     def generalised(wrenches: Wrenches) -> Vector:
-        return still + power(wrenches, virtual)
+        return still + power(wrenches, unit_velocities)
 
     def unbalanced(acceleration: Vector) -> tuple[Vector, Vector]:
-        forces = generalised(applied_wrenches(machine, moving(acceleration)))
+        forces = generalised(applied_wrenches(machine, movement_with(acceleration)))
         return -forces, forces
 
     mass, forces = jax.jacfwd(unbalanced, has_aux=True)(still)
-    coasting = moving(still)
-    efforts, driving = _drive(machine, drives, time, coasting)
-    drift = least_change(rows, -coordinates.curvatures(coasting, position))
-    response, singular = _response(mass, rows, tangent)
-    forces += generalised(driving) - product(mass, drift)
+    coasting = movement_with(still)
+    efforts, drive_wrenches = _drive_efforts(machine, drives, time, coasting)
+    # The least acceleration that keeps the loops closed.
+    drift = least_norm_solution(rows, -coordinates.residual_accelerations(coasting, position))
+    inverse_mass, singular = _inverse_mass(mass, rows, tangent)
+    forces += generalised(drive_wrenches) - matvec(mass, drift)
 
-    def accelerated(further: Wrenches) -> Vector:
-        return drift + product(response, forces + generalised(further))
+    def acceleration_with(further: Wrenches) -> Vector:
+        return drift + matvec(inverse_mass, forces + generalised(further))
 
-    def hold(further: Wrenches) -> Equilibrium:
-        movement = moving(accelerated(further))
+    def balance_with(further: Wrenches) -> Equilibrium:
+        movement = movement_with(acceleration_with(further))
         return balance_machine(machine, movement, sum_wrenches(applied_wrenches(machine, movement), further))
 
-    def respond(further: Wrenches) -> Equilibrium:
-        """Friction changes the acceleration too, and so the inertia that the joints carry."""
-        rows = jax.tree.map(lambda part: part + jnp.zeros(len(rubbing), position.dtype), further)
+    def balance_change(further: Wrenches) -> Equilibrium:
+        """Return what `further` adds to the reactions, through the inertia of its acceleration too."""
+        rows = jax.tree.map(lambda part: part + jnp.zeros(len(contacts), position.dtype), further)
         nothing = jax.tree.map(lambda part: jnp.zeros_like(part[0]), rows)
-        return jax.vmap(lambda row: jax.jvp(hold, (nothing,), (row,))[1])(rows)
+        return jax.vmap(lambda row: jax.jvp(balance_with, (nothing,), (row,))[1])(rows)
 
-    rubbing = []
+    contacts = []
     if machine.friction:
         slipping = replace(coasting, ratios=coasting.velocities)
-        rubbing = contacts(
+        contacts = friction_contacts(
             machine.friction, slipping, machine.cylinder, coordinates.nut, lambda slip: jnp.tanh(slip / CREEP)
         )
-    held, friction, locked = balance_with_friction(rubbing, hold, hold({}), respond)
+    held, friction, locked = balance_with_friction(contacts, balance_with, balance_with({}), balance_change)
     return Instant(
         position,
         speed,
-        accelerated(friction),
+        acceleration_with(friction),
         held,
         efforts,
-        power=power(driving, coasting.velocities),
-        kinetic_energy=product(product(mass, speed), speed) / 2,
+        power=power(drive_wrenches, coasting.velocities),
+        kinetic_energy=matvec(matvec(mass, speed), speed) / 2,
         singular=singular,
         locked=jnp.asarray(locked),
-        swerving=_swerving(drift, speed, coasting),
+        swerve_rate=_swerve_rate(drift, speed, coasting),
         jumps=jnp.asarray(False),
     )
 
 
-def _swerving(drift: Vector, speed: Vector, movement: Kinematics) -> Scalar:
-    """The rate at which the loops' acceleration `drift` turns the velocity, in bends under `SHARP_BEND`."""
+def _swerve_rate(drift: Vector, speed: Vector, movement: Kinematics) -> Scalar:
+    """Return how fast the loops' acceleration `drift` turns the velocity in a `SHARP_BEND` (rad/s)."""
     spins = (rate.angular for link, rate in movement.velocities.items() if link in movement.placed.frames)
-    pace_squared = sum((spin * spin for spin in spins), product(speed, speed))
-    pace_squared = jnp.where(pace_squared > 0, pace_squared, 1)
-    curvature = safe_sqrt(product(drift, drift)) / pace_squared
+    speed_squared = sum((spin * spin for spin in spins), matvec(speed, speed))
+    speed_squared = jnp.where(speed_squared > 0, speed_squared, 1)
+    curvature = safe_sqrt(matvec(drift, drift)) / speed_squared
     return jax.lax.stop_gradient(
-        jnp.where(curvature * SHARP_BEND > 1, curvature * safe_sqrt(pace_squared), 0)
+        jnp.where(curvature * SHARP_BEND > 1, curvature * safe_sqrt(speed_squared), 0)
     )
 
 
-def _drive(
+def _drive_efforts(
     machine: Machine, drives: Mapping[Any, Effort], time: Scalar, movement: Kinematics
-) -> tuple[dict[Any, Scalar], Wrenches]:
-    """Each drive's effort, and what they all put on the links."""
+) -> tuple[dict[Any, Array], Wrenches]:
+    """Return each drive's effort (N·m or N), and the wrenches that they put on the links."""
     efforts, wrenches = {}, []
     for index, drive in enumerate(machine.mechanism.structure.drives):
         unit = unit_effort(movement.placed, drive)
-        unit = (
-            scale_wrenches(unit, machine.cylinder.lever(movement.placed))
-            if machine.cylinder and not index
-            else unit
-        )
+        if machine.cylinder and index == 0:
+            unit = scale_wrenches(unit, machine.cylinder.lever(movement.placed))
         speed = power(unit, movement.velocities)
-        efforts[drive.name] = effort_of(drives.get(drive.name, 0.0), time, speed) + jnp.zeros_like(speed)
+        effort = effort_of(drives.get(drive.name, 0.0), time, speed)
+        efforts[drive.name] = jnp.asarray(effort + jnp.zeros_like(speed))
         wrenches.append(scale_wrenches(unit, efforts[drive.name]))
     return efforts, sum_wrenches(*wrenches)
 
 
-def _response(mass: Array, rows: Array, tangent: Array) -> tuple[Array, Array]:
-    """The acceleration per unit of force under the constraints' `rows`, and whether the mass leaves it open.
+def _inverse_mass(mass: Array, rows: Array, tangent: Array) -> tuple[Array, Array]:
+    """Return the acceleration per unit of force under the constraints, and whether the mass is singular.
 
-    `tangent` projects onto the motions that they allow.
+    `rows` is the constraints' Jacobian, and `tangent` projects onto the motions that they allow.
     """
     size, total = len(mass), jnp.where(jnp.trace(mass) > 0, jnp.trace(mass), 1)
-    allowed = product(product(tangent[:, None], mass / total)[:, None], tangent)
+    allowed = matvec(matvec(tangent[:, None], mass / total)[:, None], tangent)
     least = jnp.linalg.eigvalsh(jax.lax.stop_gradient(allowed + jnp.eye(size, dtype=mass.dtype) - tangent))[0]
     singular = ~(least > jnp.finfo(mass.dtype).eps ** (2 / 3))
     system = jnp.block([[mass / total, rows.T], [rows, jnp.zeros((len(rows), len(rows)), rows.dtype)]])

@@ -1,7 +1,4 @@
-"""What a simulation gives back.
-
-The motion under given drives, by an adaptive Runge-Kutta method.
-"""
+"""Simulating a machine's motion under given drives, by an adaptive Runge-Kutta method."""
 
 from __future__ import annotations
 
@@ -12,12 +9,14 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
+from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
-from kernels.dynamics.change_points import regular_instant
+from kernels.dynamics.change_points import solve_or_interpolate
 from kernels.dynamics.drives import DriveTable, Effort
 from kernels.dynamics.equations_of_motion import Instant, coordinates_of, solve_instant
-from kernels.dynamics.generalised_coordinates import GeneralisedCoordinates, Turns, Vector, product
+from kernels.dynamics.generalised_coordinates import GeneralisedCoordinates, Turns, Vector, matvec
 from kernels.forces.loads import Load
 from kernels.forces.machine import Machine
 from kernels.forces.machine_forces import State, counted_from_lowest
@@ -38,9 +37,10 @@ Rows = Float[Array, " time"]
 
 
 class Outcome(ResultCode):
-    """How a simulation ended."""
+    """The result of a simulation: `OK`, or why it ended early."""
 
     OK = 0
+    """It reached the last time."""
     CANNOT_ASSEMBLE = 1
     """The loops do not close near the given assembly, or a dimension is not a number."""
     DEAD_POINT = 2
@@ -50,31 +50,32 @@ class Outcome(ResultCode):
     SELF_LOCKING = 4
     """No reactions agree with the friction that they cause: the mechanism jams."""
     STEP_LIMIT = 5
+    """The integrator did not reach the last time within `max_steps`."""
     VELOCITY_JUMP = 6
     """Two branches miss each other by next to nothing, so rigid links would have to jerk aside there."""
 
 
 @pytree
 class Trajectory:
-    """A motion at the times asked for. Rows that it did not reach are NaN."""
+    """A simulated motion at the times asked for. Arrays are `[time]`, and NaN at times not reached."""
 
     states: State
-    """Its `drive` is the first drive's effort. On a dead point or a change point the reactions are NaN."""
+    """The movement and the forces. On a dead point or a change point the reactions are NaN."""
     coordinates: dict[str, Rows]
-    """By name, as `phi1`, `slide` or `link_boom_turn`: in m, or in rad with whole turns."""
+    """Each coordinate by name, such as `phi1`, `slide` or `link_boom_turn` (m, or rad with whole turns)."""
     efforts: dict[Any, Rows]
-    """By drive, its torque (N·m) or its push (N)."""
+    """Each drive's torque (N·m) or push (N), by name."""
     work: Rows
-    """What the drives have delivered since the start (J)."""
+    """The work that the drives have done since the start (J)."""
     kinetic_energy: Rows
-    """In J."""
+    """The kinetic energy of all links (J)."""
     closure_error: Rows
-    """The worst error in a bar's length, as a share of it."""
+    """The largest relative error of a loop equation, such as a share of a bar's length."""
     status: Int[Array, ""]
-    """An `Outcome`."""
+    """Its `Outcome`, as a scalar."""
     end: Float[Array, ""]
-    """The time reached (s)."""
-    swerve: Rows = field(default=0.0, kw_only=True)  # type: ignore[assignment]
+    """The time reached (s, a scalar)."""
+    swerve: Scalar = field(default=0.0, kw_only=True)
     """How far the velocity has turned aside since the start, where two branches nearly cross (rad)."""
 
 
@@ -82,17 +83,17 @@ NEWTON_STEPS = 12
 FAULTS = (Outcome.VELOCITY_JUMP, Outcome.SINGULAR_MASS, Outcome.SELF_LOCKING)
 
 
-class Phase(NamedTuple):
-    """What is integrated."""
+class OdeState(NamedTuple):
+    """The variables that are integrated over time."""
 
     position: Vector
     speed: Vector
     turns: Turns
-    """Only to count whole turns, which rows far apart would not show."""
+    """The links' angles, integrated only to count whole turns, which rows far apart would not show."""
     work: Scalar
     swerve: Scalar
     faults: Float[Array, " fault"]
-    """Each grows while its one of `FAULTS` holds, so that error control finds the moment."""
+    """One for each of `FAULTS`. It grows while that fault holds, so that error control finds the moment."""
 
 
 def simulate_motion(
@@ -105,39 +106,56 @@ def simulate_motion(
     max_steps: int = 100_000,
     velocities: Rates | None = None,
 ) -> Trajectory:
-    """One design's motion at rising `times` (s). Safe under `jit`, `vmap` and `grad`.
+    """Simulate the motion of one design under given drive efforts.
 
-    At `times[0]` the drives stand at the start of `machine.motion` and move at `speeds` (rad/s or m/s).
-    `drives` and `speeds` go by drive, or by crank 5 and 6 in a named kind, and are zero where left out. At a
-    change point the motion keeps to the smooth branch. To start on one, where the speeds leave the branch
-    open, give an exact `machine.assembly` and every link's `velocities`, which must not all be zero.
-    `tolerance` bounds each step's error.
+    It integrates Lagrange's equations M q̈ = Q + Jᵀ λ on the closed loops, by the adaptive Dormand-Prince
+    method of order 8. At a change point the motion keeps to the smooth branch. It is safe under `jit`, `vmap`
+    and `grad`.
+
+    Args:
+        machine: One design, with masses. It starts at the start of its `motion`, of which nothing else
+            counts. Its holding case and variable loads do not act.
+        drives: Each drive's effort (N·m or N), by name or in a preset by crank 5 and 6; zero where left out.
+            With a `Cylinder`, the first is its push.
+        times: The rising times at which results are wanted (s, `[time]`). The first is the start.
+        speeds: Each drive's speed at the start (rad/s or m/s, scalars), by name; zero where left out.
+        tolerance: The error allowed in each step, relative and absolute: by default 1e-10 in float64, and
+            1e-5 in float32.
+        max_steps: The most steps that the integrator may take.
+        velocities: Every link's velocity at the start (m/s and rad/s), not all zero. Give them, with an
+            exact `machine.assembly`, to start on a change point, where `speeds` leave the branch open.
+
+    Returns:
+        The motion and its forces at `times`, with its `Outcome`.
+
+    Raises:
+        ValueError: If a drive is unknown, there are under two times, or a load table is `from_lowest`.
     """
-    _check(machine, drives, speeds or {}, times)
+    _check_arguments(machine, drives, speeds or {}, times)
     dtype = jnp.result_type(float, *jax.tree.leaves((machine.mechanism, times)))
     machine, times = replace(machine, hold=None), jnp.asarray(times, dtype)
     coordinates = coordinates_of(machine)
-    start, refusal = _start(machine, speeds or {}, velocities, dtype)
+    start, start_status = _initial_state(machine, speeds or {}, velocities, dtype)
 
     # Traced once, though the integrator and the rows call it several times.
     @jax.jit
-    def instant(time: Scalar, phase: Phase) -> tuple[Instant, Array]:
-        solve = partial(solve_instant, machine, drives, time, turns=phase.turns)
-        return regular_instant(solve, coordinates, phase.position, phase.speed)
+    def instant(time: Scalar, state: OdeState) -> tuple[Instant, Array]:
+        solve = partial(solve_instant, machine, drives, time, turns=state.turns)
+        return solve_or_interpolate(solve, coordinates, state.position, state.speed)
 
-    def change(time: Scalar, phase: Phase, _: None) -> Phase:
-        now = instant(time, phase)[0]
+    def derivative(time: Scalar, state: OdeState, _: None) -> OdeState:
+        now = instant(time, state)[0]
         faults = jnp.stack([now.jumps, now.singular, now.locked]) / (times[-1] - times[0])
-        rates = coordinates.rates(coordinates.placed(now.position), now.speed)
-        turning = {link: rates[link].angular + jnp.zeros((), dtype) for link in phase.turns}
+        rates = coordinates.rates(coordinates.place(now.position), now.speed)
+        turning = {link: rates[link].angular + jnp.zeros((), dtype) for link in state.turns}
         # What the integrator's error opens decays again within a radian or so of motion.
-        decay = safe_sqrt(product(now.speed, now.speed))
-        return Phase(
-            now.speed + decay * (now.position - phase.position),
-            now.acceleration + decay * (now.speed - phase.speed),
+        decay = safe_sqrt(matvec(now.speed, now.speed))
+        return OdeState(
+            now.speed + decay * (now.position - state.position),
+            now.acceleration + decay * (now.speed - state.speed),
             turning,
             now.power,
-            now.swerving,
+            now.swerve_rate,
             faults,
         )
 
@@ -146,32 +164,34 @@ def simulate_motion(
     varying = not all(isinstance(load, Load) for load in machine.loads)
     longest = jnp.diff(times).max() if varying else None
     tolerance = tolerance or (1e-10 if dtype == jnp.float64 else 1e-5)
-    phases, last, end = _integrate(
-        change, start, times, refusal > 0, corners, longest, tolerance=tolerance, max_steps=max_steps
+    ode_states, last, end = _integrate(
+        derivative, start, times, start_status > 0, corners, longest, tolerance=tolerance, max_steps=max_steps
     )
     status = jnp.select(
-        [refusal > 0, *(last.faults != 0), ~(end >= times[-1])],
-        [refusal, *map(int, FAULTS), int(Outcome.STEP_LIMIT)],
+        [start_status > 0, *(last.faults != 0), ~(end >= times[-1])],
+        [start_status, *map(int, FAULTS), int(Outcome.STEP_LIMIT)],
         int(Outcome.OK),
     )
 
-    def row(time: Scalar, phase: Phase) -> Trajectory:
+    def row(time: Array, state: OdeState) -> Trajectory:
         reached = (status == 0) | (time < end)
-        phase = jax.tree.map(lambda value, safe: jnp.where(reached, value, safe), phase, start)
-        now, crossing = instant(time, phase)
-        values = _row(now, crossing, time, phase, coordinates)
+        state = jax.tree.map(lambda value, safe: jnp.where(reached, value, safe), state, start)
+        now, crossing = instant(time, state)
+        values = _trajectory_row(now, crossing, time, state, coordinates)
         return jax.tree.map(lambda value: jnp.where(reached, value, jnp.nan).astype(dtype), values)
 
-    rows = jax.vmap(row)(times, phases)
+    rows = jax.vmap(row)(times, ode_states)
     states = replace(rows.states, placed=rows.states.placed.with_layout(machine.mechanism.layout()))
     return replace(rows, states=states, status=status, end=end)
 
 
-def _check(machine: Machine, drives: Mapping[Any, Effort], speeds: Mapping[Any, Scalar], times: Rows) -> None:
+def _check_arguments(
+    machine: Machine, drives: Mapping[Any, Effort], speeds: Mapping[Any, Scalar], times: Rows
+) -> None:
     names = [drive.name for drive in machine.mechanism.structure.drives]
-    if strangers := sorted({*drives, *speeds} - {*names}, key=str):
+    if unknown := sorted({*drives, *speeds} - {*names}, key=str):
         word = "crank" if machine.mechanism.structure.topology.numbered else "drive"
-        raise ValueError(f"A {machine.mechanism.kind} has no {word} {strangers[0]}. Choose from {names}.")
+        raise ValueError(f"A {machine.mechanism.kind} has no {word} {unknown[0]}. Choose from {names}.")
     if len(times) < 2:
         raise ValueError("A simulation needs at least two times: its start and its end.")
     if counted_from_lowest(machine):
@@ -181,15 +201,15 @@ def _check(machine: Machine, drives: Mapping[Any, Effort], speeds: Mapping[Any, 
 
 
 def _at_dead_point(placed: Placement) -> Array:
-    """So near that dividing by the determinant would leave too few digits."""
+    """Return whether a pose is so near a dead point that dividing by its determinant leaves few digits."""
     least = jnp.asarray(least_transmission(placed))
     return least < 10 * jnp.finfo(least.dtype).eps ** 0.5
 
 
-def _start(
-    machine: Machine, speeds: Mapping[Any, Scalar], velocities: Rates | None, dtype: Any
-) -> tuple[Phase, Array]:
-    """The first phase, and the `Outcome` that forbids it, if any does."""
+def _initial_state(
+    machine: Machine, speeds: Mapping[Any, Scalar], velocities: Rates | None, dtype: DTypeLike
+) -> tuple[OdeState, Array]:
+    """Return the state at the start, and its `Outcome`: `OK` unless the motion cannot start."""
     coordinates, zero = coordinates_of(machine), jnp.zeros((), dtype)
     layout, structure = coordinates.layout, machine.mechanism.structure
     travels = machine.motion.angles_at(structure, zero)
@@ -207,36 +227,36 @@ def _start(
         turns[it.link] if isinstance(it, Revolute) else placed.pose[it.key] for it in structure.passive_joints
     ]
     speed = coordinates.speeds(placed, drive_speeds, velocities or link_rates(placed, drive_speeds))
-    phase = Phase(coordinates.packed(positions), speed, turns, zero, zero, jnp.zeros(len(FAULTS)))
+    state = OdeState(coordinates.pack(positions), speed, turns, zero, zero, jnp.zeros(len(FAULTS)))
     moving = jnp.any(jnp.stack(list(drive_speeds.values())) != 0) & (not velocities)
-    refusal = jnp.where(
+    start_status = jnp.where(
         closure_error(placed) <= default_tolerance(dtype),
         jnp.where(moving & _at_dead_point(placed), int(Outcome.DEAD_POINT), 0),
         int(Outcome.CANNOT_ASSEMBLE),
     )
-    return jax.tree.map(lambda value: jnp.asarray(value).astype(dtype), phase), refusal
+    return jax.tree.map(lambda value: jnp.asarray(value).astype(dtype), state), start_status
 
 
 def _integrate(
-    change: Callable[[Scalar, Phase, None], Phase],
-    start: Phase,
+    derivative: Callable[[Scalar, OdeState, None], OdeState],
+    start: OdeState,
     times: Rows,
-    refused: Array,
-    corners: list[Array],
+    cannot_start: Array,
+    corners: list[Array | np.ndarray],
     longest_step: Array | None,
     *,
     tolerance: float,
     max_steps: int,
-) -> tuple[Phase, Phase, Array]:
-    """The phases at `times`, the last phase reached, and its time. Steps end on the `corners` (s)."""
+) -> tuple[OdeState, OdeState, Array]:
+    """Return the states at `times`, the last state reached, and its time. Steps end on the `corners` (s)."""
     import diffrax  # It takes a second to import, and only a simulation needs it.
 
-    def error_norm(error: Phase) -> Array:
-        """Work is left out, because its size depends on the machine's."""
+    def error_norm(error: OdeState) -> Array:
+        """Return the largest error, leaving out the work, whose size depends on the machine's."""
         return abs(jnp.concatenate([error.position, error.speed, error.faults])).max()
 
-    def failed(t: Scalar, y: Phase, args: None, **_: Any) -> Array:
-        return refused | jnp.any(y.faults != 0) | ~jnp.all(jnp.isfinite(y.speed))
+    def failed(t: Scalar, y: OdeState, args: None, **_: Any) -> Array:
+        return cannot_start | jnp.any(y.faults != 0) | ~jnp.all(jnp.isfinite(y.speed))
 
     frozen, longest_step = jax.lax.stop_gradient((times, longest_step))
     controller: Any = diffrax.PIDController(
@@ -250,7 +270,7 @@ def _integrate(
         step_times = jax.lax.stop_gradient(jnp.concatenate(corners)).astype(times.dtype)
         controller = diffrax.ClipStepSizeController(controller, step_ts=step_times)
     solution: Any = diffrax.diffeqsolve(
-        diffrax.ODETerm(change),
+        diffrax.ODETerm(derivative),
         diffrax.Dopri8(),
         times[0],
         times[-1],
@@ -265,25 +285,26 @@ def _integrate(
     return solution.ys[0], jax.tree.map(lambda value: value[0], solution.ys[1]), solution.ts[1][0]
 
 
-def _row(
-    now: Instant, crossing: Array, time: Scalar, phase: Phase, coordinates: GeneralisedCoordinates
+def _trajectory_row(
+    now: Instant, crossing: Array, time: Array, state: OdeState, coordinates: GeneralisedCoordinates
 ) -> Trajectory:
-    movement = coordinates.movement(now.position, now.speed, now.acceleration, phase.turns)
+    """Return the trajectory's values at one time, with no layout and no status yet."""
+    movement = coordinates.movement(now.position, now.speed, now.acceleration, state.turns)
     placed, topology = movement.placed, coordinates.layout.topology
-    undecided = crossing | _at_dead_point(placed)
-    held = jax.tree.map(lambda value: jnp.where(undecided, jnp.nan, value), now.held)
+    undetermined = crossing | _at_dead_point(placed)
+    held = jax.tree.map(lambda value: jnp.where(undetermined, jnp.nan, value), now.held)
     bare = replace(movement, placed=placed.with_layout(None))
     return Trajectory(
         State(**vars(bare), held=held, drive=now.efforts[topology.drives[0].name]),
         {
-            name: coordinate_value(placed, each, movement.crank_angles, phase.turns)
+            name: jnp.asarray(coordinate_value(placed, each, movement.crank_angles, state.turns))
             for name, each in topology.coordinates.items()
         },
         now.efforts,
-        phase.work,
+        jnp.asarray(state.work),
         now.kinetic_energy,
-        closure_error(placed),
+        jnp.asarray(closure_error(placed)),
         status=jnp.zeros(()),
         end=time,
-        swerve=phase.swerve,
+        swerve=state.swerve,
     )

@@ -1,1 +1,1 @@
-"""Loads, joint reactions and the balancing drive."""
+"""Kinetostatics: the loads on a machine, and the joint reactions and drive efforts that balance them."""

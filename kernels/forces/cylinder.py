@@ -14,24 +14,30 @@ from kernels.numerics.scalars import Scalar
 
 
 def pushed_crank(placed: Placement) -> Revolute:
-    """The crank that a machine's `Cylinder` drives."""
+    """Return the tree joint of the crank that a machine's `Cylinder` drives."""
     return placed.layout.structure.cranks[0]
 
 
 @pytree
 class Cylinder:
-    """A massless cylinder. It supplies crank 5's torque, and its force loads the bearing O.
+    """A massless cylinder that drives crank 5, between the ground and a lug on the crank.
 
-    The motion is the crank's, which in a `Linkage` is its first drive. If it is the cylinder's, use `Drive`.
+    It pushes with F = T / `lever`, where T is the crank's balancing torque, and so loads the bearing O.
+    The motion is still the crank's, which in a `Linkage` is its first drive. To prescribe the cylinder's own
+    travel, use `Drive`.
     """
 
     anchor: Vec
-    """On the ground (m)."""
+    """Its pin on the ground, in ground axes (m, `[*batch]`)."""
     lug: Vec
-    """In crank 5's frame (m)."""
+    """Its pin on the crank, in the crank's own coordinates (m, `[*batch]`)."""
 
     def from_pivot(self, layout: Layout) -> tuple[Vec, Vec]:
-        """The anchor and the lug, each from the crank's pivot in its own link's coordinates (m)."""
+        """Return the vectors from the crank's pivot to the anchor and the lug, each in its link's axes (m).
+
+        Args:
+            layout: The mechanism's `layout()`.
+        """
         crank = layout.structure.cranks[0]
         on_ground, on_crank = (
             layout.joints[it][str(crank.pivot)] for it in (layout.topology.ground, crank.link)
@@ -39,15 +45,33 @@ class Cylinder:
         return self.anchor - on_ground, self.lug - on_crank
 
     def span(self, placed: Placement) -> Vec:
-        """From the anchor to the lug (m)."""
+        """Return the vector from the anchor to the lug, in ground axes (m).
+
+        Args:
+            placed: The positions of the links, such as a state's `placed` (`[pose, *batch]`).
+        """
         return placed.frames[pushed_crank(placed).link].point(self.lug) - self.anchor
 
     def lever(self, placed: Placement) -> Scalar:
-        """Crank torque per unit of push (m). Where it is zero, the cylinder is at its own dead point."""
+        """Return the signed lever arm (m): the crank's torque per N of push.
+
+        It is 0 at the cylinder's own dead point.
+
+        Args:
+            placed: The positions of the links, such as a state's `placed` (`[pose, *batch]`).
+        """
         return (self.anchor - placed.frames[pushed_crank(placed).link].origin).cross(self.span(placed).unit())
 
     def driving(self, placed: Placement, held: Equilibrium) -> Equilibrium:
-        """`held`, with crank 5's torque supplied by this cylinder."""
+        """Return the reactions when this cylinder, and not a pure torque, drives the crank.
+
+        Args:
+            placed: The positions of the links, such as a state's `placed` (`[pose, *batch]`).
+            held: The reactions (N) and torques (N·m) at those poses under a pure torque.
+
+        Returns:
+            `held` with its `cylinder_force`, the pins `anchor` and `lug`, and the pivot's new force (N).
+        """
         pivot = str(pushed_crank(placed).pivot)
         force = held.torques[placed.layout.structure.drives[0].name] / self.lever(placed)
         push = self.span(placed).unit() * force

@@ -17,28 +17,28 @@ from kernels.forces.machine_forces import peak_efforts, solve_forces
 from kernels.kinematics.movement import Kinematics, without_forces
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.sampled import highest
-from kernels.numerics.scalars import Scalar, times
+from kernels.numerics.scalars import Scalar, absolute, times
 
 Curve = Float[Array, "pose *batch"]
 
 
 @pytree
 class WorstCases:
-    """At each pose, the worst over the load cases."""
+    """The largest forces over all load cases, at each pose."""
 
     squares: dict[str, Curve]
-    """By joint, the square of its reaction (N²)."""
+    """The square of each joint's reaction (N²)."""
     drives: list[Curve]
-    """For each of `peak_efforts`, its most forwards and its most backwards (N·m or N)."""
+    """For each of `peak_efforts`, the largest effort and then the largest negated effort (N·m or N)."""
     torques: dict[Any, Curve]
-    """By drive, the size of what it supplies (N·m or N)."""
+    """The magnitude of each drive's effort, by name (N·m or N)."""
 
 
 def case_factors(machine: Machine, covering: bool = False) -> list[tuple[float, ...]]:
-    """By load case, the factor of each variable load. Empty if the machine has but its plain stroke.
+    """Return, for each load case, the factor of each variable load. The plain stroke alone has no cases.
 
-    For the stroke back, and if they are to be `covering` the plain stroke, one case has no variable load.
-    That one is needless between two opposite cases.
+    A case with no variable load is added if the stroke back counts, or if the cases are to be `covering` the
+    plain stroke too. It is needless where two cases are opposite, since it lies between them.
     """
     cases = list(zip(*(load.factors for load in machine.variable_loads), strict=True))
     if (covering or len(stroke_directions(machine)) > 1) and not any(
@@ -49,12 +49,15 @@ def case_factors(machine: Machine, covering: bool = False) -> list[tuple[float, 
 
 
 def stroke_directions(machine: Machine) -> tuple[float, ...]:
-    """1 for the stroke out, and −1 for the stroke back."""
+    """Return the directions that count in the peaks: 1 for the stroke out, and −1 for the stroke back."""
     return (1.0, -1.0) if machine.friction and machine.friction.both_ways else (1.0,)
 
 
 def in_load_case(machine: Machine, factors: Sequence[Scalar], way: Scalar) -> Machine:
-    """The machine with its variable loads, times their `factors`, after its other loads."""
+    """Return the machine in one load case: its variable loads, times `factors`, follow its other loads.
+
+    `way` is −1 on the stroke back, which reverses friction, and otherwise 1.
+    """
     further = [
         replace(load, force=load.force * factor, moment=times(load.moment, factor))
         for variable, factor in zip(machine.variable_loads, factors, strict=True)
@@ -67,7 +70,10 @@ def in_load_case(machine: Machine, factors: Sequence[Scalar], way: Scalar) -> Ma
 
 
 def in_all_load_cases(machine: Machine, like: Curve, covering: bool = False) -> Machine:
-    """One machine whose forces are `[way, case, *like.shape]`. If `covering`, only the way out is taken."""
+    """Return the machine in all load cases at once, so that its forces are `[way, case, *like.shape]`.
+
+    If `covering`, the cases cover the plain stroke too, and only the stroke out is taken.
+    """
     ones, cases = (1,) * like.ndim, case_factors(machine, covering)
     factors = [jnp.asarray(np.reshape(it, (1, -1, *ones)), like.dtype) for it in zip(*cases, strict=True)]
     way = 1.0 if covering else jnp.asarray(np.reshape(stroke_directions(machine), (-1, 1, *ones)), like.dtype)
@@ -77,7 +83,7 @@ def in_all_load_cases(machine: Machine, like: Curve, covering: bool = False) -> 
 def worst_of_cases(
     machine: Machine, movement: Kinematics, lowest: Lowest, friction_steps: int | None
 ) -> tuple[WorstCases, Bool[Array, "pose *batch"]]:
-    """For a machine from `in_all_load_cases`. Also where any case locks."""
+    """Return the largest forces of a machine from `in_all_load_cases`, and where any case self-locks."""
     state, locked = solve_forces(machine, without_forces(movement), 1.0, lowest, friction_steps)
     shape = jnp.broadcast_shapes(*map(jnp.shape, jax.tree.leaves(state.held)))
 
@@ -87,7 +93,7 @@ def worst_of_cases(
     found = WorstCases(
         {joint: worst(force.dot(force)) for joint, force in state.reactions.items()},
         [worst(sense * effort) for effort in peak_efforts(machine, state) for sense in (1, -1)],
-        {name: worst(abs(torque)) for name, torque in state.torques.items()},
+        {name: worst(absolute(torque)) for name, torque in state.torques.items()},
     )
     # One step cannot tell more of locking here than it does on the plain stroke, and asking costs time.
     return found, worst(jnp.asarray(friction_steps != 1 and locked, jnp.float32)) > 0

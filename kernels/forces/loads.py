@@ -14,58 +14,80 @@ from kernels.kinematics.movement import Kinematics
 from kernels.linkage.topology import Link, Topology
 from kernels.numerics.planar import Vec, wrap_angle
 from kernels.numerics.pytrees import STATIC, pytree
-from kernels.numerics.scalars import Scalar, is_zero, namespace, where
+from kernels.numerics.scalars import Scalar, absolute, is_zero, namespace, where
 from kernels.numerics.screws import Wrench
 
 SHORT_TABLE = 16
 """Up to this many rows, a table is summed ramp by ramp, and each row gets a pose of its own."""
+ACTING_SENSES = {"always": (1, -1), "rising": (1,), "falling": (-1,)}
+"""For each `LoadTable.when`, the signs of the coordinate's rate at which the load acts."""
 
 
 @pytree
 class Load:
-    """A constant `force` (N, ground axes) at the link's point `at` (m), and a `moment` (N·m)."""
+    """A constant force and couple on one link."""
 
     link: Link = field(metadata=STATIC)
+    """The number or name of the link that it acts on."""
     force: Vec = Vec()
+    """The force, in ground axes (N, `[*batch]`). It does not turn with the link."""
     at: Vec = Vec()
+    """The point that the force acts at, in the link's own coordinates (m, `[*batch]`)."""
     moment: Scalar = 0.0
+    """The couple (N·m, counter-clockwise, `[*batch]`). On a nut it is about the screw's axis."""
 
     def wrench(self, state: Kinematics) -> Wrench:
+        """Return the force (N) with its moment about the link's origin (N·m): arm × force + moment.
+
+        Args:
+            state: The movement (`[pose, *batch]`).
+        """
         return Wrench.of(self.force, state.arm(self.link, self.at), self.moment)
 
 
 @pytree
 class LoadTable:
-    """A load that is linear between the rows of a table, and keeps its end values beyond them.
+    """A load tabulated over a coordinate: linear between the rows, and constant beyond the end rows.
 
-    `position`, `moment` and each component of `force` are `[row]`, the same for a whole batch.
+    A whole batch shares one table. A table over an angle repeats, as `reading` describes.
     """
 
     link: Link = field(metadata=STATIC)
+    """The number or name of the link that it acts on."""
     over: str = field(metadata=STATIC)
-    """The coordinate that `position` gives: `slide` (m), `phi5` (rad), `drive_motor_travel`, …"""
+    """The name of the coordinate that `position` gives, such as `slide`, `phi5` or `drive_motor_travel`."""
     position: Float[Array | np.ndarray, " row"]
-    """Rising."""
+    """The coordinate at each row, in rising order (m or rad, `[row]`)."""
     force: Vec = Vec()
+    """The force at each row, in ground axes (N, each component `[row]` or zero)."""
     at: Vec = Vec()
+    """The point that the force acts at, in the link's own coordinates (m)."""
     moment: Scalar = 0.0
+    """The couple at each row (N·m, counter-clockwise, `[row]` or zero)."""
     when: Literal["always", "rising", "falling"] = field(default="always", metadata=STATIC)
-    """The load acts only while the coordinate does this."""
+    """Whether the load acts always, or only while the coordinate rises or falls."""
     from_lowest: bool = field(default=False, metadata=STATIC)
-    """Whether `position` counts from that length's lowest value over the stroke: bottom dead centre."""
+    """Whether `position`, if a length, counts from its lowest value over the stroke: bottom dead centre."""
 
     def reading(self, coordinate: Scalar) -> Scalar:
-        """The coordinate as the table counts it: an angle off the table is taken modulo its period."""
+        """Return the position at which a table over an angle is read (rad).
+
+        An angle beyond the rows is taken modulo the table's period, the fewest whole turns that hold it. A
+        table over `slide` returns its coordinate unchanged.
+
+        Args:
+            coordinate: The value of the coordinate `over` (rad, any shape).
+        """
         if self.over == "slide":
             return coordinate
         low, high = self.position[0], self.position[-1]
         middle = (low + high) / 2
-        inside = abs(coordinate - middle) <= (high - low) / 2 * (1 + 1e-6)
-        turns = self._turns()
+        inside = absolute(coordinate - middle) <= (high - low) / 2 * (1 + 1e-6)
+        turns = self._period_in_turns()
         return where(inside, coordinate, middle + turns * wrap_angle((coordinate - middle) / turns))
 
-    def _turns(self) -> Scalar:
-        """The whole turns after which a table over an angle repeats: the fewest that hold it.
+    def _period_in_turns(self) -> Scalar:
+        """Return the fewest whole turns that hold a table over an angle.
 
         Under half a turn beyond them does not count if it only repeats the table's start.
         """
@@ -73,16 +95,21 @@ class LoadTable:
         span = (rows[-1] - rows[0]) / math.tau
         whole = xp.maximum(xp.floor(span + 1e-6), 1)
         repeats = span - whole < 0.5
-        for column in (it for it in (self.force.x, self.force.y, self.moment) if not is_zero(it)):
-            column = column + 0 * rows
+        for values in (it for it in (self.force.x, self.force.y, self.moment) if not is_zero(it)):
+            column = namespace(values, rows).asarray(values + 0 * rows)
             for other in (rows - whole * math.tau, rows + whole * math.tau):
                 gaps = abs(namespace(column, other).interp(other, rows, column) - column)
                 repeats &= ((gaps <= 1e-3 * abs(column).max()) | (other < rows[0]) | (other > rows[-1])).all()
         return whole + ((span - whole > 1e-6) & ~repeats)
 
     def at_position(self, state: Kinematics, position: Scalar) -> Load:
-        sense = {"always": 0, "rising": 1, "falling": -1}[self.when]
-        acting = sense * state.ratio(self.over) >= 0 if sense else True
+        """Return the load interpolated at `position`. It is zero where `when` excludes it.
+
+        Args:
+            state: The movement, which tells whether the coordinate rises or falls (`[pose, *batch]`).
+            position: Where to read the table, counted as its rows are (m or rad, `[pose, *batch]`).
+        """
+        acting = self.when == "always" or ACTING_SENSES[self.when][0] * state.ratio(self.over) >= 0
 
         def look_up(column: Scalar) -> Scalar:
             return 0.0 if is_zero(column) else where(acting, _interpolate(position, self.position, column), 0)
@@ -93,7 +120,7 @@ class LoadTable:
 
 
 Lowest = Mapping[str, Scalar]
-"""By coordinate, its lowest value over the stroke (m): the bottom dead centre that a table may count from."""
+"""The bottom dead centres that tables count from: each coordinate's lowest value over the stroke (m)."""
 
 
 def table_position(table: LoadTable, topology: Topology, value: Scalar, lowest: Lowest | None) -> Scalar:
@@ -104,16 +131,17 @@ def table_position(table: LoadTable, topology: Topology, value: Scalar, lowest: 
 
 
 def multi_turn_links(topology: Topology, loads: Iterable[AnyLoad]) -> list[Link]:
-    """The links whose whole turns count: for a torsion spring, or for a table over an undriven angle."""
+    """Return the links whose whole turns matter: to a torsion spring, or a table over an undriven angle."""
     read = [topology.coordinates[load.over] for load in loads if isinstance(load, LoadTable)]
     read = [it for it in read if not any(drive.reads_as(it) for drive in topology.drives)]
     ends = [link for it in (*topology.springs, *read) if it.is_angle for link in (it.link, it.on)]
     return [link for link in dict.fromkeys(ends) if link != topology.ground]
 
 
-def _interpolate(at: Scalar, rows: Float[Array, " row"], column: Float[Array, " row"]) -> Scalar:
-    xp = namespace(at, rows, column)
-    column = xp.broadcast_to(column, rows.shape)  # Under jit, a column left at zero is one traced number.
+def _interpolate(at: Scalar, rows: Float[Array | np.ndarray, " row"], values: Scalar) -> Scalar:
+    """Return a column interpolated linearly `at` a position, and constant beyond the end `rows`."""
+    xp = namespace(at, rows, values)
+    column = xp.broadcast_to(values, rows.shape)  # Under jit, a column left at zero is one traced number.
     if len(rows) > SHORT_TABLE:
         return xp.interp(at, rows, column)
     # Ramps vectorise on a CPU, where a search and a gather do not.
@@ -126,19 +154,22 @@ def _interpolate(at: Scalar, rows: Float[Array, " row"], column: Float[Array, " 
 
 @pytree
 class LoadFunction:
-    """A load that any JAX function gives from the movement; the `Load` it returns may vary by pose."""
+    """A load that is any JAX function of the movement, such as a damper."""
 
     function: Callable[[Kinematics], Load] = field(metadata=STATIC)
+    """The function from the `Kinematics` to a `Load`, whose numbers may be `[pose, *batch]`."""
 
 
 @pytree
 class VariableLoad:
-    """Loads that come and go, such as wind. Load case n adds `factors[n]` times them to the others."""
+    """Loads that come and go, such as wind. Load case n adds `factors[n]` times them to the other loads."""
 
     loads: tuple[Load, ...]
+    """The loads at a factor of 1."""
     factors: tuple[float, ...] = field(metadata=STATIC)
+    """Their factor in each load case. All of a machine's variable loads have equally many."""
     spread: bool = field(default=False, metadata=STATIC)
-    """Whether each load is spread over its link, with its centre at `at`. It then needs no arm."""
+    """Whether each load is spread over its link, with its centre at `at`. Sizing then gives it no arm."""
 
 
 AnyLoad: TypeAlias = Load | LoadTable | LoadFunction

@@ -1,11 +1,11 @@
-"""Movement and forces together, at a set of poses.
+"""The forces in a machine at a given movement: all that acts on it, and the reactions that balance it.
 
-All that acts on a machine, and all that holds it: shared by a given stroke and a free motion.
+A prescribed stroke and a simulated motion both use these.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import field, replace
 from functools import partial
 from typing import Any
@@ -14,7 +14,8 @@ import jax.numpy as jnp
 from jaxtyping import Array
 
 from kernels.forces.cylinder import Cylinder
-from kernels.forces.friction import balance_in_steps, balance_with_friction, contacts
+from kernels.forces.friction import friction_contacts
+from kernels.forces.friction_balance import balance_in_steps, balance_with_friction
 from kernels.forces.loads import AnyLoad, Load, LoadFunction, LoadTable, Lowest, table_position
 from kernels.forces.machine import Machine
 from kernels.forces.nut_forces import balance_with_nut, with_nut
@@ -22,6 +23,7 @@ from kernels.forces.reactions import Equilibrium, balance
 from kernels.kinematics.loop_equations import unit_effort
 from kernels.kinematics.movement import Kinematics, coordinate_value
 from kernels.kinematics.placement import Placement
+from kernels.linkage.topology import Link
 from kernels.numerics.planar import Vec
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.sampled import interpolated_max
@@ -31,63 +33,79 @@ from kernels.numerics.screws import Wrench, Wrenches, scale_wrenches, sum_wrench
 
 @pytree
 class State(Kinematics):
-    """`Kinematics`, and the forces that go with it."""
+    """The `Kinematics` of a machine with its reactions and drive efforts, at a set of poses.
+
+    Arrays are `[pose, *batch]`, or broadcast to it. Vectors are in ground axes.
+    """
 
     held: Equilibrium
+    """All that balances the loads: `reactions`, `torques`, and the guides' and threads' moments (N·m)."""
     drive: Scalar
-    """What the first drive supplies: a torque (N·m, counter-clockwise), or a push (N)."""
+    """The first drive's effort: a torque (N·m, counter-clockwise), or a cylinder's or slider's push (N)."""
     ideal_torques: dict[Any, Scalar] = field(default_factory=dict, kw_only=True)
-    """Where friction acts: `torques` without it."""
+    """What `torques` would be without friction (N·m or N). It is empty if no friction acts."""
     friction_gain: Scalar = field(default=0.0, kw_only=True)
     """The share by which friction changes the joint forces, to first order. Near 1 the linkage jams."""
 
     @property
     def reactions(self) -> dict[str, Vec]:
-        """By joint, the force (N) on the bar that ends there, or on the link that turns about it."""
+        """Each joint's force, by name (N): on the bar that ends there, or on the link that turns about it.
+
+        A slider's is the guide's normal force on it. Of a pin with more than two members, it is the largest.
+        """
         return self.held.reactions
 
     @property
     def torques(self) -> dict[Any, Scalar]:
-        """By drive, the balancing torque (N·m), whatever supplies it, or the balancing force (N)."""
+        """Each drive's balancing torque (N·m) or force (N), by name. A `Cylinder`'s crank has its torque."""
         return self.held.torques
 
     @property
     def power(self) -> Scalar:
-        """What the drives deliver together (W)."""
+        """The power that the drives deliver together (W)."""
         topology = self.placed.layout.topology
         return sum(self.torques[it.name] * self.speed(topology.drive_name(it)) for it in topology.drives)
 
     def holding(self, load: Load, cylinder: Cylinder | None = None) -> Equilibrium:
-        """What `load` alone would cause at these poses, with no weight, inertia or friction."""
-        held = balance(self.placed, {load.link: load.wrench(self)})
-        return cylinder.driving(self.placed, held) if cylinder else held
+        """Return the reactions (N) and efforts of one load alone, with no weight, inertia or friction.
+
+        Args:
+            load: The load (N and N·m, `[*batch]` or `[pose, *batch]`).
+            cylinder: The cylinder that drives crank 5. Without one, a torque drives it.
+        """
+        return _balance_linkage(self.placed, cylinder, {load.link: load.wrench(self)})
 
     def joint_force_index(self, unit_load: Load, exclude: Iterable[str] = ()) -> Scalar:
-        """The largest joint force that `unit_load` alone would cause (N), the same measure for every kind."""
+        """Return the largest joint force that a unit load alone causes at each pose (N).
+
+        Args:
+            unit_load: A load of 1 N or 1 N·m on the output link.
+            exclude: The names of the joints to leave out.
+        """
         return safe_sqrt(largest_square(self.holding(unit_load).reactions, exclude))
 
 
-def largest_square(reactions: dict[str, Vec], exclude: Iterable[str]) -> Scalar:
-    """The square of the largest reaction (N²)."""
+def largest_square(reactions: Mapping[str, Vec], exclude: Iterable[str]) -> Scalar:
+    """Return the square of the largest reaction (N²), leaving out the joints in `exclude`."""
     return largest([force.dot(force) for joint, force in reactions.items() if joint not in exclude])
 
 
 def counted_from_lowest(machine: Machine) -> list[str]:
-    """The coordinates that a `Lowest` must give."""
+    """Return the names of the coordinates that the machine's tables count from their lowest value."""
     return list(
         dict.fromkeys(it.over for it in machine.loads if isinstance(it, LoadTable) and it.from_lowest)
     )
 
 
 def lowest_points(machine: Machine, placed: Placement, progress: Array) -> tuple[dict[str, Array], Lowest]:
-    """Return the bottom dead centres that tables count from: by coordinate, their progress and value (m)."""
+    """Return the progress and the value (m) of each bottom dead centre that a table counts from."""
     names = counted_from_lowest(machine)
     peaks = {name: interpolated_max(-jnp.asarray(placed.coordinate(name)), progress) for name in names}
     return {name: at for name, (at, _) in peaks.items()}, {name: -depth for name, (_, depth) in peaks.items()}
 
 
 def lowest_coordinates(machine: Machine, placed: Placement, progress: Array) -> Lowest:
-    """Return the values alone of `lowest_points` (m)."""
+    """Return the lowest value over the stroke of each coordinate that a table counts from there (m)."""
     return lowest_points(machine, placed, progress)[1]
 
 
@@ -101,17 +119,22 @@ def acting_load(load: AnyLoad, movement: Kinematics, lowest: Lowest | None = Non
     return load
 
 
+def _nut_link(machine: Machine) -> Link | None:
+    """Return the nut's link, if any. Its forces act on its axis, so an arm in the plane adds no moment."""
+    return nut.link if (nut := machine.mechanism.nut()) else None
+
+
 def acting_loads(
     machine: Machine, loads: Iterable[AnyLoad], movement: Kinematics, lowest: Lowest | None = None
 ) -> list[Load]:
-    """Return `acting_load` of each. A nut's act on its axis: an arm in the plane adds nothing to its moment."""
-    on_axis = nut.link if (nut := machine.mechanism.nut()) else None
+    """Return the `acting_load` of each of `loads`, with those on a nut moved onto its axis."""
+    nut = _nut_link(machine)
     acting = (acting_load(load, movement, lowest) for load in loads)
-    return [replace(load, at=Vec()) if load.link == on_axis else load for load in acting]
+    return [replace(load, at=Vec()) if load.link == nut else load for load in acting]
 
 
 def spring_efforts(movement: Kinematics) -> dict[str, Scalar]:
-    """By spring, its push (N) or its torque on its link (N·m)."""
+    """Return each spring's push (N), or its torque on its link (N·m), by name."""
     layout, efforts = movement.placed.layout, {}
     for spring in layout.topology.springs:
         rate, slack = layout.springs[spring.name]
@@ -123,16 +146,18 @@ def spring_efforts(movement: Kinematics) -> dict[str, Scalar]:
 
 def applied_wrenches(
     machine: Machine, movement: Kinematics, moving: Scalar = 1.0, lowest: Lowest | None = None
-) -> dict[Any, Wrench]:
-    """Loads, springs, weights and inertia. Where `moving` is 0, the loads are the holding case's."""
-    on_axis = nut.link if (nut := machine.mechanism.nut()) else None
+) -> dict[Link, Wrench]:
+    """Return the sum of the loads, springs, weights and inertia on each link.
 
+    Where `moving` is 0, the loads are the holding case's.
+    """
+    nut = _nut_link(machine)
     parts: list[Wrenches] = []
     for loads, share in ((machine.loads, moving), (machine.hold.loads if machine.hold else (), 1 - moving)):
         acting = acting_loads(machine, loads, movement, lowest)
         parts += [{load.link: load.wrench(movement) * share} for load in acting]
     for link, mass in machine.masses.items():
-        centred = replace(mass, centre=Vec()) if link == on_axis else mass
+        centred = replace(mass, centre=Vec()) if link == nut else mass
         parts.append({link: centred.wrench(movement, link, machine.gravity)})
     springs = zip(movement.placed.layout.topology.springs, spring_efforts(movement).values(), strict=True)
     return sum_wrenches(
@@ -140,14 +165,14 @@ def applied_wrenches(
     )
 
 
+def _balance_linkage(placed: Placement, cylinder: Cylinder | None, loads: Wrenches) -> Equilibrium:
+    held = balance(placed, loads)
+    return cylinder.driving(placed, held) if cylinder else held
+
+
 def balance_machine(machine: Machine, movement: Kinematics, loads: Wrenches) -> Equilibrium:
-    """`balance`, with the machine's cylinder and nut if it has them."""
-
-    def planar(loads: Wrenches) -> Equilibrium:
-        held = balance(movement.placed, loads)
-        return machine.cylinder.driving(movement.placed, held) if machine.cylinder else held
-
-    nut = machine.mechanism.nut()
+    """Return the reactions and efforts that balance `loads`, with the machine's cylinder and nut, if any."""
+    nut, planar = machine.mechanism.nut(), partial(_balance_linkage, movement.placed, machine.cylinder)
     return balance_with_nut(nut, movement.axis(nut.link), loads, planar) if nut else planar(loads)
 
 
@@ -158,40 +183,44 @@ def solve_forces(
     lowest: Lowest | None = None,
     friction_steps: int | None = None,
 ) -> tuple[State, Flag]:
-    """The forces of a given movement, and where friction makes it self-locking.
+    """Return the state of a machine in a given movement, and a flag that is true where it self-locks.
 
-    Friction is solved by Newton's method, or by so many steps of `balance_in_steps`.
+    `moving` is 0 for the holding case, and otherwise 1. Friction is solved by Newton's method or, given
+    `friction_steps`, by so many steps of `balance_in_steps`.
     """
     nut = machine.mechanism.nut()
     movement = with_nut(movement, nut)
     loads = applied_wrenches(machine, movement, moving, lowest)
 
-    def hold(further: Wrenches) -> Equilibrium:
+    def balance_with(further: Wrenches) -> Equilibrium:
         return balance_machine(machine, movement, sum_wrenches(loads, further))
 
-    rubbing, held, ideal, gain, locked = [], hold({}), {}, 0.0, False
+    contacts, held, ideal_torques = [], balance_with({}), {}
+    gain: Scalar = 0.0
+    locked: Flag = False
     if machine.friction and not is_zero(moving):
-        rubbing = contacts(
+        contacts = friction_contacts(
             machine.friction, movement, machine.cylinder, nut, lambda slip: times(sign(slip), moving)
         )
-    if rubbing:
-        unrubbed, ideal = held, held.torques
-        held, gain, locked = balance_in_steps(rubbing, hold, unrubbed, friction_steps or 1)
+    if contacts:
+        ideal, ideal_torques = held, held.torques
+        held, gain, locked = balance_in_steps(contacts, balance_with, ideal, friction_steps or 1)
         if friction_steps is None:
             held, _, locked = balance_with_friction(
-                rubbing, hold, unrubbed, partial(balance_machine, machine, movement)
+                contacts, balance_with, ideal, partial(balance_machine, machine, movement)
             )
     first = machine.mechanism.structure.drives[0].name
     drive = held.cylinder_force if machine.cylinder else held.torques[first]
-    return State(**vars(movement), held=held, drive=drive, ideal_torques=ideal, friction_gain=gain), locked
+    state = State(**vars(movement), held=held, drive=drive, ideal_torques=ideal_torques, friction_gain=gain)
+    return state, locked
 
 
 def peak_drives(machine: Machine) -> list[Any]:
-    """The drives over which the peak is taken: the first, and the others whose effort has its unit."""
+    """Return the names of the drives that count in the peak: all whose effort has the first one's unit."""
     drives = machine.mechanism.structure.drives
     return [drive.name for drive in drives if drive.is_angle == drives[0].is_angle]
 
 
 def peak_efforts(machine: Machine, state: State) -> list[Scalar]:
-    """What those drives supply (N·m or N), or the machine's cylinder."""
+    """Return the efforts of the `peak_drives` (N·m or N), or the force of the machine's cylinder."""
     return [state.drive] if machine.cylinder else [state.torques[name] for name in peak_drives(machine)]

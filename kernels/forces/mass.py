@@ -1,4 +1,4 @@
-"""A link's mass, and the weight and inertia that it brings."""
+"""A link's mass, with its weight and its inertia forces."""
 
 from __future__ import annotations
 
@@ -15,14 +15,17 @@ from kernels.numerics.screws import Wrench
 
 @pytree
 class Mass:
-    """`mass` (kg) at `centre` (m, in the link's frame), with `inertia` (kg·m²) about that centre."""
+    """The mass, moment of inertia and centre of mass of a rigid body. `a + b` joins two on one link."""
 
     mass: Scalar
+    """Its mass (kg, `[*batch]`)."""
     inertia: Scalar = 0.0
+    """Its moment of inertia about `centre` (kg·m², `[*batch]`). A nut's is about the screw's axis."""
     centre: Vec = Vec()
+    """Its centre of mass, in the link's own coordinates (m, `[*batch]`)."""
 
     def __add__(self, other: Mass) -> Mass:
-        """Both bodies as one, by Steiner's theorem."""
+        """Return both bodies as one, by the parallel axis theorem: J = J₁ + J₂ + d² m₁ m₂ / (m₁ + m₂)."""
         total = self.mass + other.mass
         share = other.mass / where(total > 0, total, 1)
         gap = other.centre - self.centre
@@ -31,19 +34,42 @@ class Mass:
 
     @staticmethod
     def rod(start: Vec, end: Vec, density: Scalar) -> Mass:
-        """A thin rod of `density` (kg/m) between two points of a link (m)."""
+        """Return a thin uniform rod between two points of a link: m = density · l, and J = m l² / 12.
+
+        Args:
+            start: One end, in the link's own coordinates (m, `[*batch]`).
+            end: The other end (m, `[*batch]`).
+            density: The mass per length (kg/m, `[*batch]`).
+        """
         span = end - start
         mass = density * span.length()
         return Mass(mass, mass * span.dot(span) / 12, (start + end) * 0.5)
 
     def wrench(self, state: Kinematics, link: Link, gravity: Scalar) -> Wrench:
-        """Weight, inertia force and inertia moment."""
+        """Return the weight and d'Alembert's inertia load: m (g − a) at the centre, and the couple −J ε.
+
+        Args:
+            state: The movement (`[pose, *batch]`).
+            link: The number or name of the link that has this mass.
+            gravity: The acceleration of gravity along −y (m/s², `[*batch]`).
+
+        Returns:
+            The force (N, ground axes) and its moment about the link's origin (N·m).
+        """
         force = (Vec(0.0, -gravity) - state.acceleration(link, self.centre)) * self.mass
         return Wrench.of(force, state.arm(link, self.centre), -times(self.inertia, state.epsilon(link)))
 
 
 def rod_masses(mechanism: Mechanism, density: Scalar) -> dict[Link, Mass]:
-    """Each moving link as rods of `density` (kg/m), one between every two of its joints."""
+    """Return the masses of the moving links, each made of thin rods: one between every two of its joints.
+
+    Args:
+        mechanism: One design or a batch (`[*batch]`).
+        density: The rods' mass per length (kg/m, `[*batch]`).
+
+    Returns:
+        Each `Mass` by link, for `Machine.masses`. A link with under two joints is left out.
+    """
     layout = mechanism.layout()
     rods = {
         link: [Mass.rod(start, end, times(density, weight)) for weight, start, end in layout.spans(link)]

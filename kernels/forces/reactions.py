@@ -1,4 +1,4 @@
-"""Joint reactions and the drives' efforts by d'Alembert's principle, one group at a time, last first."""
+"""Joint reactions and drive efforts by d'Alembert's principle, one Assur group at a time, last first."""
 
 from __future__ import annotations
 
@@ -38,58 +38,59 @@ from kernels.numerics.screws import Wrench, Wrenches, power, sum_wrenches
 
 @pytree
 class Equilibrium:
-    """What holds the loads."""
+    """The joint reactions and drive efforts that balance the loads. Arrays broadcast to `[pose, *batch]`."""
 
     reactions: dict[str, Vec]
-    """By pin, the force (N) on the bar that ends there or the link that turns about it; of more than two
-    members, the largest on a link or a cylinder. By slider, the guide's normal force on the sliding link.
+    """Each joint's force, by name (N, ground axes).
 
-    A preset's slider is `guide`, and the pins of its cylinder are `anchor` and `lug`.
+    A pin's is on the bar that ends there or on the link that turns about it; with more than two members, it
+    is the largest on a link or a cylinder. A slider's is the guide's normal force on the sliding link. A
+    preset's slider is `guide`, and the pins of a `Cylinder` are `anchor` and `lug`.
     """
     torques: dict[Any, Scalar]
-    """By drive, what it supplies: a torque (N·m, counter-clockwise), or a force (N) that lengthens it."""
+    """Each drive's effort, by name: a torque (N·m, counter-clockwise), or a force along its travel (N)."""
     guide_moments: dict[str, Scalar] = field(default_factory=dict)
-    """By slider, the guide's couple on the sliding link, about the point that runs on the line (N·m)."""
+    """Each guide's couple on its sliding link, about the point that runs on the line (N·m)."""
     shares: dict[str, dict[Link, Vec]] = field(default_factory=dict)
     """For each pin with more than two members, its force on each (N)."""
     cylinder_force: Scalar = 0.0
-    """Of `Machine.cylinder`, in N; positive pushes."""
+    """The force of `Machine.cylinder` (N), positive when it pushes."""
     thread_moments: dict[str, Scalar] = field(default_factory=dict)
-    """On a nut, about its axis (N·m). The forces on it are the reactions `thread1` and `thread2`."""
+    """Each thread's moment on a nut, about its axis (N·m). Their forces are among the `reactions`."""
 
     @property
     def guide_moment(self) -> Scalar:
-        """That of a preset's slider, about D (N·m)."""
+        """The guide's couple on a preset's slider, about D (N·m)."""
         return self.guide_moments.get("guide", 0.0)
 
     def force_on(self, structure: Structure, pin: str, member: Link) -> Vec:
-        """The force of a pin on one of its members (N, ground axes)."""
+        """Return the force of a pin on one of its members (N, ground axes)."""
         if pin in self.shares:
             return self.shares[pin][member]
         return -self.reactions[pin] if member == structure.hosts[pin] else self.reactions[pin]
 
 
 def balance(placed: Placement, loads: Wrenches) -> Equilibrium:
-    """The reactions and efforts that hold `loads`, inertia included, with no friction."""
-    ledger = _Ledger(placed, loads)
+    """Return the reactions and efforts that balance `loads`, which include any inertia, with no friction."""
+    bodies = _FreeBodies(placed, loads)
     for key, ends in placed.layout.topology.struts.items():
         if key in loads:
-            ledger.carry_strut(key, *ends)
+            bodies.balance_strut(key, *ends)
     for stage in reversed(placed.layout.structure.stages):
         if isinstance(stage, AssurGroup):
-            ledger.hold_group(stage)
+            bodies.balance_group(stage)
         else:
-            ledger.hold_input(stage)
-    return ledger.closed()
+            bodies.balance_driven_link(stage)
+    return bodies.equilibrium()
 
 
-class _Ledger:
-    """What acts on each link so far, and the reactions found."""
+class _FreeBodies:
+    """The links as free bodies: the wrench on each so far, and the reactions found so far."""
 
     def __init__(self, placed: Placement, loads: Wrenches) -> None:
         self.placed, self.structure = placed, placed.layout.structure
         self.topology = topology = self.structure.topology
-        self.on = sum_wrenches(dict.fromkeys(topology.joints_of, Wrench()), loads)
+        self.wrenches = sum_wrenches(dict.fromkeys(topology.joints_of, Wrench()), loads)
         self.at_pins = {
             pin: {member: Vec() for member in topology.members[pin] if member != self.structure.hosts[pin]}
             for pin in topology.pins
@@ -98,92 +99,105 @@ class _Ledger:
         self.couples: dict[str, Scalar] = {}
         self.efforts: dict[Any, Scalar] = {}
 
-    def add(self, link: Link, force: Vec, arm: Vec, couple: Scalar = 0.0) -> None:
+    def apply(self, link: Link, force: Vec, arm: Vec, couple: Scalar = 0.0) -> None:
+        """Add a force at the end of `arm`, and a couple, to the wrench on a moving link."""
         if link != self.topology.ground:
-            self.on[link] += Wrench.of(force, arm, couple)
+            self.wrenches[link] += Wrench.of(force, arm, couple)
 
-    def react(self, member: Link, pin: str, force: Vec) -> None:
-        """Add to the force of `pin` on `member`, and pass its opposite to the link that hosts the pin."""
+    def add_reaction(self, member: Link, pin: str, force: Vec) -> None:
+        """Add to the force of `pin` on `member`, and apply its opposite to the link that hosts the pin."""
         self.at_pins[pin][member] += force
         host = self.structure.hosts[pin]
-        self.add(host, -force, self.placed.arms[host][pin])
+        self.apply(host, -force, self.placed.arms[host][pin])
 
-    def pull(self, member: Link, start: str, end: str, force: Vec) -> None:
-        self.react(member, end, force)
-        self.react(member, start, -force)
+    def add_end_reactions(self, member: Link, start: str, end: str, force: Vec) -> None:
+        """Add `force` to the reaction on `member` at its `end`, and the opposite at its `start`."""
+        self.add_reaction(member, end, force)
+        self.add_reaction(member, start, -force)
 
-    def carry_strut(self, key: str, start: str, end: str) -> None:
-        own, span = self.on[key], self.placed.between(start, end)
-        self.pull(key, start, end, span.perpendicular() * times(own.moment, -1 / span.dot(span)) - own.force)
+    def balance_strut(self, key: str, start: str, end: str) -> None:
+        """Pass the wrench of a cylinder or a coil spring on to its two pins."""
+        own, span = self.wrenches[key], self.placed.between(start, end)
+        shear = span.perpendicular() * times(own.moment, -1 / span.dot(span))
+        self.add_end_reactions(key, start, end, shear - own.force)
 
-    def carry_bar(self, bar: Bar) -> None:
-        """A bar's own load goes to its two pins, as shear."""
-        own, length = self.on[bar.link], self.placed.layout.length(bar)
+    def balance_bar(self, bar: Bar) -> None:
+        """Pass a bar's own load on to its two pins. Its axial force is left to its loop equation."""
+        own, length = self.wrenches[bar.link], self.placed.layout.length(bar)
         shear = self.placed.span(bar).perpendicular() * times(own.moment, -1 / length**2)
-        self.react(bar.link, bar.end, shear)
-        self.react(bar.link, bar.start, -own.force - shear)
+        self.add_reaction(bar.link, bar.end, shear)
+        self.add_reaction(bar.link, bar.start, -own.force - shear)
 
-    def hold_group(self, group: AssurGroup) -> None:
+    def balance_group(self, group: AssurGroup) -> None:
+        """Find a group's reactions, and pass them on to the links before it.
+
+        By virtual power, the loop equations' Lagrange multipliers solve Jᵀ λ = Q, where Q is the loads' power
+        in each tree joint's unit motion.
+        """
         for bar in group.bars:
-            self.carry_bar(bar)
-        unbalanced = [power(self.on, rates) for rates in unit_motions(self.placed, group)]
-        tensions = jacobian(self.placed, group).transposed().solve(unbalanced)
-        for equation, tension in zip(group.equations, tensions, strict=True):
-            self.tighten(equation, tension)
+            self.balance_bar(bar)
+        unbalanced = [power(self.wrenches, rates) for rates in unit_motions(self.placed, group)]
+        multipliers = jacobian(self.placed, group).transposed().solve(unbalanced)
+        for equation, multiplier in zip(group.equations, multipliers, strict=True):
+            self.apply_constraint(equation, multiplier)
         for part in reversed(group.parts):
             if isinstance(part, Revolute | Prismatic):
-                self.hang(part)
+                self.balance_tree_joint(part)
             elif isinstance(part, Socket):
                 for weight, seat in seat_points(self.placed, part):
-                    own = self.on[part.link] * weight
-                    self.add(seat.link, own.force, seat.arm, own.moment)
+                    own = self.wrenches[part.link] * weight
+                    self.apply(seat.link, own.force, seat.arm, own.moment)
 
-    def tighten(self, equation: Equation, tension: Scalar) -> None:
-        """Apply an equation's forces: its gradient, times minus the `tension`."""
+    def apply_constraint(self, equation: Equation, multiplier: Scalar) -> None:
+        """Apply and record a loop equation's constraint forces, which are −`multiplier` · gradient."""
         placed = self.placed
         if equation.drive:
-            self.efforts[equation.drive.name] = -times(tension, drive_gain(placed, equation))
+            self.efforts[equation.drive.name] = -times(multiplier, drive_gain(placed, equation))
         if isinstance(equation, Bar):
-            self.pull(equation.link, equation.start, equation.end, placed.span(equation) * tension)
+            self.add_end_reactions(
+                equation.link, equation.start, equation.end, placed.span(equation) * multiplier
+            )
         elif isinstance(equation, Coincidence):
-            force = AXES[equation.axis] * -tension
-            self.react(equation.link, equation.joint, force)
-            self.add(equation.link, force, placed.arms[equation.link][equation.joint])
+            force = AXES[equation.axis] * -multiplier
+            self.add_reaction(equation.link, equation.joint, force)
+            self.apply(equation.link, force, placed.arms[equation.link][equation.joint])
         else:
             for link, unit in as_wrenches(gradient(placed, equation)).items():
-                self.on[link] += unit * -tension
+                self.wrenches[link] += unit * -multiplier
         if isinstance(equation, PointOnLine) and not equation.drive:
-            self.normals[equation.slider.name] = offset_axis(placed, equation) * -tension
+            self.normals[equation.slider.name] = offset_axis(placed, equation) * -multiplier
         elif isinstance(equation, RelativeAngle) and equation.slider:
-            self.couples[equation.slider.name] = -tension
+            self.couples[equation.slider.name] = -multiplier
 
-    def hang(self, tree_joint: Revolute | Prismatic) -> None:
-        """The joint by which a link hangs takes all that is left on it."""
-        own, placed = self.on[tree_joint.link], self.placed
+    def balance_tree_joint(self, tree_joint: Revolute | Prismatic) -> None:
+        """Pass the wrench that is left on a link through its tree joint, as that joint's reaction."""
+        own, placed = self.wrenches[tree_joint.link], self.placed
         if isinstance(tree_joint, Revolute):
             if tree_joint.pivot:
-                self.react(tree_joint.link, tree_joint.pivot, -own.force)
+                self.add_reaction(tree_joint.link, tree_joint.pivot, -own.force)
             return
         slider, origin = tree_joint.slider, placed.frames[tree_joint.link].origin
-        self.add(tree_joint.parent, own.force, origin - placed.frames[tree_joint.parent].origin, own.moment)
+        self.apply(tree_joint.parent, own.force, origin - placed.frames[tree_joint.parent].origin, own.moment)
         normal, moment = placed.along(slider).perpendicular(), own.moment
         if tree_joint.sense < 0:
             moment = minus(moment, placed.slid(slider).cross(own.force))
         self.normals[slider.name] = normal * times(-tree_joint.sense, own.force.dot(normal))
         self.couples[slider.name] = times(-tree_joint.sense, moment)
 
-    def hold_input(self, stage: DrivenLink) -> None:
-        tree_joint, own = stage.tree_joint, self.on[stage.tree_joint.link]
+    def balance_driven_link(self, stage: DrivenLink) -> None:
+        """Find a driven link's effort and its tree joint's reaction."""
+        tree_joint, own = stage.tree_joint, self.wrenches[stage.tree_joint.link]
         if isinstance(tree_joint, Revolute):
             self.efforts[stage.drive.name] = times(-stage.sense, own.moment)
-            self.add(stage.base, Vec(), Vec(), own.moment)
+            self.apply(stage.base, Vec(), Vec(), own.moment)
         else:
             self.efforts[stage.drive.name] = times(
                 -tree_joint.sense, own.force.dot(self.placed.along(tree_joint.slider))
             )
-        self.hang(tree_joint)
+        self.balance_tree_joint(tree_joint)
 
-    def closed(self) -> Equilibrium:
+    def equilibrium(self) -> Equilibrium:
+        """Return all the reactions and efforts found."""
         reactions, shares = {}, {}
         springs = {spring.key for spring in self.topology.springs}
         for pin, forces in self.at_pins.items():

@@ -9,7 +9,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from kernels import Friction, Hold, Load, Machine, Motion, SliderCrank, Status, Vec, solve_stroke
-from kernels.forces.normal_forces import normal_forces
+from kernels.forces.friction_balance import normal_forces
 from tests.random_machines import one_of, quick_jit, random_machines
 
 CRANK, ROD, PUSH = 0.4, 0.5, 100.0
