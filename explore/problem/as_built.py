@@ -1,4 +1,4 @@
-"""One design of a problem as plain numbers: its machine with the sized masses and pins, and its conflicts."""
+"""One verified design as plain numbers: its machine with the sized masses and pins, and its collisions."""
 
 from __future__ import annotations
 
@@ -10,32 +10,35 @@ from jaxtyping import Array, Float
 
 from explore.analysis.stroke_solver import in_float64
 from explore.detail.layers import Conflicts
-from explore.problem.batch_sizing import Fit, fit_of, with_fit
+from explore.problem.batch_sizing import Fit, size_batch, with_sizes
 from explore.problem.building import FINE_POSES, VERIFYING
 from explore.problem.clearances import Built
-from explore.problem.evaluation import branch_of, design_of, machine_of
+from explore.problem.evaluation import design_of, machine_branch, study_machine
 from explore.problem.problem import OptimisationProblem
-from explore.problem.stacks import Assembly
+from explore.problem.stacks import JoinedBodies
 from kernels import Machine, map_designs
 
 COPIES = 20
-"""A kernel knows the axis of the designs by its size, which no other axis may have."""
+"""The size of the batch in which one design is sized.
+
+A kernel knows the designs' axis by its size, which no other axis may have.
+"""
 
 
 def one_built(built: Built | None, design: int) -> Built | None:
-    """One design of a verified batch, with Python's numbers and lists."""
+    """Return the parts and gaps of the design at this index of a batch, as Python's numbers and lists."""
     return jax.tree.map(lambda values: values[..., design].tolist(), built)
 
 
 def conflicts_of(machine: Machine, built: Built) -> Conflicts:
-    """The gaps of one design that are closed."""
-    assembly = Assembly.of(machine)
-    pins, closed = assembly.pins_and_bodies, np.less(built.gaps, 0).tolist()
+    """Return the collisions of one design: the bodies and pins whose gaps are negative."""
+    joined = JoinedBodies.of(machine)
+    pins, closed = joined.pins_and_bodies, np.less(built.gaps, 0).tolist()
     return Conflicts(
-        assembly.bodies,
-        {pin: list(bodies) for pin, bodies in assembly.joins},
-        assembly.shafts,
-        frozenset(map(frozenset, compress(assembly.neighbours, closed[len(pins) :]))),
+        joined.bodies,
+        {pin: list(bodies) for pin, bodies in joined.joins},
+        joined.shafts,
+        frozenset(map(frozenset, compress(joined.neighbours, closed[len(pins) :]))),
         frozenset(compress(pins, closed)),
     )
 
@@ -43,22 +46,22 @@ def conflicts_of(machine: Machine, built: Built) -> Conflicts:
 def machine_as_built(
     problem: OptimisationProblem, kind: str, columns: Float[np.ndarray, " column"], fit: Fit | None = None
 ) -> Machine:
-    """The machine that verification solves for these columns (SI). Without its `fit`, it is sized anew."""
+    """Return the machine that verification solves for these columns (SI). Without `fit`, it is sized anew."""
     with jax.enable_x64(True):
-        machine = machine_of(
+        machine = study_machine(
             problem, design_of(problem, kind, columns.tolist()), problem.job, problem.friction
         )
         machine = in_float64(machine)
         if problem.building:
-            machine = with_fit(machine, fit or _fit(problem, kind, columns), problem.building)
+            machine = with_sizes(machine, fit or _size_one_design(problem, kind, columns), problem.building)
     return machine
 
 
-def _fit(problem: OptimisationProblem, kind: str, columns: Float[np.ndarray, " column"]) -> Fit:
+def _size_one_design(problem: OptimisationProblem, kind: str, columns: Float[np.ndarray, " column"]) -> Fit:
     def on_tile(columns: Float[Array, "column design"]) -> Fit:
         assert problem.building
-        machine = machine_of(problem, design_of(problem, kind, columns), problem.job, problem.friction)
-        return fit_of(machine, branch_of(machine, FINE_POSES), problem.building, VERIFYING)
+        machine = study_machine(problem, design_of(problem, kind, columns), problem.job, problem.friction)
+        return size_batch(machine, machine_branch(machine, FINE_POSES), problem.building, VERIFYING)
 
     fit = jax.jit(lambda copies: map_designs(on_tile, copies))(np.repeat(columns[:, None], COPIES, axis=1))
     return jax.tree.map(lambda values: values[0].item(), fit)

@@ -1,52 +1,49 @@
-"""The settings under which a study's designs are sized and stacked, and how finely each stage does that.
-
-The keys of a study file that set the rules of building: `buildable`, `[sizing]` and `[friction]`.
-"""
+"""The build rules, by which a study's designs are sized and stacked, and how finely each stage does it."""
 
 from __future__ import annotations
 
-import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass
 from typing import NamedTuple
 
-from explore.detail.allowables import DEFAULT, Allowables, read_allowables
-from explore.formats import FIRST_FORMAT, FORMAT_VERSION, Section
-from explore.formats.section import REQUIRED
-from explore.formats.wording import fold
-from explore.problem.definition import Buildable, Study
-from kernels import Friction
+from explore.detail.allowables import DEFAULT, Allowables
 
 FINE_POSES = 3601
-"""In verification: 0.1° of a full turn."""
+"""The poses per stroke in verification: 0.1° apart in a full turn."""
 MOST_PLANES = 6
+"""The default limit on `layers`."""
 MOST_FRICTION_GAIN = 0.2
-"""The default limits."""
+"""The default limit on `friction_gain`."""
 
 
 @dataclass(frozen=True)
 class BuildRules:
+    """The settings by which a problem sizes pins and links, and stacks them on planes."""
+
     allowed: Allowables = DEFAULT
+    """The allowable stresses and the other keys of `[sizing]`."""
     masses: bool = True
     """Whether the sized links' masses are added to the study's own."""
     own_radii: bool = True
     """Whether friction takes each pin's own radius."""
     planes: int | None = MOST_PLANES
-    """The most that `stack_clearance` may use."""
+    """The most planes that `stack_clearance` may use, or None for any number."""
 
 
 class Resolution(NamedTuple):
-    """Counts of poses are the least that are taken, evenly over the stroke."""
+    """How finely a stage sizes and checks designs. Each count of poses is a minimum, evenly spaced."""
 
     sizing_poses: tuple[int, int]
-    """Without load cases, and with them."""
+    """The poses whose forces size the members: without load cases, and with them."""
     sizing_passes: int
-    """Of the fixed point: forces give sizes, and sizes give masses and friction."""
+    """The passes of the fixed point in which forces give sizes, and sizes give masses and friction."""
     friction_steps: int
-    """1 is the first order. With 6, a gain of 0.2 leaves under 0.01 % of the forces."""
+    """The fixed-point steps for friction. 1 is first order; 6 leave under 0.01 % at a gain of 0.2."""
     case_poses: int
+    """The poses at which load cases are solved."""
     gap_poses: int
+    """The poses at which the gaps between parts are found."""
     stacks: int | None
-    """The most that are tried, those with the shortest pins first. Fewer can only understate a clearance."""
+    """The most stacks that are tried, shortest pins first. Fewer can only understate a clearance."""
 
 
 SCREENING = Resolution(
@@ -57,55 +54,6 @@ VERIFYING = Resolution(
 )
 
 
-def fineness_at(poses: int) -> Resolution:
+def resolution_at(poses: int) -> Resolution:
+    """Return the resolution that goes with a stroke of so many poses."""
     return VERIFYING if poses >= FINE_POSES else SCREENING
-
-
-NO_LIMIT = "none"
-
-
-def read_building(document: Section, study: Study) -> tuple[BuildRules | None, Friction | None]:
-    """The rules apply if the file has `[sizing]`, or the study has them and the file is not of format 1."""
-    is_old = document.integer("format", FORMAT_VERSION) == FIRST_FORMAT
-    usual, given = study.buildable or Buildable(), document.section("friction")
-    given.allow("coefficient", "pin_radius", "both_ways", "guide_length")
-    if not document.flag("buildable", "sizing" in document or bool(study.buildable and not is_old)):
-        if "friction" not in document:
-            return None, None
-        return None, _friction(given, Friction(REQUIRED, REQUIRED))
-    sizing = document.section("sizing")
-    own = Section(dict(usual.sizing), study.name, location=("buildable", "sizing"))
-    sizing.allow("masses", *(setting.name for setting in fields(Allowables)))
-    for_size = replace(sizing, data={key: value for key, value in sizing.data.items() if key != "masses"})
-    building = BuildRules(
-        read_allowables(own, for_size),
-        sizing.flag("masses", True),
-        "pin_radius" not in given,
-        _planes(document),
-    )
-    friction = _friction(
-        given, Friction(usual.friction, both_ways=usual.both_ways, guide_length=usual.guide_length)
-    )
-    return building, friction if friction.coefficient else None
-
-
-def _friction(given: Section, default: Friction) -> Friction:
-    return Friction(
-        given.quantity("coefficient", "", default.coefficient, non_negative=True),
-        given.quantity("pin_radius", "m", default.pin_radius, non_negative=True),
-        both_ways=given.flag("both_ways", default.both_ways),
-        guide_length=given.quantity("guide_length", "m", default.guide_length, non_negative=True),
-    )
-
-
-def _planes(document: Section) -> int | None:
-    """The most that `limits.layers` allows, or None if that is lifted."""
-    limits = document.section("limits")
-    if not isinstance(limits.raw("layers", None), dict):
-        return MOST_PLANES
-    sides = limits.section("layers")
-    if fold(str(sides.raw("max", ""))) == NO_LIMIT:
-        return None
-    if (most := sides.quantity("max", "", MOST_PLANES)) < 1:
-        raise sides.error("max", f'is {most:g}. Give at least one plane, or "{NO_LIMIT}" to lift the rule.')
-    return math.floor(most)

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 import traceback
-from collections.abc import Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
 from numbers import Real
@@ -28,12 +28,13 @@ from explore.problem.definition import (
     Variable,
 )
 from explore.problem.design import Design, design_units
-from explore.problem.problem import WORST, measures_of
+from explore.problem.problem import WORST, study_measures
 from explore.units import UNITS
-from kernels import KINDS, Machine, solve_stroke
+from kernels import KINDS, Machine, Scalar, solve_stroke
 from kernels.interface import OUTPUTS, is_enumerated
 
 BATCH, POSES = 7, 13
+"""The sizes of the traced axes, by which a message tells the designs from the poses."""
 SIGNS = ("positive", "non-negative", "any")
 _ARRAY_CURES = (
     (jax.errors.TracerBoolConversionError, "The truth value", "jnp.where and jnp.maximum, not if and max()"),
@@ -41,12 +42,15 @@ _ARRAY_CURES = (
     (jax.errors.JAXTypeError, "Only scalar arrays", "jax.numpy, not math, float() or int()"),
     (jax.errors.JAXIndexError, "boolean indices", "jnp.where, not an index, to select"),
 )
-"""An error of this type, or a plain one with these words, means an array taken for a number."""
+"""The signs that an array was taken for a number: JAX's error, or a plain one's words. Then the cure."""
 
 
 @contextmanager
-def blaming(script: str, key: str = "", names: Collection[str] = ()) -> Iterator[None]:
-    """Turn an error in the user's code into one that gives its line. `names` are the study's requirements."""
+def locate_errors(script: str, key: str = "", names: Collection[str] = ()) -> Iterator[None]:
+    """Turn an error in the user's script into an `InputError` with its line and a cure.
+
+    `key` is the field of the study that is being called, and `names` are the study's requirements.
+    """
     try:
         yield
     except InputError:
@@ -76,95 +80,111 @@ def _cause_and_cure(error: Exception, requirements: Collection[str]) -> str:
 
 
 @dataclass(frozen=True)
-class Checker:
+class StudyChecker:
+    """The checks of a user's study. Each raises an `InputError` that names the script and the field `key`."""
+
     study: Study
 
     @property
     def script(self) -> str:
+        """The path of the file that defines the study's functions, or else the study's name."""
         functions = (self.study.machine, self.study.design, self.study.variables)
         return next((f.__code__.co_filename for f in functions if hasattr(f, "__code__")), self.study.name)
 
     def error(self, key: str, problem: str) -> InputError:
+        """Return the error that reports a `problem` with the field `key`."""
         return InputError(f"{self.script}: {key}: {problem}")
 
-    def call(self, key: str, function: Any, *arguments: Any, gives: Any = object) -> Any:
-        with blaming(self.script, key, self.study.requirements):
+    def call(
+        self, key: str, function: Callable[..., object], *arguments: object, gives: type = object
+    ) -> Any:
+        """Return the result of a user's function, which must be of the type `gives`."""
+        with locate_errors(self.script, key, self.study.requirements):
             result = function(*arguments)
-        return self.typed(key, result, gives)
+        return self.require_type(key, result, gives)
 
-    def typed(self, key: str, value: Any, *wanted: type) -> Any:
+    def require_type(self, key: str, value: object, *wanted: type) -> Any:
+        """Return `value`, which must be of one of the `wanted` types."""
         if not isinstance(value, wanted):
             names = " or ".join(kind.__name__.replace("Mapping", "dict") for kind in wanted)
             raise self.error(key, f"a {names} is needed here, not {type(value).__name__}. Give one.")
         return value
 
-    def known(self, key: str, name: Any, options: Collection[str], what: str) -> None:
+    def require_choice(self, key: str, name: object, options: Collection[str], what: str) -> None:
+        """Check that `name` is among the `options`. `what` is the message's word for one of them."""
         if not isinstance(name, str) or name not in options:
             raise self.error(
                 key, f"{shown(name)} is no {what}. {suggestion(str(name), filter(None, options))}"
             )
 
-    def numbers(self, key: str, *values: Any) -> None:
+    def require_numbers(self, key: str, *values: object) -> None:
+        """Check that every value is a real number, and not NaN."""
         for value in values:
             if not isinstance(value, Real) or math.isnan(value):
                 cure = "Give a bare number in the stated unit; for no limit, math.inf or -math.inf."
                 raise self.error(key, f"{shown(value)} is not a number. {cure}")
 
-    def unit(self, key: str, unit: Any) -> None:
-        self.known(key, unit, UNITS, 'unit that a study can use ("" is none)')
+    def require_unit(self, key: str, unit: object) -> None:
+        """Check that `unit` is a known column suffix."""
+        self.require_choice(key, unit, UNITS, 'unit that a study can use ("" is none)')
 
-    def check_parts(self) -> None:
-        """What needs no job."""
+    def check_fields(self) -> None:
+        """Check the study's fields that are not functions, and so need no job."""
         study = self.study
         for key in ("kinds", "objectives"):
-            if not self.typed(key, getattr(study, key), tuple, list):
+            if not self.require_type(key, getattr(study, key), tuple, list):
                 raise self.error(key, "is empty. Name some.")
         for kind in study.kinds:
             if not is_enumerated(kind):
-                self.known("kinds", kind, KINDS, "kind")
+                self.require_choice("kinds", kind, KINDS, "kind")
         if study.output is not None:
-            self.known("output", study.output, OUTPUTS, "way to hold link 3")
-        for name, wanted in self.typed("requirements", study.requirements, Mapping).items():
-            key = f"requirements.{name}"
-            if isinstance(self.typed(key, wanted, Requirement, TableRequirement), Requirement):
-                self.unit(key, wanted.unit)
-                self.known(key, wanted.sign, SIGNS, "sign")
-                self.numbers(key, wanted.value)
-                continue
-            for unit in self.typed(key, wanted.columns, Mapping).values():
-                self.unit(key, unit)
-            table = self.call(key, np.array, wanted.rows, float)
-            if (
-                table.shape[1:] != (len(wanted.columns),)
-                or len(table) < 2
-                or any(table[1:, 0] <= table[:-1, 0])
-            ):
-                raise self.error(
-                    key, "needs two rows or more, a value for each column, and a rising first column."
-                )
-        for name, measure in self.typed("measures", study.measures, Mapping).items():
-            self.unit(f"measures.{name}", self.typed(f"measures.{name}", measure, Measure).unit)
-            self.numbers(f"measures.{name}", measure.low, measure.high)
+            self.require_choice("output", study.output, OUTPUTS, "way to hold link 3")
+        for name, wanted in self.require_type("requirements", study.requirements, Mapping).items():
+            self._check_requirement(f"requirements.{name}", wanted)
+        for name, measure in self.require_type("measures", study.measures, Mapping).items():
+            self.require_unit(
+                f"measures.{name}", self.require_type(f"measures.{name}", measure, Measure).unit
+            )
+            self.require_numbers(f"measures.{name}", measure.low, measure.high)
         if study.buildable is not None:
-            usual = self.typed("buildable", study.buildable, Buildable)
-            self.numbers("buildable.friction", usual.friction)
-            self.numbers("buildable.guide_length", usual.guide_length)
-            self.typed("buildable.sizing", usual.sizing, Mapping)
-            self.typed("buildable.limits", usual.limits, Mapping)
-            for name, value in self.typed("buildable.without", usual.without, Mapping).items():
-                self.known("buildable.without", name, study.requirements, "requirement")
-                self.numbers(f"buildable.without.{name}", value)
+            buildable = self.require_type("buildable", study.buildable, Buildable)
+            self.require_numbers("buildable.friction", buildable.friction)
+            self.require_numbers("buildable.guide_length", buildable.guide_length)
+            self.require_type("buildable.sizing", buildable.sizing, Mapping)
+            self.require_type("buildable.limits", buildable.limits, Mapping)
+            for name, value in self.require_type("buildable.without", buildable.without, Mapping).items():
+                self.require_choice("buildable.without", name, study.requirements, "requirement")
+                self.require_numbers(f"buildable.without.{name}", value)
 
-    def check_at_work(self, job: Job, rubbing: bool = False, building: BuildRules | None = None) -> None:
-        """Trace every function as the search will, which computes nothing."""
+    def _check_requirement(self, key: str, wanted: Requirement | TableRequirement) -> None:
+        self.require_type(key, wanted, Requirement, TableRequirement)
+        if isinstance(wanted, Requirement):
+            self.require_unit(key, wanted.unit)
+            self.require_choice(key, wanted.sign, SIGNS, "sign")
+            self.require_numbers(key, wanted.value)
+            return
+        for unit in self.require_type(key, wanted.columns, Mapping).values():
+            self.require_unit(key, unit)
+        table = self.call(key, np.array, wanted.rows, float)
+        if table.shape[1:] != (len(wanted.columns),) or len(table) < 2 or any(table[1:, 0] <= table[:-1, 0]):
+            raise self.error(
+                key, "needs two rows or more, a value for each column, and a rising first column."
+            )
+
+    def check_functions(
+        self, job: Job, has_friction: bool = False, building: BuildRules | None = None
+    ) -> None:
+        """Check the study's functions, objectives and limits, by tracing them as the search will."""
         study = self.study
         extras = self.call("extras", study.extras, job, gives=Mapping)
         for name, unit in extras.items():
-            self.unit(f"extras.{name}", unit)
+            self.require_unit(f"extras.{name}", unit)
         for kind in study.kinds:
             variables = self.call("variables", study.variables, kind, job, gives=Mapping)
             for name, variable in variables.items():
-                self.unit(f"variables.{name}", self.typed(f"variables.{name}", variable, Variable).unit)
+                self.require_unit(
+                    f"variables.{name}", self.require_type(f"variables.{name}", variable, Variable).unit
+                )
                 self.call(
                     f"variables.{name}",
                     lambda *ends: [float(end) for end in ends],
@@ -177,29 +197,30 @@ class Checker:
                 raise self.error(f"measures.{name}", "has the name of a dimension. Rename it.")
             numbers = {name: value for name, value in vars(job).items() if not isinstance(value, bool)}
 
-            def trace(x: dict[str, Any], numbers: dict[str, Any], kind: str = kind) -> None:
-                self._trace(kind, x, Job(**(vars(job) | numbers)), extras)
+            def trace(x: dict[str, Scalar], numbers: dict[str, Any], kind: str = kind) -> None:
+                self._trace_kind(kind, x, Job(**(vars(job) | numbers)), extras)
 
             jax.eval_shape(
                 trace, dict.fromkeys(variables, jax.ShapeDtypeStruct((BATCH,), jnp.float32)), numbers
             )
-        measures = self.call("machine", measures_of, study, job, rubbing, building)
+        measures = self.call("machine", study_measures, study, job, has_friction, building)
         for name in study.objectives:
-            self.known("objectives", str(name).removeprefix(WORST), measures, "measure")
+            self.require_choice("objectives", str(name).removeprefix(WORST), measures, "measure")
         if not len(set(study.objectives)) == len(study.objectives) <= 4:
             raise self.error("objectives", "must name one to four measures, each once.")
         limits = dict(study.buildable.limits if study.buildable and building else {})
         for name, ends in (limits | dict(self.call("limits", study.limits, job, gives=Mapping))).items():
-            self.known("limits", name, measures, "measure")
+            self.require_choice("limits", name, measures, "measure")
             pair = isinstance(ends, tuple | list) and len(ends) == 2
-            self.numbers(f"limits.{name}", *ends if pair else ())
+            self.require_numbers(f"limits.{name}", *ends if pair else ())
             if not pair or ends[0] > ends[1]:
                 raise self.error(
                     f"limits.{name}", "must be (low, high). Write math.inf or -math.inf for none."
                 )
         self.call("least_drive", lambda: study.least_drive and float(study.least_drive(job)))
 
-    def _trace(self, kind: str, x: dict[str, Any], job: Job, extras: Mapping[str, str]) -> None:
+    def _trace_kind(self, kind: str, x: dict[str, Scalar], job: Job, extras: Mapping[str, str]) -> None:
+        """Trace one kind from its variables `x` through `design` and `machine` to the study's measures."""
         study, design = self.study, self.call("design", self.study.design, kind, x, job, gives=Design)
         if design.mechanism.kind != kind:
             raise self.error("design", f"gives a {design.mechanism.kind} for a {kind}. Pass `kind` on.")
@@ -209,7 +230,8 @@ class Checker:
             raise self.error("extras", f'lacks {name}. Declare it: extras=lambda job: {{"{name}": UNIT}}.')
         columns = self.call("design", design.columns)
         columns = {
-            name: self.one_each(f"design: {name}", value, shared=True) for name, value in columns.items()
+            name: self.require_one_per_design(f"design: {name}", value, shared=True)
+            for name, value in columns.items()
         }
         design = self.call("design", Design.from_columns, kind, columns, extras)
         machine = self.call("machine", study.machine, design, job, gives=Machine)
@@ -217,10 +239,13 @@ class Checker:
         self.call("envelope", lambda: study.envelope and [corner.x for corner in study.envelope(solved)])
         for name, measure in study.measures.items():
             value = self.call(f"measures.{name}", measure.function, solved)
-            self.one_each(f"measures.{name}", value, shared=isinstance(value, int | float))
+            self.require_one_per_design(f"measures.{name}", value, shared=isinstance(value, int | float))
 
-    def one_each(self, key: str, value: Any, shared: bool) -> jax.Array:
-        """One number for each design. A lone one is most often a reduction over the whole batch."""
+    def require_one_per_design(self, key: str, value: Any, shared: bool) -> jax.Array:
+        """Return `value` as `[design]`, which must be its shape unless a `shared` single number is allowed.
+
+        In a measure, a single number is most often a reduction over the whole batch by mistake.
+        """
         if not isinstance(value, int | float) and not hasattr(value, "shape"):
             raise self.error(
                 key, f"gives {type(value).__name__}. Give a number: of a Vec, .x, .y or .length()."

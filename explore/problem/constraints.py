@@ -1,4 +1,4 @@
-"""A problem as smooth constraints: a row for each local peak of each objective and each rule."""
+"""A problem as smooth constraints for the descents: a row for each local peak of each objective and rule."""
 
 from __future__ import annotations
 
@@ -6,49 +6,58 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import field
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
 from explore.problem.definition import SolvedDesign
-from explore.problem.evaluation import as_drawn, build, first_failure, outcome_of, trial_for, value_of
+from explore.problem.evaluation import (
+    build,
+    evaluation_of,
+    first_failure,
+    named_value,
+    nominal_values,
+    solve_columns,
+)
 from explore.problem.pieces import pieces_of
-from explore.problem.problem import OptimisationProblem
+from explore.problem.problem import OptimisationProblem, TracedNumbers
 from kernels import Scalar, highest, lowest
-from kernels.interface import STATIC, largest, least_transmission, peak_efforts, pytree, safe_sqrt
+from kernels.interface import STATIC, absolute, largest, least_transmission, peak_efforts, pytree, safe_sqrt
 
 
 class Source(NamedTuple):
-    """Where a row comes from."""
+    """The measure, side and joint that a constraint row belongs to."""
 
     measure: int
-    """Its place in `Problem.screened`."""
+    """The measure's index in `OptimisationProblem.screened`."""
     sense: int
-    """1 if the row holds the measure down, and −1 if up."""
+    """1 if the row bounds the measure from above, and −1 if from below."""
     joint: str
-    """Of a peak reaction; otherwise empty."""
+    """The joint, for a row of `peak_reaction`; otherwise empty."""
 
 
 @pytree
-class Rows:
+class ConstraintRows:
+    """The smooth pieces of all objectives and rules, for a batch of designs."""
+
     values: Float[Array, "row design"]
     """Pieces of the measures, each times its sense (SI)."""
     sources: tuple[Source, ...] = field(metadata=STATIC)
     residuals: Float[Array, "residual design"] | None
-    """As in `Problem.residuals`."""
+    """The values of `OptimisationProblem.residuals`, if it has any."""
 
 
 def rows_of(
     problem: OptimisationProblem,
     kind: str,
-    numbers: dict[str, Any],
+    numbers: TracedNumbers,
     points: Float[Array, "variable design"],
-) -> tuple[Rows, Array]:
-    """The rows at points of the unit cube, and each design's `Status`."""
+) -> tuple[ConstraintRows, Array]:
+    """Return the constraint rows at points of the unit cube, and each design's `Status`."""
     names, built = problem.screened(kind), build(problem, kind, numbers, points)
     poses = problem.search.poses
-    solved = trial_for(problem, kind, numbers, built.values, names, poses)
+    solved = solve_columns(problem, kind, numbers, built.values, names, poses)
     senses = [(int(sign),) for sign in problem.signs] + [
         tuple(sense for sense, end in zip((-1, 1), problem.limits[name], strict=True) if math.isfinite(end))
         for name in problem.rules(kind)
@@ -56,43 +65,50 @@ def rows_of(
     parts, sources = {}, []
     for place, name in enumerate(names):
         for sense in senses[place]:
-            for joint, part in _parts(problem, solved, names, name, sense).items():
+            for joint, part in _measure_parts(problem, solved, names, name, sense).items():
                 parts[name, sense, joint] = part
                 sources.append(Source(place, sense, joint))
-    fewer = [len(worst.drives[0]) for worst in solved.stroke.cases[:1]]
-    pieces = pieces_of(lambda: [part() for part in parts.values()], [key[1] for key in parts], poses, fewer)
+    case_poses = [len(worst.drives[0]) for worst in solved.stroke.cases[:1]]
+    pieces = pieces_of(
+        lambda: [part() for part in parts.values()], [key[1] for key in parts], poses, case_poses
+    )
     by_key = dict(zip(parts, pieces, strict=True))
     blocks = [it.sense * by_key[names[it.measure], it.sense, it.joint].astype(points.dtype) for it in sources]
     each = tuple(source for source, block in zip(sources, blocks, strict=True) for _ in range(len(block)))
-    status = first_failure(built, outcome_of(solved, names, [0.0])).status
-    return Rows(jnp.concatenate(blocks), each, problem.residuals and problem.residuals(solved)), status
+    status = first_failure(built, evaluation_of(solved, names, [0.0])).status
+    return ConstraintRows(
+        jnp.concatenate(blocks), each, problem.residuals and problem.residuals(solved)
+    ), status
 
 
-def _parts(
+def _measure_parts(
     problem: OptimisationProblem, solved: SolvedDesign, names: Sequence[str], name: str, sense: int
-) -> dict[str, Callable[[], Array]]:
-    """By joint, what makes up a measure. The stroke's own figures are taken anew from its states."""
+) -> dict[str, Callable[[], Scalar]]:
+    """Return the functions whose extreme is the measure: one for each joint, or just one under the key `""`.
+
+    The stroke's own peaks and margin are computed again from its states, so that `pieces_of` can split them.
+    """
     machine, stroke = solved.machine, solved.stroke
-    cases = list(filter(None, (stroke.states, stroke.corners, stroke.holds)))
+    states = list(filter(None, (stroke.states, stroke.corners, stroke.holds)))
 
     def peak(curves: list[Scalar]) -> Array:
-        return as_drawn(solved, names, largest(map(highest, curves)))
+        return nominal_values(solved, names, largest(map(highest, curves)))
 
-    def reaction(joint: str) -> Array:
-        squares = [case.reactions[joint].dot(case.reactions[joint]) for case in cases]
+    def reaction(joint: str) -> Scalar:
+        squares = [state.reactions[joint].dot(state.reactions[joint]) for state in states]
         return safe_sqrt(peak(squares + [worst.squares[joint] for worst in stroke.cases]))
 
     def drive() -> Array:
-        sizes = [largest(map(abs, peak_efforts(machine, case))) for case in cases]
+        sizes = [largest(map(absolute, peak_efforts(machine, state))) for state in states]
         return peak(sizes + [largest(worst.drives) for worst in stroke.cases])
 
     if name in problem.study.measures:
-        pass
+        pass  # A study's own measure may have the name of a common one.
     elif (name, sense) == ("peak_reaction", 1):
         counted = [joint for joint in stroke.states.reactions if joint not in machine.exclude_from_peak]
         return {joint: partial(reaction, joint) for joint in counted}
     elif (name, sense) == ("peak_drive", 1):
         return {"": drive}
     elif (name, sense) == ("margin", -1) and machine.mechanism.structure.groups:
-        return {"": lambda: as_drawn(solved, names, lowest(least_transmission(stroke.states.placed)))}
-    return {"": partial(value_of, problem, solved, names, name)}
+        return {"": lambda: nominal_values(solved, names, lowest(least_transmission(stroke.states.placed)))}
+    return {"": partial(named_value, problem, solved, names, name)}

@@ -1,6 +1,7 @@
-"""The parts that a study is written with.
+"""`Study` and the classes and helpers that a study is written with.
 
-Numbers given beside a unit are in that unit. Functions receive and return SI, with angles in rad.
+A number given beside a unit is in that unit. A study's functions receive and return SI, with angles in rad.
+They are traced by JAX for a whole batch of designs, so they use `jax.numpy`, and `jnp.where` for `if`.
 """
 
 from __future__ import annotations
@@ -9,141 +10,201 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
+from explore.problem.clearances import Built
 from explore.problem.design import Design
 from kernels import Machine, Scalar, State, Stroke, Vec
 from kernels.interface import kind_named
 
 Job: TypeAlias = SimpleNamespace
-"""A study's requirements as attributes: `job.stroke`. A table's columns are `job.force["height"]`."""
+"""The values of a study's requirements, as attributes in SI with rad: `job.stroke`.
+
+A table is a dict of its columns: `job.force["height"]`.
+"""
 
 
 @dataclass(frozen=True)
 class Requirement:
-    """A number or a switch of the job, which a study file may change."""
+    """A number or a switch of a study's job, which a study file or `--set` may change."""
 
     value: float | bool
+    """The default, in `unit`. A `bool` makes it a switch, on which the study's functions may use `if`."""
     unit: str = ""
-    """A column suffix: `m`, `deg`, `kg`, `N`, `Nm`, `s`, `m_s`, `rad_s`, `kg_m`, …"""
+    """Its unit, as a column suffix: `m`, `deg`, `kg`, `N`, `Nm`, `s`, `m_s`, `rad_s`, `kg_m`, …"""
     meaning: str = ""
+    """A few words that explain it in study files and reports."""
     sign: str = "positive"
-    """What a study file may set: `positive`, `non-negative` or `any`."""
+    """The values that a study file may set: `positive`, `non-negative` or `any`."""
 
 
 @dataclass(frozen=True)
 class TableRequirement:
-    """A table of the job, rising in its first column."""
+    """A table of a study's job, such as a force over a height, which a study file may replace."""
 
     rows: Sequence[Sequence[float]]
+    """The default: two rows or more, in the units of `columns`. The first column must rise."""
     columns: Mapping[str, str]
-    """Each column's name and unit."""
+    """Each column's name and unit, in the order of a row's values."""
     meaning: str = ""
+    """A few words that explain it in study files and reports."""
 
 
 @dataclass(frozen=True)
 class Variable:
-    """The range in which the search draws a design variable."""
+    """The range within which the search varies one design variable."""
 
     low: float
+    """The lower bound, in `unit`."""
     high: float
+    """The upper bound, in `unit`."""
     unit: str = "m"
+    """Its unit, as a column suffix. `Study.design` receives the variable in SI with rad."""
     focus: tuple[float, float] | None = field(default=None, kw_only=True)
-    """A centre and a width. Beyond that width from the centre, draws thin out and steps grow longer."""
+    """A centre and a width, in `unit`, within which samples are densest. Without it they are uniform.
+
+    The variable is centre + t + t³ / width², and the search samples and steps evenly in t.
+    """
 
 
 @dataclass(frozen=True)
 class SolvedDesign:
-    """A batch of designs at work: what a measure is computed from."""
+    """A batch of designs with their motion and forces solved: the argument of every measure's function."""
 
     design: Design
+    """The designs: their mechanism, motion, assembly mode and `extras`."""
     job: Job
+    """The values of the study's requirements (SI with rad)."""
     machine: Machine
+    """What `Study.machine` returned, with the run's friction and any sized links' masses added."""
     stroke: Stroke
-    built: Any = field(default=None, kw_only=True)
-    """Under the rules of building: the sizes and gaps from which those measures are read."""
+    """The machine's solved stroke: its states, peak forces, holding case and status."""
+    built: Built | None = field(default=None, kw_only=True)
+    """The sized parts and the gaps between them (m), for the measures that come with the build rules.
+
+    It is None where those rules are off, and while a script's own measures are checked.
+    """
 
     @property
     def states(self) -> State:
-        """Movement and forces at each pose, `[pose, *batch]`."""
+        """The positions, rates and forces at each pose (SI, `[pose, *batch]`): `stroke.states`."""
         return self.stroke.states
 
 
 Trial = SolvedDesign
-"""An alias."""
+"""Another name for `SolvedDesign`."""
 
 
 @dataclass(frozen=True)
 class Measure:
-    """A figure of each design. It is a column of the front, and may be limited or be an objective."""
+    """A number computed for each design. It is a column of the front, and may be a limit or an objective."""
 
     unit: str
+    """The unit of its column and its limits, as a column suffix: `m`, `deg`, `N`, `Nm`, … or `""`."""
     function: Callable[[SolvedDesign], Scalar]
+    """Returns its value for each design, in SI with rad whatever `unit` is, `[*batch]`.
+
+    Reduce a quantity along the stroke, `[pose, *batch]`, with `highest` or `lowest`.
+    """
     meaning: str = ""
+    """A few words that explain it in study files and reports."""
     low: float = -math.inf
+    """The default lower limit, in `unit`."""
     high: float = math.inf
+    """The default upper limit, in `unit`."""
     maximise: bool = False
-    """Whether more is better, when it is an objective."""
+    """Whether more is better. An objective is then maximised, and its worst case is its least value."""
 
 
 @dataclass(frozen=True)
 class Buildable:
-    """A study's defaults for the rules of building: sized pins and links, friction, and planes."""
+    """A study's defaults for the build rules, which size pins and links, add friction and stack the parts."""
 
     friction: float = 0.1
-    """Coulomb's coefficient in every joint."""
+    """Coulomb's coefficient of friction in every joint."""
     both_ways: bool = False
     """Whether the machine also makes its stroke backwards, under the same loads."""
     sizing: Mapping[str, float | str] = field(default_factory=dict)
-    """Keys of `[sizing]`, in SI or with a unit."""
+    """Defaults for the keys of `[sizing]`: numbers in SI, or text with a unit such as `"80 MPa"`."""
     limits: Mapping[str, tuple[float, float]] = field(default_factory=dict)
-    """Further low and high limits by measure, in its unit, that come and go with these rules."""
+    """Limits `(low, high)` that apply only under the build rules, by measure and in its unit."""
     without: Mapping[str, float | bool] = field(default_factory=dict)
-    """The requirements that have other defaults where these rules are off, each in its unit."""
+    """The defaults that requirements take where the build rules are off, by name and in their units."""
     guide_length: float = 0.0
-    """Over which a slider bears on its guide (m), so that a couple on it causes friction."""
+    """The length over which a slider bears on its guide (m), so that a couple on it causes friction."""
 
 
 @dataclass(frozen=True)
 class Study:
-    """A job, the kinds of mechanism that compete for it, and how they are judged."""
+    """What is to be optimised: a job, the kinds of mechanism that compete for it, and the measures of them.
+
+    The search draws values within `variables`, `design` turns them into a `Design`, and `machine` loads it.
+    The machine's stroke is then solved, and the measures are computed from the `SolvedDesign`.
+    """
 
     name: str
+    """The name that study files and runs know it by."""
     kinds: Sequence[str]
+    """The presets or enumerated topologies that are searched by default, such as `"four-bar"`."""
     requirements: Mapping[str, Requirement | TableRequirement]
+    """The job's numbers, switches and tables, by name. The functions below receive their values as `job`."""
     variables: Callable[[str, Job], Mapping[str, Variable]]
-    """The design variables of a kind."""
+    """`variables(kind, job)` returns the range of each design variable of a kind, by name."""
     design: Callable[[str, Mapping[str, Scalar], Job], Design]
-    """From a kind and a batch of variables to designs, meeting by construction what it can."""
-    machine: Callable[[Design, Job], Machine]
-    """The design with its loads, masses, speed and drive."""
-    measures: Mapping[str, Measure] = field(default_factory=dict)
-    """Besides those that every study has."""
-    objectives: Sequence[str] = ("peak_reaction", "peak_drive")
-    limits: Callable[[Job], Mapping[str, tuple[float, float]]] = lambda job: {}
-    """Further low and high limits by measure, in its unit: on the common ones, or following from the job."""
-    extras: Callable[[Job], Mapping[str, str]] = lambda job: {}
-    """The name and unit of each entry of `Design.extras`."""
-    envelope: Callable[[SolvedDesign], tuple[Vec, Vec]] | None = None
-    """The lower left and upper right corners (m, from O) of the space that every joint must stay in."""
-    least_drive: Callable[[Job], Any] | None = None
-    """The physical bound on `peak_drive`: the job's work over the drive's longest travel."""
-    title: str = ""
-    buildable: Buildable | None = None
-    """With it the rules of building apply by default, and `machine` need give only what the links carry."""
+    """`design(kind, x, job)` returns the designs whose variables have the values `x` (SI, `[*batch]`).
 
+    It should meet what requirements it can by construction, as with `Design.scaled`.
+    """
+    machine: Callable[[Design, Job], Machine]
+    """`machine(design, job)` returns the designs with their loads, masses, speed and drive."""
+    measures: Mapping[str, Measure] = field(default_factory=dict)
+    """The study's own measures, by name, besides the common ones that every study has."""
+    objectives: Sequence[str] = ("peak_reaction", "peak_drive")
+    """The names of the one to four measures that are optimised by default."""
+    limits: Callable[[Job], Mapping[str, tuple[float, float]]] = lambda job: {}
+    """`limits(job)` returns default limits `(low, high)`, by measure and in its unit.
+
+    They replace the measure's own. Use it for a common measure, or a limit that depends on the job.
+    """
+    extras: Callable[[Job], Mapping[str, str]] = lambda job: {}
+    """`extras(job)` returns the name and unit of each entry of `Design.extras`."""
+    envelope: Callable[[SolvedDesign], tuple[Vec, Vec]] | None = None
+    """`envelope(solved)` returns the rectangle that every joint must stay in.
+
+    That is its lower left and upper right corners (m, from O, `[*batch]`). It adds the measure `overhang`,
+    limited to 0.
+    """
+    least_drive: Callable[[Job], Scalar] | None = None
+    """`least_drive(job)` returns a lower bound on `peak_drive` (N·m or N), to compare the front with.
+
+    It is the job's work over the drive's longest travel.
+    """
+    title: str = ""
+    """The heading of its reports and study files. Without one, `name` serves."""
+    buildable: Buildable | None = None
+    """Turns the build rules on by default. `machine` then gives only the masses that the links carry."""
     output: str | None = None
-    """`rocker`, `slider` or `coupler`: how link 3 is held in the other topologies that the study can take."""
+    """How link 3 is held in the topologies that `--links` searches: `rocker`, `slider` or `coupler`.
+
+    Without it, the study takes only its `kinds`.
+    """
     least_drive_without: str = ""
-    """What `least_drive` leaves out, if a design can get below it by that: `the links' weight`."""
+    """What `least_drive` leaves out, in words, if a design can get below it: `the links' weight`."""
 
 
 def joint_variables(
     names: str, x: tuple[float, float], y: tuple[float, float], *, focus: float | None = None
 ) -> dict[str, Variable]:
-    """The variables `b_x`, `b_y`, … that place each named joint within a rectangle (m).
+    """Return the variables `b_x`, `b_y`, … that place each named joint within a rectangle.
 
-    With a `focus` (m), they are drawn most densely within that distance of the origin.
+    `joints_from` turns their values back into points.
+
+    Args:
+        names: The joints, one letter each, such as `"BCK"`.
+        x: The lowest and the highest x (m).
+        y: The lowest and the highest y (m).
+        focus: The distance from the origin, in x and in y, within which samples are densest (m). Without it
+            they are uniform.
     """
     return {
         f"{name.lower()}_{axis}": Variable(*ends, focus=None if focus is None else (0.0, focus))
@@ -153,13 +214,23 @@ def joint_variables(
 
 
 def joint_names(kind: str) -> tuple[str, str]:
-    """The letters of a kind's ground pivots, O first, and those of its moving joints."""
+    """Return the letters of a kind's ground pivots, O first, and those of its moving joints.
+
+    Args:
+        kind: The name of a preset or an enumerated topology.
+    """
     topology = kind_named(kind).structure.topology
     pivots = topology.joints_of[topology.ground]
     return "".join(pivots), "".join(sorted(set(topology.pins) - set(pivots)))
 
 
 def joints_from(variables: Mapping[str, Scalar], origin: Vec = Vec()) -> dict[str, Vec]:
-    """The joints that `joint_variables` placed, measured from `origin`."""
+    """Return the joints that the variables of `joint_variables` place, by capital letter (m, `[*batch]`).
+
+    Args:
+        variables: The values that `Study.design` receives (m, `[*batch]`). Only pairs of one letter, such as
+            `b_x` and `b_y`, are read.
+        origin: The point from which the returned joints are measured, in the variables' axes (m, `[*batch]`).
+    """
     names = [name[0] for name in variables if name[1:] == "_x"]
     return {name.upper(): Vec(variables[f"{name}_x"], variables[f"{name}_y"]) - origin for name in names}

@@ -11,33 +11,42 @@ import numpy as np
 from explore.formats import Section
 from explore.formats.section import KeyPath, Number, dotted
 from explore.formats.wording import fold, suggestion
-from explore.problem.job import Free, Kept, Range
+from explore.problem.job import FreeNumber, KeptLinks, Range
 from explore.units import split_column
 from kernels import Linkage, Machine
 from kernels.interface import Topology
 
 AXES = {"x": 1, "y": 2}
+"""The position of each coordinate in a vector of the file, counted from 1."""
 INSET = 1e-6
-"""A joint stays this share inside its range, which may end on another joint. A file cannot hold that."""
+"""The share by which a joint stays inside its range, which may end on another joint.
+
+A linkage file cannot hold two joints of one link at one point.
+"""
 
 
-def read_free(table: Section, drawing: Section, linkage: Linkage) -> dict[str, Free]:
-    """By variable. `drawing` has been read, and so knows its numbers."""
+def read_free(table: Section, drawing: Section, linkage: Linkage) -> dict[str, FreeNumber]:
+    """Return the numbers that `[free]` lets the search change, by the name of their variable.
+
+    `drawing` must have been read already, so that it has recorded its numbers.
+    """
     joints = {fold(name): name for name in drawing.section("joints").spellings()}
     numbers = {path: number for path, number in drawing.asked.items() if "factors" not in path}
-    size, found = _size(linkage), {}
+    size, found = _drawing_size(linkage), {}
     for key in filter(joints.__contains__, table.keys()):
         drawn = {axis: float(numbers["joints", key, place].value or 0) for axis, place in AXES.items()}
         for axis, ends in _joint_ranges(table, joints[key], drawn).items():
             # In a range far wider than the drawing, even draws would nearly all be far away.
             focus = (drawn[axis], size) if ends[1] - ends[0] > 4 * size else None
             inset = INSET * min(size, ends[1] - ends[0])
-            free = Free(
+            free = FreeNumber(
                 ("joints", key, AXES[axis]), "m", drawn[axis], (ends[0] + inset, ends[1] - inset), focus
             )
             found[f"joint_{joints[key]}_{axis}"] = free
-    for own, key, words in _leaves(table, [key for key in table.spellings() if fold(key) not in joints]):
-        if (path := _path_of(words, numbers)) is None:
+    for own, key, words in _dotted_entries(
+        table, [key for key in table.spellings() if fold(key) not in joints]
+    ):
+        if (path := _number_path(words, numbers)) is None:
             options = [*joints.values(), *(dotted(path) for path in numbers if path[0] != "joints")]
             raise own.error(
                 key, f"is no joint and no number of this linkage. {suggestion('.'.join(words), options)}"
@@ -48,11 +57,12 @@ def read_free(table: Section, drawing: Section, linkage: Linkage) -> dict[str, F
         if value is None:
             raise own.error(key, "has no value in the drawn design. Give it one in its own table.")
         ends = own.bounds(key, unit, positive=positive, non_negative=non_negative)
-        found["_".join(words)] = Free(path, unit, value, ends)
+        found["_".join(words)] = FreeNumber(path, unit, value, ends)
     return found
 
 
 def _joint_ranges(table: Section, name: str, drawn: Mapping[str, float]) -> dict[str, Range]:
+    """Return a joint's range in each free axis (m), from a reach about its drawn place or from bounds."""
     if isinstance(table.raw(name), list):
         raise table.error(
             name, "is a joint. Give how far it may move, or { x = [low, high], y = [low, high] }."
@@ -65,36 +75,43 @@ def _joint_ranges(table: Section, name: str, drawn: Mapping[str, float]) -> dict
     return {axis: own.bounds(axis, "m") for axis in AXES if axis in own}
 
 
-def _leaves(table: Section, keys: Iterable[str]) -> Iterator[tuple[Section, str, list[str]]]:
-    """Each value under these keys: its table, its key there, and the words of its dotted key."""
+def _dotted_entries(table: Section, keys: Iterable[str]) -> Iterator[tuple[Section, str, list[str]]]:
+    """Yield each value under these keys as its table, its key there, and the words of its dotted key."""
     for key in keys:
         words = re.findall(r"[^.\[\]]+", key)
         if isinstance(table.raw(key), dict):
             inner = table.section(key)
-            yield from ((own, last, words + more) for own, last, more in _leaves(inner, inner.spellings()))
+            yield from (
+                (own, last, words + more) for own, last, more in _dotted_entries(inner, inner.spellings())
+            )
         else:
             yield table, key, words
 
 
-def _path_of(words: list[str], numbers: Mapping[KeyPath, Number]) -> KeyPath | None:
-    """`x` and `y` stand for the entries of a vector."""
+def _number_path(words: list[str], numbers: Mapping[KeyPath, Number]) -> KeyPath | None:
+    """Return the path of the number that a dotted key names, or None. `x` and `y` index a vector."""
     wanted = [*map(fold, words[:-1]), *(str(AXES.get(word, word)) for word in map(fold, words[-1:]))]
     return next((path for path in numbers if list(map(str, path)) == wanted), None)
 
 
-def _box(linkage: Linkage) -> list[Range]:
-    """The ranges of x and of y in the drawing (m)."""
+def _bounding_box(linkage: Linkage) -> list[Range]:
+    """Return the ranges of x and of y of the drawn joints (m)."""
     points = np.array([(at.x, at.y) for joints in linkage.joints.values() for at in joints.values()])
     return list(zip(points.min(0).tolist(), points.max(0).tolist(), strict=True))
 
 
-def _size(linkage: Linkage) -> float:
-    """The longer side of `_box` (m)."""
-    return max(high - low for low, high in _box(linkage))
+def _drawing_size(linkage: Linkage) -> float:
+    """Return the longer side of the bounding box (m)."""
+    return max(high - low for low, high in _bounding_box(linkage))
 
 
-def read_kept(table: Section, machine: Machine, free: Mapping[str, Free], columns: Iterable[str]) -> Kept:
-    """What `keep` names, and all that the drive, the loads, the springs and these `columns` need."""
+def read_kept(
+    table: Section, machine: Machine, free: Mapping[str, FreeNumber], columns: Iterable[str]
+) -> KeptLinks:
+    """Return the part of the linkage that other topologies keep, from the table `[topology]`.
+
+    That is what `keep` names, and all that the drive, the loads, the springs and these `columns` need.
+    """
     table.allow("links", "keep", "space", "base")
     linkage = machine.mechanism.linkage()
     whole = linkage.topology
@@ -107,28 +124,28 @@ def read_kept(table: Section, machine: Machine, free: Mapping[str, Free], column
         read = {name for name in known if f"_{name}_" in f"{split_column(column)[0]}_"}
         pins = read & set(whole.pins) if column.startswith("reaction_") else ()
         names |= read | {link for pin in pins for link in whole.links_at(pin)}
-    topology = _part_of(whole, names)
+    topology = _kept_topology(whole, names)
     dropped = {("joints", fold(name)) for name in whole.members if name not in topology.members}
     dropped |= {("mass", fold(link)) for link in whole.joints_of if link not in topology.joints_of}
     dropped |= {("slider", fold(it.name)) for it in whole.sliders if it not in topology.sliders}
-    size = _size(linkage)
-    space = _ranges(
-        table.section("space"), [(low - size / 2, high + size / 2) for low, high in _box(linkage)]
+    size = _drawing_size(linkage)
+    space = _read_rectangle(
+        table.section("space"), [(low - size / 2, high + size / 2) for low, high in _bounding_box(linkage)]
     )
     variables = tuple(name for name, it in free.items() if it.path[:2] not in dropped)
-    return Kept(topology, variables, space, _ranges(table.section("base"), list(space)))
+    return KeptLinks(topology, variables, space, _read_rectangle(table.section("base"), list(space)))
 
 
-def _ranges(table: Section, usual: list[Range]) -> tuple[Range, Range]:
+def _read_rectangle(table: Section, default: list[Range]) -> tuple[Range, Range]:
     table.allow(*AXES)
     x, y = (
-        table.bounds(axis, "m") if axis in table else ends for axis, ends in zip(AXES, usual, strict=True)
+        table.bounds(axis, "m") if axis in table else ends for axis, ends in zip(AXES, default, strict=True)
     )
     return x, y
 
 
 def _needed_by_job(machine: Machine) -> set[str]:
-    """The links, joints and sliders at which a drive, a spring or a load acts."""
+    """Return the names of the links, joints and sliders at which a drive, a spring or a load acts."""
     linkage = machine.mechanism.linkage()
     loads = [*machine.loads, *(machine.hold.loads if machine.hold else ())]
     loads += [load for variable in machine.variable_loads for load in variable.loads]
@@ -144,8 +161,8 @@ def _needed_by_job(machine: Machine) -> set[str]:
     return names
 
 
-def _part_of(whole: Topology, names: set[str]) -> Topology:
-    """The named links, a link for each named joint, and their pivots and guides on the ground."""
+def _kept_topology(whole: Topology, names: set[str]) -> Topology:
+    """Return the named links, a link for each named joint, and their pivots and guides on the ground."""
     ground = whole.ground
     links = {ground} | {link for link in whole.joints_of if link in names}
     links |= {link for slider in whole.sliders if slider.name in names for link in (slider.link, slider.on)}

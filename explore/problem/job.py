@@ -1,11 +1,11 @@
-"""The designs of a job file: its linkage with other numbers, or with other links round those it keeps."""
+"""The designs of a job file: its linkage with other numbers, or with new links around those it keeps."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from explore.formats import Section
 from explore.formats.mechanism import mechanism_from
@@ -33,57 +33,66 @@ DRAWN_KIND = Linkage.kind
 Range = tuple[float, float]
 
 
-class Free(NamedTuple):
-    """A number of the file that the search may change. Values are in SI."""
+class FreeNumber(NamedTuple):
+    """A number of the job file that the search may change. Values are in SI with rad."""
 
     path: KeyPath
+    """Its key in the file."""
     unit: str
     drawn: float
+    """The value that the file gives it."""
     bounds: Range
     focus: Range | None = None
+    """A centre and a width, as in `Variable.focus`."""
 
     def variable(self) -> Variable:
+        """Return its range as a design variable."""
         low, high = (end / UNITS[self.unit].in_si for end in self.bounds)
         return Variable(low, high, self.unit, focus=self.focus)
 
 
-class Kept(NamedTuple):
-    """What other topologies share with the drawing, and where their own joints may lie."""
+class KeptLinks(NamedTuple):
+    """The links that other topologies share with the drawing, and where their new joints may lie."""
 
     topology: Topology
     variables: tuple[str, ...]
+    """The names of the free numbers that still apply."""
     space: tuple[Range, Range]
+    """The ranges of x and of y for new moving joints (m)."""
     base: tuple[Range, Range]
-    """The same for ground pivots. Both are ranges of x and of y (m)."""
+    """The ranges of x and of y for new ground pivots (m)."""
 
 
 @pytree
 class JobDesign(Design):
-    """Its `extras` are its variables, and those are all its columns."""
+    """A design of a job file. Its `extras` are its variables, and those are all its columns."""
 
     machine: Machine = field(kw_only=True)
+    """The design with the file's loads and masses, which may be variables too."""
 
     def columns(self) -> dict[str, Scalar]:
+        """Return the values of its variables (SI with rad)."""
         return self.extras
 
 
 @dataclass(frozen=True)
 class LinkageJob:
+    """A job file's linkage and what may change in it. It supplies a study's `variables` and `design`."""
+
     drawing: Section
     """The linkage file, which is read again for each batch of designs."""
-
     topology: Topology
     step: float
-    """Between the rows of a design's table, as a share of the motion."""
-
-    free: dict[str, Free]
+    """The step between the rows of a design's table, as a share of the motion."""
+    free: dict[str, FreeNumber]
+    """The numbers that may change, by the name of their variable."""
     text: str
     """The job file with its tables written in, less `[search]`."""
-
-    kept: Kept | None = None
-    """If other topologies are searched."""
+    kept: KeptLinks | None = None
+    """What other topologies keep, if any are searched."""
 
     def family(self, links: int) -> Family:
+        """Return the topologies of so many links that contain the kept ones."""
         assert self.kept
         return _family(self.kept.topology, links)
 
@@ -91,22 +100,24 @@ class LinkageJob:
         return self.family(links_in_name(kind))
 
     def structure(self, kind: str) -> Structure:
+        """Return a kind's topology, split into Assur groups."""
         if kind == DRAWN_KIND:
             return decompose(self.topology)
         family = self._family_of(kind)
         return family.structure if kind == open_name(family) else decompose(family.variants[kind].topology)
 
-    def free_in(self, kind: str) -> dict[str, Free]:
-        """The file's free numbers that a kind has."""
+    def free_in(self, kind: str) -> dict[str, FreeNumber]:
+        """Return the file's free numbers that a kind has."""
         if kind == DRAWN_KIND or not self.kept:
             return self.free
         return {name: self.free[name] for name in self.kept.variables}
 
     def as_drawn(self, kind: str) -> dict[str, float]:
-        """The values that the file gives them (SI)."""
+        """Return the values that the file gives to a kind's free numbers (SI with rad)."""
         return {name: free.drawn for name, free in self.free_in(kind).items()}
 
     def variables(self, kind: str) -> dict[str, Variable]:
+        """Return a kind's variables: its free numbers, then the x and y of each new joint."""
         found = {name: free.variable() for name, free in self.free_in(kind).items()}
         if kind == DRAWN_KIND or not self.kept:
             return found
@@ -117,34 +128,34 @@ class LinkageJob:
         return found
 
     def units(self, kind: str) -> dict[str, str]:
-        """Of a design's columns: its variables, and for an open kind the hosts of its sockets."""
-        hosts = [socket.link for socket in self.structure(kind).sockets]
+        """Return the unit of each column: a kind's variables, and for an open kind its sockets' hosts."""
+        hosts = [str(socket.link) for socket in self.structure(kind).sockets]
         return {name: it.unit for name, it in self.variables(kind).items()} | dict.fromkeys(hosts, "")
 
     def design(self, kind: str, values: Mapping[str, Scalar]) -> JobDesign:
-        """From its variables or its columns, in SI with rad."""
+        """Return the designs that have these variables or columns (SI with rad)."""
         values = dict(values)
         if isinstance(kind, OpenKind):
-            values |= zip(self._family_of(kind).sockets, kind.hosts, strict=True)
-        varied: dict[KeyPath, Any] = {free.path: values[name] for name, free in self.free_in(kind).items()}
+            values |= zip(map(str, self._family_of(kind).sockets), kind.hosts, strict=True)
+        varied: dict[KeyPath, Scalar] = {free.path: values[name] for name, free in self.free_in(kind).items()}
         machine = mechanism_from(replace(self.drawing, varied=varied)).machine
         # The kernels learn a batch's shape from its motion, even if nothing but a load is free.
         zero, travels = 0 * next(iter(values.values())), machine.motion.travels
         motion = replace(machine.motion, travels={name: travel + zero for name, travel in travels.items()})
         machine = replace(
-            machine if kind == DRAWN_KIND else self._relinked(machine, kind, values), motion=motion
+            machine if kind == DRAWN_KIND else self._in_other_topology(machine, kind, values), motion=motion
         )
         return JobDesign(machine.mechanism, motion, {}, values, machine=machine)
 
-    def _relinked(self, machine: Machine, kind: str, values: Mapping[str, Scalar]) -> Machine:
-        """The machine with its kept links in another topology. The others go, with their masses."""
+    def _in_other_topology(self, machine: Machine, kind: str, values: Mapping[str, Scalar]) -> Machine:
+        """Return the machine with its kept links in the topology `kind`. The other links' masses go."""
         family, drawn = self._family_of(kind), machine.mechanism.linkage()
         given = family.given
         points = {name: drawn.joints[link][name] for link, names in given.links for name in names}
         points |= {pin: Vec(values[f"joint_{pin}_x"], values[f"joint_{pin}_y"]) for pin in family.pins}
         drawn = replace(drawn, guides={slider.name: drawn.guides[slider.name] for slider in given.sliders})
         if kind == open_name(family):
-            linkage: Linkage = open_linkage(family, [values[it] for it in family.sockets], points, drawn)
+            linkage: Linkage = open_linkage(family, [values[str(it)] for it in family.sockets], points, drawn)
         else:
             topology = family.variants[kind].topology
             joints = {link: {name: points[name] for name in names} for link, names in topology.links}
@@ -155,7 +166,7 @@ class LinkageJob:
         )
         friction = machine.friction
         if friction and friction.pin_radii:
-            # A new pin has no radius in the file, so it rubs as the thickest there does.
+            # A new pin has no radius in the file, so it takes the largest one there.
             thickest = largest([friction.pin_radius, *friction.pin_radii.values()])
             radii = {pin: radius for pin, radius in friction.pin_radii.items() if pin in given.pins}
             friction = replace(friction, pin_radii=radii | dict.fromkeys(family.pins, thickest))

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import copy
 from collections.abc import Iterable, Mapping
-from dataclasses import fields, replace
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,22 +16,24 @@ from explore.formats import Section, apply_overrides, parse_document
 from explore.formats.mechanism import mechanism_from
 from explore.formats.mechanism_loads import LOAD_COLUMNS
 from explore.formats.wording import fold, nearest, shown
-from explore.problem.building import read_building
 from explore.problem.definition import Job, Measure, Requirement, SolvedDesign, Study, TableRequirement
+from explore.problem.design import Design
 from explore.problem.free import read_free, read_kept
-from explore.problem.job import DRAWN_KIND, LinkageJob
+from explore.problem.job import DRAWN_KIND, JobDesign, LinkageJob
 from explore.problem.measures import common_measures
 from explore.problem.problem import OptimisationProblem, SearchSettings, default_limits, further_measures
 from explore.problem.readings import READINGS, column_units, reading_measure
 from explore.problem.settings import (
-    listed,
+    SEARCH_KEYS,
+    names_under,
+    read_building,
     read_limits,
     read_links,
     read_objectives,
     read_search,
     read_tolerances,
 )
-from explore.problem.target import ERROR, Target, read_target
+from explore.problem.target import TARGET_ERROR, Target, read_target
 from explore.units import column_name, in_own_units, quantity_text, split_column
 from kernels import LoadTable, Machine, Scalar
 from kernels.interface import LinkageError, is_zero, links_in_name
@@ -41,18 +43,18 @@ JOB_SAMPLES = 500_000
 
 
 def read_job(document: Section, changes: Iterable[str] = ()) -> OptimisationProblem:
-    """`changes` are `key=value`, as for `--set`."""
-    return _resolve(apply_overrides(document, map(_full_key, changes)))
+    """Return the problem that a job file states, after `changes`, each `key=value` as for `--set`."""
+    return _job_problem(apply_overrides(document, map(_full_key, changes)))
 
 
 @in_own_units
-def _resolve(document: Section) -> OptimisationProblem:
+def _job_problem(document: Section) -> OptimisationProblem:
     if fold(str(document.raw("kind", ""))) != DRAWN_KIND:
         raise document.error("kind", 'must be "linkage" in a job file. Run assur4 init linkage to see one.')
-    study = Study(job_name(document.source), (DRAWN_KIND,), {}, _no_part, _no_part, _machine_of)
+    study = Study(job_name(document.source), (DRAWN_KIND,), {}, _placeholder, _placeholder, _job_machine)
     sized = document.flag("buildable", "sizing" in document)
     building, friction = read_building(document, study) if sized else (None, None)
-    file = mechanism_from(_drawing(document, sized))
+    file = mechanism_from(_linkage_section(document, sized))
     machine, linkage = file.machine, file.machine.mechanism.linkage()
     if not machine.motion.travel:
         raise document.error(
@@ -61,15 +63,15 @@ def _resolve(document: Section) -> OptimisationProblem:
 
     columns, rows = column_units(machine), document.section("motion").integer("rows", None)
     target = read_target(document.section("target"), columns, rows) if "target" in document else None
-    usual = common_measures(study, machine) | further_measures(machine.friction is not None, building)
-    usual |= target.measures() if target else {}
-    sizes = {
+    common = common_measures(study, machine) | further_measures(machine.friction is not None, building)
+    common |= target.measures() if target else {}
+    dimensions = {
         name: Measure(unit, partial(_dimension, name), "a dimension")
         for name, unit in linkage.units().items()
     }
-    named, read = _named_measures(document, usual | sizes, columns)
-    units = {name: measure.unit for name, measure in (usual | named).items()}
-    objectives = read_objectives(document, units, [ERROR] if target else study.objectives)
+    named, read = _named_measures(document, common | dimensions, columns)
+    units = {name: measure.unit for name, measure in (common | named).items()}
+    objectives = read_objectives(document, units, [TARGET_ERROR] if target else study.objectives)
     links = read_links(document.section("topology"))
     search = read_search(
         document.section("search"), len(objectives), SearchSettings(JOB_SAMPLES, links=links)
@@ -77,15 +79,15 @@ def _resolve(document: Section) -> OptimisationProblem:
 
     step = 1 / (target.rows - 1) if target and target.timed else file.step
     free = read_free(document.section("free"), file.document, linkage)
-    job = LinkageJob(file.document, linkage.topology, step, free, _text(document, machine, target))
+    job = LinkageJob(file.document, linkage.topology, step, free, _job_text(document, machine, target))
     if counts := _link_counts(document, search.links):
         needed = [*read, *(target.columns if target else ())]
         job = replace(job, kept=read_kept(document.section("topology"), machine, free, needed))
-        _check_topology(document, job, counts, named.keys() & sizes.keys())
+        _check_topology(document, job, counts, named.keys() & dimensions.keys())
     elif not free:
         raise document.error("free", "names nothing to change. Add a joint with its reach, as in: A = 0.1")
 
-    measures = usual | named | ({} if counts else sizes)
+    measures = common | named | ({} if counts else dimensions)
     for name in document.choices("maximise", objectives) if "maximise" in document else ():
         measures[name] = replace(measures[name], maximise=True)
     requirements, values = _as_requirements(target)
@@ -108,7 +110,7 @@ def _resolve(document: Section) -> OptimisationProblem:
         search,
         building=building,
         job_file=job,
-        residuals=target.misses if target and objectives == (ERROR,) else None,
+        residuals=target.misses if target and objectives == (TARGET_ERROR,) else None,
         units=document.units,
     )
     own = [DRAWN_KIND] * bool(free)
@@ -117,16 +119,18 @@ def _resolve(document: Section) -> OptimisationProblem:
 
 
 def job_name(source: str) -> str:
-    """`lift` for `lift.job.toml`. A run's own `study.toml` goes by its folder."""
+    """Return a job's name: `lift` for `lift.job.toml`, and the folder's name for a run's `study.toml`."""
     path = Path(source)
     return path.resolve().parent.name if path.name == "study.toml" else path.stem.removesuffix(".job")
 
 
-def _no_part(*_: Any) -> Any:
+def _placeholder(*_: object) -> Any:
+    """Stand in for a study's `variables` and `design` until the job's free numbers are read."""
     return {}
 
 
-def _machine_of(design: Any, _: Job) -> Machine:
+def _job_machine(design: Design, _: Job) -> Machine:
+    assert isinstance(design, JobDesign)
     return design.machine
 
 
@@ -135,23 +139,25 @@ def _dimension(name: str, solved: SolvedDesign) -> Scalar:
 
 
 def _full_key(change: str) -> str:
-    """`seed=...` is short for `search.seed=...`."""
-    is_setting = fold(change.partition("=")[0]) in {field.name for field in fields(SearchSettings)}
-    return f"search.{change}" if is_setting else change
+    """Return a change with its key in full: `seed=...` is short for `search.seed=...`."""
+    return f"search.{change}" if fold(change.partition("=")[0]) in SEARCH_KEYS else change
 
 
-def _drawing(document: Section, sized: bool) -> Section:
-    """The linkage with its `[lengths]` met and its load tables written in. Sizing has its own friction."""
+def _linkage_section(document: Section, sized: bool) -> Section:
+    """Return the linkage file with its `[lengths]` met and its load tables written in.
+
+    If it is `sized`, `[friction]` is left out, since the build rules read that.
+    """
     data = {key: value for key, value in document.data.items() if not (sized and key == "friction")}
     drawing = replace(document, data=data, asked={})
     file = mechanism_from(replace(drawing, asked={}))
     if "lengths" in drawing:
         return parse_document(mechanism_text(file.machine, file.step), document.source)
-    return replace(drawing, data=_with_tables(drawing, file.machine))
+    return replace(drawing, data=_with_inline_tables(drawing, file.machine))
 
 
-def _with_tables(document: Section, machine: Machine) -> dict[str, Any]:
-    """Its data, with the rows of each load table in place of a file's name."""
+def _with_inline_tables(document: Section, machine: Machine) -> dict[str, Any]:
+    """Return the document's data, with the rows of each load table in place of a file's name."""
     data, topology = copy.deepcopy(document.data), machine.mechanism.structure.topology
     entries = data.get("load", [])
     for entry, load in zip(entries if isinstance(entries, list) else [entries], machine.loads, strict=True):
@@ -167,9 +173,9 @@ def _with_tables(document: Section, machine: Machine) -> dict[str, Any]:
     return data
 
 
-def _text(document: Section, machine: Machine, target: Target | None) -> str:
-    """The job as a file that needs no other, less `[search]`."""
-    data = _with_tables(document, machine)
+def _job_text(document: Section, machine: Machine, target: Target | None) -> str:
+    """Return the job as the text of a file that needs no other, without `[search]`."""
+    data = _with_inline_tables(document, machine)
     data.pop("search", None)
     if target and "table" in data["target"]:
         data["target"] = {key: it for key, it in data["target"].items() if key in ("timed", "arm")} | {
@@ -188,12 +194,12 @@ def _text(document: Section, machine: Machine, target: Target | None) -> str:
 def _named_measures(
     document: Section, known: Mapping[str, Measure], units: Mapping[str, str]
 ) -> tuple[dict[str, Measure], list[str]]:
-    """The measures that `objectives` and `[limits]` name, and the columns that their readings take."""
+    """Return the measures that `objectives` and `[limits]` name, and the columns that their readings take."""
     readings = {
         f"{how}_{name}": (how, column_name(name, unit)) for how in READINGS for name, unit in units.items()
     }
     spellings = {fold(name): name for name in (*readings, *known)}
-    wanted = [(document, "objectives", name) for name in listed(document, "objectives")]
+    wanted = [(document, "objectives", name) for name in names_under(document, "objectives")]
     wanted += [(document.section("limits"), key, key) for key in document.section("limits").spellings()]
     found, columns = {}, []
     for table, key, given in wanted:
@@ -212,8 +218,8 @@ def _named_measures(
 
 
 def _link_counts(document: Section, links: int) -> set[int]:
-    """Of the other topologies that the job races or names."""
-    named = [name for name in listed(document, "kinds") if name != DRAWN_KIND]
+    """Return the link counts of the other topologies that the job races or names."""
+    named = [name for name in names_under(document, "kinds") if name != DRAWN_KIND]
     counts = {links, *map(links_in_name, named)} - {0}
     if "topology" in document and not counts and "kinds" not in document:
         raise document.section("topology").error("links", "is missing. Add links = 6, or run with --links 6.")
@@ -221,6 +227,7 @@ def _link_counts(document: Section, links: int) -> set[int]:
 
 
 def _check_topology(document: Section, job: LinkageJob, counts: set[int], dimensions: Iterable[str]) -> None:
+    """Refuse measures of the drawing's own `dimensions`, and link counts that cannot hold the kept links."""
     for name in dimensions:
         raise document.error(
             "limits", f"{name} is a dimension of the drawn topology alone. Use joint_distance."
@@ -230,18 +237,20 @@ def _check_topology(document: Section, job: LinkageJob, counts: set[int], dimens
     except LinkageError as error:
         raise document.error("topology", str(error)) from None
     for family in empty:
-        kept = ", ".join(family.given.joints_of)
+        kept = ", ".join(map(str, family.given.joints_of))
         raise document.error(
             "topology", f"no chain of {family.links} links holds {kept}. Ask for more links, or keep fewer."
         )
 
 
-def _as_requirements(target: Target | None) -> tuple[dict[str, Any], dict[str, Any]]:
-    """The target as the study's requirements and their values, so that a run records it."""
+def _as_requirements(
+    target: Target | None,
+) -> tuple[dict[str, Requirement | TableRequirement], dict[str, Any]]:
+    """Return the target as a study's requirements and their values, so that a run records it."""
     if not target:
         return {}, {}
     units = dict(map(split_column, target.columns))
-    wanted = {
+    wanted: dict[str, Requirement | TableRequirement] = {
         "target": TableRequirement((), units),
         "timed": Requirement(target.timed, "", "rows lie evenly along the motion"),
     }

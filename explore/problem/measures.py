@@ -1,6 +1,6 @@
-"""The measures that every study has, and the geometry that they share with a study's own.
+"""The common measures, which a study gets without defining them, and helpers for a study's own.
 
-How well a linkage holds a load at rest when it is not made exactly.
+To give every study and job file a new measure, add it to `common_measures`.
 """
 
 from __future__ import annotations
@@ -16,11 +16,12 @@ import jax.numpy as jnp
 import numpy as np
 
 from explore.detail.parts import cylinder_lengths
-from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, BuildRules, fineness_at
-from explore.problem.clearances import layers, stack_clearance
+from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, BuildRules, resolution_at
+from explore.problem.clearances import Built, layers, stack_clearance
 from explore.problem.definition import Measure, SolvedDesign, Study
 from kernels import Machine, Mechanism, Scalar, Vec, highest, lowest
 from kernels.interface import (
+    absolute,
     close_loops,
     closure_error,
     default_tolerance,
@@ -39,12 +40,21 @@ from kernels.interface import (
     work_out_and_in,
 )
 
-FAR = 1e12
-"""In m²: the square of a distance that an open linkage does not have in this topology."""
+ABSENT_SQUARE = 1e12
+"""Stands for the square of a distance between joints that a link lacks in this topology (m²)."""
+JAMMED_RATIO = 1e3
+"""The `holding_ratio` of a linkage that its length errors keep from closing."""
 
 
 def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
-    """The corners of the least rectangle (m, from O) that holds every joint and a cylinder's pins."""
+    """Return the least rectangle that holds every joint, and a cylinder's pins, over the whole stroke.
+
+    Args:
+        trial: The solved designs, as a measure's function receives them.
+
+    Returns:
+        The lower left and the upper right corner, in ground axes (m, from O, `[*batch]`).
+    """
     points = list(trial.states.joints.values())
     if cylinder := trial.machine.cylinder:
         points += [cylinder.anchor, cylinder.anchor + cylinder.span(trial.states.placed)]
@@ -56,24 +66,72 @@ def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
 
 
 def overhang(points: Iterable[Vec], low: Vec, high: Vec) -> Scalar:
-    """How far the farthest of `points` lies outside a rectangle (m); negative if all are inside."""
+    """Return how far the farthest of `points` lies beyond a side of a rectangle (m); negative if inside.
+
+    The result has the points' shape, so reduce it with `highest` if they move.
+
+    Args:
+        points: One point or more (m, `[*batch]` or `[pose, *batch]`).
+        low: The rectangle's lower left corner (m, `[*batch]`).
+        high: Its upper right corner (m, `[*batch]`).
+    """
     gaps = [gap for point in points for gap in (low - point, point - high)]
     return reduce(jnp.maximum, [side for gap in gaps for side in (gap.x, gap.y)])
 
 
+def holding_ratio(solved: SolvedDesign, coordinate: str, error: Scalar) -> Scalar:
+    """Return a coordinate's largest velocity ratio in the holding case, with every length off by ± `error`.
+
+    By virtual work, |d coordinate / d travel| is the drive's effort per unit of load on that coordinate. It
+    is 0 in a perfect toggle lock. In float64 every combination of the errors' signs is solved, and one that
+    does not close counts as 1000. In float32 the effects of the single errors are added up.
+
+    Args:
+        solved: The solved designs, whose machine must have a `hold`.
+        coordinate: The coordinate's name, such as `"phi3"` or `"slide"`.
+        error: The manufacturing error of each length (m, `[*batch]`).
+
+    Returns:
+        The ratio's magnitude (rad or m per unit of the drive's travel, `[*batch]`).
+    """
+    holds, mechanism = solved.stroke.holds, solved.machine.mechanism
+    if holds is None:
+        raise ValueError("holding_ratio needs a machine with a hold")
+    nominal, lengths = jnp.asarray(holds.ratio(coordinate)), mechanism.lengths()
+    if not lengths:  # An open linkage has none.
+        return highest(abs(nominal))
+    exact = nominal.dtype == jnp.float64
+    signs = np.array(list(product((-1, 1), repeat=len(lengths)))).T if exact else np.eye(len(lengths))
+    errors = jnp.asarray(signs.reshape(*signs.shape, *[1] * nominal.ndim), nominal.dtype) * error
+    made = {name: length + off for (name, length), off in zip(lengths.items(), errors, strict=True)}
+    layout = mechanism.resized(made).layout()
+    guess = jax.tree.map(lambda value: value[None], holds.placed.pose)
+    placed = place(layout, close_loops(layout, guess, 4 if exact else 1))
+    rates = link_rates(placed, solved.machine.motion.gears(layout.structure))
+    ratios = jnp.asarray(power(unit_effort(placed, layout.topology.coordinates[coordinate]), rates))
+    if exact:
+        closed = closure_error(placed) <= default_tolerance(nominal.dtype)
+        return highest(jnp.where(closed, abs(ratios), JAMMED_RATIO).max(0))
+    return highest(abs(nominal) + abs(ratios - nominal).sum(0))
+
+
 def joint_distance(mechanism: Mechanism) -> Scalar:
-    """The least distance between two joints of one link, the frame included (m)."""
+    """Return the least distance between two joints of one link, the frame included (m)."""
     layout = mechanism.layout()
-    return _least_length((there, a - b) for link in layout.joints for there, a, b in layout.spans(link))
+    return _least_length((weight, a - b) for link in layout.joints for weight, a, b in layout.spans(link))
 
 
 def _least_length(gaps: Iterable[tuple[Scalar, Vec]]) -> Scalar:
-    """Of the vectors whose weight is 1 (m)."""
-    squares = [it.dot(it) if is_plain(there) else where(there > 0, it.dot(it), FAR) for there, it in gaps]
+    """Return the least length (m) among `(weight, vector)` pairs, leaving out those of weight 0."""
+    squares = [
+        it.dot(it) if is_plain(weight) else where(weight > 0, it.dot(it), ABSENT_SQUARE)
+        for weight, it in gaps
+    ]
     return safe_sqrt(reduce(jnp.minimum, squares or [jnp.inf]))
 
 
-def _size(solved: SolvedDesign) -> Vec:
+def _swept_size(solved: SolvedDesign) -> Vec:
+    """Return the width and the height of `extent` (m)."""
     low, high = extent(solved)
     return high - low
 
@@ -83,11 +141,12 @@ def _cylinder_lengths(solved: SolvedDesign) -> list[Scalar]:
 
 
 def _lug_distance(solved: SolvedDesign) -> Scalar:
+    """Return the least distance from either pin of the cylinder to a joint of the link that holds it (m)."""
     cylinder, layout = solved.machine.cylinder, solved.machine.mechanism.layout()
     assert cylinder is not None
     ends = {layout.structure.cranks[0].link: cylinder.lug, layout.topology.ground: cylinder.anchor}
     return _least_length(
-        (there, end - at) for link, end in ends.items() for there, at in layout.seats_on(link).values()
+        (weight, end - at) for link, end in ends.items() for weight, at in layout.seats_on(link).values()
     )
 
 
@@ -97,6 +156,7 @@ def _joint_distance(solved: SolvedDesign) -> Scalar:
 
 
 def _pivot_clearance(solved: SolvedDesign) -> Scalar:
+    """Return the least distance from a moving joint to a ground pivot over the stroke (m)."""
     layout = solved.machine.mechanism.layout()
     pivots = layout.seats_on(layout.topology.ground)
     moving = {
@@ -114,29 +174,32 @@ def _pivot_clearance(solved: SolvedDesign) -> Scalar:
 CYLINDER_MEASURES = {
     "cylinder_stroke": Measure(
         "m",
-        lambda t: largest(highest(it) - lowest(it) for it in _cylinder_lengths(t)),
+        lambda solved: largest(highest(it) - lowest(it) for it in _cylinder_lengths(solved)),
         "longest less shortest length of the cylinder",
     ),
     "cylinder_dead_length": Measure(
         "m",
-        lambda t: smallest(lowest(it) - (highest(it) - lowest(it)) for it in _cylinder_lengths(t)),
+        lambda solved: smallest(lowest(it) - (highest(it) - lowest(it)) for it in _cylinder_lengths(solved)),
         "its closed length less its stroke",
     ),
 }
 
 
 def _crank_travel(solved: SolvedDesign) -> Scalar:
+    """Return the magnitude of the first drive's travel (rad)."""
     motion, structure = solved.machine.motion, solved.machine.mechanism.structure
-    return abs(motion.travel * motion.gears(structure)[structure.drives[0].name])
+    return absolute(motion.travel * motion.gears(structure)[structure.drives[0].name])
 
 
 def _efficiency(solved: SolvedDesign) -> Scalar:
+    """Return the work out over the work in, by the trapezoidal rule, without load cases."""
     states, gears = solved.states, solved.machine.motion.gears(solved.machine.mechanism.structure)
     real, ideal = (
         sum(torques[name] * gear for name, gear in gears.items())
         for torques in (states.torques, states.ideal_torques or states.torques)
     )
-    out, supplied = ((work[1:] + work[:-1]).sum(0) for work in work_out_and_in(real, ideal))
+    powers = map(jnp.asarray, work_out_and_in(real, ideal))
+    out, supplied = ((each[1:] + each[:-1]).sum(0) for each in powers)
     return out / supplied
 
 
@@ -144,50 +207,65 @@ FRICTION_MEASURES = {
     "efficiency": Measure("", _efficiency, "work out over work in, on the plain stroke", maximise=True),
     "friction_gain": Measure(
         "",
-        lambda t: highest(t.states.friction_gain),
+        lambda solved: highest(solved.states.friction_gain),
         "share by which friction changes the joint forces; near 1 it locks",
     ),
 }
 
 
+def _built(solved: SolvedDesign) -> Built:
+    assert solved.built is not None
+    return solved.built
+
+
 def building_measures(building: BuildRules) -> dict[str, Measure]:
-    """Of the sized parts, with their default limits."""
+    """Return the measures that come with the build rules, with their default limits."""
+
+    def clearance(solved: SolvedDesign) -> Scalar:
+        stacks = resolution_at(len(solved.stroke.progress)).stacks
+        return stack_clearance(solved.machine, _built(solved), building.planes, stacks)
+
     gap = partial(Measure, "m", low=0.0, maximise=True)
     return {
         "friction_gain": replace(FRICTION_MEASURES["friction_gain"], high=MOST_FRICTION_GAIN),
-        "eye_clearance": gap(lambda t: lowest(t.built.rims), "between two holes of one link, beyond a rim"),
-        "shaft_gap": gap(lambda t: lowest(t.built.shaft_gaps), "from a moving eye to a fixed shaft"),
+        "eye_clearance": gap(
+            lambda solved: lowest(_built(solved).rims), "between two holes of one link, beyond a rim"
+        ),
+        "shaft_gap": gap(
+            lambda solved: lowest(_built(solved).shaft_gaps), "from a moving eye to a fixed shaft"
+        ),
         "stack_clearance": gap(
-            lambda t: stack_clearance(
-                t.machine, t.built, building.planes, fineness_at(len(t.stroke.progress)).stacks
-            ),
+            clearance,
             "least gap between parts on one plane, in the roomiest stack",
             low=0.0 if building.planes else -math.inf,
         ),
         "layers": Measure(
-            "", lambda t: layers(t.machine, t.built), "fewest planes of a stack", high=MOST_PLANES
+            "",
+            lambda solved: layers(solved.machine, _built(solved)),
+            "fewest planes of a stack",
+            high=MOST_PLANES,
         ),
     }
 
 
 def common_measures(study: Study, machine: Machine) -> dict[str, Measure]:
-    """For machines that are driven like this one."""
+    """Return the measures that every study has. The drive of `machine` decides which apply, and units."""
     structure = machine.mechanism.structure
     cylinder = machine.cylinder is not None or any(drive.between for drive in structure.drives)
-    pushed = machine.cylinder is not None or not structure.drives[0].is_angle
+    linear_drive = machine.cylinder is not None or not structure.drives[0].is_angle
     measures = {
-        "peak_reaction": Measure("N", lambda t: t.stroke.peak_reaction, "largest joint reaction"),
+        "peak_reaction": Measure("N", lambda solved: solved.stroke.peak_reaction, "largest joint reaction"),
         "peak_drive": Measure(
-            "N" if pushed else "Nm",
-            lambda t: t.stroke.peak_drive,
-            "largest cylinder force" if pushed else "largest balancing torque",
+            "N" if linear_drive else "Nm",
+            lambda solved: solved.stroke.peak_drive,
+            "largest cylinder force" if linear_drive else "largest balancing torque",
         ),
-        "peak_power": Measure("W", lambda t: highest(abs(t.states.power)), "largest drive power"),
+        "peak_power": Measure("W", lambda solved: highest(abs(solved.states.power)), "largest drive power"),
         "mass": Measure(
-            "kg", lambda t: sum(body.mass for body in t.machine.masses.values()), "all that moves"
+            "kg", lambda solved: sum(body.mass for body in solved.machine.masses.values()), "all that moves"
         ),
-        "width": Measure("m", lambda t: _size(t).x, "of the space that the joints sweep"),
-        "height": Measure("m", lambda t: _size(t).y, "of the space that the joints sweep"),
+        "width": Measure("m", lambda solved: _swept_size(solved).x, "of the space that the joints sweep"),
+        "height": Measure("m", lambda solved: _swept_size(solved).y, "of the space that the joints sweep"),
         "joint_distance": Measure(
             "m", _joint_distance, "least distance between two joints of one link", maximise=True
         ),
@@ -196,44 +274,16 @@ def common_measures(study: Study, machine: Machine) -> dict[str, Measure]:
         ),
         "crank_travel": Measure("deg", _crank_travel, "how far the crank turns"),
         "margin": Measure(
-            "", lambda t: t.stroke.margin, "least transmission; 0 is a dead point", maximise=True
+            "", lambda solved: solved.stroke.margin, "least transmission; 0 is a dead point", maximise=True
         ),
     }
     if not structure.drives[0].is_angle:
         del measures["crank_travel"]
     if envelope := study.envelope:
         measures["overhang"] = Measure(
-            "m", lambda t: overhang(extent(t), *envelope(t)), "how far a joint leaves the envelope", high=0.0
+            "m",
+            lambda solved: overhang(extent(solved), *envelope(solved)),
+            "how far a joint leaves the envelope",
+            high=0.0,
         )
     return measures | (CYLINDER_MEASURES if cylinder else {})
-
-
-JAMMED = 1e3
-"""The ratio of a linkage that no longer closes."""
-
-
-def holding_ratio(solved: SolvedDesign, coordinate: str, error: Scalar) -> Scalar:
-    """The largest ratio of a coordinate to the drive in the holding case, with every length ± `error` (m).
-
-    It is the share of a load on that coordinate which the drive has to hold. In float64 every combination
-    of errors is solved. Screening adds up what each does alone.
-    """
-    holds, mechanism = solved.stroke.holds, solved.machine.mechanism
-    if holds is None:
-        raise ValueError("holding_ratio needs a machine with a hold")
-    drawn, lengths = holds.ratio(coordinate), mechanism.lengths()
-    if not lengths:  # An open linkage has none.
-        return highest(abs(drawn))
-    exact = drawn.dtype == jnp.float64
-    signs = np.array(list(product((-1, 1), repeat=len(lengths)))).T if exact else np.eye(len(lengths))
-    errors = jnp.asarray(signs.reshape(*signs.shape, *[1] * drawn.ndim), drawn.dtype) * error
-    made = {name: length + off for (name, length), off in zip(lengths.items(), errors, strict=True)}
-    layout = mechanism.resized(made).layout()
-    guess = jax.tree.map(lambda value: value[None], holds.placed.pose)
-    placed = place(layout, close_loops(layout, guess, 4 if exact else 1))
-    rates = link_rates(placed, solved.machine.motion.gears(layout.structure))
-    ratios = power(unit_effort(placed, layout.topology.coordinates[coordinate]), rates)
-    if exact:
-        closed = closure_error(placed) <= default_tolerance(drawn.dtype)
-        return highest(jnp.where(closed, abs(ratios), JAMMED).max(0))
-    return highest(abs(drawn) + abs(ratios - drawn).sum(0))

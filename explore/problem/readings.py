@@ -1,4 +1,4 @@
-"""Measures that read one column of a linkage's stroke, such as `peak_reaction_P` or `end_joint_C_y`."""
+"""Readings: a job file's measures that reduce a column of the stroke, such as `peak_reaction_P`."""
 
 from __future__ import annotations
 
@@ -25,50 +25,66 @@ READINGS: dict[str, tuple[str, Callable[[list[Curve]], Scalar]]] = {
     "start": ("first value of", lambda curves: curves[0][0]),
     "end": ("last value of", lambda curves: curves[0][-1]),
 }
-"""By prefix: its meaning, and its value from the column along the stroke and at any further poses."""
+"""By prefix: its meaning, and the function that reduces a column's curves to one value per design.
+
+The first curve is along the stroke, and any others are at further poses.
+"""
 
 
 def column_units(machine: Machine) -> dict[str, str]:
-    """The columns of a linkage's stroke, less their units, and those units."""
+    """Return the unit of each column of a linkage's stroke, by the column's name without its suffix."""
     names: list[str] = []
     bare = Machine(machine.mechanism, machine.motion, {})
     jax.eval_shape(lambda: names.extend(linkage_columns(solve_stroke(bare, 3).states)))
     return dict(map(split_column, names))
 
 
-def curve_of(solved: SolvedDesign, column: str) -> Curve:
-    """A column at the even poses, in SI with rad. A link's turn counts whole turns."""
+def stroke_curve(solved: SolvedDesign, column: str) -> Curve:
+    """Return a column at the evenly spaced poses (SI with rad). A link's turn counts whole turns."""
     states, topology = solved.states, solved.machine.mechanism.structure.topology
     if (turn := topology.coordinates.get(split_column(column)[0])) and turn.is_angle:
         return jnp.unwrap(states.coordinate(split_column(column)[0]) + 0 * states.drive, axis=0)
-    return _column(states, column)
+    return _column_in_si(states, column)
 
 
-def _column(state: State, column: str) -> Curve:
-    return linkage_columns(state)[column] * UNITS[split_column(column)[1]].in_si + 0 * state.drive
+def _column_in_si(state: State, column: str) -> Curve:
+    in_si = linkage_columns(state)[column] * UNITS[split_column(column)[1]].in_si
+    return jnp.asarray(in_si + 0 * state.drive)
 
 
-def _curves(solved: SolvedDesign, column: str, reading: str) -> list[Curve]:
-    """A force counts at load tables' corners and in the holding case too, and its peak in load cases."""
-    stroke, curves = solved.stroke, [curve_of(solved, column)]
+def _counted_curves(solved: SolvedDesign, column: str, reading: str) -> list[Curve]:
+    """Return the column along the stroke, then at the further poses that count for this reading.
+
+    A force counts at load tables' corners and in the holding case too. Load cases count in `peak` and `most`
+    of a joint's reaction, and in `peak` of a drive's effort.
+    """
+    stroke, curves = solved.stroke, [stroke_curve(solved, column)]
     if split_column(column)[1] in ("N", "Nm"):
-        curves += [_column(state, column) for state in (stroke.corners, stroke.holds) if state]
+        curves += [_column_in_si(state, column) for state in (stroke.corners, stroke.holds) if state]
     for worst in stroke.cases if reading in ("peak", "most") else ():
         curves += [
-            safe_sqrt(square) for joint, square in worst.squares.items() if column == f"reaction_{joint}_N"
+            jnp.asarray(safe_sqrt(square))
+            for joint, square in worst.squares.items()
+            if column == f"reaction_{joint}_N"
         ]
         drives = solved.machine.mechanism.structure.drives if reading == "peak" else ()
         curves += [worst.torques[drive.name] for drive in drives if column == effort_column(drive)]
     return curves
 
 
-def _read(reading: str, column: str, solved: SolvedDesign) -> Scalar:
-    return READINGS[reading][1](_curves(solved, column, reading))
+def _reading_value(reading: str, column: str, solved: SolvedDesign) -> Scalar:
+    return READINGS[reading][1](_counted_curves(solved, column, reading))
 
 
 def reading_measure(reading: str, column: str) -> Measure:
-    """`reading` is a key of `READINGS`, and `column` has its unit. Only a `least_` one is best when large."""
+    """Return the measure that applies a prefix of `READINGS` to a column, named with its unit suffix.
+
+    Only a `least` reading is maximised.
+    """
     name, unit = split_column(column)
     return Measure(
-        unit, partial(_read, reading, column), f"{READINGS[reading][0]} {name}", maximise=reading == "least"
+        unit,
+        partial(_reading_value, reading, column),
+        f"{READINGS[reading][0]} {name}",
+        maximise=reading == "least",
     )

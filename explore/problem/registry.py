@@ -6,33 +6,36 @@ from importlib.metadata import entry_points
 from pathlib import Path
 
 from explore.errors import InputError
-from explore.problem.checks import blaming
+from explore.problem.checks import locate_errors
 from explore.problem.definition import Study
 
 ENTRY_POINTS = "assur4.studies"
 
 
 def study_names() -> list[str]:
+    """Return the names of the installed studies, sorted."""
     return sorted(entry_points(group=ENTRY_POINTS).names)
 
 
 def named_study(name: str) -> Study:
+    """Return the installed study of this name."""
     return entry_points(group=ENTRY_POINTS)[name].load()
 
 
 def script_study(path: Path) -> Study:
-    """Runs the script, and takes the `Study` that it calls `study`."""
+    """Run a script, and return the `Study` that it names `study`."""
     if not path.is_file():
         raise InputError(f"{path}: there is no such file. Check the path.")
-    with blaming(str(path)):
-        _check_text(path)
+    with locate_errors(str(path)):
+        _check_script_text(path)
         study = runpy.run_path(str(path), run_name=path.stem).get("study")
     if not isinstance(study, Study):
         raise InputError(f"{path}: study: is missing. End the script with `study = Study(...)`.")
     return study
 
 
-def _check_text(path: Path) -> None:
+def _check_script_text(path: Path) -> None:
+    """Refuse a script that has a syntax error, or that calls `main` whenever it is read."""
     try:
         statements = ast.parse(path.read_bytes(), str(path)).body
     except SyntaxError as error:

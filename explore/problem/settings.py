@@ -1,18 +1,25 @@
-"""The keys that study files and job files share: objectives, limits, tolerances and the search's settings."""
+"""The keys that study files and job files share: objectives, limits, tolerances, search and build rules."""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
+from dataclasses import fields, replace
 
-from explore.formats import Section
+from explore.detail.allowables import Allowables, read_allowables
+from explore.formats import FIRST_FORMAT, FORMAT_VERSION, Section
+from explore.formats.section import REQUIRED
 from explore.formats.wording import fold
-from explore.problem.building import NO_LIMIT
+from explore.problem.building import MOST_PLANES, BuildRules
+from explore.problem.definition import Buildable, Study
 from explore.problem.problem import SearchSettings
 from explore.units import column_name
+from kernels import Friction
 from kernels.interface import LINK_COUNTS
 
+NO_LIMIT = "none"
+"""The value of a `min` or a `max` that lifts a default limit."""
+SEARCH_KEYS = {field.name for field in fields(SearchSettings)}
 SEARCH_RANGES = {
     "samples": (1, 10**12),
     "seed": (0, 2**31 - 1),
@@ -20,22 +27,22 @@ SEARCH_RANGES = {
     "designs": (2, 1000),
     "finalists": (1, 30),
 }
-USUAL_SEARCH = SearchSettings()
-BASINS = 10
+DEFAULT_SEARCH = SearchSettings()
+SINGLE_OBJECTIVE_DESIGNS = 10
 """The default of `search.designs` with one objective."""
-
 MOST_EFFORT = 10_000
 
 
-def listed(document: Section, key: str) -> list[str]:
-    """The names under a key that takes one or several."""
+def names_under(document: Section, key: str) -> list[str]:
+    """Return the names under a key that takes one or several, unchecked."""
     given = document.raw(key, [])
     return list(map(str, given if isinstance(given, list) else [given]))
 
 
-def read_objectives(document: Section, units: Mapping[str, str], usual: Sequence[str]) -> tuple[str, ...]:
+def read_objectives(document: Section, units: Mapping[str, str], default: Sequence[str]) -> tuple[str, ...]:
+    """Return the measures that `objectives` names, with or without unit suffixes. `units` are by measure."""
     if "objectives" not in document:
-        return tuple(usual)
+        return tuple(default)
     names = {column_name(name, unit): name for name, unit in units.items()} | {name: name for name in units}
     objectives = tuple(dict.fromkeys(names[chosen] for chosen in document.choices("objectives", names)))
     if len(objectives) > 4:
@@ -46,6 +53,7 @@ def read_objectives(document: Section, units: Mapping[str, str], usual: Sequence
 def read_limits(
     given: Section, units: Mapping[str, str], defaults: dict[str, tuple[float, float]]
 ) -> dict[str, tuple[float, float]]:
+    """Return the `defaults` as `[limits]` changes them (SI). `units` are by measure or dimension."""
     given.allow(*units)
     limits = dict(defaults)
     for name in filter(given.__contains__, units):
@@ -66,7 +74,7 @@ def read_limits(
 
 
 def read_tolerances(given: Section, units: Mapping[str, str]) -> dict[str, float]:
-    """± by dimension (m, rad), from `length` and `angle` for all, and from any dimension's own key."""
+    """Return the tolerance of each dimension (± m or rad): its own key, or else `length` or `angle`."""
     given.allow("length", "angle", *units)
     general = {
         unit: given.quantity(key, unit, None, non_negative=True)
@@ -78,8 +86,9 @@ def read_tolerances(given: Section, units: Mapping[str, str]) -> dict[str, float
     return {name: value for name, value in tolerances.items() if value is not None}
 
 
-def read_search(given: Section, objectives: int, default: SearchSettings = USUAL_SEARCH) -> SearchSettings:
-    default = replace(default, designs=BASINS) if objectives == 1 else default
+def read_search(given: Section, objectives: int, default: SearchSettings = DEFAULT_SEARCH) -> SearchSettings:
+    """Return the settings of `[search]`, for a problem with so many `objectives`."""
+    default = replace(default, designs=SINGLE_OBJECTIVE_DESIGNS) if objectives == 1 else default
     given.allow(*SEARCH_RANGES, "effort", "polish", "links")
     effort = given.quantity("effort", "", default.effort, non_negative=True)
     if effort > MOST_EFFORT:
@@ -93,6 +102,58 @@ def read_search(given: Section, objectives: int, default: SearchSettings = USUAL
 
 
 def read_links(given: Section, default: int = 0) -> int:
+    """Return the key `links`: the link count of the topologies to race, or 0 for none."""
     if (links := given.integer("links", default)) not in (0, *LINK_COUNTS):
         raise given.error("links", f"is {links}. Give 4, 6 or 8, which counts the ground.")
     return links
+
+
+def read_building(document: Section, study: Study) -> tuple[BuildRules | None, Friction | None]:
+    """Return the build rules and the friction, from `buildable`, `[sizing]` and `[friction]`.
+
+    Each is None if it is off. Unless `buildable` says otherwise, the rules apply if the file has `[sizing]`,
+    or if the study has them and the file is not of format 1.
+    """
+    is_old = document.integer("format", FORMAT_VERSION) == FIRST_FORMAT
+    default, given = study.buildable or Buildable(), document.section("friction")
+    given.allow("coefficient", "pin_radius", "both_ways", "guide_length")
+    if not document.flag("buildable", "sizing" in document or bool(study.buildable and not is_old)):
+        if "friction" not in document:
+            return None, None
+        return None, _read_friction(given, Friction(REQUIRED, REQUIRED))
+    sizing = document.section("sizing")
+    own = Section(dict(default.sizing), study.name, location=("buildable", "sizing"))
+    sizing.allow("masses", *(setting.name for setting in fields(Allowables)))
+    for_size = replace(sizing, data={key: value for key, value in sizing.data.items() if key != "masses"})
+    building = BuildRules(
+        read_allowables(own, for_size),
+        sizing.flag("masses", True),
+        "pin_radius" not in given,
+        _read_planes(document),
+    )
+    friction = _read_friction(
+        given, Friction(default.friction, both_ways=default.both_ways, guide_length=default.guide_length)
+    )
+    return building, friction if friction.coefficient else None
+
+
+def _read_friction(given: Section, default: Friction) -> Friction:
+    return Friction(
+        given.quantity("coefficient", "", default.coefficient, non_negative=True),
+        given.quantity("pin_radius", "m", default.pin_radius, non_negative=True),
+        both_ways=given.flag("both_ways", default.both_ways),
+        guide_length=given.quantity("guide_length", "m", default.guide_length, non_negative=True),
+    )
+
+
+def _read_planes(document: Section) -> int | None:
+    """Return the most planes that `limits.layers` allows, or None if that limit is lifted."""
+    limits = document.section("limits")
+    if not isinstance(limits.raw("layers", None), dict):
+        return MOST_PLANES
+    sides = limits.section("layers")
+    if fold(str(sides.raw("max", ""))) == NO_LIMIT:
+        return None
+    if (most := sides.quantity("max", "", MOST_PLANES)) < 1:
+        raise sides.error("max", f'is {most:g}. Give at least one plane, or "{NO_LIMIT}" to lift the rule.')
+    return math.floor(most)

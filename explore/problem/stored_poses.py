@@ -1,4 +1,4 @@
-"""What a run keeps of each front design's stroke, so that it can be drawn without being solved again."""
+"""The poses and forces that a run stores of each front design, so that it is drawn without solving it."""
 
 from __future__ import annotations
 
@@ -14,22 +14,29 @@ from explore.problem.definition import SolvedDesign
 from kernels import Machine, Scalar, State
 from kernels.interface import STATIC, FreeTranslation, acting_load, lowest_coordinates, pytree
 
-DRAWN_POSES = 73
+STORED_POSES = 73
 
 
 @pytree
 class Drawing:
+    """A table of poses and forces for each design of a batch."""
+
     names: tuple[str, ...] = field(metadata=STATIC)
+    """The columns' names, with their unit suffixes."""
     cases: tuple[str, ...] = field(metadata=STATIC)
     """For each row: `step`, `corner`, `peak` or `hold`."""
     values: Float[Any, "name row *batch"]
+    """The cells, in the columns' units."""
 
 
 def drawing_of(solved: SolvedDesign) -> Drawing:
-    """From a trial at `FINE_POSES`."""
-    stroke, stride = solved.stroke, (FINE_POSES - 1) // (DRAWN_POSES - 1)
+    """Return the table to store, of designs that were solved at `FINE_POSES`.
+
+    Its rows are `STORED_POSES` even steps, then the load tables' corners, the peaks and the holding case.
+    """
+    stroke, stride = solved.stroke, (FINE_POSES - 1) // (STORED_POSES - 1)
     states = {"step": stroke.states, "corner": stroke.corners, "peak": stroke.peaks, "hold": stroke.holds}
-    parts = {case: _columns(solved, state, case) for case, state in states.items() if state}
+    parts = {case: _stored_columns(solved, state, case) for case, state in states.items() if state}
     blocks = {case: jnp.stack(list(part.values())) for case, part in parts.items()}
     blocks["step"] = blocks["step"][:, ::stride]
     cases = tuple(case for case, block in blocks.items() for _ in range(block.shape[1]))
@@ -37,6 +44,7 @@ def drawing_of(solved: SolvedDesign) -> Drawing:
 
 
 def _preset_columns(machine: Machine, state: State) -> dict[str, Scalar]:
+    """Return a preset's coordinates and drives, and the x and y of its joints and forces."""
     wanted = (*(f"{name}_" for name in machine.mechanism.structure.pose_names), *drive_columns(machine))
     return {
         name: values
@@ -46,7 +54,7 @@ def _preset_columns(machine: Machine, state: State) -> dict[str, Scalar]:
 
 
 def _linkage_columns(machine: Machine, state: State) -> dict[str, Scalar]:
-    """Its coordinates, joints and drives, and one force for each pin and slider."""
+    """Return a linkage's coordinates, joints and drives, and one force for each pin and slider."""
     structure, table = machine.mechanism.structure, columns(machine, state)
     wanted = tuple(f"{name}_" for name in (*structure.topology.coordinates, "joint"))
     found = {
@@ -64,7 +72,8 @@ def _linkage_columns(machine: Machine, state: State) -> dict[str, Scalar]:
     }
 
 
-def _columns(solved: SolvedDesign, state: State, case: str) -> dict[str, Float[Array, "row *batch"]]:
+def _stored_columns(solved: SolvedDesign, state: State, case: str) -> dict[str, Float[Array, "row *batch"]]:
+    """Return the progress, the mechanism's columns and each load. Loads are NaN in the holding case."""
     machine, structure = solved.machine, solved.machine.mechanism.structure
     pose = {name: state.coordinate(name) for name in structure.pose_names[: len(structure.drives)]}
     found: dict[str, Scalar] = {"progress": machine.motion.progress_at(structure, pose)}
@@ -81,4 +90,4 @@ def _columns(solved: SolvedDesign, state: State, case: str) -> dict[str, Float[A
             "at_y_m": at.y,
         }
         found |= {f"load{number}_{name}": jnp.nan if case == "hold" else part for name, part in parts.items()}
-    return {name: jnp.broadcast_to(values, state.drive.shape) for name, values in found.items()}
+    return {name: jnp.broadcast_to(values, jnp.shape(state.drive)) for name, values in found.items()}

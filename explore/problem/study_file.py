@@ -4,30 +4,35 @@ from __future__ import annotations
 
 import math
 from collections.abc import Iterable
-from dataclasses import fields, replace
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from explore.errors import InputError
 from explore.formats import Section, apply_overrides, parse_document, read_document
 from explore.formats.wording import fold, suggestion
-from explore.problem.building import read_building
-from explore.problem.checks import Checker
+from explore.problem.checks import StudyChecker
 from explore.problem.definition import Job, Requirement, Study, TableRequirement
 from explore.problem.design import design_units
 from explore.problem.job_file import read_job
 from explore.problem.problem import (
     WORST,
     OptimisationProblem,
-    SearchSettings,
     default_limits,
-    in_si,
-    measures_of,
+    pair_in_si,
+    study_measures,
 )
 from explore.problem.registry import named_study, script_study, study_names
-from explore.problem.settings import listed, read_limits, read_objectives, read_search, read_tolerances
+from explore.problem.settings import (
+    SEARCH_KEYS,
+    names_under,
+    read_building,
+    read_limits,
+    read_objectives,
+    read_search,
+    read_tolerances,
+)
 from explore.units import UNITS, shown_in
 from kernels.interface import is_enumerated, kind_named
 
@@ -49,24 +54,31 @@ MOST_TABLE_ROWS = 2000
 def read_problem(
     source: str | Path | Study, settings: str | Path | Section | None = None, changes: Iterable[str] = ()
 ) -> OptimisationProblem:
-    """`source` is a built-in name, a study `.toml`, a `.py` script or a `Study`.
+    """Return the problem that a study or a job file states, with the user's settings applied.
 
-    `settings` is a study file for a script or a `Study`, and `changes` are `key=value`, as for `--set`.
+    Args:
+        source: An installed study's name, a study or job `.toml`, a `.py` script, or a `Study`.
+        settings: A study file, for any source but a `.toml`.
+        changes: Further settings, each `key=value` as for `--set`.
     """
-    study, document = _find(source, settings)
+    study, document = _find_study(source, settings)
     if study is None:
         return read_job(document, changes)
     # Tracing takes a second, which the installed studies need not spend.
-    checker = Checker(study) if isinstance(source, Study) or Path(source).suffix.lower() == ".py" else None
+    checker = (
+        StudyChecker(study) if isinstance(source, Study) or Path(source).suffix.lower() == ".py" else None
+    )
     if checker:
-        checker.check_parts()
+        checker.check_fields()
     changed = apply_overrides(document, [_full_key(study, change) for change in changes])
     with shown_in(changed.units):
-        return _resolve(study, changed, checker)
+        return _study_problem(study, changed, checker)
 
 
-def _find(source: str | Path | Study, settings: str | Path | Section | None) -> tuple[Study | None, Section]:
-    """The study, or None if the document is a job file."""
+def _find_study(
+    source: str | Path | Study, settings: str | Path | Section | None
+) -> tuple[Study | None, Section]:
+    """Return the study, or None for a job file, and the document that holds its settings."""
     document = read_document(settings) if isinstance(settings, str | Path) else settings
     if isinstance(source, Study):
         study = source
@@ -97,32 +109,31 @@ def _find(source: str | Path | Study, settings: str | Path | Section | None) -> 
 
 
 def _full_key(study: Study, change: str) -> str:
-    """`stroke=...` is short for `requirements.stroke=...`, and `seed=...` for `search.seed=...`."""
+    """Return a change with its key in full: `requirements.stroke` for `stroke`, `search.seed` for `seed`."""
     head = fold(change.partition("=")[0]).split(".")[0].split("[")[0]
-    if head in {field.name for field in fields(SearchSettings)} and head not in study.requirements:
+    if head in SEARCH_KEYS and head not in study.requirements:
         return f"search.{change}"
     if head in BUILDING_KEYS and head not in study.requirements:
         return change
     return change if head in (*TOP_KEYS, "units", "format") else f"requirements.{change}"
 
 
-def _resolve(study: Study, document: Section, checker: Checker | None) -> OptimisationProblem:
+def _study_problem(study: Study, document: Section, checker: StudyChecker | None) -> OptimisationProblem:
     document.allow(*TOP_KEYS, *BUILDING_KEYS)
     building, friction = read_building(document, study)
-    usual, usual_kinds = dict(study.requirements), study.kinds
+    defaults, default_kinds = dict(study.requirements), study.kinds
     for name, value in study.buildable.without.items() if study.buildable and not building else ():
-        usual |= (
-            {name: replace(wanted, value=value)} if isinstance(wanted := usual.get(name), Requirement) else {}
-        )
+        if isinstance(wanted := defaults.get(name), Requirement):
+            defaults[name] = replace(wanted, value=value)
     given = document.section("requirements")
     given.allow(*study.requirements)
-    requirements = {name: _requirement(given, name, wanted) for name, wanted in usual.items()}
+    requirements = {name: _read_requirement(given, name, wanted) for name, wanted in defaults.items()}
     job = Job(**requirements)
     if checker:
-        checker.check_at_work(job, friction is not None, building)
+        checker.check_functions(job, friction is not None, building)
     study = _with_named_kinds(study, document)
-    kinds = tuple(document.choices("kinds", study.kinds) if "kinds" in document else usual_kinds)
-    measures = measures_of(study, job, friction is not None, building)
+    kinds = tuple(document.choices("kinds", study.kinds) if "kinds" in document else default_kinds)
+    measures = study_measures(study, job, friction is not None, building)
     dimensions = {
         name: unit for kind in study.kinds for name, unit in design_units(kind, study.extras(job)).items()
     }
@@ -145,7 +156,7 @@ def _resolve(study: Study, document: Section, checker: Checker | None) -> Optimi
         objectives,
         measures,
         limits,
-        _bounds(document.section("bounds"), study, job),
+        _read_bounds(document.section("bounds"), study, job),
         friction,
         read_tolerances(
             document.section("tolerances"),
@@ -155,6 +166,13 @@ def _resolve(study: Study, document: Section, checker: Checker | None) -> Optimi
         building=building,
         units=document.units,
     ).with_kinds(kinds)
+    _check_worst_cases(problem, document)
+    return problem
+
+
+def _check_worst_cases(problem: OptimisationProblem, document: Section) -> None:
+    """Refuse a `worst_` measure that lacks tolerances, or that is limited on its better side."""
+    limits, kinds = problem.limits, problem.kinds
     for name in (*problem.objectives, *limits):
         if name.startswith(WORST) and not all(
             problem.tolerances.keys() & kind_named(kind).units() for kind in kinds
@@ -169,17 +187,19 @@ def _resolve(study: Study, document: Section, checker: Checker | None) -> Optimi
                 name,
                 f"is the {extreme} value under the tolerances, so only a {side} limits it. Give that alone.",
             )
-    return problem
 
 
 def _with_named_kinds(study: Study, document: Section) -> Study:
-    """The study, with those enumerated kinds of its output that the file names."""
-    names = [*listed(document, "kinds"), *document.section("bounds").keys()]
+    """Return the study, with those enumerated kinds of its output that the file names."""
+    names = [*names_under(document, "kinds"), *document.section("bounds").keys()]
     more = [name for name in map(str, names) if f"-{study.output}-" in name and is_enumerated(name)]
     return replace(study, kinds=tuple(dict.fromkeys((*study.kinds, *more))))
 
 
-def _requirement(given: Section, name: str, wanted: Requirement | TableRequirement) -> Any:
+def _read_requirement(
+    given: Section, name: str, wanted: Requirement | TableRequirement
+) -> float | bool | dict[str, np.ndarray]:
+    """Return a requirement's value in the file, or else its default (SI with rad)."""
     if isinstance(wanted, TableRequirement):
         if name not in given:
             columns = zip(wanted.columns.items(), np.array(wanted.rows, float).T, strict=True)
@@ -195,7 +215,8 @@ def _requirement(given: Section, name: str, wanted: Requirement | TableRequireme
     return given.quantity(name, wanted.unit, default, **signs)
 
 
-def _bounds(given: Section, study: Study, job: Job) -> dict[str, dict[str, tuple[float, float]]]:
+def _read_bounds(given: Section, study: Study, job: Job) -> dict[str, dict[str, tuple[float, float]]]:
+    """Return the range of each variable of each kind: that of `[bounds]`, or else the study's (SI)."""
     given.allow(*study.kinds)
     bounds: dict[str, dict[str, tuple[float, float]]] = {}
     for kind in study.kinds:
@@ -203,7 +224,7 @@ def _bounds(given: Section, study: Study, job: Job) -> dict[str, dict[str, tuple
         ranges.allow(*variables)
         bounds[kind] = {}
         for name, variable in variables.items():
-            default = in_si(variable, variable.low, variable.high)
+            default = pair_in_si(variable, variable.low, variable.high)
             low, high = bounds[kind][name] = ranges.bounds(name, variable.unit) if name in ranges else default
             if low > high:
                 raise ranges.error(

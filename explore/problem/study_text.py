@@ -7,9 +7,9 @@ from itertools import starmap
 from typing import Any
 
 from explore.formats import FIRST_FORMAT, FORMAT_VERSION
-from explore.problem.building import NO_LIMIT
 from explore.problem.definition import Requirement, TableRequirement
 from explore.problem.problem import OptimisationProblem, default_limits
+from explore.problem.settings import NO_LIMIT
 from explore.units import UNITS, quantity_text, units_table
 from kernels import Friction
 
@@ -37,35 +37,33 @@ _TOLERANCES_EXAMPLE = """
 
 
 def study_text(problem: OptimisationProblem, *, template: bool = False, comment: str = "") -> str:
-    """Every setting. In a `template`, limits and bounds are comments, so they follow the requirements."""
+    """Return a study file, or a job file, that states every setting of the problem.
+
+    In a `template`, limits and bounds are comments, so that they follow the requirements.
+    """
     if problem.job_file:
-        return "\n".join([problem.job_file.text, *_search(problem)]) + "\n"
+        return "\n".join([problem.job_file.text, *_search_lines(problem)]) + "\n"
     study, optional = problem.study, "# " * template
-    lines = [f"# {_plain(line)}" for line in (study.title or study.name, *comment.splitlines())]
+    lines = [f"# {_printable(line)}" for line in (study.title or study.name, *comment.splitlines())]
     units = units_table(problem.units)
     bare = "the [units] below" if units else "m, deg, kg, N or s"
     lines += [f'# A bare number is in {bare}. Any value may carry its unit: "400 mm", "25 rpm".']
-    # Only a job that the first format could hold is written in it.
-    friction = problem.friction or Friction(0.0)
-    newer = study.buildable or problem.building or friction.both_ways or friction.guide_length
-    newer = newer or study.output or len(problem.objectives) < 2
+    newer = not _fits_first_format(problem)
     lines += [_line("format", FORMAT_VERSION if newer else FIRST_FORMAT), _line("study", study.name)]
     lines += [_line("kinds", problem.kinds)]
-    lines += [_line("buildable", bool(problem.building), "size the parts, and stack them on planes")] * bool(
-        newer
-    )
+    if newer:
+        lines += [_line("buildable", bool(problem.building), "size the parts, and stack them on planes")]
     lines += [_line("objectives", problem.objectives, "one to four of the measures under [limits]")]
-    lines += ["", "[units]  # of summaries, plots and the report too", *starmap(_line, units.items())] * bool(
-        units
-    )
+    if units:
+        lines += ["", "[units]  # of summaries, plots and the report too", *starmap(_line, units.items())]
     lines += ["", "[requirements]"]
     for name, wanted in study.requirements.items():
-        lines += _requirement(name, wanted, problem.requirements[name])
+        lines += _requirement_lines(name, wanted, problem.requirements[name])
     lines += [
         "",
         f'[limits]  # {{ min = ..., max = ... }} on any measure or dimension; "{NO_LIMIT}" lifts one',
     ]
-    lines += _limits(problem, optional)
+    lines += _limit_lines(problem, optional)
     for kind in problem.kinds:
         lines += ["", f"[bounds.{kind}]  # where the search draws each variable"]
         for name, variable in study.variables(kind, problem.job).items():
@@ -73,30 +71,37 @@ def study_text(problem: OptimisationProblem, *, template: bool = False, comment:
                 optional
                 + _line(name, [quantity_text(end, variable.unit) for end in problem.bounds[kind][name]])
             ]
-    lines += _friction(problem) + _sizing(problem)
+    lines += _friction_lines(problem) + _sizing_lines(problem)
     if problem.tolerances:
         lines += ["", "[tolerances]"]
         lines += [
             _line(name, quantity_text(size, problem.unit(name))) for name, size in problem.tolerances.items()
         ]
-    lines += ["", *_search(problem)]
-    examples = _FRICTION_EXAMPLE * (not _friction(problem)) + _TOLERANCES_EXAMPLE
+    lines += ["", *_search_lines(problem)]
+    examples = _FRICTION_EXAMPLE * (not _friction_lines(problem)) + _TOLERANCES_EXAMPLE
     return "\n".join(lines) + "\n" + examples * template
 
 
-def _search(problem: OptimisationProblem) -> list[str]:
+def _fits_first_format(problem: OptimisationProblem) -> bool:
+    """Return whether format 1 can hold the problem, in which case the file is written in it."""
+    study, friction = problem.study, problem.friction or Friction(0.0)
+    newer = (study.buildable, problem.building, friction.both_ways, friction.guide_length, study.output)
+    return not any(newer) and len(problem.objectives) >= 2
+
+
+def _search_lines(problem: OptimisationProblem) -> list[str]:
     settings = asdict(problem.search)
     keys = [key for key in settings if problem.search.links or key not in ("links", "finalists")]
     return ["[search]", *(_line(key, settings[key], _SEARCH_NOTES[key]) for key in keys)]
 
 
-def _friction(problem: OptimisationProblem) -> list[str]:
+def _friction_lines(problem: OptimisationProblem) -> list[str]:
     friction, building = problem.friction or Friction(0.0), problem.building
     if not (problem.friction or building):
         return []
     lines = ["", "[friction]", _line("coefficient", friction.coefficient)]
     if building and building.own_radii:
-        lines += [_noted('# pin_radius = "20 mm"', "for every pin, instead of its own")]
+        lines += [_with_comment('# pin_radius = "20 mm"', "for every pin, instead of its own")]
     else:
         lines += [_line("pin_radius", quantity_text(friction.pin_radius, "m"))]
     if friction.guide_length or (problem.study.buildable and problem.study.buildable.guide_length):
@@ -107,7 +112,7 @@ def _friction(problem: OptimisationProblem) -> list[str]:
     return lines + [both_ways] * bool(building or friction.both_ways)
 
 
-def _sizing(problem: OptimisationProblem) -> list[str]:
+def _sizing_lines(problem: OptimisationProblem) -> list[str]:
     if not (building := problem.building):
         return []
     lines = [
@@ -123,20 +128,20 @@ def _sizing(problem: OptimisationProblem) -> list[str]:
     return lines
 
 
-def _plain(text: str) -> str:
+def _printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else " " for letter in text)
 
 
-def _line(key: str, value: Any, note: str = "") -> str:
-    """JSON's strings, numbers, switches and arrays are TOML's too."""
-    return _noted(f"{key} = {json.dumps(value, ensure_ascii=False)}", note)
+def _line(key: str, value: object, note: str = "") -> str:
+    """Return the TOML line `key = value`. JSON's strings, numbers, switches and arrays are TOML's too."""
+    return _with_comment(f"{key} = {json.dumps(value, ensure_ascii=False)}", note)
 
 
-def _noted(text: str, note: str) -> str:
-    return f"{text:<34}  # {_plain(note)}" if note else text
+def _with_comment(text: str, note: str) -> str:
+    return f"{text:<34}  # {_printable(note)}" if note else text
 
 
-def _requirement(name: str, wanted: Requirement | TableRequirement, value: Any) -> list[str]:
+def _requirement_lines(name: str, wanted: Requirement | TableRequirement, value: Any) -> list[str]:
     if isinstance(wanted, Requirement):
         return [
             _line(
@@ -144,7 +149,7 @@ def _requirement(name: str, wanted: Requirement | TableRequirement, value: Any) 
             )
         ]
     return [
-        f'# {_plain(wanted.meaning) or name}; or name a CSV, xlsx or parquet file: {name} = "{name}.csv"',
+        f'# {_printable(wanted.meaning) or name}; or name a CSV, xlsx or parquet file: {name} = "{name}.csv"',
         *(
             _line(f"{name}.{column}", [quantity_text(cell, unit) for cell in value[column]])
             for column, unit in wanted.columns.items()
@@ -152,29 +157,30 @@ def _requirement(name: str, wanted: Requirement | TableRequirement, value: Any) 
     ]
 
 
-def _limits(problem: OptimisationProblem, optional: str) -> list[str]:
-    usual, free, lines = (
-        default_limits(problem.study, problem.job, problem.measures, problem.building),
-        (-math.inf, math.inf),
-        [],
-    )
-    for name in sorted(problem.limits.keys() | usual.keys()):
-        if name not in usual and not any(name in problem.rules(kind) for kind in problem.kinds):
+def _limit_lines(problem: OptimisationProblem, optional: str) -> list[str]:
+    """Return the lines of `[limits]`, each after the prefix `optional`, then a list of the other measures."""
+    defaults = default_limits(problem.study, problem.job, problem.measures, problem.building)
+    unlimited, lines = (-math.inf, math.inf), []
+    for name in sorted(problem.limits.keys() | defaults.keys()):
+        if name not in defaults and not any(name in problem.rules(kind) for kind in problem.kinds):
             continue
         sides = [
             _line(side, quantity_text(end, problem.unit(name)) if math.isfinite(end) else NO_LIMIT)
             for side, end, default in zip(
-                ("min", "max"), problem.limits.get(name, free), usual.get(name, free), strict=True
+                ("min", "max"),
+                problem.limits.get(name, unlimited),
+                defaults.get(name, unlimited),
+                strict=True,
             )
             if math.isfinite(end) or math.isfinite(default)
         ]
         meaning = problem.measures[name].meaning if name in problem.measures else ""
-        lines.append(optional + _noted(f"{name} = {{ {', '.join(sides)} }}", meaning))
+        lines.append(optional + _with_comment(f"{name} = {{ {', '.join(sides)} }}", meaning))
     others = {
-        name: measure for name, measure in problem.measures.items() if name not in problem.limits | usual
+        name: measure for name, measure in problem.measures.items() if name not in problem.limits | defaults
     }
     lines.append("# Without a limit:")
     for name, measure in others.items():
         unit = f" ({UNITS[measure.unit].label})" if measure.unit else ""
-        lines.append(f"#   {name}{unit}: {_plain(measure.meaning)}".rstrip(": "))
+        lines.append(f"#   {name}{unit}: {_printable(measure.meaning)}".rstrip(": "))
     return lines

@@ -13,78 +13,82 @@ from jaxtyping import Array, Float
 
 from explore.formats import Section
 from explore.problem.definition import Measure, SolvedDesign
-from explore.problem.readings import Curve, curve_of
+from explore.problem.readings import Curve, stroke_curve
 from explore.units import column_name, split_column
 from kernels import Scalar
 from kernels.interface import at_pose, first_where, pose_index
 
-ERROR = "target_error"
+TARGET_ERROR = "target_error"
 MOST_ROWS, MOST_UNTIMED_ROWS = 400, 50
 PROJECTIONS = 3
+"""The Gauss-Newton steps that refine where an untimed row is met, between two poses."""
 
-Rows = Float[Array, "row *batch"]
+PerRow = Float[Array, "row *batch"]
 
 
 @dataclass(frozen=True)
 class Target:
-    columns: dict[str, Float[np.ndarray, " row"]]
-    """By column of the stroke, in SI with rad."""
+    """Rows of values that columns of the stroke are to pass through, such as the points of a path."""
 
+    columns: dict[str, Float[np.ndarray, " row"]]
+    """The wanted values, by column of the stroke (SI with rad)."""
     timed: bool
     """Whether the rows lie evenly along the motion. Otherwise they only keep their order."""
-
     arm: float
-    """Beside lengths, a miss in a turn counts as the arc at this radius (m)."""
+    """The radius (m) at which a miss in a turn counts as an arc, if other columns are lengths."""
 
     @property
     def rows(self) -> int:
+        """The number of rows."""
         return len(next(iter(self.columns.values())))
 
     @property
     def unit(self) -> str:
-        """Of the sum of squares. Columns that are neither lengths nor turns add up in SI, with no unit."""
+        """The unit of the sum of squares. Columns other than lengths and turns add up in SI, with none."""
         units = {split_column(column)[1] for column in self.columns}
         return "deg2" if units == {"deg"} else "m2" if units <= {"m", "deg"} else ""
 
-    def _weighted(self, solved: SolvedDesign) -> tuple[list[Curve], list[Rows]]:
-        """Each column along the stroke, and its targets."""
+    def _weighted_curves(self, solved: SolvedDesign) -> tuple[list[Curve], list[PerRow]]:
+        """Return each column along the stroke and its wanted values, with turns times `arm` if need be."""
         curves, wanted, ones = [], [], [1] * solved.stroke.status.ndim
         for column, values in self.columns.items():
             weight = self.arm if self.unit == "m2" and column.endswith("_deg") else 1.0
-            curves.append(curve_of(solved, column) * weight)
+            curves.append(stroke_curve(solved, column) * weight)
             wanted.append(jnp.asarray((values * weight).reshape(-1, *ones), curves[-1].dtype))
         return curves, wanted
 
     def misses(self, solved: SolvedDesign) -> Float[Array, "miss *batch"]:
-        """For each column and row, the design's value less the target (SI)."""
-        curves, wanted = self._weighted(solved)
+        """Return the design's value less the wanted one, for each column and row (SI)."""
+        curves, wanted = self._weighted_curves(solved)
         if self.timed:
             places = jnp.linspace(0, len(curves[0]) - 1, self.rows, dtype=curves[0].dtype).reshape(
                 wanted[0].shape
             )
             places += jnp.zeros_like(solved.stroke.margin)
             return jnp.concatenate(
-                [_cubic(it, places)[0] - to for it, to in zip(curves, wanted, strict=True)]
+                [_interpolate(it, places)[0] - to for it, to in zip(curves, wanted, strict=True)]
             )
         return jnp.concatenate(_nearest_misses(curves, wanted))
 
     def measures(self) -> dict[str, Measure]:
-        """The error and, if the rows are not timed, where each is met."""
+        """Return the measure `target_error` and, for untimed rows, the progress at which each is met."""
 
-        def met_at(row: int, solved: SolvedDesign) -> Scalar:
-            return _nearest_places(*self._weighted(solved))[0][row] / (len(solved.stroke.progress) - 1)
+        def progress_at(row: int, solved: SolvedDesign) -> Scalar:
+            return _nearest_places(*self._weighted_curves(solved))[0][row] / (len(solved.stroke.progress) - 1)
 
         found = {
-            ERROR: Measure(self.unit, lambda t: (self.misses(t) ** 2).sum(0), "sum of the squared misses")
+            TARGET_ERROR: Measure(
+                self.unit, lambda solved: (self.misses(solved) ** 2).sum(0), "sum of the squared misses"
+            )
         }
         for row in () if self.timed else range(self.rows):
             meaning = f"share of the drive's travel at row {row + 1} of the target"
-            found[f"target_{row + 1}_progress"] = Measure("", partial(met_at, row), meaning)
+            found[f"target_{row + 1}_progress"] = Measure("", partial(progress_at, row), meaning)
         return found
 
 
-def _cubic(curve: Curve, places: Rows) -> tuple[Rows, Rows]:
-    """A curve and its slope between its poses, by Lagrange's cubic through four. `places` count poses."""
+def _interpolate(curve: Curve, places: PerRow) -> tuple[PerRow, PerRow]:
+    """Return a curve's value and slope at `places`, counted in poses, by Lagrange's cubic through four."""
     first = jnp.clip(jnp.floor(places) - 1, 0, len(curve) - 4)
     a, b, c, d = (at_pose(curve, first.astype(jnp.int32) + step) for step in range(4))
     s, rise, bend, twist = places - first, b - a, (c - 2 * b + a) / 2, (d - 3 * c + 3 * b - a) / 6
@@ -92,9 +96,11 @@ def _cubic(curve: Curve, places: Rows) -> tuple[Rows, Rows]:
     return value, rise + (2 * s - 1) * bend + (3 * s * (s - 2) + 2) * twist
 
 
-def _projection(curves: list[Curve], wanted: list[Rows], places: Rows) -> tuple[list[Rows], list[Rows], Rows]:
-    """The misses at these places, the curves' slopes, and Gauss-Newton's step to the nearest places."""
-    values, slopes = zip(*(_cubic(curve, places) for curve in curves), strict=True)
+def _projection(
+    curves: list[Curve], wanted: list[PerRow], places: PerRow
+) -> tuple[list[PerRow], list[PerRow], PerRow]:
+    """Return the misses at `places`, the curves' slopes, and the Gauss-Newton step to the nearest places."""
+    values, slopes = zip(*(_interpolate(curve, places) for curve in curves), strict=True)
     misses, slopes = [it - to for it, to in zip(values, wanted, strict=True)], jax.lax.stop_gradient(slopes)
     square = sum(slope * slope for slope in slopes)
     pull = sum(miss * slope for miss, slope in zip(misses, slopes, strict=True))
@@ -102,16 +108,16 @@ def _projection(curves: list[Curve], wanted: list[Rows], places: Rows) -> tuple[
 
 
 @jax.jit
-def _nearest_places(curves: list[Curve], wanted: list[Rows]) -> tuple[Rows, Rows]:
-    """The rising places at which the squared misses add up to least, and the step that is left at each.
+def _nearest_places(curves: list[Curve], wanted: list[PerRow]) -> tuple[PerRow, PerRow]:
+    """Return the rising places (in poses) with the least sum of squared misses, and the step left at each.
 
     Dynamic programming finds the poses, and projections the places between them.
     """
     curves, index = jax.lax.stop_gradient(curves), pose_index(curves[0])
     totals: list[Curve] = []
     for row in range(len(wanted[0])):
-        squares: Scalar = sum((curve - to[row]) ** 2 for curve, to in zip(curves, wanted, strict=True))
-        totals.append(squares + (jax.lax.cummin(totals[-1], 0) if totals else 0))
+        squares = sum((curve - to[row]) ** 2 for curve, to in zip(curves, wanted, strict=True))
+        totals.append(jnp.add(squares, jax.lax.cummin(totals[-1], 0) if totals else 0))
     poses = [index[-1]]
     for total in reversed(totals):
         allowed = jnp.where(index <= poses[0], total, jnp.inf)
@@ -123,8 +129,8 @@ def _nearest_places(curves: list[Curve], wanted: list[Rows]) -> tuple[Rows, Rows
     return places, _projection(curves, wanted, places)[2]
 
 
-def _nearest_misses(curves: list[Curve], wanted: list[Rows]) -> list[Rows]:
-    """The misses at the nearest places. Where a place is free to move, their derivative lets it follow."""
+def _nearest_misses(curves: list[Curve], wanted: list[PerRow]) -> list[PerRow]:
+    """Return the misses at the nearest places. Where a place is free to move, derivatives let it follow."""
     places, left = _nearest_places(jax.lax.stop_gradient(curves), wanted)
     misses, slopes, step = _projection(curves, wanted, places)
     inside = (places > 0) & (places < len(curves[0]) - 1) & (abs(left) < 0.1)
@@ -133,7 +139,10 @@ def _nearest_misses(curves: list[Curve], wanted: list[Rows]) -> list[Rows]:
 
 
 def read_target(table: Section, units: Mapping[str, str], rows: int | None) -> Target:
-    """`units` are those of the stroke's columns, and `rows` is `motion.rows` if the file gives it."""
+    """Return the target that the table `[target]` states.
+
+    `units` are those of the stroke's columns, and `rows` is `motion.rows` if the file gives it.
+    """
     spellings = {key: name for name, unit in units.items() for key in (name, column_name(name, unit))}
     table.allow("timed", "table", "columns", "arm", *units, *(key for key in spellings if key in table))
     found = table.table("table", units, optional=units, named_by="columns") if "table" in table else {}

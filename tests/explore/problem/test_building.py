@@ -1,3 +1,5 @@
+"""The build rules: gaps and stacks against independent solvers, their settings, and their effect on a run."""
+
 import math
 import re
 from dataclasses import replace
@@ -14,7 +16,7 @@ from explore import Buildable, InfeasibleError, InputError, load_run, run_study,
 from explore.detail.layers import Conflicts, fewest_planes
 from explore.detail.parts import Disc
 from explore.problem.clearances import distance_to_hull
-from explore.problem.stacks import Assembly, needed_gaps
+from explore.problem.stacks import JoinedBodies, needed_gaps
 from explore.problem.study_file import read_problem
 from explore.problem.study_text import study_text
 from explore.runs.nearest_miss import nearest_miss
@@ -25,7 +27,7 @@ from tests.small_study import study as rocker
 
 STORED = Path(__file__).parents[2] / "fixtures" / "format-1"
 NEW_RULES = {"eye_clearance", "shaft_gap", "stack_clearance", "friction_gain"}
-CRANE = Assembly(
+CRANE = JoinedBodies(
     (1, 2, 3, 4, 5, "cylinder"),
     (
         *(("O", (5,)), ("K", (3,)), ("anchor", ("cylinder",)), ("lug", (5, "cylinder"))),

@@ -1,3 +1,5 @@
+"""Each mistake in a study script is reported with its line or field, and a cure."""
+
 import re
 from pathlib import Path
 

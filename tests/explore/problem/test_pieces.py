@@ -58,6 +58,6 @@ def test_every_peak_is_found_between_the_poses_with_its_own_gradient():
     assert np.asarray(jax.jacfwd(pieces)(heights))[top] == pytest.approx(np.eye(3), abs=5e-4)
 
 
-def test_a_jump_is_not_taken_for_a_summit():
+def test_a_jump_is_not_taken_for_a_smooth_peak():
     force = jnp.where(TIMES > 0.5, 2.5 - 0.01 * TIMES, 1.0)
     assert pieces_of(lambda: [highest(force)], [1], POSES)[0].max() == force.max()

@@ -1,3 +1,5 @@
+"""The `worst_` measures: their estimate against every corner of the tolerances, and their settings."""
+
 import itertools
 
 import jax
