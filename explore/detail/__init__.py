@@ -1,1 +1,4 @@
-"""From the forces over a stroke to first sizes of pins, links and drive."""
+"""First sizes of pins, links and drives, and the planes on which the links clear each other.
+
+`sizing.py` is the entry point. The rules are stated in docs/theory/sizing.md.
+"""

@@ -1,4 +1,4 @@
-"""What the parts may bear, and their proportions: the `[sizing]` table of a mechanism file."""
+"""Allowable stresses, safety factors and proportions: the `[sizing]` table of a mechanism file."""
 
 from collections.abc import Iterable
 from dataclasses import dataclass, field, fields, replace
@@ -12,17 +12,23 @@ from explore.formats.mechanism import MechanismFile, mechanism_from
 from explore.units import format_quantity
 from kernels import Scalar
 
-SHAPES = ("rectangle", "round")
+SECTION_SHAPES = ("rectangle", "round")
 
 
 def _setting(default: float, unit: str, low: float, high: float) -> Any:
-    """The range is wide. It is there to catch a forgotten unit, since a bare 355 is 355 Pa."""
+    """Return a field with its default, its unit and its valid range.
+
+    The range is wide. It is there to catch a forgotten unit, since a bare 355 is 355 Pa.
+    """
     return field(default=default, metadata={"unit": unit, "range": (low, high)})
 
 
 @dataclass(frozen=True)
 class Allowables:
-    """In SI. The defaults suit structural steel links, alloy steel pins and bronze bushes."""
+    """The allowable stresses, safety factors and proportions by which parts are sized, in SI.
+
+    The defaults suit structural steel links, alloy steel pins and bronze bushes, but come from no standard.
+    """
 
     bearing_pressure: float = _setting(50e6, "Pa", 1e5, 2e9)
     pin_shear: float = _setting(100e6, "Pa", 1e5, 2e9)
@@ -49,21 +55,24 @@ class Allowables:
 
     @property
     def density(self) -> float:
-        """In kg/m³."""
+        """The links' density (kg/m³)."""
         return 1000 * self.specific_gravity
 
     @property
     def stress(self) -> float:
-        """Allowed in a link (Pa)."""
+        """The allowable stress in a link (Pa): `yield_strength` / `yield_safety`."""
         return self.yield_strength / self.yield_safety
 
-    def changed(self) -> dict[str, Any]:
-        """The `[sizing]` table that gives these: what differs from the defaults, in SI."""
+    def changed(self) -> dict[str, float | str]:
+        """Return the settings that differ from the defaults, as a `[sizing]` table in SI."""
         values = {it.name: getattr(self, it.name) for it in fields(self)}
         return {name: value for name, value in values.items() if value != getattr(Allowables, name)}
 
     def rounded_up(self, size: Scalar) -> Scalar:
-        """A whole number of steps, and at least one (m). A JAX array grows by a step, and so stays smooth."""
+        """Return `size` (m) rounded up to a whole number of `size_step`, and at least one.
+
+        A JAX array grows by one step instead, so that it keeps its derivative.
+        """
         if isinstance(size, jax.Array):
             return size + self.size_step
         return round(max(float(np.ceil(size / self.size_step - 1e-9)), 1) * self.size_step, 12)
@@ -73,23 +82,24 @@ DEFAULT = Allowables()
 
 
 def read_allowables(*tables: Section) -> Allowables:
-    """The defaults, changed by each table in turn."""
+    """Return the default allowables, overridden by each `[sizing]` table in turn."""
     allowed = DEFAULT
     for table in tables:
         table.allow(*(setting.name for setting in fields(Allowables)))
         given = {
-            setting.name: _in_range(table, setting.name, **setting.metadata)
+            setting.name: _read_setting(table, setting.name, **setting.metadata)
             for setting in fields(Allowables)
             if setting.name in table and setting.metadata
         }
-        section = table.choice("section", SHAPES, allowed.section)
+        section = table.choice("section", SECTION_SHAPES, allowed.section)
         allowed = replace(
             allowed, section=section, eccentrics=table.flag("eccentrics", allowed.eccentrics), **given
         )
     return allowed
 
 
-def _in_range(table: Section, key: str, unit: str, range: tuple[float, float]) -> float:
+def _read_setting(table: Section, key: str, unit: str, range: tuple[float, float]) -> float:
+    """Return a setting's value in SI, or raise an `InputError` if it is out of range."""
     value, (low, high) = table.quantity(key, unit), range
     if not low <= value <= high:
         given, least, most, usual = (
@@ -101,7 +111,7 @@ def _in_range(table: Section, key: str, unit: str, range: tuple[float, float]) -
 
 
 def with_settings(file: MechanismFile, settings: Iterable[str]) -> MechanismFile:
-    """The file with each `key=value` set. A key with no dot is one of `[sizing]`."""
+    """Return the file with each `key=value` applied. A key with no dot is one of `[sizing]`."""
     full = [
         text if "." in text.partition("=")[0] or "=" not in text else f"sizing.{text}" for text in settings
     ]

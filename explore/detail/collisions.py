@@ -1,4 +1,7 @@
-"""Which of a sized design's bodies meet each other, and which sweep through a pin, over its whole stroke."""
+"""Collisions over a sized design's stroke: which bodies overlap, and which sweep through a pin.
+
+Points of the plane are complex numbers x + iy, in m.
+"""
 
 from __future__ import annotations
 
@@ -14,34 +17,46 @@ from jaxtyping import Complex, Float
 from explore.analysis.stroke_solver import slide_ranges
 from explore.detail.allowables import Allowables
 from explore.detail.layers import Conflicts
-from explore.detail.parts import Disc, Parts, bodies_at, fixed_shafts, pin_centres, placed_discs
-from explore.detail.pin_spans import eccentric_cranks
+from explore.detail.parts import (
+    Disc,
+    Parts,
+    bodies_at,
+    eccentric_cranks,
+    fixed_shafts,
+    pin_centres,
+    placed_discs,
+)
 from kernels import Machine
 from kernels.interface import Placement
 
 if TYPE_CHECKING:
     from shapely import Geometry
 
-CLEAR, TOUCHING = 2e-5, 1e-4
-"""In m. Polygons that come nearer than the first always count as meeting, and within the second they may."""
+CLEAR = 2e-5
+"""Outlines that come nearer than this always count as colliding (m)."""
+TOUCHING = 1e-4
+"""Outlines that come nearer than this may count as colliding (m)."""
 FACET = 4e-5
 """How far the corners of a polygon stand out from the arc that it encloses (m)."""
 
 
-class Moving(NamedTuple):
-    """The discs whose convex hull is a part's outline, in m."""
+class MovingPart(NamedTuple):
+    """A body or pin over the stroke, as the discs whose convex hull is its outline (m)."""
 
     centres: Complex[np.ndarray, "disc pose"]
     radii: Float[np.ndarray, " disc"]
 
 
 def find_conflicts(machine: Machine, parts: Parts, allowed: Allowables, placed: Placement) -> Conflicts:
-    """Over the poses `placed` and all between them. They follow each other closely, as an analysis's do."""
+    """Return the bodies that overlap or sweep through a pin, at the poses `placed` or between them.
+
+    The poses must follow each other closely, as an analysis's do.
+    """
     discs = placed_discs(machine, parts, allowed, slide_ranges(placed), placed)
     poses = max(np.size(part) for own in discs.values() for at, _ in own.values() for part in (at.x, at.y))
-    bodies = {body: moving(own.values(), poses) for body, own in discs.items()}
+    bodies = {body: moving_part(own.values(), poses) for body, own in discs.items()}
     joins, centres = bodies_at(machine), pin_centres(machine, placed)
-    pins = {pin: moving([Disc(centres[pin], parts.pins[pin].diameter / 2)], poses) for pin in joins}
+    pins = {pin: moving_part([Disc(centres[pin], parts.pins[pin].diameter / 2)], poses) for pin in joins}
     exempt = {pin: set(joined) for pin, joined in joins.items()}
     for pin, crank in eccentric_cranks(machine, parts, allowed).items():
         exempt[crank.shaft] |= set(joins[pin])
@@ -49,24 +64,25 @@ def find_conflicts(machine: Machine, parts: Parts, allowed: Allowables, placed: 
         (pin, body)
         for pin in pins
         for body in bodies
-        if body not in exempt[pin] and meet(bodies[body], pins[pin])
+        if body not in exempt[pin] and collide(bodies[body], pins[pin])
     )
     pinned = {frozenset(pair) for joined in joins.values() for pair in combinations(joined, 2)}
     # A pin lies within the outlines of its own bodies.
     hit = {frozenset((own, body)) for pin, body in swept for own in joins[pin] if pin in discs[own]}
     pairs = (pair for pair in combinations(bodies, 2) if frozenset(pair) not in pinned | hit)
-    touching = hit | {frozenset((a, b)) for a, b in pairs if meet(bodies[a], bodies[b])}
+    touching = hit | {frozenset((a, b)) for a, b in pairs if collide(bodies[a], bodies[b])}
     return Conflicts(tuple(bodies), joins, tuple(fixed_shafts(machine)), frozenset(touching - pinned), swept)
 
 
-def moving(discs: Iterable[Disc], poses: int = 1) -> Moving:
+def moving_part(discs: Iterable[Disc], poses: int = 1) -> MovingPart:
+    """Return the part that these discs outline. A centre that stands still is repeated for all `poses`."""
     centres, radii = zip(*discs, strict=True)
     paths = [np.broadcast_to(np.asarray(at.x) + 1j * np.asarray(at.y), poses) for at in centres]
-    return Moving(np.array(paths), np.array(radii, float))
+    return MovingPart(np.array(paths), np.array(radii, float))
 
 
-def outline(part: Moving, facet: float = FACET) -> Geometry:
-    """A convex polygon round the part at all its poses, whose corners stand out by `facet` (m) at most."""
+def outline(part: MovingPart, facet: float = FACET) -> Geometry:
+    """Return a convex polygon that encloses the part at all its poses, with at most `facet` (m) to spare."""
     import shapely
 
     rims = []
@@ -78,8 +94,8 @@ def outline(part: Moving, facet: float = FACET) -> Geometry:
     return shapely.convex_hull(shapely.linestrings(points.real, points.imag))
 
 
-def meet(first: Moving, second: Moving) -> bool:
-    """Whether two parts' outlines meet at one of their poses, or on the way from one to the next.
+def collide(first: MovingPart, second: MovingPart) -> bool:
+    """Return whether two parts' outlines meet at one of their poses, or on the way from one to the next.
 
     Seen from the first, each stays within the hull of its two outlines at the ends of a stretch of the
     stroke, but for how far its discs stray from their chords. A stretch is halved until that hull is clear,
@@ -87,17 +103,20 @@ def meet(first: Moving, second: Moving) -> bool:
     """
     if _boxes_apart(first, second):
         return False
-    count, paths = len(first.radii), _seen_from(first, np.vstack([first.centres, second.centres]))
+    count, paths = len(first.radii), _relative_paths(first, np.vstack([first.centres, second.centres]))
     # The thinnest disc is taken off all round and off the distance instead, which leaves fewer corners.
     radii = first.radii - first.radii.min(), second.radii - second.radii.min()
     cores = first.radii.min() + second.radii.min()
 
     def gap(centres: Complex[np.ndarray, "disc pose"]) -> float:
-        near, far = outline(Moving(centres[:count], radii[0])), outline(Moving(centres[count:], radii[1]))
+        near, far = (
+            outline(MovingPart(centres[:count], radii[0])),
+            outline(MovingPart(centres[count:], radii[1])),
+        )
         return near.distance(far) - cores
 
     def stray(start: np.ndarray, between: np.ndarray, end: np.ndarray) -> Float[np.ndarray, " pose"]:
-        off = _off_chord(start, between, end)
+        off = _distance_from_chord(start, between, end)
         return off[:count].max(axis=0) + off[count:].max(axis=0)
 
     if gap(paths[:, :1]) <= TOUCHING:
@@ -120,8 +139,8 @@ def meet(first: Moving, second: Moving) -> bool:
     return False
 
 
-def _boxes_apart(first: Moving, second: Moving) -> bool:
-    """Whether the upright boxes round the two keep further apart than any disc moves in one step."""
+def _boxes_apart(first: MovingPart, second: MovingPart) -> bool:
+    """Return whether the parts' bounding boxes stay further apart than the discs move in one step."""
     steps = sum(abs(np.diff(part.centres)).max(initial=0.0) for part in (first, second))
     gaps = [
         ((a.centres * way).real - a.radii[:, None]).min(0)
@@ -132,15 +151,19 @@ def _boxes_apart(first: Moving, second: Moving) -> bool:
     return bool(np.max(gaps, axis=0).min() > steps + TOUCHING)
 
 
-def _seen_from(part: Moving, paths: Complex[np.ndarray, "disc pose"]) -> Complex[np.ndarray, "disc pose"]:
-    """In axes that move with the part's first disc and turn with the one farthest from that."""
+def _relative_paths(
+    part: MovingPart, paths: Complex[np.ndarray, "disc pose"]
+) -> Complex[np.ndarray, "disc pose"]:
+    """Return `paths` in axes that move with the part's first disc and turn with its farthest one."""
     arms = part.centres - part.centres[0]
     arm = arms[abs(arms[:, 0]).argmax()]
     return (paths - part.centres[0]) * (abs(arm) / arm if abs(arm).min() > TOUCHING else 1.0)
 
 
-def _off_chord(start: np.ndarray, points: np.ndarray, end: np.ndarray) -> Float[np.ndarray, "disc pose"]:
-    """How far each point is from the straight stretch between `start` and `end` (m)."""
+def _distance_from_chord(
+    start: np.ndarray, points: np.ndarray, end: np.ndarray
+) -> Float[np.ndarray, "disc pose"]:
+    """Return each point's distance from the straight segment between `start` and `end` (m)."""
     chord, arm = end - start, points - start
     share = (arm * chord.conj()).real / np.maximum(abs(chord) ** 2, 1e-30)
     return abs(arm - share.clip(0, 1) * chord)

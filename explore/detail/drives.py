@@ -1,4 +1,7 @@
-"""The duty of each drive over the stroke, and the bore and rod of a cylinder."""
+"""The duty of each drive over the stroke, and the bore and rod of a cylinder.
+
+Efforts come from the analysis's tables, since only those hold their limits at a dead point.
+"""
 
 import math
 from dataclasses import replace
@@ -15,13 +18,14 @@ from kernels import Machine, Scalar
 from kernels.interface import largest, safe_sqrt, where
 
 THICKEST_ROD = 0.7
-"""As a share of the bore."""
+"""A rod's largest diameter, as a share of the bore."""
 
 
 def time_shares(angles: PerPose, speeds: PerPose) -> PerPose:
-    """Each pose's share of the stroke's time, from the crank's angles and speeds in any units.
+    """Return each pose's share of the stroke's time, from the drive's travel and speed in any units.
 
-    A static stroke counts as one at a steady speed, and a single pose has no time to share: NaN.
+    A step takes Δt = 2 |Δφ| / (|ω₁| + |ω₂|), half of which goes to each of its ends. A static stroke counts
+    as one at a steady speed, and a single pose gives NaN.
     """
     speeds = abs(speeds) if speeds.any() else np.ones_like(speeds)
     # Exact for a constant acceleration, even from rest.
@@ -31,7 +35,7 @@ def time_shares(angles: PerPose, speeds: PerPose) -> PerPose:
 
 
 def drive_names(machine: Machine) -> list[str]:
-    """As a sizing lists them: `crank 5`, `cylinder`, or a linkage's `drive ram`."""
+    """Return the drives' names in a sizing: `crank 5`, `cylinder`, or a linkage's `drive ram`."""
     return [
         f"{'drive ' * (not machine.mechanism.structure.topology.numbered)}{it.label}"
         for it in drives_of(machine)
@@ -39,7 +43,7 @@ def drive_names(machine: Machine) -> list[str]:
 
 
 def size_cylinders(analysis: Analysis, allowed: Allowables) -> dict[str, dict[str, float]]:
-    """By drive, for those that are cylinders."""
+    """Return `size_cylinder` for each drive that is a cylinder, by its name in `drive_names`."""
     machine, table = analysis.machine, analysis.all_poses
     table = table.dropna(subset=[it.effort for it in drives_of(machine)])
     lengths = [f"drive_{drive.name}_length_m" for drive in machine.mechanism.structure.drives]
@@ -52,7 +56,11 @@ def size_cylinders(analysis: Analysis, allowed: Allowables) -> dict[str, dict[st
 
 
 def drive_duty(analysis: Analysis) -> pd.DataFrame:
-    """A row per drive. Peaks are magnitudes. A figure that the file gives no ground for is NaN."""
+    """Return a row per drive with its peak, holding and RMS effort, its peak speed and its power.
+
+    Peaks are magnitudes. RMS = √(Σ wᵢ xᵢ²) over one stroke without the holding case, where w are the
+    `time_shares`. A figure that does not apply, such as the power of a static stroke, is NaN.
+    """
     machine, table, poses = analysis.machine, analysis.fine_table, analysis.all_poses
     held = (table["case"] == "hold").to_numpy() if "case" in table else np.zeros(len(table), bool)
     stroke = table[~held]
@@ -78,26 +86,38 @@ def drive_duty(analysis: Analysis) -> pd.DataFrame:
 
 
 def rod(force: Scalar, length: Scalar, allowed: Allowables) -> tuple[Member, Allowables]:
-    """A cylinder's rod as a solid round strut from pin to pin, under its push (N, negative for a pull)."""
+    """Return a cylinder's rod as a solid round strut from pin to pin, and the allowables to size it by.
+
+    `force` is its push (N, negative for a pull), and `length` the distance between its pins (m).
+    """
     push, pull = largest([force, 0.0]), largest([-force, 0.0])
     bar = replace(allowed, section="round", wall_ratio=0.5, out_of_plane_factor=1.0)
     return Member("rod", 0, length, pull, push, 0.0, 0.0), bar
 
 
 def least_bores(push: Scalar, pull: Scalar, diameter: Scalar, allowed: Allowables) -> list[Scalar]:
-    """In m: for the peak `push` and `pull` (N), and for room round a rod of this `diameter`."""
+    """Return the least bores (m) for the peak `push` and `pull` (N), and for a rod of this `diameter`.
+
+    With the pressure p, the efficiency η and the rod's diameter d, they are
+
+        D = √(4 push / (π p η)),    D = √(4 pull / (π p η) + d²),    D = d / `THICKEST_ROD`.
+    """
     square_per_force = 4 / (math.pi * allowed.cylinder_pressure * allowed.cylinder_efficiency)
     for_pull = where(pull > 0, safe_sqrt(square_per_force * pull + diameter**2), 0.0)
     return [safe_sqrt(square_per_force * push), for_pull, diameter / THICKEST_ROD]
 
 
 def size_cylinder(force: PerPose, length: PerPose, allowed: Allowables) -> dict[str, float]:
-    """From its push (N, negative for a pull) and the distance between its pins (m) at each pose."""
+    """Return a cylinder's peak forces, its stroke, and its rod and bore by each rule and as chosen.
+
+    `force` is its push at each pose (N, negative for a pull), and `length` the distance between its pins (m).
+    The rod is sized for that force, not for stalling at full pressure.
+    """
     strut, bar = rod(force, length, allowed)
     for_yield, for_buckling, _ = least_heights(strut, bar)
-    diameter = allowed.rounded_up(max(for_yield, for_buckling))
-    push, pull = float(strut.compression.max()) + 0.0, float(strut.tension.max()) + 0.0
-    bores = least_bores(push, pull, diameter, allowed)
+    diameter = float(allowed.rounded_up(max(for_yield, for_buckling)))
+    push, pull = float(np.max(strut.compression)) + 0.0, float(np.max(strut.tension)) + 0.0
+    bores = [float(bore) for bore in least_bores(push, pull, diameter, allowed)]
     return {
         "push_N": push,
         "pull_N": pull,
@@ -108,5 +128,5 @@ def size_cylinder(force: PerPose, length: PerPose, allowed: Allowables) -> dict[
         "rod_m": diameter,
         "bore_for_push_m": bores[0],
         "bore_for_pull_m": bores[1],
-        "bore_m": allowed.rounded_up(max(bores)),
+        "bore_m": float(allowed.rounded_up(max(bores))),
     }

@@ -1,4 +1,4 @@
-"""All that acts on each link, in the link's own frame, at the poses of a stroke."""
+"""Each link's free-body diagram: the forces and couples on it, in its own frame, from the solved states."""
 
 from __future__ import annotations
 
@@ -16,8 +16,10 @@ from explore.detail.spread_loads import Spread
 from explore.detail.strength import PerPose
 from kernels import Friction, LoadTable, Machine, Mass, Scalar, State, Vec
 from kernels.interface import (
+    Flag,
     Link,
     Lowest,
+    absolute,
     acting_load,
     guide_bearings,
     in_load_case,
@@ -30,24 +32,25 @@ from kernels.interface import (
 )
 
 _TURNING_POINT = 1e-9
+"""A coordinate whose velocity ratio is below this is reversing."""
 
 
 class Action(NamedTuple):
     """A `force` (N) at the point `at` (m), both in the link's frame, and a `couple` (N·m)."""
 
     name: str
-    """Empty if no fixed point of the link takes it, as with a mass."""
+    """The name of its point. Empty if it acts at no fixed point of the link, as with a mass."""
     at: Vec
     force: Vec
     couple: Scalar = 0.0
-    rubbing: Scalar = 0.0
+    friction_couple: Scalar = 0.0
     """The size of a pin's friction couple (N·m), whichever way it turns."""
     spread: Spread | None = None
-    """None if it acts at its point alone."""
+    """How it is spread along the link. None if it acts at its point alone."""
 
 
 def sized_links(machine: Machine) -> list[Link]:
-    """All but the frame and a named kind's slider."""
+    """Return the links that are sized: all but the frame and a preset's slider."""
     topology = machine.mechanism.structure.topology
     blocks = [slider.link for slider in topology.sliders if topology.numbered]
     return [link for link, _ in topology.links[1:] if link not in blocks]
@@ -56,46 +59,58 @@ def sized_links(machine: Machine) -> list[Link]:
 def actions_at(
     machine: Machine, acting: Machine, state: State, moving: Scalar, lowest: Lowest
 ) -> dict[Link, list[Action]]:
-    """By link, at the poses of `state`. `acting` is the machine in the load case that gave that state."""
+    """Return each sized link's actions at the poses of `state`.
+
+    `acting` is the machine in the load case that gave that state, and `moving` is 0 in the holding case and
+    otherwise 1. `lowest` has the bottom dead centres that load tables count from.
+    """
     names = [name for name, _ in named_loads(machine)]
     return {
-        link: [*_held(acting, state, moving, link), *_applied(acting, names, state, moving, link, lowest)]
+        link: [
+            *_joint_actions(acting, state, moving, link),
+            *_load_actions(acting, names, state, moving, link, lowest),
+        ]
         for link in sized_links(machine)
     }
 
 
 def link_actions(analysis: Analysis) -> dict[Link, list[Action]]:
-    """By link, at every pose of every case. They balance, but for friction couples."""
+    """Return each sized link's actions at the poses of all cases. They balance, but for pin friction."""
     machine, links, parts = analysis.machine, sized_links(analysis.machine), []
     plain, cases = in_load_case(machine, [0.0] * len(machine.variable_loads), 1.0), load_cases(machine)
     with jax.enable_x64(True):
         lowest = lowest_values(machine, analysis.states["step"], analysis.case_progress["step"])
         for case, state in analysis.states.items():
-            moving, like = float(case != "hold"), 0 * analysis.case_progress[case]
+            moving, zeros = float(case != "hold"), 0 * analysis.case_progress[case]
             actions = actions_at(machine, cases.get(case, plain), state, moving, lowest)
-            kept = _usable(machine, state, links, moving) & (like == 0)
+            kept = _usable_poses(machine, state, links, moving) & (zeros == 0)
             parts.append(
-                {link: [_at_poses(action, like, kept) for action in found] for link, found in actions.items()}
+                {
+                    link: [_at_poses(action, zeros, kept) for action in found]
+                    for link, found in actions.items()
+                }
             )
     return {
-        link: [_joined(same) for same in zip(*(part[link] for part in parts), strict=True)] for link in links
+        link: [_join_cases(same) for same in zip(*(part[link] for part in parts), strict=True)]
+        for link in links
     }
 
 
-def _at_poses(action: Action, like: PerPose, kept: np.ndarray) -> Action:
-    return Action(action.name, *jax.tree.map(lambda value: (np.asarray(value) + like)[kept], action[1:]))
+def _at_poses(action: Action, zeros: PerPose, kept: np.ndarray) -> Action:
+    """Return the action as arrays of the shape of `zeros`, at the `kept` poses alone."""
+    return Action(action.name, *jax.tree.map(lambda value: (np.asarray(value) + zeros)[kept], action[1:]))
 
 
-def _joined(parts: tuple[Action, ...]) -> Action:
-    """One action over all the cases. It keeps its name only if its point is fixed."""
+def _join_cases(parts: tuple[Action, ...]) -> Action:
+    """Join one action's arrays from all the cases. It keeps its name only if its point is fixed."""
     at, *rest = jax.tree.map(lambda *values: np.concatenate(values), *(part[1:] for part in parts))
     if np.ptp(at.x) or np.ptp(at.y):
         return Action("", at, *rest)
     return Action(parts[0].name, Vec(float(at.x[0]), float(at.y[0])), *rest)
 
 
-def _held(machine: Machine, state: State, moving: Scalar, link: Link) -> Iterator[Action]:
-    """What the pins, guides, drives and torsion springs put on a link."""
+def _joint_actions(machine: Machine, state: State, moving: Scalar, link: Link) -> Iterator[Action]:
+    """Yield what the pins, guides, drives and torsion springs put on a link."""
     layout, axis, held = state.placed.layout, state.axis(link), state.held
     topology, pins = layout.topology, pin_points(machine)[link]
     friction = machine.friction or Friction(0.0)
@@ -106,25 +121,21 @@ def _held(machine: Machine, state: State, moving: Scalar, link: Link) -> Iterato
                 if name not in topology.members
                 else held.force_on(layout.structure, name, link)
             )
-            circle = times(abs(friction.circle(name)), moving)
+            circle = times(absolute(friction.circle(name)), moving)
             yield Action(name, at, force.seen_along(axis), 0.0, times(circle, force.length()))
     for slider in (slider for slider in topology.sliders if link in (slider.link, slider.on)):
-        name, guide, normal = (
-            topology.slide_name(slider),
-            layout.guides[slider.name],
-            held.reactions[slider.name],
-        )
+        name, guide = topology.slide_name(slider), layout.guides[slider.name]
         push = sum(held.torques[drive.name] for drive in topology.drives if drive.slider == slider)
         pressing = sum(bearing(held).length() for bearing in guide_bearings(friction, state, slider))
-        force = normal + state.placed.along(slider) * (
+        force = held.reactions[slider.name] + state.placed.along(slider) * (
             push - friction.coefficient * moving * pressing * sign(state.ratio(name))
         )
         sense, at = (
             (1.0, guide.at) if link == slider.link else (-1.0, guide.line.point(Vec(state.coordinate(name))))
         )
-        wanders = link == slider.on and is_traced(at)
+        point_moves = link == slider.on and is_traced(at)
         yield Action(
-            "" if wanders else slider.name,
+            "" if point_moves else slider.name,
             at,
             force.seen_along(axis) * sense,
             sense * held.guide_moments.get(slider.name, 0.0),
@@ -140,10 +151,13 @@ def _held(machine: Machine, state: State, moving: Scalar, link: Link) -> Iterato
             yield Action("", at, Vec(), couple if link == part.link else -couple)
 
 
-def _applied(
+def _load_actions(
     machine: Machine, names: list[str], state: State, moving: Scalar, link: Link, lowest: Lowest
 ) -> Iterator[Action]:
-    """Each load, the mass and a counterweight. The mass, and a load with no name, are spread."""
+    """Yield a link's loads, and the weight and inertia of its own mass and of its counterweight.
+
+    Its own mass, and a load with no name, are spread along it.
+    """
     axis, holding = state.axis(link), machine.hold.loads if machine.hold else ()
     shares = [moving] * len(machine.loads) + [1 - moving] * len(holding)
     for name, given, share in zip(names, (*machine.loads, *holding), shares, strict=True):
@@ -164,8 +178,11 @@ def _applied(
         yield Action(name, mass.centre, wrench.force.seen_along(axis), couple, spread=spread)
 
 
-def _usable(machine: Machine, state: State, links: list[Link], moving: float) -> Scalar:
-    """The poses beside a change point stand in for it, as do those beside a one-way load's reversal."""
+def _usable_poses(machine: Machine, state: State, links: list[Link], moving: float) -> Flag:
+    """Return which poses to size for: those with finite reactions and no one-way load about to reverse.
+
+    The poses beside a change point or a reversal stand in for it.
+    """
     known = np.isfinite(sum(force.x for force in state.reactions.values()))
     clear = known
     for load in machine.loads:

@@ -1,6 +1,6 @@
-"""A link as straight members: a beam between its two farthest joints, and an arm to each point off that.
+"""A link as straight members, with their internal forces and sections.
 
-The section of each member of one design, as a table.
+The members are a beam between the link's two farthest joints, and a cantilever arm to each point off it.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -21,24 +21,28 @@ from explore.detail.spread_loads import SpreadLoad
 from explore.detail.strength import Member, least_heights, profile
 from explore.units import format_quantity
 from kernels import Scalar, Vec
-from kernels.interface import Layout, Link, largest, plus, smallest, times, where
+from kernels.interface import Layout, Link, absolute, largest, plus, smallest, times, where
 
 CANTILEVER = 2.0
 """The buckling length of a member that is held at one end only, over its length."""
 _SAME_POINT = 1e-5
-"""As a share of the beam's length."""
-STRETCHES = 32
+"""Points that are nearer than this share of the beam's length count as one."""
+SEGMENTS = 32
 """Under a spread load, one design's beam is cut into so many too, which finds its peak to 0.1 %."""
 
 
-def straight_member(name: str, link: Link, start: Vec, end: Vec, actions: Sequence[Action]) -> Member:
-    """Cut it on both sides of each action, and add up what acts between the cut and `end`.
+def beam_member(name: str, link: Link, start: Vec, end: Vec, actions: Sequence[Action]) -> Member:
+    """Return the beam from `start` to `end`, with its largest internal forces at each pose.
 
-    An action enters at the member's nearest point, or is spread along it. What enters at `start` is never
-    needed. The member also bears at least what it takes to bring a spread action in from beyond or beside it.
+    By the method of sections: cut the beam on both sides of each action, and add up what acts between the cut
+    and `end`. At the station x that gives N = ΣFₓ, V = ΣFᵧ and M = |Σ(r × F + couple) − x V|, with r from
+    `start`. The pins' friction couples add to M, whichever way they turn.
+
+    An action enters at the beam's nearest point, or is spread along it. What enters at `start` is never
+    needed. The beam also bears at least what it takes to bring a spread action in from beyond or beside it.
     """
     length, axis = _length_and_axis(start, end)
-    bars = _bars(start, end, actions)
+    bars = _spread_loads(start, end, actions)
     points = [(action.at - start).seen_along(axis) for action in actions]
     forces = [Vec() if it.spread else it.force.seen_along(axis) for it in actions]
     offsets = iter(bar.offset_moment for bar in bars)
@@ -50,40 +54,47 @@ def straight_member(name: str, link: Link, start: Vec, end: Vec, actions: Sequen
     xp = jnp if any(isinstance(leaf, jax.Array) for leaf in leaves) else np
     rank = max(1, *map(np.ndim, leaves))
     entries = [smallest([largest([point.x, 0.0]), length]) for point in points]
-    between = list(length * np.linspace(0, 1, STRETCHES + 1)) if bars and xp is np else []
+    between = list(length * np.linspace(0, 1, SEGMENTS + 1)) if bars and xp is np else []
     stations = xp.stack(xp.broadcast_arrays(*entries, *entries, *between))
     stations = stations.reshape(len(stations), *[1] * (rank + 1 - stations.ndim), *stations.shape[1:])
     gap = _SAME_POINT * length / 2
     sides = np.repeat([-1, 1, 1], [len(entries), len(entries), len(between)]).reshape(-1, *[1] * rank)
     cuts = smallest([largest([stations + xp.asarray(sides, stations.dtype) * gap, gap]), length - gap])
-    beyond = [(entry > cuts).astype(stations.dtype) for entry in entries]
+    beyond = [xp.asarray(entry > cuts).astype(stations.dtype) for entry in entries]
     spread = [bar.beyond(stations) for bar in bars]
 
     def total(values: Iterable[Scalar], of_bars: Iterable[Scalar] = ()) -> Scalar:
-        """`[cut, ...]`"""
+        """Return the sum of what acts beyond each cut, `[cut, ...]`."""
         return reduce(plus, [*map(times, beyond, values), *of_bars], 0 * beyond[0])
 
     along = total((force.x for force in forces), (force.x for force, _ in spread))
     across = total((force.y for force in forces), (force.y for force, _ in spread))
-    bending = abs(total(moments, (moment for _, moment in spread)) - stations * across)
-    bending += total(action.rubbing for action in actions)
-    brought = [(bar.overhangs(length), abs(bar.centre.y) * bar.force.length()) for bar in bars]
+    bending = absolute(total(moments, (moment for _, moment in spread)) - stations * across)
+    bending += total(action.friction_couple for action in actions)
+    brought = [(bar.overhangs(length), absolute(bar.centre.y) * bar.force.length()) for bar in bars]
     roots = [sum(ends[side][1] + beside for ends, beside in brought) for side in (0, 1)]
-    floors = [0.0], [0.0], [0.0], roots
+    floors: tuple[Sequence[Scalar], ...] = [0.0], [0.0], [0.0], roots
     sizes = [
-        largest([each.max(0), *floor])
-        for each, floor in zip((along, -along, abs(across), bending), floors, strict=True)
+        largest([xp.max(each, axis=0), *floor])
+        for each, floor in zip((along, -along, absolute(across), bending), floors, strict=True)
     ]
     return Member(name, link, length, *xp.broadcast_arrays(*sizes))
 
 
-def arm(link: Link, foot: Vec, action: Action, own: tuple[Scalar, Scalar] = (0.0, 0.0)) -> Member:
-    """A cantilever from `foot` to the point of an action. `own` is a spread force and moment at its root."""
+def cantilever(link: Link, foot: Vec, action: Action, spread: tuple[Scalar, Scalar] = (0.0, 0.0)) -> Member:
+    """Return the cantilever from `foot` to the point of an action, with its largest internal forces.
+
+    With the length l, the force V across it and the couple C, its moment is M = max(|C|, |C + l V|). `spread`
+    is the force (N) and the moment (N·m) that spread actions add at its root.
+    """
     length, axis = _length_and_axis(foot, action.at)
     force = action.force.seen_along(axis)
-    bending = largest([abs(action.couple), abs(action.couple + length * force.y)]) + action.rubbing
-    sizes = largest([force.x, 0.0]), largest([-force.x, 0.0]), abs(force.y)
-    tension, compression, shear = (plus(size, own[0]) for size in sizes)
+    bending = (
+        largest([absolute(action.couple), absolute(action.couple + length * force.y)])
+        + action.friction_couple
+    )
+    sizes = largest([force.x, 0.0]), largest([-force.x, 0.0]), absolute(force.y)
+    tension, compression, shear = (plus(size, spread[0]) for size in sizes)
     return Member(
         f"arm to {action.name}",
         link,
@@ -91,12 +102,13 @@ def arm(link: Link, foot: Vec, action: Action, own: tuple[Scalar, Scalar] = (0.0
         tension,
         compression,
         shear,
-        plus(bending, own[1]),
+        plus(bending, spread[1]),
         (CANTILEVER, CANTILEVER),
     )
 
 
-def _bars(start: Vec, end: Vec, actions: Sequence[Action]) -> list[SpreadLoad]:
+def _spread_loads(start: Vec, end: Vec, actions: Sequence[Action]) -> list[SpreadLoad]:
+    """Return the spread actions as loads along the beam from `start` to `end`."""
     length, axis = _length_and_axis(start, end)
     return [
         SpreadLoad.along(
@@ -108,7 +120,7 @@ def _bars(start: Vec, end: Vec, actions: Sequence[Action]) -> list[SpreadLoad]:
 
 
 def _spread_on_arm(bars: Sequence[SpreadLoad], length: Scalar, tip: Vec) -> tuple[Scalar, Scalar]:
-    """The force and the moment that an arm to `tip` (beam's frame) may have to bring in from spread actions.
+    """Return the force (N) and moment (N·m) that spread actions put on an arm to `tip` (beam's frame).
 
     That is all that lies off the beam on the arm's side, and all that lies beyond the end that it leaves.
     """
@@ -116,8 +128,8 @@ def _spread_on_arm(bars: Sequence[SpreadLoad], length: Scalar, tip: Vec) -> tupl
     moment: Scalar = 0.0
     near = _SAME_POINT * length
     for bar in bars:
-        offset = where(bar.centre.y * tip.y > 0, smallest([abs(bar.centre.y), abs(tip.y)]), 0.0)
-        share = smallest([2 * offset / largest([abs(tip.y), near]), 1.0])
+        offset = where(bar.centre.y * tip.y > 0, smallest([absolute(bar.centre.y), absolute(tip.y)]), 0.0)
+        share = smallest([2 * offset / largest([absolute(tip.y), near]), 1.0])
         force, moment = force + share * bar.force.length(), moment + offset * bar.force.length()
         for over, (pull, bend) in zip((-tip.x, tip.x - length), bar.overhangs(length), strict=True):
             force, moment = force + where(over > near, pull, 0.0), moment + where(over > near, bend, 0.0)
@@ -129,13 +141,16 @@ def _length_and_axis(start: Vec, end: Vec) -> tuple[Scalar, Vec]:
     return length, (end - start) * (1 / where(length > 0, length, 1))
 
 
-def _merged(actions: Sequence[Action], near: Scalar) -> list[Action]:
-    """The named actions at one point as one."""
+def _merge_coincident(actions: Sequence[Action], near: Scalar) -> list[Action]:
+    """Return the actions, with the named ones that are within `near` (m) of each other added up."""
     merged: list[Action] = []
     for action in actions:
         for place, known in enumerate(merged):
             if action.name and known.name and coincide(action.at, known.at, near):
-                couples = plus(known.couple, action.couple), plus(known.rubbing, action.rubbing)
+                couples = (
+                    plus(known.couple, action.couple),
+                    plus(known.friction_couple, action.friction_couple),
+                )
                 merged[place] = Action(known.name, known.at, known.force + action.force, *couples)
                 break
         else:
@@ -146,7 +161,7 @@ def _merged(actions: Sequence[Action], near: Scalar) -> list[Action]:
 def placed_members(
     link: Link, joints: Mapping[str, Vec], actions: Sequence[Action]
 ) -> Iterator[tuple[Member, Vec, Vec]]:
-    """Each member with its two ends, the beam first. `joints` are in the link's frame (m).
+    """Yield each member of a link with its two ends, the beam first. `joints` are in its frame (m).
 
     In a batch, any joint may end the beam. So each has an arm, which is of no length where it is not needed.
     """
@@ -159,23 +174,23 @@ def placed_members(
         start, end = jax.tree.map(partial(where, longer), (first, last), (start, end))
     span, name = end - start, ("" if len("".join(pairs[0])) == 2 else "-").join(pairs[0])
     near = _SAME_POINT * span.length()
-    actions = _merged(actions, near)
-    yield straight_member(name, link, start, end, actions), start, end
-    bars, (length, axis) = _bars(start, end, actions), _length_and_axis(start, end)
+    actions = _merge_coincident(actions, near)
+    yield beam_member(name, link, start, end, actions), start, end
+    bars, (length, axis) = _spread_loads(start, end, actions), _length_and_axis(start, end)
     for action in actions:
         if action.name and not any(coincide(action.at, it, near) for it in (start, end)):
             foot = start + span * smallest(
                 [largest([(action.at - start).dot(span) / span.dot(span), 0.0]), 1.0]
             )
             if not coincide(action.at, foot, near):
-                own = _spread_on_arm(bars, length, (action.at - start).seen_along(axis))
-                yield arm(link, foot, action, own), foot, action.at
+                spread = _spread_on_arm(bars, length, (action.at - start).seen_along(axis))
+                yield cantilever(link, foot, action, spread), foot, action.at
 
 
 def all_members(
     layout: Layout, slides: Slides, actions: Mapping[Link, Sequence[Action]]
 ) -> Iterator[tuple[Member, Vec, Vec]]:
-    """`placed_members` for every link that has a length."""
+    """Yield `placed_members` for every link that has a length."""
     topology = layout.topology
     blocks = [slider.link for slider in topology.sliders if not slider.turns]
     for link, own in actions.items():
@@ -203,39 +218,41 @@ _FORCES = ("tension", "compression", "shear", "bending")
 
 
 def size_member(member: Member, allowed: Allowables) -> dict[str, float]:
+    """Return a member's peak forces, its least height by each rule, its section and its mass, by column."""
     least = least_heights(member, allowed)
     section = profile(allowed.rounded_up(max(least)), allowed)
     return {
-        "link": member.link,
         "length_m": float(member.length),
-        "tension_N": np.max(member.tension) + 0.0,
-        "compression_N": np.max(member.compression) + 0.0,
-        "bending_Nm": np.max(member.bending),
+        "tension_N": float(np.max(member.tension)) + 0.0,
+        "compression_N": float(np.max(member.compression)) + 0.0,
+        "bending_Nm": float(np.max(member.bending)),
         **dict(zip(("for_yield_m", "for_in_plane_m", "for_out_of_plane_m"), least, strict=True)),
-        "height_m": section.height,
-        "thickness_m": section.thickness,
-        "wall_m": section.wall if allowed.wall_ratio < 0.5 else np.nan,
-        "mass_kg": allowed.density * section.area * float(member.length),
+        "height_m": float(section.height),
+        "thickness_m": float(section.thickness),
+        "wall_m": float(section.wall) if allowed.wall_ratio < 0.5 else np.nan,
+        "mass_kg": float(allowed.density * section.area * member.length),
     }
 
 
 def size_members(analysis: Analysis, allowed: Allowables) -> tuple[pd.DataFrame, list[str]]:
-    """A row per member, named as in `2 BD` or `3 arm to E`, and a caution where the spread of a mass matters.
+    """Return the table of members, and a caution if a size depends on how a link's mass is spread.
 
-    A mass is spread along its whole beam. If its inertia says that it is more compact, the worse counts.
+    The rows are named as in `2 BD` or `3 arm to E`. A mass is spread along its whole beam. If its inertia
+    says that it is more compact, the worse of the two counts.
     """
     layout, slides = analysis.machine.mechanism.layout(), slide_ranges(analysis.states["step"].placed)
     actions = link_actions(analysis)
     masses, rows, doubtful = analysis.machine.masses, {}, {}
-    compacted = {link: list(map(_compact, own)) for link, own in actions.items() if link in masses}
+    compacted = {link: list(map(_with_compact_mass, own)) for link, own in actions.items() if link in masses}
     compact = {(it.link, it.name): it for it, _, _ in all_members(layout, slides, compacted)}
     for member, _, _ in all_members(layout, slides, actions):
         other = compact.get((member.link, member.name), member)
         worse = member._replace(**{it: np.maximum(getattr(member, it), getattr(other, it)) for it in _FORCES})
         mass, name = masses.get(member.link), f"{member.link} {member.name}"
-        rows[name] = size_member(worse if mass and mass.inertia else member, allowed)
+        sizes = size_member(worse if mass and mass.inertia else member, allowed)
+        rows[name] = {"link": member.link, **sizes}
         height = size_member(worse, allowed)["height_m"] if mass and not mass.inertia else 0.0
-        if height > rows[name]["height_m"]:
+        if height > sizes["height_m"]:
             doubtful[name] = f"{name} would need {format_quantity(height, 'm')}"
     caution = (
         "A mass with no inertia is taken as spread evenly along its link. If it sat at its centre, "
@@ -245,7 +262,7 @@ def size_members(analysis: Analysis, allowed: Allowables) -> tuple[pd.DataFrame,
     return pd.DataFrame.from_dict(rows, orient="index") if rows else empty, [caution] * bool(doubtful)
 
 
-def _compact(action: Action) -> Action:
-    """A mass spread no further than its inertia says."""
+def _with_compact_mass(action: Action) -> Action:
+    """Return the action with its mass spread no further than its inertia says."""
     spread = action.spread
     return action._replace(spread=spread._replace(fill=0.0)) if spread and np.any(spread.mass) else action

@@ -1,15 +1,15 @@
-"""The sizes that decide what room a machine's parts take and what they weigh. For one design or a batch."""
+"""The sized parts of one design or a batch: the bodies at each pin, their outlines and their eyes."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from explore.detail.allowables import Allowables
-from explore.detail.pins import Pin, cranks, ring_mass
+from explore.detail.pins import Crank, Pin, cranks, ring_mass
 from explore.detail.points import Slides, mark_points, pin_points
 from kernels import Machine, Mass, Scalar, Vec
-from kernels.interface import Link, Placement, largest, safe_sqrt, smallest, where
+from kernels.interface import Flag, Link, Placement, largest, safe_sqrt, smallest, where
 
 CYLINDER = "cylinder"
 """The body of `Machine.cylinder`. A linkage's cylinders and coil springs go by their keys in its topology."""
@@ -18,43 +18,42 @@ BARREL = 1.25
 
 
 class Parts(NamedTuple):
-    """All lengths are in m."""
+    """The sizes that decide how much room a machine's parts take, in m."""
 
     pins: dict[str, Pin]
-    eccentrics: dict[str, Scalar]
+    eccentrics: Mapping[str, Flag]
     """For the pin of each of `cranks`: whether it is a sheave."""
-    heights: dict[Link, Scalar]
-    """Of each link's tallest section, in the plane."""
-    bores: dict[Link, Scalar]
-    """By cylinder, as `struts` names them."""
+    heights: Mapping[Link, Scalar]
+    """The height of each link's tallest section, in the plane."""
+    bores: Mapping[Link, Scalar]
+    """Each cylinder's bore, by its key in `struts`."""
 
 
 class Disc(NamedTuple):
-    """In m."""
+    """A filled circle, in m."""
 
     centre: Vec
     radius: Scalar
 
 
 def struts(machine: Machine) -> dict[Link, tuple[str, str]]:
-    """The two pins of each cylinder and coil spring."""
+    """Return the two pins of each cylinder and coil spring, by its key."""
     own: dict[Link, tuple[str, str]] = {CYLINDER: ("anchor", "lug")} if machine.cylinder else {}
     return own | machine.mechanism.structure.topology.struts
 
 
 def cylinder_lengths(machine: Machine, placed: Placement) -> dict[Link, Scalar]:
-    """By cylinder, as `struts` names them, the distance between its pins (m)."""
+    """Return the distance between each cylinder's pins (m), by its key in `struts`."""
     own = {CYLINDER: machine.cylinder.span(placed).length()} if machine.cylinder else {}
     drives = machine.mechanism.structure.drives
     return own | {it.key: placed.between(*it.between).length() for it in drives if it.between}
 
 
 def bodies_at(machine: Machine) -> dict[str, list[Link]]:
-    """By pin, the moving links and struts that it joins. A pin in a slot joins the slot's link too."""
+    """Return the moving links and struts that each pin joins. A pin in a slot joins the slot's link too."""
     topology, held = machine.mechanism.structure.topology, pin_points(machine)
-    ends = {link: list(pins) for link, pins in held.items()} | {
-        k: list(v) for k, v in struts(machine).items()
-    }
+    ends = {link: list(pins) for link, pins in held.items()}
+    ends |= {key: list(pins) for key, pins in struts(machine).items()}
     for slot in (slider for slider in topology.sliders if slider.turns):
         ends[slot.on].append(slot.name)
     names = dict.fromkeys(name for pins in ends.values() for name in pins)
@@ -62,17 +61,22 @@ def bodies_at(machine: Machine) -> dict[str, list[Link]]:
 
 
 def fixed_shafts(machine: Machine) -> list[str]:
-    """The pins that the frame holds."""
+    """Return the pins that the frame holds."""
     return list(pin_points(machine)[machine.mechanism.structure.topology.ground])
+
+
+def eccentric_cranks(machine: Machine, parts: Parts, allowed: Allowables) -> dict[str, Crank]:
+    """Return the cranks of one design whose pin is a sheave, by that pin."""
+    return {pin: crank for pin, crank in cranks(machine, allowed).items() if parts.eccentrics[pin]}
 
 
 def link_discs(
     machine: Machine, parts: Parts, allowed: Allowables, slides: Slides
 ) -> dict[Link, dict[str, Disc]]:
-    """By moving link, in its own coordinates, the discs whose convex hull is its outline.
+    """Return the discs whose convex hull is each moving link's outline, in its own coordinates.
 
     They are its eyes and the other points that it must reach, none narrower than its tallest section.
-    A counterweight is the round block that has its inertia.
+    A counterweight is the round block that has its inertia, of radius √(2 J / m).
     """
     marks, short, discs = mark_points(machine, slides), cranks(machine, allowed), {}
     for link, pins in list(pin_points(machine).items())[1:]:
@@ -91,7 +95,7 @@ def link_discs(
 
 
 def pin_centres(machine: Machine, placed: Placement) -> dict[str, Vec]:
-    """Where each pin is at these poses (m, ground axes)."""
+    """Return each pin's position at these poses (m, ground axes)."""
     centres: dict[str, Vec] = {}
     for link, pins in pin_points(machine).items():
         for name, at in pins.items():
@@ -103,7 +107,7 @@ def pin_centres(machine: Machine, placed: Placement) -> dict[str, Vec]:
 def placed_discs(
     machine: Machine, parts: Parts, allowed: Allowables, slides: Slides, placed: Placement
 ) -> dict[Link, dict[str, Disc]]:
-    """Every body's discs at these poses, in ground axes. A strut is as wide as its barrel throughout."""
+    """Return every body's discs at these poses, in ground axes. A strut is as wide as its barrel."""
     centres = pin_centres(machine, placed)
     discs = {
         link: {
@@ -119,7 +123,10 @@ def placed_discs(
 
 
 def eye_masses(machine: Machine, parts: Parts, allowed: Allowables) -> Iterator[tuple[Link, Mass]]:
-    """Each eye of each moving link, as a ring. On its crank, an eccentric's is the sheave instead."""
+    """Yield each eye of each moving link with its mass, as a ring: J = m (D² + d²) / 8.
+
+    On its crank, an eccentric's ring is the sheave instead.
+    """
     short = cranks(machine, allowed)
     for link, pins in list(pin_points(machine).items())[1:]:
         for name, at in pins.items():

@@ -1,11 +1,14 @@
-"""Pins in a clevis: one eye between two cheeks, each half as wide as the eye. For one design or a batch."""
+"""The sizes of pins, eyes and eccentrics, for one design or a batch.
+
+A pin sits in a clevis: one eye between two cheeks, each half as wide as the eye. See docs/theory/sizing.md.
+"""
 
 from __future__ import annotations
 
 import math
 from collections.abc import Iterator, Mapping
 from itertools import combinations
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -22,16 +25,17 @@ SHEAVE_WALL = 0.1
 
 
 class Pin(NamedTuple):
-    """In m."""
+    """The sizes of a pin and of the eyes round it, in m."""
 
     diameter: Scalar
     width: Scalar
-    """Of each eye, along the pin."""
+    """Each eye's width, along the pin."""
     eye: Scalar
     """Each eye's outer diameter."""
 
     @property
     def rim(self) -> Scalar:
+        """The radial width of an eye's ring."""
         return (self.eye - self.diameter) / 2
 
 
@@ -44,21 +48,34 @@ class Crank(NamedTuple):
 
 
 def least_diameters(force: Scalar, torque: Scalar, allowed: Allowables) -> dict[str, Scalar]:
-    """By rule (m), for a `force` (N) across the pin, and a `torque` (N·m) if it is a driven shaft."""
+    """Return a pin's least diameter d by each rule (m), by the rule's column name.
 
-    def bending_usage(diameter: Scalar) -> Scalar:
+    `force` is the peak F across it (N), and `torque` the peak T if it is a drive's shaft (N·m). With the
+    eye's width b = d × `bearing_ratio`, the rules are
+
+        bearing:       F / (b d) ≤ `bearing_pressure`
+        double shear:  2 F / (π d²) ≤ `pin_shear`
+        bending:       32 √(M² + ¾ T²) / (π d³) ≤ `pin_bending`, with M = F b / 4
+
+    The last is von Mises's equivalent stress. No further safety factor applies.
+    """
+
+    def bending_utilisation(diameter: Scalar) -> Scalar:
         moment = force * allowed.bearing_ratio * diameter / 4
         return 32 * safe_sqrt(moment**2 + 0.75 * torque**2) / (math.pi * diameter**3 * allowed.pin_bending)
 
     return {
         "for_bearing_m": safe_sqrt(force / (allowed.bearing_ratio * allowed.bearing_pressure)),
         "for_shear_m": safe_sqrt(2 * force / (math.pi * allowed.pin_shear)),
-        "for_bending_m": least_size(bending_usage, force),
+        "for_bending_m": least_size(bending_utilisation, force),
     }
 
 
 def pin_for(force: Scalar, least: Mapping[str, Scalar], allowed: Allowables) -> Pin:
-    """The pin that has all the `least` diameters, in eyes either side of which can carry the `force` (N)."""
+    """Return the pin that meets all the `least` diameters (m), with its eyes sized for the `force` (N).
+
+    An eye's rim is max(d / 2, F / (b σ)), so that either side alone can carry F at the allowable stress σ.
+    """
     diameter = allowed.rounded_up(largest(least.values()))
     width = allowed.bearing_ratio * diameter
     rim = largest([diameter / 2, force / (width * allowed.stress)])
@@ -66,18 +83,25 @@ def pin_for(force: Scalar, least: Mapping[str, Scalar], allowed: Allowables) -> 
 
 
 def spare_rim(first: Pin, second: Pin, distance: Scalar) -> Scalar:
-    """What is left between two holes `distance` apart, beyond the wider rim (m). Negative is too little."""
+    """Return the material between two holes `distance` apart, less the wider rim (m).
+
+    It is negative where the holes are too close.
+    """
     return distance - (first.diameter + second.diameter) / 2 - largest([first.rim, second.rim])
 
 
 def eccentric(pin: Pin, shaft: Pin, throw: Scalar, allowed: Allowables) -> Pin:
-    """A crank's `pin`, grown into a sheave that encloses the `shaft`. Its strap keeps the eye's section."""
+    """Return a crank's `pin`, grown into a sheave that encloses the `shaft`.
+
+    Its diameter is at least 2 `throw` + (1 + 2 `SHEAVE_WALL`) d, with the shaft's d. Its strap keeps the
+    eye's section.
+    """
     diameter = allowed.rounded_up(largest([pin.diameter, 2 * throw + (1 + 2 * SHEAVE_WALL) * shaft.diameter]))
     return Pin(diameter, pin.width, diameter + 2 * pin.rim)
 
 
 def cranks(machine: Machine, allowed: Allowables) -> dict[str, Crank]:
-    """By their pin, the cranks that become eccentrics if they are short."""
+    """Return the cranks that become eccentrics if they are too short, by their pin."""
     topology, points, found = machine.mechanism.structure.topology, pin_points(machine), {}
     for drive in topology.drives if allowed.eccentrics else ():
         if drive.is_angle and drive.on == topology.ground and len(own := points[drive.link]) == 2:
@@ -88,22 +112,23 @@ def cranks(machine: Machine, allowed: Allowables) -> dict[str, Crank]:
 
 
 def hole_pairs(machine: Machine) -> Iterator[tuple[Link, str, str, Scalar]]:
-    """Each two holes of one link or of the frame, and their distance (m)."""
+    """Yield each pair of holes in a link or the frame: the link, their names and their distance (m)."""
     for link, points in pin_points(machine).items():
         for first, second in combinations(points, 2):
             yield link, first, second, (points[first] - points[second]).length()
 
 
 def pin_names(machine: Machine) -> list[str]:
-    """Every pin: the joints, those in slots, and a cylinder's two."""
+    """Return the names of all pins: the joints, those in slots, and a cylinder's two."""
     topology = machine.mechanism.structure.topology
     slots = [slider.name for slider in topology.sliders if slider.turns]
     return [*sorted(topology.pins), *slots, *(("anchor", "lug") if machine.cylinder else ())]
 
 
-def shaft_torques(machine: Machine, peaks: Mapping[Any, Scalar]) -> dict[str, Scalar]:
-    """By pin, the torque that it carries as a drive's shaft (N·m). `peaks` are by drive."""
-    topology, torques = machine.mechanism.structure.topology, dict.fromkeys(pin_names(machine), 0.0)
+def shaft_torques(machine: Machine, peaks: Mapping[int | str, Scalar]) -> dict[str, Scalar]:
+    """Return the torque that each pin carries as a drive's shaft (N·m), from the `peaks` by drive."""
+    topology = machine.mechanism.structure.topology
+    torques: dict[str, Scalar] = dict.fromkeys(pin_names(machine), 0.0)
     for drive in (drive for drive in topology.drives[bool(machine.cylinder) :] if drive.is_angle):
         for shaft in set(topology.joints_of[drive.link]) & set(topology.joints_of[drive.on]):
             torques[shaft] += peaks[drive.name]
@@ -111,41 +136,43 @@ def shaft_torques(machine: Machine, peaks: Mapping[Any, Scalar]) -> dict[str, Sc
 
 
 def ring_mass(outer: Scalar, inner: Scalar, width: Scalar, allowed: Allowables) -> Scalar:
-    """In kg, from its diameters and its width (m)."""
+    """Return the mass of a ring (kg), from its diameters and its width (m)."""
     return allowed.density * math.pi / 4 * (outer**2 - inner**2) * width
 
 
 def size_pin(force: float, torque: float, allowed: Allowables) -> dict[str, float]:
-    """A row of the table of pins."""
+    """Return a pin's row of the table: its loads, its least diameter by each rule, and its sizes."""
     least = least_diameters(force, torque, allowed)
-    return {"force_N": force, "torque_Nm": torque, **least, **_columns(pin_for(force, least, allowed))}
+    by_rule = {rule: float(diameter) for rule, diameter in least.items()}
+    return {"force_N": force, "torque_Nm": torque, **by_rule, **_columns(pin_for(force, least, allowed))}
 
 
 def size_pins(analysis: Analysis, allowed: Allowables) -> pd.DataFrame:
-    """A row per pin, those that the peak reaction leaves out included. `throw_m` marks an eccentric."""
+    """Return the table of pins, with those in `exclude_from_peak` too. Only an eccentric has a `throw_m`."""
     machine, table = analysis.machine, analysis.all_poses
     drives = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
     torques = shaft_torques(
         machine, {it.name: float(table[named.effort].abs().max()) for it, named in drives}
     )
     rows = {
-        pin: size_pin(float(table[f"reaction_{pin}_N"].max()), torque, allowed) | {"throw_m": math.nan}
+        pin: size_pin(float(table[f"reaction_{pin}_N"].max()), float(torque), allowed) | {"throw_m": math.nan}
         for pin, torque in torques.items()
     }
     if not rows:
         return pd.DataFrame(columns=[*size_pin(0.0, 0.0, allowed), "throw_m"], dtype=float)
-    plain = pins_of(pd.DataFrame.from_dict(rows, orient="index"))
+    plain = pins_from_table(pd.DataFrame.from_dict(rows, orient="index"))
     for name, (_, shaft, throw) in cranks(machine, allowed).items():
         if spare_rim(plain[name], plain[shaft], throw) < 0:
-            rows[name] |= _columns(eccentric(plain[name], plain[shaft], throw, allowed)) | {"throw_m": throw}
+            sheave = eccentric(plain[name], plain[shaft], throw, allowed)
+            rows[name] |= _columns(sheave) | {"throw_m": float(throw)}
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
 def _columns(pin: Pin) -> dict[str, float]:
-    return {f"{name}_m": size for name, size in pin._asdict().items()}
+    return {f"{name}_m": float(size) for name, size in pin._asdict().items()}
 
 
-def pins_of(table: pd.DataFrame) -> dict[str, Pin]:
-    """From the table of `size_pins`."""
+def pins_from_table(table: pd.DataFrame) -> dict[str, Pin]:
+    """Return the pins in a table from `size_pins`, by name."""
     sizes = table[[f"{name}_m" for name in Pin._fields]]
     return {str(name): Pin(*map(float, row)) for name, row in sizes.iterrows()}

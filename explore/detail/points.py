@@ -3,13 +3,12 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
-from typing import Any
 
 import jax
 import numpy as np
 
 from kernels import LoadFunction, Machine, Scalar, Vec
-from kernels.interface import Layout, Link
+from kernels.interface import AnyLoad, Layout, Link
 
 Points = dict[Link, dict[str, Vec]]
 """By link, named points in its own coordinates (m)."""
@@ -17,12 +16,13 @@ Slides = Mapping[str, tuple[Scalar, Scalar]]
 """By slider, its least and its most travel (m)."""
 
 
-def is_traced(*values: Any) -> bool:
+def is_traced(*values: object) -> bool:
+    """Return whether JAX is tracing any leaf of the values."""
     return any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(values))
 
 
 def coincide(first: Vec, second: Vec, near: Scalar = 1e-9) -> bool:
-    """Whether two points are within `near` (m). Traced ones are only if they are the very same numbers."""
+    """Return whether two points are within `near` (m). Traced ones must be the very same numbers."""
     if is_traced(first, second, near):
         pairs = (first.x, second.x), (first.y, second.y)
         return all(a is b or (not is_traced(a, b) and a == b) for a, b in pairs)
@@ -30,7 +30,7 @@ def coincide(first: Vec, second: Vec, near: Scalar = 1e-9) -> bool:
 
 
 def pin_points(machine: Machine) -> Points:
-    """The pins of each link and of the ground. One in a slot has the slot's name."""
+    """Return the pins of each link and of the ground. One in a slot has the slot's name."""
     layout = machine.mechanism.layout()
     topology = layout.topology
     points = {
@@ -50,8 +50,8 @@ def pin_points(machine: Machine) -> Points:
     }
 
 
-def named_loads(machine: Machine) -> Iterator[tuple[str, Any]]:
-    """Its loads, its variable loads and those of its holding case. A spread load has no name."""
+def named_loads(machine: Machine) -> Iterator[tuple[str, AnyLoad]]:
+    """Yield each load, variable load and holding load with its name. A spread load's name is empty."""
     yield from ((f"load {number}", load) for number, load in enumerate(machine.loads, 1))
     for number, variable in enumerate(machine.variable_loads, 1):
         yield from (("" if variable.spread else f"variable load {number}", load) for load in variable.loads)
@@ -60,7 +60,7 @@ def named_loads(machine: Machine) -> Iterator[tuple[str, Any]]:
 
 
 def load_points(machine: Machine) -> Points:
-    """Where forces and counterweights act. A point comes once, and not if it is a joint."""
+    """Return the points at which forces and counterweights act, each once, and without the joints."""
     joints = machine.mechanism.layout().joints
     places = [
         (name, load.link, load.at)
@@ -78,7 +78,7 @@ def load_points(machine: Machine) -> Points:
 
 
 def guide_ends(layout: Layout, link: Link, slides: Slides) -> dict[str, Vec]:
-    """The ends of the stretches of `link` on which others slide, in its own coordinates (m)."""
+    """Return the ends of the stretches of `link` on which others slide, in its own coordinates (m)."""
     return {
         f"{slider.name} {end}": layout.guides[slider.name].line.point(Vec(travel))
         for slider in layout.topology.sliders
@@ -88,7 +88,7 @@ def guide_ends(layout: Layout, link: Link, slides: Slides) -> dict[str, Vec]:
 
 
 def mark_points(machine: Machine, slides: Slides) -> Points:
-    """What each link must reach besides its pins: tracked points, load points and the ends of its guides."""
+    """Return the points of each link other than its pins: tracked points, load points and guide ends."""
     layout, loaded, marks = machine.mechanism.layout(), load_points(machine), {}
     for link, pins in pin_points(machine).items():
         tracked = {

@@ -1,7 +1,4 @@
-"""First sizes for all the parts of one design.
-
-Where the sizes contradict the design that they came from.
-"""
+"""`size_design`: first sizes for all the parts of one design, with cautions where they contradict it."""
 
 from __future__ import annotations
 
@@ -19,9 +16,8 @@ from explore.detail.collisions import find_conflicts
 from explore.detail.drives import drive_duty, size_cylinders
 from explore.detail.layers import Conflicts, Stack, UnsettledError, blame, fewest_planes
 from explore.detail.members import size_members
-from explore.detail.parts import Parts, eye_masses
-from explore.detail.pin_spans import eccentric_cranks
-from explore.detail.pins import cranks, hole_pairs, pins_of, size_pins, spare_rim
+from explore.detail.parts import Parts, eccentric_cranks, eye_masses
+from explore.detail.pins import cranks, hole_pairs, pins_from_table, size_pins, spare_rim
 from explore.detail.sizing_result import Sizing
 from explore.errors import InfeasibleError, InputError
 from explore.formats import Section
@@ -30,20 +26,39 @@ from explore.units import format_quantity, in_own_units
 from kernels import Machine, Scalar
 from kernels.interface import Link
 
-STRAIN = "At a change point, errors in the lengths can strain unloaded links. These sizes leave that out."
+CHANGE_POINT_CAUTION = (
+    "At a change point, errors in the lengths can strain unloaded links. These sizes leave that out."
+)
+CAUTION_RATIO = 1.25
+"""A part that is this many times what the file assumed is worth a caution."""
 
 
 def size_design(source: str | Path | MechanismFile | Machine | Analysis, **allowables: float | str) -> Sizing:
-    """Size and stack the parts of a mechanism file, a machine, or an analysis.
+    """Size the pins, links and drives of one design, and stack its parts on the fewest planes.
 
-    `allowables` are keys of `[sizing]`, in SI or with a unit, and overrule the file's. Only a file has that
-    table, so for a run's design pass `run.mechanism_file(3)`, which keeps the study's allowables.
+    The rules are in docs/theory/sizing.md. They give first sizes for the peak loads, and no proof of
+    strength. The forces are not solved again with the sized parts, so read the cautions.
+
+    Args:
+        source: A mechanism file or its path, a machine, or an analysis, which is not solved again. Only a
+            file has a `[sizing]` table, so for a run's design pass `run.mechanism_file(3)`, which keeps the
+            study's allowables.
+        **allowables: Keys of `[sizing]`, in SI or as text with a unit, such as `pin_shear="80 MPa"`. They
+            overrule the file's.
+
+    Returns:
+        The tables of sizes, the stack and the cautions.
+
+    Raises:
+        InputError: If the input is wrong, or the machine has no load, mass or spring.
+        InfeasibleError: If the machine cannot make its motion, or a force grows without bound.
     """
-    return _sized(source if isinstance(source, Analysis) else as_file(source), allowables)
+    return _size(source if isinstance(source, Analysis) else as_file(source), allowables)
 
 
 @in_own_units
-def _sized(source: MechanismFile | Analysis, allowables: Mapping[str, float | str]) -> Sizing:
+def _size(source: MechanismFile | Analysis, allowables: Mapping[str, float | str]) -> Sizing:
+    """Do the work of `size_design`, with messages in the source's units."""
     tables = [source.document.section("sizing")] if isinstance(source, MechanismFile) else []
     allowed = read_allowables(*tables, Section(dict(allowables), "size_design", location=("sizing",)))
     name, machine = source.source, source.machine
@@ -58,10 +73,12 @@ def _sized(source: MechanismFile | Analysis, allowables: Mapping[str, float | st
         )
     cylinders = size_cylinders(analysis, allowed)
     pins, (members, doubts) = size_pins(analysis, allowed), size_members(analysis, allowed)
-    parts = parts_of(analysis.machine, allowed, pins, members, cylinders)
+    parts = _parts_from_tables(analysis.machine, allowed, pins, members, cylinders)
     found = cautions(analysis.machine, parts, allowed, members, cylinders) + doubts
-    found += [STRAIN] * any(point.pose == "change point" for point in analysis.change_points)
-    stack, fault = _stacked(find_conflicts(analysis.machine, parts, allowed, analysis.states["step"].placed))
+    found += [CHANGE_POINT_CAUTION] * any(point.pose == "change point" for point in analysis.change_points)
+    stack, fault = _stack_and_caution(
+        find_conflicts(analysis.machine, parts, allowed, analysis.states["step"].placed)
+    )
     return Sizing(
         analysis,
         allowed,
@@ -77,8 +94,8 @@ def _sized(source: MechanismFile | Analysis, allowables: Mapping[str, float | st
     )
 
 
-def _stacked(conflicts: Conflicts) -> tuple[Stack | None, str]:
-    """The stack, and a caution if there is none or if it may not have the fewest planes."""
+def _stack_and_caution(conflicts: Conflicts) -> tuple[Stack | None, str]:
+    """Return the stack, and a caution if there is none or if it may not have the fewest planes."""
     try:
         if stack := fewest_planes(conflicts):
             return stack, ""
@@ -90,23 +107,28 @@ def _stacked(conflicts: Conflicts) -> tuple[Stack | None, str]:
         return error.stack, str(error)
 
 
-def parts_of(
+def _parts_from_tables(
     machine: Machine,
     allowed: Allowables,
     pins: pd.DataFrame,
     members: pd.DataFrame,
     cylinders: Mapping[str, Mapping[str, float]],
 ) -> Parts:
-    """From the tables of a sizing."""
+    """Return the sizes that decide the outlines, from the tables of pins, members and cylinders."""
     return Parts(
-        pins_of(pins),
+        pins_from_table(pins),
         {name: bool(pins["throw_m"].notna()[name]) for name in cranks(machine, allowed)},
-        members.groupby("link", sort=False)["height_m"].max().to_dict(),
+        _by_link(members.groupby("link", sort=False)["height_m"].max()),
         {name: sizes["bore_m"] for name, sizes in cylinders.items()},
     )
 
 
+def _by_link(values: pd.Series) -> dict[Link, float]:
+    return dict(zip(values.index.tolist(), values.tolist(), strict=True))
+
+
 def is_loaded(machine: Machine) -> bool:
+    """Return whether the machine has a load, a mass or a spring to size its parts for."""
     springs = machine.mechanism.structure.topology.springs
     return bool(
         machine.loads
@@ -117,10 +139,6 @@ def is_loaded(machine: Machine) -> bool:
     )
 
 
-NOTABLY = 1.25
-"""A part that is this many times what the file assumed is worth a caution."""
-
-
 def cautions(
     machine: Machine,
     parts: Parts,
@@ -128,7 +146,8 @@ def cautions(
     members: pd.DataFrame,
     cylinders: Mapping[str, Mapping[str, float]],
 ) -> list[str]:
-    found = [*crowded_holes(machine, parts, allowed), *_thick_pins(machine, parts)]
+    """Return a caution for each size that contradicts the design or what its forces were solved with."""
+    found = [*_crowded_holes(machine, parts, allowed), *_thick_pins(machine, parts)]
     found += _heavy_links(machine, link_masses(machine, parts, allowed, members))
     for name, cylinder in cylinders.items():
         if cylinder["closed_length_m"] < cylinder["stroke_m"] + cylinder["bore_m"]:
@@ -147,16 +166,19 @@ def cautions(
 def link_masses(
     machine: Machine, parts: Parts, allowed: Allowables, members: pd.DataFrame
 ) -> dict[Link, float]:
-    """Of each link that has members: those and its eyes (kg)."""
-    masses = members.groupby("link", sort=False)["mass_kg"].sum().to_dict()
+    """Return the mass of each link that has members: theirs and its eyes' (kg)."""
+    masses = _by_link(members.groupby("link", sort=False)["mass_kg"].sum())
     for link, eye in eye_masses(machine, parts, allowed):
         if link in masses:
-            masses[link] += eye.mass
+            masses[link] += float(eye.mass)
     return masses
 
 
-def crowded_holes(machine: Machine, parts: Parts, allowed: Allowables) -> Iterator[str]:
-    """Two holes of one link between which less is left than the rim of an eye. An eccentric may be so."""
+def _crowded_holes(machine: Machine, parts: Parts, allowed: Allowables) -> Iterator[str]:
+    """Yield a caution for each two holes of a link with less than an eye's rim between them.
+
+    An eccentric's crank is exempt.
+    """
     layout = machine.mechanism.layout()
     sheaves = [crank.link for crank in eccentric_cranks(machine, parts, allowed).values()]
     for link, first, second, distance in hole_pairs(machine):
@@ -173,13 +195,13 @@ def crowded_holes(machine: Machine, parts: Parts, allowed: Allowables) -> Iterat
 
 
 def _thick_pins(machine: Machine, parts: Parts) -> Iterator[str]:
-    """The pin whose radius most exceeds the one that friction was found with."""
+    """Yield a caution for the pin whose radius most exceeds the one that friction was solved with."""
     if not (friction := machine.friction) or not friction.coefficient:
         return
     assumed: dict[str, Scalar] = dict.fromkeys(parts.pins, friction.pin_radius)
     assumed |= friction.pin_radii
     ratios = {name: parts.pins[name].diameter / 2 / radius for name, radius in assumed.items() if radius > 0}
-    if ratios and ratios[name := max(ratios, key=ratios.__getitem__)] > NOTABLY:
+    if ratios and ratios[name := max(ratios, key=ratios.__getitem__)] > CAUTION_RATIO:
         key = f"pin_radii.{name}" if name in friction.pin_radii else "pin_radius"
         yield (
             f"Pin {name} has a radius of {format_quantity(parts.pins[name].diameter / 2, 'm')}, but friction "
@@ -188,12 +210,13 @@ def _thick_pins(machine: Machine, parts: Parts) -> Iterator[str]:
 
 
 def _heavy_links(machine: Machine, sized: dict[Link, float]) -> Iterator[str]:
+    """Yield a caution if weight or inertia acts, and the `sized` masses (kg) exceed the machine's."""
     assumed = {link: machine.masses[link].mass if link in machine.masses else 0.0 for link in sized}
     assumed |= {link: assumed.get(link, 0.0) - it.mass for link, it in machine.counterweights.items()}
     heavy = [
         f"link {link} ({format_quantity(mass, 'kg')}, not {format_quantity(assumed[link], 'kg')})"
         for link, mass in sized.items()
-        if mass > NOTABLY * assumed[link]
+        if mass > CAUTION_RATIO * assumed[link]
     ]
     if heavy and (machine.gravity or machine.motion.speed or machine.motion.acceleration):
         yield (

@@ -1,7 +1,4 @@
-"""What `size_design` returns, and its summary in engineering units.
-
-A design's stack and outlines as JSON, which a run stores so that its report needs no sizing.
-"""
+"""The result of `size_design`: its tables, its text summary, and the JSON record of a stack."""
 
 from __future__ import annotations
 
@@ -15,10 +12,10 @@ import pandas as pd
 
 from explore.analysis.stroke_result import Analysis
 from explore.detail.allowables import Allowables
-from explore.detail.layers import Stack, body_name
-from explore.detail.parts import Parts, bodies_at, placed_discs
-from explore.detail.pin_spans import Span, eccentric_cranks, pin_spans
+from explore.detail.layers import PinSpan, Stack, body_name
+from explore.detail.parts import Parts, bodies_at, eccentric_cranks, placed_discs
 from explore.detail.points import Slides
+from explore.text_table import text_table
 from explore.units import format_quantity, shown_in, split_column
 from kernels import Machine, Scalar, Vec
 from kernels.interface import Frame, Placement
@@ -33,21 +30,28 @@ UNCHECKED = (
 
 @dataclass(frozen=True)
 class Sizing:
-    """Columns end in their units. `for_…` is the least size by one rule; the sizes after them meet all."""
+    """The first sizes of one design's pins, links and drives, and the planes that its parts lie on.
+
+    Column names end in their SI units. A column `for_…` is the least size by one rule of
+    docs/theory/sizing.md, and the sizes after those meet all the rules.
+    """
 
     analysis: Analysis
+    """The solved stroke whose forces sized the parts."""
     allowables: Allowables
+    """The allowable stresses, safety factors and proportions that were used, in SI."""
     pins: pd.DataFrame
-    """By joint."""
+    """A row per pin, by its joint's name: its peak loads, its diameter and its eye."""
     members: pd.DataFrame
-    """By member, such as `2 BD` or `3 arm to E`."""
+    """A row per member, such as `2 BD` or `3 arm to E`: its peak forces, its section and its mass."""
     drives: pd.DataFrame
-    """By drive: `crank 5`, `crank 6`, `cylinder`, or a linkage's `drive NAME`."""
+    """A row of duty per drive: `crank 5`, `crank 6`, `cylinder`, or a linkage's `drive NAME`."""
     cylinder: dict[str, float] | None
+    """The first of `cylinders`, or None if no drive is a cylinder."""
     cautions: list[str]
-    """Where the sizes contradict the design that they came from."""
+    """Warnings where the sizes contradict the design that they came from."""
     cylinders: dict[str, dict[str, float]] = field(default_factory=dict, kw_only=True)
-    """By drive. `cylinder` is the first of them."""
+    """Each cylinder's peak forces (N), and its stroke, rod and bore (m), by its name in `drives`."""
     parts: Parts | None = field(default=None, kw_only=True, repr=False)
     """The sizes that decide the outlines."""
     stack: Stack | None = field(default=None, kw_only=True)
@@ -56,18 +60,15 @@ class Sizing:
     """The one of `cautions` that says why there is no stack, or that it may not have the fewest planes."""
 
     @property
-    def spans(self) -> dict[str, Span]:
-        """By pin, the planes that it passes through. It is empty if there is no stack."""
+    def spans(self) -> dict[str, PinSpan]:
+        """The `first` and `last` plane of each pin, by its name. It is empty if there is no stack."""
         if not (self.stack and self.parts):
             return {}
-        machine = self.analysis.machine
-        return pin_spans(
-            self.stack, bodies_at(machine), eccentric_cranks(machine, self.parts, self.allowables)
-        )
+        return pin_spans(self.analysis.machine, self.parts, self.allowables, self.stack)
 
     @property
     def table(self) -> pd.DataFrame:
-        """A row per `part`, with NaN in the columns of the other sorts of part."""
+        """All the sizes in one table: a row per `part`, with NaN in the columns that do not apply."""
         drives = self.drives.join(pd.DataFrame.from_dict(self.cylinders, orient="index"))
         planes = self.stack.planes if self.stack else {}
         members = self.members.assign(plane=self.members["link"].map(planes)).add_prefix("link ", axis=0)
@@ -77,39 +78,41 @@ class Sizing:
         parts = [self.pins.add_prefix("pin ", axis=0), members, pd.DataFrame({"plane": others}), drives]
         table = pd.concat([part.astype({"plane": float}) if "plane" in part else part for part in parts])
         spans = self.spans
-        for end in Span._fields:
+        for end in PinSpan._fields:
             ends = {f"pin {pin}": getattr(span, end) for pin, span in spans.items()}
             table[f"{end}_plane"] = table.index.map(ends).astype(float)
         return table.drop(columns="link").rename_axis("part").reset_index()
 
     def summary(self) -> str:
-        """The sizes, and what they rest on, as plain text."""
+        """Return the sizes, the allowables and the cautions as plain text, in the file's units."""
         with shown_in(self.analysis.units):
-            return summary_text(self)
+            return _summary_text(self)
 
 
-def summary_text(sizing: Sizing) -> str:
+def pin_spans(machine: Machine, parts: Parts, allowed: Allowables, stack: Stack) -> dict[str, PinSpan]:
+    """Return the planes that each pin passes through. An eccentric's shaft runs through its whole sheave."""
+    joins = bodies_at(machine)
+    inside = {crank.shaft: joins[pin] for pin, crank in eccentric_cranks(machine, parts, allowed).items()}
+    return {pin: stack.span(pin, joins[pin] + inside.get(pin, [])) for pin in sorted(joins)}
+
+
+def _summary_text(sizing: Sizing) -> str:
     analysis, allowed = sizing.analysis, sizing.allowables
     members = sizing.members.drop(columns=["link", "length_m", "mass_kg"])
     form = f"{'solid' if allowed.wall_ratio == 0.5 else 'hollow'} {allowed.section}"
     blocks = [
         f"{analysis.source}: {analysis.machine.mechanism.kind}",
-        _grid(
+        _sizes_text(
             "Pins: the least diameter by each rule, then the pin, and its eye",
             sizing.pins.drop(columns="throw_m"),
         ),
-        *(textwrap.fill(note, WIDTH) for note in _eccentrics(sizing)),
-        _grid(f"Links, {form}: the least height against yield and buckling, then the section", members),
+        *(textwrap.fill(note, WIDTH) for note in _eccentric_notes(sizing)),
+        _sizes_text(f"Links, {form}: the least height against yield and buckling, then the section", members),
     ]
     for name, duty in sizing.drives.iterrows():
-        sizes = sizing.cylinders.get(str(name), {})
-        blocks.append(
-            _listed(
-                f"Drive: {str(name).removeprefix('drive ')}",
-                {str(key): value for key, value in duty.items()} | sizes,
-            )
-        )
-    blocks += [_planes(sizing.stack, sizing.spans)] if sizing.stack else []
+        figures = {str(key): value for key, value in duty.items()} | sizing.cylinders.get(str(name), {})
+        blocks.append(_figures_text(f"Drive: {str(name).removeprefix('drive ')}", figures))
+    blocks += [_stack_text(sizing.stack, sizing.spans)] if sizing.stack else []
     settings = [
         f"{setting.name}={format_quantity(getattr(allowed, setting.name), setting.metadata['unit'])}"
         for setting in fields(allowed)
@@ -122,7 +125,8 @@ def summary_text(sizing: Sizing) -> str:
     return "\n\n".join([*blocks, used.replace("~", " "), *(textwrap.fill(note, WIDTH) for note in notes)])
 
 
-def _eccentrics(sizing: Sizing) -> Iterator[str]:
+def _eccentric_notes(sizing: Sizing) -> Iterator[str]:
+    """Yield a note on each pin that has become an eccentric."""
     if sizing.parts is None:
         return
     for pin, crank in eccentric_cranks(sizing.analysis.machine, sizing.parts, sizing.allowables).items():
@@ -134,49 +138,46 @@ def _eccentrics(sizing: Sizing) -> Iterator[str]:
         )
 
 
-def _planes(stack: Stack, spans: Mapping[str, Span]) -> str:
-    """From the back wall to the front one: what lies on each plane, and the pins that pass through it."""
-    rows = {}
+def _stack_text(stack: Stack, spans: Mapping[str, PinSpan]) -> str:
+    """Return the stack as text, from back to front: the bodies on each plane and the pins through it."""
+    rows = []
     for plane in range(stack.layers + 2):
         bodies = ", ".join(body_name(body) for body, own in stack.planes.items() if own == plane)
         pins = ", ".join(pin for pin, (first, last) in spans.items() if first <= plane <= last)
-        rows[f"plane {plane}" if bodies else "front wall" if plane else "back wall"] = bodies, pins
-    width = max(len(bodies) for bodies, _ in rows.values())
-    lines = [f"{place:<12}{bodies:<{width}}  {pins}".rstrip() for place, (bodies, pins) in rows.items()]
+        rows.append((f"plane {plane}" if bodies else "front wall" if plane else "back wall", bodies, pins))
     count = f"{stack.layers} layer{'s' * (stack.layers != 1)}"
-    return "\n  ".join([f"Stack, {count}: what lies on each plane, and the pins and shafts in it", *lines])
+    title = f"Stack, {count}: what lies on each plane, and the pins and shafts in it"
+    return "\n".join([title, *text_table(rows, left=(0, 1, 2))])
 
 
-def _label(column: str) -> str:
+def _heading(column: str) -> str:
     return split_column(column)[0].replace("_", " ").replace("rms", "RMS")
 
 
-def _shown(column: str, value: float) -> str:
+def _cell(column: str, value: float) -> str:
     return format_quantity(value, split_column(column)[1]) if abs(value) > 1e-6 else "0"
 
 
-def _grid(title: str, table: pd.DataFrame) -> str:
+def _sizes_text(title: str, table: pd.DataFrame) -> str:
+    """Return a table of sizes as text under its title, without the columns that are all NaN."""
     table = table.dropna(axis="columns", how="all")
-    names = ["", *table.index]
-    columns = [[_label(name), *(_shown(name, value) for value in table[name])] for name in table.columns]
-    cells = [[name.ljust(max(map(len, names))) for name in names]]
-    cells += [[cell.rjust(max(map(len, column))) for cell in column] for column in columns]
-    return "\n  ".join([title, *("  ".join(row) for row in zip(*cells, strict=True))])
+    rows = [[name, *map(_cell, table.columns, sizes)] for name, *sizes in table.itertuples()]
+    return "\n".join([title, *text_table([["", *map(_heading, table.columns)], *rows])])
 
 
-def _listed(title: str, figures: Mapping[str, float]) -> str:
-    known = {name: value for name, value in figures.items() if not math.isnan(value)}
-    return "\n  ".join(
-        [title, *(f"{_label(name):<21}{_shown(name, value)}" for name, value in known.items())]
-    )
+def _figures_text(title: str, figures: Mapping[str, float]) -> str:
+    """Return a line for each figure that is not NaN, under a title."""
+    rows = [(_heading(name), _cell(name, value)) for name, value in figures.items() if not math.isnan(value)]
+    return "\n".join([title, *(text_table(rows, left=(0, 1)) if rows else ())])
 
 
 def stack_record(machine: Machine, parts: Parts, allowed: Allowables, slides: Slides, stack: Stack) -> str:
-    """`layers`, `bodies` and `pins`, with lengths in m.
+    """Return a design's stack and outlines as JSON, as a run stores them for its report.
 
-    A body has its `key`, `name`, `plane` and `discs`. A disc has a `radius`, and is round a `pin` or `at` a
-    point in the link's coordinates. A pin has its `name`, `diameter`, `span` in planes, the keys that it
-    `joins`, a fixed shaft's `wall`, and the key of the crank that it is the `sheave_of`.
+    Its keys are `layers`, `bodies` and `pins`, and lengths are in m. A body has its `key`, `name`, `plane`
+    and `discs`. A disc has a `radius`, and is round a `pin` or `at` a point in the link's coordinates. A pin
+    has its `name`, `diameter`, `span` in planes, the keys that it `joins`, a fixed shaft's `wall`, and the
+    key of the crank that it is the `sheave_of`.
     """
     layout, joins = machine.mechanism.layout(), bodies_at(machine)
     sheaves = eccentric_cranks(machine, parts, allowed)
@@ -204,7 +205,7 @@ def stack_record(machine: Machine, parts: Parts, allowed: Allowables, slides: Sl
             "wall": stack.walls.get(pin),
             "sheave_of": sheaves[pin].link if pin in sheaves else None,
         }
-        for pin, span in pin_spans(stack, joins, sheaves).items()
+        for pin, span in pin_spans(machine, parts, allowed, stack).items()
     ]
     return json.dumps({"layers": stack.layers, "bodies": bodies, "pins": pins}, separators=(",", ":"))
 

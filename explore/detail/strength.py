@@ -1,4 +1,4 @@
-"""The least section that a straight member needs against yield and buckling."""
+"""The least section that a straight member needs against yield and buckling. See docs/theory/sizing.md."""
 
 from __future__ import annotations
 
@@ -22,7 +22,7 @@ EXACT, ROUGH = (1e-6, 1e9, 42), (1e-4, 1e1, 8)
 
 
 class Member(NamedTuple):
-    """A straight piece, with the largest of each force anywhere along it at each pose."""
+    """A straight piece of a link, with the largest of each internal force along it at each pose."""
 
     name: str
     link: Link
@@ -52,16 +52,18 @@ class Profile(NamedTuple):
 
     @property
     def modulus(self) -> Scalar:
+        """The section modulus W for bending in the plane (m³)."""
         return 2 * self.second_moments[0] / self.height
 
 
 def profile(height: Scalar, allowed: Allowables) -> Profile:
-    """A rectangle or a circle, less its hollow."""
+    """Return the section of this `height` (m) in the `allowed` shape: a bar or a tube."""
     is_round = allowed.section == "round"
     thickness = 1.0 if is_round else allowed.thickness_ratio
     wall = allowed.wall_ratio * min(1.0, thickness)
 
     def solid(h: float, t: float) -> Float[np.ndarray, " 5"]:
+        """Return a solid section's area, two second moments, first moment of one half, and width."""
         factors = (
             (math.pi / 4, math.pi / 64, math.pi / 64, 1 / 12) if is_round else (1, 1 / 12, 1 / 12, 1 / 8)
         )
@@ -77,19 +79,31 @@ def profile(height: Scalar, allowed: Allowables) -> Profile:
 
 
 def _per_euler_stress(slenderness: Scalar, allowed: Allowables) -> Scalar:
+    """Return the inverse of Euler's critical stress, λ² / (π² E) (1/Pa)."""
     return slenderness * slenderness * (1 / (math.pi**2 * allowed.elastic_modulus))
 
 
 def critical_stress(slenderness: Scalar, allowed: Allowables) -> Scalar:
-    """In Pa: Euler's, up to half the yield strength, and Johnson's parabola above that."""
+    """Return the buckling stress σₖ (Pa) at the slenderness λ, by Euler's or Johnson's formula.
+
+    With the yield strength S, Euler's σₖ = π² E / λ² holds up to S / 2. Above that it is Johnson's parabola,
+    σₖ = S − (S λ / 2π)² / E.
+    """
     share = allowed.yield_strength * _per_euler_stress(slenderness, allowed)
     return allowed.yield_strength * where(share >= 2, 1 / share, 1 - 0.25 * share)
 
 
-def usages(member: Member, height: Scalar, allowed: Allowables) -> list[Scalar]:
-    """At each pose, the shares of what is allowed: in yield, in buckling in the plane, and out of it.
+def utilisations(member: Member, height: Scalar, allowed: Allowables) -> list[Scalar]:
+    """Return the utilisations at each pose: in yield, in buckling in the plane, and in buckling out of it.
 
-    Yield takes the worse stress, at the surface or on the neutral axis. Buckling adds thrust and bending.
+    Each is 1 at its limit. With the axial force N, thrust P, moment M, shear stress τ, area A, section
+    modulus W, yield strength S, `yield_safety` n and `buckling_safety` m, they are
+
+        yield:     max(N/A + M/W, √((N/A)² + 3 τ²)) n / S
+        buckling:  m P / (A σₖ) + n M / (W S (1 − m P / Pₑ))
+
+    Yield takes the worse of the surface and, by von Mises, the neutral axis. σₖ is the `critical_stress` in
+    that direction, and Pₑ is Euler's load in the plane. Without thrust, the last two are 0.
     """
     # A section 1 m high has the same stresses under loads to scale, and a batch then divides but once.
     unit, scale = profile(1.0, allowed), 1 / height
@@ -111,41 +125,44 @@ def usages(member: Member, height: Scalar, allowed: Allowables) -> list[Scalar]:
     return [yielding, *(thrust / critical_stress(each, allowed) + magnified for each in slenderness)]
 
 
-def least_size(usage: Callable[[Scalar], Scalar], like: Scalar = 0.0) -> Scalar:
-    """The size (m) at which `usage`, which falls as the size grows, is 1. Zero if under a micrometre.
+def least_size(utilisation: Callable[[Scalar], Scalar], like: Scalar = 0.0) -> Scalar:
+    """Return the size (m) at which `utilisation`, which falls as the size grows, is 1, by bisection.
 
-    If `like` is a JAX array, it gives a size for each of its entries, with a derivative.
+    For one design it is zero if under a micrometre. If `like` is a JAX array, there is a size for each of
+    its entries, with a derivative.
     """
     on_device = isinstance(like, jax.Array)
     least, most, halvings = ROUGH if on_device else EXACT
 
-    def halved(_: Scalar, ends: tuple[Scalar, ...]) -> tuple[Scalar, ...]:
+    def bisect(_: Scalar, ends: tuple[Scalar, ...]) -> tuple[Scalar, ...]:
         low, high, at_low, at_high = ends
         middle = (xp := namespace(low)).sqrt(low * high)
-        # This power of the usage is nearly straight in the size, and is 1 where the usage is.
-        reserve = 1 / xp.sqrt(largest([usage(middle), 1e-6]))
+        # This power of the utilisation is nearly straight in the size, and is 1 where the utilisation is.
+        reserve = 1 / xp.sqrt(largest([utilisation(middle), 1e-6]))
         enough = reserve >= 1
         pairs = (low, middle), (middle, high), (at_low, reserve), (reserve, at_high)
         return tuple(where(enough, *pair) for pair in pairs)
 
-    ends = tuple(jnp.full_like(like, it) if on_device else np.float64(it) for it in (least, most, 0, 2))
+    ends: tuple[Scalar, ...] = tuple(
+        jnp.full_like(like, it) if on_device else np.float64(it) for it in (least, most, 0, 2)
+    )
     if on_device:
-        low, high, at_low, at_high = jax.lax.fori_loop(0, halvings, halved, ends)
+        low, high, at_low, at_high = jax.lax.fori_loop(0, halvings, bisect, ends)
         return low + (high - low) * (1 - at_low) / (at_high - at_low)
-    if usage(least) <= 1:
+    if utilisation(least) <= 1:
         return 0.0
-    return float(reduce(lambda ends, number: halved(number, ends), range(halvings), ends)[1])
+    return float(reduce(lambda ends, number: bisect(number, ends), range(halvings), ends)[1])
 
 
 def least_heights(member: Member, allowed: Allowables) -> tuple[float, float, float]:
-    """In m, for all its poses: against yield, buckling in the plane, and buckling out of it."""
+    """Return the least heights (m) for all poses: against yield, and buckling in and out of the plane."""
 
     def least(rule: int) -> float:
-        return least_size(lambda height: np.max(usages(member, height, allowed)[rule]))
+        return float(least_size(lambda height: np.max(utilisations(member, height, allowed)[rule])))
 
     return least(0), least(1), least(2)
 
 
 def least_height(member: Member, allowed: Allowables) -> Scalar:
-    """In m, by all three rules, for each entry of JAX arrays of one shape."""
-    return least_size(lambda height: largest(usages(member, height, allowed)), member.length)
+    """Return the least height (m) that meets all three rules, for each entry of a batch's JAX arrays."""
+    return least_size(lambda height: largest(utilisations(member, height, allowed)), member.length)

@@ -2,15 +2,16 @@
 
 from importlib import import_module
 from pathlib import Path
-from typing import Any
+from types import ModuleType
 
 from explore.errors import InputError
 
 PACKAGES = {"DXF": "ezdxf", "STEP": "build123d"}
+"""The optional package that each format needs."""
 
 
-def import_writer(file_format: str, path: Path) -> Any:
-    """The package that writes this format. If it does not load, an `InputError` names `path` and the cure."""
+def import_writer(file_format: str, path: Path) -> ModuleType:
+    """Return the package that writes this format, or raise an `InputError` that says how to install it."""
     package = PACKAGES[file_format]
     try:
         return import_module(package)

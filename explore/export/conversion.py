@@ -1,12 +1,10 @@
-"""A named kind's file as a linkage file, with its sizing and its simulation.
-
-A machine of a kind with numbered links, as the same machine with a `Linkage` of named ones.
-"""
+"""Converting a kind with numbered links into a linkage file, with its `[sizing]` and `[simulation]`."""
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
+from typing import Any, TypeVar
 
 import jax
 import numpy as np
@@ -22,9 +20,17 @@ from kernels import Linkage, LoadTable, Machine
 from kernels.dynamics import DriveTable, Effort, Motor
 from kernels.interface import GROUND, Coordinate, Link, Topology
 
+DRIVE_NAMES = {5: "motor", 6: "motor6"}
+"""The name that each crank's drive gets in a linkage file."""
+
+Value = TypeVar("Value")
+
 
 def linkage_text(file: MechanismFile, comment: str = "") -> tuple[str, list[str]]:
-    """The text of a linkage file that is drawn at `motion.start`, and the file's own tables that it holds."""
+    """Return the design as the text of a linkage file, drawn at `motion.start`.
+
+    Also return the names of the file's further tables that the text carries over.
+    """
     document, machine = file.document, file.machine
     if machine.mechanism.nut():
         raise document.error("kind", "a linkage file has no screw. Keep this kind, or write slider-crank.")
@@ -45,6 +51,7 @@ def linkage_text(file: MechanismFile, comment: str = "") -> tuple[str, list[str]
 
 
 def _simulation_tables(simulation: Simulation, has_cylinder: bool) -> Further:
+    """Return a linkage file's `[simulation]` and `[drive.…]` tables for this simulation."""
     times = simulation.times
     settings = {"duration": quantity_text(times[-1], "s"), "step": quantity_text(times[1], "s")}
     tables: Further = {
@@ -52,12 +59,14 @@ def _simulation_tables(simulation: Simulation, has_cylinder: bool) -> Further:
     }
     for crank, effort in simulation.drives.items():
         speed = {"speed": quantity_text(simulation.speeds[crank], "rad_s")}
-        tables[f"[drive.{DRIVES[crank]}]"] = speed | _effort(effort, pushes=has_cylinder and crank == 5)
+        tables[f"[drive.{DRIVE_NAMES[crank]}]"] = speed | _effort_keys(
+            effort, pushes=has_cylinder and crank == 5
+        )
     return tables
 
 
-def _effort(effort: Effort, pushes: bool) -> dict[str, Any]:
-    """Its keys, with every unit written out, so that they hold under any `[units]`."""
+def _effort_keys(effort: Effort, pushes: bool) -> dict[str, float | str | list[float]]:
+    """Return the keys of a drive's effort, with every unit written out, to hold under any `[units]`."""
     name, unit, speed_unit = effort_units(turns=not pushes)
     if isinstance(effort, DriveTable):
         columns = {"table.time_s": effort.time, f"table.{name}_{unit}": effort.effort}
@@ -68,31 +77,30 @@ def _effort(effort: Effort, pushes: bool) -> dict[str, Any]:
     return {"effort": quantity_text(float(effort), unit)}
 
 
-DRIVES = {5: "motor", 6: "motor6"}
-"""By crank."""
-
-
 def as_linkage(machine: Machine) -> Machine:
-    """Link N becomes `linkN`, and the drives `DRIVES`. Give it assembled, and with no nut."""
+    """Return an assembled machine with no nut as the same machine with a `Linkage`.
+
+    Link N becomes `linkN`, and the drives get the `DRIVE_NAMES`.
+    """
     given = machine.mechanism.linkage()
 
     def named(link: Link) -> str:
         return f"link{link}" if link else GROUND
 
-    def by_link(values: dict[Link, Any]) -> dict[Link, Any]:
+    def by_link(values: Mapping[Link, Value]) -> dict[Link, Value]:
         return {named(link): value for link, value in values.items()}
 
     old = given.topology
     topology = Topology(
         tuple(by_link(old.joints_of).items()),
-        tuple(Coordinate(DRIVES[crank.name], named(crank.link), GROUND) for crank in old.drives),
+        tuple(Coordinate(DRIVE_NAMES[crank.name], named(crank.link), GROUND) for crank in old.drives),
         tuple(replace(slider, link=named(slider.link), on=GROUND) for slider in old.sliders),
     )
     names = {old.turn_name(link): topology.turn_name(named(link)) for link in old.joints_of}
     names |= {old.slide_name(slider): topology.slide_name(slider) for slider in old.sliders}
     names |= zip(map(old.drive_name, old.drives), map(topology.drive_name, topology.drives), strict=True)
 
-    def moved(loads: tuple[Any, ...]) -> tuple[Any, ...]:
+    def renamed(loads: tuple[Any, ...]) -> tuple[Any, ...]:
         loads = tuple(replace(load, link=named(load.link)) for load in loads)
         return tuple(replace(it, over=names[it.over]) if isinstance(it, LoadTable) else it for it in loads)
 
@@ -100,9 +108,9 @@ def as_linkage(machine: Machine) -> Machine:
         machine,
         mechanism=Linkage(topology, by_link(given.joints), given.guides),
         assembly={names[name]: value for name, value in machine.assembly.items()},
-        loads=moved(machine.loads),
+        loads=renamed(machine.loads),
         masses=by_link(machine.masses),
-        hold=machine.hold and replace(machine.hold, loads=moved(machine.hold.loads)),
-        variable_loads=tuple(replace(it, loads=moved(it.loads)) for it in machine.variable_loads),
+        hold=machine.hold and replace(machine.hold, loads=renamed(machine.hold.loads)),
+        variable_loads=tuple(replace(it, loads=renamed(it.loads)) for it in machine.variable_loads),
         counterweights=by_link(machine.counterweights),
     )

@@ -1,4 +1,4 @@
-"""A design's scheme to scale: still, or moving through its stroke."""
+"""A design's scheme to scale, as a still figure or as an animated GIF of its stroke."""
 
 from pathlib import Path
 
@@ -9,26 +9,28 @@ from matplotlib.transforms import Bbox
 from PIL import Image
 
 from explore.detail.sizing_result import Sizing
+from explore.export.positions import StrokePositions
 from explore.export.scheme import draw_envelope, draw_shapes, plot_scheme
 from explore.export.scheme_shapes import scheme_shapes
-from explore.export.shapes import Label, extent
-from explore.export.track import Track
+from explore.export.shapes import Label, bounding_points
 from explore.formats.files import atomic_write
 from explore.units import FileUnits
 
 FRAMES = 60
-"""In a loop that closes. A stroke that goes there and back shows half as many poses twice."""
+"""The frames of an animation. A stroke that goes there and back shows half as many poses twice."""
 FRAME_MS = 50
 GIF_INCHES, GIF_DPI, GIF_COLOURS = 6.0, 90, 64
 
 
-def scheme_figure(track: Track, sizing: Sizing | None = None, units: FileUnits | None = None) -> Figure:
-    """The start pose with its paths, on a page of the drawing's proportions."""
+def scheme_figure(
+    positions: StrokePositions, sizing: Sizing | None = None, units: FileUnits | None = None
+) -> Figure:
+    """Return a figure of the start pose with its paths, on a page of the drawing's proportions."""
     axes = plot_scheme(
-        track.machine,
-        paths=track.paths,
-        slides=track.slides,
-        envelope=track.envelope,
+        positions.machine,
+        paths=positions.paths,
+        slides=positions.slides,
+        envelope=positions.envelope,
         sizing=sizing,
         units=units,
     )
@@ -37,13 +39,13 @@ def scheme_figure(track: Track, sizing: Sizing | None = None, units: FileUnits |
     axes.set(xlim=view.intervalx, ylim=view.intervaly)
     figure = axes.get_figure(root=True)
     assert figure is not None
-    figure.set_size_inches(*np.add(_page(view, 6.0), (0.8, 0.6)))
+    figure.set_size_inches(*np.add(_page_size(view, 6.0), (0.8, 0.6)))
     return figure
 
 
-def loop_poses(track: Track) -> list[int]:
-    """The poses to show in turn: round and round if the design comes back to its start, else to and fro."""
-    points = np.hstack(list(track.paths.values()))
+def loop_poses(positions: StrokePositions) -> list[int]:
+    """Return the pose of each frame: once round if the design comes back to its start, else to and fro."""
+    points = np.hstack(list(positions.paths.values()))
     away = abs(points - points[0]).max(axis=1)
     if not away.any():
         return [0]
@@ -56,26 +58,31 @@ def loop_poses(track: Track) -> list[int]:
     return there + there[-2:0:-1]
 
 
-def write_gif(track: Track, path: Path, sizing: Sizing | None = None) -> None:
-    order = loop_poses(track)
+def write_gif(positions: StrokePositions, path: Path, sizing: Sizing | None = None) -> None:
+    """Write an endless animation of the stroke. With a `sizing`, the parts have their outlines."""
+    order = loop_poses(positions)
     shapes = {
         pose: scheme_shapes(
-            track.machine, track.pose(pose), paths=track.paths, slides=track.slides, sizing=sizing
+            positions.machine,
+            positions.pose(pose),
+            paths=positions.paths,
+            slides=positions.slides,
+            sizing=sizing,
         )
         for pose in order
     }
     figure = Figure(dpi=GIF_DPI)
     axes = figure.add_axes((0, 0, 1, 1))
-    if track.envelope:
-        draw_envelope(track.envelope, axes)
+    if positions.envelope:
+        draw_envelope(positions.envelope, axes)
     draw_shapes([shape for shape in shapes[0] if shape.role == "path"], axes)
     still = set(axes.patches)
     for shape in (shape for pose in shapes.values() for shape in pose):
-        axes.update_datalim([shape.centre] if isinstance(shape, Label) else extent(shape))
+        axes.update_datalim([shape.centre] if isinstance(shape, Label) else bounding_points(shape))
     view = _padded(axes.dataLim)
     axes.set(xlim=view.intervalx, ylim=view.intervaly)
     axes.set_axis_off()
-    figure.set_size_inches(*_page(view, GIF_INCHES))
+    figure.set_size_inches(*_page_size(view, GIF_INCHES))
     canvas, images = FigureCanvasAgg(figure), {}
     for pose, drawn in shapes.items():
         for artist in {*axes.patches, *axes.texts} - still:
@@ -97,10 +104,11 @@ def _indexed(image: Image.Image, palette: Image.Image) -> Image.Image:
 
 
 def _padded(box: Bbox) -> Bbox:
-    """With a margin, and no more slender than 1 to 3."""
+    """Return the box with a margin, and widened to be no more slender than 1 to 3."""
     box = box.padded(0.04 * max(box.width, box.height))
     return box.expanded(max(1, box.height / (3 * box.width)), max(1, box.width / (3 * box.height)))
 
 
-def _page(view: Bbox, longer_side: float) -> np.ndarray:
+def _page_size(view: Bbox, longer_side: float) -> np.ndarray:
+    """Return the width and height of a page in the proportions of `view`."""
     return np.multiply(view.size, longer_side / max(view.size))

@@ -7,27 +7,31 @@ from itertools import permutations
 from typing import TYPE_CHECKING, NamedTuple
 
 from explore.detail.allowables import Allowables
-from explore.detail.parts import Disc, Parts, link_discs
-from explore.detail.pin_spans import eccentric_cranks
+from explore.detail.parts import Disc, Parts, eccentric_cranks, link_discs
 from explore.detail.pins import Pin, pin_names
 from explore.detail.points import Slides, mark_points, pin_points
-from kernels import Machine, Vec, direction
-from kernels.interface import Link
+from kernels import Machine, Scalar, Vec, direction
+from kernels.interface import Link, absolute
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from explore.detail.sizing_result import Sizing
 
+MM = 1000.0
+"""Millimetres per metre. CAD files are in mm."""
+
 
 class Corner(NamedTuple):
+    """A vertex of an outline, as in a DXF polyline."""
+
     at: Vec
     bulge: float = 0.0
-    """Of the edge that starts here: the tangent of a quarter of its arc, and zero if it is straight."""
+    """The tangent of a quarter of the arc of the edge that starts here; zero if the edge is straight."""
 
 
 class Plate(NamedTuple):
-    """In the link's own frame (m). The frame has holes but no outline."""
+    """A link as a flat part, in its own coordinates (m). The machine's frame has holes but no outline."""
 
     link: Link
     holes: dict[str, Disc]
@@ -38,15 +42,15 @@ class Plate(NamedTuple):
     outline: list[Corner]
     caption: list[str]
     sheaves: dict[str, Disc]
-    """An eccentric's, which stands out from its crank's face and is no hole."""
+    """The sheave of an eccentric, which stands out from its crank's face and is no hole."""
 
 
 def hull(discs: list[Disc]) -> list[Corner]:
-    """The taut band around the discs, counter-clockwise."""
+    """Return the convex hull of the discs as tangents and arcs, counter-clockwise."""
     normals = {0.0, math.pi}
     for (first, near), (second, far) in permutations(discs, 2):
         span = second - first
-        if span.length() > abs(near - far):
+        if span.length() > absolute(near - far):
             tangent = math.atan2(span.y, span.x) + math.acos((near - far) / span.length())
             normals.add(round(tangent % math.tau, 12))
     starts, arcs = sorted(normals), []
@@ -62,8 +66,8 @@ def hull(discs: list[Disc]) -> list[Corner]:
     return corners
 
 
-def box(discs: list[Disc], along: Vec) -> list[Corner]:
-    """A slider's block, which has its sides `along` the guide."""
+def slider_block(discs: list[Disc], along: Vec) -> list[Corner]:
+    """Return a slider's block: the least rectangle round the discs that has its sides `along` the guide."""
     edges = [
         disc.centre.seen_along(along) + Vec(side, side) * disc.radius for disc in discs for side in (-1, 1)
     ]
@@ -75,7 +79,10 @@ def box(discs: list[Disc], along: Vec) -> list[Corner]:
 
 
 def plates(machine: Machine, sizes: Sizing | float, slides: Slides | None = None) -> list[Plate]:
-    """The frame, then each link but a nut. `sizes` is a sizing, or one diameter (m) for every hole."""
+    """Return the frame's plate, then each link's but a nut's.
+
+    `sizes` is a sizing, or one diameter (m) for every hole.
+    """
     layout, found = machine.mechanism.layout(), []
     topology, marks = layout.topology, mark_points(machine, slides or {})
     if isinstance(sizes, float):
@@ -94,7 +101,7 @@ def plates(machine: Machine, sizes: Sizing | float, slides: Slides | None = None
             rims, outline = rims | {name: Disc(at, 0.0) for name, at in marks[link].items()}, []
         elif block := next((it for it in topology.sliders if it.link == link and not it.turns), None):
             rims, guide = discs[link], layout.guides[block.name]
-            outline = box(list(rims.values()), guide.line.axis.seen_along(guide.twist))
+            outline = slider_block(list(rims.values()), guide.line.axis.seen_along(guide.twist))
         else:
             rims, outline = discs[link], hull(list(discs[link].values()))
         title = "frame" if link == topology.ground else f"link {link}"
@@ -102,7 +109,7 @@ def plates(machine: Machine, sizes: Sizing | float, slides: Slides | None = None
             name: f"{'sheave ' * (name in sheaves)}{name} Ø{_mm(parts.pins[name].diameter)}" for name in pins
         }
         if not isinstance(sizes, float):
-            title += _stock(sizes.members[sizes.members["link"] == link], allowed.section)
+            title += _stock_text(sizes.members[sizes.members["link"] == link], allowed.section)
             title += f", plane {sizes.stack.planes[link]}" if sizes.stack and outline else ""
             bores = {name: f"{bore} x {_mm(parts.pins[name].width)}" for name, bore in bores.items()}
         caption = [title, ", ".join(bores.values())]
@@ -110,11 +117,12 @@ def plates(machine: Machine, sizes: Sizing | float, slides: Slides | None = None
     return found
 
 
-def _mm(length: float) -> str:
-    return f"{length * 1000:.6g}"
+def _mm(length: Scalar) -> str:
+    return f"{length * MM:.6g}"
 
 
-def _stock(members: pd.DataFrame, section: str) -> str:
+def _stock_text(members: pd.DataFrame, section: str) -> str:
+    """Return the caption's words on the stock that a link's members need, such as `, 20 thick`."""
     if members.empty:
         return ""
     thickness, wall = _mm(members["thickness_m"].max()), members["wall_m"].max()

@@ -1,7 +1,7 @@
 """The kinematic scheme of a machine, to scale, drawn with matplotlib."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple
 
 from matplotlib import patches
 from matplotlib.axes import Axes
@@ -10,16 +10,15 @@ from matplotlib.ticker import AutoLocator, FuncFormatter
 from explore.detail.points import Slides
 from explore.detail.sizing_result import Sizing
 from explore.export.scheme_shapes import scheme_shapes
-from explore.export.shapes import Circle, Label, Line, Paths, Role, Shape, extent
+from explore.export.shapes import Circle, Envelope, Label, Line, Paths, Role, Shape, bounding_points
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
 from explore.units import DEFAULT_UNITS, FileUnits, shown_in
 from kernels import Machine
 
-Envelope: TypeAlias = tuple[float, float, float, float]
-"""Left, bottom, right and top, in m from O."""
-
 
 class Look(NamedTuple):
+    """The colours and the line width in which the shapes of one role are drawn."""
+
     stroke: str
     fill: str
     width: float
@@ -46,7 +45,7 @@ LOOKS: dict[Role, Look] = {
 
 
 HALO = {"facecolor": "white", "alpha": 0.65, "linewidth": 0, "pad": 0.5}
-"""Behind a label, so that it can be read over a line."""
+"""The box behind a label, so that it can be read over a line."""
 
 
 class _RoundTicks(AutoLocator):
@@ -71,11 +70,21 @@ def plot_scheme(
     sizing: Sizing | None = None,
     units: FileUnits | None = None,
 ) -> Axes:
-    """Draw one assembled design at its start, or at the solved pose `coordinates` (rad, m).
+    """Draw the kinematic scheme of one assembled design, to scale.
 
-    `paths` gives joints' paths, `[pose, 2]` in m by joint, and `slides` each slider's least and most travel.
-    `envelope` is drawn as a dashed box. With its `sizing`, links and pins have their true outlines.
-    The axes' data are in m. Their ticks are in the `units` of a file or an analysis, or else of the sizing.
+    Args:
+        machine: One design, whose `assembly` closes its loops, as that of `Analysis.machine` does.
+        axes: The axes to draw on. By default, those of a new figure.
+        coordinates: A solved pose: the coordinate of each drive and passive joint, by names such as `phi5`
+            and `slide` (rad or m). By default, the start.
+        paths: The joints' paths to draw, by name (m, `[pose, 2]`).
+        envelope: A box to draw dashed: its left, bottom, right and top (m).
+        slides: Each slider's least and most travel, by name (m), which sets the length of its guide.
+        sizing: The design's sizes. With them, links and pins have their true outlines.
+        units: The units of a file or an analysis, for the ticks. By default, those of the `sizing`.
+
+    Returns:
+        The axes, whose data are in m.
     """
     axes = tidy(axes_or_new(axes))
     if envelope is not None:
@@ -98,6 +107,7 @@ def plot_scheme(
 
 
 def draw_envelope(envelope: Envelope, axes: Axes) -> None:
+    """Draw the envelope as a dashed box."""
     left, bottom, right, top = envelope
     box = patches.Rectangle((left, bottom), right - left, top - bottom, fill=False, linestyle="--")
     axes.add_patch(box).set(edgecolor="#7F7F7F", linewidth=0.8, gid="envelope")
@@ -124,4 +134,4 @@ def draw_shapes(shapes: Iterable[Shape], axes: Axes) -> None:
         patch.set(joinstyle="round", capstyle="round")
         # Unlike `add_patch`, this does not work out the extent of every curve.
         axes.add_artist(patch)
-        axes.update_datalim(extent(shape))
+        axes.update_datalim(bounding_points(shape))

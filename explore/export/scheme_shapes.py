@@ -1,9 +1,4 @@
-"""What a kinematic scheme shows at one pose.
-
-Where a scheme's joints and links have their names.
-
-A sized design's bodies and pins at one pose, as shapes from the back wall to the front.
-"""
+"""A kinematic scheme at one pose as plain shapes: its links or sized outlines, its symbols and its labels."""
 
 import math
 from collections.abc import Iterable, Iterator, Mapping
@@ -14,7 +9,7 @@ import numpy as np
 from matplotlib.path import Path
 
 from explore.analysis.stroke_solver import slide_ranges
-from explore.detail.collisions import moving, outline
+from explore.detail.collisions import moving_part, outline
 from explore.detail.parts import pin_centres, placed_discs, struts
 from explore.detail.points import Slides
 from explore.detail.sizing_result import Sizing
@@ -27,6 +22,7 @@ from explore.export.shapes import (
     Polygon,
     Role,
     Shape,
+    centroid,
     outline_of,
     points_of,
 )
@@ -37,10 +33,10 @@ from explore.export.symbols import (
     fixed_pivot,
     load_arrows,
     screw,
-    slid_range,
     sliding_pair,
     strut_symbols,
     symbol_size,
+    travel_range,
 )
 from kernels import Load, LoadFunction, LoadTable, Machine, Vec, direction
 from kernels.interface import (
@@ -53,6 +49,9 @@ from kernels.interface import (
     start_coordinates,
 )
 
+_FACET = 1e-4
+"""How far an outline's corners may stand out from its arcs, as a share of the linkage's size."""
+
 
 def scheme_shapes(
     machine: Machine,
@@ -62,10 +61,11 @@ def scheme_shapes(
     slides: Slides | None = None,
     sizing: Sizing | None = None,
 ) -> list[Shape]:
-    """One assembled design, from back to front. Symbols keep their size from pose to pose.
+    """Return the shapes of one assembled design, from back to front.
 
-    `coordinates` gives each drive and follower (`phi5`, `phi3`, `slide`, …) in rad and m at a solved
+    `coordinates` gives each drive and passive joint (`phi5`, `phi3`, `slide`, …) in rad and m at a solved
     pose; without it the machine stands at its start. With a `sizing`, outlines replace the links' lines.
+    Symbols keep their size from pose to pose.
     """
     machine = jax.tree.map(lambda leaf: np.asarray(leaf) if np.ndim(leaf) else float(leaf), machine)
     layout, paths = jax.tree.map(float, machine.mechanism.layout()), paths or {}
@@ -97,11 +97,11 @@ def scheme_shapes(
         shapes += screw(machine, at["slide"], placed, size)
     outlines = {link: [placed.joints[name] for name in joints] for link, joints in topology.links[1:]}
     for slider in topology.sliders:
-        slid = slid_range(placed, slider, paths, slides or {})
-        shapes += sliding_pair(placed, slider, slid, size)
+        travel = travel_range(placed, slider, paths, slides or {})
+        shapes += sliding_pair(placed, slider, travel, size)
         if slider.on != topology.ground:
             outlines[slider.on] += [
-                placed.point(slider.on, slider.name) + placed.along(slider) * it for it in slid
+                placed.point(slider.on, slider.name) + placed.along(slider) * it for it in travel
             ]
         if slider.turns and not slider.at and slider.link != topology.ground:
             outlines[slider.link].append(placed.point(slider.link, slider.name))
@@ -115,19 +115,22 @@ def scheme_shapes(
                 (Polygon if len(outline) > 2 else Line)("crank" if link in driven else "link", outline)
             )
     for load in machine.loads or (machine.hold.loads if machine.hold else ()):
-        shapes += load_arrows(placed, _typical(load, machine, placed, at), size)
+        shapes += load_arrows(placed, _load_to_draw(load, machine, placed, at), size)
     for link, weight in machine.counterweights.items():
         shapes += counterweight(placed, link, weight.centre, size)
     shapes += [Circle("joint", points_of(pin)[0], 0.3 * size) for pin in pins if not sizing]
     tracked = [joint for joint in placed.joints.values() if all((joint - pin).length() > 0 for pin in pins)]
     shapes += [Circle("joint", points_of(point)[0], 0.12 * size) for point in tracked]
     shapes.sort(key=lambda shape: get_args(Role).index(shape.role))
-    shapes = _with_outlines(shapes, outline_shapes(sizing, placed)) if sizing else shapes
-    return shapes + labels(placed, outlines, blocks, size)
+    shapes = _with_outlines(shapes, _outline_shapes(sizing, placed)) if sizing else shapes
+    return shapes + _labels(placed, outlines, blocks, size)
 
 
 def _with_outlines(symbols: list[Shape], outlines: Iterable[Shape]) -> list[Shape]:
-    """Over the supports and under the loads. Brackets are within them, and a slider's sign becomes thin."""
+    """Return the symbols with the outlines put in, over the supports and under the loads.
+
+    Brackets are dropped, since the outlines cover them, and a slider's symbol becomes thin.
+    """
     thin = [it._replace(role="hatch") if it.role == "link" else it for it in symbols if it.role != "bracket"]
     behind = [shape for shape in thin if shape.role in ("path", "ground", "hatch", "cylinder")]
     return [*behind, *outlines, *thin[len(behind) :]]
@@ -137,8 +140,8 @@ def _from_rows(rows: np.ndarray) -> tuple[Point, ...]:
     return tuple(map(tuple, rows.tolist()))
 
 
-def _typical(load: AnyLoad, machine: Machine, placed: Placement, at: Mapping[str, float]) -> Load:
-    """A constant load to stand for any: a table's largest row, or a function's value at this pose."""
+def _load_to_draw(load: AnyLoad, machine: Machine, placed: Placement, at: Mapping[str, float]) -> Load:
+    """Return a constant load to draw for `load`: a table's largest row, or a function's value here."""
     if isinstance(load, LoadFunction):
         progress = np.full(1, machine.motion.progress_at(placed.layout.structure, at))
         state = jax.tree.map(np.atleast_1d, kinematics(placed, machine.motion, progress))
@@ -150,35 +153,38 @@ def _typical(load: AnyLoad, machine: Machine, placed: Placement, at: Mapping[str
     return load
 
 
-def labels(
+def _labels(
     placed: Placement, outlines: dict[Link, list[Vec]], blocks: list[Link], size: float
 ) -> list[Label]:
-    """Each joint's name, then each link's at the first place on or beside it that is clear of the others."""
-    found = [_letter(placed, name, blocks, size) for name in placed.joints]
+    """Return a label for each joint, and for each link at the first clear place on or beside it."""
+    found = [_joint_label(placed, name, blocks, size) for name in placed.joints]
     for link, corners in outlines.items():
         corners = corners or [placed.frames[link].origin]
-        middle = sum(corners, Vec()) * (1 / len(corners))
+        middle = centroid(corners)
         span = max((a - b for a in corners for b in corners), key=Vec.length)
         across = span.unit().perpendicular() if span.length() else Vec(0.0, -1.0)
-        thin = max(abs((corner - middle).dot(across)) for corner in corners) < 1.5 * size
-        away = (2.6 if link in blocks else 1.0) * size + _half_width(str(link), size) * abs(across.x)
+        thin = max(abs(float((corner - middle).dot(across))) for corner in corners) < 1.5 * size
+        away = (2.6 if link in blocks else 1.0) * size + _half_width(str(link), size) * abs(float(across.x))
         places = [middle] * (not thin) + [
             middle + span * x + across * (away * side) for x in (0, 0.2, -0.2, 0.3, -0.3) for side in (1, -1)
         ]
         taken = [(Vec(*it.centre), it.text) for it in found] + [(at, "") for at in placed.joints.values()]
         plates = [Path(outline_of(it)) for other, it in outlines.items() if other != link and len(it) > 2]
         marks = [
-            (_room(at, str(link), taken, size), not any(it.contains_point((at.x, at.y)) for it in plates))
+            (
+                _label_gap(at, str(link), taken, size),
+                not any(it.contains_point(points_of(at)[0]) for it in plates),
+            )
             for at in places
         ]
         found.append(Label("link", points_of(places[marks.index(max(marks))])[0], str(link)))
     return found
 
 
-def _room(at: Vec, text: str, taken: list[tuple[Vec, str]], size: float) -> float:
-    """The gap from a label there to the nearest other, up to one that is wide enough (m)."""
+def _label_gap(at: Vec, text: str, taken: list[tuple[Vec, str]], size: float) -> float:
+    """Return the gap from a label `at` this place to the nearest other (m), capped where it is enough."""
     gaps = [
-        max(abs(at.x - it.x) - _half_width(text + words, size), abs(at.y - it.y) - size)
+        max(abs(float(at.x - it.x)) - _half_width(text + words, size), abs(float(at.y - it.y)) - size)
         for it, words in taken
     ]
     return min(0.25 * size, *gaps)
@@ -188,8 +194,8 @@ def _half_width(text: str, size: float) -> float:
     return 0.35 * size * len(text)
 
 
-def _letter(placed: Placement, name: str, blocks: list[Link], size: float) -> Label:
-    """The joint's name, in the widest gap between the links that meet there."""
+def _joint_label(placed: Placement, name: str, blocks: list[Link], size: float) -> Label:
+    """Return a joint's label, in the widest gap between the links that meet there."""
     joint, topology = placed.joints[name], placed.layout.topology
     members, ends = topology.members[name], topology.joints_of | topology.struts
     arms = [
@@ -203,30 +209,31 @@ def _letter(placed: Placement, name: str, blocks: list[Link], size: float) -> La
     taken = sorted(math.atan2(arm.y, arm.x) for arm in arms)
     gaps = np.diff([*taken, taken[0] + math.tau])
     away = direction(float(taken[gaps.argmax()] + gaps.max() / 2))
-    distance = (2.5 if set(members) & set(blocks) else 1.5) * size + _half_width(name[1:], size) * abs(away.x)
+    distance = (2.5 if set(members) & set(blocks) else 1.5) * size + _half_width(name[1:], size) * abs(
+        float(away.x)
+    )
     return Label("joint", points_of(joint + away * distance)[0], name)
 
 
-_FACET = 1e-4
-"""As a share of the linkage's size."""
+def _outline_shapes(sizing: Sizing, placed: Placement) -> Iterator[Shape]:
+    """Return the sized bodies and pins at one pose, from the back wall to the front.
 
-
-def outline_shapes(sizing: Sizing, placed: Placement) -> Iterator[Shape]:
-    """Each pin follows the foremost body that it passes through. With no stack, the pins come last."""
+    Each pin follows the foremost body that it passes through. With no stack, the pins come last.
+    """
     machine, parts = sizing.analysis.machine, sizing.parts
     assert parts is not None
     slides = slide_ranges(sizing.analysis.states["step"].placed)
     discs = placed_discs(machine, parts, sizing.allowables, slides, placed)
     centres, planes = pin_centres(machine, placed), sizing.stack.planes if sizing.stack else {}
-    roles: dict[object, Role] = {it.tree_joint.link: "crank body" for it in placed.layout.structure.inputs}
+    roles: dict[Link, Role] = {it.tree_joint.link: "crank body" for it in placed.layout.structure.inputs}
     roles |= dict.fromkeys(struts(machine), "strut body")
     shapes: list[tuple[float, Shape]] = []
     for body, own in discs.items():
-        corners = outline(moving(own.values()), _FACET * placed.layout.size).exterior.coords
+        corners = outline(moving_part(own.values()), _FACET * float(placed.layout.size)).exterior.coords
         shapes.append((planes.get(body, 0), Polygon(roles.get(body, "link body"), tuple(corners))))
     spans = sizing.spans
     # A sheave comes before the shaft that runs in it.
     for name, pin in sorted(parts.pins.items(), key=lambda item: -item[1].diameter):
-        circle = Circle("pin", points_of(centres[name])[0], pin.diameter / 2)
+        circle = Circle("pin", points_of(centres[name])[0], float(pin.diameter) / 2)
         shapes.append((spans[name].last + 0.5 if spans else 1, circle))
     return (shape for _, shape in sorted(shapes, key=lambda item: item[0]))

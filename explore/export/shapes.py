@@ -25,32 +25,38 @@ Role: TypeAlias = Literal[
     "load",
     "joint",
 ]
-"""From back to front. A sized design's bodies and pins go by their planes instead."""
+"""What a shape stands for, from back to front. A sized design's bodies and pins go by their planes."""
 Paths: TypeAlias = Mapping[str, Float[np.ndarray, "pose 2"]]
 """By joint, where it goes over the stroke (m)."""
 Point: TypeAlias = tuple[float, float]
+Envelope: TypeAlias = tuple[float, float, float, float]
+"""A box's left, bottom, right and top, in m from O."""
 
 
 class Line(NamedTuple):
+    """An open polyline."""
+
     role: Role
     points: tuple[Point, ...]
 
 
 class Polygon(NamedTuple):
-    """Closed and filled."""
+    """A closed and filled polygon."""
 
     role: Role
     points: tuple[Point, ...]
 
 
 class Circle(NamedTuple):
+    """A filled circle."""
+
     role: Role
     centre: Point
     radius: float
 
 
 class Label(NamedTuple):
-    """`text` is centred on `centre`."""
+    """A `text` that is centred on `centre`."""
 
     role: Role
     centre: Point
@@ -61,20 +67,26 @@ Shape: TypeAlias = Line | Polygon | Circle | Label
 
 
 def points_of(*vectors: Vec) -> tuple[Point, ...]:
+    """Return one design's vectors as pairs of floats."""
     return tuple((float(vector.x), float(vector.y)) for vector in vectors)
 
 
-def extent(shape: Line | Polygon | Circle) -> tuple[Point, ...]:
-    """Points whose bounding box is the shape's."""
+def bounding_points(shape: Line | Polygon | Circle) -> tuple[Point, ...]:
+    """Return points that have the same bounding box as the shape."""
     if isinstance(shape, Circle):
         (x, y), radius = shape.centre, shape.radius
         return (x - radius, y - radius), (x + radius, y + radius)
     return shape.points
 
 
+def centroid(points: list[Vec]) -> Vec:
+    """Return the mean of the points."""
+    return sum(points, Vec()) * (1 / len(points))
+
+
 def outline_of(corners: list[Vec]) -> tuple[Point, ...]:
-    """The corners in order round their middle, so that the outline does not cross itself."""
-    middle = sum(corners, Vec()) * (1 / len(corners))
+    """Return the corners in order round their centroid, so that the outline does not cross itself."""
+    middle = centroid(corners)
     return points_of(
         *(corners if len(corners) <= 3 else sorted(corners, key=lambda it: (it - middle).angle()))
     )

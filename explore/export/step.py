@@ -7,11 +7,12 @@ from explore.errors import InfeasibleError
 from explore.export.cad_extra import import_writer
 from explore.formats.files import atomic_write
 
-STEP_FORMATS = (".step", ".stp")
-
 
 def write_step(sizing: Sizing, path: Path) -> list[str]:
-    """Returns a note for each part that is not one sound solid. With no stack, raises `InfeasibleError`."""
+    """Write the STEP file, and return a note for each part that is not one sound solid.
+
+    Raises `InfeasibleError` if the parts have no stack.
+    """
     cad = import_writer("STEP", path)
     from explore.export.solids import assembly_solids
 

@@ -16,16 +16,17 @@ FIGURE_FORMATS = (".png", ".svg", ".pdf")
 
 
 def new_figure(width: float = 6.4, height: float = 4.4) -> Figure:
-    """Sizes are in inches."""
+    """Return an empty figure of this size, in inches."""
     return Figure(figsize=(width, height), layout="constrained")
 
 
 def axes_or_new(axes: Axes | None) -> Axes:
+    """Return `axes`, or those of a new figure if it is None."""
     return axes if axes is not None else new_figure().add_subplot()
 
 
 def tidy(axes: Axes) -> Axes:
-    """A faint grid and two spines."""
+    """Give the axes a faint grid and only two spines, and return them."""
     axes.grid(color="0.9", linewidth=0.6)
     axes.set_axisbelow(True)
     axes.spines[["top", "right"]].set_visible(False)
@@ -33,7 +34,10 @@ def tidy(axes: Axes) -> Axes:
 
 
 def axis_unit(unit: str, largest: float) -> Scale:
-    """How to plot values in the column unit `unit` up to `largest`: in the file's unit, or with a prefix."""
+    """Return the scale in which to plot values up to `largest`, given in the column unit `unit`.
+
+    It is the file's own unit if it has one, or else SI with a suitable prefix.
+    """
     if scale := file_scale(unit):
         return scale
     label = UNITS[unit].label
@@ -43,11 +47,13 @@ def axis_unit(unit: str, largest: float) -> Scale:
 
 
 def check_figure_path(path: Path) -> None:
+    """Raise an `InputError` unless the path's suffix is one of `FIGURE_FORMATS`."""
     if path.suffix.lower() not in FIGURE_FORMATS:
         raise InputError(f"{path}: cannot draw in this format. End the name in {', '.join(FIGURE_FORMATS)}.")
 
 
 def save_figure(figure: Figure, path: Path) -> None:
+    """Write the figure in the format of the path's suffix."""
     check_figure_path(path)
     with atomic_write(path) as temporary:
         figure.savefig(temporary, dpi=150)

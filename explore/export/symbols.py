@@ -1,4 +1,7 @@
-"""The symbols of a kinematic scheme: pivots, sliders, cylinders, springs, counterweights and loads."""
+"""The symbols of a kinematic scheme: pivots, sliders, cylinders, springs, counterweights and loads.
+
+Each is drawn in multiples of `size`, which comes from `symbol_size`.
+"""
 
 import math
 from collections.abc import Iterator
@@ -13,23 +16,25 @@ from explore.export.shapes import (
     Paths,
     Polygon,
     Shape,
+    centroid,
     points_of,
 )
-from kernels import Load, Machine, Vec, direction
+from kernels import Load, Machine, Scalar, Vec, direction
 from kernels.interface import Frame, Layout, Link, Placement, SlidingPair
 
 
 def symbol_size(layout: Layout) -> float:
+    """Return the symbols' unit of length (m), from the longest distance between two joints of a link."""
     spans = [
         (a - b).length() for joints in layout.joints.values() for a, b in combinations(joints.values(), 2)
     ]
-    return max(spans, default=layout.size) / 22
+    return float(max(spans, default=layout.size)) / 22
 
 
-def _hatched(start: Vec, end: Vec, size: float) -> Iterator[Shape]:
-    """A fixed surface, with the ground on its right."""
+def _fixed_surface(start: Vec, end: Vec, size: float) -> Iterator[Shape]:
+    """Yield a fixed surface from `start` to `end`, hatched on its right."""
     span = end - start
-    count = min(max(round(span.length() / (0.45 * size)), 2), 400)
+    count = min(max(round(float(span.length()) / (0.45 * size)), 2), 400)
     tick = Vec(-0.4 * size, -0.5 * size).turned(span.unit())
     yield Line("ground", points_of(start, end))
     for index in range(1, count + 1):
@@ -38,42 +43,44 @@ def _hatched(start: Vec, end: Vec, size: float) -> Iterator[Shape]:
 
 
 def fixed_pivot(centre: Vec, size: float) -> Iterator[Shape]:
+    """Yield a pivot in the frame: a triangle on a hatched base."""
     base = centre + Vec(0.0, -1.2 * size)
     yield Polygon("ground", points_of(centre, base + Vec(-0.7 * size), base + Vec(0.7 * size)))
-    yield from _hatched(base + Vec(-1.2 * size), base + Vec(1.2 * size), size)
+    yield from _fixed_surface(base + Vec(-1.2 * size), base + Vec(1.2 * size), size)
 
 
-def slid_range(placed: Placement, slider: SlidingPair, paths: Paths, slides: Slides) -> tuple[float, float]:
-    """The least and the most travel (m), as far as they are known."""
+def travel_range(placed: Placement, slider: SlidingPair, paths: Paths, slides: Slides) -> tuple[float, float]:
+    """Return a slider's least and most travel (m): from `slides`, else from `paths`, else at this pose."""
     if slider.name in slides:
-        return slides[slider.name]
+        least, most = slides[slider.name]
+        return float(least), float(most)
     if slider.at in paths and slider.on == placed.layout.topology.ground:
         along = (Vec(*paths[str(slider.at)].T) - placed.point(slider.on, slider.name)).dot(
             placed.along(slider)
         )
-        return float(along.min()), float(along.max())
-    now = placed.slid(slider).dot(placed.along(slider))
-    return now, now
+        return float(np.min(along)), float(np.max(along))
+    travel = float(placed.slid(slider).dot(placed.along(slider)))
+    return travel, travel
 
 
 def sliding_pair(
-    placed: Placement, slider: SlidingPair, slid: tuple[float, float], size: float
+    placed: Placement, slider: SlidingPair, travel: tuple[float, float], size: float
 ) -> Iterator[Shape]:
-    """A block on its rail, or a slot."""
+    """Yield a block on its guide, or a slot, long enough for the least and the most `travel` (m)."""
     line, layout = Frame(placed.point(slider.on, slider.name), placed.along(slider)), placed.layout
     if slider.turns:
-        slot = _box(slid[0] - 0.6 * size, slid[1] + 0.6 * size, -0.45 * size, 0.45 * size)
+        slot = _box(travel[0] - 0.6 * size, travel[1] + 0.6 * size, -0.45 * size, 0.45 * size)
         yield Polygon("ground", points_of(*map(line.point, slot)))
         if slider.on == layout.topology.ground:
-            yield from _hatched(line.point(slot[0]), line.point(slot[1]), size)
+            yield from _fixed_surface(line.point(slot[0]), line.point(slot[1]), size)
         return
     block = Frame(placed.point(slider.link, slider.name), line.axis)
     own = [(placed.joints[name] - block.origin).seen_along(line.axis) for name in layout.joints[slider.link]]
     xs, ys = zip(*points_of(Vec(), *own), strict=True)
     left, right, low, high = min(xs) - 1.4 * size, max(xs) + 1.4 * size, min(ys) - size, max(ys) + size
-    back, ahead = left + slid[0] - size, right + slid[1] + size
+    back, ahead = left + travel[0] - size, right + travel[1] + size
     if slider.on == layout.topology.ground:
-        yield from _hatched(line.point(Vec(back, low)), line.point(Vec(ahead, low)), size)
+        yield from _fixed_surface(line.point(Vec(back, low)), line.point(Vec(ahead, low)), size)
     else:
         yield Line("link", points_of(line.point(Vec(back)), line.point(Vec(ahead))))
     yield Polygon("link", points_of(*map(block.point, _box(left, right, low, high))))
@@ -84,7 +91,7 @@ def _box(left: float, right: float, low: float, high: float) -> list[Vec]:
 
 
 def strut_symbols(machine: Machine, placed: Placement, size: float) -> Iterator[Shape]:
-    """A linkage's cylinders and springs."""
+    """Yield a linkage's cylinders, coil springs and torsion springs."""
     layout, stops = placed.layout, machine.motion.angles_at(placed.layout.structure, 1.0)
     for drive in (drive for drive in layout.topology.drives if drive.between):
         start, end = (placed.joints[name] for name in drive.between or ())
@@ -106,7 +113,7 @@ def strut_symbols(machine: Machine, placed: Placement, size: float) -> Iterator[
 
 
 def screw(machine: Machine, slide: float, placed: Placement, size: float) -> Iterator[Shape]:
-    """The screw and its nut, just beyond the slider's reach. The file does not say where they are."""
+    """Yield the screw and its nut, just beyond the slider's reach. The file does not say where they are."""
     layout, nut = placed.layout, machine.mechanism.nut()
     assert nut is not None and layout.guide is not None
     crank, rod = (
@@ -116,18 +123,19 @@ def screw(machine: Machine, slide: float, placed: Placement, size: float) -> Ite
     reach, guide = math.copysign(rod + crank, slide), layout.guide
     clear, stroke = math.copysign(5 * size, slide), math.copysign(2 * crank, slide)
     middle, tip = reach + clear + nut.travel(slide - reach), slide + 1.4 * clear + stroke - nut.travel(stroke)
-    turns = np.linspace(slide, tip, max(round(abs(tip - slide) / (0.3 * size)), 2)).tolist()
+    turns = np.linspace(slide, tip, max(round(abs(float(tip) - slide) / (0.3 * size)), 2)).tolist()
     yield Line(
         "hatch", points_of(*(guide.point(Vec(x, 0.35 * size * (-1) ** n)) for n, x in enumerate(turns)))
     )
     yield Line("link", points_of(guide.point(Vec(slide)), guide.point(Vec(tip))))
     low, high = sorted((reach + clear, reach + clear - nut.travel(stroke)))
-    yield from _hatched(guide.point(Vec(high + size, size)), guide.point(Vec(low - size, size)), size)
+    yield from _fixed_surface(guide.point(Vec(high + size, size)), guide.point(Vec(low - size, size)), size)
     corners = [Vec(middle + x * size, y * size) for x, y in ((-1, -1), (1, -1), (1, 1), (-1, 1))]
     yield Polygon("cylinder", points_of(*map(guide.point, corners)))
 
 
-def cylinder(anchor: Vec, lug: Vec, shortest: float, size: float) -> Iterator[Shape]:
+def cylinder(anchor: Vec, lug: Vec, shortest: Scalar, size: float) -> Iterator[Shape]:
+    """Yield a cylinder's rod, and a barrel that fits in its `shortest` length (m)."""
     if (lug - anchor).length() == 0:
         return
     barrel = [Vec(0.1 * shortest, -0.5 * size), Vec(0.85 * shortest, -0.5 * size)]
@@ -139,7 +147,7 @@ def cylinder(anchor: Vec, lug: Vec, shortest: float, size: float) -> Iterator[Sh
 
 
 def bracket(placed: Placement, link: Link, point: Vec) -> Iterator[Shape]:
-    """What joins a point to its link: a plate to the link's two nearest joints."""
+    """Yield a plate that joins a point to its link's two nearest joints."""
     joints = [placed.joints[name] for name in placed.layout.joints[link]]
     nearest = sorted(joints, key=lambda joint: (joint - point).length())[:2]
     if nearest and (nearest[0] - point).length():
@@ -147,7 +155,7 @@ def bracket(placed: Placement, link: Link, point: Vec) -> Iterator[Shape]:
 
 
 def counterweight(placed: Placement, link: Link, centre: Vec, size: float) -> Iterator[Shape]:
-    """A quartered circle on its bracket."""
+    """Yield a counterweight: a quartered circle on its bracket."""
     if link not in placed.frames:
         return
     point = placed.frames[link].point(centre)
@@ -166,6 +174,7 @@ def _arrow(shaft: list[Vec], size: float) -> Iterator[Shape]:
 
 
 def load_arrows(placed: Placement, load: Load, size: float) -> Iterator[Shape]:
+    """Yield a straight arrow for a load's force and a curved one for its moment. Neither is to scale."""
     if load.link not in placed.frames:  # A nut, whose moment is not in the plane.
         return
     if load.force.length():
@@ -177,6 +186,6 @@ def load_arrows(placed: Placement, load: Load, size: float) -> Iterator[Shape]:
         joints = [placed.joints[name] for name in placed.layout.joints[load.link]] or [
             placed.frames[load.link].origin
         ]
-        middle = sum(joints, Vec()) * (1 / len(joints))
+        middle = centroid(joints)
         angles = np.sign(load.moment) * np.array([*np.linspace(0, 3.9, 24), 4.6])
         yield from _arrow([middle + direction(angle) * (1.3 * size) for angle in angles.tolist()], size)

@@ -10,6 +10,7 @@ import pytest
 from typer.testing import CliRunner
 
 from explore.cli import app
+from explore.export.exporting import FORMATS, export_design
 from explore.formats.mechanism import read_mechanism
 from explore.runs.records import MeasureRecord, StudyRecord
 from explore.runs.run import Run, save_run
@@ -105,12 +106,19 @@ def test_a_design_that_locks_is_not_drawn():
     ],
 )
 def test_bad_input_is_refused_before_solving_and_nothing_changes(arguments, message, monkeypatch):
-    monkeypatch.delattr("explore.export.exporting.follow")
+    monkeypatch.delattr("explore.export.exporting.solve_positions")
     monkeypatch.delattr("explore.detail.sizing.analyze")
     shutil.copy(ROOT / "examples/six-modes.toml", "bare.toml")
     before = {path: path.read_bytes() for path in Path().rglob("*.*")}
     assert message in export(*arguments.split(), status=2)
     assert {path: path.read_bytes() for path in Path().rglob("*.*")} == before
+
+
+@pytest.mark.parametrize("suffix", sorted(FORMATS.keys() - {".stp"}))
+def test_each_format_is_documented(suffix):
+    assert suffix in export("--help")
+    assert f"`{suffix}`" in export_design.__doc__
+    assert f"`{suffix}`" in (ROOT / "docs/how-to/size-and-export.md").read_text(encoding="utf-8")
 
 
 def test_without_build123d_the_cure_is_named(monkeypatch):

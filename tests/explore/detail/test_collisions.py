@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 
 from explore import load_run
 from explore.analysis.stroke_solver import slide_ranges
-from explore.detail.collisions import Moving, find_conflicts, meet, moving
+from explore.detail.collisions import MovingPart, collide, find_conflicts, moving_part
 from explore.detail.parts import Disc, pin_centres, placed_discs
 from explore.detail.sizing import size_design
 
@@ -42,7 +42,7 @@ def swinging(seed, size, poses):
         own = draw.uniform(-0.4, 0.4, (count, 2)) @ [1, 1j]
         path = pivot + 0.4 * np.exp(1j * (speed * (time - 0.8) + np.pi * bool(pivot)))
         centres = path + own[:, None] * np.exp(1j * spin * time)
-        parts.append(Moving(size * centres, size * draw.uniform(0.01, 0.04, count)))
+        parts.append(MovingPart(size * centres, size * draw.uniform(0.01, 0.04, count)))
     return parts
 
 
@@ -52,14 +52,14 @@ def test_a_graze_is_found_and_a_third_of_a_millimetre_is_clear(seed, size):
     gap = least_gap(*swinging(seed, size, 18_001))
     assume(gap > 1e-3)
     first, second = swinging(seed, size, 901)
-    assert meet(first, second._replace(radii=second.radii + gap))
-    assert not meet(first, second._replace(radii=second.radii + gap - 3e-4))
+    assert collide(first, second._replace(radii=second.radii + gap))
+    assert not collide(first, second._replace(radii=second.radii + gap - 3e-4))
 
 
 def test_a_pin_that_jumps_a_thin_bar_between_two_poses_is_found():
-    bar = Moving(np.array([[-1j, -1j], [1j, 1j]]), np.array([1e-3, 1e-3]))
-    assert meet(bar, Moving(np.array([[-0.1 + 0.9j, 0.27 + 0.9j]]), np.array([1e-3])))
-    assert not meet(bar, Moving(np.array([[-0.1 + 1.1j, 0.27 + 1.1j]]), np.array([1e-3])))
+    bar = MovingPart(np.array([[-1j, -1j], [1j, 1j]]), np.array([1e-3, 1e-3]))
+    assert collide(bar, MovingPart(np.array([[-0.1 + 0.9j, 0.27 + 0.9j]]), np.array([1e-3])))
+    assert not collide(bar, MovingPart(np.array([[-0.1 + 1.1j, 0.27 + 1.1j]]), np.array([1e-3])))
 
 
 @pytest.mark.parametrize(
@@ -84,8 +84,8 @@ def test_a_designs_conflicts_and_its_stack(name):
     )
 
     def thinned(discs):
-        centres, radii = moving(discs, poses)
-        return Moving(centres[:, ::4], radii)
+        centres, radii = moving_part(discs, poses)
+        return MovingPart(centres[:, ::4], radii)
 
     discs = placed_discs(machine, parts, sizing.allowables, slide_ranges(placed), placed)
     bodies = {body: thinned(own.values()) for body, own in discs.items()}

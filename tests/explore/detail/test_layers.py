@@ -8,7 +8,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from explore.detail import layers
-from explore.detail.layers import Conflicts, UnsettledError, blame, culprits, fewest_planes
+from explore.detail.layers import Conflicts, UnsettledError, blame, blocking_sweeps, fewest_planes
 
 
 def pin_length(conflicts, planes, walls, count):
@@ -67,11 +67,11 @@ def test_against_brute_force(seed, count, touch, sweep):
     conflicts = random_conflicts(seed, count, touch, sweep)
     stack = fewest_planes(conflicts)
     assert brute_force(conflicts) == (stack and (stack.layers, pin_length(conflicts, *stack, stack.layers)))
-    guilty = frozenset(culprits(conflicts))
-    assert bool(guilty) == bool(blame(conflicts)) == (stack is None)
-    if guilty:
-        assert guilty <= conflicts.swept and brute_force(conflicts._replace(swept=guilty)) is None
-        assert all(fewest_planes(conflicts._replace(swept=guilty - {spared})) for spared in guilty)
+    blocking = frozenset(blocking_sweeps(conflicts))
+    assert bool(blocking) == bool(blame(conflicts)) == (stack is None)
+    if blocking:
+        assert blocking <= conflicts.swept and brute_force(conflicts._replace(swept=blocking)) is None
+        assert all(fewest_planes(conflicts._replace(swept=blocking - {spared})) for spared in blocking)
 
 
 def four_bar(*swept):
@@ -97,7 +97,7 @@ def test_blame_leaves_out_what_is_harmless():
 
 def test_a_search_that_is_cut_short_says_so_and_keeps_a_stack_that_works(monkeypatch):
     conflicts = random_conflicts(1, 30, 0.4, 0.01)
-    monkeypatch.setattr(layers, "MOST_TRIALS", 100)
+    monkeypatch.setattr(layers, "MOST_NODES", 100)
     with pytest.raises(UnsettledError, match="too many ways to tell whether fewer than") as caught:
         fewest_planes(conflicts)
     stack = caught.value.stack

@@ -19,7 +19,7 @@ def check_balance(analysis, links):
         moment = sum(action.at.cross(action.force) + action.couple for action in own)
         rounding = 1e-9 * analysis.peak_reaction
         assert np.hypot(force.x, force.y).max() < rounding
-        assert np.all(abs(moment) <= sum(action.rubbing for action in own) + rounding)
+        assert np.all(abs(moment) <= sum(action.friction_couple for action in own) + rounding)
 
 
 def test_each_link_balances_with_a_cylinder_friction_and_a_hold():

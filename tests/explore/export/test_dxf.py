@@ -13,7 +13,7 @@ from explore.detail.sizing import size_design
 from explore.export.dxf import write_dxf
 from explore.export.exporting import export_design
 from explore.export.plates import plates
-from explore.export.track import Track
+from explore.export.positions import StrokePositions
 from explore.formats.mechanism import read_mechanism
 from kernels import KINDS
 
@@ -48,9 +48,9 @@ def distances(circles):
 def test_the_drawing_read_back_has_the_hole_distances(kind, tmp_path):
     machine = assemble(read_mechanism(ROOT / f"explore/formats/templates/{kind}.toml").machine, kind)
     start = {"phi5": machine.motion.start, "phi6": machine.motion.start6, **machine.assembly}
-    standing = Track(
-        kind, machine, {name: np.array([at]) for name, at in start.items()}, {"A": np.ones((1, 2)) / 9}
-    )
+    coordinates = {name: np.array([at]) for name, at in start.items()}
+    slides = {"guide": (start["slide"], start["slide"])} if "slide" in start else {}
+    standing = StrokePositions(kind, machine, coordinates, {"A": np.ones((1, 2)) / 9}, slides)
     write_dxf(standing, plates(machine, 0.004), [], tmp_path / "drawing.dxf")
     document = ezdxf.readfile(tmp_path / "drawing.dxf")
     assert document.units == ezdxf.units.MM

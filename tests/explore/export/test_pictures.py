@@ -9,8 +9,8 @@ from PIL import Image, ImageSequence
 
 from explore.detail.sizing import size_design
 from explore.export.pictures import FRAME_MS, FRAMES, loop_poses, scheme_figure, write_gif
+from explore.export.positions import StrokePositions, solve_positions
 from explore.export.scheme_shapes import scheme_shapes
-from explore.export.track import Track, follow
 from explore.formats.mechanism import read_mechanism
 from kernels import Load, Mass, VariableLoad, Vec
 
@@ -18,12 +18,12 @@ from kernels import Load, Mass, VariableLoad, Vec
 @pytest.fixture(scope="module")
 def lift():
     machine = read_mechanism(Path(__file__).parents[3] / "examples/cylinder-lift.toml").machine
-    return follow(machine, "lift", (-1, -2, 3, 2))
+    return solve_positions(machine, "lift", (-1, -2, 3, 2))
 
 
 def circling(turns):
     angles = np.linspace(0, turns * math.tau, 361)
-    return Track("crank", None, {}, {"A": np.column_stack([np.cos(angles), np.sin(angles)])})
+    return StrokePositions("crank", None, {}, {"A": np.column_stack([np.cos(angles), np.sin(angles)])}, {})
 
 
 def test_a_closed_loop_goes_round_once_at_even_steps():

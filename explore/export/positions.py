@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import jax
 import numpy as np
@@ -13,37 +12,40 @@ from jaxtyping import Float
 from explore.analysis.assembly import assemble
 from explore.analysis.stroke_grid import largest_travel
 from explore.analysis.stroke_solver import slide_ranges, walk_to_rows
-from explore.detail.points import load_points
-from explore.export.scheme import Envelope
+from explore.detail.points import Slides, load_points
+from explore.export.shapes import Envelope
 from kernels import Machine
-from kernels.interface import place_at_coordinates
 
 INTERVALS = 360
-"""For up to two turns."""
+"""The steps between poses, for each two turns of the drive."""
 
 
 @dataclass(frozen=True)
-class Track:
+class StrokePositions:
+    """A design's positions at even steps of its stroke."""
+
     name: str
     machine: Machine
-    """Assembled."""
+    """The machine, assembled."""
     coordinates: dict[str, Float[np.ndarray, " pose"]]
-    """Of each drive and follower at even steps, in rad and m."""
+    """The coordinate of each drive and passive joint (rad or m)."""
     paths: dict[str, Float[np.ndarray, "pose 2"]]
-    """Of each joint and load point that moves, in m."""
+    """The path of each joint and load point that moves (m)."""
+    slides: Slides
+    """Each slider's least and most travel (m)."""
     envelope: Envelope | None = None
-
-    @cached_property
-    def slides(self) -> dict[str, tuple[float, float]]:
-        """By slider, its least and its most travel (m)."""
-        return slide_ranges(place_at_coordinates(self.machine.mechanism.layout(), self.coordinates))
+    """The box that a study kept the design in."""
 
     def pose(self, index: int) -> dict[str, float]:
+        """Return the `coordinates` of one pose (rad or m)."""
         return {name: float(values[index]) for name, values in self.coordinates.items()}
 
 
-def follow(machine: Machine, name: str, envelope: Envelope | None = None) -> Track:
-    """Raises `InfeasibleError` if the linkage cannot make its motion."""
+def solve_positions(machine: Machine, name: str, envelope: Envelope | None = None) -> StrokePositions:
+    """Assemble the machine and solve its positions over the stroke. `name` is for titles and errors.
+
+    Raises `InfeasibleError` if the linkage cannot make its motion.
+    """
     turns = largest_travel(machine) / math.tau
     intervals = INTERVALS * max(math.ceil(turns / 2), 1)
     with jax.enable_x64(True):
@@ -57,4 +59,4 @@ def follow(machine: Machine, name: str, envelope: Envelope | None = None) -> Tra
     for link, points in load_points(machine).items():
         moving |= {label: movement.position(link, at) for label, at in points.items()}
     paths = {label: np.column_stack(np.broadcast_arrays(at.x, at.y)) for label, at in moving.items()}
-    return Track(name, machine, coordinates, paths, envelope)
+    return StrokePositions(name, machine, coordinates, paths, slide_ranges(movement.placed), envelope)
