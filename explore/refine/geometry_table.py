@@ -22,21 +22,26 @@ from explore.runs.active_constraints import is_holding_column
 from explore.units import column_name, split_column
 from kernels.interface import kind_named
 
-LABEL = re.compile(r"design|id|index|name|unnamed.*|note.*")
-RESULTS = ("assur_class", "links", "feasible", "reason", "assumed")
+LABEL_TITLE = re.compile(r"design|id|index|name|unnamed.*|note.*")
+RESULT_COLUMNS = ("assur_class", "links", "feasible", "reason", "assumed")
 _NUMBER = re.compile(r"\s*[-+−]?\s*[.,]?\d")
 
 
 @dataclass(frozen=True)
 class Geometries:
+    """A user's table of designs, one to a row."""
+
     problem: OptimisationProblem
+    """With any enumerated kinds that the table names."""
     table: Table
     """The dimensions that the table has, in SI with rad; NaN where a cell is empty."""
     kinds: np.ndarray
+    """The name of each row's kind."""
     labels: dict[str, list[object]]
     """The user's other columns, which come back as they are."""
 
     def require(self, kind: str, names: Sequence[str], units: dict[str, str]) -> None:
+        """Raise `InputError` if the table has no column for one of `names`, which this kind needs."""
         if missing := [column_name(name, units[name]) for name in names if name not in self.table.columns]:
             raise InputError(
                 f"{self.table.source}: a {kind} of this study needs {', '.join(missing)}, which the table "
@@ -45,7 +50,7 @@ class Geometries:
 
 
 def optional_dimensions(problem: OptimisationProblem, kind: str) -> dict[str, float]:
-    """Those that a mechanism file may leave out, or a job's as drawn, and what they are then."""
+    """Return the default of each dimension that may be left out: the kind's own, or a job's as drawn."""
     if problem.job_file:
         return problem.job_file.as_drawn(kind)
     return {field.name: field.default for field in fields(kind_named(kind)) if field.default is not MISSING}
@@ -54,8 +59,8 @@ def optional_dimensions(problem: OptimisationProblem, kind: str) -> dict[str, fl
 def read_geometries(
     source: str | Path | pd.DataFrame, problem: OptimisationProblem, kind: str | None
 ) -> Geometries:
-    """The table may name enumerated kinds too, which the `Geometries`' problem then has."""
-    known = [*_units(problem), "kind"]
+    """Read a file or a DataFrame of designs. `kind` is that of the rows which name none."""
+    known = [*_column_units(problem), "kind"]
     if isinstance(source, pd.DataFrame):
         cells = source.astype(object).where(source.notna(), None).to_numpy().tolist()
         name, grid = "the DataFrame", Grid(list(enumerate([list(map(str, source.columns)), *cells])))
@@ -65,53 +70,59 @@ def read_geometries(
     named = {kind or "", *(cell for _, row in grid.rows for cell in row if isinstance(cell, str))}
     enumerated = sorted(filter(problem.enumerates, named - set(problem.kinds)))
     problem = problem.with_kinds([*problem.kinds, *enumerated])
-    units = _units(problem)
+    units = _column_units(problem)
     known = [*units, "kind"]
     table = table_from_grid(grid, name, units, known, ["kind"], may_be_blank=known, ignore_unknown=True)
-    kinds = _kinds(table, problem, kind)
+    kinds = _read_kinds(table, problem, kind)
     wanted = {
         name: unit for each in dict.fromkeys(kinds) for name, unit in problem.design_units(each).items()
     }
     for column, values in table.columns.items():
-        having = [each for each in problem.kinds if column in problem.design_units(each)]
-        if column != "kind" and (stray := np.flatnonzero(~np.isin(kinds, having) & ~np.isnan(values))).size:
+        owners = [each for each in problem.kinds if column in problem.design_units(each)]
+        if column != "kind" and (stray := np.flatnonzero(~np.isin(kinds, owners) & ~np.isnan(values))).size:
             cure = suggestion(column, problem.design_units(kinds[stray[0]]))
             raise table.error(stray[0], column, f"a {kinds[stray[0]]} has no such dimension. {cure}")
     absent = {name: unit for name, unit in wanted.items() if name not in table.columns}
     grid = Grid([grid.rows[0], *grid.rows[-len(table.rows) :]])  # Less any units or dashes under the header.
-    return Geometries(problem, table, kinds, _labels(grid, name, problem, known, absent))
+    return Geometries(problem, table, kinds, _read_labels(grid, name, problem, known, absent))
 
 
-def _units(problem: OptimisationProblem) -> dict[str, str]:
+def _column_units(problem: OptimisationProblem) -> dict[str, str]:
+    """Return the unit of each column of any of the problem's kinds, by name."""
     return {name: unit for kind in problem.kinds for name, unit in problem.design_units(kind).items()}
 
 
-def _kinds(table: Table, problem: OptimisationProblem, kind: str | None) -> np.ndarray:
-    def chosen(text: str, where: str) -> str:
+def _read_kinds(table: Table, problem: OptimisationProblem, kind: str | None) -> np.ndarray:
+    """Return each row's kind: from the column `kind`, else the argument, else the problem's only kind."""
+
+    def checked_kind(text: str, where: str) -> str:
         return Section({"kind": text}, where).choice("kind", problem.kinds)
 
-    usual = chosen(kind, "--kind") if kind else problem.kinds[0] if len(problem.kinds) == 1 else ""
+    default = checked_kind(kind, "--kind") if kind else problem.kinds[0] if len(problem.kinds) == 1 else ""
     kinds = table.columns.get("kind", np.full(len(table.rows), "", object)).copy()
     for text in dict.fromkeys(kinds):
         index = int(np.argmax(kinds == text))
-        if not (text or usual):
+        if not (text or default):
             raise InputError(
                 f"{table.source}: row {table.rows[index]} has no kind. Give it in a column named kind, "
                 f"or add --kind with one of: {', '.join(problem.kinds)}."
             )
-        named = chosen(text, f"{table.source}: row {table.rows[index]}") if text else usual
-        if kind and named != usual:
-            raise table.error(index, "kind", f"is {named}, but --kind says {usual}. Leave --kind out.")
+        named = checked_kind(text, f"{table.source}: row {table.rows[index]}") if text else default
+        if kind and named != default:
+            raise table.error(index, "kind", f"is {named}, but --kind says {default}. Leave --kind out.")
         kinds[kinds == text] = named
     return kinds
 
 
-def _labels(
+def _read_labels(
     grid: Grid, source: str, problem: OptimisationProblem, read: Sequence[str], absent: dict[str, str]
 ) -> dict[str, list[object]]:
-    """Old results are dropped. Other numbers stay only if the table lacks nothing that they could mean."""
+    """Return the cells of the columns that are neither `read` as dimensions nor results of an earlier score.
+
+    A column of numbers is refused while any dimension is `absent`, unless its title marks it as a label.
+    """
     measures = [problem.column(prefix + name) for name in problem.measures for prefix in ("", WORST)]
-    results = {fold(name) for name in (*RESULTS, *measures)}
+    results = {fold(name) for name in (*RESULT_COLUMNS, *measures)}
     (_, header), *body = grid.rows
     labels = {}
     for index, title in enumerate(header):
@@ -120,7 +131,7 @@ def _labels(
         if is_blank(title) or split_header(title, read) or fold(str(title)) in results:
             continue
         cells = [row[index] if index < len(row) else None for _, row in body]
-        if absent and not LABEL.fullmatch(fold(str(title))) and any(map(_is_number, cells)):
+        if absent and not LABEL_TITLE.fullmatch(fold(str(title))) and any(map(_is_number, cells)):
             raise InputError(
                 f"{source}: the column {shown(title)} or its unit is unknown, and could be meant as one that "
                 f"the table lacks. {suggestion(split_column(str(title))[0], absent)} "

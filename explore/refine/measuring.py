@@ -1,4 +1,4 @@
-"""Judging designs that are given by their columns, not by a study's variables."""
+"""Measures and broken rules of designs that are given by their columns, not by a study's variables."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ from functools import partial
 
 import jax
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from explore.problem.evaluation import Evaluation, build
 from explore.problem.problem import OptimisationProblem
@@ -16,45 +16,47 @@ from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator, joined
 from explore.units import format_si
 
-Columns = Float[np.ndarray, "column design"]
-"""Those of `Problem.design_units`, in SI with rad."""
+DesignColumns = Float[np.ndarray, "column design"]
+"""The values of `OptimisationProblem.design_units` for each design, in SI with rad."""
 
-ROUNDING = 1e-9
+BREACH_TOLERANCE = 1e-9
 """A front design may lie exactly on a limit, so a breach up to this share is none."""
 CHUNK = 4096
 """Designs whose drawings are held in memory at once."""
-PROBES = 1024
+STUDY_SAMPLES = 1024
+"""Random designs from which `fixed_by_study` learns what a study fixes."""
 
 
 def columns_evaluator(problem: OptimisationProblem, kind: str) -> Evaluator:
-    """An evaluator whose points are the designs' columns."""
+    """Return an evaluator whose points are the designs' columns."""
     return Evaluator(problem.over_columns(kind), kind, Devices.choose())
 
 
-def measured(evaluator: Evaluator, columns: Columns) -> Evaluation:
-    """`Problem.reported` in float64 at fine steps; all NaN for a design that fails."""
+def measure_designs(evaluator: Evaluator, columns: DesignColumns) -> Evaluation:
+    """Evaluate `OptimisationProblem.reported` in float64 at fine steps; all NaN for a design that fails."""
     firsts = range(0, columns.shape[1], CHUNK)
     outcome = joined([evaluator.verify(columns[:, first : first + CHUNK]).outcome for first in firsts])
     return outcome._replace(values=np.where(outcome.status == 0, outcome.values, np.nan))
 
 
-def breaking(evaluator: Evaluator, outcome: Evaluation) -> np.ndarray:
-    """`[rule, design]`: where a design that makes the motion passes a limit."""
-    return (breaches(outcome.values, evaluator.fine_numbers) > ROUNDING) & (outcome.status == 0)
+def breaks_rule(evaluator: Evaluator, outcome: Evaluation) -> Bool[np.ndarray, "rule design"]:
+    """Return where a design makes the motion but breaks a limit."""
+    return (breaches(outcome.values, evaluator.fine_numbers) > BREACH_TOLERANCE) & (outcome.status == 0)
 
 
-def rules_in_words(evaluator: Evaluator, outcome: Evaluation, design: int) -> list[str]:
-    """The rules that one design breaks, the worst first."""
+def describe_broken_rules(evaluator: Evaluator, outcome: Evaluation, design: int) -> list[str]:
+    """Return a sentence for each rule that one design breaks, the worst first."""
     one = Evaluation(*(array[..., [design]] for array in outcome))
-    return list(broken_rules(evaluator, one, 0).values())[: breaking(evaluator, one).sum()]
+    return list(broken_rules(evaluator, one, 0).values())[: breaks_rule(evaluator, one).sum()]
 
 
 def fixed_by_study(problem: OptimisationProblem, kind: str) -> dict[str, float]:
-    """The columns that all the study's own designs share, as a press's vertical guide, and so for `travel`.
+    """Return the columns that have one value in all the study's designs, as a press's vertical guide.
 
-    A study meets these by construction, so none of its rules would notice another value.
+    Values are in SI with rad, and `travel`, which is stop − start, counts as a column. A study meets these by
+    construction, so none of its rules would notice another value.
     """
-    points = np.random.default_rng(0).random((len(problem.bounds[kind]), PROBES))
+    points = np.random.default_rng(0).random((len(problem.bounds[kind]), STUDY_SAMPLES))
     with jax.enable_x64(True):
         built = jax.jit(partial(build, problem, kind))(problem.numbers(kind, np.float64), points)
     columns = dict(zip(problem.design_units(kind), np.asarray(built.values), strict=True))
@@ -69,8 +71,10 @@ def fixed_by_study(problem: OptimisationProblem, kind: str) -> dict[str, float]:
     }
 
 
-def unlike_study(dimensions: dict[str, float], units: dict[str, str], fixed: dict[str, float]) -> list[str]:
-    """In words, each of a mechanism's dimensions that differs from what the study fixes."""
+def describe_departures(
+    dimensions: dict[str, float], units: dict[str, str], fixed: dict[str, float]
+) -> list[str]:
+    """Return a sentence for each dimension in `units` that differs from the value that the study fixes."""
 
     def differs(name: str) -> bool:
         gap = dimensions[name] - fixed[name]

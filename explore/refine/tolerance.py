@@ -20,8 +20,8 @@ from explore.problem.definition import Study
 from explore.problem.evaluation import Evaluation, judge
 from explore.problem.problem import WORST, OptimisationProblem
 from explore.problem.study_file import read_tolerances
-from explore.refine.baseline import TRAVEL, Baseline, Source, open_subject
-from explore.refine.measuring import breaking, columns_evaluator, measured
+from explore.refine.baseline import OUTPUT_TRAVEL, Baseline, Source, open_baseline
+from explore.refine.measuring import breaks_rule, columns_evaluator, measure_designs
 from explore.refine.tolerance_result import SHOP_UNITS, Tolerancing
 from explore.runs.publishing import named_columns
 from explore.search.evaluator import Evaluator
@@ -30,8 +30,8 @@ from explore.units import DEFAULT_UNITS, format_si, in_own_units
 from kernels import Status, map_designs
 from kernels.interface import simplified
 
-USUAL_TOLERANCES = {"length": "0.1 mm", "angle": "0.05 deg"}
-USUAL_SAMPLES, MOST_SAMPLES = 4000, 1_000_000
+DEFAULT_TOLERANCES = {"length": "0.1 mm", "angle": "0.05 deg"}
+DEFAULT_SAMPLES, MOST_SAMPLES = 4000, 1_000_000
 MOST_EXTREMES = 4096
 CONFIDENCE = 0.95
 
@@ -41,58 +41,80 @@ def tolerance(
     design: int | str | None = None,
     changes: Iterable[str] = (),
     *,
-    samples: float = USUAL_SAMPLES,
+    samples: float = DEFAULT_SAMPLES,
     seed: int = 0,
     study: str | Path | Study | None = None,
     settings: str | Path | None = None,
 ) -> Tolerancing:
-    """How a mechanism file, a machine or a run's `design` responds to errors in its dimensions.
+    """Return how errors in a design's dimensions change its figures, and the chance that it locks.
 
-    `changes` are tolerances, as `"length=0.1 mm"`, `"angle=0.05 deg"` or `"l1=20 um"`. Each dimension of a
-    sample lies anywhere within its tolerance with equal chance. Everything is in float64 at fine steps.
+    Each dimension of a sample lies anywhere within its tolerance with equal chance, independently of the
+    others. Everything is in float64 at fine steps.
+
+    Args:
+        source: A mechanism file, a `Machine`, or a run or its folder.
+        design: Which of a run's designs: its number, `knee`, `first`, `last` or `KIND:knee`.
+        changes: Tolerances (±) as `key=value`, such as `"length=0.1 mm"`, `"angle=0.05 deg"` or `"l1=20 um"`.
+            They override the file's, which override the study's. The first two are the defaults.
+        samples: How many designs to draw, from 2 to 1,000,000.
+        seed: The seed of the samples. The same seed gives the same samples.
+        study: The study whose loads, masses and rules apply: a name, a `.toml`, a `.py` script (which is
+            run), or a `Study`. By default a run's own if it is built in, or a linkage's job.
+        settings: A study file with the settings for `study`. By default a run's own.
+
+    Returns:
+        The gradients, the spread of each measure, the samples, and how many lock or break a rule.
+
+    Raises:
+        InputError: If the input is wrong, or a length's tolerance is a quarter of it or more.
+        InfeasibleError: If the design cannot make its motion even as drawn.
     """
     options = Section({"samples": samples, "seed": seed}, "tolerance")
     count, seed = options.integer("samples", low=2, high=MOST_SAMPLES), options.integer("seed", low=0)
-    baseline = open_subject(source, design, study, settings)
-    sizes, problem = (
-        _tolerances(baseline, changes),
-        _as_made(baseline.problem, bool(baseline.file.machine.motion.travel)),
-    )
+    baseline = open_baseline(source, design, study, settings)
+    sizes = _gather_tolerances(baseline, changes)
+    problem = _problem_for_samples(baseline.problem, moves=bool(baseline.file.machine.motion.travel))
     evaluator, names = columns_evaluator(problem, baseline.kind), problem.objectives
-    rows = [list(baseline.numbers).index(name) for name in sizes]
+    rows = [list(baseline.named_values).index(name) for name in sizes]
 
-    def made(errors: Float[np.ndarray, "dimension design"]) -> tuple[np.ndarray, Evaluation]:
-        """The designs with these errors, as shares of the tolerances, and their outcome."""
+    def measure_with_errors(errors: Float[np.ndarray, "dimension design"]) -> tuple[np.ndarray, Evaluation]:
+        """Return the dimensions and the evaluation of designs with these errors (shares of tolerances)."""
         columns = np.repeat(baseline.columns[:, None], errors.shape[1], axis=1)
         columns[rows] += np.array(list(sizes.values()))[:, None] * errors
-        return columns[rows], measured(evaluator, columns)
+        return columns[rows], measure_designs(evaluator, columns)
 
-    nominal = _nominal(baseline, evaluator)
-    plus, minus = (made(sign * np.eye(len(sizes)))[1].values[: len(names)] for sign in (1, -1))
-    extremes = made(_extremes(sizes, plus - minus, seed))[1]
-    dimensions, drawn = made(np.random.default_rng(seed).uniform(-1, 1, (count, len(sizes))).T)
-    figures = pd.DataFrame(named_columns(problem, names, drawn.values))
-    tried = np.hstack([nominal, plus, minus, extremes.values[: len(names)], drawn.values[: len(names)]])
-    statuses = [Status(code).reason for code in drawn.status]
-    locked = int(np.count_nonzero(drawn.status))
+    nominal = _nominal_values(baseline, evaluator)
+    plus, minus = (measure_with_errors(sign * np.eye(len(sizes)))[1].values[: len(names)] for sign in (1, -1))
+    extremes = measure_with_errors(_extreme_samples(sizes, plus - minus, seed))[1]
+    errors = np.random.default_rng(seed).uniform(-1, 1, (count, len(sizes))).T
+    dimensions, sampled = measure_with_errors(errors)
+    breaking = breaks_rule(evaluator, sampled).mean(1).tolist()
+    figures = pd.DataFrame(named_columns(problem, names, sampled.values))
+    tried = np.hstack([nominal, plus, minus, extremes.values[: len(names)], sampled.values[: len(names)]])
+    statuses = [Status(code).reason for code in sampled.status]
+    locked = int(np.count_nonzero(sampled.status))
     return Tolerancing(
         baseline.file.source,
-        _response(problem, sizes, _gradients(problem, baseline, rows), plus - nominal, minus - nominal),
-        _spread(figures, pd.DataFrame(named_columns(problem, names, tried))),
+        _response_table(problem, sizes, _gradients(problem, baseline, rows), plus - nominal, minus - nominal),
+        _spread_table(figures, pd.DataFrame(named_columns(problem, names, tried))),
         pd.DataFrame(named_columns(problem, list(sizes), dimensions)).join(figures).assign(status=statuses),
         locked / count,
         wilson_interval(locked, count),
         (int(np.count_nonzero(extremes.status)), len(extremes.status)),
-        dict(zip(problem.rules(baseline.kind), breaking(evaluator, drawn).mean(1).tolist(), strict=True)),
+        dict(zip(problem.rules(baseline.kind), breaking, strict=True)),
         baseline.notes,
         units=baseline.units,
     )
 
 
-def _extremes(
+def _extreme_samples(
     sizes: dict[str, float], slopes: Float[np.ndarray, "measure dimension"], seed: int
 ) -> np.ndarray:
-    """Every way to put each dimension at a limit; of too many, each measure's worst and a sample."""
+    """Return the errors, `[dimension, design]`, of designs with every dimension at one of its limits.
+
+    All combinations if there are at most `MOST_EXTREMES`. Otherwise the two that `slopes` shows to be each
+    measure's extremes, and random ones.
+    """
     if 2 ** np.count_nonzero(list(sizes.values())) <= MOST_EXTREMES:
         return np.sign(extreme_errors(sizes.values()))
     worst = np.where(slopes < 0, -1.0, 1.0).T
@@ -103,17 +125,21 @@ def _extremes(
 
 
 def wilson_interval(hits: int, trials: int) -> tuple[float, float]:
-    """The chances that could have given `hits` in `trials`. It holds for no hits too."""
+    """Return Wilson's score interval for a probability, at `CONFIDENCE`. It holds for no hits too.
+
+    With k hits in n trials, its ends are (k + z²/2 ± z·√(k(n − k)/n + z²/4)) / (n + z²).
+    """
     z = NormalDist().inv_cdf((1 + CONFIDENCE) / 2)
     middle, half = hits + z * z / 2, z * math.sqrt(hits * (trials - hits) / trials + z * z / 4)
     return max((middle - half) / (trials + z * z), 0.0), min((middle + half) / (trials + z * z), 1.0)
 
 
 @in_own_units
-def _tolerances(baseline: Baseline, changes: Iterable[str]) -> dict[str, float]:
-    """The defaults, overruled by the study, by the file and by `changes` in turn."""
+def _gather_tolerances(baseline: Baseline, changes: Iterable[str]) -> dict[str, float]:
+    """Return each dimension's tolerance (m, rad): from `changes`, else the file, the study or the default."""
     mechanism = baseline.file.machine.mechanism
-    units, sizes = mechanism.units(), read_tolerances(Section(USUAL_TOLERANCES, "default"), mechanism.units())
+    units = mechanism.units()
+    sizes = read_tolerances(Section(DEFAULT_TOLERANCES, "default"), units)
     sizes |= {name: size for name, size in baseline.problem.tolerances.items() if name in sizes}
     for given in (
         baseline.file.document.section("tolerances"),
@@ -131,10 +157,13 @@ def _tolerances(baseline: Baseline, changes: Iterable[str]) -> dict[str, float]:
     return sizes
 
 
-def _as_made(problem: OptimisationProblem, moves: bool) -> OptimisationProblem:
-    """A sample is one design as it was made, so it has no worst case of its own."""
+def _problem_for_samples(problem: OptimisationProblem, moves: bool) -> OptimisationProblem:
+    """Return the problem with no `worst_` prefixes and, if the design `moves`, its travel as an objective.
+
+    A sample is one design as it was made, so it has no worst case of its own.
+    """
     objectives = dict.fromkeys(
-        [*(name.removeprefix(WORST) for name in problem.objectives), *[TRAVEL] * moves]
+        [*(name.removeprefix(WORST) for name in problem.objectives), *[OUTPUT_TRAVEL] * moves]
     )
     limits = problem.limits | {
         name.removeprefix(WORST): ends for name, ends in problem.limits.items() if name.startswith(WORST)
@@ -143,18 +172,22 @@ def _as_made(problem: OptimisationProblem, moves: bool) -> OptimisationProblem:
     return replace(problem, objectives=tuple(objectives), limits=limits)
 
 
-def _nominal(baseline: Baseline, evaluator: Evaluator) -> Float[np.ndarray, "measure 1"]:
-    outcome, names = measured(evaluator, baseline.columns[:, None]), evaluator.problem.objectives
+def _nominal_values(baseline: Baseline, evaluator: Evaluator) -> Float[np.ndarray, "measure 1"]:
+    """Return the objectives of the design as drawn (SI), and refuse it if it cannot make its motion."""
+    outcome, names = measure_designs(evaluator, baseline.columns[:, None]), evaluator.problem.objectives
     if outcome.status[0] or analyze(baseline.file).change_points:
-        raise baseline.unfollowed()
-    baseline.confirm(dict(zip(names, outcome.values[:, 0].tolist(), strict=False)))
+        raise baseline.branch_error()
+    baseline.check_published(dict(zip(names, outcome.values[:, 0].tolist(), strict=False)))
     return outcome.values[: len(names)]
 
 
 def _gradients(
     problem: OptimisationProblem, baseline: Baseline, rows: list[int]
 ) -> Float[np.ndarray, "measure dimension"]:
-    """In SI. A copy of the design for each dimension carries that dimension's derivative forward."""
+    """Return the objectives' derivatives by the baseline's columns at `rows`, in SI with rad.
+
+    A copy of the design for each dimension carries that dimension's derivative forward.
+    """
     numbers = problem.numbers(baseline.kind, np.float64)
 
     def figures(columns: Array) -> Array:
@@ -168,13 +201,14 @@ def _gradients(
         return np.asarray(jax.jit(lambda copies: map_designs(slopes, copies))(copies))
 
 
-def _response(
+def _response_table(
     problem: OptimisationProblem,
     sizes: dict[str, float],
     gradients: np.ndarray,
     plus: np.ndarray,
     minus: np.ndarray,
 ) -> pd.DataFrame:
+    """Return `Tolerancing.response`, from arrays `[measure, dimension]` in SI with rad."""
     units, shop = zip(*(SHOP_UNITS[problem.unit(name)] for name in sizes), strict=True)
     given = {"dimension": list(sizes), "unit": units, "tolerance": np.divide(list(sizes.values()), shop)}
     parts = {"gradient": gradients * shop, "at_plus": plus, "at_minus": minus}
@@ -186,7 +220,8 @@ def _response(
     return pd.concat(tables, ignore_index=True)
 
 
-def _spread(samples: pd.DataFrame, tried: pd.DataFrame) -> pd.DataFrame:
+def _spread_table(samples: pd.DataFrame, tried: pd.DataFrame) -> pd.DataFrame:
+    """Return `Tolerancing.spread`. `tried` has every design that was measured, the nominal one first."""
     figures = {"nominal": tried.iloc[0], "mean": samples.mean(), "deviation": samples.std()}
     figures |= {"p1": samples.quantile(0.01), "p99": samples.quantile(0.99)}
     return pd.DataFrame(figures | {"least": tried.min(), "most": tried.max()}).rename_axis("measure")

@@ -15,7 +15,7 @@ from explore.formats.mechanism import read_mechanism
 from explore.problem.design import Design
 from explore.refine.improve import improve
 from explore.refine.improve_settings import AllowedChanges, read_improve_settings
-from explore.refine.same_job import in_same_mode, job_measures
+from explore.refine.same_job import assemble_in_same_mode, same_job_measures
 from kernels import FourBar, Load, LoadTable, SliderCrank, Status, Vec, solve_stroke
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
@@ -80,7 +80,7 @@ def test_ways_of_dodging_the_load_break_the_job():
         mechanism=replace(start.mechanism, l5=np.array([0.2, 0.18, 0.2]), phi0=turns),
         motion=replace(start.motion, start=start.motion.start + turns, stop=start.motion.stop + turns),
     )
-    measures = job_measures(start, AllowedChanges())
+    measures = same_job_measures(start, AllowedChanges())
 
     def excesses(machine):
         solved = SolvedDesign(None, Job(), machine, solve_stroke(machine, 601))
@@ -97,7 +97,9 @@ def test_another_assembly_mode_is_refused():
     machine = assemble(read_mechanism(GATE).machine, "gate")
     start = Design(machine.mechanism, machine.motion, machine.assembly)
     with jax.enable_x64(True):
-        moved = jax.jit(lambda m: in_same_mode(start, m))(FourBar(0.6, 0.52, 0.38, 0.2, np.array([0.2, 2.5])))
+        moved = jax.jit(lambda m: assemble_in_same_mode(start, m))(
+            FourBar(0.6, 0.52, 0.38, 0.2, np.array([0.2, 2.5]))
+        )
     assert moved.status.tolist() == [Status.OK, Status.LEFT_BRANCH]
     d = 0.6 * np.exp(0.2j) + 0.38 * np.exp(1j * np.asarray(moved.assembly["phi3"])[0])
     assert abs(d - 0.2 * np.exp(1j * machine.motion.start)) == pytest.approx(0.52, abs=1e-12)

@@ -13,7 +13,7 @@ from typer.testing import CliRunner
 from explore import InputError
 from explore.analysis.stroke import analyze
 from explore.cli import app
-from explore.refine.baseline import open_subject
+from explore.refine.baseline import open_baseline
 from explore.refine.tolerance import tolerance, wilson_interval
 from explore.runs.run import load_run
 from explore.units import FileUnits
@@ -134,9 +134,9 @@ def test_a_runs_design_is_judged_by_its_study(tmp_path, monkeypatch):
         (swing["at_plus"] - swing["at_minus"]) / 2, swing["gradient"] * swing["tolerance"], atol=1e-4
     )
 
-    baseline = open_subject(run, "four-bar:knee", None, None)
+    baseline = open_baseline(run, "four-bar:knee", None, None)
     with pytest.raises(InputError, match="peak_drive: the run has"):
-        baseline.confirm({"peak_drive": 1.001 * row["peak_drive_Nm"]})
+        baseline.check_published({"peak_drive": 1.001 * row["peak_drive_Nm"]})
 
 
 @pytest.mark.parametrize(

@@ -1,0 +1,108 @@
+"""The optimisation problem of a design that has no study: its file's machine, with a job's rules if any."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from pathlib import Path
+from typing import TypeVar
+
+from explore.errors import InputError
+from explore.formats import read_document
+from explore.formats.mechanism import MechanismFile
+from explore.problem.definition import Job, Study
+from explore.problem.design import Design
+from explore.problem.job_file import read_job
+from explore.problem.measures import common_measures
+from explore.problem.problem import OptimisationProblem, further_measures
+from explore.problem.study_file import read_problem
+from explore.runs.run import STUDY_FILE, Run
+from kernels import Linkage, Load, LoadTable, Machine, Vec
+from kernels.interface import AnyLoad, Link
+
+_SomeLoad = TypeVar("_SomeLoad", bound=AnyLoad)
+
+
+def problem_from_file(file: MechanismFile) -> OptimisationProblem:
+    """Return a problem with no limits, whose designs are the file's machine with other dimensions."""
+    given, kind = file.machine, file.machine.mechanism.kind
+    drawn = Design(given.mechanism, given.motion, dict(given.assembly)) if kind == Linkage.kind else None
+    joints = given.mechanism.layout().joints if drawn else {}
+
+    def machine(design: Design, job: Job) -> Machine:
+        def moved_point(link: Link, at: Vec) -> Vec:
+            """Return a link's point in `design`: on a linkage's joint it follows that, and else it stays."""
+            names = [name for name, joint in joints.get(link, {}).items() if joint == at]
+            return design.mechanism.linkage().joints[link][names[0]] if names else at
+
+        def moved_load(load: _SomeLoad) -> _SomeLoad:
+            if isinstance(load, Load | LoadTable):
+                return replace(load, at=moved_point(load.link, load.at))
+            return load
+
+        return replace(
+            given,
+            mechanism=design.mechanism,
+            motion=replace(design.motion, speed=given.motion.speed, acceleration=given.motion.acceleration),
+            assembly=design.assembly,
+            loads=tuple(map(moved_load, given.loads)),
+            masses={
+                link: replace(mass, centre=moved_point(link, mass.centre))
+                for link, mass in given.masses.items()
+            },
+            variable_loads=tuple(
+                replace(it, loads=tuple(map(moved_load, it.loads))) for it in given.variable_loads
+            ),
+            hold=given.hold and replace(given.hold, loads=tuple(map(moved_load, given.hold.loads))),
+        )
+
+    study = Study(
+        file.source, (kind,), {}, lambda kind, job: {}, lambda kind, x, job: problem.design(kind, x), machine
+    )
+    measures = common_measures(study, given)
+    problem: OptimisationProblem = OptimisationProblem(
+        study, {}, (kind,), tuple(study.objectives), measures, {}, {kind: {}}, drawn=drawn
+    )
+    return problem
+
+
+def find_job(source: Run | MechanismFile, study: str | Path | Study | None) -> OptimisationProblem | None:
+    """Return the problem of the job file that applies to a design, or None if there is none.
+
+    That file is `study` if one is given. Otherwise it is the run's study file, or the mechanism file itself.
+    """
+    if study is not None:
+        problem = read_problem(study) if is_toml(study) else None
+        return problem if problem and problem.job_file else None
+    document = read_document(source.folder / STUDY_FILE) if isinstance(source, Run) else source.document
+    return read_job(document) if {"free", "topology", "search"} & set(document.keys()) else None
+
+
+def is_toml(study: str | Path | Study) -> bool:
+    """Return whether `study` names a study file or a job file."""
+    return str(study).lower().endswith(".toml")
+
+
+def problem_under_job(file: MechanismFile, job: OptimisationProblem) -> OptimisationProblem:
+    """Return `problem_from_file` with the measures, objectives, limits, tolerances and units of a job.
+
+    The file's parts are not sized anew, so the measures that need sizing are left out.
+    """
+    problem, mechanism = problem_from_file(file), file.machine.mechanism
+    needed = job.job_file and (job.job_file.kept.topology if job.job_file.kept else job.job_file.topology)
+    present = mechanism.structure.topology.joints_of | mechanism.structure.topology.members
+    if needed and (missing := [name for name in (*needed.joints_of, *needed.members) if name not in present]):
+        raise InputError(
+            f"{file.source}: has no {missing[0]}, which the job {job.study.name} has. Leave --study out."
+        )
+    left_out = further_measures(False, job.building).keys() | problem.design_units(mechanism.kind)
+    measures = {name: measure for name, measure in job.measures.items() if name not in left_out}
+    return replace(
+        problem,
+        measures=problem.measures | measures,
+        objectives=tuple(name for name in job.objectives if name in measures) or problem.objectives,
+        limits={
+            name: ends for name, ends in job.limits.items() if name in measures or name in mechanism.units()
+        },
+        tolerances=job.tolerances,
+        units=job.units,
+    )
