@@ -1,4 +1,4 @@
-"""What the page needs of each design: its file, its drawing and its poses, thinned to fit a size."""
+"""The page's data for each design: its file, its drawing and its poses, thinned to fit a size."""
 
 from __future__ import annotations
 
@@ -6,7 +6,7 @@ import base64
 import gzip
 import json
 import re
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -18,7 +18,7 @@ from explore.analysis.stroke_columns import drive_columns, drives_of, leading_dr
 from explore.errors import InputError
 from explore.formats import parse_document
 from explore.formats.mechanism import mechanism_from
-from explore.report.skeleton import Columns, added_series, skeleton, stack_for_page, stored_placement
+from explore.report.skeleton import PoseSeries, added_series, skeleton, stack_for_page, stored_placement
 from explore.runs.landmarks import landmarks
 from explore.runs.restating import restated
 from explore.units import split_column
@@ -29,31 +29,35 @@ if TYPE_CHECKING:
 
 _STRIDES = (1, 2, 3, 4)
 """Each divides the 72 steps of a stored stroke."""
-_SAMPLE = 24
-"""Designs from which the size of them all is foreseen."""
+_SAMPLE_DESIGNS = 24
+"""Designs from which the size of them all is estimated."""
 _DIGITS = 5
-_DRAWN = re.compile(r"progress|(joint|reaction|load\d+)_.*[xy]_(m|N)|load\d+_moment_Nm")
-_LOAD = re.compile(r"load\d+_")
+"""The significant digits that a series' largest value keeps."""
+_DRAWN_COLUMN = re.compile(r"progress|(joint|reaction|load\d+)_.*[xy]_(m|N)|load\d+_moment_Nm")
+_LOAD_COLUMN = re.compile(r"load\d+_")
 
 
 class Details(NamedTuple):
+    """The designs' data for the page, and how far it was thinned."""
+
     packed: str
+    """Each design's data by its number, from `pack_for_page`."""
     stride: int
     """The page has one in this many of the even poses."""
     designs: int
     """How many designs it has them for."""
 
 
-def packed(content: Any) -> str:
-    """Bytes, or data as JSON, in gzip and base64: small, and inert inside a page."""
+def pack_for_page(content: object) -> str:
+    """Return bytes, or data as JSON, in gzip and base64, which is small and inert inside a page."""
     if not isinstance(content, bytes):
         content = json.dumps(content, separators=(",", ":"), allow_nan=False).encode()
     return base64.b64encode(gzip.compress(content, 5, mtime=0)).decode("ascii")
 
 
 @contextmanager
-def from_one_run(run: Run) -> Iterator[None]:
-    """Turn a design or a column that one of the run's tables lacks into an error that says so."""
+def missing_data_as_input_error(run: Run) -> Iterator[None]:
+    """Raise `InputError` in place of the `KeyError` for a design or a column that a run's table lacks."""
     try:
         yield
     except KeyError as missing:
@@ -63,53 +67,67 @@ def from_one_run(run: Run) -> Iterator[None]:
         ) from None
 
 
-def details_within(run: Run, room: int) -> Details:
-    """As much as packs into `room` bytes. Poses are thinned first, then designs, and landmarks last."""
+def pack_details(run: Run, room: int) -> Details:
+    """Pack as much of the front's designs as fits into `room` bytes.
+
+    Poses are thinned first, then designs. Each kind's knee and ends are the last to go.
+    """
     numbers = run.strokes.drop(columns=["design", "case"]).select_dtypes("number")
     values, cases = numbers.to_numpy(float), run.strokes["case"].to_numpy(str)
     rows, files = run.strokes.groupby("design").indices, run.designs.set_index("design").to_dict("index")
     units = run.units
 
     @cache
-    def design(number: int) -> _Design:
+    def design(number: int) -> _PageDesign:
         own = np.asarray(rows[number])
         own = own[np.lexsort((values[own, numbers.columns.get_loc("progress")], cases[own] == "hold"))]
-        poses = {name: at for name, at in zip(numbers, values[own].T, strict=True) if np.isfinite(at).any()}
+        poses = {
+            str(name): at for name, at in zip(numbers, values[own].T, strict=True) if np.isfinite(at).any()
+        }
         stored = files[number] | {"file": restated(files[number]["mechanism"], units)}
-        return _Design(stored, poses, cases[own], f"{run.folder}: design {number}")  # type: ignore[arg-type]
+        return _PageDesign(stored, poses, cases[own], f"{run.folder}: design {number}")
 
     def pack(chosen: list[int], stride: int) -> str:
-        with from_one_run(run):
+        with missing_data_as_input_error(run):
             designs = {number: design(number) for number in chosen}
-        return packed({number: found.for_page(stride) for number, found in designs.items()})
+        return pack_for_page({number: found.for_page(stride) for number, found in designs.items()})
 
-    for stride, chosen in _thinnings(run):
-        sample = chosen[:: max(len(chosen) // _SAMPLE, 1)]
+    for stride, chosen in _thinning_steps(run):
+        sample = chosen[:: max(len(chosen) // _SAMPLE_DESIGNS, 1)]
         if len(sample) < len(chosen) and len(pack(sample, stride)) * len(chosen) > room * len(sample):
             continue
         if len(text := pack(chosen, stride)) <= room:
             return Details(text, stride, len(chosen))
-    return Details(packed({}), _STRIDES[-1], 0)
+    return Details(pack_for_page({}), _STRIDES[-1], 0)
 
 
-def _thinnings(run: Run) -> Iterator[tuple[int, list[int]]]:
+def _thinning_steps(run: Run) -> Iterator[tuple[int, list[int]]]:
+    """Yield ever smaller selections, each a stride over the poses and the numbers of the designs."""
     numbers = run.front["design"].tolist()
-    marked = {number for _, own in run.front.groupby("kind") for number in landmarks(own, run.study).values()}
+    landmark_designs = {
+        number for _, own in run.front.groupby("kind") for number in landmarks(own, run.study).values()
+    }
     for stride in _STRIDES:
         yield stride, numbers
     while numbers:
         numbers = numbers[1::2]
-        yield _STRIDES[-1], sorted(marked | set(numbers))
+        yield _STRIDES[-1], sorted(landmark_designs | set(numbers))
 
 
-class _Design:
-    def __init__(self, stored: dict[str, Any], poses: Columns, cases: np.ndarray, source: str) -> None:
+class _PageDesign:
+    """One design as `Design` in `design.js` reads it: fixed `facts`, and series of values over the poses."""
+
+    def __init__(
+        self, stored: Mapping[Hashable, Any], poses: PoseSeries, cases: np.ndarray, source: str
+    ) -> None:
         machine = mechanism_from(parse_document(stored["mechanism"], source)).machine
         held = cases == "hold"
         drives, travel = drive_columns(machine), leading_drive(machine)
-        series = {name: it for name, it in poses.items() if _DRAWN.fullmatch(name) or name in drives}
+        series = {name: it for name, it in poses.items() if _DRAWN_COLUMN.fullmatch(name) or name in drives}
         series["travel"] = poses[travel.travel]
-        series |= {name: np.where(held, 0, values) for name, values in series.items() if _LOAD.match(name)}
+        series |= {
+            name: np.where(held, 0, values) for name, values in series.items() if _LOAD_COLUMN.match(name)
+        }
         placed, record = stored_placement(machine, poses), stored.get("stack")
         stack, discs = (
             stack_for_page(record, machine, placed, source) if isinstance(record, str) else (None, {})
@@ -138,8 +156,11 @@ class _Design:
         }
 
     def for_page(self, stride: int) -> dict[str, Any]:
-        """A series is its quantum, then the whole-number change in quanta from each pose to the next."""
-        kept = self._kept(stride)
+        """Return the design as plain data, with one in `stride` of its even poses.
+
+        A series is stored as its quantum, then the whole-number change in quanta from each pose to the next.
+        """
+        kept = self._kept_poses(stride)
         values = self.values[:, kept]
         largest = np.maximum(abs(values).max(1), 1e-2)
         quanta = 10.0 ** (np.floor(np.log10(largest)) + 1 - _DIGITS)
@@ -150,8 +171,8 @@ class _Design:
             "series": {name: [quantum, *steps] for name, quantum, steps in series},
         }
 
-    def _kept(self, stride: int) -> Bool[np.ndarray, " pose"]:
-        """Thinning spares the ends, the corners, the holding case and the peaks."""
+    def _kept_poses(self, stride: int) -> Bool[np.ndarray, " pose"]:
+        """Return which poses stay: one in `stride`, and the ends, corners, holding case and peaks."""
         kept = self.cases != "step"
         steps = np.flatnonzero(~kept)
         kept[[*steps[::stride], steps[-1], *self.peaks]] = True

@@ -26,18 +26,20 @@ NEAR = 0.01
 NEAR_ZERO = 0.002
 """Or, for a limit of zero, within this many SI units."""
 TABLE_ROWS = 12
-_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|k?N|lbf|kip|kgf|tf)")
+"""The most rows that the page shows of a requirement that is a table."""
+_SPACE_BEFORE_UNIT = re.compile(r"(?<=\d) (?=%|k?N|lbf|kip|kgf|tf)")
 
 
 def findings(run: Run) -> dict[str, Any]:
+    """Return the values that `report.html` fills its text and tables with, in the current units."""
     study = run.study
     limited = [record for record in study.measures.values() if limit_text(record)]
-    limits = [_limit(run, record) for record in limited]
+    limits = [_limit_row(run, record) for record in limited]
     return {
         "study": study,
-        "verdict": [_BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", text) for text in verdict(run.front, study)],
-        "kinds": [_kind(run, kind, index) for index, kind in enumerate(study.kinds)],
-        "requirements": [_requirement(record) for record in study.requirements],
+        "verdict": [_SPACE_BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", text) for text in verdict(run.front, study)],
+        "kinds": [_kind_summary(run, kind, index) for index, kind in enumerate(study.kinds)],
+        "requirements": [_requirement_row(record) for record in study.requirements],
         "limits": sorted(limits, key=lambda limit: -sum(count for count, _ in limit["counts"])),
         "races": list(map(race_in_words, study.races)),
         "near": NEAR,
@@ -45,54 +47,59 @@ def findings(run: Run) -> dict[str, Any]:
     }
 
 
-def _bounds(record: MeasureRecord) -> dict[str, float]:
+def _finite_limits(record: MeasureRecord) -> dict[str, float]:
     sides = {"≥": record.low, "≤": record.high}
     return {sign: bound for sign, bound in sides.items() if bound is not None and math.isfinite(bound)}
 
 
 def limit_text(record: MeasureRecord) -> str:
-    """Empty if the measure has no limit."""
-    return ", ".join(f"{sign} {shown(record, bound)}" for sign, bound in _bounds(record).items())
+    """Return a measure's limits as text, such as `≥ 100 mm, ≤ 2 m`; empty if it has none."""
+    return ", ".join(f"{sign} {shown(record, bound)}" for sign, bound in _finite_limits(record).items())
 
 
 def at_limit(front: pd.DataFrame, record: MeasureRecord) -> pd.Series:
-    """By design, whether the measure stands at one of its limits."""
+    """Return, by design, whether the measure stands at one of its limits."""
     found = pd.Series(False, front.index)
-    for bound in _bounds(record).values():
+    for bound in _finite_limits(record).values():
         slack = NEAR * abs(bound) or NEAR_ZERO / UNITS[record.unit].in_si
         found |= (front[record.column] - bound).abs() <= slack
     return found
 
 
-def _limit(run: Run, record: MeasureRecord) -> dict[str, Any]:
-    """By kind, the designs at the limit and the designs that it applies to."""
+def _limit_row(run: Run, record: MeasureRecord) -> dict[str, Any]:
+    """Return a limit's text and, by kind, how many designs are at it and how many it applies to."""
     front = run.front.reindex(columns=["kind", record.column]).dropna()
     fronts = [front[front["kind"] == kind] for kind in run.study.kinds]
     counts = [(int(at_limit(own, record).sum()), len(own)) for own in fronts]
     return {"record": record, "text": limit_text(record), "counts": counts}
 
 
-def _kind(run: Run, kind: str, index: int) -> dict[str, Any]:
+def _kind_summary(run: Run, kind: str, index: int) -> dict[str, Any]:
+    """Return a kind's knee design, with its figures and picture, and why the search's samples failed."""
     own, search = run.front[run.front["kind"] == kind], run.searches.get(kind)
-    knee = own.set_index("design").loc[landmarks(own, run.study)["knee"]] if len(own) else None
+    knee = landmarks(own, run.study)["knee"] if len(own) else None
+    figures = [
+        shown(record, value)
+        for record in run.study.objective_records
+        for value in own.loc[own["design"] == knee, record.column]
+    ]
     failures = sorted(search.failures.items(), key=lambda pair: -pair[1]) if search else []
     return {
         "name": kind,
         "label": kind_label(run, kind),
         "colour": COLOURS[index % len(COLOURS)],
         "designs": len(own),
-        "knee": None if knee is None else knee.name,
-        "figures": [] if knee is None else [shown(r, knee[r.column]) for r in run.study.objective_records],  # type: ignore[arg-type]
-        "picture": None if knee is None else scheme_image(run, int(str(knee.name))),
-        "structure": None
-        if knee is None
-        else describe_structure(run.machine(str(knee.name)).mechanism.structure),
+        "knee": knee,
+        "figures": figures,
+        "picture": None if knee is None else scheme_image(run, knee),
+        "structure": None if knee is None else describe_structure(run.machine(knee).mechanism.structure),
         "search": search,
         "failures": [(reason.replace("_", " "), count) for reason, count in failures if count],
     }
 
 
-def _requirement(record: RequirementRecord) -> dict[str, Any]:
+def _requirement_row(record: RequirementRecord) -> dict[str, Any]:
+    """Return a requirement as text or, if it is a table, as its head and first rows."""
     facts = {"label": record.name.replace("_", " "), "meaning": record.meaning}
     if isinstance(record.value, bool):
         return facts | {"text": "yes" if record.value else "no"}

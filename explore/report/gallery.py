@@ -18,24 +18,24 @@ from explore.units import scale_of, shown_in, split_column
 if TYPE_CHECKING:
     from explore.runs.run import Run
 
-INCHES, DPI = (4.2, 3.6), 130
+SCHEME_INCHES, SCHEME_DPI = (4.2, 3.6), 130
 
 
-def stored_stroke(run: Run, design: int) -> pd.DataFrame:
-    """A design's even poses, with the columns that its kind has."""
+def _even_poses(run: Run, design: int) -> pd.DataFrame:
+    """Return a design's evenly spaced stored poses, with the columns that its kind has."""
     own = run.strokes[(run.strokes["design"] == design) & (run.strokes["case"] == "step")]
     return own.dropna(axis=1, how="all")
 
 
 def scheme_image(run: Run, design: int) -> str:
-    """The design at its start with its joints' paths, as a PNG in a data URL."""
-    machine, stroke = run.machine(design), stored_stroke(run, design)
+    """Draw a design at its start with its joints' paths, and return the PNG as a data URL."""
+    machine, stroke = run.machine(design), _even_poses(run, design)
     topology = machine.mechanism.structure.topology
     paths = {
         name: stroke[[f"joint_{name}_x_m", f"joint_{name}_y_m"]].to_numpy(float) for name in topology.members
     }
     travels = {slider.name: stroke[f"{topology.slide_name(slider)}_m"] for slider in topology.sliders}
-    figure = Figure(figsize=INCHES)
+    figure = Figure(figsize=SCHEME_INCHES)
     axes = plot_scheme(
         machine,
         figure.add_axes((0.16, 0.13, 0.82, 0.85)),
@@ -43,22 +43,22 @@ def scheme_image(run: Run, design: int) -> str:
         slides={name: (float(travel.min()), float(travel.max())) for name, travel in travels.items()},
         units=run.units,
     )
-    target = target_of(run)
-    for x, y in _points(target):
+    target = target_columns(run)
+    for x, y in _path_columns(target):
         axes.plot(target[x], target[y], "x", color=COLOURS[1], markersize=5, zorder=4)
     content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=DPI)
+    figure.savefig(content, format="png", dpi=SCHEME_DPI)
     return f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
 
 
-def target_of(run: Run) -> dict[str, list[float]]:
-    """By column, a job's target. Empty if it has none."""
+def target_columns(run: Run) -> dict[str, list[float]]:
+    """Return a job's target values by column; empty if it has no target."""
     tables = [it.value for it in run.study.requirements if it.name == "target" and isinstance(it.value, dict)]
     return tables[0] if tables and "target_error" in run.study.measures else {}
 
 
-def _points(target: dict[str, list[float]]) -> list[tuple[str, str]]:
-    """The pairs of columns that give a joint's x and y."""
+def _path_columns(target: dict[str, list[float]]) -> list[tuple[str, str]]:
+    """Return the pairs of the target's columns that give a joint's x and y."""
     pairs = [
         (name, f"{name[:-4]}_y_m") for name in target if name.startswith("joint_") and name.endswith("_x_m")
     ]
@@ -66,15 +66,17 @@ def _points(target: dict[str, list[float]]) -> list[tuple[str, str]]:
 
 
 def target_panels(run: Run) -> list[tuple[str, str]]:
-    """The columns across and up of each plot of the target: a joint's path, or a column along the motion."""
-    points = _points(target_of(run))
-    others = [name for name in target_of(run) if name in run.strokes and not any(name in it for it in points)]
+    """Return the x and y column of each plot of the target: a joint's path, or a column over progress."""
+    points = _path_columns(target_columns(run))
+    others = [
+        name for name in target_columns(run) if name in run.strokes and not any(name in it for it in points)
+    ]
     return [*points, *(("progress", name) for name in others)]
 
 
 def plot_target(run: Run, design: int, columns: tuple[str, str], axes: Axes) -> None:
-    """One of `target_panels` for a design."""
-    stroke, row, target = stored_stroke(run, design), run.row(design), target_of(run)
+    """Plot a design's curve and the target's points, for one pair of columns from `target_panels`."""
+    stroke, row, target = _even_poses(run, design), run.row(design), target_columns(run)
     rows = len(next(iter(target.values())))
     places = [row.get(f"target_{at + 1}_progress", at / (rows - 1)) for at in range(rows)]
     curves = [stroke[name].to_numpy(float) for name in columns]
@@ -82,10 +84,8 @@ def plot_target(run: Run, design: int, columns: tuple[str, str], axes: Axes) -> 
     names, units = zip(*map(split_column, columns), strict=True)
     with shown_in(run.units):
         scales = list(map(scale_of, units))
-    factors, wanted = (
-        np.array([[it.factor] for it in scales]),
-        [target.get(columns[0], places), target[columns[1]]],
-    )
+    factors = np.array([[it.factor] for it in scales])
+    wanted = [target.get(columns[0], places), target[columns[1]]]
     axes.plot(*(factors * curves), color=COLOURS[0], label=f"design {design}")
     axes.plot(*(factors * wanted), "x", color=COLOURS[1], label="target")
     for axis, name, (_, label) in zip((axes.xaxis, axes.yaxis), names, scales, strict=True):

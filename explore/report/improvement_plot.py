@@ -10,10 +10,8 @@ from matplotlib.transforms import Bbox
 
 from explore.analysis.stroke_columns import drive_columns, output_of, reaction_columns
 from explore.analysis.stroke_result import Analysis
-from explore.analysis.stroke_solver import slide_ranges
-from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, axis_unit, new_figure, tidy
-from explore.report.stroke_plot import abscissa, effort_label, joint_paths
+from explore.report.stroke_plot import abscissa, effort_label, plot_scheme_with_paths, split_holding_rows
 from explore.units import shown_in, split_column
 
 if TYPE_CHECKING:
@@ -21,23 +19,17 @@ if TYPE_CHECKING:
 
     from explore.refine.improve_result import Improvement
 
-LOOKS = {"before": ("0.45", "--"), "after": (COLOURS[0], "-")}
+LINE_STYLES = {"before": ("0.45", "--"), "after": (COLOURS[0], "-")}
 
 
 def plot_improvement(improvement: Improvement) -> Figure:
-    """Both schemes to one scale, over the largest reaction, the drive and the output's motion."""
+    """Draw both schemes to one scale, above the largest reaction, the drive and the output's position."""
     figure, both = new_figure(12, 8), {"before": improvement.before, "after": improvement.after}
     figure.suptitle(f"{improvement.before.source}: {improvement.machine.mechanism.kind}", parse_math=False)
     rows = figure.add_gridspec(2, 1, height_ratios=(1.6, 1))
     schemes = rows[0].subgridspec(1, 2).subplots(squeeze=False)[0]
     for axes, (when, analysis) in zip(schemes, both.items(), strict=True):
-        plot_scheme(
-            analysis.machine,
-            axes,
-            paths=joint_paths(analysis),
-            slides=slide_ranges(analysis.states["step"].placed),
-            units=analysis.units,
-        ).set_title(when)
+        plot_scheme_with_paths(analysis, axes).set_title(when)
     extent = Bbox.union([axes.dataLim for axes in schemes])
     for axes in schemes:
         axes.update_datalim(extent.corners())
@@ -54,27 +46,28 @@ def plot_improvement(improvement: Improvement) -> Figure:
     panels = rows[1].subgridspec(1, 3).subplots(squeeze=False)[0]
     for axes, (name, columns) in zip(panels, curves.items(), strict=True):
         with shown_in(improvement.before.units):
-            _compare(axes, both, name, columns)
+            _plot_before_and_after(axes, both, name, columns)
     panels[0].set_ylim(bottom=0)
     panels[0].legend(frameon=False)
     return figure
 
 
-def _compare(axes: Axes, both: dict[str, Analysis], name: str, columns: list[str]) -> None:
-    """Of several columns, the one that is largest at each pose. Crosses mark the holding case."""
+def _plot_before_and_after(axes: Axes, both: dict[str, Analysis], name: str, columns: list[str]) -> None:
+    """Plot a column of both analyses or, of several columns, the largest magnitude at each pose.
+
+    Crosses mark the holding case.
+    """
 
     def curve(table: pd.DataFrame) -> pd.Series:
         return table[columns].abs().max(axis=1) if len(columns) > 1 else table[columns[0]]
 
-    over, stretch, over_label, falls = abscissa(both["after"].machine)
+    x_column, x_factor, x_label, is_reversed = abscissa(both["after"].machine)
     unit = split_column(columns[0])[1]
     factor, label = axis_unit(unit, max(curve(analysis.fine_table).abs().max() for analysis in both.values()))
     for when, analysis in both.items():
-        table, (colour, style) = analysis.fine_table, LOOKS[when]
-        holds = table[table["case"] == "hold"] if "case" in table else table.iloc[:0]
-        stroke = table.drop(holds.index)
-        axes.plot(stroke[over] * stretch, factor * curve(stroke), style, color=colour, label=when)
+        (stroke, holds), (colour, style) = split_holding_rows(analysis.fine_table), LINE_STYLES[when]
+        axes.plot(stroke[x_column] * x_factor, factor * curve(stroke), style, color=colour, label=when)
         if unit in ("N", "Nm"):
-            axes.plot(holds[over] * stretch, factor * curve(holds), "x", color=colour)
-    tidy(axes).set(xlabel=over_label, ylabel=f"{name} ({label})")
-    axes.xaxis.set_inverted(falls)
+            axes.plot(holds[x_column] * x_factor, factor * curve(holds), "x", color=colour)
+    tidy(axes).set(xlabel=x_label, ylabel=f"{name} ({label})")
+    axes.xaxis.set_inverted(is_reversed)

@@ -16,7 +16,7 @@ PANEL_WIDTH = 4.0
 
 
 def plot_modes(survey: ModeSurvey, units: FileUnits) -> Figure:
-    """A panel for each mode, titled with its drive's range."""
+    """Draw a panel for each assembly mode, titled with its drive's range."""
     count = len(survey.machines)
     rows = 1 if count <= 3 else max(2, math.ceil(count / 4))
     columns = math.ceil(count / rows)

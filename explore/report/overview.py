@@ -1,4 +1,4 @@
-"""What the page's charts need of the whole run: the fronts, the cloud and the searches' histories."""
+"""The data of the page's charts of the whole run: the fronts, the cloud and the searches' histories."""
 
 from __future__ import annotations
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from explore.export.style import COLOURS, axis_unit
 from explore.report.findings import at_limit, limit_text
-from explore.report.front_plot import BOUNDED, chosen_measures, drawn_values, kind_label, span_of
+from explore.report.front_plot import BOUNDED_MEASURE, as_drawn_values, axis_measures, axis_range, kind_label
 from explore.runs.active_constraints import held_back, is_holding_column
 from explore.runs.landmarks import landmarks
 from explore.runs.records import MeasureRecord
@@ -26,11 +26,11 @@ POSE_UNITS = ("m", "deg", "N", "Nm")
 
 
 def overview(run: Run) -> dict[str, Any]:
-    """Plain data, with every quantity in the unit that the page shows it in."""
+    """Return the charts' data for JSON, with every quantity in the unit that the page shows it in."""
     front, study = run.front, run.study
     measures = [record for record in study.measures.values() if record.column in front]
     measures.sort(key=lambda record: record.name not in study.objectives)
-    taken = {
+    not_dimensions = {
         "design",
         "assur_class",
         "links",
@@ -38,7 +38,7 @@ def overview(run: Run) -> dict[str, Any]:
         *filter(is_holding_column, front.columns),
     }
     dimensions = [
-        MeasureRecord(*split_column(str(c))) for c in front.select_dtypes("number") if c not in taken
+        MeasureRecord(*split_column(str(c))) for c in front.select_dtypes("number") if c not in not_dimensions
     ]
     cloud = run.cloud[run.cloud["feasible"].astype(bool)]
     cloud = cloud.sample(min(len(cloud), CLOUD_POINTS), random_state=0)
@@ -46,16 +46,16 @@ def overview(run: Run) -> dict[str, Any]:
         "name": study.name,
         "designs": front["design"].tolist(),
         "kindOf": [study.kinds.index(kind) for kind in front["kind"]],
-        "kinds": [_kind(run, kind) for kind in study.kinds],
-        "measures": [_measure(run, record, cloud) for record in measures],
-        "dimensions": [_dimension(run, record) for record in dimensions],
+        "kinds": [_kind_data(run, kind) for kind in study.kinds],
+        "measures": [_measure_data(run, record, cloud) for record in measures],
+        "dimensions": [_dimension_data(run, record) for record in dimensions],
         "heldBack": [held_back(design, study) for _, design in front.iterrows()],
-        "axes": [record.name for record in chosen_measures(run)],
+        "axes": [record.name for record in axis_measures(run)],
         "scales": {UNITS[unit].label: it._asdict() for unit in POSE_UNITS if (it := file_scale(unit))},
     }
 
 
-def _kind(run: Run, kind: str) -> dict[str, Any]:
+def _kind_data(run: Run, kind: str) -> dict[str, Any]:
     own, search = run.front[run.front["kind"] == kind], run.searches.get(kind)
     history = [asdict(step) for step in search.history if np.isfinite(step.hypervolume)] if search else []
     return {
@@ -67,34 +67,39 @@ def _kind(run: Run, kind: str) -> dict[str, Any]:
     }
 
 
-def _quantity(run: Run, record: MeasureRecord, factor: float, unit: str) -> dict[str, Any]:
-    values = _numbers(run.front[record.column] * factor, 8)
+def _quantity_data(run: Run, record: MeasureRecord, factor: float, unit: str) -> dict[str, Any]:
+    values = _rounded(run.front[record.column] * factor, 8)
     return {"name": record.name, "label": record.label, "unit": unit, "values": values}
 
 
-def _dimension(run: Run, record: MeasureRecord) -> dict[str, Any]:
-    """Under its name in a mechanism file, and in the unit of a drawing."""
-    return _quantity(run, record, *shop_scale(record.unit)) | {"label": record.name}
+def _dimension_data(run: Run, record: MeasureRecord) -> dict[str, Any]:
+    """Return a dimension of every design, under its name in a mechanism file and in a drawing's unit."""
+    return _quantity_data(run, record, *shop_scale(record.unit)) | {"label": record.name}
 
 
-def _measure(run: Run, record: MeasureRecord, cloud: pd.DataFrame) -> dict[str, Any]:
+def _measure_data(run: Run, record: MeasureRecord, cloud: pd.DataFrame) -> dict[str, Any]:
+    """Return a measure of every design and of the cloud, with its limits and the range of its axis."""
     sizes = [run.front[record.column].abs().max(), abs(record.low or 0), abs(record.high or 0)]
-    (factor, unit), span = axis_unit(record.unit, float(np.nanmax(sizes))), span_of(run, record)
-    bound, drawn = run.study.least_drive if record.name == BOUNDED else None, drawn_values(run, [record])
-    return _quantity(run, record, factor, unit) | {
-        "cloud": _numbers(cloud[record.column] * factor, 5) if record.column in cloud else None,
+    (factor, unit), extent = axis_unit(record.unit, float(np.nanmax(sizes))), axis_range(run, record)
+    bound, drawn = (
+        run.study.least_drive if record.name == BOUNDED_MEASURE else None,
+        as_drawn_values(run, [record]),
+    )
+    return _quantity_data(run, record, factor, unit) | {
+        "cloud": _rounded(cloud[record.column] * factor, 5) if record.column in cloud else None,
         "meaning": record.meaning,
         "objective": record.name in run.study.objectives,
         "maximise": record.maximise,
         "limit": limit_text(record),
         "atLimit": run.front.loc[at_limit(run.front, record), "design"].tolist(),
-        "span": [span.low * factor, span.high * factor],
-        "log": span.log,
+        "span": [extent.low * factor, extent.high * factor],
+        "log": extent.log,
         "drawn": None if drawn is None else float(drawn[0] * factor),
         "bound": None if bound is None else bound * factor,
         "boundName": None if bound is None else bound_name(run.front, run.study),
     }
 
 
-def _numbers(values: pd.Series, digits: int) -> list[float | None]:
+def _rounded(values: pd.Series, digits: int) -> list[float | None]:
+    """Round to significant `digits`, with None for what is not finite."""
     return [float(f"{v:.{digits}g}") if abs(v) < np.inf else None for v in values.tolist()]

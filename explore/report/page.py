@@ -1,7 +1,4 @@
-"""One offline HTML file from the files in `assets` and a run's data.
-
-The picture and the page that every run leaves in its folder.
-"""
+"""Writing a run's picture, and its page: one offline HTML file, from `assets` and the run's data."""
 
 from __future__ import annotations
 
@@ -16,7 +13,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from explore.export.style import new_figure, save_figure
 from explore.formats.files import atomic_write
-from explore.report.details import details_within, from_one_run, packed
+from explore.report.details import missing_data_as_input_error, pack_details, pack_for_page
 from explore.report.findings import findings
 from explore.report.front_plot import plot_front
 from explore.report.gallery import plot_target, target_panels
@@ -27,6 +24,8 @@ from explore.units import shown_in
 if TYPE_CHECKING:
     from explore.runs.run import Run
 
+FIGURE_FILE, PAGE_FILE = "pareto.png", "report.html"
+MOST_TARGET_PANELS = 2
 MAX_BYTES = 9_900_000
 _NOTE_BYTES = 2_000
 """Kept free for the note that says what was thinned."""
@@ -43,10 +42,11 @@ _SCRIPTS = (
     "search",
     "main",
 )
+"""The files in `assets` that are joined, in this order, into the page's one script."""
 
 
 def page_bytes(run: Run) -> bytes:
-    """The page in UTF-8, within `MAX_BYTES`."""
+    """Return the HTML page in UTF-8, thinned to fit `MAX_BYTES`."""
     assets = files("explore.report") / "assets"
     script = "\n".join((assets / f"{name}.js").read_text(encoding="utf-8") for name in _SCRIPTS)
     plotly = (files("plotly") / "package_data" / "plotly.min.js").read_bytes()
@@ -59,7 +59,7 @@ def page_bytes(run: Run) -> bytes:
     )
     template = environment.get_template("report.html")
     with shown_in(run.units):
-        with from_one_run(run):
+        with missing_data_as_input_error(run):
             found = findings(run)
         charts = overview(run)
     content = found | {
@@ -71,22 +71,24 @@ def page_bytes(run: Run) -> bytes:
         "hashes": [
             base64.b64encode(hashlib.sha256(code).digest()).decode() for code in (script.encode(), plotly)
         ],
-        "plotly": packed(plotly),
-        "overview": packed(charts),
+        "plotly": pack_for_page(plotly),
+        "overview": pack_for_page(charts),
     }
     room = MAX_BYTES - _NOTE_BYTES - len(template.render(content, details=None).encode(errors="replace"))
-    return template.render(content, details=details_within(run, room)).encode(errors="replace")
-
-
-if TYPE_CHECKING:
-    from explore.runs.run import Run
-
-FIGURE_FILE, PAGE_FILE = "pareto.png", "report.html"
-MOST_TARGET_PANELS = 2
+    return template.render(content, details=pack_details(run, room)).encode(errors="replace")
 
 
 def write_report(run: Run) -> None:
-    """Write `pareto.png` and `report.html` into the run's folder, each whole or not at all."""
+    """Write `pareto.png` and `report.html` into the run's folder, each whole or not at all.
+
+    The page needs no network, and leaves out poses and then designs to stay under 10 MB.
+
+    Args:
+        run: The results of a study, from `run_study` or `load_run`.
+
+    Raises:
+        InputError: If the run's tables do not belong together, or a file cannot be written.
+    """
     write_figure(run, run.folder / FIGURE_FILE)
     page = page_bytes(run)
     with atomic_write(run.folder / PAGE_FILE) as temporary:
@@ -94,7 +96,7 @@ def write_report(run: Run) -> None:
 
 
 def write_figure(run: Run, path: Path) -> None:
-    """The fronts, and beside them how the best compromise meets any target, as `.png`, `.svg` or `.pdf`."""
+    """Write the fronts, and how the best compromise meets any target, as `.png`, `.svg` or `.pdf`."""
     panels = target_panels(run)[:MOST_TARGET_PANELS]
     figure = new_figure(6.4 + 4.2 * len(panels), 4.4 + 0.12 * max(len(run.study.kinds) - 3, 0))
     front, *others = figure.subplots(

@@ -23,9 +23,8 @@ def plot_simulation(file: MechanismFile, table: pd.DataFrame) -> Figure:
         ("effort", {"Nm": "Drive torque", "N": "Drive force"}),
     ):
         for drive in drives:
-            panels.setdefault(titles[split_column(getattr(drive, part))[1]], {})[drive.label] = getattr(
-                drive, part
-            )
+            column = getattr(drive, part)
+            panels.setdefault(titles[split_column(column)[1]], {})[drive.label] = column
     panels |= {
         f"Position of {output.label}": {output.label: output.columns["position"]},
         "Energy": {"drive work": "drive_work_J", "kinetic": "kinetic_energy_J"},
@@ -34,11 +33,11 @@ def plot_simulation(file: MechanismFile, table: pd.DataFrame) -> Figure:
     rows = (len(panels) + 1) // 2
     figure = new_figure(11, 2.7 * rows)
     for index, (title, curves) in enumerate(panels.items(), 1):
-        _panel(tidy(figure.add_subplot(rows, 2, index)), table, title, curves)
+        _plot_panel(tidy(figure.add_subplot(rows, 2, index)), table, title, curves)
     return figure
 
 
-def _panel(axes: Axes, table: pd.DataFrame, title: str, curves: dict[str, str]) -> None:
+def _plot_panel(axes: Axes, table: pd.DataFrame, title: str, curves: dict[str, str]) -> None:
     names, time = list(curves.values()), scale_of("s")
     factor, unit = axis_unit(split_column(names[0])[1], table[names].abs().max().max())
     for index, (label, name) in enumerate(curves.items()):

@@ -1,14 +1,11 @@
-"""What the page joins up to draw a design: which pins make each link, and where a link's points go.
-
-A stored stack as the page draws it: each disc of an outline follows a series of points.
-"""
+"""What the page needs to draw a design: which pins make each link, its points' paths, and its stack."""
 
 import json
 from collections.abc import Mapping
 from typing import Any, TypeAlias
 
 import numpy as np
-from jaxtyping import Float
+from jaxtyping import Bool, Float
 
 from explore.analysis.stroke_solver import slide_ranges
 from explore.detail.parts import struts
@@ -17,27 +14,29 @@ from explore.errors import InputError
 from kernels import Load, LoadFunction, Machine, Vec
 from kernels.interface import Link, Placement, SlidingPair, place_at_coordinates, pushed_crank
 
-Columns: TypeAlias = Mapping[str, Float[np.ndarray, " pose"]]
-HEAVY = 0.3
+PoseSeries: TypeAlias = Mapping[str, Float[np.ndarray, " pose"]]
+"""One design's values over its stored poses, by column name."""
+HEAVY_SHARE = 0.3
 """A link with this share of the moving mass has its centre of mass marked."""
 
 
 def skeleton(machine: Machine) -> dict[str, Any]:
-    """`loads` and `weight` name the series that follow a link's points."""
-    layout, loads = machine.mechanism.layout(), (*machine.loads, *_held(machine))
+    """Return how the page joins a design's series of points into links, pivots, sliders and struts.
+
+    A link's `marks`, `loads` and `weight` name the series that follow its points.
+    """
+    layout, loads = machine.mechanism.layout(), (*machine.loads, *_holding_loads(machine))
     roles = {crank.link: "crank" for crank in layout.structure.cranks}
-    topology, block = layout.topology, _block(machine)
+    topology, block = layout.topology, _preset_slider(machine)
     roles |= {block.link: "slider"} if block else {}
-    tree_joints = [None if isinstance(load, LoadFunction) else load.link for load in loads]
+    loaded_links = [None if isinstance(load, LoadFunction) else load.link for load in loads]
     links = [
         {
             "role": roles.get(link, "link"),
             "pins": list(joints),
             "marks": [name for name, (on, _) in _guide_points(machine, {}).items() if on == link],
-            "loads": [
-                f"load{number}" for number, tree_joint in enumerate(tree_joints, 1) if tree_joint == link
-            ],
-            "weight": f"weight{link}" if link in _heavy(machine) else None,
+            "loads": [f"load{number}" for number, loaded in enumerate(loaded_links, 1) if loaded == link],
+            "weight": f"weight{link}" if link in _heavy_links(machine) else None,
         }
         for link, joints in layout.joints.items()
         if link != layout.topology.ground
@@ -47,21 +46,21 @@ def skeleton(machine: Machine) -> dict[str, Any]:
         "pivots": [*layout.joints[layout.topology.ground], *(["anchor"] if machine.cylinder else [])],
         "guide": [layout.guide.axis.x, layout.guide.axis.y] if block and layout.guide else None,
         "slots": [[slider.name, slider.turns] for slider in topology.sliders if not block],
-        "struts": [[*ends, key.startswith("spring")] for key, ends in struts(machine).items()],
+        "struts": [[*ends, str(key).startswith("spring")] for key, ends in struts(machine).items()],
         "actsAt": {it.name: f"joint_{it.at}" if it.at else f"slider {it.name}" for it in topology.sliders},
     }
 
 
-def _block(machine: Machine) -> SlidingPair | None:
-    """A numbered kind's slider, which is drawn as a block round its pins."""
+def _preset_slider(machine: Machine) -> SlidingPair | None:
+    """Return a preset's slider, which is drawn as a block round its pins, or None."""
     topology = machine.mechanism.structure.topology
     return topology.sliders[0] if topology.numbered and topology.sliders else None
 
 
 def _guide_points(machine: Machine, slides: Slides) -> dict[str, tuple[Link, Vec]]:
-    """For a linkage's sliders: the point that slides and the ends of its way, each with its link."""
+    """Return, by series name, the sliding point and the guide's ends of a linkage's sliders, with links."""
     layout, points = machine.mechanism.layout(), dict[str, tuple[Link, Vec]]()
-    for link in () if _block(machine) else layout.joints:
+    for link in () if _preset_slider(machine) else layout.joints:
         points |= {f"slider {name}": (link, at) for name, at in guide_ends(layout, link, slides).items()}
         points |= {
             f"slider {it.name}": (link, layout.guides[it.name].at)
@@ -71,8 +70,8 @@ def _guide_points(machine: Machine, slides: Slides) -> dict[str, tuple[Link, Vec
     return points
 
 
-def stored_placement(machine: Machine, poses: Columns) -> Placement:
-    """Where the links are at the poses of a stored stroke."""
+def stored_placement(machine: Machine, poses: PoseSeries) -> Placement:
+    """Return the links' positions at the poses of a stored stroke."""
     layout = machine.mechanism.layout()
     coordinates = {
         name: poses[f"{name}_m"] if f"{name}_m" in poses else np.radians(poses[f"{name}_deg"])
@@ -81,9 +80,15 @@ def stored_placement(machine: Machine, poses: Columns) -> Placement:
     return place_at_coordinates(layout, coordinates)
 
 
-def added_series(machine: Machine, placed: Placement, held: np.ndarray, points: Mapping[str, Vec]) -> Columns:
-    """What a stored stroke lacks: `points`, a cylinder's pins, centres of mass, and loads while `held`."""
-    frames, series = placed.frames, {}
+def added_series(
+    machine: Machine, placed: Placement, held: Bool[np.ndarray, " pose"], points: Mapping[str, Vec]
+) -> PoseSeries:
+    """Return the series that the page draws and a stored stroke lacks.
+
+    They are `points`, the guides' points, a cylinder's pins, the centres of mass, the loads' points, and the
+    holding loads, which act at the poses where `held` is true.
+    """
+    frames, series = placed.frames, dict[str, np.ndarray]()
 
     def add(name: str, unit: str, vector: Vec) -> None:
         for axis in "xy":
@@ -96,32 +101,37 @@ def added_series(machine: Machine, placed: Placement, held: np.ndarray, points: 
     if machine.cylinder:
         add("joint_anchor", "m", machine.cylinder.anchor)
         add("joint_lug", "m", frames[pushed_crank(placed).link].point(machine.cylinder.lug))
-    for link in _heavy(machine):
+    for link in _heavy_links(machine):
         add(f"weight{link}", "m", frames[link].point(machine.masses[link].centre))
-    for number, load in enumerate((*machine.loads, *_held(machine)), 1):
+    for number, load in enumerate((*machine.loads, *_holding_loads(machine)), 1):
         if isinstance(load, LoadFunction) or load.link not in frames:  # A screw's nut is not drawn.
             continue
         add(f"load{number}_at", "m", frames[load.link].point(load.at))
         if number > len(machine.loads):
             add(f"load{number}", "N", load.force * held)
-            series[f"load{number}_moment_Nm"] = load.moment * held
+            series[f"load{number}_moment_Nm"] = np.asarray(load.moment) * held
     return series
 
 
-def _held(machine: Machine) -> tuple[Load, ...]:
+def _holding_loads(machine: Machine) -> tuple[Load, ...]:
     return machine.hold.loads if machine.hold else ()
 
 
-def _heavy(machine: Machine) -> list[Link]:
+def _heavy_links(machine: Machine) -> list[Link]:
     total, links = sum(body.mass for body in machine.masses.values()), machine.mechanism.links()
-    return [link for link, body in machine.masses.items() if link in links and body.mass > HEAVY * total]
+    return [
+        link for link, body in machine.masses.items() if link in links and body.mass > HEAVY_SHARE * total
+    ]
 
 
 def stack_for_page(
     record: str, machine: Machine, placed: Placement, source: str
 ) -> tuple[dict[str, Any], dict[str, Vec]]:
-    """The stack of a `stack_record`, and by series the paths of the discs that are round no pin (m)."""
-    roles: dict[Any, str] = {crank.link: "driven" for crank in placed.layout.structure.cranks}
+    """Return a `stack_record` as the page reads it, and the paths of the discs that are round no pin (m).
+
+    Each disc of a body's outline becomes the name of the series that its centre follows, and its radius.
+    """
+    roles: dict[Link, str] = {crank.link: "driven" for crank in placed.layout.structure.cranks}
     roles |= dict.fromkeys(struts(machine), "strut")
     paths: dict[str, Vec] = {}
     try:

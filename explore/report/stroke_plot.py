@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
+from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
@@ -32,15 +33,25 @@ if TYPE_CHECKING:
 
 _PATH_POINTS = 1500
 _BESIDE_DEAD_POINT = 0.005
-"""As progress. A curve with no bound stops so far short, or it would flatten the rest."""
+"""The progress by which an unbounded curve stops short of a dead point, or it would flatten the rest."""
 _LEGEND_ENTRY_WIDTH = 0.65
 """In inches."""
 _UNITS_OF_AXES: WeakKeyDictionary[Axes, FileUnits] = WeakKeyDictionary()
+"""The units of the first analysis that was drawn on each axes."""
 
 
 def plot_reactions(analysis: Analysis, axes: Axes | None = None) -> Axes:
-    """The size of each joint's reaction over the stroke. Crosses mark the holding case."""
-    axes = _curves(analysis, axes, "reaction", reaction_columns(analysis.machine))
+    """Plot the magnitude of each joint's reaction over the stroke. Crosses mark the holding case.
+
+    Args:
+        analysis: The result of `analyze`.
+        axes: The axes to draw on. By default those of a new figure. Axes that already show this quantity
+            keep their units, so that two designs can be compared.
+
+    Returns:
+        The axes. Their data are in the units of their labels.
+    """
+    axes = _plot_curves(analysis, axes, "reaction", reaction_columns(analysis.machine))
     axes.update_datalim([(0, 0)], updatex=False)
     axes.lines[-1].sticky_edges.y.append(0)
     axes.autoscale_view()
@@ -48,15 +59,25 @@ def plot_reactions(analysis: Analysis, axes: Axes | None = None) -> Axes:
 
 
 def plot_drive(analysis: Analysis, axes: Axes | None = None) -> Axes:
-    """Each crank's torque, or the cylinder's force, over the stroke. Crosses mark the holding case."""
+    """Plot each crank's torque, or the cylinder's force, over the stroke. Crosses mark the holding case.
+
+    Args:
+        analysis: The result of `analyze`.
+        axes: The axes to draw on. By default those of a new figure. Axes that already show this quantity
+            keep their units, so that two designs can be compared.
+
+    Returns:
+        The axes. Their data are in the units of their labels.
+    """
     machine = analysis.machine
     drives = {
         drive.label: drive.effort for drive in drives_of(machine) if drive.effort in drive_columns(machine)
     }
-    return _curves(analysis, axes, effort_label(machine, drive_columns(machine)[0]), drives)
+    return _plot_curves(analysis, axes, effort_label(machine, drive_columns(machine)[0]), drives)
 
 
 def effort_label(machine: Machine, column: str) -> str:
+    """Return the axis label, without its unit, for a column of drive torque or force."""
     return (
         "cylinder force"
         if machine.cylinder and column.endswith("_N")
@@ -65,14 +86,18 @@ def effort_label(machine: Machine, column: str) -> str:
 
 
 class Abscissa(NamedTuple):
+    """The horizontal axis of a plot over the stroke."""
+
     column: str
     factor: float
+    """From the column's unit to the label's."""
     label: str
-    falls: bool
+    is_reversed: bool
+    """Whether the values fall along the stroke."""
 
 
 def abscissa(machine: Machine) -> Abscissa:
-    """What a stroke is drawn over."""
+    """Return the horizontal axis for a machine's stroke: its leading drive's travel, in the current units."""
     drive, structure = leading_drive(machine), machine.mechanism.structure
     name, unit = split_column(drive.travel)
     gear = list(machine.motion.gears(structure).values())[drives_of(machine).index(drive)]
@@ -82,20 +107,32 @@ def abscissa(machine: Machine) -> Abscissa:
 
 
 def plot_motion(analysis: Analysis, axes: Axes | None = None, *, quantity: str = "position") -> Axes:
-    """The `position`, `speed` or `acceleration` of the output over the stroke, or the `transmission`.
+    """Plot the output's position, speed or acceleration, or the transmission, over the stroke.
 
-    The output is a named kind's link 3, or the link that has a linkage's first load.
+    The output is a preset's link 3, or the link that has a linkage's first load.
+
+    Args:
+        analysis: The result of `analyze`.
+        axes: The axes to draw on. By default those of a new figure. Axes that already show this quantity
+            keep their units, so that two designs can be compared.
+        quantity: `position`, `speed`, `acceleration` or `transmission`.
+
+    Returns:
+        The axes. Their data are in the units of their labels.
+
+    Raises:
+        InputError: If the analysis has no such quantity.
     """
     output = output_of(analysis.machine)
     columns = output.columns | {"transmission": "transmission"}
     if quantity not in columns:
         raise InputError(f"quantity: {shown(quantity)} is unknown. {suggestion(quantity, columns)}")
     name = quantity if quantity == "transmission" else f"{quantity} of {output.label}"
-    return _curves(analysis, axes, name, {"": columns[quantity]})
+    return _plot_curves(analysis, axes, name, {"": columns[quantity]})
 
 
 def plot_stroke(analysis: Analysis) -> Figure:
-    """All on one page, with the scheme."""
+    """Draw the scheme, the reactions, the output's motion and the drives' efforts on one page."""
     machine = analysis.machine
     # Fixed margins: working them out would draw the page twice, and take a fifth of the whole command.
     figure = Figure(figsize=(12, 8))
@@ -105,13 +142,7 @@ def plot_stroke(analysis: Analysis) -> Figure:
         1, 2, width_ratios=(1.15, 1), left=left_margin, right=0.985, bottom=0.065, top=0.925, wspace=0.2
     )
     left = halves[0].subgridspec(2, 1, height_ratios=(1.6, 1), hspace=0.3)
-    plot_scheme(
-        machine,
-        figure.add_subplot(left[0]),
-        paths=joint_paths(analysis),
-        slides=slide_ranges(analysis.states["step"].placed),
-        units=analysis.units,
-    )
+    plot_scheme_with_paths(analysis, figure.add_subplot(left[0]))
     plot_reactions(analysis, figure.add_subplot(left[1]))
 
     moves = machine.motion.speed or machine.motion.acceleration
@@ -125,7 +156,7 @@ def plot_stroke(analysis: Analysis) -> Figure:
         else (f"{it}\nof {output.label}", {"": output.columns[it]})
         for it in quantities
     ]
-    if point := _output_point(analysis):
+    if point := _output_joint(analysis):
         panels = [
             (f"position\nof {point}", {axis: f"joint_{point}_{axis}_m" for axis in "xy"}),
             panels[0],
@@ -134,41 +165,52 @@ def plot_stroke(analysis: Analysis) -> Figure:
     panels += efforts.items()
     stack = halves[1].subgridspec(len(panels), 1, hspace=0.25).subplots(sharex=True, squeeze=False)[:, 0]
     for axes, (name, columns) in zip(stack, panels, strict=True):
-        _curves(analysis, axes, name, columns).label_outer()
+        _plot_curves(analysis, axes, name, columns).label_outer()
     return figure
 
 
-def _output_point(analysis: Analysis) -> str | None:
-    """A joint of an output that neither turns nor slides on the ground: the one that is on fewest links."""
+def _output_joint(analysis: Analysis) -> str | None:
+    """Return the output's joint that is on fewest links; None if the output turns or slides on the ground."""
     topology, output = analysis.machine.mechanism.structure.topology, output_of(analysis.machine)
     joints = () if output.grounded else topology.joints_of[output.link]
     return min(joints, key=lambda joint: len(topology.members[joint]), default=None)
 
 
-def joint_paths(analysis: Analysis) -> dict[str, np.ndarray]:
-    """Where each joint that moves goes over the stroke, `[pose, 2]` in m."""
-    stroke = _split(analysis.fine_table)[0]
+def plot_scheme_with_paths(analysis: Analysis, axes: Axes) -> Axes:
+    """Draw the kinematic scheme at the start, with the joints' paths and the sliders' travels."""
+    slides = slide_ranges(analysis.states["step"].placed)
+    return plot_scheme(
+        analysis.machine, axes, paths=_joint_paths(analysis), slides=slides, units=analysis.units
+    )
+
+
+def _joint_paths(analysis: Analysis) -> dict[str, Float[np.ndarray, "pose 2"]]:
+    """Return the path of each joint that moves (m)."""
+    stroke = split_holding_rows(analysis.fine_table)[0]
     rows = stroke.iloc[np.unique(np.linspace(0, len(stroke) - 1, _PATH_POINTS).round().astype(int))]
     names = analysis.machine.mechanism.structure.topology.members
     paths = {name: rows[[f"joint_{name}_x_m", f"joint_{name}_y_m"]].to_numpy() for name in names}
     return {name: path for name, path in paths.items() if np.ptp(path, axis=0).max() > 1e-12}
 
 
-def _split(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The stroke's rows, and the holding case's."""
+def split_holding_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return the rows of the stroke and those of the holding case, which come last in a table."""
     moving = int((table["case"] != "hold").sum()) if "case" in table else len(table)
     return table.iloc[:moving], table.iloc[moving:]
 
 
-def _in_view(analysis: Analysis, columns: dict[str, str]) -> float | None:
-    """Where reactions have no bound, the axis ends at those of a poor but usable transmission (N)."""
+def _reaction_axis_limit(analysis: Analysis, columns: dict[str, str]) -> float | None:
+    """Return where the axis ends if the reactions have no bound (N), or else None.
+
+    That is the largest reaction at which the transmission is still a tenth of its best.
+    """
     table = analysis.fine_table
     usable = table[table["transmission"] > 0.1 * table["transmission"].max()]
     return float(usable[list(columns.values())].max().max()) if math.isinf(analysis.peak_reaction) else None
 
 
-def _curves(analysis: Analysis, axes: Axes | None, name: str, columns: dict[str, str]) -> Axes:
-    """Axes that already show this quantity keep their units, so that two designs can be compared on them."""
+def _plot_curves(analysis: Analysis, axes: Axes | None, name: str, columns: dict[str, str]) -> Axes:
+    """Plot columns, by their legend labels, in the units of the first analysis drawn on these axes."""
     axes = axes_or_new(axes)
     if not axes.lines or axes not in _UNITS_OF_AXES:
         _UNITS_OF_AXES[axes] = analysis.units
@@ -184,10 +226,10 @@ def _draw_curves(analysis: Analysis, axes: Axes, name: str, columns: dict[str, s
     table = table.round(
         {it: 6 for it in columns.values() if split_column(it)[1] in ("deg", "rad_s", "rad_s2")}
     )
-    stroke, holds = _split(table.iloc[: len(analysis.fine_table)])
-    over, stretch, over_label, falls = abscissa(analysis.machine)
+    stroke, holds = split_holding_rows(table.iloc[: len(analysis.fine_table)])
+    x_column, x_factor, x_label, is_reversed = abscissa(analysis.machine)
     unit = split_column(next(iter(columns.values())))[1]
-    limit = _in_view(analysis, columns) if name == "reaction" else None
+    limit = _reaction_axis_limit(analysis, columns) if name == "reaction" else None
     factor, label = axis_unit(unit, limit or max(table[column].abs().max() for column in columns.values()))
     for scale in (axis_unit(unit, 0), axis_unit(unit, math.inf)):
         if axes.get_ylabel() == f"{name} ({scale[1]})":
@@ -201,20 +243,20 @@ def _draw_curves(analysis: Analysis, axes: Axes, name: str, columns: dict[str, s
         if any(np.allclose(stroke[column], stroke[other], rtol=0.01, equal_nan=True) for other in earlier):
             style = ":"
         style = "o" if len(stroke) == 1 else style
-        axes.plot(stroke[over] * stretch, stroke[column] * factor, style, color=colour, label=legend)
+        axes.plot(stroke[x_column] * x_factor, stroke[column] * factor, style, color=colour, label=legend)
         if unit in ("N", "Nm") and len(holds):
-            axes.plot(holds[over] * stretch, holds[column] * factor, "x", color=colour)
+            axes.plot(holds[x_column] * x_factor, holds[column] * factor, "x", color=colour)
     if unit in ("N", "Nm") and (cases := analysis.case_table) is not None:
-        values = cases.set_index(over)[list(columns.values())].groupby(level=0)
+        values = cases.set_index(x_column)[list(columns.values())].groupby(level=0)
         low, high = values.min().min(axis=1) * factor, values.max().max(axis=1) * factor
         axes.fill_between(
-            high.index * stretch, low, high, color="grey", alpha=0.15, linewidth=0, label="load cases"
+            high.index * x_factor, low, high, color="grey", alpha=0.15, linewidth=0, label="load cases"
         )
     if limit:
         axes.set_ylim(0, limit * factor)
     tidy(axes).set_ylabel(f"{name} ({label})" if label else name)
-    axes.set_xlabel(over_label)
-    axes.xaxis.set_inverted(falls)
+    axes.set_xlabel(x_label)
+    axes.xaxis.set_inverted(is_reversed)
     if len(columns) > 1:
         axes.legend(
             loc="lower left",

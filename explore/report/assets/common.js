@@ -1,4 +1,4 @@
-// Helpers for every part of the page. Text enters it only through `element` and `plain`, so it stays text.
+// Helpers for every part of the page. Text enters it only through `element` and `escapeMarkup`, never as HTML.
 "use strict";
 
 const INK = "#1c2430";
@@ -19,7 +19,7 @@ const least = (values) => values.reduce((most, value) => Math.min(most, value), 
 const symbolOf = (kind) => SYMBOLS[kind % SYMBOLS.length];
 
 /** The one of `items` for which `size` is largest. */
-const best = (items, size) => items.reduce((found, item) => (size(item) > size(found) ? item : found));
+const maxBy = (items, size) => items.reduce((found, item) => (size(item) > size(found) ? item : found));
 
 function element(tag, properties = {}, ...children) {
   const made = Object.assign(document.createElement(tag), properties);
@@ -27,17 +27,18 @@ function element(tag, properties = {}, ...children) {
   return made;
 }
 
-/** Plotly reads tags and links in its labels. */
-const plain = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
+/** Escape text for Plotly, which reads tags and links in its labels. */
+const escapeMarkup = (text) => text.replaceAll("&", "&amp;").replaceAll("<", "&lt;").replaceAll(">", "&gt;");
 
-async function unpacked(id) {
+/** The text of a script element that holds gzip in base64. */
+async function unpack(id) {
   const text = atob(byId(id).textContent);
   const bytes = new Uint8Array(text.length);
   for (let at = 0; at < text.length; at++) bytes[at] = text.charCodeAt(at);
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
 }
 
-function formatted(value, digits = 4) {
+function formatNumber(value, digits = 4) {
   if (value === null) return "–";
   const tiny = value !== 0 && Math.abs(value) < 1e-4;
   const text = tiny
@@ -47,17 +48,17 @@ function formatted(value, digits = 4) {
 }
 
 function withUnit(value, unit, digits) {
-  const text = formatted(value, digits);
+  const text = formatNumber(value, digits);
   return value === null || !unit ? text : unit === "deg" ? `${text}°` : `${text} ${unit}`;
 }
 
-const titled = (label, unit) => (unit ? `${label} (${unit})` : label);
+const axisTitle = (label, unit) => (unit ? `${label} (${unit})` : label);
 
 /** By SI label, the `factor` and `label` of the unit that the study's file has instead, if it has one. */
 const fileScales = {};
 const scaleOf = (unit) => fileScales[unit] ?? { factor: 1, label: unit };
 
-/** How to show forces (N) or moments (N·m) up to `peak`: with no more digits than the peak has. */
+/** The unit and the formatter for forces (N) or moments (N·m) up to `peak`, which sets the decimals. */
 function forceUnit(unit, peak) {
   const kilo = { factor: 1e-3, label: `k${unit}` };
   const { factor, label } = fileScales[unit] || peak < 1e3 ? scaleOf(unit) : kilo;
@@ -65,7 +66,7 @@ function forceUnit(unit, peak) {
   return { factor, label, text: (value) => withUnit(+(value * factor).toFixed(places), label) };
 }
 
-/** A length (m), in mm if it is short and the file has no unit of its own. */
+/** Format a length (m), in mm if it is short and the file has no unit of its own. */
 function lengthText(length) {
   const { factor, label } = fileScales.m || length >= 1 ? scaleOf("m") : { factor: 1e3, label: "mm" };
   return withUnit(length * factor, label);
@@ -86,10 +87,10 @@ function chartAxis(title, more = {}) {
     zeroline: false,
     exponentformat: "none",
   };
-  return { title: { text: plain(title), standoff: 8, font: { size: 13 } }, ...look, ...more };
+  return { title: { text: escapeMarkup(title), standoff: 8, font: { size: 13 } }, ...look, ...more };
 }
 
-/** The left margin has room for ticks up to `top`, which in a file's own unit may be millions. */
+/** A chart's Plotly layout. Its left margin has room for ticks up to `top`, which may be millions. */
 function chartLayout(top, more) {
   const digits = Math.round(top).toLocaleString("en").length;
   const left = top < 1e4 || !Object.keys(fileScales).length ? 58 : 36 + 7.5 * digits;
@@ -105,7 +106,7 @@ function chartLayout(top, more) {
   };
 }
 
-/** A chart's legend from `[sign, colour, text]`. In HTML it wraps, and leaves the chart its size. */
+/** Draw a chart's legend from `[sign, colour, text]`. In HTML it wraps, and leaves the chart its size. */
 function showKey(id, entries) {
   const entry = ([sign, colour, text]) =>
     element("span", {}, sign && element("b", { style: `color: ${colour}` }, sign), text);

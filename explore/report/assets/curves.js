@@ -11,6 +11,7 @@ const JOINT_COLOURS = [
   "#7F7F7F",
   "#6a4c9c",
 ];
+/** Where the holding case stands on the stroke's axis, in per cent. */
 const HOLD_AT = -9;
 
 const strokeAxisAt = (design, pose) =>
@@ -20,8 +21,8 @@ function curveTraces({ design, name, value, colour, width, dash }, unit, shift) 
   const trace = (poses, by) => ({
     x: poses.map((pose) => strokeAxisAt(design, pose) + by),
     y: poses.map((pose) => value(pose) * unit.factor),
-    text: poses.map((pose) => plain(`${name}: ${unit.text(value(pose))}`)),
-    name: plain(name),
+    text: poses.map((pose) => escapeMarkup(`${name}: ${unit.text(value(pose))}`)),
+    name: escapeMarkup(name),
     hoverinfo: "text",
   });
   const marker = { color: colour, size: 7 };
@@ -43,7 +44,7 @@ function drawCurveChart(id, title, unit, curves, notes) {
       ticktext: ["hold", ...ticks.map(String)],
       fixedrange: true,
     }),
-    yaxis: chartAxis(titled(title, unit.label), {
+    yaxis: chartAxis(axisTitle(title, unit.label), {
       rangemode: "tozero",
       zeroline: true,
       zerolinecolor: "#98a0aa",
@@ -73,10 +74,10 @@ function drawCurveChart(id, title, unit, curves, notes) {
   return Plotly.react(id, traces, layout, CHART_OPTIONS);
 }
 
-/** The two ends of a bar carry nearly the same force, and one curve would hide the other. */
-function alikeJoints(design) {
+/** Group the joints whose reactions agree within 1 % of the peak, as at a bar's ends, to share one curve. */
+function groupEqualJoints(design) {
   const groups = [];
-  for (const joint of design.counted) {
+  for (const joint of design.peakJoints) {
     const gap = (other, pose) => Math.abs(design.reaction(joint, pose) - design.reaction(other, pose));
     const group = groups.find(([other]) =>
       design.poses.every((pose) => gap(other, pose) < 0.01 * design.peakReaction),
@@ -87,10 +88,10 @@ function alikeJoints(design) {
   return groups;
 }
 
-/** One design shows every joint. Two show their largest reactions. */
+/** Draw the reaction and drive charts: every joint of one design, or the largest reactions of two. */
 function drawCurves(shown) {
   const [{ design }] = shown;
-  const each = (value, suffix) =>
+  const curvePerDesign = (value, suffix) =>
     shown.map(({ design, number, pinned }) => ({
       design,
       name: `design ${number}${suffix}`,
@@ -99,7 +100,7 @@ function drawCurves(shown) {
       width: 2,
       dash: pinned ? "dash" : undefined,
     }));
-  const joints = alikeJoints(design).map((group, index) => ({
+  const joints = groupEqualJoints(design).map((group, index) => ({
     design,
     name: group.join(", "),
     value: (pose) => largest(group.map((joint) => design.reaction(joint, pose))),
@@ -108,10 +109,10 @@ function drawCurves(shown) {
     dash: index > 3 ? "dot" : undefined,
   }));
   const reactions =
-    shown.length > 1 ? each((design, pose) => design.largestReaction(pose), ", largest") : joints;
+    shown.length > 1 ? curvePerDesign((design, pose) => design.largestReaction(pose), ", largest") : joints;
   const drives =
     shown.length > 1 || design.drives.length < 2
-      ? each((design, pose) => design.drive(pose), "")
+      ? curvePerDesign((design, pose) => design.drive(pose), "")
       : design.drives.map((name, index) => ({
           design,
           name: design.driveNames[index],
@@ -120,24 +121,24 @@ function drawCurves(shown) {
           width: 2,
         }));
   const unit = (label, peak) => forceUnit(label, largest(shown.map(({ design }) => design[peak])));
-  const where = (moment) => {
+  const peakNotes = (instant) => {
     if (design.loadCases) return ["This is the plain stroke. The published peak covers the load cases too."];
-    return design.holds.includes(design.moments[moment])
+    return design.holds.includes(design.instants[instant])
       ? [`The holding case sets design ${shown[0].number}'s peak.`]
       : [];
   };
-  const left = design.excluded.length ? [`The peak leaves out ${design.excluded.join(", ")}.`] : [];
+  const excludedNotes = design.excluded.length ? [`The peak leaves out ${design.excluded.join(", ")}.`] : [];
   const driveTitle = design.driveUnit === "N" ? "drive force" : "drive torque";
   return Promise.all([
     drawCurveChart("reaction", "reaction", unit("N", "peakReaction"), reactions, [
-      ...where("reaction"),
-      ...left,
+      ...peakNotes("reaction"),
+      ...excludedNotes,
     ]),
-    drawCurveChart("drive", driveTitle, unit(design.driveUnit, "peakDrive"), drives, where("drive")),
+    drawCurveChart("drive", driveTitle, unit(design.driveUnit, "peakDrive"), drives, peakNotes("drive")),
   ]);
 }
 
-/** The cursor lies over the chart, so that playing redraws no chart. */
+/** Move both charts' cursors to a pose. They lie over the charts, so that playing redraws no chart. */
 function moveCursors(design, pose) {
   for (const chart of [byId("reaction"), byId("drive")]) {
     const { margin, xaxis } = chart.layout;

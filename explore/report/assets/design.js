@@ -17,17 +17,18 @@ class Design {
     this.forces = this.loads.filter((load) =>
       this.poses.some((pose) => this.vector(load, "N", pose).some(Boolean)),
     );
-    this.extent = this.measuredExtent();
-    this.counted = this.joints.filter((joint) => !this.excluded.includes(joint));
+    this.extent = this.measureExtent();
+    this.peakJoints = this.joints.filter((joint) => !this.excluded.includes(joint));
     this.driveUnit = this.drives[0].endsWith("_Nm") ? "N·m" : "N";
-    const worstReaction = (poses) => best(poses, (pose) => this.largestReaction(pose));
-    const worstDrive = best(this.poses, (pose) => Math.abs(this.drive(pose)));
-    this.moments = { reaction: worstReaction(this.poses), drive: worstDrive };
-    this.moments.hold = this.holds.length ? worstReaction(this.holds) : 0;
-    this.peakReaction = this.largestReaction(this.moments.reaction);
+    const worstReaction = (poses) => maxBy(poses, (pose) => this.largestReaction(pose));
+    const worstDrive = maxBy(this.poses, (pose) => Math.abs(this.drive(pose)));
+    this.instants = { reaction: worstReaction(this.poses), drive: worstDrive };
+    this.instants.hold = this.holds.length ? worstReaction(this.holds) : 0;
+    this.peakReaction = this.largestReaction(this.instants.reaction);
     this.peakDrive = Math.abs(this.drive(worstDrive));
   }
 
+  /** The first group of `pattern` in each series name that matches it. */
   named(pattern) {
     return Object.keys(this.series).flatMap((name) => name.match(pattern)?.[1] ?? []);
   }
@@ -41,28 +42,28 @@ class Design {
   }
 
   worstJoint(pose) {
-    return best(this.counted, (joint) => this.reaction(joint, pose));
+    return maxBy(this.peakJoints, (joint) => this.reaction(joint, pose));
   }
 
   largestReaction(pose) {
     return this.reaction(this.worstJoint(pose), pose);
   }
 
-  /** Of two drives, the one that works harder. */
+  /** The drive's torque or force. Of several drives, the one of the largest magnitude. */
   drive(pose) {
-    return best(
+    return maxBy(
       this.drives.map((name) => this.series[name][pose]),
       Math.abs,
     );
   }
 
-  /** The stored pose for a moment: a name in `moments`, or a share of the stroke. */
-  poseAt(moment) {
-    return this.moments[moment] ?? best(this.steps, (pose) => -Math.abs(this.series.progress[pose] - moment));
+  /** The stored pose for an instant: a name in `instants`, or a share of the stroke. */
+  poseAt(instant) {
+    return this.instants[instant] ?? maxBy(this.steps, (pose) => -Math.abs(this.series.progress[pose] - instant));
   }
 
   /** The middle and the size (m) of all that is ever drawn. */
-  measuredExtent() {
+  measureExtent() {
     const names = [...this.named(/^(joint_.+|weight.+|slider .+)_x_m$/), ...this.forces.map((load) => `${load}_at`)];
     const points = this.stroke.flatMap((pose) => names.map((name) => this.vector(name, "m", pose)));
     for (const [name, radius] of this.stack?.bodies.flatMap(({ discs }) => discs) ?? []) {

@@ -24,7 +24,7 @@ class Filters {
       const quantity = this.quantities[choice.value];
       const values = quantity.values.filter((value) => value !== null);
       [low.placeholder, high.placeholder] = [least, largest].map((end) =>
-        values.length ? formatted(end(values)) : "",
+        values.length ? formatNumber(end(values)) : "",
       );
       low.value = high.value = "";
       unit.textContent = quantity.unit;
@@ -43,6 +43,7 @@ class Filters {
     choice.focus();
   }
 
+  /** The rows of the designs that pass every filter. */
   passing() {
     return new Set(this.run.rows.filter((row) => [...this.tests].every((test) => test(row))));
   }

@@ -24,10 +24,10 @@ function drawFronts(run, view) {
         own.filter((row) => !view.passing.has(row)),
         { symbol, color: kind.colour, size: 5, opacity: 0.16 },
       ),
-      { ...at(unbeaten(rows, x, y)), mode: "lines", line, hoverinfo: "skip" },
+      { ...at(nonDominated(rows, x, y)), mode: "lines", line, hoverinfo: "skip" },
       {
         ...marks(rows, { symbol, color: kind.colour, size: run.rows.length > 60 ? 5.5 : 8 }),
-        name: plain(kind.name),
+        name: escapeMarkup(kind.name),
         customdata: rows,
         hoverinfo: "text",
         text: rows.map((row) => hoverText(run, row, [x, y])),
@@ -74,7 +74,7 @@ function drawFronts(run, view) {
     xaxis: frontAxis(x, view.outliers),
     yaxis: frontAxis(y, view.outliers),
     shapes,
-    annotations: flags(run, view),
+    annotations: designLabels(run, view),
     dragmode: matchMedia("(pointer: coarse)").matches ? false : "zoom",
     uirevision: JSON.stringify([x.name, y.name, view.outliers, view.resets]),
   });
@@ -88,7 +88,7 @@ function drawFronts(run, view) {
 }
 
 /** From left to right, the rows that no other betters in both measures. */
-function unbeaten(rows, x, y) {
+function nonDominated(rows, x, y) {
   const cost = (measure, row) => (measure.maximise ? -1 : 1) * measure.values[row];
   let record = Infinity;
   return [...rows]
@@ -101,7 +101,7 @@ function hoverText(run, row, axes) {
   const figures = [...measures].map(
     (measure) => `${measure.label} ${withUnit(measure.values[row], measure.unit)}`,
   );
-  return [`<b>${plain(run.title(row))}</b>`, ...figures.map(plain)].join("<br>");
+  return [`<b>${escapeMarkup(run.title(row))}</b>`, ...figures.map(escapeMarkup)].join("<br>");
 }
 
 const onAxis = (measure, value) => (measure.log ? Math.log10(value) : value);
@@ -115,11 +115,11 @@ function frontAxis(measure, outliers) {
     range = [Math.min(range[0], least(all) - margin), Math.max(range[1], largest(all) + margin)];
   }
   const scale = measure.log ? { type: "log", tickformat: "~g" } : { type: "linear" };
-  return chartAxis(titled(measure.label, measure.unit), { ...scale, range });
+  return chartAxis(axisTitle(measure.label, measure.unit), { ...scale, range });
 }
 
 /** The numbers of the chosen and the pinned design, each pointing at its marker. */
-function flags(run, { x, y, chosen, pinned }) {
+function designLabels(run, { x, y, chosen, pinned }) {
   return [
     [pinned, PINNED, 22],
     [chosen, INK, -34],

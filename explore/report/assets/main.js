@@ -15,7 +15,7 @@ class Report {
       y,
       chosen,
       pinned: null,
-      moment: "reaction",
+      instant: "reaction",
       outliers: false,
       resets: 0,
       passing: new Set(run.rows),
@@ -53,13 +53,14 @@ class Report {
     byId("play").onclick = () => (this.playing ? this.pause() : this.play());
     byId("scrubber").oninput = ({ target }) => this.goTo(target.value / target.max);
     byId("arrows").onchange = byId("outlines").onchange = () => this.drawPose();
-    for (const button of document.querySelectorAll("[data-moment]"))
-      button.onclick = () => this.goTo(button.dataset.moment);
+    for (const button of document.querySelectorAll("[data-instant]"))
+      button.onclick = () => this.goTo(button.dataset.instant);
     this.linkVerdict();
     new ResizeObserver(() => this.drawPose()).observe(byId("stages"));
     addEventListener("resize", () => this.drawStack());
   }
 
+  /** Make each design number in the verdict a button that shows that design. */
   linkVerdict() {
     for (const sentence of document.querySelectorAll(".sentence")) {
       const parts = sentence.textContent.split(/(?<=design )(\d+)/).map((part, index) => {
@@ -78,6 +79,7 @@ class Report {
     }
   }
 
+  /** Show the design of this row, beside the pinned one if there is one. */
   choose(row) {
     const { run, view } = this;
     view.chosen = row;
@@ -91,23 +93,23 @@ class Report {
         design: this.stored[number] && new Design(this.stored[number]),
       };
     });
-    this.moving = this.shown.filter(({ design }) => design);
+    this.shownWithPoses = this.shown.filter(({ design }) => design);
     byId("pinned").hidden = rows.length < 2;
     byId("pin").textContent = view.pinned === null ? "Pin to compare" : `Unpin ${run.designs[view.pinned]}`;
     byId("download").disabled = !this.shown[0].design;
-    byId("curves").hidden = !this.moving.length;
-    for (const control of [byId("play"), byId("scrubber"), ...byId("moments").querySelectorAll("button")])
-      control.disabled = !this.moving.length;
-    document.querySelector("[data-moment=hold]").hidden = !this.moving.some(
+    byId("curves").hidden = !this.shownWithPoses.length;
+    for (const control of [byId("play"), byId("scrubber"), ...byId("instants").querySelectorAll("button")])
+      control.disabled = !this.shownWithPoses.length;
+    document.querySelector("[data-instant=hold]").hidden = !this.shownWithPoses.some(
       ({ design }) => design.holds.length,
     );
     this.shown.forEach((entry) => this.caption(entry));
-    byId("outlines").parentElement.hidden = !this.moving.some(({ design }) => design.stack);
+    byId("outlines").parentElement.hidden = !this.shownWithPoses.some(({ design }) => design.stack);
     this.drawStack();
     this.list();
     drawTables(run, this.shown);
-    const flagged = Plotly.relayout("front", { annotations: flags(run, view) });
-    const charts = Promise.all([flagged, this.moving.length && drawCurves(this.moving)]);
+    const flagged = Plotly.relayout("front", { annotations: designLabels(run, view) });
+    const charts = Promise.all([flagged, this.shownWithPoses.length && drawCurves(this.shownWithPoses)]);
     this.drawPose();
     return charts;
   }
@@ -128,7 +130,7 @@ class Report {
       `This page had no room for its motion. For its file, run in this folder:\nassur4 export . --design ${number} --out design.toml`;
   }
 
-  /** The designs that pass the filters, and the chosen one in any case. */
+  /** Fill the drop-down list with the designs that pass the filters, and the chosen one in any case. */
   list() {
     const { run, view } = this;
     const objectives = run.measures.filter((measure) => measure.objective);
@@ -183,22 +185,22 @@ class Report {
   }
 
   drawPose() {
-    const { moment } = this.view;
-    const together = this.moving.map(({ design }) => design);
-    for (const { design, pinned } of this.moving) {
+    const { instant } = this.view;
+    const together = this.shownWithPoses.map(({ design }) => design);
+    for (const { design, pinned } of this.shownWithPoses) {
       drawMechanism(
         byId(pinned ? "pinned" : "chosen"),
         design,
-        design.poseAt(moment),
+        design.poseAt(instant),
         together,
         byId("arrows").checked,
       );
     }
-    for (const button of document.querySelectorAll("[data-moment]"))
-      button.ariaPressed = button.dataset.moment === moment;
+    for (const button of document.querySelectorAll("[data-instant]"))
+      button.ariaPressed = button.dataset.instant === instant;
     if (!together.length) return;
     const [design, scrubber] = [together[0], byId("scrubber")];
-    const pose = design.poseAt(moment);
+    const pose = design.poseAt(instant);
     const held = design.holds.includes(pose);
     this.progress = held ? 0 : design.series.progress[pose];
     scrubber.max = design.steps.length - 1;
@@ -207,9 +209,9 @@ class Report {
     moveCursors(design, pose);
   }
 
-  goTo(moment) {
+  goTo(instant) {
     this.pause();
-    this.view.moment = moment;
+    this.view.instant = instant;
     this.drawPose();
   }
 
@@ -217,9 +219,9 @@ class Report {
     const began = performance.now() - this.progress * STROKE_MILLISECONDS;
     const frame = () => {
       const steps = +byId("scrubber").max;
-      const moment = Math.round((((performance.now() - began) / STROKE_MILLISECONDS) % 1) * steps) / steps;
-      if (moment !== this.view.moment) {
-        this.view.moment = moment;
+      const instant = Math.round((((performance.now() - began) / STROKE_MILLISECONDS) % 1) * steps) / steps;
+      if (instant !== this.view.instant) {
+        this.view.instant = instant;
         this.drawPose();
       }
       this.playing = requestAnimationFrame(frame);
@@ -240,7 +242,7 @@ async function openReport() {
   status.textContent = "Drawing the charts…";
   try {
     const [plotly, run, stored] = await Promise.all(
-      ["plotly", "overview", "details"].map((name) => unpacked(`packed-${name}`)),
+      ["plotly", "overview", "details"].map((name) => unpack(`packed-${name}`)),
     );
     document.head.append(element("script", { textContent: plotly }));
     await new Report(JSON.parse(run), JSON.parse(stored)).start();

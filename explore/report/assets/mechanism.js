@@ -3,7 +3,7 @@
 const MARGIN = { side: 28, top: 24, bottom: 62 };
 const LONGEST_ARROW = 56;
 
-/** One drawing. The holding case has its own scale for forces, since it may dwarf the stroke's. */
+/** One drawing of a pose. The holding case has its own scale for forces, since it may dwarf the stroke's. */
 class Sheet {
   constructor(svg, design, pose, together) {
     const { width, height } = svg.getBoundingClientRect();
@@ -26,11 +26,11 @@ class Sheet {
     this.largestLoad = peak((other, at) =>
       other.loads.map((load) => Math.hypot(...other.vector(load, "N", at))),
     );
-    this.taken = [];
+    this.occupied = [];
   }
 
   onScreen(point) {
-    return flipped(between(this.design.extent.middle, point)).map(
+    return withYDown(displacement(this.design.extent.middle, point)).map(
       (at, axis) => this.centre[axis] + at * this.scale,
     );
   }
@@ -47,12 +47,13 @@ class Sheet {
     return this.design.stroke.map((pose) => this.point(name, pose));
   }
 
-  /** Keep letters off the line between two points. */
-  take(from, to) {
-    const at = frameAt(from, between(from, to));
-    for (let along = 0; along <= distance(from, to); along += 7) this.taken.push(at(along));
+  /** Mark the line between two points as occupied, so that labels keep off it. */
+  reserve(from, to) {
+    const at = frameAt(from, displacement(from, to));
+    for (let along = 0; along <= distance(from, to); along += 7) this.occupied.push(at(along));
   }
 
+  /** The envelope, and the paths of the joints and the loaded points. */
   backdrop() {
     const { envelope, pins, forces } = this.design;
     const [left, bottom, right, top] = envelope ?? [];
@@ -65,18 +66,18 @@ class Sheet {
     return [
       ...(envelope
         ? [
-            filled(
+            polygon(
               "envelope",
               corners.map((corner) => this.onScreen(corner)),
             ),
           ]
         : []),
-      ...pins.map((pin) => stroked("path", this.path(`joint_${pin}`))),
-      ...forces.map((load) => stroked("load-path", this.path(`${load}_at`))),
+      ...pins.map((pin) => polyline("path", this.path(`joint_${pin}`))),
+      ...forces.map((load) => polyline("load-path", this.path(`${load}_at`))),
     ];
   }
 
-  /** The slider comes first, since it may be large enough to hide the rest. */
+  /** The sliders, pivots, slots and struts. A slider comes first, since it may hide the rest. */
   supports() {
     const { links, pivots, guide, slots, struts } = this.design;
     const marks = links
@@ -84,20 +85,20 @@ class Sheet {
       .flatMap(({ pins }) =>
         slider(
           pins.map((pin) => this.pin(pin)),
-          flipped(guide),
+          withYDown(guide),
           this.path(`joint_${pins[0]}`),
         ),
       );
     for (const [x, y] of pivots.map((pin) => this.pin(pin))) {
       marks.push(...pivot([x, y]));
-      this.take([x - 12, y + 13], [x + 12, y + 13]);
+      this.reserve([x - 12, y + 13], [x + 12, y + 13]);
     }
     for (const [name, turns] of slots)
       marks.push(...slot(...["", " start", " end"].map((end) => this.point(`slider ${name}${end}`)), turns));
     for (const [first, last, isSpring] of struts) {
       const lengths = this.design.stroke.map((pose) => distance(this.pin(first, pose), this.pin(last, pose)));
       const ends = [this.pin(first), this.pin(last)];
-      this.take(...ends);
+      this.reserve(...ends);
       marks.push(...(isSpring ? coil(...ends) : cylinder(...ends, least(lengths))));
     }
     return marks;
@@ -108,7 +109,7 @@ class Sheet {
     const { bodies, pins } = this.design.stack;
     const onScreen = ([name, radius]) => [this.point(name), radius * this.scale];
     const marks = [
-      ...bodies.map(({ plane, role, discs }) => [plane, band(`body ${role}`, discs.map(onScreen))]),
+      ...bodies.map(({ plane, role, discs }) => [plane, convexHull(`body ${role}`, discs.map(onScreen))]),
       ...pins
         .toSorted((a, b) => b.diameter - a.diameter)
         .map(({ name, diameter, span }) => [
@@ -120,7 +121,7 @@ class Sheet {
   }
 
   link({ role, pins, marks, loads, weight }) {
-    const corners = roundTheMiddle([...pins.map((pin) => this.pin(pin)), ...marks.map((mark) => this.point(mark))]);
+    const corners = sortedByAngle([...pins.map((pin) => this.pin(pin)), ...marks.map((mark) => this.point(mark))]);
     const tips = loads
       .filter((load) => this.design.forces.includes(load))
       .map((load) => this.point(`${load}_at`));
@@ -128,30 +129,30 @@ class Sheet {
     const plates = [...tips, ...lugs].flatMap((tip) =>
       corners.slice(1).map((corner) => [corners[0], corner, tip]),
     );
-    corners.forEach((corner, index) => this.take(corner, corners.at(index - 1)));
-    tips.forEach((tip) => this.take(corners[0], tip));
+    corners.forEach((corner, index) => this.reserve(corner, corners.at(index - 1)));
+    tips.forEach((tip) => this.reserve(corners[0], tip));
     return [
-      ...plates.map((plate) => filled("bracket", plate)),
-      ...(weight ? [stroked("weight", [corners[0], this.point(weight)])] : []),
-      ...tips.map((tip) => stroked("arm", [corners[0], tip])),
-      (corners.length > 2 ? filled : stroked)(role, corners),
+      ...plates.map((plate) => polygon("bracket", plate)),
+      ...(weight ? [polyline("weight", [corners[0], this.point(weight)])] : []),
+      ...tips.map((tip) => polyline("arm", [corners[0], tip])),
+      (corners.length > 2 ? polygon : polyline)(role, corners),
       ...(weight ? centreOfMass(this.point(weight), 5) : []),
     ];
   }
 
   reactions() {
     const { design, pose } = this;
-    return design.counted.flatMap((joint) => {
+    return design.peakJoints.flatMap((joint) => {
       const place = design.actsAt[joint] ?? `joint_${joint}`;
       const length = (LONGEST_ARROW * design.reaction(joint, pose)) / this.largestReaction;
       if (!design.series[`${place}_x_m`] || !(length >= 7)) return [];
-      const at = frameAt(this.point(place), flipped(design.vector(`reaction_${joint}`, "N", pose)));
-      this.take(at(0), at(length));
+      const at = frameAt(this.point(place), withYDown(design.vector(`reaction_${joint}`, "N", pose)));
+      this.reserve(at(0), at(length));
       return arrow("reaction", [at(0), at(length)], 7);
     });
   }
 
-  /** Loads that act at one point are added. Their arrows are not to scale, and carry their values. */
+  /** The loads' arrows, added where they act at one point. They are not to scale, and carry their values. */
   loads() {
     const { design, pose } = this;
     const sums = new Map();
@@ -172,8 +173,8 @@ class Sheet {
 
   force(point, force) {
     const size = Math.hypot(...force);
-    const tip = frameAt(point, flipped(force))(22 + 18 * Math.min(size / this.largestLoad, 1));
-    this.take(point, tip);
+    const tip = frameAt(point, withYDown(force))(22 + 18 * Math.min(size / this.largestLoad, 1));
+    this.reserve(point, tip);
     return [
       ...arrow("load", [point, tip], 10),
       circle("load closed", point, 2.5),
@@ -187,16 +188,16 @@ class Sheet {
     return [...arrow("load", arc, 9), this.value([point[0], point[1] - 22], Math.abs(moment), "N·m")];
   }
 
-  /** Beside a point, on the side that has room and is less crowded. */
+  /** A load's label beside a point, on the side that has room and is less crowded. */
   value([x, y], size, unit) {
     const places = [x + 33, x - 33].map((at) => [
       Math.min(Math.max(at, 30), this.width - 30),
       Math.max(y, 8),
     ]);
     const crowd = (place) =>
-      this.taken.filter((at) => Math.abs(at[0] - place[0]) < 27 && Math.abs(at[1] - y) < 12);
-    const [atX, atY] = best(places, (place) => -crowd(place).length);
-    this.take([atX - 24, atY], [atX + 24, atY]);
+      this.occupied.filter((at) => Math.abs(at[0] - place[0]) < 27 && Math.abs(at[1] - y) < 12);
+    const [atX, atY] = maxBy(places, (place) => -crowd(place).length);
+    this.reserve([atX - 24, atY], [atX + 24, atY]);
     const { factor } = scaleOf(unit);
     return label("load", [atX, atY], forceUnit(unit, size).text(+(size * factor).toPrecision(3) / factor));
   }
@@ -206,17 +207,18 @@ class Sheet {
     return this.design.pins
       .filter((pin) => pin.length <= 2)
       .map((pin) => {
-        const place = clearestPlace(this.pin(pin), onSlider.includes(pin) ? 22 : 14, this.taken);
-        this.taken.push(place, place);
+        const place = clearestPlace(this.pin(pin), onSlider.includes(pin) ? 22 : 14, this.occupied);
+        this.occupied.push(place, place);
         return label("letter", place, pin);
       });
   }
 
+  /** The scale bar for lengths and, with `arrows`, the one for reactions. */
   scales(arrows) {
     const [y, length] = [this.height - 10, roundBelow(70 / this.scale, "m")];
     const end = 10 + length * this.scale;
     const marks = [
-      stroked("scale", [
+      polyline("scale", [
         [10, y - 4],
         [10, y],
         [end, y],

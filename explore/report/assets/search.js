@@ -6,11 +6,11 @@ function drawConvergence(run) {
     .filter((kind) => kind.history.length);
   byId("progress").hidden = !kinds.length;
   const describe = (kind, step) =>
-    `${kind.name}, ${step.stage}: ${formatted(100 * step.hypervolume)} % after ${formatted(step.seconds, 3)} s`;
+    `${kind.name}, ${step.stage}: ${formatNumber(100 * step.hypervolume)} % after ${formatNumber(step.seconds, 3)} s`;
   const traces = kinds.map((kind) => ({
     x: kind.history.map((step) => step.evaluations),
     y: kind.history.map((step) => 100 * step.hypervolume),
-    text: kind.history.map((step) => plain(describe(kind, step))),
+    text: kind.history.map((step) => escapeMarkup(describe(kind, step))),
     hoverinfo: "text",
     mode: "lines+markers",
     line: { color: kind.colour, width: 1.5 },

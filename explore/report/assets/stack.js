@@ -9,7 +9,7 @@ function columnsOf(body, order) {
 }
 
 /** How hard the diagram is to read: bars that overlap, pins that cross a bar, and long bars. */
-function clutter({ bodies }, order) {
+function clutterScore({ bodies }, order) {
   let total = 0;
   for (const body of bodies) {
     const [low, high] = columnsOf(body, order);
@@ -36,8 +36,8 @@ function pinOrder(stack) {
         );
       }),
     );
-    const scored = [order, ...others].map((other) => [other, clutter(stack, other)]);
-    const [found] = best(scored, ([, score]) => -score);
+    const scored = [order, ...others].map((other) => [other, clutterScore(stack, other)]);
+    const [found] = maxBy(scored, ([, score]) => -score);
     if (found === order) return order;
     order = found;
   }
@@ -84,7 +84,7 @@ function drawStack(design, title) {
   const y = (row) => STACK.wall + STACK.row * row;
   const middle = (body) => y(rows.get(body) + 0.66);
   const block = (role, left, top, end, bottom) =>
-    drawn("rect", role, { x: left, y: top, width: end - left, height: bottom - top, rx: 1.5 });
+    svgElement("rect", role, { x: left, y: top, width: end - left, height: bottom - top, rx: 1.5 });
   const marks = [
     block("wall", STACK.left, STACK.wall - 8, right, STACK.wall),
     block("wall", STACK.left, front, right, front + 8),

@@ -11,13 +11,14 @@ function fillTable(id, headings, rows) {
   );
 }
 
-/** A share of a figure that is negative, or mere rounding, would say nothing. */
-function difference(own, other) {
+/** The difference in per cent of `other`; empty if either is negative or mere rounding. */
+function percentDifference(own, other) {
   if (own === null || other === null || Math.min(own, other) < 1e-4) return "";
   const percent = (100 * (own - other)) / other;
   return Math.abs(percent) < 0.05 ? "0 %" : `${percent > 0 ? "+" : "−"}${Math.abs(percent).toFixed(1)} %`;
 }
 
+/** List the active constraints of each design shown. */
 function drawHeldBack(run, shown) {
   byId("holding").hidden = !run.heldBack.some((sentences) => sentences.length);
   const list = ({ row }) =>
@@ -45,7 +46,7 @@ function drawTables(run, shown) {
         : [];
       return cell(...mark, withUnit(measure.values[row], measure.unit));
     });
-    if (compared) cells.push(cell(difference(...shown.map(({ row }) => measure.values[row]))));
+    if (compared) cells.push(cell(percentDifference(...shown.map(({ row }) => measure.values[row]))));
     const limit = element("span", { className: "quiet whole" }, measure.limit);
     const name = rowHeading(`${measure.label} `, limit, element("small", {}, measure.meaning));
     return element("tr", { className: measure.objective ? "strong" : "" }, name, ...cells);

@@ -6,7 +6,7 @@ import jax
 import numpy as np
 import pytest
 
-from explore.report.details import details_within
+from explore.report.details import pack_details
 from explore.report.page import write_report
 
 STUDIES = ["press", "chassis", "crane"]
@@ -24,7 +24,7 @@ def read_back(details):
 @pytest.mark.parametrize("name", STUDIES)
 def test_the_packed_poses_are_the_kernels(name, stored_run):
     run = stored_run(name)
-    designs = read_back(details_within(run, 10**7))
+    designs = read_back(pack_details(run, 10**7))
     assert list(designs) == run.front["design"].tolist()
     for number, series in designs.items():
         steps = run.strokes[(run.strokes["design"] == number) & (run.strokes["case"] == "step")]
@@ -35,7 +35,7 @@ def test_the_packed_poses_are_the_kernels(name, stored_run):
 
 def test_the_cylinders_pins_give_the_fronts_cylinder_stroke(stored_run):
     run = stored_run("crane")
-    for number, series in read_back(details_within(run, 10**7)).items():
+    for number, series in read_back(pack_details(run, 10**7)).items():
         length = np.hypot(
             *(series[f"joint_lug_{axis}_m"] - series[f"joint_anchor_{axis}_m"] for axis in "xy")
         )
@@ -44,7 +44,7 @@ def test_the_cylinders_pins_give_the_fronts_cylinder_stroke(stored_run):
 
 def test_less_room_thins_poses_then_designs_and_keeps_the_peaks(crowded_run):
     run = crowded_run
-    details, whole = [details_within(run, 10**7)], None
+    details, whole = [pack_details(run, 10**7)], None
     while details[-1].designs:
         room = len(details[-1].packed) - 1
         designs = read_back(details[-1])
@@ -54,7 +54,7 @@ def test_less_room_thins_poses_then_designs_and_keeps_the_peaks(crowded_run):
             peak = abs(whole[number]["drive_torque_Nm"]).max()
             assert abs(series["drive_torque_Nm"]).max() == peak
             assert series["progress"][[0, -1]] == pytest.approx([0, 1])
-        details.append(details_within(run, room))
+        details.append(pack_details(run, room))
         assert len(details[-1].packed) <= room
     assert [(found.stride, found.designs) for found in details[:4]] == [
         (n, len(run.front)) for n in (1, 2, 3, 4)

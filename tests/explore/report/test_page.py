@@ -10,7 +10,7 @@ import pytest
 from explore import load_run
 from explore.analysis.stroke import analyze
 from explore.report import page as page_module
-from explore.report.details import details_within
+from explore.report.details import pack_details
 from explore.runs.active_constraints import held_back
 from explore.runs.landmarks import landmarks
 from explore.runs.records import RequirementRecord
@@ -218,7 +218,7 @@ def test_three_objectives_on_any_axes(stored_run, open_report):
 def test_a_page_without_room_says_what_it_left_out(crowded_run, open_report, monkeypatch):
     run = crowded_run
     whole = len(page_module.page_bytes(run))
-    monkeypatch.setattr(page_module, "MAX_BYTES", whole - int(0.65 * len(details_within(run, whole).packed)))
+    monkeypatch.setattr(page_module, "MAX_BYTES", whole - int(0.65 * len(pack_details(run, whole).packed)))
     page = open_report(run)
     assert len(page_module.page_bytes(run)) <= page_module.MAX_BYTES
     assert f"of the {len(run.front)} designs" in page.inner_text("#thinned")

@@ -8,7 +8,7 @@ import shapely
 
 from explore.detail.parts import bodies_at
 from explore.errors import InputError
-from explore.report.details import details_within
+from explore.report.details import pack_details
 
 
 def attributes(shapes, *names):
@@ -61,4 +61,4 @@ def test_the_stack_and_the_outlines_of_the_chosen_design(name, stacked_run, open
 def test_a_damaged_stack_is_named(stored_run):
     run = stored_run("press")
     with pytest.raises(InputError, match=r"design 1: stack: in designs\.parquet"):
-        details_within(replace(run, designs=run.designs.assign(stack="{}")), 10**7)
+        pack_details(replace(run, designs=run.designs.assign(stack="{}")), 10**7)
