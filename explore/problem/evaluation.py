@@ -172,7 +172,7 @@ def named_value(
     values = measure.function(solved) if measure else solved.design.columns()[name]
     if name.startswith(WORST):
         cases = jnp.broadcast_to(values, solved.stroke.status.shape)
-        return estimate_worst_case(name.removeprefix(WORST), cases, solved, problem.maximises(name))
+        return estimate_worst_case(problem, name.removeprefix(WORST), cases, solved)
     return nominal_values(solved, names, values)
 
 

@@ -36,12 +36,12 @@ def case_offsets(
 
 
 def estimate_worst_case(
-    name: str, values: Cases, solved: SolvedDesign, more_is_better: bool
+    problem: OptimisationProblem, name: str, values: Cases, solved: SolvedDesign
 ) -> Float[Array, " design"]:
     """Return the estimated worst value of the measure `name`, from its `values` in each case (SI)."""
-    if name in ("peak_reaction", "peak_drive"):
+    if name in ("peak_reaction", "peak_drive") and name not in problem.study.measures:
         return _worst_peak(name, solved)
-    return -_add_worse_sides(-values) if more_is_better else _add_worse_sides(values)
+    return -_add_worse_sides(-values) if problem.maximises(name) else _add_worse_sides(values)
 
 
 def _add_worse_sides(values: Cases) -> Float[Array, " design"]:

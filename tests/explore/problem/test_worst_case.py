@@ -1,15 +1,17 @@
 """The `worst_` measures: their estimate against every corner of the tolerances, and their settings."""
 
 import itertools
+from dataclasses import replace
 
 import jax
 import numpy as np
 import pytest
 
-from explore import InputError
+from explore import InputError, Measure
 from explore.problem.evaluation import judge
 from explore.problem.study_file import read_problem
 from explore.problem.study_text import study_text
+from kernels import highest
 from tests.small_study import study
 
 TOLERANCES = ["tolerances.length=0.2 mm", "tolerances.angle=0.02"]
@@ -39,6 +41,15 @@ def test_the_estimate_is_the_worst_of_all_corners_even_where_a_lower_peak_overta
     np.testing.assert_allclose(estimated[:2], change[:2], rtol=0.02)
     # Any other measure is followed only where it does not pass from one peak to another.
     np.testing.assert_allclose(estimated[2:, [0, -1]], change[2:, [0, -1]], rtol=0.02)
+
+
+def test_a_studys_own_peak_reaction_is_the_one_that_is_estimated():
+    one_joint = Measure("N", lambda solved: 3 * highest(solved.states.reactions["O"].length()))
+    own = replace(study, measures={"peak_reaction": one_joint, "same": one_joint})
+    problem, names = read_problem(own, changes=TOLERANCES), ["worst_peak_reaction", "worst_same"]
+    numbers, design = problem.numbers("four-bar"), np.array([[1, 0.9, 0.6, 0.4, 0, 0, np.pi, 1.2]]).T
+    found = jax.jit(lambda columns: judge(problem, "four-bar", numbers, columns, names, 21)[0])(design)
+    assert found.status[0] == 0 and found.values[0, 0] == pytest.approx(found.values[1, 0])
 
 
 def test_a_limit_on_the_side_that_it_does_not_watch_is_refused():
