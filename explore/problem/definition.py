@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from types import SimpleNamespace
-from typing import TypeAlias
+from typing import Never, TypeAlias
 
 from explore.problem.clearances import Built
 from explore.problem.design import Design
@@ -134,6 +134,15 @@ class Buildable:
     """The length over which a slider bears on its guide (m), so that a couple on it causes friction."""
 
 
+def _no_entries(job: Job) -> dict[str, Never]:
+    """Return an empty dict: the default of `Study.limits` and `Study.extras`.
+
+    Args:
+        job: The values of the study's requirements, which are not read.
+    """
+    return {}
+
+
 @dataclass(frozen=True)
 class Study:
     """What is to be optimised: a job, the kinds of mechanism that compete for it, and the measures of them.
@@ -161,12 +170,12 @@ class Study:
     """The study's own measures, by name, besides the common ones that every study has."""
     objectives: Sequence[str] = ("peak_reaction", "peak_drive")
     """The names of the one to four measures that are optimised by default."""
-    limits: Callable[[Job], Mapping[str, tuple[float, float]]] = lambda job: {}
+    limits: Callable[[Job], Mapping[str, tuple[float, float]]] = _no_entries
     """`limits(job)` returns default limits `(low, high)`, by measure and in its unit.
 
     They replace the measure's own. Use it for a common measure, or a limit that depends on the job.
     """
-    extras: Callable[[Job], Mapping[str, str]] = lambda job: {}
+    extras: Callable[[Job], Mapping[str, str]] = _no_entries
     """`extras(job)` returns the name and unit of each entry of `Design.extras`."""
     envelope: Callable[[SolvedDesign], tuple[Vec, Vec]] | None = None
     """`envelope(solved)` returns the rectangle that every joint must stay in.
