@@ -1,1 +1,1 @@
-"""All about one mechanism: its stroke, its modes and its free motion."""
+"""The analysis of one machine, in float64: its assembly modes, its stroke and its simulated motion."""

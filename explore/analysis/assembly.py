@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from itertools import product
 from pathlib import Path
@@ -11,23 +11,24 @@ from pathlib import Path
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Bool, Float
 
-from explore.analysis.drawn_modes import closed_as_drawn, drive_range, survey_linkage
-from explore.analysis.loops import LoopEquations
+from explore.analysis.drawn_modes import assemble_linkage, drive_range, survey_linkage
+from explore.analysis.loops import LoopEquations, mode_distance
 from explore.analysis.modes_text import (
     ModeSurvey,
     describe_choice,
     describe_endless,
     describe_no_assembly,
-    survey_of,
+    preset_survey,
 )
-from explore.analysis.singular_poses import departure
+from explore.analysis.singular_poses import starting_branch
 from explore.analysis.stroke_grid import largest_travel
 from explore.errors import InfeasibleError, InputError
 from explore.formats.documents import refuse_settings
 from explore.formats.mechanism import read_mechanism
 from explore.units import shown_in
-from kernels import KINDS, Machine, Mechanism, Modes, Vec, assembly_modes
+from kernels import KINDS, Machine, Mechanism, Modes, Scalar, Vec, assembly_modes
 from kernels.interface import (
     MEETING,
     CrankRange,
@@ -39,62 +40,92 @@ from kernels.interface import (
     start_coordinates,
 )
 
-Coordinates = dict[str, float]
+Mode = Mapping[str, Scalar]
+"""A preset's assembly mode: each passive joint's coordinate by name (rad or m)."""
 
 TIE = 0.01
 """Hints do not tell two modes apart if their distances from the hints differ by less than this share."""
-BESIDE = 1e-4
-"""In rad of the crank."""
+SIDE_STEP = 1e-4
+"""How far to each side of a start with endless modes they are solved instead (rad of the crank)."""
 
-_solve = jax.jit(assembly_modes)
+_assembly_modes = jax.jit(assembly_modes)
 
 
 def assemble(machine: Machine, source: str = "the machine") -> Machine:
-    """The machine with a full, exact `assembly`: the mode at `motion.start` that is nearest to its hints.
+    """Return the machine with a full, exact `assembly`: the mode at `motion.start` nearest to its hints.
 
-    Raises `InputError` if the hints leave the choice open, and `InfeasibleError` if there is no mode.
+    Args:
+        machine: One machine. A preset's `assembly` may hold rough values (rad or m) for only some
+            coordinates, or none if there is one mode. A linkage is assembled as drawn.
+        source: What error messages call the machine, such as its file's name.
+
+    Raises:
+        InputError: If the hints leave the choice open.
+        InfeasibleError: If there is no mode.
     """
     if machine.mechanism.kind not in KINDS:
-        return closed_as_drawn(machine, source)
-    modes = _modes_at_start(machine, source, passing=True)[0]
-    nearest = _nearest(machine, modes)
+        return assemble_linkage(machine, source)
+    modes = _modes_at_start(machine, source, resolve_endless=True)[0]
+    nearest = _hinted_modes(machine, modes)
     if len(nearest) > 1:
         raise InputError(f"{source}: {describe_choice(machine, modes)}")
     assembled = replace(machine, assembly=modes[nearest[0]])
     loops = LoopEquations(assembled)
-    leaving = departure(loops, jax.tree.map(float, machine.assembly))
-    return replace(machine, assembly=loops.named(leaving.leaning(loops.way))) if leaving else assembled
+    branch = starting_branch(loops, jax.tree.map(float, machine.assembly))
+    if not branch:
+        return assembled
+    return replace(machine, assembly=loops.as_assembly(branch.offset_start(loops.largest_travel)))
 
 
 def crank_range(machine: Machine) -> tuple[float, float]:
-    """The dead points (rad) below and above `motion.start` on an assembled machine's branch.
+    """Return the dead points below and above `motion.start`, on the branch that a machine is assembled in.
 
-    They are infinite if the crank turns fully, through any change points. Crank 6, if there is one, is held
-    at its start. For a linkage they are travels of its first drive (rad or m), with the others held.
+    Args:
+        machine: One machine, as `assemble` returns it.
+
+    Returns:
+        For a preset, the angles of crank 5 (rad), with any crank 6 held at its start. For a linkage, the
+        travels of its first drive (rad or m), with the others held. They are infinite if the drive turns
+        fully, through any change points.
     """
     if machine.mechanism.kind not in KINDS:
         return drive_range(machine)
-    branches = crank_ranges(machine.mechanism, machine.motion.start6)
-    return _range_of(machine, _branch_of(machine, branches), branches)
+    branches = crank_ranges(machine.mechanism, float(machine.motion.start6))
+    return _preset_range(machine, _branch_of(machine, branches), branches)
 
 
-def _range_of(machine: Machine, branch: CrankRange | None, branches: list[CrankRange]) -> tuple[float, float]:
-    """A named kind's range: in closed form, or walked if it may go on through a change point."""
+def _preset_range(
+    machine: Machine, branch: CrankRange | None, branches: list[CrankRange]
+) -> tuple[float, float]:
+    """Return a preset's crank range (rad): in closed form, or walked if it may pass a change point."""
     start = float(machine.motion.start)
-    if branch and _may_go_on(branch, branches):
+    if branch and _meets_another(branch, branches):
         low, high = drive_range(machine)
         return start + low, start + high
     return branch.around(start) if branch else (start, start)
 
 
-def _may_go_on(branch: CrankRange, branches: list[CrankRange]) -> bool:
-    """Whether another begins at the crank angle at which this one ends, as at a change point."""
+def _meets_another(branch: CrankRange, branches: list[CrankRange]) -> bool:
+    """Return whether a branch begins at the crank angle where this one ends, as at a change point."""
     gaps = [gap for other in branches for gap in (other.low - branch.high, branch.low - other.high)]
     return any(math.isfinite(gap) and abs(math.remainder(gap, math.tau)) < MEETING for gap in gaps)
 
 
 def list_modes(source: str | Path | Machine, *, settings: Sequence[str] = ()) -> pd.DataFrame:
-    """A row for each assembly mode at `motion.start`, of a machine, or of a file with its `settings`."""
+    """Find every assembly mode at `motion.start`, and return them as a table.
+
+    Args:
+        source: A mechanism file's path, or one machine.
+        settings: Changes to the file's values, each as `key=value`, as for `--set`.
+
+    Returns:
+        A row for each mode, with units in the columns' names. A preset's has its links' positions, its
+        transmission, crank range and circuit. A linkage's has its joints' positions, the drawn mode first.
+
+    Raises:
+        InputError: If the file or a setting is wrong.
+        InfeasibleError: If there is no mode, or there are endless ones.
+    """
     if isinstance(source, Machine):
         refuse_settings(settings)
         return survey_modes(source, source.mechanism.kind).table
@@ -104,22 +135,22 @@ def list_modes(source: str | Path | Machine, *, settings: Sequence[str] = ()) ->
 
 
 def survey_modes(machine: Machine, source: str) -> ModeSurvey:
+    """Find a machine's modes at `motion.start`, and return them as a table, as machines and in words."""
     if machine.mechanism.kind not in KINDS:
         return survey_linkage(machine, source)
     modes, coincident = _modes_at_start(machine, source)
     machines = [replace(machine, assembly=mode) for mode in modes]
-    branches = crank_ranges(machine.mechanism, machine.motion.start6)
+    branches = crank_ranges(machine.mechanism, float(machine.motion.start6))
     start, stop = float(machine.motion.start), float(machine.motion.stop)
-    nearest = _nearest(machine, modes)
+    nearest = _hinted_modes(machine, modes)
     circuits: dict[int, int] = {}
     rows = []
     for index, assembled in enumerate(machines):
         branch = _branch_of(assembled, branches)
-        low, high = _range_of(assembled, branch, branches)
-        placed = place_at_coordinates(
-            jax.tree.map(float, machine.mechanism).layout(), jax.tree.map(float, start_coordinates(assembled))
-        )
-        row: dict[str, float] = {"mode": index + 1, **_position_columns(assembled, placed)}
+        low, high = _preset_range(assembled, branch, branches)
+        coordinates = jax.tree.map(float, start_coordinates(assembled))
+        placed = place_at_coordinates(jax.tree.map(float, machine.mechanism).layout(), coordinates)
+        row: dict[str, Scalar] = {"mode": index + 1, **_position_columns(coordinates, placed)}
         row |= {
             "transmission": least_transmission(placed),
             "full_turn": math.isinf(low),
@@ -130,37 +161,42 @@ def survey_modes(machine: Machine, source: str) -> ModeSurvey:
             "selected": nearest == [index],
         }
         rows.append(row)
-    return survey_of(
-        pd.DataFrame(rows), machines, [it for it in branches if not _may_go_on(it, branches)], coincident
+    return preset_survey(
+        pd.DataFrame(rows), machines, [it for it in branches if not _meets_another(it, branches)], coincident
     )
 
 
-def _modes_at(machine: Machine, progress: float) -> tuple[Modes, list[Coordinates]]:
+def _modes_at(machine: Machine, progress: float) -> tuple[Modes, list[Mode]]:
+    """Solve a preset's modes at `progress`; return the kernel's result, and its valid modes one by one."""
     mechanism, motion = jax.tree.map(float, (machine.mechanism, machine.motion.between(progress, 1.0)))
     with jax.enable_x64(True):
-        found: Modes = jax.device_get(_solve(mechanism, motion.start, motion.start6))
+        found: Modes = jax.device_get(_assembly_modes(mechanism, motion.start, motion.start6))
     names = [tree_joint.coordinate for tree_joint in mechanism.structure.passive_joints]
     slots = np.flatnonzero(found.valid)
     return found, [{name: float(found.coordinates[name][slot]) for name in names} for slot in slots]
 
 
-def _modes_through_start(machine: Machine) -> list[Coordinates]:
-    """Of a start with endless modes, as a flat rhombus has: those that a moving crank passes through."""
-    if not (way := largest_travel(machine)):
+def _modes_through_start(machine: Machine) -> list[Mode]:
+    """Return the modes that a moving crank passes through at a start with endless ones (a flat rhombus)."""
+    if not (travel := largest_travel(machine)):
         return []
-    before, after = (_modes_at(machine, side * BESIDE / way)[1] for side in (-1, 1))
+    before, after = (_modes_at(machine, side * SIDE_STEP / travel)[1] for side in (-1, 1))
     return [
         {name: value + math.remainder(last[name] - value, math.tau) / 2 for name, value in first.items()}
         for first, last in product(before, after)
-        if _distance(machine.mechanism, first, last) < 100 * BESIDE
+        if _distance(machine.mechanism, first, last) < 100 * SIDE_STEP
     ]
 
 
-def _modes_at_start(machine: Machine, source: str, passing: bool = False) -> tuple[list[Coordinates], bool]:
-    """At least one mode, and whether joints coincide. Endless ones are refused, but for those `passing`."""
+def _modes_at_start(machine: Machine, source: str, resolve_endless: bool = False) -> tuple[list[Mode], bool]:
+    """Return a preset's modes at its start, and whether two joints of one link coincide.
+
+    Raises `InfeasibleError` if there are none, or endless ones. With `resolve_endless`, the latter give way
+    to any that the moving crank passes through.
+    """
     mechanism, motion = jax.tree.map(float, (machine.mechanism, machine.motion))
     found, modes = _modes_at(machine, 0.0)
-    if found.endless and passing and (modes := _modes_through_start(machine)):
+    if found.endless and resolve_endless and (modes := _modes_through_start(machine)):
         return modes, bool(found.coincident)
     if found.endless:
         raise InfeasibleError(f"{source}: {describe_endless(machine, bool(found.coincident))}")
@@ -171,30 +207,29 @@ def _modes_at_start(machine: Machine, source: str, passing: bool = False) -> tup
     return modes, bool(found.coincident)
 
 
-def _distance(mechanism: Mechanism, given: Coordinates, mode: Coordinates) -> float:
-    """Over the coordinates `given`: in rad, with a slide as a share of the mechanism's size."""
+def nearest_modes(distances: Float[np.ndarray, "mode *batch"]) -> Bool[np.ndarray, "mode *batch"]:
+    """Return which modes the hints could mean, from each one's `mode_distance`: the nearest, and any tie."""
+    return distances <= distances.min(0) * (1 + TIE) + 1e-7
+
+
+def _hinted_modes(machine: Machine, modes: list[Mode]) -> list[int]:
+    """Return the indices of the modes that the machine's `assembly` could mean."""
+    distances = np.array([_distance(machine.mechanism, machine.assembly, mode) for mode in modes])
+    return np.flatnonzero(nearest_modes(distances)).tolist()
+
+
+def _distance(mechanism: Mechanism, hints: Mode, mode: Mode) -> float:
     size = mechanism_size(jax.tree.map(float, mechanism))
-    gaps = {name: mode[name] - float(value) for name, value in given.items()}
-    return math.hypot(
-        *[gap / size if name == "slide" else math.remainder(gap, math.tau) for name, gap in gaps.items()]
-    )
-
-
-def _nearest(machine: Machine, modes: list[Coordinates]) -> list[int]:
-    """The modes that the machine's hints could mean."""
-    distances = [_distance(machine.mechanism, machine.assembly, mode) for mode in modes]
-    return [
-        index for index, distance in enumerate(distances) if distance <= min(distances) * (1 + TIE) + 1e-7
-    ]
+    return float(mode_distance(mechanism.structure.topology, size, hints, mode))
 
 
 def _branch_of(machine: Machine, branches: list[CrankRange]) -> CrankRange | None:
-    """None for a position that is isolated: the crank cannot move from it either way."""
+    """Return the branch that the machine is assembled on, or None if the crank cannot move either way."""
     start, passive_joints = float(machine.motion.start), machine.mechanism.structure.passive_joints
 
     def distance(branch: CrankRange) -> float:
         pose = branch.pose_at(np.array(start))
-        mode = {tree_joint.coordinate: _coordinate(pose[tree_joint.link]) for tree_joint in passive_joints}
+        mode = {it.coordinate: _coordinate(pose[it.link]) for it in passive_joints}
         return _distance(machine.mechanism, machine.assembly, mode)
 
     here = [(distance(branch), branch) for branch in branches if branch.holds(start)]
@@ -202,19 +237,16 @@ def _branch_of(machine: Machine, branches: list[CrankRange]) -> CrankRange | Non
 
 
 def _coordinate(value: Vec | float) -> float:
+    """Return an entry of a pose as a number: an angle (rad) or a slide (m)."""
     return math.atan2(value.y, value.x) if isinstance(value, Vec) else float(value)
 
 
-def _position_columns(machine: Machine, placed: Placement) -> dict[str, float]:
-    """Each link's angle or slide, cranks included."""
+def _position_columns(coordinates: dict[str, float], placed: Placement) -> dict[str, float]:
+    """Return each link's angle (deg) or slide (m) by column, from the start's `coordinates` (rad or m)."""
     angles = {
         f"phi{bar.link}": _coordinate(placed.frames[bar.link].axis) for bar in placed.layout.structure.bars
     }
-    cranks = {
-        f"phi{link}": float(angle)
-        for link, angle in machine.motion.angles_at(placed.layout.structure, 0).items()
-    }
     return {
         "slide_m" if name == "slide" else f"{name}_deg": value if name == "slide" else math.degrees(value)
-        for name, value in sorted((machine.assembly | angles | cranks).items())
+        for name, value in sorted((coordinates | angles).items())
     }

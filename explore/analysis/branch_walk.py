@@ -1,68 +1,70 @@
-"""One design's branch, walked through change points in steps that shrink until no dead point can hide."""
+"""Following one machine's branch through change points, in steps so short that no dead point is missed."""
 
 from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import numpy as np
 
-from explore.analysis.loops import CLOSED, Coordinates, LoopEquations
+from explore.analysis.loops import AT_START, CLOSURE_TOLERANCE, Coordinates, LoopEquations
 from explore.analysis.singular_poses import (
-    LEAN,
-    LONGEST_BRIDGE,
-    PIERS,
-    SHORTEST_BRIDGE,
+    BRANCH_OFFSET,
+    NARROWEST_SPACING,
+    NODES,
     SINGULAR,
+    WIDEST_SPACING,
     ChangePoint,
-    bridge,
-    departure,
+    find_change_point,
+    starting_branch,
 )
 from explore.analysis.stroke_grid import Progress
-from kernels import Kinematics, Machine
-from kernels.interface import kinematics, unwrap_near
+from kernels import Kinematics, Machine, Scalar
+from kernels.interface import Link, kinematics, unwrap_near
 
-# Ways along the branch are in the measure of `Loops.way`.
-WINDOW, WIDEST_STEP, NARROWEST_STEP = 96, math.radians(0.25), 1e-12
+WINDOW = 96
+"""The number of steps that are solved together."""
+WIDEST_STEP, NARROWEST_STEP = math.radians(0.25), 1e-12
+"""Like all distances here, in the unit of `largest_travel`: rad, or sizes of the linkage."""
 LARGEST_CHANGE = 0.01
-"""Of the transmission over one step, as a share. Forces go as its inverse, so this resolves their peaks."""
+"""The share by which the transmission may change in a step. Forces go as its inverse, so this finds peaks."""
 LARGEST_BEND = 0.05
-"""Of the coordinates' slope over one step, as a share. More is a jump to another branch."""
+"""The share by which the coordinates' slope may change in a step. More is a jump to another branch."""
 AT_DEAD_POINT, SHORT_OF_DEAD_POINT = 3e-10, 1e-8
 """A motion that ends within the first of a dead point ends on it, and is solved up to the second."""
 
 
 @dataclass(frozen=True)
 class FollowedBranch:
-    """The poses met on a branch, in rising order."""
+    """The closed poses found along a branch, in rising order of progress, and its singular poses."""
 
     loops: LoopEquations
     progress: Progress
     coordinates: Coordinates
-    crowded: Progress
-    """Those of the stretches that need short steps."""
+    short_steps: Progress
+    """The progress of those poses that were reached by a step shorter than the widest."""
     change_points: tuple[ChangePoint, ...]
     lock: float | None
     """The progress at which a dead point stops the drives, if one does."""
     dead_ends: tuple[float, ...] = ()
     """Those of the motion's two ends, 0 and 1, that lie on a dead point."""
 
-    def inside(self, progress: Progress) -> Progress:
-        """`progress`, kept just off any dead end, where the rates have no bound."""
-        short = SHORT_OF_DEAD_POINT / self.loops.way
+    def off_dead_ends(self, progress: Progress) -> Progress:
+        """Return `progress`, kept just off an end that is a dead point, where the rates have no bound."""
+        short = SHORT_OF_DEAD_POINT / self.loops.largest_travel
         return np.clip(
             progress, short if 0 in self.dead_ends else -np.inf, 1 - short if 1 in self.dead_ends else np.inf
         )
 
-    def joined(self, other: FollowedBranch) -> FollowedBranch:
+    def merge(self, other: FollowedBranch) -> FollowedBranch:
+        """Return this branch with the poses and change points of another walk from the same start added."""
         progress, first = np.unique(np.append(self.progress, other.progress), return_index=True)
         coordinates = np.hstack([self.coordinates, other.coordinates])[:, first]
         new = [
             it
             for it in other.change_points
-            if all(abs(it.progress - own.centre) > own.reach for own in self.change_points)
+            if all(abs(it.progress - own.centre) > own.spacing for own in self.change_points)
         ]
         return replace(
             self, progress=progress, coordinates=coordinates, change_points=(*self.change_points, *new)
@@ -70,136 +72,141 @@ class FollowedBranch:
 
     @np.errstate(all="ignore")
     def movement(self, progress: Progress, moving: float = 1.0) -> Kinematics:
-        """Positions and rates anywhere on the walk. What is the same at every pose may be a float."""
-        loops, motion, progress = self.loops, self.loops.motion, self.inside(progress)
-        guess = np.array([np.interp(progress, self.progress, row) for row in self.coordinates])
-        coordinates = loops.closed(progress, guess.reshape(-1, len(progress)))
-        bridged = [(each, abs(progress - each.centre) < each.reach) for each in self.change_points]
-        for point, rows in bridged:
-            coordinates[:, rows] = point.piers @ point.weights(progress[rows])
-        movement = kinematics(loops.placed(progress, coordinates), motion, progress, moving)
-        for point, rows in bridged:
-            movement = self._over(point, rows, movement, progress, moving) if rows.any() else movement
-        turns = self.turns(progress) if loops.wound else {}
-        return replace(movement, turns={link: turns[link] for link in loops.wound})
+        """Return the positions and rates at any `progress` that the walk covered.
 
-    def _over(
+        `moving` is 0 if the drive stands still. A value that is the same at every pose may be a float.
+        """
+        loops, motion, progress = self.loops, self.loops.motion, self.off_dead_ends(progress)
+        guess = np.array([np.interp(progress, self.progress, row) for row in self.coordinates])
+        coordinates = loops.close(progress, guess.reshape(-1, len(progress)))
+        interpolated = [(each, abs(progress - each.centre) < each.spacing) for each in self.change_points]
+        for point, rows in interpolated:
+            coordinates[:, rows] = point.node_poses @ point.weights(progress[rows])
+        movement = kinematics(loops.place(progress, coordinates), motion, progress, moving)
+        for point, rows in interpolated:
+            movement = (
+                self._interpolate_rates(point, rows, movement, progress, moving) if rows.any() else movement
+            )
+        turns = self.turns(progress) if loops.multi_turn_links else {}
+        return replace(movement, turns={link: turns[link] for link in loops.multi_turn_links})
+
+    def _interpolate_rates(
         self, point: ChangePoint, rows: np.ndarray, movement: Kinematics, progress: Progress, moving: float
     ) -> Kinematics:
-        """`movement`, with the rates in these rows taken from the poses on both sides of a change point."""
-        motion, piers, weights = (
-            self.loops.motion,
-            point.centre + point.reach * PIERS,
-            point.weights(progress[rows]),
-        )
+        """Return `movement` with the rates in these rows interpolated from a change point's nodes."""
+        motion, nodes = self.loops.motion, point.centre + point.spacing * NODES
+        weights = point.weights(progress[rows])
         steady = kinematics(
-            self.loops.placed(piers, point.piers), replace(motion, speed=1.0, acceleration=0.0), piers
+            self.loops.place(nodes, point.node_poses), replace(motion, speed=1.0, acceleration=0.0), nodes
         )
         slopes, bends = jax.tree.map(
-            lambda value: (value + 0 * piers) @ weights, (steady.ratios, steady.accelerations)
+            lambda value: (value + 0 * nodes) @ weights, (steady.ratios, steady.accelerations)
         )
-        speed, gain = motion.speed_at(progress[rows]) * moving, motion.acceleration * moving
+        speed, acceleration = motion.speed_at(progress[rows]) * moving, motion.acceleration * moving
         found = (
             slopes,
             jax.tree.map(lambda slope: slope * speed, slopes),
             jax.tree.map(
-                lambda slope, bend: bend * speed**2 + slope * gain,
+                lambda slope, bend: bend * speed**2 + slope * acceleration,
                 {link: slopes[link] for link in bends},
                 bends,
             ),
         )
 
-        def patched(whole: Any, part: np.ndarray) -> np.ndarray:
-            whole = whole + np.zeros_like(progress)
-            whole[rows] = part
-            return whole
+        def replace_rows(whole: Scalar, part: np.ndarray) -> np.ndarray:
+            values = np.asarray(whole) + np.zeros_like(progress)
+            values[rows] = part
+            return values
 
-        rates = jax.tree.map(patched, (movement.ratios, movement.velocities, movement.accelerations), found)
+        rates = jax.tree.map(
+            replace_rows, (movement.ratios, movement.velocities, movement.accelerations), found
+        )
         return Kinematics(movement.placed, movement.crank_angles, *rates)
 
-    def turns(self, progress: Progress) -> dict[Any, Progress]:
-        """Roughly, each link's angle: within half a turn at the start, and continuous from there."""
-        turns, start = {}, np.searchsorted(self.progress, 0.0)
-        for link, frame in self.loops.placed(self.progress, self.coordinates).frames.items():
+    def turns(self, progress: Progress) -> dict[Link, Scalar]:
+        """Return each link's rough angle (rad): within ±π at the start, and continuous from there."""
+        turns: dict[Link, Scalar] = {}
+        start = np.searchsorted(self.progress, 0.0)
+        for link, frame in self.loops.place(self.progress, self.coordinates).frames.items():
             angle = frame.axis.angle() + 0 * self.progress
             whole = np.unwrap(angle)
             turns[link] = np.interp(
-                progress, self.progress, whole + unwrap_near(LEAN, angle[start]) - whole[start]
+                progress, self.progress, whole + unwrap_near(BRANCH_OFFSET, angle[start]) - whole[start]
             )
         return turns
 
 
 @np.errstate(all="ignore")
 def walk(machine: Machine, end: float = 1.0, least_usable: float = SINGULAR) -> FollowedBranch:
-    """Walk an assembled machine's branch from its start to the progress `end`, which may be negative.
+    """Follow an assembled machine's branch from its start to the progress `end`, which may be negative.
 
     It locks where the transmission falls to `least_usable`, which places a dead point to that share squared.
     """
     loops = LoopEquations(machine)
-    way, sense = loops.way, math.copysign(1.0, end)
-    widest, leaving = min(WIDEST_STEP / way, abs(end) / WINDOW), departure(loops, sense=sense)
-    here, slope, step, reach, lock = 0.0, None, widest, LONGEST_BRIDGE / way, None
-    met, crowded, points, dead_ends = [np.zeros(1)], [np.zeros(0)], [], []
-    poses = [leaving.pose if leaving else loops.closed(met[0], loops.start)]
+    travel, sense = loops.largest_travel, math.copysign(1.0, end)
+    widest, starting = min(WIDEST_STEP / travel, abs(end) / WINDOW), starting_branch(loops, sense=sense)
+    here, slope, step, spacing, lock = 0.0, None, widest, WIDEST_SPACING / travel, None
+    visited, short_steps, points, dead_ends = [AT_START], [np.zeros(0)], [], []
+    poses = [starting.pose if starting else loops.close(AT_START, loops.start)]
 
     def cross(point: ChangePoint) -> tuple[float, float]:
-        """Go on from its first pier beyond: that progress, and a step for there."""
+        """Record a change point and its first node beyond; return that node's progress and the next step."""
         points.append(point)
-        met.append(np.array([point.centre + sense * point.reach]))
-        poses.append(point.piers[:, sense == PIERS])
-        return float(met[-1][0]), min(widest, point.reach * LARGEST_CHANGE / 2)
+        visited.append(np.array([point.centre + sense * point.spacing]))
+        poses.append(point.node_poses[:, sense == NODES])
+        return float(visited[-1][0]), min(widest, point.spacing * LARGEST_CHANGE / 2)
 
-    if leaving and leaving.crossing:
-        here, step = cross(leaving.crossing)
-    elif leaving:
-        here = sense * SHORT_OF_DEAD_POINT / way
+    if starting and starting.change_point:
+        here, step = cross(starting.change_point)
+    elif starting:
+        here = sense * SHORT_OF_DEAD_POINT / travel
         step, dead_ends = abs(here) * LARGEST_CHANGE, [0.0]
-        met.append(np.array([here]))
-        poses.append(loops.closed(met[-1], leaving.at(here)))
+        visited.append(np.array([here]))
+        poses.append(loops.close(visited[-1], starting.at(here)))
     while sense * (end - here) > 0:
         last = here + sense * WINDOW * step
         window = np.linspace(here, end if sense * (end - last) < step else last, WINDOW + 1)
-        coordinates = loops.closed(
+        coordinates = loops.close(
             window, poses[-1][:, -1:] + (0 if slope is None else slope * (window - here))
         )
-        error, least = loops.judged(window, coordinates)
+        error, least = loops.error_and_transmission(window, coordinates)
         slopes, change = np.diff(coordinates) / np.diff(window), abs(np.diff(least) / least[1:])
         bends = abs(np.diff(slopes, prepend=slopes[:, 1:2] if slope is None else slope)).max(0, initial=0)
-        smooth = bends <= LARGEST_BEND * (abs(slopes).max(0, initial=0) + way) + 1e-14 / (
-            least[1:] * abs(window[1] - here)
-        )
-        sound = (error[1:] <= CLOSED) & (least[1:] > least_usable) & (change <= LARGEST_CHANGE) & smooth
-        passed = int(np.argmin(np.append(sound, False)))
-        crowded += [window[1 : passed + 1]] * (step < widest)
+        rounding = 1e-14 / (least[1:] * abs(window[1] - here))
+        smooth = bends <= LARGEST_BEND * (abs(slopes).max(0, initial=0) + travel) + rounding
+        closed = error[1:] <= CLOSURE_TOLERANCE
+        acceptable = closed & (least[1:] > least_usable) & (change <= LARGEST_CHANGE) & smooth
+        passed = int(np.argmin(np.append(acceptable, False)))
+        short_steps += [window[1 : passed + 1]] * (step < widest)
         if passed:
-            met.append(window[1 : passed + 1])
+            visited.append(window[1 : passed + 1])
             poses.append(coordinates[:, 1 : passed + 1])
             here, slope = float(window[passed]), slopes[:, passed - 1 : passed]
             fall = (least[passed - 1] - least[passed]) / abs(window[1] - window[0])
-            reach = reach if fall > 0 else LONGEST_BRIDGE / way
-            if 2 * least[passed] < fall * reach and reach * way >= SHORTEST_BRIDGE:
+            spacing = spacing if fall > 0 else WIDEST_SPACING / travel
+            # A transmission that falls to zero just ahead marks a change point, or else a dead point.
+            if 2 * least[passed] < fall * spacing and spacing * travel >= NARROWEST_SPACING:
                 centre = here + sense * least[passed] / fall
-                if point := bridge(
-                    loops, centre, reach, poses[-1][:, -1:] + slope * (centre + reach * PIERS - here)
-                ):
+                guess = poses[-1][:, -1:] + slope * (centre + spacing * NODES - here)
+                if point := find_change_point(loops, centre, spacing, guess):
                     (here, step), slope = cross(point), None
                     continue
-                reach /= 4
+                spacing /= 4
         if passed < WINDOW:
             step /= 2
-            if step * way < NARROWEST_STEP or least[passed] * (1 - LARGEST_CHANGE) <= least_usable:
+            if step * travel < NARROWEST_STEP or least[passed] * (1 - LARGEST_CHANGE) <= least_usable:
                 lock = here
                 break
         elif change.max() < LARGEST_CHANGE / 2.5:
             step = min(2 * step, widest)
-    if end == 1 and lock is not None and (1 - lock) * way < AT_DEAD_POINT:
+    if end == 1 and lock is not None and (1 - lock) * travel < AT_DEAD_POINT:
         lock, dead_ends = None, [*dead_ends, 1.0]
     order = slice(None, None, int(sense))
     return FollowedBranch(
         loops,
-        np.concatenate(met)[order],
+        np.concatenate(visited)[order],
         np.hstack(poses)[:, order],
-        np.concatenate(crowded),
+        np.concatenate(short_steps),
         tuple(points),
         lock,
         tuple(dead_ends),

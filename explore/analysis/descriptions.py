@@ -10,18 +10,19 @@ NUMERALS = ("", "I", "II", "III", "IV", "V", "VI", "VII", "VIII", "IX")
 
 
 def class_name(assur_class: int) -> str:
+    """Return an Assur class in Roman numerals, as in `class IV`."""
     return f"class {'X' * (assur_class // 10)}{NUMERALS[assur_class % 10]}"
 
 
 def describe_group(group: AssurGroup) -> str:
-    """As in `dyad (coupler, rocker)`."""
+    """Return an Assur group's class and links, as in `dyad (coupler, rocker)`."""
     parts = [*map(str, group.links), *(f"cylinder {bar.drive.name}" for bar in group.cylinders if bar.drive)]
     name = "dyad" if group.assur_class == 2 else f"{class_name(group.assur_class)} group"
     return f"{name} ({', '.join(parts)})"
 
 
 def describe_structure(structure: Structure) -> str:
-    """The driven links and the Assur groups, in solving order."""
+    """Return the driven links and the Assur groups on one line, in solving order."""
     word = "crank " * structure.topology.numbered
     return " → ".join(
         f"{word}{stage.tree_joint.link}" if isinstance(stage, DrivenLink) else describe_group(stage)
@@ -30,7 +31,10 @@ def describe_structure(structure: Structure) -> str:
 
 
 def describe_pose(machine: Machine, progress: float, decimals: int = 3) -> str:
-    """Where the drives stand: `phi5 = 90.0°`, or `ram = 0.2500 m`. Lengths get three more `decimals`."""
+    """Return the drives' positions at `progress`, as in `phi5 = 90.0°` or `ram = 0.2500 m`.
+
+    Lengths get three more `decimals` than angles.
+    """
     structure = machine.mechanism.structure
     travels, words = machine.motion.angles_at(structure, float(progress)), []
     for drive in structure.drives:

@@ -10,9 +10,9 @@ import pandas as pd
 
 from explore.analysis.branch_walk import walk
 from explore.analysis.descriptions import describe_group, describe_structure
-from explore.analysis.loops import CLOSED, LoopEquations
+from explore.analysis.loops import AT_START, CLOSURE_TOLERANCE, LoopEquations
 from explore.analysis.modes_text import ModeSurvey, describe_angle
-from explore.analysis.singular_poses import departure
+from explore.analysis.singular_poses import starting_branch
 from explore.analysis.stroke_columns import joint_columns
 from explore.errors import InfeasibleError, InputError
 from explore.text_table import text_table
@@ -21,41 +21,49 @@ from kernels import Machine, Motion
 from kernels.interface import SAME, Revolute, linkage_modes
 
 MOST_LISTED = 24
-"""Modes that the text and the plot show. The table has them all."""
+"""The number of modes that the text and the plot show. The table has them all."""
 NEARLY_DEAD = 1e-4
+"""The transmission at which a drive's range ends."""
 TURNS, SIZES = 6, 20
 """A drive that goes this far without a dead point has none."""
 
 
-def closed_as_drawn(machine: Machine, source: str) -> Machine:
-    """A linkage's mode is that of its drawing, or of its `assembly` where that says otherwise."""
+def assemble_linkage(machine: Machine, source: str) -> Machine:
+    """Return a linkage's machine with its loops closed exactly, near its drawing or any `assembly` given.
+
+    If the drawing is a singular pose, `assembly` picks the branch on which to leave it.
+    """
     drawn = LoopEquations(replace(machine, assembly={}))
-    loops, start = LoopEquations(machine), np.zeros(1)
+    loops = LoopEquations(machine)
     with np.errstate(all="ignore"):
-        if drawn.judged(start, drawn.start)[0] <= CLOSED and (leaving := departure(drawn, machine.assembly)):
-            return replace(machine, assembly=drawn.named(leaving.leaning(drawn.way)))
-        exact = loops.judged(start, loops.start)[0] <= 1e-14
-        coordinates = loops.start if exact else loops.closed(start, loops.closed(start, loops.start))
-        if not loops.judged(start, coordinates)[0] <= CLOSED:
+        closes = drawn.error_and_transmission(AT_START, drawn.start)[0] <= CLOSURE_TOLERANCE
+        if closes and (branch := starting_branch(drawn, machine.assembly)):
+            return replace(machine, assembly=drawn.as_assembly(branch.offset_start(drawn.largest_travel)))
+        exact = loops.error_and_transmission(AT_START, loops.start)[0] <= 1e-14
+        coordinates = loops.start if exact else loops.close(AT_START, loops.close(AT_START, loops.start))
+        if not loops.error_and_transmission(AT_START, coordinates)[0] <= CLOSURE_TOLERANCE:
             raise InfeasibleError(
                 f"{source}: the linkage does not close near its drawing. Check its dimensions."
             )
-    return replace(machine, assembly=loops.named(coordinates))
+    return replace(machine, assembly=loops.as_assembly(coordinates))
 
 
 def drive_range(machine: Machine) -> tuple[float, float]:
-    """The first drive's travel (rad or m) from the start to the dead point on each side, the others held."""
+    """Return the first drive's travel (rad or m) from the start to the dead point on each side.
+
+    The other drives are held. An end is infinite if there is no dead point.
+    """
     structure = machine.mechanism.structure
     first, starts = structure.drives[0], machine.motion.angles_at(structure, 0.0)
-    way = math.tau if first.is_angle else SIZES * machine.mechanism.layout().size
+    travel = math.tau if first.is_angle else SIZES * float(machine.mechanism.layout().size)
     if any(starts.values()) and not structure.topology.numbered:
         raise InputError(
             "crank_range: a linkage's motion must start at its drawing. Build it with Motion.of."
         )
-    motion = Motion.of({name: way * (name == first.name) for name in starts})
+    motion = Motion.of({name: travel * (name == first.name) for name in starts})
     if structure.topology.numbered:
         held = machine.motion.start6
-        motion = Motion(starts[first.name], starts[first.name] + way, start6=held, stop6=held)
+        motion = Motion(starts[first.name], starts[first.name] + travel, start6=held, stop6=held)
     moving = replace(machine, motion=motion)
     ends = []
     for sense in (-1, 1):
@@ -65,22 +73,20 @@ def drive_range(machine: Machine) -> tuple[float, float]:
             if np.allclose(gaps[:, 0], gaps[:, 1]):
                 return -math.inf, math.inf
             branch = walk(moving, sense * TURNS, NEARLY_DEAD)
-        ends.append(sense * math.inf if branch.lock is None else branch.lock * way)
+        ends.append(sense * math.inf if branch.lock is None else branch.lock * travel)
     return ends[0], ends[1]
 
 
 def survey_linkage(machine: Machine, source: str) -> ModeSurvey:
-    """The mode of the drawing comes first, and the others by their distance from it."""
-    machine = closed_as_drawn(machine, source)
+    """Find and describe a linkage's modes: that of the drawing, then the others by their distance from it."""
+    machine = assemble_linkage(machine, source)
     loops, structure = LoopEquations(machine), machine.mechanism.structure
-    drawn = loops.placed(np.zeros(1), loops.start)
+    drawn = loops.place(AT_START, loops.start)
     found = linkage_modes(loops.layout, loops.motion.cranks_at(structure, 0.0))
-    table, modes = (
-        pd.DataFrame({name: it + np.zeros(1) for name, it in joint_columns(drawn).items()}),
-        [machine.assembly],
-    )
+    table = pd.DataFrame({name: it + np.zeros(1) for name, it in joint_columns(drawn).items()})
+    modes = [machine.assembly]
     if found.number and structure.groups:
-        coordinates = {name: found.placed.coordinate(name) for name in machine.assembly}
+        coordinates = {name: np.asarray(found.placed.coordinate(name)) for name in machine.assembly}
         gaps = [
             abs(np.exp(1j * values) - np.exp(1j * machine.assembly[name]))
             if isinstance(tree_joint, Revolute)
@@ -91,9 +97,9 @@ def survey_linkage(machine: Machine, source: str) -> ModeSurvey:
         table = pd.concat([table, pd.DataFrame(joint_columns(found.placed)).iloc[others]], ignore_index=True)
         modes += [{name: float(values[mode]) for name, values in coordinates.items()} for mode in others]
     machines = [replace(machine, assembly=mode) for mode in modes[:MOST_LISTED]]
-    ranges = [_describe_range(each) for each in machines]
+    ranges = [_describe_drive_range(each) for each in machines]
     heading = f"linkage: {len(table)} assembly mode{'s' * (len(table) > 1)} with the drives as drawn"
-    lines = [heading, describe_structure(structure), "", *_listed(machines, ranges), ""]
+    lines = [heading, describe_structure(structure), "", *_mode_table(machines, ranges), ""]
     lines += ["* is the mode of the drawing. Angles are turns from it, and a range ends in dead points."]
     lines += ["The other drives are held."] * (len(structure.drives) > 1)
     lines += [f"The first {MOST_LISTED} are shown; --out writes them all."] * (len(table) > MOST_LISTED)
@@ -108,7 +114,7 @@ def survey_linkage(machine: Machine, source: str) -> ModeSurvey:
     return ModeSurvey(table, machines, heading, captions, "\n".join(lines))
 
 
-def _describe_range(machine: Machine) -> str:
+def _describe_drive_range(machine: Machine) -> str:
     low, high = drive_range(machine)
     if machine.mechanism.structure.drives[0].is_angle:
         return (
@@ -119,13 +125,15 @@ def _describe_range(machine: Machine) -> str:
     return " to ".join("no end" if math.isinf(end) else format_quantity(end, "m") for end in (low, high))
 
 
-def _listed(machines: list[Machine], ranges: list[str]) -> list[str]:
+def _mode_table(machines: list[Machine], ranges: list[str]) -> list[str]:
+    """Return the lines of the table of modes: the links' turns, the transmission and the drive's range."""
     structure = machines[0].mechanism.structure
     links = [link for group in structure.groups for link in group.links]
     rows = [["mode", *links, "transmission", f"range of {structure.drives[0].name}"]]
     for number, (machine, span) in enumerate(zip(machines, ranges, strict=True), 1):
-        loops, start = LoopEquations(machine), np.zeros(1)
-        frames, least = loops.placed(start, loops.start).frames, loops.judged(start, loops.start)[1][0]
+        loops = LoopEquations(machine)
+        frames = loops.place(AT_START, loops.start).frames
+        least = loops.error_and_transmission(AT_START, loops.start)[1][0]
         turns = [
             format_decimals(math.degrees(np.ravel(frames[link].axis.angle())[0]), "deg", 2) for link in links
         ]

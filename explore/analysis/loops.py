@@ -1,19 +1,24 @@
-"""One design's loop equations in NumPy and float64, on the kernels' own equations, so nothing compiles.
+"""One machine's loop equations in NumPy and float64, and the distance between assembly modes.
 
-Places are given as progress, from 0 at the start of the machine's motion to 1 at its stop.
+They call the kernels' own equations, and nothing compiles. Poses are given by their progress, from 0 at the
+start of the machine's motion to 1 at its stop.
 """
 
 from __future__ import annotations
+
+from collections.abc import Mapping
 
 import jax
 import numpy as np
 from jaxtyping import Float
 
 from explore.analysis.stroke_grid import Progress, largest_travel
-from kernels import Machine, Vec
+from kernels import Machine, Scalar, Vec
 from kernels.interface import (
     Placement,
     Revolute,
+    Topology,
+    absolute,
     closure_error,
     least_transmission,
     multi_turn_links,
@@ -21,53 +26,80 @@ from kernels.interface import (
     place,
     tree_pose,
     unwrap_near,
+    wrap_angle,
 )
 
-Coordinates = Float[np.ndarray, "follower pose"]
-"""Angles in rad with their whole turns, and lengths as shares of the linkage's size."""
+Coordinates = Float[np.ndarray, "coordinate pose"]
+"""The passive joints' angles (rad, with their whole turns) and slides (shares of the linkage's size)."""
 
-NEWTON_STEPS, CLOSED = 8, 1e-9
+AT_START: Progress = np.zeros(1)
+"""The start of the motion, as a set of one pose."""
+NEWTON_STEPS = 8
+CLOSURE_TOLERANCE = 1e-9
+"""The error in a bar's length, as a share of it, up to which the loops count as closed."""
 
 
 class LoopEquations:
-    """A machine's loop equations at any poses."""
+    """A machine's loop equations, to place, close and check its poses at any progress."""
 
     def __init__(self, machine: Machine) -> None:
         self.layout, self.motion = jax.tree.map(float, (machine.mechanism.layout(), machine.motion))
         self.passive_joints = self.layout.structure.passive_joints
-        self.wound = multi_turn_links(self.layout.topology, machine.loads)
-        self.way = largest_travel(machine) or 1.0
-        """Of the whole motion: in rad of the drive that moves most, or in sizes for one that slides."""
-        self.units = [1.0 if isinstance(each, Revolute) else self.layout.size for each in self.passive_joints]
+        self.multi_turn_links = multi_turn_links(self.layout.topology, machine.loads)
+        self.largest_travel = largest_travel(machine) or 1.0
+        """The travel of the drive that moves most (rad, or sizes of the linkage), or 1 if none moves."""
+        self.scales = [
+            1.0 if isinstance(each, Revolute) else self.layout.size for each in self.passive_joints
+        ]
         given = [float(machine.assembly.get(each.coordinate, 0.0)) for each in self.passive_joints]
-        self.start = np.divide(given, self.units)[:, None]
+        self.start = np.divide(given, self.scales)[:, None]
+        """The machine's `assembly`, as one pose of `Coordinates`."""
 
-    def named(self, pose: Coordinates) -> dict[str, float]:
-        """One pose as a machine's `assembly`, in rad and m."""
-        values = (pose[:, 0] * self.units).tolist()
+    def as_assembly(self, pose: Coordinates) -> dict[str, float]:
+        """Return one pose as a machine's `assembly` (rad or m, by name)."""
+        values = (pose[:, 0] * self.scales).tolist()
         return dict(zip((it.coordinate for it in self.passive_joints), values, strict=True))
 
-    def placed(self, progress: Progress, coordinates: Coordinates) -> Placement:
+    def place(self, progress: Progress, coordinates: Coordinates) -> Placement:
+        """Return the links' positions at these coordinates, whether or not the loops close."""
         named = {
-            it.coordinate: row * unit
-            for it, row, unit in zip(self.passive_joints, coordinates, self.units, strict=True)
+            it.coordinate: row * scale
+            for it, row, scale in zip(self.passive_joints, coordinates, self.scales, strict=True)
         }
         drives = self.motion.cranks_at(self.layout.structure, progress)
         return place(self.layout, tree_pose(self.passive_joints, named) | drives)
 
-    def closed(self, progress: Progress, guess: Coordinates) -> Coordinates:
-        """By Newton's method. Whether it succeeded is for the caller to check."""
-        pose, guess = self.placed(progress, guess).pose, guess + 0 * progress
+    def close(self, progress: Progress, guess: Coordinates) -> Coordinates:
+        """Solve the coordinates by Newton's method from `guess`. The caller must check that they close."""
+        pose, guess = self.place(progress, guess).pose, guess + 0 * progress
         for _ in range(NEWTON_STEPS):
             pose, moved = newton_step(self.layout, pose)
-            if not any(np.any(abs(step) > 1e-11) for step in moved.values()):
+            if not any(np.any(absolute(step) > 1e-11) for step in moved.values()):
                 break
         values = [pose[each.key] for each in self.passive_joints]
-        for row, (value, unit) in enumerate(zip(values, self.units, strict=True)):
-            guess[row] = unwrap_near(guess[row], value.angle()) if isinstance(value, Vec) else value / unit
+        for row, (value, scale) in enumerate(zip(values, self.scales, strict=True)):
+            guess[row] = unwrap_near(guess[row], value.angle()) if isinstance(value, Vec) else value / scale
         return guess
 
-    def judged(self, progress: Progress, coordinates: Coordinates) -> tuple[Progress, Progress]:
-        """At each pose, the closure error and the least transmission."""
-        placed = self.placed(progress, coordinates)
+    def error_and_transmission(
+        self, progress: Progress, coordinates: Coordinates
+    ) -> tuple[Progress, Progress]:
+        """Return the closure error and the least transmission at each pose."""
+        placed = self.place(progress, coordinates)
         return closure_error(placed) + 0 * progress, least_transmission(placed) + 0 * progress
+
+
+def mode_distance(
+    topology: Topology, size: Scalar, hints: Mapping[str, Scalar], mode: Mapping[str, Scalar]
+) -> np.ndarray:
+    """Return how far a mode is from `hints`: the root of the sum of the squared gaps in their coordinates.
+
+    Both are in rad and m by name, in shapes that broadcast. An angle's gap is taken within ±π rad, and a
+    slide's as a share of `size` (m).
+    """
+    square = np.zeros(())
+    for name, hint in hints.items():
+        gap = np.asarray(mode[name], float) - np.asarray(hint, float)
+        is_angle = name in topology.coordinates and topology.coordinates[name].is_angle
+        square = square + np.square(wrap_angle(gap) if is_angle else gap / np.asarray(size))
+    return np.sqrt(square)

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Hashable, Mapping, Sequence
 from typing import NamedTuple
 
 import pandas as pd
 
+from explore.text_table import text_table
 from explore.units import format_decimals, format_digits, scale_of, split_column
-from kernels import Machine
+from kernels import Machine, Scalar
 from kernels.interface import CrankRange
 
 COINCIDENT = (
@@ -22,29 +23,36 @@ class ModeSurvey(NamedTuple):
     """A machine's modes at its start, as a table, as drawings and in words."""
 
     table: pd.DataFrame
+    """A row for each mode, as `list_modes` returns it."""
     machines: list[Machine]
     """The machine assembled in the mode of each row that is drawn."""
     heading: str
+    """The title of the plot."""
     captions: list[str]
+    """The caption of each of `machines` in the plot."""
     text: str
+    """What `assur4 modes` prints."""
 
 
-def describe_angle(angle: float) -> str:
-    """An angle in rad, as printed."""
+def describe_angle(angle: Scalar) -> str:
+    """Return an angle (rad) as text, in the unit that is shown."""
     scale = scale_of("deg")
     return scale.after(f"{round(math.degrees(angle) * scale.factor, scale.decimals(3)) + 0.0:.10g}")
 
 
 def describe_range(low: float, high: float) -> str:
-    """A crank range, given in rad."""
+    """Return a crank range (rad) as text: its two ends, or `turns fully`."""
     return "turns fully" if math.isinf(low) else f"{describe_angle(low)} to {describe_angle(high)}"
 
 
-def describe_choice(machine: Machine, modes: Sequence[Mapping[str, float]]) -> str:
-    """The modes, each with the TOML that picks it whatever the file's [units]."""
-    entries = [{name: f'{name} = "{_hint(name, value)}"' for name, value in mode.items()} for mode in modes]
+def describe_choice(machine: Machine, modes: Sequence[Mapping[str, Scalar]]) -> str:
+    """Return the message that asks for a mode, with the TOML that picks each whatever the file's [units]."""
+    entries = [
+        {name: f'{name} = "{_format_hint(name, float(value))}"' for name, value in mode.items()}
+        for mode in modes
+    ]
     names = list(modes[0])
-    telling = [name for name in names if len({entry[name] for entry in entries}) == len(modes)][-1:] or names
+    distinct = [name for name in names if len({entry[name] for entry in entries}) == len(modes)][-1:] or names
     fault = "does not tell them apart" if machine.assembly else "is missing"
     return (
         f"the mechanism assembles in {len(modes)} modes at motion.start, and [assembly] {fault}. "
@@ -52,14 +60,14 @@ def describe_choice(machine: Machine, modes: Sequence[Mapping[str, float]]) -> s
         + "".join(
             f"  {entry[name]}  # mode {number}\n"
             for number, entry in enumerate(entries, 1)
-            for name in telling
+            for name in distinct
         )
         + "`assur4 modes FILE --plot modes.png` draws them, and gives each one's crank range."
     )
 
 
-def _hint(name: str, value: float) -> str:
-    """A slide (m) or an angle (rad) with its unit, and with one spelling for each direction."""
+def _format_hint(name: str, value: float) -> str:
+    """Return a slide (m) or an angle (rad) with its unit. −180° is written as 180°, and −0 as 0."""
     if name == "slide":
         return format_digits(round(value, 12) + 0.0, "m", 7)
     rounded, scale = round(math.degrees(value), 4) + 0.0, scale_of("deg")
@@ -67,12 +75,13 @@ def _hint(name: str, value: float) -> str:
 
 
 def describe_held_crank(machine: Machine) -> str:
-    """What a crank range assumes of a second crank; nothing if there is none."""
+    """Return the phrase ` with crank 6 held at …`, or nothing if there is one crank."""
     two_cranks = len(machine.mechanism.structure.cranks) > 1
     return f" with crank 6 held at {describe_angle(machine.motion.start6)}" if two_cranks else ""
 
 
 def describe_endless(machine: Machine, coincident: bool) -> str:
+    """Return the message for a start at which a group can move while the crank stands still."""
     cause = (
         "two joints of one link coincide, and leave a link free to move"
         if coincident
@@ -86,18 +95,19 @@ def describe_endless(machine: Machine, coincident: bool) -> str:
 
 
 def describe_no_assembly(machine: Machine, branches: list[CrankRange]) -> str:
+    """Return the message for a start with no mode, with the crank angles at which there is one."""
     start, held = float(machine.motion.start), describe_held_crank(machine)
     if not branches:
         return f"the mechanism cannot assemble at any crank angle{held}. Check the lengths in [geometry]."
-    spans = " and ".join(f"from {describe_range(*span)}" for span in _assembling(branches, start))
+    spans = " and ".join(f"from {describe_range(*span)}" for span in _merge_ranges(branches, start))
     return (
         f"the mechanism cannot assemble at phi5 = {describe_angle(start)}{held}. It can for phi5 {spans}. "
         "Move motion.start there, or change [geometry]."
     )
 
 
-def _assembling(branches: list[CrankRange], start: float) -> list[tuple[float, float]]:
-    """The union of ranges that all miss `start`, each part in the turn nearest to it."""
+def _merge_ranges(branches: list[CrankRange], start: float) -> list[tuple[float, float]]:
+    """Return the union of crank ranges (rad) that all miss `start`, each part in the turn nearest to it."""
     merged: list[tuple[float, float]] = []
     for low, high in sorted(branch.around(start + math.pi) for branch in branches):
         if merged and low <= merged[-1][1] + 1e-9:
@@ -108,14 +118,17 @@ def _assembling(branches: list[CrankRange], start: float) -> list[tuple[float, f
     return sorted((low - turn, high - turn) for (low, high), turn in zip(merged, behind, strict=True))
 
 
-def survey_of(
+def preset_survey(
     table: pd.DataFrame, machines: list[Machine], branches: list[CrankRange], coincident: bool
 ) -> ModeSurvey:
-    """Of a named kind. `branches` has those too that do not reach `motion.start`."""
+    """Return the survey of a preset's modes from their table, with its captions and text.
+
+    `branches` includes those that do not reach `motion.start`.
+    """
     first = machines[0]
     captions = [
         f"Mode {row['mode']}{' (selected)' * row['selected']}, circuit {row['circuit']}\n"
-        f"crank {describe_range(math.radians(row['phi5_low_deg']), math.radians(row['phi5_high_deg']))}"
+        f"crank {_describe_row_range(row)}"
         for row in table.to_dict("records")
     ]
     heading = (
@@ -127,28 +140,13 @@ def survey_of(
 def _describe_modes(
     table: pd.DataFrame, machine: Machine, branches: list[CrankRange], coincident: bool
 ) -> str:
-    """The table as the command prints it."""
+    """Return a preset's modes as the command prints them: a heading, the table and notes."""
     start, count = float(machine.motion.start), len(table)
-    cranks = [f"{crank.coordinate}_deg" for crank in machine.mechanism.structure.cranks]
-    lines = [["mode"]] + [[f"{'*' if row.selected else ''}{row.mode}"] for row in table.itertuples()]
-    for column in table.columns:
-        name, unit = split_column(column)
-        if unit and column not in cranks and not name.startswith("phi5"):
-            cells = [
-                format_decimals(value, unit, 3) if unit == "deg" else format_digits(value, unit, 6)
-                for value in table[column]
-            ]
-            lines = [[*line, cell] for line, cell in zip(lines, [name, *cells], strict=True)]
-    lines[0] += ["transmission", "circuit", "crank range"]
-    for line, row in zip(lines[1:], table.to_dict("records"), strict=True):
-        span = describe_range(math.radians(row["phi5_low_deg"]), math.radians(row["phi5_high_deg"]))
-        line += [f"{row['transmission']:.3f}", str(row["circuit"]), span]
-    widths = [max(map(len, cells)) for cells in zip(*lines, strict=True)]
     place = f"phi5 = {describe_angle(start)}"
     text = [
         f"{machine.mechanism.kind}: {count} assembly mode{'s' * (count > 1)} at {place}",
         "",
-        *("  ".join(cell.rjust(width) for cell, width in zip(line, widths, strict=True)) for line in lines),
+        *_mode_table(table, machine),
         "",
     ]
     if held := describe_held_crank(machine):
@@ -169,3 +167,24 @@ def _describe_modes(
     if coincident:
         text.append(COINCIDENT)
     return "\n".join(text).rstrip()
+
+
+def _mode_table(table: pd.DataFrame, machine: Machine) -> list[str]:
+    """Return the lines of the table of modes: the links' positions, transmission, circuit and crank range."""
+    cranks = [f"{crank.coordinate}_deg" for crank in machine.mechanism.structure.cranks]
+    cells = {"mode": [f"{'*' if row.selected else ''}{row.mode}" for row in table.itertuples()]}
+    for column in table.columns:
+        name, unit = split_column(column)
+        if unit and column not in cranks and not name.startswith("phi5"):
+            cells[name] = [
+                format_decimals(value, unit, 3) if unit == "deg" else format_digits(value, unit, 6)
+                for value in table[column]
+            ]
+    cells["transmission"] = [f"{value:.3f}" for value in table["transmission"]]
+    cells["circuit"] = [str(circuit) for circuit in table["circuit"]]
+    cells["crank range"] = [_describe_row_range(row) for row in table.to_dict("records")]
+    return text_table([list(cells), *zip(*cells.values(), strict=True)], left=())
+
+
+def _describe_row_range(row: Mapping[Hashable, float]) -> str:
+    return describe_range(math.radians(row["phi5_low_deg"]), math.radians(row["phi5_high_deg"]))

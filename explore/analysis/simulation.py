@@ -1,7 +1,4 @@
-"""The motion of a mechanism file under its drives, as a table and in a few lines.
-
-A file's machine as it stands and moves when its simulation starts. Call with 64-bit numbers enabled.
-"""
+"""`simulate`: the motion that a mechanism file's drive efforts cause, as a table and as a summary."""
 
 from __future__ import annotations
 
@@ -11,7 +8,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -20,12 +17,13 @@ import pandas as pd
 
 from explore.analysis.assembly import assemble
 from explore.analysis.loops import LoopEquations
-from explore.analysis.singular_poses import LEAN, departure
+from explore.analysis.singular_poses import BRANCH_OFFSET, starting_branch
 from explore.analysis.stroke_columns import columns, drives_of, reaction_columns
-from explore.analysis.stroke_solver import lowest_values, safe_walk, walk_to_rows
+from explore.analysis.stroke_solver import lowest_values, walk_stroke, walk_to_rows
 from explore.errors import InfeasibleError
 from explore.formats.mechanism import MechanismFile, read_mechanism
 from explore.formats.simulation import Simulation, read_simulation
+from explore.text_table import text_table
 from explore.units import (
     format_decimals,
     format_digits,
@@ -34,7 +32,7 @@ from explore.units import (
     scale_of,
     split_column,
 )
-from kernels import LoadTable, Machine, Motion
+from kernels import LoadTable, Machine, Motion, Scalar
 from kernels.dynamics import Effort, Outcome, simulate_motion
 from kernels.interface import Rates, counted_from_lowest
 
@@ -53,36 +51,52 @@ _FAILURES = {
     ),
 }
 NOTABLE_SWERVE = 5.0
-"""In degrees."""
+"""The turn of the velocity (degrees) above which the summary warns of branches that nearly cross."""
+LEAST_SPEED = 1e-12
+"""The speed (rad/s) with which a machine at rest on a change point starts, to pick its branch."""
+FIRST_MOVE = 0.01
+"""The travel over which the branch at the start is followed (rad, or sizes of the linkage)."""
 
 
 def simulate(source: str | Path, *, settings: Sequence[str] = ()) -> pd.DataFrame:
-    """The motion that the `[simulation]` table of a mechanism file describes, with a row for each time.
+    """Integrate the equations of motion that the `[simulation]` table of a mechanism file describes.
 
-    `settings` are `key=value`, as for `--set`. Raises `InputError` for a bad file, and `InfeasibleError` if
-    the motion cannot be followed to its end.
+    Args:
+        source: The mechanism file's path.
+        settings: Changes to its values, each as `key=value`, as for `--set`.
+
+    Returns:
+        A row for each time, with `time_s`, the columns of `analyze`, and the drives' work and the kinetic
+        energy. A column's name ends in its unit.
+
+    Raises:
+        InputError: If the file or a setting is wrong.
+        InfeasibleError: If the motion cannot be followed to its end.
     """
     return simulate_file(read_mechanism(source, settings=settings))
 
 
 @in_own_units
 def simulate_file(file: MechanismFile) -> pd.DataFrame:
+    """Simulate a file that has been read, and return the table that `simulate` describes."""
     simulation = read_simulation(file)
     with jax.enable_x64(True):
-        machine, speeds, velocities = start_of(file.machine, simulation, file.source)
+        machine, speeds, velocities = _initial_state(file.machine, simulation, file.source)
         given = machine, simulation.drives, simulation.times, speeds, velocities
-        found, status, end = jax.device_get(_columns(*given, simulation.tolerance, simulation.max_steps))
+        found, status, end = jax.device_get(
+            _simulate_columns(*given, simulation.tolerance, simulation.max_steps)
+        )
     table = pd.DataFrame({"time_s": simulation.times, **found})
     if status != Outcome.OK:
-        cause = _FAILURES.get(Outcome(status)) or _out_of_steps(machine, simulation)
+        cause = _FAILURES.get(Outcome(status)) or _describe_step_limit(machine, simulation)
         raise InfeasibleError(
-            f"{file.source}: at {format_digits(end, 's', 6)}{_last_row(machine, table)}, {cause}"
+            f"{file.source}: at {format_digits(end, 's', 6)}{_describe_last_row(machine, table)}, {cause}"
         )
     return table
 
 
-def _out_of_steps(machine: Machine, simulation: Simulation) -> str:
-    """The message for `STEP_LIMIT`, with just the causes that this file has."""
+def _describe_step_limit(machine: Machine, simulation: Simulation) -> str:
+    """Return the message for `STEP_LIMIT`, with just the causes that this file has."""
     holding = ["friction"] * bool(machine.friction and machine.friction.coefficient)
     holding += ["a one-way load"] * any(getattr(load, "when", "always") != "always" for load in machine.loads)
     return (
@@ -94,15 +108,16 @@ def _out_of_steps(machine: Machine, simulation: Simulation) -> str:
 
 
 @partial(jax.jit, static_argnames=("tolerance", "max_steps"))
-def _columns(
+def _simulate_columns(
     machine: Machine,
-    drives: dict[Any, Effort],
+    drives: dict[int | str, Effort],
     times: jax.Array,
-    speeds: dict[Any, float],
+    speeds: dict[int | str, float],
     velocities: Rates | None,
     tolerance: float,
     max_steps: int,
-) -> tuple[dict[str, jax.Array], jax.Array, jax.Array]:
+) -> tuple[dict[str, Scalar], jax.Array, jax.Array]:
+    """Integrate the motion; return the table's columns, the `Outcome` and the time reached (s)."""
     path = simulate_motion(
         machine, drives, times, speeds, tolerance=tolerance, max_steps=max_steps, velocities=velocities
     )
@@ -125,21 +140,22 @@ def _columns(
     return found, path.status, path.end
 
 
-def _last_row(machine: Machine, table: pd.DataFrame) -> str:
+def _describe_last_row(machine: Machine, table: pd.DataFrame) -> str:
+    """Return the first drive's position in the last row reached, as a phrase for a message."""
     column = drives_of(machine)[0].travel
     (name, unit), reached = split_column(column), table[column].dropna()
     if reached.empty:
         return ""
-    return f" ({name} = {_travel(reached.iloc[-1], unit)} in the last row reached)"
+    return f" ({name} = {_format_travel(reached.iloc[-1], unit)} in the last row reached)"
 
 
-def _travel(value: float, unit: str) -> str:
+def _format_travel(value: float, unit: str) -> str:
     return format_decimals(value, unit, 2) if unit == "deg" else format_quantity(value, unit)
 
 
 @in_own_units
 def summary(file: MechanismFile, table: pd.DataFrame) -> str:
-    """A simulation's table in a few lines. Peaks are those of its rows."""
+    """Return a simulation's main figures as text. Peaks are those of the table's rows."""
     machine, time = file.machine, table["time_s"]
     topology = machine.mechanism.structure.topology
 
@@ -152,7 +168,7 @@ def summary(file: MechanismFile, table: pd.DataFrame) -> str:
     for drive, named in zip(topology.drives, drives_of(machine), strict=True):
         travel, speed = table[named.travel], table[named.speed].iloc[-1]
         first, last, least, most = (
-            _travel(value, split_column(named.travel)[1])
+            _format_travel(value, split_column(named.travel)[1])
             for value in (travel.iloc[0], travel.iloc[-1], travel.min(), travel.max())
         )
         unit = split_column(named.speed)[1]
@@ -182,70 +198,75 @@ def summary(file: MechanismFile, table: pd.DataFrame) -> str:
             f"by {format_quantity(time[swerved].iloc[0], 's')} the velocity has turned sharply, where "
             "two branches nearly cross. If they are meant to cross, give the lengths exactly"
         )
-    width = max(15, *map(len, lines))
-    return "\n".join(f"{label:<{width}} {text}" for label, text in lines.items())
-
-
-NUDGE = 1e-12
-"""In rad/s. A machine at rest on a change point starts with this speed, which names its branch."""
-SHORT_WAY = 0.01
-"""In rad, or in sizes of the linkage."""
+    return "\n".join(text_table(list(lines.items()), left=(0, 1)))
 
 
 class InitialState(NamedTuple):
     """The arguments of `simulate_motion` that say how a motion begins."""
 
     machine: Machine
-    speeds: dict[Any, float]
+    """The machine, assembled at the simulation's start."""
+    speeds: dict[int | str, float]
+    """Each drive's speed (rad/s or m/s)."""
     velocities: Rates | None
-    """On a change point: every link's, along its branch."""
+    """Every link's velocity along its branch if the start is a change point, and otherwise None."""
 
 
-def start_of(machine: Machine, simulation: Simulation, source: str) -> InitialState:
-    """`[assembly]` picks the mode at `motion.start`, so another start is reached along that branch."""
+def _initial_state(machine: Machine, simulation: Simulation, source: str) -> InitialState:
+    """Return the assembled machine and its velocities at the simulation's start. Needs 64-bit numbers.
+
+    `[assembly]` picks the mode at `motion.start`, so another start is reached along that branch.
+    """
     structure, motion = machine.mechanism.structure, machine.motion
     if simulation.angles == motion.angles_at(structure, 0.0):
-        way, at = assemble(replace(machine, motion=_first_way(machine, simulation.speeds)), source), 0.0
-        machine = _with_absolute_tables(replace(way, motion=motion), source)
-        if not ((leaving := departure(LoopEquations(way))) and leaving.crossing):
+        approach, at = assemble(replace(machine, motion=_first_move(machine, simulation.speeds)), source), 0.0
+        machine = _with_absolute_tables(replace(approach, motion=motion), source)
+        if not ((starting := starting_branch(LoopEquations(approach))) and starting.change_point):
             return InitialState(machine, simulation.speeds, None)
     else:
         machine = _with_absolute_tables(assemble(machine, source), source)
         phi5, phi6, *_ = *simulation.angles.values(), 0.0
-        way, at = replace(machine, motion=Motion(motion.start, phi5, 0.0, 0.0, motion.start6, phi6)), 1.0
+        approach, at = replace(machine, motion=Motion(motion.start, phi5, 0.0, 0.0, motion.start6, phi6)), 1.0
         machine = replace(machine, motion=replace(motion, start=phi5, start6=phi6))
         source = f"{source}: on the way to simulation.phi5"
-    branch = safe_walk(Machine(way.mechanism, way.motion, way.assembly, way.loads), source)
+    branch = walk_stroke(
+        Machine(approach.mechanism, approach.motion, approach.assembly, approach.loads), source
+    )
     moved = branch.movement(np.array([at]))
     assembly = {name: float(np.ravel(moved.coordinate(name))[0]) for name in machine.assembly}
     machine = replace(machine, assembly=assembly)
-    gears, speeds = way.motion.gears(structure), np.array(list(simulation.speeds.values()))
+    gears, speeds = approach.motion.gears(structure), np.array(list(simulation.speeds.values()))
     along = np.array(list(gears.values()), float)
     pace = float(speeds @ along / (along @ along))
-    crossing = any(abs(it.progress - at) * branch.loops.way < LEAN for it in branch.change_points)
+    crossing = any(
+        abs(it.progress - at) * branch.loops.largest_travel < BRANCH_OFFSET for it in branch.change_points
+    )
     if not (crossing and np.allclose(speeds, pace * along)):
         return InitialState(machine, simulation.speeds, None)
-    pace = pace or NUDGE
+    pace = pace or LEAST_SPEED
     velocities = jax.tree.map(lambda ratio: float(np.ravel(ratio)[0]) * pace, moved.ratios)
-    return InitialState(machine, {name: gear * pace for name, gear in gears.items()}, velocities)
+    return InitialState(machine, {name: float(gear) * pace for name, gear in gears.items()}, velocities)
 
 
-def _first_way(machine: Machine, speeds: dict[Any, float]) -> Motion:
-    """A short static motion from the start: along the file's own, or else as the drives start to move."""
+def _first_move(machine: Machine, speeds: dict[int | str, float]) -> Motion:
+    """Return a short static motion from the start: along the file's own, or else along the drives' speeds."""
     structure, motion = machine.mechanism.structure, replace(machine.motion, speed=0.0, acceleration=0.0)
     if motion.travel:
-        return motion.between(0.0, SHORT_WAY / LoopEquations(machine).way)
+        return motion.between(0.0, FIRST_MOVE / LoopEquations(machine).largest_travel)
     size = float(machine.mechanism.layout().size)
     fastest = max(abs(speeds[it.name]) / (1 if it.is_angle else size) for it in structure.drives)
     first = {it.name: (it is structure.drives[0]) * (1 if it.is_angle else size) for it in structure.drives}
-    ways = {name: SHORT_WAY * (speeds[name] / fastest if fastest else first[name]) for name in speeds}
+    travels = {name: FIRST_MOVE * (speeds[name] / fastest if fastest else first[name]) for name in speeds}
     if not structure.topology.numbered:
-        return Motion.of(ways)
-    return replace(motion, stop=motion.start + ways[5], stop6=motion.start6 + ways.get(6, 0.0))
+        return Motion.of({str(name): travel for name, travel in travels.items()})
+    return replace(motion, stop=motion.start + travels[5], stop6=motion.start6 + travels.get(6, 0.0))
 
 
 def _with_absolute_tables(machine: Machine, source: str) -> Machine:
-    """A table that counts from the lowest slide takes it from the file's motion."""
+    """Return the machine with each `from_lowest` table shifted to count from the slide's own zero.
+
+    A free motion has no known lowest slide, so it is taken from the file's motion.
+    """
     if not counted_from_lowest(machine):
         return machine
     progress = np.linspace(0, 1, 3601)

@@ -1,6 +1,6 @@
-"""Motion, reactions and drive of one machine over its stroke, in float64.
+"""`analyze`: the motion, reactions and drive efforts of one machine over its stroke, as tables.
 
-The rows of a stroke that starts or stops on a dead point: each column's limit, or NaN if it has none.
+If the stroke starts or stops on a dead point, that row has each column's limit, or NaN if it has none.
 """
 
 from __future__ import annotations
@@ -16,17 +16,16 @@ import pandas as pd
 
 from explore.analysis.assembly import assemble
 from explore.analysis.branch_walk import FollowedBranch
+from explore.analysis.change_point_forces import Indeterminacy, forces_in_numpy
 from explore.analysis.stroke_columns import columns, drive_columns, drives_of, reaction_columns
 from explore.analysis.stroke_grid import largest_travel, table_progress
 from explore.analysis.stroke_result import Analysis
 from explore.analysis.stroke_solver import (
-    Indeterminacy,
-    Solution,
-    forces_of,
+    SolvedCases,
     load_cases,
     lowest_values,
-    safe_walk,
-    solve,
+    solve_cases,
+    walk_stroke,
 )
 from explore.analysis.to_file import as_file
 from explore.errors import InfeasibleError, InputError
@@ -34,14 +33,16 @@ from explore.formats import MAX_POSES
 from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism import MechanismFile
 from explore.units import shown_in, split_column
-from kernels import Machine, State
+from kernels import Machine, Scalar, State
 from kernels.interface import closure_error, work_out_and_in
 
 FINEST_ACCURACY, COARSEST_ACCURACY = 1e-12, 1e-2
 _SAME_POSE = math.radians(1e-7)
-"""Of the drive."""
+"""Rows that are nearer than this in the drive's travel (rad) are at one pose."""
 _SAME_FORCE = 1e-6
-"""As a share of the largest reaction."""
+"""Reactions that differ by less than this share of the largest are equal."""
+_LIMIT_DISTANCES, _LIMIT_WEIGHTS = np.array([1.0, 4, 9, 100]), np.array([3.0, -3, 1, 0])
+"""Near a dead point all is a series in the root of the distance, so these weights give the limit."""
 
 
 def analyze(
@@ -51,32 +52,45 @@ def analyze(
     accuracy: float = 1e-10,
     settings: Sequence[str] = (),
 ) -> Analysis:
-    """Solve a mechanism file or one machine along the branch on which it starts, through its change points.
+    """Solve a machine's motion and forces over its stroke, in float64.
 
-    `step` spaces the table's rows and changes no peak. It is in rad of a named kind's crank, or a share of
-    a linkage's motion; the default is the file's, or 1°, or 0.01. `accuracy` bounds the error in any bar's
-    length, as a share of it. `settings` are `key=value`, as for `--set`. Raises `InfeasibleError`, naming
-    the place, if it cannot make the motion.
+    It keeps to the branch on which it starts, through any change points.
+
+    Args:
+        source: A mechanism file's path, a file that has been read, or one machine.
+        step: The spacing of the table's rows, which changes no peak: in rad of a preset's crank, or as a
+            share of a linkage's motion. The default is the file's, or else 1° or 0.01.
+        accuracy: The largest error in any bar's length, as a share of it, from 1e-12 to 0.01.
+        settings: Changes to the values of a file given by its path, each as `key=value`, as for `--set`.
+
+    Returns:
+        The tables of motion and forces, with their peaks.
+
+    Raises:
+        InputError: If the file, the machine or an argument is wrong.
+        InfeasibleError: If the machine cannot make the motion. The message names the place.
     """
     file = as_file(source, settings)
     name, machine, step = file.source, file.machine, file.step if step is None else step
     _check_options(machine, step, accuracy)
     with jax.enable_x64(True), np.errstate(all="ignore"), shown_in(file.units):
         machine = assemble(machine, name)
-        branch, wanted = safe_walk(machine, name), table_progress(machine.motion.travel, step)
-        solution, rows = solve(machine, branch, wanted, name)
+        branch, wanted = walk_stroke(machine, name), table_progress(float(machine.motion.travel), step)
+        solution, rows = solve_cases(machine, branch, wanted, name)
         error = max(float(np.max(closure_error(state.placed))) for state in solution.states.values())
         if not error <= accuracy:
             raise InfeasibleError(
                 f"{name}: the loops close only to {error:.1e}, not to the accuracy of "
                 f"{accuracy:g}, since the links differ so much in size. Ask for less accuracy."
             )
-        parts = {case: _frame(machine, branch, solution, case) for case in solution.states}
+        parts = {case: _case_table(machine, branch, solution, case) for case in solution.states}
         singular = solution.change_points
-        singular += tuple(take_limits(machine, branch, solution, parts, end) for end in branch.dead_ends)
+        singular += tuple(
+            _write_dead_end_limits(machine, branch, solution, parts, end) for end in branch.dead_ends
+        )
         efficiency = None
         if machine.friction:
-            ideal = solve(replace(machine, friction=None, variable_loads=()), branch, wanted, name)[0]
+            ideal = solve_cases(replace(machine, friction=None, variable_loads=()), branch, wanted, name)[0]
             efficiency = _add_efficiency(machine, parts, solution, ideal)
     loaded = [parts.pop(case).assign(case=case) for case in load_cases(machine)]
     table, fine_table = _tables(machine, parts, rows)
@@ -112,13 +126,14 @@ def _check_options(machine: Machine, step: float, accuracy: float) -> None:
         raise InputError(
             f"accuracy: {accuracy:g} is out of range. Give {FINEST_ACCURACY:g} to {COARSEST_ACCURACY:g}."
         )
-    if not 0 < step < math.inf or abs(machine.motion.travel) / step >= MAX_POSES:
+    if not 0 < step < math.inf or abs(float(machine.motion.travel)) / step >= MAX_POSES:
         raise InputError(f"step: is {step:g} rad. Give a positive step that makes under {MAX_POSES:,} poses.")
     if largest_travel(machine) > MAX_TURNS * math.tau:
         raise InputError(f"motion: is beyond the limit of {MAX_TURNS} turns. Give its angles in rad.")
 
 
-def _frame(machine: Machine, branch: FollowedBranch, solution: Solution, case: str) -> pd.DataFrame:
+def _case_table(machine: Machine, branch: FollowedBranch, solution: SolvedCases, case: str) -> pd.DataFrame:
+    """Return one case's table, with a row at each of its poses and the column `progress`."""
     progress = solution.progress[case]
     state = replace(solution.states[case], turns=branch.turns(progress))
     found = jax.device_get(columns(machine, state, len(progress)))
@@ -131,27 +146,32 @@ def _frame(machine: Machine, branch: FollowedBranch, solution: Solution, case: s
 
 
 def _add_efficiency(
-    machine: Machine, parts: dict[str, pd.DataFrame], real: Solution, ideal: Solution
+    machine: Machine, parts: dict[str, pd.DataFrame], real: SolvedCases, ideal: SolvedCases
 ) -> float:
-    """Add the column, and return the stroke's figure. Either the drive or the load may supply the work."""
+    """Add the column `efficiency` to each of `parts`, and return the whole stroke's efficiency.
+
+    `ideal` is the solution without friction. Either the drive or the load may supply the work.
+    """
     gears = machine.motion.gears(machine.mechanism.structure)
 
-    def supplied(state: State) -> np.ndarray | float:
+    def drive_power(state: State) -> Scalar:
         return sum(state.torques[name] * gear for name, gear in gears.items())
 
-    def works(case: str) -> tuple[np.ndarray, np.ndarray]:
-        return work_out_and_in(*(supplied(it.states[case]) + 0 * real.progress[case] for it in (real, ideal)))
+    def power_out_and_in(case: str) -> tuple[Scalar, Scalar]:
+        return work_out_and_in(
+            *(drive_power(it.states[case]) + 0 * real.progress[case] for it in (real, ideal))
+        )
 
     for case, part in parts.items():  # Where no work is done, it is NaN.
-        part["efficiency"] = np.divide(*works(case)) if case in ("step", "corner") else np.nan
-    given, taken = (np.trapezoid(work, real.progress["step"]) for work in works("step"))
+        part["efficiency"] = np.divide(*power_out_and_in(case)) if case in ("step", "corner") else np.nan
+    given, taken = (np.trapezoid(power, real.progress["step"]) for power in power_out_and_in("step"))
     return float(given / taken)
 
 
 def _tables(
     machine: Machine, parts: dict[str, pd.DataFrame], rows: np.ndarray
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The table at the rows asked for, and the one at every pose."""
+    """Return the table at the `rows` asked for and the table at every pose, from those of the cases."""
     fine = parts["step"] if machine.motion.travel else parts["step"].iloc[:1].copy()
     others = [part.assign(case=case) for case, part in parts.items() if case != "step"]
     if not others:
@@ -159,24 +179,23 @@ def _tables(
     # Among rows at one pose the first stays, so a step comes before a corner, and that before a peak.
     peaks = _peak_rows(machine, fine)
     chosen = [fine.iloc[rows].assign(case="step"), *others, fine.iloc[peaks].assign(case="peak")]
-    return _in_order(machine, chosen), _in_order(machine, [fine.assign(case="step"), *others])
+    return _merge_in_order(machine, chosen), _merge_in_order(machine, [fine.assign(case="step"), *others])
 
 
 def _peak_rows(machine: Machine, table: pd.DataFrame) -> list[int]:
-    """Those of the peak reaction and of the peak drive."""
+    """Return the row numbers of the peak reaction and of the peak drive."""
     return [int(table[names].abs().max(axis=1).argmax()) for names in _peak_columns(machine)]
 
 
 def _peak_columns(machine: Machine) -> tuple[list[str], list[str]]:
-    """Those over which the peak reaction is taken, and those of the peak drive."""
+    """Return the columns over which the peak reaction is taken, and those of the peak drive."""
     reactions = reaction_columns(machine).items()
-    return [name for joint, name in reactions if joint not in machine.exclude_from_peak], drive_columns(
-        machine
-    )
+    counted = [name for joint, name in reactions if joint not in machine.exclude_from_peak]
+    return counted, drive_columns(machine)
 
 
-def _in_order(machine: Machine, parts: list[pd.DataFrame]) -> pd.DataFrame:
-    """Along the stroke with the holding case last, each pose once."""
+def _merge_in_order(machine: Machine, parts: list[pd.DataFrame]) -> pd.DataFrame:
+    """Return the parts as one table, in the stroke's order with the holding case last, each pose once."""
     table = pd.concat(parts, ignore_index=True)
     held, along = (table["case"] == "hold").to_numpy(), table["progress"].to_numpy() * largest_travel(machine)
     order = np.lexsort((along, held))
@@ -189,34 +208,35 @@ def _in_order(machine: Machine, parts: list[pd.DataFrame]) -> pd.DataFrame:
     return table.iloc[order[kept]].reset_index(drop=True)
 
 
-DISTANCES, WEIGHTS = np.array([1.0, 4, 9, 100]), np.array([3.0, -3, 1, 0])
-"""Near a dead point all is a series in the root of the distance, so these weights give the limit."""
-
-
-def take_limits(
-    machine: Machine, branch: FollowedBranch, solution: Solution, parts: dict[str, pd.DataFrame], end: float
+def _write_dead_end_limits(
+    machine: Machine,
+    branch: FollowedBranch,
+    solution: SolvedCases,
+    parts: dict[str, pd.DataFrame],
+    end: float,
 ) -> Indeterminacy:
-    """Write the limits into each case's rows at the dead `end`, and return what has no bound there."""
-    near = end + (branch.inside(np.array([end])) - end) * DISTANCES
+    """Write each column's limit into the rows at an `end` on a dead point, and return what has no bound."""
+    near = end + (branch.off_dead_ends(np.array([end])) - end) * _LIMIT_DISTANCES
     lowest, unbounded = lowest_values(machine, solution.states["step"], solution.progress["step"]), set()
     for case, part in parts.items():
         if (rows := part["progress"] == end).any():
             moving, loaded = float(case != "hold"), load_cases(machine).get(case, machine)
-            state = forces_of(loaded, branch.movement(near, moving), moving, lowest)[0]
+            state = forces_in_numpy(loaded, branch.movement(near, moving), moving, lowest)[0]
             found = jax.device_get(columns(machine, replace(state, turns=branch.turns(near)), len(near)))
-            limits = _limits(pd.DataFrame(found))
+            limits = _extrapolate_to_dead_point(pd.DataFrame(found))
             part.loc[rows, limits.index] = limits.to_numpy()
             unbounded |= set(limits.index[limits.isna()])
     joints = tuple(joint for joint, column in reaction_columns(machine).items() if column in unbounded)
-    named = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
-    drives = tuple(drive.name for drive, its in named if its.effort in unbounded)
+    with_columns = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
+    drives = tuple(drive.name for drive, names in with_columns if names.effort in unbounded)
     return Indeterminacy(end, joints, joints, drives, "dead point", tuple(sorted(unbounded)))
 
 
-def _limits(near: pd.DataFrame) -> pd.Series:
+def _extrapolate_to_dead_point(near: pd.DataFrame) -> pd.Series:
+    """Return each column's limit from its rows at `_LIMIT_DISTANCES`, or NaN if it grows without bound."""
     sizes = near.abs()
     # Rounding grows towards a dead point too, so a column counts only beside the largest of its unit.
     scales = sizes.iloc[-1].groupby(lambda name: split_column(name)[1]).transform("max")
     grows = sizes.iloc[0] > 5 * sizes.iloc[-1] + 1e-6 * scales
-    limits = near.T @ WEIGHTS
+    limits = near.T @ _LIMIT_WEIGHTS
     return limits.mask(limits.abs() < 1e-3 * sizes.iloc[-1] + 1e-9 * scales, 0.0).mask(grows)

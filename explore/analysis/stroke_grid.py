@@ -11,14 +11,19 @@ from jaxtyping import Float
 from kernels import Machine
 
 Progress = Float[np.ndarray, " pose"]
+"""For each pose, the share of the motion that is done."""
 
-WIDEST_STEP = math.radians(0.1)
+WIDEST_INTERVAL = math.radians(0.1)
+"""The most that a drive travels between two poses of the fine grid."""
 USUAL_INTERVALS, FEWEST_INTERVALS = 7200, 2000
 """Most tables' rows lie on the usual even grid."""
 
 
 def table_progress(travel: float, step: float) -> Progress:
-    """A row at every `step` (rad), and one at the stop. With no travel there is one row."""
+    """Return the progress of a table's rows: one at every `step` of `travel` (rad), and one at the stop.
+
+    With no travel there is one row.
+    """
     if travel == 0:
         return np.zeros(1)
     steps = abs(travel) / step
@@ -26,25 +31,28 @@ def table_progress(travel: float, step: float) -> Progress:
 
 
 def largest_travel(machine: Machine) -> float:
-    """Of any drive: in rad, or for one that slides or pushes in sizes of the linkage."""
+    """Return the largest travel of any drive: in rad, or in sizes of the linkage for one that slides."""
     structure, size = machine.mechanism.structure, float(machine.mechanism.layout().size)
     start, stop = (machine.motion.angles_at(structure, end) for end in (0.0, 1.0))
     return max(
-        float(abs(stop[it.name] - start[it.name])) / (1 if it.is_angle else size) for it in structure.drives
+        abs(float(stop[it.name] - start[it.name])) / (1 if it.is_angle else size) for it in structure.drives
     )
 
 
-def fine_progress(machine: Machine, rows: Progress, crowded: Progress) -> tuple[Progress, np.ndarray]:
-    """A grid that is as dense as `crowded` and nowhere wider than 0.1°, and the index of each row in it."""
+def fine_progress(machine: Machine, rows: Progress, short_steps: Progress) -> tuple[Progress, np.ndarray]:
+    """Return the grid of poses at which to solve, and the index of each of `rows` in it.
+
+    Its steps are at most 0.1°, and it is locally as dense as `short_steps`.
+    """
     places = rows * USUAL_INTERVALS
-    intervals = largest_travel(machine) / WIDEST_STEP
+    intervals = largest_travel(machine) / WIDEST_INTERVAL
     if intervals <= USUAL_INTERVALS and np.allclose(places, places.round(), rtol=0, atol=1e-9):
         grid, rows = np.arange(USUAL_INTERVALS + 1) / USUAL_INTERVALS, places.round() / USUAL_INTERVALS
     else:
         parts = math.ceil(max(intervals, FEWEST_INTERVALS) * rows[1] - 1e-9) or 1
         grid = np.interp(np.arange((len(rows) - 1) * parts + 1) / parts, np.arange(len(rows)), rows)
     # Halving, unlike merging the two sets, never puts a tiny step before a long one.
-    crowded = np.unique(crowded)
-    while (split := np.flatnonzero(np.diff(np.searchsorted(crowded, grid)) > 1)).size:
+    short_steps = np.unique(short_steps)
+    while (split := np.flatnonzero(np.diff(np.searchsorted(short_steps, grid)) > 1)).size:
         grid = np.insert(grid, split + 1, (grid[split] + grid[split + 1]) / 2)
     return grid, np.searchsorted(grid, rows)

@@ -1,7 +1,4 @@
-"""What `analyze` returns, and its main figures in engineering units.
-
-What each drive does over a whole stroke: its mean effort, its work and its mean power.
-"""
+"""`Analysis`, which `analyze` returns: its tables, its drives' mean efforts, and its summary in words."""
 
 from __future__ import annotations
 
@@ -13,10 +10,10 @@ from dataclasses import KW_ONLY, dataclass, field
 import numpy as np
 import pandas as pd
 
+from explore.analysis.change_point_forces import Indeterminacy
 from explore.analysis.descriptions import describe_pose, describe_structure
 from explore.analysis.stroke_columns import drives_of, output_of, reaction_columns
 from explore.analysis.stroke_grid import Progress
-from explore.analysis.stroke_solver import Indeterminacy
 from explore.units import (
     DEFAULT_UNITS,
     UNITS,
@@ -39,16 +36,21 @@ _PRESET_DRIVES = {"crank 5": "drive torque", "crank 6": "drive 6 torque", "cylin
 
 @dataclass(frozen=True)
 class Analysis:
+    """One machine's motion and forces over its stroke. A column's name ends in its unit."""
+
     source: str
+    """The file's name, or the kind of a machine that was given directly."""
     machine: Machine
-    """Assembled: its `assembly` is exact."""
+    """The machine, with its exact `assembly`."""
     table: pd.DataFrame
     """A row at every step. Load tables and a holding case add rows, and the column `case`."""
     fine_table: pd.DataFrame
     """The same columns at every pose that was solved, at most 0.1° apart."""
     peak_reaction: float
-    """In N, over `all_poses`, without the joints in `exclude_from_peak`. It is infinite if a reaction grows
-    without bound towards a change point."""
+    """The largest joint force over `all_poses` (N), without the joints in `exclude_from_peak`.
+
+    It is infinite if a reaction grows without bound towards a change point or a dead point.
+    """
     peak_drive: float
     """The largest torque (N·m) or force (N), as a magnitude, of the drives that have the first one's unit."""
     closure_error: float
@@ -57,53 +59,60 @@ class Analysis:
     """With friction: the work that leaves the mechanism over the stroke, as a share of what enters."""
     _: KW_ONLY
     progress: Progress = field(default_factory=lambda: np.zeros(0), repr=False)
-    """Of each row of `fine_table`, from 0 at the start to 1 at the stop."""
+    """The progress of each row of `fine_table`, from 0 at the start to 1 at the stop (`[pose]`)."""
     states: dict[str, State] = field(default_factory=dict, repr=False)
-    """By case, as NumPy arrays: every `step`, and any `corner`, `hold` and `load case 1`, …."""
+    """The motion and forces by case, in NumPy: `step`, and any `corner`, `hold`, `load case 1`, …."""
     case_progress: dict[str, Progress] = field(default_factory=dict, repr=False)
-    """Of the poses of each of `states`."""
+    """The progress of the poses of each of `states` (`[pose]`)."""
     change_points: tuple[Indeterminacy, ...] = ()
-    """Each one's `progress`, the `joints` whose forces are NaN there, and the `unbounded` ones among them.
-    A dead point on which the motion starts or stops is listed too, with that as its `pose`."""
+    """The change points passed, and any dead point on which the motion starts or stops.
+
+    Each has its `progress`, the `joints` whose forces are NaN there, the `unbounded` ones among them, and
+    as its `pose` the words `change point` or `dead point`.
+    """
     case_table: pd.DataFrame | None = field(default=None, repr=False)
     """With load cases: every pose of each, with its `case` and `progress`. `table` has just their peaks."""
     units: FileUnits = field(default=DEFAULT_UNITS, repr=False)
-    """The file's, for the summary and the plots. Every number here is in SI whatever they are."""
+    """The file's units, for the summary and the plots. They change no number here."""
 
     @property
     def all_poses(self) -> pd.DataFrame:
-        """`fine_table` with its `progress`, then `case_table`: the rows over which peaks are taken."""
+        """The rows over which peaks are taken: `fine_table` with its `progress`, then `case_table`."""
         return pd.concat([self.fine_table.assign(progress=self.progress), self.case_table], ignore_index=True)
 
     @property
     def drive_means(self) -> pd.DataFrame:
-        """By drive: `mean_torque_Nm` or `mean_force_N` over its travel, its `work_J`, and `mean_power_W`.
+        """A table by drive: `mean_torque_Nm` or `mean_force_N` over its travel, `work_J` and `mean_power_W`.
 
         They are of the plain stroke, with no holding case or load case. Work is negative where the load
         drives. A figure is NaN if there is no travel or speed to give it, or if the effort has no bound.
         """
-        return drive_means(self.machine, _stroke(self), self.change_points)
+        return _drive_means(self.machine, _plain_stroke(self), self.change_points)
 
     @in_own_units
     def summary(self) -> str:
-        """The main figures as plain text."""
-        lines = [f"{self.source}: {self.machine.mechanism.kind}, {_motion(self.machine)}"]
+        """Return the main figures and any notes on singular poses, as plain text in the file's units."""
+        lines = [f"{self.source}: {self.machine.mechanism.kind}, {_describe_motion(self.machine)}"]
         lines += [f"  {name:<20} {value}" for name, value in _figures(self)]
         return "\n".join(lines + [textwrap.fill(note, 110) for note in _notes(self)])
 
 
-def _stroke(analysis: Analysis) -> pd.DataFrame:
-    """The fine poses without the holding case, each with its `progress`."""
+def _plain_stroke(analysis: Analysis) -> pd.DataFrame:
+    """Return the rows of `fine_table` without the holding case, each with its `progress`."""
     table = analysis.fine_table.assign(progress=analysis.progress)
     return table[table["case"] != "hold"] if "case" in table else table
 
 
-def _motion(machine: Machine) -> str:
+def _describe_motion(machine: Machine) -> str:
     motion = machine.motion
     if not machine.mechanism.structure.topology.numbered:
         way = f"to {describe_pose(machine, 1.0, 1)}" if motion.travel else "as drawn"
         timed = motion.speed and motion.travel and not motion.acceleration
-        pace = f"in {format_digits(abs(motion.travel) / motion.speed, 's', 6)}" if timed else "moving"
+        pace = (
+            f"in {format_digits(abs(float(motion.travel)) / float(motion.speed), 's', 6)}"
+            if timed
+            else "moving"
+        )
         return f"{way}, {pace if motion.speed or motion.acceleration else 'static'}"
     start, stop = (format_digits(math.degrees(angle), "deg", 6) for angle in (motion.start, motion.stop))
     pace = f"at {format_quantity(motion.speed, 'rad_s')}" if motion.speed else "static"
@@ -114,10 +123,11 @@ def _motion(machine: Machine) -> str:
 
 
 def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
+    """Yield the label and the text of each line of the summary."""
     machine, table = analysis.machine, analysis.fine_table
     topology, output = machine.mechanism.structure.topology, output_of(machine)
     yield "structure", describe_structure(machine.mechanism.structure)
-    stroke, means = _stroke(analysis), analysis.drive_means
+    stroke, means = _plain_stroke(analysis), analysis.drive_means
     travels = {output.columns["position"]: f"travel of {output.label}", "nut_travel_m": "travel of the nut"}
     travels |= {
         f"joint_{name}_{axis}_m": f"travel of {name} in {axis}"
@@ -133,37 +143,39 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
             )
             yield name, f"{travel}, between {first} and {last}"
     poses = analysis.all_poses
-    yield from _reactions(analysis, poses)
+    yield from _reaction_figures(analysis, poses)
     couples = {"guide_moment_Nm": "guide"} | {
         f"slider_{it.name}_moment_Nm": it.name for it in topology.sliders
     }
     for column, name in couples.items():
         if column in table and table[column].any():
-            yield f"peak {name} moment", _peak(analysis, poses, column)
+            yield f"peak {name} moment", _describe_peak(analysis, poses, column)
     for drive, named in zip(topology.drives, drives_of(machine), strict=True):
         label = _PRESET_DRIVES[named.label] if topology.numbered else f"drive {named.label}"
-        endless = [it.pose for it in analysis.change_points if drive.name in it.drives and it.unbounded]
+        unbounded = [it.pose for it in analysis.change_points if drive.name in it.drives and it.unbounded]
         yield (
             f"peak {label}",
-            f"no bound, at a {endless[0]}" if endless else _peak(analysis, poses, named.effort),
+            f"no bound, at a {unbounded[0]}" if unbounded else _describe_peak(analysis, poses, named.effort),
         )
         if machine.motion.travel:
-            figures = _mean(means.T[named.label].dropna(), stroke[named.effort].abs().mean())
+            figures = _describe_means(means.T[named.label].dropna(), stroke[named.effort].abs().mean())
             yield f"mean {label}", figures + " (on the plain stroke)" * (analysis.case_table is not None)
     if machine.motion.speed or machine.motion.acceleration:
-        yield "peak drive power", _peak(analysis, poses, "drive_power_W")
+        yield "peak drive power", _describe_peak(analysis, poses, "drive_power_W")
     if analysis.efficiency is not None:
         known = not math.isnan(analysis.efficiency)
         yield "efficiency", f"{100 * analysis.efficiency:.1f} %" if known else "none, since no work is done"
     row = int(table["transmission"].argmin())
-    worst = f"{table['transmission'].iloc[row]:.3g} {_where(machine, poses, row)} (0 is a dead point)"
+    worst = (
+        f"{table['transmission'].iloc[row]:.3g} {_describe_place(machine, poses, row)} (0 is a dead point)"
+    )
     singular = [it.pose for it in analysis.change_points if not machine.cylinder or it.pose != "dead point"]
     yield "worst transmission", f"0, at a {singular[0]}" if singular else worst
     yield "closure error", f"{analysis.closure_error:.1e} of a bar's length"
 
 
-def _mean(figures: pd.Series, usual: float) -> str:
-    """One drive's known `drive_means`. `usual` is the mean size of its effort."""
+def _describe_means(figures: pd.Series, usual: float) -> str:
+    """Return one drive's known `drive_means` as text. `usual` is the mean magnitude of its effort."""
     effort = next((name for name in ("mean_torque_Nm", "mean_force_N") if name in figures), None)
     if effort is None:
         return "not determined, since it has no bound"
@@ -175,14 +187,15 @@ def _mean(figures: pd.Series, usual: float) -> str:
     )
 
 
-def _reactions(analysis: Analysis, poses: pd.DataFrame) -> Iterator[tuple[str, str]]:
+def _reaction_figures(analysis: Analysis, poses: pd.DataFrame) -> Iterator[tuple[str, str]]:
+    """Yield the summary's lines on the peak reaction, and on each joint's peak."""
     machine = analysis.machine
     excluded, columns = machine.exclude_from_peak, reaction_columns(machine)
     peaks = {joint: poses[column].max() for joint, column in columns.items()}
     peaks |= {joint: math.inf for point in analysis.change_points for joint in point.unbounded}
     worst = max((joint for joint in peaks if joint not in excluded), key=peaks.__getitem__)
-    endless = [it.pose for it in analysis.change_points if worst in it.unbounded]
-    size = f"no bound, at a {endless[0]}" if endless else _peak(analysis, poses, columns[worst])
+    unbounded = [it.pose for it in analysis.change_points if worst in it.unbounded]
+    size = f"no bound, at a {unbounded[0]}" if unbounded else _describe_peak(analysis, poses, columns[worst])
     yield (
         "peak reaction",
         f"{size}, in {worst}{f' (without {listed})' if (listed := ', '.join(excluded)) else ''}",
@@ -194,6 +207,7 @@ def _reactions(analysis: Analysis, poses: pd.DataFrame) -> Iterator[tuple[str, s
 
 
 def _notes(analysis: Analysis) -> Iterator[str]:
+    """Yield a note on each change point and dead point, or on branches that nearly cross."""
     machine, points, least = analysis.machine, analysis.change_points, analysis.fine_table["transmission"]
     for point in points[:MOST_NOTES]:
         if point.pose == "dead point":
@@ -215,31 +229,34 @@ def _notes(analysis: Analysis) -> Iterator[str]:
         yield f"There are {len(points) - MOST_NOTES} more change points."
     row = int(least.argmin())
     if not points and least.iloc[row] < NEARLY_SINGULAR and 0 < analysis.progress[row] < 1:
-        place = _where(machine, analysis.all_poses, row)
+        place = _describe_place(machine, analysis.all_poses, row)
         yield (
             f"Two branches nearly cross {place}, and the motion swerves with this one. "
             "If they are meant to cross, as a parallelogram's do, give the lengths exactly."
         )
 
 
-def _peak(analysis: Analysis, poses: pd.DataFrame, column: str) -> str:
+def _describe_peak(analysis: Analysis, poses: pd.DataFrame, column: str) -> str:
+    """Return a column's value of the largest magnitude, and where it occurs, as text."""
     if any(column in point.columns for point in analysis.change_points):
         return "no bound, at a dead point"
     machine, values = analysis.machine, poses[column]
     row = int(values.abs().argmax())
-    return f"{format_quantity(values.iloc[row] + 0.0, split_column(column)[1])} {_where(machine, poses, row)}"
+    peak = format_quantity(values.iloc[row] + 0.0, split_column(column)[1])
+    return f"{peak} {_describe_place(machine, poses, row)}"
 
 
-def _where(machine: Machine, poses: pd.DataFrame, row: int) -> str:
+def _describe_place(machine: Machine, poses: pd.DataFrame, row: int) -> str:
+    """Return the drives' positions in a row of `poses` as text, with any holding case or load case."""
     pose = poses.iloc[row]
     case, place = str(pose.get("case", "")), describe_pose(machine, pose["progress"], 1)
     return f"{'holding ' * (case == 'hold')}at {place}" + f" ({case})" * case.startswith("load case")
 
 
-def drive_means(
+def _drive_means(
     machine: Machine, poses: pd.DataFrame, change_points: Sequence[Indeterminacy]
 ) -> pd.DataFrame:
-    """A row per drive, from the stroke's `poses` in order, each with its `progress`."""
+    """Return the table `Analysis.drive_means`, from the stroke's `poses` in order, with their `progress`."""
     structure, progress, rows = machine.mechanism.structure, poses["progress"].to_numpy(), {}
     for drive, named in zip(structure.drives, drives_of(machine), strict=True):
         pushes = machine.cylinder and drive == structure.drives[0]
@@ -247,8 +264,10 @@ def drive_means(
         travel = poses[column].to_numpy() * UNITS[split_column(column)[1]].in_si
         way, mean = travel[-1] - travel[0], math.nan
         # With friction, every effort depends on the reactions.
-        endless = any(it.unbounded and (machine.friction or drive.name in it.drives) for it in change_points)
-        if machine.motion.travel and not endless:
+        unbounded = any(
+            it.unbounded and (machine.friction or drive.name in it.drives) for it in change_points
+        )
+        if machine.motion.travel and not unbounded:
             effort = poses[named.effort].to_numpy()
             known = np.isfinite(effort)  # On a change point it may be undetermined, but not beside it.
             # A drive that stands still has no travel to take the mean over, so it takes the motion's.
@@ -265,8 +284,7 @@ def drive_means(
 
 
 def _duration(motion: Motion) -> float:
-    """In s, or NaN if the motion is static or has no travel."""
+    """Return the time that a motion takes (s), or NaN if it is static or has no travel."""
     last = float(np.max(motion.speed_at(np.ones(1))))
-    return (
-        2 * abs(motion.travel) / (motion.speed + last) if motion.travel and motion.speed + last else math.nan
-    )
+    travel, speeds = abs(float(motion.travel)), float(motion.speed) + last
+    return 2 * travel / speeds if travel and speeds else math.nan

@@ -1,4 +1,4 @@
-"""Any machine as the text of a mechanism file, with what a file cannot hold worked out first."""
+"""Turning any machine into a mechanism file: its text, or a `MechanismFile` as if read."""
 
 from __future__ import annotations
 
@@ -11,8 +11,8 @@ import jax
 import numpy as np
 
 from explore.analysis.assembly import assemble
-from explore.analysis.loops import LoopEquations
-from explore.analysis.singular_poses import LEAN, departure
+from explore.analysis.loops import AT_START, LoopEquations
+from explore.analysis.singular_poses import BRANCH_OFFSET, starting_branch
 from explore.analysis.stroke_columns import leading_drive
 from explore.analysis.stroke_grid import table_progress
 from explore.analysis.stroke_solver import in_float64, walk_to_rows
@@ -29,19 +29,24 @@ from kernels.interface import wrap_angle
 def mechanism_text(
     machine: Machine, step: float, comment: str = "", *, sizing: Mapping[str, Any] | None = None
 ) -> str:
-    """One design as a mechanism file, at full precision. `step` is in rad, or a share of a linkage's motion.
+    """Return the text of a mechanism file that holds this machine, at full precision.
 
     A file holds no code, so a `LoadFunction` becomes a table over the drive with a row at every step.
-    `sizing` is its `[sizing]` table, in SI.
+
+    Args:
+        machine: One machine.
+        step: The file's step between rows: in rad of a preset's crank, or as a share of a linkage's motion.
+        comment: Lines to put at the top, as comments.
+        sizing: The keys and values of its `[sizing]` table, in SI, if it is to have one.
     """
     machine, kind = in_float64(machine), machine.mechanism.kind
     machine = machine if machine.mechanism.structure.topology.numbered else assemble(machine, kind)
     if any(isinstance(load, LoadFunction) for load in machine.loads):
         with jax.enable_x64(True):
-            states = walk_to_rows(machine, table_progress(machine.motion.travel, step), kind)
+            states = walk_to_rows(machine, table_progress(float(machine.motion.travel), step), kind)
             over = split_column(leading_drive(machine).travel)[0]
             loads = [
-                _tabulated(it, states, over) if isinstance(it, LoadFunction) else it for it in machine.loads
+                _tabulate(it, states, over) if isinstance(it, LoadFunction) else it for it in machine.loads
             ]
         machine = replace(machine, loads=tuple(loads))
     return assembled_text(machine, step, comment, None if sizing is None else dict(sizing))
@@ -50,18 +55,22 @@ def mechanism_text(
 def assembled_text(
     machine: Machine, step: float, comment: str, sizing: dict[str, Any] | None, more: Further | None = None
 ) -> str:
-    """`file_text`, with a linkage drawn exactly on a singular start, and its way on in `[assembly]`."""
+    """Return the file's text for an assembled machine with no `LoadFunction`, by way of `file_text`.
+
+    A linkage that starts on a singular pose is drawn exactly there. `[assembly]` then names its branch,
+    unless that is the default one.
+    """
     topology, more = machine.mechanism.structure.topology, dict(more or {})
-    if not topology.numbered and (leaving := departure(loops := LoopEquations(machine))):
-        exact = replace(machine, assembly=loops.named(leaving.pose))
-        unled = departure(LoopEquations(exact))
-        if not (unled and np.allclose(unled.change, leaving.change, rtol=0, atol=LEAN / 10)):
+    if not topology.numbered and (branch := starting_branch(loops := LoopEquations(machine))):
+        exact = replace(machine, assembly=loops.as_assembly(branch.pose))
+        default = starting_branch(LoopEquations(exact))
+        if not (default and np.allclose(default.change, branch.change, rtol=0, atol=BRANCH_OFFSET / 10)):
             before, after = (
-                loops.placed(np.zeros(1), it) for it in (leaving.pose, leaving.leaning(loops.way))
+                loops.place(AT_START, it) for it in (branch.pose, branch.offset_start(loops.largest_travel))
             )
             more["[assembly]"] = {
                 key_of(key): in_unit(
-                    wrap_angle(after.coordinate(name) - before.coordinate(name)).item(), unit
+                    np.asarray(wrap_angle(after.coordinate(name) - before.coordinate(name))).item(), unit
                 )
                 for key, (name, unit) in first_move_keys(topology).items()
                 if name in machine.assembly
@@ -70,8 +79,9 @@ def assembled_text(
     return file_text(machine, step, comment, sizing, more)
 
 
-def _tabulated(function: LoadFunction, states: Kinematics, over: str) -> Load | LoadTable:
-    load, position = function.function(states), states.coordinate(over)
+def _tabulate(function: LoadFunction, states: Kinematics, over: str) -> Load | LoadTable:
+    """Return a load function as a table over the coordinate `over`, or as a `Load` if there is one pose."""
+    load, position = function.function(states), np.asarray(states.coordinate(over))
     if np.ptp(np.asarray(load.at.x)) or np.ptp(np.asarray(load.at.y)):
         origin = jax.tree.map(lambda part: np.ravel(part)[0], states.placed.frames[load.link].datum or Vec())
         load = Load(load.link, load.force, origin, load.wrench(states).moment)
@@ -84,7 +94,10 @@ def _tabulated(function: LoadFunction, states: Kinematics, over: str) -> Load | 
 
 
 def as_file(source: str | Path | MechanismFile | Machine, settings: Sequence[str] = ()) -> MechanismFile:
-    """The source as a file that has been read. A machine goes by its kind. Only a path takes settings."""
+    """Return a path, a file or a machine as a `MechanismFile`.
+
+    A machine's file is named after its kind. Only a path takes `settings`.
+    """
     if isinstance(source, str | Path):
         return read_mechanism(source, settings=settings)
     refuse_settings(settings)
