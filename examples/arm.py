@@ -50,7 +50,7 @@ study = Study(
     design=design,
     extras=lambda job: {"grip_x": "m", "grip_y": "m"},
     machine=machine,
-    measures={"path_error": Measure("m", lambda t: path_error(t.design, t.job, t.stroke), high=0.01)},
+    measures={"path_error": Measure("m", lambda it: path_error(it.design, it.job, it.stroke), high=0.01)},
     limits=lambda job: {"joint_distance": (0.1, inf), "pivot_clearance": (0.1, inf), "margin": (0.15, inf)},
 )
 

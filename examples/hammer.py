@@ -40,9 +40,13 @@ study = Study(
     design=design,
     machine=machine,
     measures={
-        "impact_speed": Measure("m_s", lambda t: -t.states.velocity(RAM).y[-1], "of the ram", maximise=True),
-        "rise": Measure("m", lambda t: highest(t.states.ratio("slide")), "per rad of the crank", high=0),
-        "guide_moment": Measure("Nm", lambda t: highest(abs(t.states.held.guide_moment)), high=500),
+        "impact_speed": Measure(
+            "m_s", lambda solved: -solved.states.velocity(RAM).y[-1], "of the ram", maximise=True
+        ),
+        "rise": Measure(
+            "m", lambda solved: highest(solved.states.ratio("slide")), "per rad of the crank", high=0
+        ),
+        "guide_moment": Measure("Nm", lambda solved: highest(abs(solved.states.held.guide_moment)), high=500),
     },
     objectives=("impact_speed", "peak_reaction", "peak_drive"),
     limits=lambda job: (

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 import jax.numpy as jnp
+from jax import Array
 
 from explore import (
     Buildable,
@@ -37,7 +38,7 @@ from kernels import (
 
 LEG = 3
 SWING_TOLERANCE = 0.25
-"""In degrees."""
+"""The error allowed in the swing (degrees)."""
 
 requirements = {
     "swing": Requirement(90, "deg", "of the leg, from straight down towards +x"),
@@ -68,11 +69,10 @@ CYLINDER_PINS = ("anchor_x", "anchor_y", "lug_x", "lug_y")
 
 
 def variables(kind: str, job: Job) -> dict[str, Variable]:
-    """Joint positions from K with the leg down, and which way the crank turns."""
+    """Return the ranges of the joints (m, from K, leg down), the crank's sense and any cylinder's pins."""
     x, y = (job.envelope_left, job.envelope_right), (job.envelope_bottom, job.envelope_top)
-    pins = dict.fromkeys(CYLINDER_PINS[:2], Variable(-1.5, 1.5)) | dict.fromkeys(
-        CYLINDER_PINS[2:], Variable(-0.5, 0.5)
-    )
+    anchor, lug = Variable(-1.5, 1.5), Variable(-0.5, 0.5)
+    pins = {"anchor_x": anchor, "anchor_y": anchor, "lug_x": lug, "lug_y": lug}
     return (
         joint_variables("".join(joint_names(kind)).replace("K", ""), x, y)
         | {"sense": Variable(-1, 1, "")}
@@ -80,12 +80,14 @@ def variables(kind: str, job: Job) -> dict[str, Variable]:
     )
 
 
-def swing_of(axis: Vec) -> Scalar:
-    """How far the leg has turned since the start, counted from −90° to 270°."""
-    return axis.seen_along(Vec(axis.x[0], axis.y[0]).perpendicular()).angle() + math.pi / 2
+def swing_of(axis: Vec) -> Array:
+    """Return the leg's turn since the start at each pose, from its `axis` (rad, from −π/2 to 3π/2)."""
+    start = Vec(jnp.asarray(axis.x)[0], jnp.asarray(axis.y)[0])
+    return jnp.asarray(axis.seen_along(start.perpendicular()).angle()) + math.pi / 2
 
 
 def design(kind: str, x: Mapping[str, Scalar], job: Job) -> Design:
+    """Return the linkage with its joints at `x`, with the crank stopped where the leg has made its swing."""
     origin = Vec(x["o_x"], x["o_y"])
     travel = jnp.where(x["sense"] < 0, -1, 1) * job.longest_crank_travel
     drawn = Design.from_joints(kind, {**joints_from(x, origin), "K": -origin, "O": Vec()}, travel)
@@ -95,10 +97,12 @@ def design(kind: str, x: Mapping[str, Scalar], job: Job) -> Design:
 
 
 def extras(job: Job) -> dict[str, str]:
+    """Return the names and units of a design's further dimensions: any cylinder's pins."""
     return dict.fromkeys(CYLINDER_PINS if job.cylinder else (), "m")
 
 
 def machine(design: Design, job: Job) -> Machine:
+    """Return the design with its speed, its masses, the air load, and the landing load to hold."""
     # The leg hangs straight down at the start.
     down = design.on_link(LEG, design.mechanism.layout().joints[0]["K"] - Vec(0.0, 1.0))
     centre, wheel, pins = down * job.leg_centre, down * job.leg_length, design.extras
@@ -123,28 +127,48 @@ def machine(design: Design, job: Job) -> Machine:
 
 
 def envelope(solved: SolvedDesign) -> tuple[Vec, Vec]:
+    """Return the corners of the room for the joints (m, from O)."""
     job, trunnion = solved.job, solved.design.mechanism.layout().joints[0]["K"]
-    return trunnion + Vec(job.envelope_left, job.envelope_bottom), trunnion + Vec(
-        job.envelope_right, job.envelope_top
-    )
+    low, high = Vec(job.envelope_left, job.envelope_bottom), Vec(job.envelope_right, job.envelope_top)
+    return trunnion + low, trunnion + high
 
 
 def swing(solved: SolvedDesign) -> Scalar:
+    """Return the leg's turn over the whole stroke (rad)."""
     return swing_of(solved.states.axis(LEG))[-1]
 
 
 def joint_force_index(solved: SolvedDesign) -> Scalar:
+    """Return the largest force in a joint other than K, per unit of force across the wheel."""
     across_the_wheel = Load(LEG, moment=solved.job.leg_length)
     return highest(solved.states.joint_force_index(across_the_wheel, exclude=("K",)))
 
 
 def trunnion_reaction(solved: SolvedDesign) -> Scalar:
+    """Return the largest force in K, over the retraction and the landing (N)."""
     cases = filter(None, (solved.states, solved.stroke.holds))
     return highest(jnp.concatenate([case.reactions["K"].length() for case in cases]))
 
 
+def limits(job: Job) -> dict[str, tuple[float, float]]:
+    """Return the low and high limits on the measures that every study has, each in its unit."""
+    cylinder = {
+        "cylinder_stroke": (-math.inf, job.longest_cylinder_stroke),
+        "cylinder_dead_length": (0.15, math.inf),
+    }
+    return {
+        "joint_distance": (0.08, math.inf),
+        "pivot_clearance": (0.08, math.inf),
+        "crank_travel": (-math.inf, math.degrees(job.longest_crank_travel)),
+        **(cylinder if job.cylinder else {}),
+    }
+
+
 def least_drive(job: Job) -> Scalar:
-    """The work on the leg's own mass and against the air. Links that sink as it rises can do some of that."""
+    """Return the bound on the peak drive (N·m or N): the work to retract the leg, over the longest travel.
+
+    It counts the leg's own mass and the air. Links that sink as the leg rises can do some of that work.
+    """
     swing = job.swing - math.radians(SWING_TOLERANCE)
     lift = job.leg_mass * job.load_factor * STANDARD_GRAVITY * job.leg_centre * (1 - math.cos(swing))
     work = lift + job.air_moment * math.sin(swing)
@@ -165,11 +189,14 @@ study = Study(
     measures={
         "swing": Measure("deg", swing, "of the leg"),
         "swing_error": Measure(
-            "deg", lambda t: abs(swing(t) - t.job.swing), "short of or past the swing", high=SWING_TOLERANCE
+            "deg",
+            lambda solved: abs(swing(solved) - solved.job.swing),
+            "short of or past the swing",
+            high=SWING_TOLERANCE,
         ),
         "least_swing_ratio": Measure(
             "",
-            lambda t: lowest(t.states.ratio("phi3")),
+            lambda solved: lowest(solved.states.ratio("phi3")),
             "leg's turn per crank's; below 0 it turns back",
             low=0,
             maximise=True,
@@ -180,25 +207,11 @@ study = Study(
         "trunnion_reaction": Measure("N", trunnion_reaction, "at K, which the peak leaves out"),
         "landing_share": Measure(
             "",
-            lambda t: holding_ratio(t, "phi3", t.job.length_error),
+            lambda solved: holding_ratio(solved, "phi3", solved.job.length_error),
             "of the landing moment that the drive holds, with the crank and every length off",
         ),
     },
-    limits=lambda job: (
-        {
-            "joint_distance": (0.08, math.inf),
-            "pivot_clearance": (0.08, math.inf),
-            "crank_travel": (-math.inf, math.degrees(job.longest_crank_travel)),
-        }
-        | (
-            {
-                "cylinder_stroke": (-math.inf, job.longest_cylinder_stroke),
-                "cylinder_dead_length": (0.15, math.inf),
-            }
-            if job.cylinder
-            else {}
-        )
-    ),
+    limits=limits,
     least_drive=least_drive,
     least_drive_without="link weight and inertia",
     buildable=Buildable(

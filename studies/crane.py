@@ -26,9 +26,10 @@ from kernels import Cylinder, Load, Machine, Mass, Scalar, VariableLoad, Vec, hi
 
 BOOM = 5
 STEEL_DENSITY = 7850
+"""In kg/m³."""
 LONGEST_LUFF = math.radians(100)
 OUTREACH_TOLERANCE = 0.01
-"""In m."""
+"""The error allowed in the hook's outreach at either end (m)."""
 
 requirements = {
     "hook_load": Requirement(60e3, "N", "payload with its dynamic factor"),
@@ -58,12 +59,15 @@ requirements = {
 
 
 def jib_of(kind: str) -> int:
-    """The link that carries the hook."""
+    """Return the number of the link that carries the hook."""
     return {"six-bar": 1, "four-bar": 2}.get(kind, 3)
 
 
 def variables(kind: str, job: Job) -> dict[str, Variable]:
-    """Positions over the ground with the hook drawn in; the lug and the counterweight in the boom's frame."""
+    """Return the ranges of the joints, the hook's height, the counterweight and any cylinder's pins.
+
+    Positions (m) are over the ground with the hook in, and on the boom for the lug and counterweight.
+    """
     base = (job.base_left, job.base_right), (0, job.base_top)
     pivots, moving = joint_names(kind)
     cylinder = {
@@ -84,15 +88,18 @@ def variables(kind: str, job: Job) -> dict[str, Variable]:
 
 
 def extras(job: Job) -> dict[str, str]:
+    """Return the names and units of a design's further dimensions. `origin` is O, over the ground."""
     points = ["origin", "hook", "counterweight", *(["anchor", "lug"] if job.cylinder else [])]
     return {f"{point}_{axis}": "m" for point in points for axis in "xy"} | {"counterweight": "kg"}
 
 
 def point(values: Mapping[str, Scalar], name: str) -> Vec:
+    """Return the point whose coordinates are `NAME_x` and `NAME_y` in `values`."""
     return Vec(values[f"{name}_x"], values[f"{name}_y"])
 
 
 def design(kind: str, x: Mapping[str, Scalar], job: Job) -> Design:
+    """Return the linkage with its joints at `x`, with the boom stopped where the hook is at full outreach."""
     origin = point(x, "o")
     drawn = Design.from_joints(kind, {**joints_from(x, origin), "O": Vec()}, -LONGEST_LUFF)
     hook = drawn.on_link(jib_of(kind), Vec(job.inner_outreach, x["hook_height"]) - origin)
@@ -106,12 +113,13 @@ def design(kind: str, x: Mapping[str, Scalar], job: Job) -> Design:
     return replace(fitted, extras={name: values[name] for name in extras(job)})
 
 
-def hanging(design: Design, weight: Scalar) -> Load:
+def hook_weight(design: Design, weight: Scalar) -> Load:
+    """Return the load of a `weight` (N) that hangs on the hook."""
     return Load(jib_of(design.mechanism.kind), Vec(0.0, -weight), point(design.extras, "hook"))
 
 
-def lattice(design: Design, job: Job, per_length: Scalar) -> dict[int, Mass]:
-    """Something that is spread evenly along every link and arm, by link, with its centre."""
+def distributed_masses(design: Design, job: Job, per_length: Scalar) -> dict[int | str, Mass]:
+    """Return each link's mass and centre, with `per_length` (kg/m) along its rods and arms."""
     extras, jib = design.extras, jib_of(design.mechanism.kind)
     rods = rod_masses(design.mechanism, per_length)
     rods[jib] += Mass.rod(Vec(), point(extras, "hook"), per_length)
@@ -122,11 +130,12 @@ def lattice(design: Design, job: Job, per_length: Scalar) -> dict[int, Mass]:
 
 
 def load_cases(design: Design, job: Job) -> tuple[VariableLoad, ...]:
-    """Four with the payload, for the rope and the wind each way, and two with an empty hook in the wind."""
-    lifted = hanging(design, -job.hook_load)
+    """Return six load cases: four for the rope and the wind each way, and two for an empty hook in wind."""
+    lifted = hook_weight(design, -job.hook_load)
     swing = replace(lifted, force=Vec(job.hook_load * jnp.sin(job.rope_swing)))
     gust = replace(lifted, force=Vec(job.wind_pressure * job.payload_area))
-    rods = lattice(design, job, job.wind_pressure * job.link_width)
+    # The wind's force is spread along the links as their mass is, so `mass` here is in N.
+    rods = distributed_masses(design, job, job.wind_pressure * job.link_width)
     wind = tuple(Load(link, Vec(rod.mass), rod.centre) for link, rod in rods.items())
     return (
         VariableLoad((swing,), (1, 1, -1, -1, 0, 0)),
@@ -137,13 +146,14 @@ def load_cases(design: Design, job: Job) -> tuple[VariableLoad, ...]:
 
 
 def block_radius(design: Design, job: Job) -> Scalar:
-    """Of the counterweight, a round block of steel."""
+    """Return the radius of the counterweight, a round block of steel (m)."""
     area = design.extras["counterweight"] / (STEEL_DENSITY * job.counterweight_thickness)
     return jnp.sqrt(area / math.pi + 1e-12)
 
 
 def machine(design: Design, job: Job) -> Machine:
-    extras, masses = design.extras, lattice(design, job, job.link_density)
+    """Return the design with its speed, its masses, the hook load, and any cylinder and load cases."""
+    extras, masses = design.extras, distributed_masses(design, job, job.link_density)
     mass = extras["counterweight"]
     counterweight = Mass(mass, mass * block_radius(design, job) ** 2 / 2, point(extras, "counterweight"))
     masses[BOOM] += counterweight
@@ -151,7 +161,7 @@ def machine(design: Design, job: Job) -> Machine:
         design.mechanism,
         replace(design.motion, speed=abs(design.motion.travel) / job.duration),
         design.assembly,
-        (hanging(design, job.hook_load),),
+        (hook_weight(design, job.hook_load),),
         masses,
         cylinder=Cylinder(point(extras, "anchor"), point(extras, "lug")) if job.cylinder else None,
         variable_loads=load_cases(design, job) if job.load_cases else (),
@@ -160,19 +170,19 @@ def machine(design: Design, job: Job) -> Machine:
 
 
 def hook(solved: SolvedDesign) -> Vec:
-    """Over the ground."""
-    extras = solved.design.extras
-    return point(extras, "origin") + solved.states.position(
-        jib_of(solved.design.mechanism.kind), point(extras, "hook")
-    )
+    """Return the hook's position over the ground, at each pose (m)."""
+    extras, jib = solved.design.extras, jib_of(solved.design.mechanism.kind)
+    return point(extras, "origin") + solved.states.position(jib, point(extras, "hook"))
 
 
 def envelope(solved: SolvedDesign) -> tuple[Vec, Vec]:
+    """Return the corners of the room for the joints and the counterweight (m, from O)."""
     job, origin = solved.job, point(solved.design.extras, "origin")
     return Vec(job.envelope_left) - origin, Vec(job.outer_outreach + 1, job.envelope_top) - origin
 
 
 def base_overhang(solved: SolvedDesign) -> Scalar:
+    """Return how far a ground pivot or the cylinder's anchor lies outside the base (m)."""
     job, origin, cylinder = solved.job, point(solved.design.extras, "origin"), solved.machine.cylinder
     base = Vec(job.base_left) - origin, Vec(job.base_right, job.base_top) - origin
     beyond = {
@@ -184,35 +194,37 @@ def base_overhang(solved: SolvedDesign) -> Scalar:
 
 
 def counterweight_overhang(solved: SolvedDesign) -> Scalar:
-    return highest(
-        overhang(
-            [solved.states.position(BOOM, point(solved.design.extras, "counterweight"))], *envelope(solved)
-        )
-    )
+    """Return how far the counterweight's centre leaves the envelope (m)."""
+    centre = solved.states.position(BOOM, point(solved.design.extras, "counterweight"))
+    return highest(overhang([centre], *envelope(solved)))
 
 
 def outreach_error(solved: SolvedDesign) -> Scalar:
-    x = hook(solved).x
+    """Return the larger of the errors in the hook's outreach at the start and at the stop (m)."""
+    x = jnp.asarray(hook(solved).x)
     return jnp.maximum(abs(x[0] - solved.job.inner_outreach), abs(x[-1] - solved.job.outer_outreach))
 
 
 def hook_overhang(solved: SolvedDesign) -> Scalar:
+    """Return how far the hook leaves its range of heights (m)."""
     return jnp.maximum(
         solved.job.lowest_hook - lowest(hook(solved).y), highest(hook(solved).y) - solved.job.highest_hook
     )
 
 
 def least_outward_ratio(solved: SolvedDesign) -> Scalar:
+    """Return the hook's least outward travel per rad of the boom (m)."""
     jib, states = jib_of(solved.design.mechanism.kind), solved.states
     return lowest(states.ratios[jib].at(states.arm(jib, point(solved.design.extras, "hook"))).x)
 
 
 def joint_force_index(solved: SolvedDesign) -> Scalar:
-    return highest(solved.states.joint_force_index(hanging(solved.design, 1.0)))
+    """Return the largest joint force per unit of load on the hook."""
+    return highest(solved.states.joint_force_index(hook_weight(solved.design, 1.0)))
 
 
 def work_space_intrusion(solved: SolvedDesign) -> Scalar:
-    """The load hangs beyond the inner outreach and below the lowest hook."""
+    """Return how far a joint enters the space beyond the inner outreach and under `lowest_hook` (m)."""
     job, origin = solved.job, point(solved.design.extras, "origin")
     joints = [origin + joint for joint in solved.states.joints.values()]
     depths = [jnp.minimum(joint.x - job.inner_outreach, job.lowest_hook - joint.y) for joint in joints]
@@ -220,9 +232,12 @@ def work_space_intrusion(solved: SolvedDesign) -> Scalar:
 
 
 def empty_hook_excess(solved: SolvedDesign) -> Scalar:
-    """Left to itself, the search balances the full load against the links' weight, and an empty hook not."""
+    """Return how far the forces with an empty hook exceed the peaks, as a share of the hook load.
+
+    Without this limit, the search balances the links' weight against the full load alone.
+    """
     states, cylinder, stroke = solved.states, solved.machine.cylinder, solved.stroke
-    payload = states.holding(hanging(solved.design, solved.job.hook_load), cylinder)
+    payload = states.holding(hook_weight(solved.design, solved.job.hook_load), cylinder)
     drive = states.drive - (payload.cylinder_force if cylinder else payload.torques[BOOM])
     forces = [force - payload.reactions[joint] for joint, force in states.reactions.items()]
     reaction = highest(reduce(jnp.maximum, [force.length() for force in forces]))
@@ -231,20 +246,30 @@ def empty_hook_excess(solved: SolvedDesign) -> Scalar:
 
 
 def ideal_drive(solved: SolvedDesign) -> Scalar:
-    return (
-        highest(abs(solved.states.torques[BOOM]))
-        * abs(solved.machine.motion.travel)
-        / solved.job.drive_stroke
-    )
+    """Return the peak force of a drive that is geared evenly to the boom over its whole stroke (N)."""
+    torque = highest(jnp.abs(solved.states.torques[BOOM]))
+    return torque * jnp.abs(solved.machine.motion.travel) / solved.job.drive_stroke
+
+
+def limits(job: Job) -> dict[str, tuple[float, float]]:
+    """Return further low and high limits by measure, each in its unit."""
+    cylinder = {"cylinder_stroke": (-math.inf, job.drive_stroke), "cylinder_dead_length": (0.4, math.inf)}
+    return {
+        "joint_distance": (0.5, math.inf),
+        "pivot_clearance": (0.5, math.inf),
+        **({} if job.load_cases else {"empty_hook_excess": (-math.inf, 0)}),
+        **(cylinder if job.cylinder else {}),
+    }
 
 
 def least_drive(job: Job) -> Scalar:
-    """However well the crane is balanced, the drive must push a swinging load along.
+    """Return the bound on the cylinder's peak force (N): the work against the rope's swing, over the stroke.
 
-    The rope swings either way in either wind, so at each pose some load case needs at least the swing's own.
+    However well the crane is balanced, the drive must push a swinging load along. The rope swings either way
+    in either wind, so at each pose some load case needs at least the swing's own force.
     """
-    way = job.outer_outreach - job.inner_outreach - 2 * OUTREACH_TOLERANCE
-    work = job.hook_load * math.sin(job.rope_swing) * way
+    travel = job.outer_outreach - job.inner_outreach - 2 * OUTREACH_TOLERANCE
+    work = job.hook_load * math.sin(job.rope_swing) * travel
     return work / job.drive_stroke if job.load_cases and job.cylinder else 0.0
 
 
@@ -261,7 +286,10 @@ study = Study(
     envelope=envelope,
     measures={
         "level_band": Measure(
-            "m", lambda t: highest(hook(t).y) - lowest(hook(t).y), "rise and fall of the hook", high=0.3
+            "m",
+            lambda solved: highest(hook(solved).y) - lowest(hook(solved).y),
+            "rise and fall of the hook",
+            high=0.3,
         ),
         "outreach_error": Measure("m", outreach_error, "of the hook at either end", high=OUTREACH_TOLERANCE),
         "hook_overhang": Measure("m", hook_overhang, "how far the hook leaves its range of heights", high=0),
@@ -278,7 +306,7 @@ study = Study(
         ),
         "block_overhang": Measure(
             "m",
-            lambda t: counterweight_overhang(t) + block_radius(t.design, t.job),
+            lambda solved: counterweight_overhang(solved) + block_radius(solved.design, solved.job),
             "how far the counterweight's rim leaves the envelope",
         ),
         "work_space_intrusion": Measure(
@@ -294,15 +322,7 @@ study = Study(
             "N", ideal_drive, "force of a drive geared evenly to the boom over its whole stroke"
         ),
     },
-    limits=lambda job: (
-        {"joint_distance": (0.5, math.inf), "pivot_clearance": (0.5, math.inf)}
-        | ({} if job.load_cases else {"empty_hook_excess": (-math.inf, 0)})
-        | (
-            {"cylinder_stroke": (-math.inf, job.drive_stroke), "cylinder_dead_length": (0.4, math.inf)}
-            if job.cylinder
-            else {}
-        )
-    ),
+    limits=limits,
     least_drive=least_drive,
     buildable=Buildable(
         friction=0.1,

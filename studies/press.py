@@ -6,6 +6,7 @@ from dataclasses import replace
 from functools import reduce
 
 import jax.numpy as jnp
+from jax import Array
 
 from explore import (
     Buildable,
@@ -40,8 +41,9 @@ from kernels import (
 
 SLIDE = 3
 STROKE_TOLERANCE = 0.005
+"""The error allowed in the stroke, as a share of it."""
 LARGEST_ECCENTRICITY = 0.4
-"""In m. The peak reaction does not count the guide's couple, so that has a limit of its own."""
+"""The limit on the guide's couple, over the largest force (m). The peak reaction leaves that couple out."""
 
 requirements: dict[str, Requirement | TableRequirement] = {
     "stroke": Requirement(0.4, "m", "travel of the slide"),
@@ -61,14 +63,15 @@ requirements: dict[str, Requirement | TableRequirement] = {
 
 
 def variables(kind: str, job: Job) -> dict[str, Variable]:
-    """Joint positions with the crank, half a stroke long, pointing up. Scaling to the stroke comes after."""
+    """Return the joints' ranges (m), for a drawing with the crank pointing up, half a stroke long."""
     width, height = job.envelope_width, job.envelope_height
     names = "".join(name for name in "".join(joint_names(kind)) if name not in "OA")
-    # Basins are the narrower the shorter the links, and short links lie close to the crank.
+    # Short links need finer steps of the search, and they lie close to the crank.
     return joint_variables(names, (-width, width), (-1.25 * height, 0.5 * height), focus=job.stroke)
 
 
 def design(kind: str, x: Mapping[str, Scalar], job: Job) -> Design:
+    """Return the linkage with its joints at `x`, scaled so that the slide makes the required stroke."""
     # Its mirror image would turn the other way, so one direction covers both.
     joints = {"A": Vec(0.0, job.stroke / 2), **joints_from(x)}
     drawn = Design.from_joints(kind, joints, travel=math.tau, guide=math.pi / 2)
@@ -79,11 +82,13 @@ def design(kind: str, x: Mapping[str, Scalar], job: Job) -> Design:
 
 
 def middle_of_slide(design: Design) -> Vec:
+    """Return the mean position of the slide's pins, in its own coordinates (m)."""
     pins = design.mechanism.layout().seats_on(SLIDE).values()
     return sum((pin.at * pin.weight for pin in pins), Vec()) * (1 / sum(pin.weight for pin in pins))
 
 
 def machine(design: Design, job: Job) -> Machine:
+    """Return the design with its speed, its masses, the drawing force and the slide's counterbalance."""
     middle = middle_of_slide(design)
     drawing = LoadTable(
         SLIDE,
@@ -101,40 +106,48 @@ def machine(design: Design, job: Job) -> Machine:
 
 
 def envelope(solved: SolvedDesign) -> tuple[Vec, Vec]:
-    """The crank's bearing may sit anywhere in the crown, so the envelope is centred on the linkage."""
+    """Return the corners of the room for the joints (m).
+
+    The crank's bearing may sit anywhere in the crown, so the room is centred on the linkage.
+    """
     low, high = extent(solved)
     middle, half = (low + high) * 0.5, Vec(solved.job.envelope_width, solved.job.envelope_height) * 0.5
     return middle - half, middle + half
 
 
-def height(solved: SolvedDesign) -> Scalar:
-    slide = solved.states.coordinate("slide")
+def slide_height(solved: SolvedDesign) -> Array:
+    """Return the slide's height above its lowest pose, at each pose (m)."""
+    slide = jnp.asarray(solved.states.coordinate("slide"))
     return slide - lowest(slide)
 
 
-def descending(solved: SolvedDesign) -> Scalar:
-    return solved.states.ratio("slide") < 0
+def descending(solved: SolvedDesign) -> Array:
+    """Return whether the slide moves down, at each pose."""
+    return jnp.asarray(solved.states.ratio("slide")) < 0
 
 
 def reversals(solved: SolvedDesign) -> Scalar:
+    """Return how often the slide changes direction in one turn."""
     down = descending(solved)
-    return (down[1:] != down[:-1]).sum(0, dtype=height(solved).dtype)
+    return (down[1:] != down[:-1]).sum(0, dtype=slide_height(solved).dtype)
 
 
 def return_error(solved: SolvedDesign) -> Scalar:
-    """A class IV group may need two turns of the crank to come back to its first pose."""
-    gaps = [
-        Vec(joint.x[-1] - joint.x[0], joint.y[-1] - joint.y[0]) for joint in solved.states.joints.values()
-    ]
+    """Return how far the joints end from their start, in sum (m). A class IV group may need two turns."""
+    paths = [(jnp.asarray(joint.x), jnp.asarray(joint.y)) for joint in solved.states.joints.values()]
+    gaps = [Vec(x[-1] - x[0], y[-1] - y[0]) for x, y in paths]
     return sum(gap.length() for gap in gaps)
 
 
 def shaft_clearance(solved: SolvedDesign) -> Scalar:
-    """The fixed pivots are shafts through the frame, so they must lie outside all that the slide sweeps."""
+    """Return the least distance from a fixed pivot to the box that the slide's pins sweep (m).
+
+    The fixed pivots are shafts through the frame, so they must lie outside it.
+    """
     design, joints = solved.design, solved.states.joints
 
-    def farthest(way: Vec) -> Scalar:
-        along = design.of_joints(SLIDE, {name: at.dot(way) for name, at in joints.items()}, -math.inf)
+    def farthest(direction: Vec) -> Scalar:
+        along = design.of_joints(SLIDE, {name: at.dot(direction) for name, at in joints.items()}, -math.inf)
         return highest(reduce(jnp.maximum, along))
 
     low, high = (Vec(farthest(Vec(sense)), farthest(Vec(0.0, sense))) * sense for sense in (-1.0, 1.0))
@@ -144,7 +157,7 @@ def shaft_clearance(solved: SolvedDesign) -> Scalar:
 
 
 def die_intrusion(solved: SolvedDesign) -> Scalar:
-    """The die stands under the slide, so no other joint may come below the slide's lowest pin."""
+    """Return how far another joint comes below the slide's lowest pin, where the die stands (m)."""
     heights = {name: at.y for name, at in solved.states.joints.items()}
     face, others = (
         reduce(jnp.minimum, solved.design.of_joints(SLIDE, heights, math.inf, others=it))
@@ -154,24 +167,30 @@ def die_intrusion(solved: SolvedDesign) -> Scalar:
 
 
 def drawing_speed(solved: SolvedDesign) -> Scalar:
-    working = descending(solved) & (height(solved) <= solved.job.force["height"][-1])
+    """Return the slide's highest speed on its way down through the force's table (m/s)."""
+    working = descending(solved) & (slide_height(solved) <= solved.job.force["height"][-1])
     return highest(jnp.where(working, solved.states.velocity(SLIDE).length(), 0))
 
 
 def time_ratio(solved: SolvedDesign) -> Scalar:
+    """Return the time of the slide's descent over that of its ascent."""
     slide, progress = solved.states.coordinate("slide"), solved.stroke.progress
     descent = (interpolated_max(-slide, progress)[0] - interpolated_max(slide, progress)[0]) % 1
     return descent / (1 - descent)
 
 
 def flywheel_energy(solved: SolvedDesign) -> Scalar:
-    torque = solved.states.drive[:-1]
+    """Return the swing of energy that a flywheel must store under a motor of constant torque (J)."""
+    torque = jnp.asarray(solved.states.drive)[:-1]
     surplus = jnp.cumsum(torque - torque.mean(0), axis=0) * math.tau / len(torque)
     return highest(surplus) - lowest(surplus)
 
 
 def least_drive(job: Job) -> Scalar:
-    """The work of the force over the shortest stroke allowed. Weights and inertia do none in a whole turn."""
+    """Return the bound on the peak torque (N·m): the force's work on the shortest stroke allowed, per rad.
+
+    Weights and inertia do no work in a whole turn.
+    """
     stroke = job.stroke * (1 - STROKE_TOLERANCE)
     heights = jnp.concatenate([jnp.zeros(1), jnp.clip(job.force["height"], 0, stroke), jnp.full(1, stroke)])
     return jnp.trapezoid(jnp.interp(heights, job.force["height"], job.force["force"]), heights) / math.tau
@@ -188,10 +207,10 @@ study = Study(
     machine=machine,
     envelope=envelope,
     measures={
-        "stroke": Measure("m", lambda t: highest(height(t)), "travel of the slide"),
+        "stroke": Measure("m", lambda solved: highest(slide_height(solved)), "travel of the slide"),
         "stroke_error": Measure(
             "",
-            lambda t: abs(highest(height(t)) / t.job.stroke - 1),
+            lambda solved: abs(highest(slide_height(solved)) / solved.job.stroke - 1),
             "as a share of the stroke",
             high=STROKE_TOLERANCE,
         ),
@@ -199,7 +218,7 @@ study = Study(
         "return_error": Measure("m", return_error, "of the joints after one turn", high=1e-3),
         "joint_force_index": Measure(
             "",
-            lambda t: highest(t.states.joint_force_index(Load(SLIDE, Vec(0.0, 1.0)))),
+            lambda solved: highest(solved.states.joint_force_index(Load(SLIDE, Vec(0.0, 1.0)))),
             "largest joint force per unit of force on the slide",
             high=2.5,
         ),
@@ -213,10 +232,10 @@ study = Study(
         "die_intrusion": Measure("m", die_intrusion, "how far a joint comes below the slide's lowest pin"),
         "drawing_speed": Measure("m_s", drawing_speed, "fastest descent under load"),
         "guide_thrust": Measure(
-            "N", lambda t: highest(t.states.reactions["guide"].length()), "largest side force"
+            "N", lambda solved: highest(solved.states.reactions["guide"].length()), "largest side force"
         ),
         "guide_moment": Measure(
-            "Nm", lambda t: highest(abs(t.states.held.guide_moment)), "largest couple on the guide"
+            "Nm", lambda solved: highest(abs(solved.states.held.guide_moment)), "largest couple on the guide"
         ),
         "time_ratio": Measure("", time_ratio, "time of the descent over that of the ascent", maximise=True),
         "flywheel_energy": Measure("J", flywheel_energy, "swing of energy under a motor of constant torque"),
