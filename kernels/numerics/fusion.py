@@ -8,43 +8,49 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import Any, TypeVar
+from typing import TypeVar, TypeVarTuple
 
 import jax
 from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir
 
-from kernels.numerics.operations import Value, flattened
+from kernels.numerics.operations import AnyArray, evaluate
 
-Function = TypeVar("Function", bound=Callable[..., Any])
+Arguments = TypeVarTuple("Arguments")
+Result = TypeVar("Result")
 
 
-def fused(function: Function) -> Function:
-    """`function`, compiled for arrays that have many designs on their last axis.
+def fused(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments], Result]:
+    """Return `function`, compiled for arrays that have many designs on their last axis.
 
     Values change by a few roundings at most. Take derivatives inside it: those taken outside are plain JAX's.
+
+    Args:
+        function: A function that JAX can trace, of positional arguments: pytrees of arrays `[..., design]`.
+            Whatever mixes the designs is left to XLA, which is slower. Their axis is known by its size, so
+            no other axis should be as long.
     """
-    return _through(lambda program, arrays: _FUSED.bind(*arrays, program=program), function)
+    return _with_interpreter(lambda program, arrays: _FUSED.bind(*arrays, program=program), function)
 
 
-def simplified(function: Function) -> Function:
-    """`function`, with calls inlined, repeats merged and dead work gone. Its derivatives trace sooner."""
+def simplified(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments], Result]:
+    """Return `function` with calls inlined, repeats merged and dead code dropped.
 
-    def run(program: Any, arrays: Sequence[Any]) -> Sequence[Any]:
-        given = [Value(aval) for aval in program.in_avals]
-        known, (operations, results) = dict(zip(given, arrays, strict=True)), flattened(program, given, True)
-        for operation in operations:
-            outputs = operation.applied([value.among(known) for value in operation.inputs])
-            known.update(zip(operation.outputs, outputs, strict=True))
-        return [value.among(known) for value in results]
-
-    return _through(run, function)
+    Its derivatives are the same, and trace sooner.
+    """
+    return _with_interpreter(partial(evaluate, differentiable=True), function)
 
 
-def _through(run: Callable[[Any, Sequence[Any]], Sequence[Any]], function: Function) -> Function:
-    """`function`, traced at each call and then `run` as a closed jaxpr on flat arrays."""
+def _with_interpreter(
+    interpreter: Callable[[ClosedJaxpr, Sequence[AnyArray]], Sequence[AnyArray]],
+    function: Callable[[*Arguments], Result],
+) -> Callable[[*Arguments], Result]:
+    """Return a function that traces `function` at each call, and has `interpreter` run the jaxpr.
 
-    def call(*args: Any) -> Any:
+    A jaxpr with effects, such as printing, is left to JAX.
+    """
+
+    def call(*args: *Arguments) -> Result:
         traced, shapes = jax.make_jaxpr(function, return_shape=True)(*args)
         jaxpr, given = traced.jaxpr, jax.tree.leaves(args)
         if traced.effects:
@@ -55,39 +61,43 @@ def _through(run: Callable[[Any, Sequence[Any]], Sequence[Any]], function: Funct
             opened = jaxpr.replace(
                 constvars=[], invars=variables, debug_info=jaxpr.debug_info.with_unknown_names()
             )
-            results = run(ClosedJaxpr(opened, []), [*traced.consts, *given])
+            results = interpreter(ClosedJaxpr(opened, []), [*traced.consts, *given])
         return jax.tree.unflatten(jax.tree.structure(shapes), results)
 
-    return call  # type: ignore[return-value]
+    return call
 
 
-def _plainly(*arrays: Any, program: Any) -> Sequence[jax.Array]:
+def _lower_by_default(*arrays: jax.Array, program: ClosedJaxpr) -> Sequence[jax.Array]:
     return jaxpr_as_fun(program)(*arrays)
 
 
 # LLVM and Pallas are loaded only by a process that needs them.
-def _natively(*arrays: Any, program: Any) -> Sequence[jax.Array]:
-    from kernels.numerics.native.program import run
+def _lower_for_cpu(*arrays: jax.Array, program: ClosedJaxpr) -> Sequence[jax.Array]:
+    from kernels.numerics.native.program import run_as_cpu_kernels
 
-    return run(program, arrays, _fused_body)
-
-
-def _on_gpu(*arrays: Any, program: Any) -> Sequence[jax.Array]:
-    from kernels.numerics.gpu_scan import run
-
-    return run(program, arrays)
+    return run_as_cpu_kernels(program, arrays, _fuse_loop_body)
 
 
-def _fused_body(body: Any) -> Any:
+def _lower_for_cuda(*arrays: jax.Array, program: ClosedJaxpr) -> Sequence[jax.Array]:
+    from kernels.numerics.gpu_scan import run_with_gpu_scans
+
+    return run_with_gpu_scans(program, arrays)
+
+
+def _fuse_loop_body(body: ClosedJaxpr) -> ClosedJaxpr:
     like = [jax.ShapeDtypeStruct(aval.shape, aval.dtype, weak_type=aval.weak_type) for aval in body.in_avals]
     return jax.make_jaxpr(fused(jaxpr_as_fun(body)))(*like)
 
 
-def _jvp(primals: Sequence[Any], tangents: Sequence[Any], *, program: Any) -> Any:
+def _jvp_rule(
+    primals: Sequence[jax.Array], tangents: Sequence[jax.Array | ad.Zero], *, program: ClosedJaxpr
+) -> tuple[Sequence[jax.Array], ...]:
     return jax.jvp(jaxpr_as_fun(program), tuple(primals), tuple(map(ad.instantiate_zeros, tangents)))
 
 
-def _batched(arrays: Sequence[Any], axes: Sequence[int | None], *, program: Any) -> Any:
+def _batching_rule(
+    arrays: Sequence[jax.Array], axes: Sequence[int | None], *, program: ClosedJaxpr
+) -> tuple[Sequence[jax.Array], list[int]]:
     results = fused(jax.vmap(jaxpr_as_fun(program), tuple(axes)))(*arrays)
     return results, [0] * len(results)
 
@@ -96,8 +106,8 @@ _FUSED = Primitive("fused")
 _FUSED.multiple_results = True
 _FUSED.def_abstract_eval(lambda *_, program: program.out_avals)
 _FUSED.def_impl(lambda *arrays, program: jax.jit(partial(_FUSED.bind, program=program))(*arrays))
-mlir.register_lowering(_FUSED, mlir.lower_fun(_plainly, multiple_results=True))
-mlir.register_lowering(_FUSED, mlir.lower_fun(_natively, multiple_results=True), platform="cpu")
-mlir.register_lowering(_FUSED, mlir.lower_fun(_on_gpu, multiple_results=True), platform="cuda")
-ad.primitive_jvps[_FUSED] = _jvp
-batching.primitive_batchers[_FUSED] = _batched
+mlir.register_lowering(_FUSED, mlir.lower_fun(_lower_by_default, multiple_results=True))
+mlir.register_lowering(_FUSED, mlir.lower_fun(_lower_for_cpu, multiple_results=True), platform="cpu")
+mlir.register_lowering(_FUSED, mlir.lower_fun(_lower_for_cuda, multiple_results=True), platform="cuda")
+ad.primitive_jvps[_FUSED] = _jvp_rule
+batching.primitive_batchers[_FUSED] = _batching_rule

@@ -11,6 +11,7 @@ from kernels.numerics.scalars import Scalar, is_zero, minus, plus, safe_sqrt, ti
 Rows = Sequence[Sequence[Scalar]]
 
 LARGEST_BY_CRAMER = 3
+"""The most rows for which Cramer's rule is used. Larger matrices are made triangular."""
 
 
 @pytree
@@ -21,59 +22,66 @@ class Matrix:
 
     @property
     def determinant(self) -> Scalar:
+        """The determinant, for each design."""
         if len(self.rows) <= LARGEST_BY_CRAMER:
-            return _expanded(self.rows)
-        return reduce(times, [row[index] for index, row in enumerate(_triangular(self.rows))])
+            return _laplace_determinant(self.rows)
+        return reduce(times, [row[index] for index, row in enumerate(_triangularise(self.rows))])
 
     def solve(self, right: Sequence[Scalar]) -> list[Scalar]:
-        """x with `self · x = right`. Where the matrix is singular, x is finite and means nothing."""
+        """Return x with `self · x = right`. Where the matrix is singular, x is finite and means nothing."""
         size = len(self.rows)
         if all(map(is_zero, right)):
             return [0.0] * size
         if size <= LARGEST_BY_CRAMER:
-            inverse = _inverse(self.determinant)
-            return [times(_alternating(right, self.rows, column), inverse) for column in range(size)]
-        rows = _triangular([(*row, value) for row, value in zip(self.rows, right, strict=True)])
+            inverse = _safe_reciprocal(self.determinant)
+            return [times(_determinant_with(right, self.rows, column), inverse) for column in range(size)]
+        rows = _triangularise([(*row, value) for row, value in zip(self.rows, right, strict=True)])
         found: list[Scalar] = []
         for index, row in reversed(list(enumerate(rows))):
             rest = reduce(minus, map(times, row[index + 1 : size], found), row[size])
-            found.insert(0, times(rest, _inverse(row[index])))
+            found.insert(0, times(rest, _safe_reciprocal(row[index])))
         return found
 
     def transposed(self) -> Matrix:
+        """Return the transpose."""
         return Matrix(tuple(zip(*self.rows, strict=True)))
 
 
-def _inverse(value: Scalar) -> Scalar:
+def _safe_reciprocal(value: Scalar) -> Scalar:
+    """Return 1 / value, or 1 where it is zero."""
     return 1 / where(value == 0, 1, value)
 
 
-def _expanded(rows: Rows) -> Scalar:
-    return _alternating([row[0] for row in rows], rows, 0) if rows else 1.0
+def _laplace_determinant(rows: Rows) -> Scalar:
+    return _determinant_with([row[0] for row in rows], rows, 0) if rows else 1.0
 
 
-def _alternating(values: Sequence[Scalar], rows: Rows, column: int) -> Scalar:
-    """The determinant with `values` in place of `column`, by Laplace's expansion along it."""
+def _determinant_with(values: Sequence[Scalar], rows: Rows, column: int) -> Scalar:
+    """Return the determinant with `values` in place of `column`, by Laplace's expansion along it."""
     sums: list[Scalar] = [0.0, 0.0]
     for index, value in enumerate(values):
         if not is_zero(value):
             minor = [(*row[:column], *row[column + 1 :]) for at, row in enumerate(rows) if at != index]
-            sums[(index + column) % 2] = plus(sums[(index + column) % 2], times(value, _expanded(minor)))
+            sums[(index + column) % 2] = plus(
+                sums[(index + column) % 2], times(value, _laplace_determinant(minor))
+            )
     return minus(*sums)
 
 
-def _triangular(given: Rows) -> list[list[Scalar]]:
-    """Upper triangular by Givens' rotations, which need no pivoting and keep the determinant."""
+def _triangularise(given: Rows) -> list[list[Scalar]]:
+    """Return the rows made upper triangular by Givens' rotations: no pivoting, and the same determinant."""
     rows = [list(row) for row in given]
     for column, upper in enumerate(rows):
         for lower in rows[column + 1 :]:
             a, b = upper[column], lower[column]
             if is_zero(b):
                 continue
-            cosine, sine, length = 0.0, 1.0, b
+            cosine: Scalar = 0.0
+            sine: Scalar = 1.0
+            length = b
             if not is_zero(a):
                 length = safe_sqrt(a * a + b * b)
-                inverse = _inverse(length)
+                inverse = _safe_reciprocal(length)
                 cosine, sine = where(length == 0, 1, a * inverse), b * inverse
             upper[column], lower[column] = length, 0.0
             for at in range(column + 1, len(upper)):

@@ -14,8 +14,10 @@ Values = Float[Array, "*shape"]
 
 
 class _Series(NamedTuple):
+    """For one dtype: π as a sum of three parts, and each function's Taylor coefficients in x²."""
+
     pi_parts: tuple[float, float, float]
-    """The first two are so short that their products with a count of half turns are exact."""
+    """The first two have so few bits that their products with a count of half turns are exact."""
     sine: list[float]
     cosine: list[float]
     arctangent: list[float]
@@ -39,6 +41,7 @@ _SERIES = {
 
 
 def _even_series(x: Values, coefficients: list[float]) -> Values:
+    """Return Σ coefficients[k] · x²ᵏ, by Horner's rule."""
     square = x * x
     return reduce(
         lambda total, term: total * square + term,
@@ -47,8 +50,8 @@ def _even_series(x: Values, coefficients: list[float]) -> Values:
     )
 
 
-def _reduced(angle: Values) -> tuple[Values, Values]:
-    """The angle less the nearest count of half turns, and the sign that those turns give."""
+def _reduce_angle(angle: Values) -> tuple[Values, Values]:
+    """Return the angle less the nearest count n of half turns, and (−1)ⁿ: Cody and Waite's reduction."""
     half_turns = jnp.round(angle * (1 / math.pi))
     for part in _SERIES[angle.dtype.name].pi_parts:
         angle = angle - half_turns * part
@@ -56,18 +59,19 @@ def _reduced(angle: Values) -> tuple[Values, Values]:
 
 
 def sine(angle: Values) -> Values:
-    """For angles within some thousand rad, or in float64 some million."""
-    rest, sign = _reduced(angle)
+    """Return sin(angle), for angles within some thousand rad, or in float64 some million."""
+    rest, sign = _reduce_angle(angle)
     return _even_series(rest, _SERIES[rest.dtype.name].sine) * rest * sign
 
 
 def cosine(angle: Values) -> Values:
-    rest, sign = _reduced(angle)
+    """Return cos(angle), for the same range of angles as `sine`."""
+    rest, sign = _reduce_angle(angle)
     return _even_series(rest, _SERIES[rest.dtype.name].cosine) * sign
 
 
 def arctangent(y: Values, x: Values) -> Values:
-    """As `arctan2`, for finite arguments."""
+    """Return the direction of (x, y) within ±π rad, as `arctan2` does, for finite arguments."""
     small, large = jnp.minimum(abs(x), abs(y)), jnp.maximum(abs(x), abs(y))
     # Past 22.5°, measure from the diagonal, so that the series converges fast.
     steep = small > math.tan(math.pi / 8) * large

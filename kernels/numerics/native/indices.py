@@ -1,4 +1,4 @@
-"""Places in arrays, as sums of symbols, so that slices, reshapes and broadcasts cost no copy."""
+"""Symbolic array indices, so that slices, reshapes and broadcasts are arithmetic and cost no copy."""
 
 from __future__ import annotations
 
@@ -11,14 +11,14 @@ Shape: TypeAlias = tuple[int, ...]
 
 
 class Symbol(NamedTuple):
-    """An integer that the kernel holds: the same for all lanes (64 bits), or one for each (32 bits)."""
+    """An integer variable of the kernel: the same for all lanes (64 bits), or one for each (32 bits)."""
 
     name: str
     per_lane: bool = False
 
 
 class Digit(NamedTuple):
-    """`of // unit % size`"""
+    """The index along one axis, taken from a flat index: `of // unit % size`."""
 
     of: Index
     unit: int
@@ -26,18 +26,20 @@ class Digit(NamedTuple):
 
     @property
     def per_lane(self) -> bool:
+        """Whether it may differ between lanes."""
         return self.of.per_lane
 
 
 @dataclass(frozen=True, slots=True)
 class Index:
-    """`start`, plus each term times its factor."""
+    """An affine index expression: `start`, plus each term times its factor."""
 
     start: int = 0
     terms: tuple[tuple[Symbol | Digit, int], ...] = ()
 
     @staticmethod
     def named(name: str, per_lane: bool = False) -> Index:
+        """Return the index that is the value of the variable `name`."""
         return Index(0, ((Symbol(name, per_lane), 1),))
 
     def __add__(self, other: Index | int) -> Index:
@@ -51,29 +53,32 @@ class Index:
 
     @property
     def per_lane(self) -> bool:
+        """Whether it may differ between lanes."""
         return any(term.per_lane for term, _ in self.terms)
 
-    def holds(self, symbol: Index) -> bool:
+    def depends_on(self, symbol: Index) -> bool:
+        """Return whether this index uses `symbol`, which is a `named` one."""
         return any(
-            term.of.holds(symbol) if isinstance(term, Digit) else term == symbol.terms[0][0]
+            term.of.depends_on(symbol) if isinstance(term, Digit) else term == symbol.terms[0][0]
             for term, _ in self.terms
         )
 
 
 Position: TypeAlias = tuple[Index, ...]
+"""An index for each axis."""
 ZERO = Index()
 
 
-def flat(position: Sequence[Index], shape: Sequence[int]) -> Index:
-    """The place in memory, with the last axis innermost."""
+def ravel(position: Sequence[Index], shape: Sequence[int]) -> Index:
+    """Return the flat index of `position` in an array of `shape`, with the last axis innermost."""
     total = ZERO
     for index, size in zip(position, shape, strict=True):
         total = total * size + index
     return total
 
 
-def unflat(index: Index, shape: Sequence[int]) -> Position:
-    """The inverse of `flat`."""
+def unravel(index: Index, shape: Sequence[int]) -> Position:
+    """Return the position of a flat `index` in an array of `shape`."""
     units = [(math.prod(shape[axis + 1 :]), size) for axis, size in enumerate(shape)]
     if len(shape) == 1:
         return (index,)

@@ -1,4 +1,4 @@
-"""Compiling a kernel with LLVM, and handing it to XLA through its foreign function interface."""
+"""A kernel's machine code: compiled by LLVM, and registered with XLA's foreign function interface."""
 
 from __future__ import annotations
 
@@ -6,7 +6,6 @@ import ctypes
 import hashlib
 import threading
 from functools import cache
-from typing import Any
 
 import jax
 from llvmlite import binding as llvm
@@ -14,7 +13,7 @@ from llvmlite import binding as llvm
 from kernels.numerics.native.kernel import Kernel
 
 ALIGNMENT = 64
-"""In bytes. The scratch memory is so much longer, and is used from the first whole cache line on."""
+"""A cache line, in bytes. The scratch memory is so much longer, and is used from its first whole line on."""
 
 # The structures are those of XLA's `xla/ffi/api/c_api.h`, version 0.3. A call with an extension of type 1
 # asks for that version and for the handler's traits, of which it has none. On an aligned stack, no
@@ -67,25 +66,30 @@ POINTER = """%p{number}.entry = getelementptr ptr, ptr %{among}, i32 {place}
 %p{number}.at = getelementptr %Buffer, ptr %p{number}.buffer, i32 0, i32 3
 %p{number} = load ptr, ptr %p{number}.at"""
 
-_loaded: dict[str, Any] = {}
+_engines: dict[str, llvm.ExecutionEngine] = {}
 """By name, the engine that owns each kernel's machine code. A compiled program may call it at any time."""
 _lock = threading.Lock()
 
 
 @cache
 def _processor() -> tuple[str, str]:
+    """Return LLVM's name for this processor, and its features."""
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
     return llvm.get_host_cpu_name(), llvm.get_host_cpu_features().flatten()
 
 
 def register_bytes() -> int:
+    """Return the size of this processor's widest vector registers, in bytes."""
     features = _processor()[1].split(",")
     return 64 if "+avx512f" in features else 32 if "+avx" in features else 16
 
 
-def target_of(kernel: Kernel, arguments: int, results: int) -> str:
-    """The name for `jax.ffi.ffi_call`. It follows from the code, so JAX's compilation cache stays valid."""
+def load_kernel(kernel: Kernel, arguments: int, results: int) -> str:
+    """Compile and register a kernel of so many `arguments` and `results`, and return its name for `ffi_call`.
+
+    The name is a hash of the code, so each is compiled once, and JAX's compilation cache stays valid.
+    """
     places = [("arguments", place) for place in range(arguments)]
     places += [("results", place) for place in range(results + 1)]
     text = HANDLER.format(
@@ -101,8 +105,8 @@ def target_of(kernel: Kernel, arguments: int, results: int) -> str:
     )
     name = f"assur4_{hashlib.sha256(text.encode()).hexdigest()[:24]}"
     with _lock:
-        if name not in _loaded:
-            _loaded[name] = engine = _compiled(text)
+        if name not in _engines:
+            _engines[name] = engine = _compile(text)
             handler = ctypes.CFUNCTYPE(ctypes.c_void_p, ctypes.c_void_p)(
                 engine.get_function_address("handler")
             )
@@ -110,8 +114,11 @@ def target_of(kernel: Kernel, arguments: int, results: int) -> str:
     return name
 
 
-def _compiled(text: str) -> Any:
-    """One pass puts the variables into registers. No other is needed, as the code is in vectors already."""
+def _compile(text: str) -> llvm.ExecutionEngine:
+    """Compile LLVM IR for this processor, and return the engine that owns the machine code.
+
+    One pass puts the variables into registers. No other is needed, as the code is in vectors already.
+    """
     cpu, features = _processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
     machine = target.create_target_machine(cpu=cpu, features=features, opt=1, jit=True)

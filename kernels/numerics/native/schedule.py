@@ -1,63 +1,73 @@
-"""Sorting steps into as few loops as their order allows, with as little as possible stored between them.
+"""Scheduling: steps fused into as few loops as their order allows, with little stored between the loops.
 
-The cheapest way to part a network in two, by the method of Edmonds and Karp.
+Two choices are minimum cuts of a flow network: which steps to hoist into an earlier loop, and which arrays a
+loop recomputes instead of loading them (rematerialisation).
 """
 
 from __future__ import annotations
 
 from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Sequence
-from typing import Any
+from typing import TypeAlias
 
-from kernels.numerics.native.steps import Array, Scan, Step
+from kernels.numerics.native.indices import Shape
+from kernels.numerics.native.steps import RowArray, Scan, Step
 
-LOADING, STORING = 2, 5
-"""What a row of an array costs, in additions."""
-Loop = list[Any]
+LOAD_COST, STORE_COST = 2, 5
+"""The cost of loading and of storing a row of an array, in additions."""
+SOURCE, SINK = "producer", "sink"
+UNCUTTABLE = 1 << 30
+"""The capacity of an edge that no minimum cut crosses."""
+
+Edge: TypeAlias = tuple[Hashable, Hashable, int]
+"""An edge of a flow network: its start, its end and its capacity."""
+Loop: TypeAlias = Sequence[Step | Scan]
 """Steps with the same rows, in order; or one scan."""
-Sources = dict[Step | Scan, dict[Step | Scan, bool]]
+Dependencies: TypeAlias = dict[Step | Scan, dict[Step | Scan, bool]]
 """For each step, those that it reads, and whether their loop must be over before its own starts."""
 
 
 def loops_of(steps: Sequence[Step | Scan]) -> list[Loop]:
-    sources = _sources(steps)
+    """Return the steps grouped into loops, in the order in which those run."""
+    dependencies = _dependencies(steps)
     # A step's stage is the number of loops that must follow it. Each starts as late as it can.
     stages = dict.fromkeys(steps, 0)
     for step in reversed(steps):
-        for source, ends_before in sources[step].items():
-            stages[source] = max(stages[source], stages[step] + ends_before)
+        for producer, ends_before in dependencies[step].items():
+            stages[producer] = max(stages[producer], stages[step] + ends_before)
     for stage in range(max(stages.values(), default=0), 0, -1):
         for rows in dict.fromkeys(it.rows for it in steps if stages[it] == stage and isinstance(it, Step)):
             if rows:
-                _hoist([it for it in steps if it.rows in (rows, ())], stage, stages, sources)
-    loops: dict[Any, Loop] = defaultdict(list)
+                alike = [it for it in steps if isinstance(it, Step) and it.rows in (rows, ())]
+                _hoist(alike, stage, stages, dependencies)
+    loops: dict[tuple[int, Shape | Scan], list[Step | Scan]] = defaultdict(list)
     # Within a stage, the steps with no rows feed the loops and never the other way.
     for step in sorted(steps, key=lambda step: (-stages[step], step.rows != ())):
         loops[stages[step], step.rows].append(step)
-    return _with_repeats(list(loops.values()), steps)
+    return _rematerialise(list(loops.values()), steps)
 
 
-def _sources(steps: Sequence[Step | Scan]) -> Sources:
-    makers: dict[Array, list[Step | Scan]] = defaultdict(list)
-    sources: Sources = {}
+def _dependencies(steps: Sequence[Step | Scan]) -> Dependencies:
+    producers: dict[RowArray, list[Step | Scan]] = defaultdict(list)
+    dependencies: Dependencies = {}
     for step in steps:
-        own = sources[step] = {}
+        own = dependencies[step] = {}
         for array, at in step.inputs:
-            for maker in makers.get(array, ()):
+            for producer in producers.get(array, ()):
                 in_register = array.is_elementwise and not at
-                own[maker] = own.get(maker, False) or (maker.rows != () and not in_register)
+                own[producer] = own.get(producer, False) or (producer.rows != () and not in_register)
         for array in step.results:
-            makers[array].append(step)
-    return sources
+            producers[array].append(step)
+    return dependencies
 
 
-def _hoist(steps: list[Step | Scan], stage: int, stages: dict[Step | Scan, int], sources: Sources) -> None:
+def _hoist(steps: list[Step], stage: int, stages: dict[Step | Scan, int], dependencies: Dependencies) -> None:
     """Move into the loop at `stage` the later `steps` that leave the fewest arrays to be stored."""
-    free: dict[Step | Scan, None] = {}
+    free: dict[Step, None] = {}
     for step in steps:
         if stages[step] < stage and all(
-            (stage if source in free else stages[source]) >= stage + ends_before
-            for source, ends_before in sources[step].items()
+            (stage if producer in free else stages[producer]) >= stage + ends_before
+            for producer, ends_before in dependencies[step].items()
         ):
             if step.rows == ():
                 stages[step] = stage
@@ -66,52 +76,55 @@ def _hoist(steps: list[Step | Scan], stage: int, stages: dict[Step | Scan, int],
     if not free:
         return
     fixed = {step: None for step in steps if stages[step] == stage and step.rows != ()}
-    stages.update(dict.fromkeys(_before_least_cut(fixed, free, sources), stage))
+    stages.update(dict.fromkeys(_steps_to_hoist(fixed, free, dependencies), stage))
 
 
-def _before_least_cut(fixed: dict[Any, None], free: dict[Any, None], sources: Sources) -> list[Any]:
-    """The most `free` steps that can join the `fixed` ones while the fewest results pass to others."""
-    results = {step: step.result.array for step in (*fixed, *free) if step.result.array.is_elementwise}
+def _steps_to_hoist(
+    fixed: dict[Step, None], free: dict[Step, None], dependencies: Dependencies
+) -> list[Step]:
+    """Return the most `free` steps that can join the `fixed` ones while the fewest results pass to others."""
+    results: dict[Step | Scan, RowArray] = {
+        step: step.result.array for step in (*fixed, *free) if step.result.array.is_elementwise
+    }
     # The source stands for the steps that must stay late, and the sink for the loop.
-    pipes: list[tuple[Any, Any, int]] = [
-        (array, step if step in free else SINK, 1) for step, array in results.items()
-    ]
-    for step, read in sources.items():
-        for source in read:
-            if source in results and step not in fixed:
-                pipes.append((step if step in free else SOURCE, results[source], ENDLESS))
-                if step in free and source in free:
-                    pipes.append((source, step, ENDLESS))
-    late = with_the_source(pipes)
+    edges: list[Edge] = [(array, step if step in free else SINK, 1) for step, array in results.items()]
+    for step, read in dependencies.items():
+        for producer in read:
+            if producer in results and step not in fixed:
+                edges.append((step if step in free else SOURCE, results[producer], UNCUTTABLE))
+                if step in free and producer in free:
+                    edges.append((producer, step, UNCUTTABLE))
+    late = _minimum_cut(edges)
     return [step for step in free if step not in late]
 
 
-def loaded_by(loop: Loop) -> dict[Array, None]:
-    """The arrays that it reads from memory."""
+def loaded_by(loop: Loop) -> dict[RowArray, None]:
+    """Return the arrays that `loop` reads from memory, as an ordered set."""
     made = {step.result.array for step in loop if isinstance(step, Step) and step.result.array.is_elementwise}
     return {array: None for step in loop for array, at in step.inputs if at or array not in made}
 
 
-def _with_repeats(loops: list[Loop], steps: Sequence[Step | Scan]) -> list[Loop]:
-    """Each loop works out again what would cost more to store and to load."""
+def _rematerialise(loops: list[Loop], steps: Sequence[Step | Scan]) -> list[Loop]:
+    """Return the loops, each with the steps that it recomputes because storing their results costs more."""
     order = {step: number for number, step in enumerate(steps)}
-    makers = {
+    producers = {
         it.result.array: it
         for it in steps
         if isinstance(it, Step) and it.rows and it.result.array.is_elementwise
     }
-    stored: dict[Array, None] = {}
-    repeating = []
+    stored: dict[RowArray, None] = {}
+    rewritten = []
     for loop in reversed(loops):
-        if isinstance(loop[0], Step) and loop[0].rows:
-            loop = _still_needed(loop, stored)
-            loop = sorted([*loop, *_worth_repeating(loop, makers, stored)], key=order.__getitem__)
+        if over_rows := [step for step in loop if isinstance(step, Step) and step.rows]:
+            live = _live_steps(over_rows, stored)
+            loop = sorted([*live, *_steps_to_recompute(live, producers, stored)], key=order.__getitem__)
         stored |= loaded_by(loop)
-        repeating.append(loop)
-    return [loop for loop in reversed(repeating) if loop]
+        rewritten.append(loop)
+    return [loop for loop in reversed(rewritten) if loop]
 
 
-def _still_needed(loop: Loop, stored: dict[Array, None]) -> Loop:
+def _live_steps(loop: list[Step], stored: dict[RowArray, None]) -> list[Step]:
+    """Return `loop` without the elementwise steps whose results it neither uses nor has to store."""
     needed, kept = set(stored), []
     for step in reversed(loop):
         if step.result.array in needed or not step.result.array.is_elementwise:
@@ -120,58 +133,56 @@ def _still_needed(loop: Loop, stored: dict[Array, None]) -> Loop:
     return kept[::-1]
 
 
-def _worth_repeating(loop: Loop, makers: dict[Array, Step], stored: dict[Array, None]) -> list[Step]:
-    """The source keeps the arrays that the loop needs, and the steps that it repeats."""
+def _steps_to_recompute(
+    loop: list[Step], producers: dict[RowArray, Step], stored: dict[RowArray, None]
+) -> list[Step]:
+    """Return the steps of earlier loops that `loop` should recompute instead of loading their results."""
+    # On the source's side of the cut are the arrays that the loop needs, and the steps that it recomputes.
     own = {step.result.array for step in loop}
-    pipes: list[tuple[Any, Any, int]] = []
-    waiting: list[tuple[Any, Step]] = [(SOURCE, step) for step in loop]
+    edges: list[Edge] = []
+    waiting: list[tuple[Hashable, Step]] = [(SOURCE, step) for step in loop]
     seen = set()
     while waiting:
         user, step = waiting.pop()
         for array, at in step.inputs:
             if not array.rows or array in own:
                 continue
-            maker, node = None if at else makers.get(array), (array, not at)
-            pipes.append((user, node, ENDLESS))
+            producer, node = None if at else producers.get(array), (array, not at)
+            edges.append((user, node, UNCUTTABLE))
             if node not in seen:
                 seen.add(node)
-                pipes.append((node, maker or SINK, LOADING + STORING * bool(maker and array not in stored)))
-                if maker:
-                    pipes.append((maker, SINK, maker.cost))
-                    waiting.append((maker, maker))
-    return [node for node in with_the_source(pipes) if isinstance(node, Step)]
+                edges.append(
+                    (node, producer or SINK, LOAD_COST + STORE_COST * bool(producer and array not in stored))
+                )
+                if producer:
+                    edges.append((producer, SINK, producer.cost))
+                    waiting.append((producer, producer))
+    return [node for node in _minimum_cut(edges) if isinstance(node, Step)]
 
 
-SOURCE, SINK = "source", "sink"
-ENDLESS = 1 << 30
-
-
-def with_the_source(pipes: Iterable[tuple[Hashable, Hashable, int]]) -> set[Any]:
-    """The fewest nodes that stay with `SOURCE` when it is cut from `SINK` at the least capacity.
-
-    A pipe is its start, its end and its capacity.
-    """
-    room: dict[Any, dict[Any, int]] = defaultdict(lambda: defaultdict(int))
-    for start, end, capacity in pipes:
-        room[start][end] += capacity
+def _minimum_cut(edges: Iterable[Edge]) -> set[Hashable]:
+    """Return the smallest source side of a minimum cut between `SOURCE` and `SINK`, by Edmonds and Karp."""
+    residual: dict[Hashable, dict[Hashable, int]] = defaultdict(lambda: defaultdict(int))
+    for start, end, capacity in edges:
+        residual[start][end] += capacity
     while True:
-        came_from: dict[Any, Any] = {SOURCE: SOURCE}
-        waiting, lasts = deque([SOURCE]), []
+        came_from: dict[Hashable, Hashable] = {SOURCE: SOURCE}
+        waiting, before_sink = deque[Hashable]([SOURCE]), []
         while waiting:
             node = waiting.popleft()
-            for end, capacity in room[node].items():
+            for end, capacity in residual[node].items():
                 if capacity and end is SINK:
-                    lasts.append(node)
+                    before_sink.append(node)
                 elif capacity and end not in came_from:
                     came_from[end] = node
                     waiting.append(end)
-        if not lasts:
+        if not before_sink:
             return set(came_from)
-        for last in lasts:
-            path = [(last, SINK)]
+        for last in before_sink:
+            path: list[tuple[Hashable, Hashable]] = [(last, SINK)]
             while (node := path[-1][0]) is not SOURCE:
                 path.append((came_from[node], node))
-            if flow := min(room[start][end] for start, end in path):
+            if flow := min(residual[start][end] for start, end in path):
                 for start, end in path:
-                    room[start][end] -= flow
-                    room[end][start] += flow
+                    residual[start][end] -= flow
+                    residual[end][start] += flow

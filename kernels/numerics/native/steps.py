@@ -1,4 +1,4 @@
-"""What a kernel is made of: arrays of vectors, views of them, and the steps that fill them.
+"""The intermediate representation: arrays of vectors, views of them, and the steps that fill them.
 
 The axis of the designs becomes the lanes of the vectors. The other axes, but for those of size 1, are `rows`.
 """
@@ -11,71 +11,82 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kernels.numerics.native.code import Code, Memory, Vector
+from kernels.numerics.native.code import IRBuilder, Memory, Vector
 from kernels.numerics.native.indices import Position, Shape
 
-Mapping: TypeAlias = Callable[[Position], Position]
+IndexMap: TypeAlias = Callable[[Position], Position]
+"""A function from a position in one array to a position in another."""
 Reader: TypeAlias = Callable[["View", Position], Vector]
+"""A function that emits the read of a view's row at a position."""
 
 
 @dataclass(eq=False, slots=True)
-class Array:
+class RowArray:
+    """An array inside a kernel, with one vector of designs at each position in `rows`."""
+
     rows: Shape
     dtype: np.dtype
-    formula: Callable[[Code, Position], Vector] | None = None
-    """For one that no step makes: an argument, a constant or a count."""
+    formula: Callable[[IRBuilder, Position], Vector] | None = None
+    """What emits a row of an array that no step makes: an argument, a constant or an `iota`."""
     is_constant: bool = False
     is_elementwise: bool = False
     """Whether one step makes it row by row, so that its loop may use it from a register."""
     destination: tuple[Memory, int] | None = None
-    """For a result of the kernel: its memory, and the numbers from one row to the next."""
+    """For a result of the kernel: its memory, and the stride from one row to the next, in elements."""
 
 
 class View(NamedTuple):
-    array: Array
-    at: Mapping | None = None
-    """From the view's rows to the array's, unless they are the same."""
+    """An array seen through an index map, with no copy."""
+
+    array: RowArray
+    at: IndexMap | None = None
+    """The map from the view's rows to the array's, or None if they are the same."""
 
 
 @dataclass(eq=False, slots=True)
 class Step:
-    """At each position in `rows`, `compute(code, read, position)` gives a row of `result`."""
+    """A statement: at each position in `rows`, `compute(ir, read, position)` emits a row of `result`."""
 
     rows: Shape
     result: View
-    compute: Callable[[Code, Reader, Position], Vector]
+    compute: Callable[[IRBuilder, Reader, Position], Vector]
     inputs: Sequence[View]
     """All that it reads. A view with no mapping is read at the step's own position."""
     before: Step | None = None
-    """What sets the result's first values, if the step adds to them."""
+    """For a reduction, the step that initialises the accumulator."""
     cost: int = 1
-    """Roughly, in additions."""
+    """The rough cost of a row, in additions."""
 
     @property
-    def results(self) -> list[Array]:
+    def results(self) -> list[RowArray]:
+        """The array that it writes, in a list as a `Scan` has them."""
         return [self.result.array]
 
 
 @dataclass(eq=False, slots=True)
 class Scan:
-    """Each list of steps in `phases` in turn, `length` times, counted by the symbol `counter`."""
+    """A sequential loop: each list of steps in `phases` in turn, `length` times, counted by `counter`."""
 
     length: int
     counter: str
     phases: list[list[Step | Scan]]
-    results: list[Array]
+    results: list[RowArray]
     inputs: Sequence[View]
 
     @property
     def rows(self) -> Scan:
-        """Unlike any other's, so that it shares a loop with nothing."""
+        """The scan itself, which equals no other step's `rows`, so that it is fused with none."""
         return self
 
 
-def copying(source: View, rows: Shape, target: View) -> Step:
+def copy_step(source: View, rows: Shape, target: View) -> Step:
+    """Return the step that copies `source` to `target` at each position in `rows`."""
     return Step(rows, target, lambda _, read, position: read(source, position), [source])
 
 
 def from_memory(view: View) -> View:
-    """The same, as the input of a step that reads it at other positions than its own."""
+    """Return `view` with an index map, so that its array is complete and stored before a step reads it.
+
+    A step needs this for an input that it reads at other positions than its own.
+    """
     return view if view.at else View(view.array, lambda position: position)

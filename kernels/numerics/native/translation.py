@@ -1,4 +1,4 @@
-"""From operations to steps. One that would mix the designs, or that has no rule here, is `Foreign`."""
+"""Lowering: from operations to steps. One that mixes the designs, or has no rule, raises `Unsupported`."""
 
 from __future__ import annotations
 
@@ -6,49 +6,49 @@ import math
 from collections.abc import Callable, Sequence
 from functools import partial
 from itertools import accumulate, count
-from typing import Any
 
 import numpy as np
-from jax.lax import GatherScatterMode
+from jax.extend.core import ClosedJaxpr
+from jax.lax import GatherDimensionNumbers, GatherScatterMode
 
 from kernels.numerics.native.arithmetic import ELEMENTWISE, convert
-from kernels.numerics.native.code import INT32, TYPES, Code, Vector
-from kernels.numerics.native.indices import ZERO, Index, Position, Shape, flat, unflat
-from kernels.numerics.native.steps import Array, Mapping, Reader, Scan, Step, View, copying, from_memory
-from kernels.numerics.operations import Operation, Value, flattened, scan_counts
+from kernels.numerics.native.code import INT32, TYPES, IRBuilder, Vector
+from kernels.numerics.native.indices import ZERO, Index, Position, Shape
+from kernels.numerics.native.steps import IndexMap, Reader, RowArray, Scan, Step, View, copy_step, from_memory
+from kernels.numerics.native.views import (
+    VIEWS,
+    DesignAxis,
+    Unsupported,
+    broadcast,
+    insert_index,
+    shift_index,
+    to_only_row,
+)
+from kernels.numerics.operations import Operation, Value, flattened, new_arguments, scan_counts
 
-LANE = Index.named("lane")
 COSTS = {"max": 3, "min": 3, "div": 8, "sqrt": 8, "rem": 200, "gather": 40}
+"""The rough cost, in additions, of each primitive that costs more than one."""
 COMBINED_BY = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "and", "or": "or"}
-
-
-class Foreign(Exception):
-    """The operation is left to XLA."""
+"""The elementwise primitive by which each reduction accumulates."""
 
 
 class Translation:
-    """The steps of one kernel. `designs` is the size by which their axis is known; 0 if there is none."""
+    """The steps of one kernel, and each value's view, as its operations are entered one by one."""
 
     def __init__(self, designs: int) -> None:
-        self.designs = designs
+        self.designs, self.axis = designs, DesignAxis(designs)
         self.steps: list[Step | Scan] = []
         self.views: dict[Value, View] = {}
         self._scans = count()
-        self._rows: dict[Shape, Shape] = {}
 
-    def rows(self, shape: Shape) -> Shape:
-        if shape not in self._rows:
-            if 0 in shape or shape.count(self.designs) > 1:
-                raise Foreign
-            self._rows[shape] = tuple(size for size in shape if size not in (1, self.designs))
-        return self._rows[shape]
-
-    def new(self, value: Value, **fields: Any) -> Array:
+    def new(self, value: Value, is_elementwise: bool = False) -> RowArray:
+        """Return a new array with the rows and the dtype of `value`."""
         if value.aval.dtype not in TYPES:
-            raise Foreign
-        return Array(self.rows(value.aval.shape), value.aval.dtype, **fields)
+            raise Unsupported
+        return RowArray(self.axis.rows(value.aval.shape), value.aval.dtype, is_elementwise=is_elementwise)
 
     def view(self, value: Value) -> View:
+        """Return the view of `value`, which has been entered or is a constant of one number."""
         if value not in self.views:
             assert value.constant is not None
             number = value.constant.item()
@@ -56,6 +56,7 @@ class Translation:
         return self.views[value]
 
     def enter(self, operation: Operation) -> None:
+        """Lower `operation`: append its steps, and record the views of its outputs."""
         name = operation.primitive.name
         if name in ELEMENTWISE:
             results = [self._elementwise(operation)]
@@ -63,191 +64,169 @@ class Translation:
             source, shape = operation.inputs[0], operation.inputs[0].aval.shape
             mappings = VIEWS[name](shape, self.designs, **operation.params)
             results = [
-                self._seen(self.view(source), shape, output.aval.shape, mapping)
+                self.axis.remap(self.view(source), shape, output.aval.shape, mapping)
                 for output, mapping in zip(operation.outputs, mappings, strict=True)
             ]
         elif name in RULES:
             results = RULES[name](self, operation, **operation.params)
         else:
-            raise Foreign
+            raise Unsupported
         self.views.update(zip(operation.outputs, results, strict=True))
 
-    def _between(self, shape: Shape, other: Shape, mapping: Mapping) -> Mapping | None:
-        """`mapping`, from places in `shape` to places in `other`, as one between their rows."""
-        rows, other_rows = self.rows(shape), self.rows(other)
-
-        def between(position: Position) -> Position:
-            return self._in_rows(mapping(self._in_full(position, shape)), other)
-
-        own = tuple(Index.named(str(axis)) for axis in range(len(rows)))
-        self._check(mapping(self._in_full(own, shape)), other)
-        return None if rows == other_rows and between(own) == own else between
-
-    def _check(self, place: Position, shape: Shape) -> None:
-        """Each lane must keep to its own design."""
-        for index, size in zip(place, shape, strict=True):
-            if index != LANE if size == self.designs else index.holds(LANE):
-                raise Foreign
-
-    def _in_full(self, position: Position, shape: Shape) -> Position:
-        indices = iter(position)
-        return tuple(ZERO if size == 1 else LANE if size == self.designs else next(indices) for size in shape)
-
-    def _in_rows(self, place: Position, shape: Shape) -> Position:
-        return tuple(index for index, size in zip(place, shape, strict=True) if size not in (1, self.designs))
-
-    def _seen(self, source: View, source_shape: Shape, shape: Shape, mapping: Mapping) -> View:
-        """`source` as an array of `shape`. `mapping` leads from its places to those of `source_shape`."""
-        outer, inner = self._between(shape, source_shape, mapping), source.at
-        if not source.array.rows:
-            return View(source.array, _nowhere if self.rows(shape) else None)
-        if outer and inner:
-            return View(source.array, lambda position: inner(outer(position)))
-        return View(source.array, outer or inner)
-
-    def _spread(self, value: Value, shape: Shape) -> View:
+    def _broadcast_to(self, value: Value, shape: Shape) -> View:
+        """Return the view of `value`, broadcast to `shape`."""
         own, view = value.aval.shape, self.view(value)
-        if self.rows(own) == self.rows(shape):
+        if self.axis.rows(own) == self.axis.rows(shape):
             return view
         if not view.array.rows:
-            return View(view.array, _nowhere)
-        return self._seen(view, own, shape, *_broadcast(own, self.designs, tuple(range(len(own)))))
+            return View(view.array, to_only_row)
+        return self.axis.remap(view, own, shape, *broadcast(own, self.designs, tuple(range(len(own)))))
 
     def _elementwise(self, operation: Operation) -> View:
+        """Lower an elementwise operation to one step, or to a constant if all its inputs are constants."""
         (output,), name = operation.outputs, operation.primitive.name
-        result, write = self.new(output, is_elementwise=True), ELEMENTWISE[name]
-        inputs = [self._spread(value, output.aval.shape) for value in operation.inputs]
+        result, emit = self.new(output, is_elementwise=True), ELEMENTWISE[name]
+        inputs = [self._broadcast_to(value, output.aval.shape) for value in operation.inputs]
         if name == "bitcast_convert_type" and inputs[0].array.dtype.itemsize != result.dtype.itemsize:
-            raise Foreign
+            raise Unsupported
         if operation.params.get("out_dtype"):
-            raise Foreign
+            raise Unsupported
         if all(view.array.is_constant for view in inputs):
-            formulas: list[Any] = [view.array.formula for view in inputs]
+            formulas = [view.array.formula for view in inputs if view.array.formula]
 
-            def formula(code: Code, _: Position) -> Vector:
-                return write(code, *(each(code, ()) for each in formulas), **operation.params)
+            def formula(ir: IRBuilder, _: Position) -> Vector:
+                return emit(ir, *(each(ir, ()) for each in formulas), **operation.params)
 
-            array = Array((), result.dtype, formula=formula, is_constant=True)
-            return View(array, _nowhere if result.rows else None)
+            array = RowArray((), result.dtype, formula=formula, is_constant=True)
+            return View(array, to_only_row if result.rows else None)
 
-        def compute(code: Code, read: Reader, position: Position) -> Vector:
-            return write(code, *[read(view, position) for view in inputs], **operation.params)
+        def compute(ir: IRBuilder, read: Reader, position: Position) -> Vector:
+            return emit(ir, *[read(view, position) for view in inputs], **operation.params)
 
         self.steps.append(Step(result.rows, View(result), compute, inputs, cost=COSTS.get(name, 1)))
         return View(result)
 
-    def _iota(self, operation: Operation, dimension: int, **_: Any) -> list[View]:
+    def _iota(self, operation: Operation, dimension: int, **_: object) -> list[View]:
         shape, result = operation.outputs[0].aval.shape, self.new(operation.outputs[0])
         if shape[dimension] == self.designs:
-            raise Foreign
-        result.formula = lambda code, position: convert(
-            code, code.as_vector(self._in_full(position, shape)[dimension]), result.dtype
+            raise Unsupported
+        result.formula = lambda ir, position: convert(
+            ir, ir.as_vector(self.axis.to_place(position, shape)[dimension]), result.dtype
         )
         return [View(result)]
 
-    def _write(self, source: View, shape: Shape, result: Array, whole: Shape, mapping: Mapping) -> None:
+    def _copy_into(
+        self, source: View, shape: Shape, result: RowArray, whole: Shape, mapping: IndexMap
+    ) -> None:
         """Copy `source`, which has `shape`, to its places in `result`, which has the shape `whole`."""
         if self.designs in whole and self.designs not in shape:
-            raise Foreign
+            raise Unsupported
         self.steps.append(
-            copying(source, self.rows(shape), View(result, self._between(shape, whole, mapping)))
+            copy_step(source, self.axis.rows(shape), View(result, self.axis.row_map(shape, whole, mapping)))
         )
 
     def _concatenate(self, operation: Operation, dimension: int) -> list[View]:
         whole, result = operation.outputs[0].aval.shape, self.new(operation.outputs[0])
         starts = accumulate((value.aval.shape[dimension] for value in operation.inputs), initial=0)
         for value, start in zip(operation.inputs, starts, strict=False):
-            self._write(self.view(value), value.aval.shape, result, whole, partial(_moved, dimension, start))
+            self._copy_into(
+                self.view(value), value.aval.shape, result, whole, partial(shift_index, dimension, start)
+            )
         return [View(result)]
 
     def _stack(self, operation: Operation, axis: int) -> list[View]:
         whole, result = operation.outputs[0].aval.shape, self.new(operation.outputs[0])
         for row, value in enumerate(operation.inputs):
-            self._write(
-                self.view(value), value.aval.shape, result, whole, partial(_inserted, axis, Index(row))
+            self._copy_into(
+                self.view(value), value.aval.shape, result, whole, partial(insert_index, axis, Index(row))
             )
         return [View(result)]
 
     def _pad(self, operation: Operation, padding_config: Sequence[tuple[int, int, int]]) -> list[View]:
         (value, filler), (output,) = operation.inputs, operation.outputs
         if min(min(each) for each in padding_config) < 0:
-            raise Foreign
+            raise Unsupported
         result = self.new(output)
 
         def mapping(place: Position) -> Position:
             return tuple(i * (gap + 1) + low for i, (low, _, gap) in zip(place, padding_config, strict=True))
 
-        self.steps.append(copying(self._spread(filler, output.aval.shape), result.rows, View(result)))
-        self._write(self.view(value), value.aval.shape, result, output.aval.shape, mapping)
+        self.steps.append(copy_step(self._broadcast_to(filler, output.aval.shape), result.rows, View(result)))
+        self._copy_into(self.view(value), value.aval.shape, result, output.aval.shape, mapping)
         # As an input, the filled array makes this step wait for the filling.
         self.steps[-1].inputs = [*self.steps[-1].inputs, from_memory(View(result))]
         return [View(result)]
 
-    def _gathering(self, name: str, value: Value, result: Array, old: Mapping, new: Mapping) -> None:
-        """At each position of `value`, combine it with `result` at `old`, and put that at `new`."""
+    def _accumulate(self, name: str, value: Value, result: RowArray, old: IndexMap, new: IndexMap) -> None:
+        """Append the step of the reduction `name`: `result[new(i)] = combine(value[i], result[old(i)])`."""
         source, so_far, combine = self.view(value), View(result, old), ELEMENTWISE[COMBINED_BY[name]]
 
-        def compute(code: Code, read: Reader, position: Position) -> Vector:
-            return combine(code, read(source, position), read(so_far, position))
+        def compute(ir: IRBuilder, read: Reader, position: Position) -> Vector:
+            return combine(ir, read(source, position), read(so_far, position))
 
-        start = View(_constant(_identity(name, result.dtype), result.dtype), _nowhere)
-        before = copying(start, result.rows, View(result))
-        self.steps.append(Step(self.rows(value.aval.shape), View(result, new), compute, [source], before))
+        start = View(_constant(_identity(name, result.dtype), result.dtype), to_only_row)
+        before = copy_step(start, result.rows, View(result))
+        self.steps.append(
+            Step(self.axis.rows(value.aval.shape), View(result, new), compute, [source], before)
+        )
 
-    def _reduce(self, operation: Operation, axes: Sequence[int], **_: Any) -> list[View]:
+    def _reduce(self, operation: Operation, axes: Sequence[int], **_: object) -> list[View]:
         (value,), (output,) = operation.inputs, operation.outputs
         shape, result = value.aval.shape, self.new(output)
         if self.designs in (shape[axis] for axis in axes):
-            raise Foreign
-        at = self._between(
+            raise Unsupported
+        at = self.axis.row_map(
             shape, output.aval.shape, lambda at: tuple(i for n, i in enumerate(at) if n not in axes)
         )
         if not at:
             return [self.view(value)]
-        self._gathering(operation.primitive.name.removeprefix("reduce_"), value, result, at, at)
+        self._accumulate(operation.primitive.name.removeprefix("reduce_"), value, result, at, at)
         return [View(result)]
 
-    def _running(self, operation: Operation, axis: int, reverse: bool) -> list[View]:
+    def _cumulative(self, operation: Operation, axis: int, reverse: bool) -> list[View]:
+        """Lower a cumulative sum, product, maximum or minimum."""
         (value,), shape = operation.inputs, operation.inputs[0].aval.shape
         if reverse or shape[axis] in (1, self.designs):
-            raise Foreign
+            raise Unsupported
         # One row longer, for what stands before the first.
-        result, row = self.new(value), len(self.rows(shape[:axis]))
+        result, row = self.new(value), len(self.axis.rows(shape[:axis]))
         result.rows = tuple(size + (at == row) for at, size in enumerate(result.rows))
-        after = partial(_moved, row, 1)
-        self._gathering(operation.primitive.name.removeprefix("cum"), value, result, lambda at: at, after)
+        after = partial(shift_index, row, 1)
+        self._accumulate(operation.primitive.name.removeprefix("cum"), value, result, lambda at: at, after)
         return [View(result, after)]
 
-    def _looked_up(
+    def _indexed_read(
         self,
         operation: Operation,
         starts: dict[int, tuple[Value, View]],
         sizes: Shape,
-        mapping: Mapping,
-        filler: Any = None,
+        mapping: IndexMap,
+        filler: float | None = None,
     ) -> list[View]:
-        """The first input at `mapping`, moved along some axes by `starts` as far as `sizes` leave room.
+        """Lower a read of the first input at `mapping`, offset along some axes by the computed `starts`.
 
-        Where they do not, it is `filler`, if there is one.
+        A start is clamped so that a slice of `sizes` stays inside. Where it had to be, the result is
+        `filler`, if there is one.
         """
         value, (output,) = operation.inputs[0], operation.outputs
         source, shape = self.view(value), value.aval.shape
         result = self.new(output, is_elementwise=True)
-        self._between(output.aval.shape, shape, mapping)
+        self.axis.row_map(output.aval.shape, shape, mapping)  # Raises if it would mix the designs.
         if any(view.array.dtype.kind != "i" for _, view in starts.values()):
-            raise Foreign
+            raise Unsupported
 
-        def compute(code: Code, read: Reader, position: Position) -> Vector:
-            place, outside = list(mapping(self._in_full(position, output.aval.shape))), []
+        def compute(ir: IRBuilder, read: Reader, position: Position) -> Vector:
+            place, outside = list(mapping(self.axis.to_place(position, output.aval.shape))), []
             for axis, (given, view) in starts.items():
                 wanted = read(view, position)
-                least, most = (code.constant(end, wanted.dtype) for end in (0, shape[axis] - sizes[axis]))
-                start = ELEMENTWISE["min"](code, ELEMENTWISE["max"](code, wanted, least), most)
-                place[axis] += code.as_index(convert(code, start, INT32), self.designs in given.aval.shape)
+                least, most = (ir.constant(end, wanted.dtype) for end in (0, shape[axis] - sizes[axis]))
+                start = ELEMENTWISE["min"](ir, ELEMENTWISE["max"](ir, wanted, least), most)
+                place[axis] += ir.as_index(convert(ir, start, INT32), self.designs in given.aval.shape)
                 outside.append((start, wanted))
-            found = read(source, self._in_rows(tuple(place), shape))
-            for pair in outside if filler is not None else ():
-                found = code.select(ELEMENTWISE["ne"](code, *pair), code.constant(filler, found.dtype), found)
+            found = read(source, self.axis.to_position(tuple(place), shape))
+            if filler is not None:
+                for pair in outside:
+                    found = ir.select(ELEMENTWISE["ne"](ir, *pair), ir.constant(filler, found.dtype), found)
             return found
 
         inputs = [from_memory(source), *(view for _, view in starts.values())]
@@ -257,11 +236,11 @@ class Translation:
     def _gather(
         self,
         operation: Operation,
-        dimension_numbers: Any,
+        dimension_numbers: GatherDimensionNumbers,
         slice_sizes: Shape,
-        mode: Any,
-        fill_value: Any,
-        **_: Any,
+        mode: GatherScatterMode,
+        fill_value: float | None,
+        **_: object,
     ) -> list[View]:
         (value, indices), shape, axes = operation.inputs, operation.outputs[0].aval.shape, dimension_numbers
         batch = [axis for axis in range(len(shape)) if axis not in axes.offset_dims]
@@ -276,69 +255,75 @@ class Translation:
             def mapping(place: Position) -> Position:
                 return *(place[axis] for axis in batch), Index(number)
 
-            return indices, self._seen(self.view(indices), indices.aval.shape, shape, mapping)
+            return indices, self.axis.remap(self.view(indices), indices.aval.shape, shape, mapping)
 
         def mapping(place: Position) -> Position:
             return tuple(place[follows[axis]] if axis in follows else ZERO for axis in range(value.aval.ndim))
 
         starts = {axis: start(number) for number, axis in enumerate(axes.start_index_map)}
         filler = fill_value if mode == GatherScatterMode.FILL_OR_DROP else None
-        return self._looked_up(operation, starts, slice_sizes, mapping, filler)
+        return self._indexed_read(operation, starts, slice_sizes, mapping, filler)
 
     def _dynamic_slice(self, operation: Operation, slice_sizes: Shape) -> list[View]:
         shape = operation.outputs[0].aval.shape
-        starts = {axis: (it, self._spread(it, shape)) for axis, it in enumerate(operation.inputs[1:])}
-        return self._looked_up(operation, starts, slice_sizes, lambda place: place)
+        starts = {axis: (it, self._broadcast_to(it, shape)) for axis, it in enumerate(operation.inputs[1:])}
+        return self._indexed_read(operation, starts, slice_sizes, lambda place: place)
 
-    def _scan(self, operation: Operation, jaxpr: Any, length: int, reverse: bool, **_: Any) -> list[View]:
+    def _scan(
+        self, operation: Operation, jaxpr: ClosedJaxpr, length: int, reverse: bool, **_: object
+    ) -> list[View]:
+        """Lower a scan to a `Scan` of two phases: its body, and the update of what it carries."""
         num_consts, num_carry = scan_counts(operation.params)
         if length in (0, self.designs):
-            raise Foreign
+            raise Unsupported
         counter = f"%scan{next(self._scans)}"
         at = Index.named(counter) * -1 + (length - 1) if reverse else Index.named(counter)
-        given, moving = [Value(aval) for aval in jaxpr.in_avals], slice(num_consts, None)
+        given, variant = new_arguments(jaxpr), slice(num_consts, None)
         results = [self.new(value) for value in operation.outputs]
         for number, (inner, outer) in enumerate(zip(given, operation.inputs, strict=True)):
             view = self.view(outer)
             if 0 <= number - num_consts < num_carry:
                 carry = results[number - num_consts]
-                self.steps.append(copying(view, carry.rows, View(carry)))
+                self.steps.append(copy_step(view, carry.rows, View(carry)))
                 view = View(carry)
             elif number >= num_consts:
-                view = self._seen(view, outer.aval.shape, inner.aval.shape, partial(_inserted, 0, at))
+                view = self.axis.remap(view, outer.aval.shape, inner.aval.shape, partial(insert_index, 0, at))
             self.views[inner] = view
 
         operations, returned = flattened(jaxpr, given)
-        outside, changing = self.steps, set(given[moving])
+        outside, changing = self.steps, set(given[variant])
         body: list[Step | Scan] = []
         for each in operations:
-            # What is the same in every pass is done once, before the first.
+            # Loop-invariant operations are hoisted: they are done once, before the first pass.
             self.steps = outside if changing.isdisjoint(each.inputs) else body
             changing.update(each.outputs if self.steps is body else ())
             self.enter(each)
-        self.steps, handing_on = body, list[Step | Scan]()
+        self.steps, carry_updates = body, list[Step | Scan]()
         for number, (value, result) in enumerate(zip(returned, results, strict=True)):
             if number < num_carry:
                 # The pass may still read the old value, so the new one waits.
                 waiting = View(self.new(value))
-                body.append(copying(self.view(value), result.rows, waiting))
-                handing_on.append(copying(waiting, result.rows, View(result)))
+                body.append(copy_step(self.view(value), result.rows, waiting))
+                carry_updates.append(copy_step(waiting, result.rows, View(result)))
             else:
                 whole = operation.outputs[number].aval.shape
-                self._write(self.view(value), value.aval.shape, result, whole, partial(_inserted, 0, at))
+                self._copy_into(
+                    self.view(value), value.aval.shape, result, whole, partial(insert_index, 0, at)
+                )
         own = {array for step in body for array in step.results}
         read = [from_memory(view) for step in body for view in step.inputs if view.array not in own]
         read += [from_memory(View(carry)) for carry in results[:num_carry]]
         self.steps = outside
-        outside.append(Scan(length, counter, [body, handing_on], results, read))
+        outside.append(Scan(length, counter, [body, carry_updates], results, read))
         return [View(result) for result in results]
 
 
-def _constant(number: Any, dtype: np.dtype) -> Array:
-    return Array((), dtype, formula=lambda code, _: code.constant(number, dtype), is_constant=True)
+def _constant(number: float, dtype: np.dtype) -> RowArray:
+    return RowArray((), dtype, formula=lambda ir, _: ir.constant(number, dtype), is_constant=True)
 
 
-def _identity(name: str, dtype: np.dtype) -> Any:
+def _identity(name: str, dtype: np.dtype) -> float:
+    """Return the value from which the reduction `name` starts."""
     if name not in ("max", "min"):
         return {"prod": 1, "and": -1}.get(name, 0)
     if dtype.kind in "iu":
@@ -346,67 +331,6 @@ def _identity(name: str, dtype: np.dtype) -> Any:
     return name == "min" if dtype.kind == "b" else math.inf if name == "min" else -math.inf
 
 
-def _nowhere(_: Position) -> Position:
-    return ()
-
-
-def _moved(axis: int, by: int, place: Position) -> Position:
-    return *place[:axis], place[axis] + by, *place[axis + 1 :]
-
-
-def _inserted(axis: int, index: Index, place: Position) -> Position:
-    return *place[:axis], index, *place[axis:]
-
-
-def _broadcast(source: Shape, _: int, broadcast_dimensions: Shape, **__: Any) -> list[Mapping]:
-    pairs = list(zip(source, broadcast_dimensions, strict=True))
-    return [lambda place: tuple(ZERO if size == 1 else place[axis] for size, axis in pairs)]
-
-
-def _reshape(
-    source: Shape, designs: int, new_sizes: Shape, dimensions: Any = None, **_: Any
-) -> list[Mapping]:
-    def around(shape: Shape) -> tuple[int, int]:
-        return shape.count(designs), math.prod(shape[: shape.index(designs)]) if designs in shape else 0
-
-    if dimensions is not None or around(source) != around(new_sizes):
-        raise Foreign
-    old, new = ([size for size in shape if size not in (1, designs)] for shape in (source, new_sizes))
-
-    def mapping(place: Position) -> Position:
-        rows = [index for index, size in zip(place, new_sizes, strict=True) if size not in (1, designs)]
-        found = iter(rows if old == new else unflat(flat(rows, new), old))
-        return tuple(ZERO if size == 1 else LANE if size == designs else next(found) for size in source)
-
-    return [mapping]
-
-
-def _squeeze(source: Shape, designs: int, dimensions: Shape) -> list[Mapping]:
-    return _reshape(
-        source, designs, tuple(size for axis, size in enumerate(source) if axis not in dimensions)
-    )
-
-
-def _slice(source: Shape, _: int, start_indices: Shape, strides: Shape | None, **__: Any) -> list[Mapping]:
-    steps = list(zip(start_indices, strides or [1] * len(source), strict=True))
-    return [lambda place: tuple(i * stride + start for i, (start, stride) in zip(place, steps, strict=True))]
-
-
-def _reverse(source: Shape, _: int, dimensions: Shape) -> list[Mapping]:
-    return [lambda at: tuple(i * -1 + (source[n] - 1) if n in dimensions else i for n, i in enumerate(at))]
-
-
-VIEWS: dict[str, Callable[..., list[Mapping]]] = {
-    "broadcast_in_dim": _broadcast,
-    "reshape": _reshape,
-    "squeeze": _squeeze,
-    "slice": _slice,
-    "rev": _reverse,
-    "transpose": lambda _, __, permutation: [lambda place: tuple(place[n] for n in np.argsort(permutation))],
-    "split": lambda _, __, sizes, axis: [partial(_moved, axis, n) for n in accumulate(sizes[:-1], initial=0)],
-    "unstack": lambda source, _, axis: [partial(_inserted, axis, Index(row)) for row in range(source[axis])],
-}
-"""By primitive: from its operand's shape, the number of designs and its parameters, each result's mapping."""
 RULES: dict[str, Callable[..., list[View]]] = {
     "iota": Translation._iota,
     "concatenate": Translation._concatenate,
@@ -416,5 +340,6 @@ RULES: dict[str, Callable[..., list[View]]] = {
     "dynamic_slice": Translation._dynamic_slice,
     "scan": Translation._scan,
     **{f"reduce_{name}": Translation._reduce for name in COMBINED_BY},
-    **{f"cum{name}": Translation._running for name in ("sum", "prod", "max", "min")},
+    **{f"cum{name}": Translation._cumulative for name in ("sum", "prod", "max", "min")},
 }
+"""The rule of each other primitive. It takes the operation and its parameters, and returns its views."""

@@ -1,4 +1,4 @@
-"""The tuned path gives what plain JAX gives."""
+"""`map_designs` gives what plain JAX gives."""
 
 from dataclasses import replace
 
@@ -8,7 +8,6 @@ import numpy as np
 import pytest
 
 from kernels import map_designs, solve_stroke
-from kernels.numerics.trigonometry import arctangent, cosine, sine
 from tests.random_machines import quick_jit, random_machines
 
 
@@ -37,23 +36,3 @@ def test_as_many_poses_as_designs_in_a_tile_still_make_one_kernel():
     lowered = jax.jit(lambda x: map_designs(function, x, tile=32)).lower(x)
     assert lowered.as_text().count("custom_call @assur4_") == 1
     assert np.asarray(lowered.compile()(x)) == pytest.approx(16 * x + 1)
-
-
-def test_vectorised_trigonometry_is_good_to_a_few_roundings():
-    random = np.random.default_rng(0)
-    angles = np.append(random.uniform(-700, 700, 100_000), np.arange(-8, 9) * np.pi / 4).astype(np.float32)
-    assert abs(jax.jit(sine)(angles) - np.sin(angles.astype(float))).max() < 3e-7
-    assert abs(jax.jit(cosine)(angles) - np.cos(angles.astype(float))).max() < 3e-7
-    edges = np.array(np.meshgrid([0.0, -0.0, 1.0, -1.0], [0.0, -0.0, 1.0, -1.0])).reshape(2, -1)
-    y, x = np.hstack([random.normal(size=(2, 100_000)), edges]).astype(np.float32)
-    assert abs(jax.jit(arctangent)(y, x) - np.arctan2(y.astype(float), x.astype(float))).max() < 5e-7
-    assert np.isnan(jax.jit(arctangent)(np.float32([np.nan, 1]), np.float32([1, np.nan]))).all()
-
-
-def test_vectorised_trigonometry_in_float64():
-    random = np.random.default_rng(0)
-    angles, (y, x) = random.uniform(-1e6, 1e6, 100_000), random.normal(size=(2, 100_000))
-    with jax.enable_x64(True):
-        assert abs(jax.jit(sine)(angles) - np.sin(angles)).max() < 6e-16
-        assert abs(jax.jit(cosine)(angles) - np.cos(angles)).max() < 6e-16
-        assert abs(jax.jit(arctangent)(y, x) - np.arctan2(y, x)).max() < 9e-16

@@ -12,7 +12,9 @@ from tests.random_machines import quick_jit, random_machines
 
 def assert_as_plain(function, *arrays, kernels, atol=1e-6):
     def interpreted(*arrays):
-        return gpu_scan.run(jax.make_jaxpr(function)(*arrays), jax.tree.leaves(arrays), interpret=True)
+        return gpu_scan.run_with_gpu_scans(
+            jax.make_jaxpr(function)(*arrays), jax.tree.leaves(arrays), interpret=True
+        )
 
     assert str(jax.make_jaxpr(interpreted)(*arrays)).count("pallas_call") == kernels
     plain = jax.tree.leaves(quick_jit(function)(*arrays))

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from kernels import crossing, highest, interpolated_max, lowest
 
 PROGRESS = np.linspace(0, 1, 11, dtype=np.float32)
-SUMMIT, CROSSING = jax.jit(interpolated_max), jax.jit(crossing)
+INTERPOLATED_MAX, CROSSING = jax.jit(interpolated_max), jax.jit(crossing)
 
 
 def test_a_nan_is_never_dropped_from_a_large_array():
@@ -23,8 +23,8 @@ def test_level_peaks_share_the_derivative():
 
 
 @given(st.floats(0, 1), st.floats(0.5, 5))
-def test_a_parabola_s_summit_is_found_between_the_poses(at, bend):
-    progress, value = SUMMIT(2 - bend * (PROGRESS - at) ** 2, PROGRESS)
+def test_a_parabola_s_maximum_is_found_between_the_poses(at, bend):
+    progress, value = INTERPOLATED_MAX(2 - bend * (PROGRESS - at) ** 2, PROGRESS)
     assert (progress, value) == pytest.approx((at, 2), abs=1e-4)
 
 
@@ -38,5 +38,7 @@ def test_rounding_does_not_choose_between_the_ends_of_a_turn():
     progress = np.linspace(0, 1, 37)
     values = np.cos(2 * np.pi * (progress + 0.01))
     with jax.enable_x64(True):
-        lower, higher = (SUMMIT(values + error * progress, progress)[1] for error in (-1e-14, 1e-14))
+        lower, higher = (
+            INTERPOLATED_MAX(values + error * progress, progress)[1] for error in (-1e-14, 1e-14)
+        )
         assert float(lower) == pytest.approx(float(higher), abs=1e-12)
