@@ -14,7 +14,7 @@ from explore.problem.evaluation import Evaluation, build, first_failure, judge
 from explore.problem.ranking import violation
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
-from explore.search.evaluator import Evaluator, joined
+from explore.search.evaluator import Evaluator, concatenate_trees
 from explore.search.plan import Plan
 from explore.search.programs import FINE_TILE
 from explore.search.stages import advance
@@ -46,7 +46,7 @@ def _fine(evaluator: Evaluator, points: np.ndarray) -> Evaluation:
         for chunk in np.split(padded, padded.shape[1] // size, axis=1):
             outcome = program(evaluator.fine_numbers, np.stack(np.split(chunk, len(devices), axis=1)))
             parts.append(jax.tree.map(lambda shares: np.concatenate(np.asarray(shares), -1), outcome))
-    return jax.tree.map(lambda array: array[..., : points.shape[1]], joined(parts))
+    return jax.tree.map(lambda array: array[..., : points.shape[1]], concatenate_trees(parts))
 
 
 def _near_the_front(evaluator: Evaluator, random: np.random.Generator, count: int) -> np.ndarray:

@@ -26,7 +26,7 @@ def building(devices: Devices) -> str:
     for name in STUDIES:
         problems = {label: read_problem(name, changes=changes) for label, changes in VARIANTS.items()}
         evaluators = {label: Evaluator(it, it.kinds[0], devices) for label, it in problems.items()}
-        champions = evaluators["sized with friction"].sift(0, SAMPLES).champions
+        champions = evaluators["sized with friction"].sample(0, SAMPLES).champions
         points = np.tile(champions.points[:, champions.violation.argsort()[:BEST]], COPIES)
         works = {label: partial(evaluator.screen, points) for label, evaluator in evaluators.items()}
         rates = {label: BEST * COPIES / seconds for label, seconds in side_by_side(works, 9).items()}

@@ -13,10 +13,10 @@ from benchmarks.page import table
 from explore.problem.evaluation import build, judge
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
-from kernels.numerics.native.schedule import loaded_by, loops_of
+from kernels.numerics.native.lowering import Lowering
+from kernels.numerics.native.schedule import loaded_by, schedule_loops
 from kernels.numerics.native.steps import Scan, Step, View
-from kernels.numerics.native.translation import Translation
-from kernels.numerics.operations import Value, flattened
+from kernels.numerics.operations import Value, flatten_jaxpr
 
 DESIGNS = 256
 
@@ -24,25 +24,25 @@ DESIGNS = 256
 def _count(steps: list[Step | Scan]) -> np.ndarray:
     """Operations, and the bytes that a loop reads of those before it, counted twice for their writing."""
     total = np.zeros(2)
-    for loop in loops_of(steps):
+    for loop in schedule_loops(steps):
         if isinstance(scan := loop[0], Scan):
             total += scan.length * _count(scan.phases[0])
             continue
         read = [array for array in loaded_by(loop) if not array.formula]
         rows = math.prod(loop[0].rows)
-        total[0] += rows * sum(step.result.array.is_elementwise or bool(step.before) for step in loop)
+        total[0] += rows * sum(step.result.array.is_elementwise or bool(step.initialiser) for step in loop)
         total[1] += sum(2 * min(rows, math.prod(array.rows)) * array.dtype.itemsize for array in read)
     return total
 
 
 def _steps(function: Any, variables: int) -> list[Step | Scan]:
     program = jax.make_jaxpr(function)(np.zeros((variables, DESIGNS), np.float32))
-    operations, translation = flattened(program, [Value(*program.in_avals)])[0], Translation(DESIGNS)
+    operations, lowering = flatten_jaxpr(program, [Value(*program.in_avals)])[0], Lowering(DESIGNS)
     for operation in operations:
-        given = [value for value in operation.inputs if not value.made_by and value not in translation.views]
-        translation.views |= {value: View(translation.new(value)) for value in given if value.aval.shape}
-        translation.enter(operation)
-    return translation.steps
+        given = [value for value in operation.inputs if not value.made_by and value not in lowering.views]
+        lowering.views |= {value: View(lowering.new_array(value)) for value in given if value.aval.shape}
+        lowering.lower(operation)
+    return lowering.steps
 
 
 def _screening(name: str, points: Any) -> Any:

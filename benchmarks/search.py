@@ -29,8 +29,8 @@ from explore.search.evaluator import Evaluator
 from explore.search.evolution_strategy import GENERATIONS, OFFSPRING
 from explore.search.fronts import Costs, hypervolume, spread
 from explore.search.plan import Plan
+from explore.search.population import refiners
 from explore.search.programs import Programs
-from explore.search.rounds import refiners
 from explore.search.stages import advance
 from explore.search.state import SearchState
 from explore.search.workers import workers_at
@@ -61,7 +61,7 @@ class Timed(Evaluator):
         super().__init__(problem, problem.kinds[0], devices)
         self.calls: list[tuple[float, float]] = []
         self._compiled[1].update({name: self._timed(it) for name, it in self._compiled[1].items()})
-        for name in ("sift", "verify", "evolve", "descend"):
+        for name in ("sample", "verify", "evolve", "descend"):
             self.compile(name)
 
     def _timed(self, program: Callable[..., Any]) -> Any:
@@ -118,7 +118,7 @@ def nsga2(evaluator: Evaluator, seconds: float) -> Costs:
 
 def evolving_share(evaluator: Evaluator, search: SearchState) -> float:
     """The rate of evolving over that of screening alone, both on designs of the front."""
-    count, random = evaluator.devices.scouts_each * len(evaluator.devices), np.random.default_rng(0)
+    count, random = evaluator.devices.strategies_per_device * len(evaluator.devices), np.random.default_rng(0)
     strategies = refiners(evaluator, search.archive, count, random)
     keys = random.integers(1 << 32, size=(2, count), dtype=np.uint32)
     points = np.tile(strategies.point.astype(np.float32), OFFSPRING)

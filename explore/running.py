@@ -182,7 +182,7 @@ def _search_all(
         for place, kind in enumerate(kinds):
             update(f"{kind.evaluator.kind}: compiling", share_done())
             if not remote:
-                kind.evaluator.compile("sift")
+                kind.evaluator.compile("sample")
             for searches[place] in search_kind(kind):
                 stage = STAGE_OF[[*searches[place].remaining_steps(kind.plan), *kind.plan.steps()[-1:]][0]]
                 update(f"{kind.evaluator.kind}: {stage}", share_done())
@@ -192,7 +192,7 @@ def _search_all(
 
 def _local_programs(plan: Plan, remote: bool) -> list[str]:
     """Return the names of the programs that this process will need, in that order."""
-    wanted = {"sift": not remote, "verify": True, "evolve": plan.rounds and not remote}
+    wanted = {"sample": not remote, "verify": True, "evolve": plan.rounds and not remote}
     return [name for name, needed in (wanted | {"descend": "polish" in plan.final_steps}).items() if needed]
 
 

@@ -9,7 +9,7 @@ from kernels.assembly.linkage_modes import SAME, linkage_modes
 from kernels.assembly.preset_modes import mechanism_size
 from kernels.extra_poses import corner_progress, hold_progress, movement_at, subsampled
 from kernels.forces.cylinder import pushed_crank
-from kernels.forces.friction import THREAD_FIELDS, guide_bearings, work_out_and_in
+from kernels.forces.friction import THREAD_FIELDS, guide_bearings, power_out_and_in
 from kernels.forces.load_cases import (
     WorstCases,
     case_factors,
@@ -17,7 +17,7 @@ from kernels.forces.load_cases import (
     in_load_case,
     stroke_directions,
 )
-from kernels.forces.loads import AnyLoad, Lowest, multi_turn_links
+from kernels.forces.loads import AnyLoad, Lowest, multi_turn_links, with_absolute_positions
 from kernels.forces.machine import start_coordinates
 from kernels.forces.machine_forces import (
     acting_load,
@@ -62,7 +62,15 @@ from kernels.linkage.linkage import GROUND, topology_of
 from kernels.linkage.mobility import check_drawing, join_names
 from kernels.linkage.open_linkage import open_linkage
 from kernels.linkage.structure import AssurGroup, DrivenLink, FreeTranslation, Prismatic, Revolute, Structure
-from kernels.linkage.topology import MOST_LINKS, Coordinate, Link, LinkageError, SlidingPair, Topology
+from kernels.linkage.topology import (
+    MOST_LINKS,
+    Coordinate,
+    DriveName,
+    Link,
+    LinkageError,
+    SlidingPair,
+    Topology,
+)
 from kernels.numerics.fusion import simplified
 from kernels.numerics.planar import angle_between, degrees, unwrap_near, wrap_angle
 from kernels.numerics.pytrees import STATIC, pytree
@@ -100,6 +108,7 @@ __all__ = [
     "AssurGroup",
     "Coordinate",
     "CrankRange",
+    "DriveName",
     "DrivenLink",
     "Equilibrium",
     "Family",
@@ -172,6 +181,7 @@ __all__ = [
     "pose_index",
     "pose_progress",
     "power",
+    "power_out_and_in",
     "pushed_crank",
     "pytree",
     "safe_sqrt",
@@ -192,7 +202,7 @@ __all__ = [
     "unit_effort",
     "unwrap_near",
     "where",
+    "with_absolute_positions",
     "with_nut",
-    "work_out_and_in",
     "wrap_angle",
 ]

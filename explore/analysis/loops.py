@@ -95,11 +95,11 @@ def mode_distance(
     """Return how far a mode is from `hints`: the root of the sum of the squared gaps in their coordinates.
 
     Both are in rad and m by name, in shapes that broadcast. An angle's gap is taken within ±π rad, and a
-    slide's as a share of `size` (m).
+    slide's as a share of `size` (m). A hint that is NaN counts for nothing.
     """
     square = np.zeros(())
     for name, hint in hints.items():
-        gap = np.asarray(mode[name], float) - np.asarray(hint, float)
+        gap = np.where(np.isnan(hint), 0, np.asarray(mode[name], float) - np.asarray(hint, float))
         is_angle = name in topology.coordinates and topology.coordinates[name].is_angle
         square = square + np.square(wrap_angle(gap) if is_angle else gap / np.asarray(size))
     return np.sqrt(square)

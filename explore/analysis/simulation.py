@@ -34,7 +34,7 @@ from explore.units import (
 )
 from kernels import LoadTable, Machine, Motion, Scalar
 from kernels.dynamics import Effort, Outcome, simulate_motion
-from kernels.interface import Rates, counted_from_lowest
+from kernels.interface import DriveName, Rates, counted_from_lowest, with_absolute_positions
 
 _FAILURES = {
     Outcome.CANNOT_ASSEMBLE: "the loops do not close. Start further from the dead point.",
@@ -123,7 +123,7 @@ def _simulate_columns(
     )
     topology = machine.mechanism.structure.topology
     # The drives' own efforts, unlike those that the reactions give, are known at a dead point too.
-    torques = dict(path.efforts)
+    torques: dict[DriveName, Scalar] = dict(path.efforts)
     if machine.cylinder:
         torques[topology.drives[0].name] *= machine.cylinder.lever(path.states.placed)
     states = replace(path.states, held=replace(path.states.held, torques=torques))
@@ -271,10 +271,5 @@ def _with_absolute_tables(machine: Machine, source: str) -> Machine:
         return machine
     progress = np.linspace(0, 1, 3601)
     lowest = lowest_values(machine, walk_to_rows(machine, progress, source), progress)
-    loads = [
-        replace(load, position=load.position + lowest[load.over], from_lowest=False)
-        if isinstance(load, LoadTable) and load.from_lowest
-        else load
-        for load in machine.loads
-    ]
+    loads = [with_absolute_positions(it, lowest) if isinstance(it, LoadTable) else it for it in machine.loads]
     return replace(machine, loads=tuple(loads))

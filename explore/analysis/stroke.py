@@ -17,7 +17,13 @@ import pandas as pd
 from explore.analysis.assembly import assemble
 from explore.analysis.branch_walk import FollowedBranch
 from explore.analysis.change_point_forces import Indeterminacy, forces_in_numpy
-from explore.analysis.stroke_columns import columns, drive_columns, drives_of, reaction_columns
+from explore.analysis.stroke_columns import (
+    columns,
+    drives_of,
+    holding_rows,
+    peak_columns,
+    reaction_columns,
+)
 from explore.analysis.stroke_grid import largest_travel, table_progress
 from explore.analysis.stroke_result import Analysis
 from explore.analysis.stroke_solver import (
@@ -34,7 +40,7 @@ from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism import MechanismFile
 from explore.units import shown_in, split_column
 from kernels import Machine, Scalar, State
-from kernels.interface import closure_error, work_out_and_in
+from kernels.interface import closure_error
 
 FINEST_ACCURACY, COARSEST_ACCURACY = 1e-12, 1e-2
 _SAME_POSE = math.radians(1e-7)
@@ -95,7 +101,7 @@ def analyze(
     loaded = [parts.pop(case).assign(case=case) for case in load_cases(machine)]
     table, fine_table = _tables(machine, parts, rows)
     all_poses = pd.concat([fine_table, *loaded], ignore_index=True)
-    reaction, drive = (float(all_poses[names].abs().max().max()) for names in _peak_columns(machine))
+    reaction, drive = (float(all_poses[names].abs().max().max()) for names in peak_columns(machine))
     if loaded:
         worst = [each.iloc[_peak_rows(machine, each)].drop_duplicates() for each in loaded]
         table = pd.concat([table.assign(case=table.get("case", "step")), *worst], ignore_index=True)
@@ -158,7 +164,7 @@ def _add_efficiency(
         return sum(state.torques[name] * gear for name, gear in gears.items())
 
     def power_out_and_in(case: str) -> tuple[Scalar, Scalar]:
-        return work_out_and_in(
+        return power_out_and_in(
             *(drive_power(it.states[case]) + 0 * real.progress[case] for it in (real, ideal))
         )
 
@@ -184,20 +190,13 @@ def _tables(
 
 def _peak_rows(machine: Machine, table: pd.DataFrame) -> list[int]:
     """Return the row numbers of the peak reaction and of the peak drive."""
-    return [int(table[names].abs().max(axis=1).argmax()) for names in _peak_columns(machine)]
-
-
-def _peak_columns(machine: Machine) -> tuple[list[str], list[str]]:
-    """Return the columns over which the peak reaction is taken, and those of the peak drive."""
-    reactions = reaction_columns(machine).items()
-    counted = [name for joint, name in reactions if joint not in machine.exclude_from_peak]
-    return counted, drive_columns(machine)
+    return [int(table[names].abs().max(axis=1).argmax()) for names in peak_columns(machine)]
 
 
 def _merge_in_order(machine: Machine, parts: list[pd.DataFrame]) -> pd.DataFrame:
     """Return the parts as one table, in the stroke's order with the holding case last, each pose once."""
     table = pd.concat(parts, ignore_index=True)
-    held, along = (table["case"] == "hold").to_numpy(), table["progress"].to_numpy() * largest_travel(machine)
+    held, along = holding_rows(table), table["progress"].to_numpy() * largest_travel(machine)
     order = np.lexsort((along, held))
     new_pose = (np.diff(along[order]) > _SAME_POSE) | np.diff(held[order])
     # A load that acts one way only jumps at a turning point, and then both sides are kept.

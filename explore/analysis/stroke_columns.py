@@ -8,11 +8,14 @@ from collections import OrderedDict
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
+from jaxtyping import Bool
 
 from explore.units import column_name
 from kernels import Kinematics, LoadFunction, Machine, Scalar, State
 from kernels.interface import (
     Coordinate,
+    DriveName,
     Link,
     Placement,
     Prismatic,
@@ -74,7 +77,7 @@ def drives_of(machine: Machine) -> list[DriveColumns]:
         if machine.cylinder and drive == topology.drives[0]:
             return DriveColumns("cylinder", travel, "cylinder_speed_m_s", "drive_force_N")
         if not topology.numbered:
-            return DriveColumns(drive.name, travel, _speed_column(drive), effort_column(drive))
+            return DriveColumns(str(drive.name), travel, _speed_column(drive), effort_column(drive))
         return DriveColumns(
             f"crank {drive.name}", travel, f"omega{drive.name}_rad_s", _torque_column(drive.name)
         )
@@ -140,7 +143,7 @@ def _preset_columns(machine: Machine, state: State) -> dict[str, Scalar]:
     )
 
 
-def _torque_column(crank: int) -> str:
+def _torque_column(crank: DriveName) -> str:
     return "drive_torque_Nm" if crank == CRANK else f"drive{crank}_torque_Nm"
 
 
@@ -275,3 +278,15 @@ def _linkage_reaction_columns(state: State) -> dict[str, Scalar]:
         if not slider.turns:
             found[f"slider_{slider.name}_moment_Nm"] = state.held.guide_moments[slider.name]
     return found
+
+
+def peak_columns(machine: Machine) -> tuple[list[str], list[str]]:
+    """Return the columns over which the peak reaction is taken, and those of the peak drive."""
+    reactions = reaction_columns(machine).items()
+    counted = [name for joint, name in reactions if joint not in machine.exclude_from_peak]
+    return counted, drive_columns(machine)
+
+
+def holding_rows(table: pd.DataFrame) -> Bool[np.ndarray, " row"]:
+    """Return which rows of a stroke's table are of the holding case."""
+    return (table["case"] == "hold").to_numpy() if "case" in table else np.zeros(len(table), bool)

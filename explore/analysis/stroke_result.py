@@ -12,8 +12,9 @@ import pandas as pd
 
 from explore.analysis.change_point_forces import Indeterminacy
 from explore.analysis.descriptions import describe_pose, describe_structure
-from explore.analysis.stroke_columns import drives_of, output_of, reaction_columns
+from explore.analysis.stroke_columns import drives_of, holding_rows, output_of, reaction_columns
 from explore.analysis.stroke_grid import Progress
+from explore.text_table import text_table
 from explore.units import (
     DEFAULT_UNITS,
     UNITS,
@@ -93,14 +94,14 @@ class Analysis:
     def summary(self) -> str:
         """Return the main figures and any notes on singular poses, as plain text in the file's units."""
         lines = [f"{self.source}: {self.machine.mechanism.kind}, {_describe_motion(self.machine)}"]
-        lines += [f"  {name:<20} {value}" for name, value in _figures(self)]
+        lines += text_table(list(_figures(self)), left=(0, 1))
         return "\n".join(lines + [textwrap.fill(note, 110) for note in _notes(self)])
 
 
 def _plain_stroke(analysis: Analysis) -> pd.DataFrame:
     """Return the rows of `fine_table` without the holding case, each with its `progress`."""
     table = analysis.fine_table.assign(progress=analysis.progress)
-    return table[table["case"] != "hold"] if "case" in table else table
+    return table[~holding_rows(table)]
 
 
 def _describe_motion(machine: Machine) -> str:

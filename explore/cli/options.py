@@ -70,6 +70,6 @@ LoadsStudy = Annotated[
 
 def read_design(source: Path, design: int | str | None) -> MechanismFile:
     """Read and check the design that SOURCE and `--design` name."""
-    from explore.runs.design_source import design_of, open_source
+    from explore.runs.design_source import mechanism_file_of, open_source
 
-    return design_of(open_source(source, design), design)
+    return mechanism_file_of(open_source(source, design), design)

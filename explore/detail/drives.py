@@ -9,7 +9,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from explore.analysis.stroke_columns import drives_of
+from explore.analysis.stroke_columns import drives_of, holding_rows
 from explore.analysis.stroke_result import Analysis
 from explore.detail.allowables import Allowables
 from explore.detail.strength import Member, PerPose, least_heights
@@ -62,7 +62,7 @@ def drive_duty(analysis: Analysis) -> pd.DataFrame:
     `time_shares`. A figure that does not apply, such as the power of a static stroke, is NaN.
     """
     machine, table, poses = analysis.machine, analysis.fine_table, analysis.all_poses
-    held = (table["case"] == "hold").to_numpy() if "case" in table else np.zeros(len(table), bool)
+    held = holding_rows(table)
     stroke = table[~held]
     progress = analysis.progress[~held]
     pace = machine.motion.speed_at(progress) + 0 * progress
@@ -85,7 +85,7 @@ def drive_duty(analysis: Analysis) -> pd.DataFrame:
     return pd.DataFrame.from_dict(rows, orient="index")
 
 
-def rod(force: Scalar, length: Scalar, allowed: Allowables) -> tuple[Member, Allowables]:
+def rod_member(force: Scalar, length: Scalar, allowed: Allowables) -> tuple[Member, Allowables]:
     """Return a cylinder's rod as a solid round strut from pin to pin, and the allowables to size it by.
 
     `force` is its push (N, negative for a pull), and `length` the distance between its pins (m).
@@ -113,7 +113,7 @@ def size_cylinder(force: PerPose, length: PerPose, allowed: Allowables) -> dict[
     `force` is its push at each pose (N, negative for a pull), and `length` the distance between its pins (m).
     The rod is sized for that force, not for stalling at full pressure.
     """
-    strut, bar = rod(force, length, allowed)
+    strut, bar = rod_member(force, length, allowed)
     for_yield, for_buckling, _ = least_heights(strut, bar)
     diameter = float(allowed.rounded_up(max(for_yield, for_buckling)))
     push, pull = float(np.max(strut.compression)) + 0.0, float(np.max(strut.tension)) + 0.0

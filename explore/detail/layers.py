@@ -97,7 +97,7 @@ def fewest_planes(conflicts: Conflicts) -> Stack | None:
     return stack
 
 
-def blame(conflicts: Conflicts) -> str:
+def describe_conflicts(conflicts: Conflicts) -> str:
     """Return a sentence that says why there is no stack, by naming the `blocking_sweeps`."""
     by_body: dict[Link, list[str]] = {}
     for pin, body in blocking_sweeps(conflicts):

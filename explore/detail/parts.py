@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from typing import NamedTuple
 
 from explore.detail.allowables import Allowables
-from explore.detail.pins import Crank, Pin, cranks, ring_mass
+from explore.detail.pins import Crank, Pin, eccentric_candidates, ring_mass
 from explore.detail.points import Slides, mark_points, pin_points
 from kernels import Machine, Mass, Scalar, Vec
 from kernels.interface import Flag, Link, Placement, largest, safe_sqrt, smallest, where
@@ -22,7 +22,7 @@ class Parts(NamedTuple):
 
     pins: dict[str, Pin]
     eccentrics: Mapping[str, Flag]
-    """For the pin of each of `cranks`: whether it is a sheave."""
+    """For the pin of each of `eccentric_candidates`: whether it is a sheave."""
     heights: Mapping[Link, Scalar]
     """The height of each link's tallest section, in the plane."""
     bores: Mapping[Link, Scalar]
@@ -67,7 +67,9 @@ def fixed_shafts(machine: Machine) -> list[str]:
 
 def eccentric_cranks(machine: Machine, parts: Parts, allowed: Allowables) -> dict[str, Crank]:
     """Return the cranks of one design whose pin is a sheave, by that pin."""
-    return {pin: crank for pin, crank in cranks(machine, allowed).items() if parts.eccentrics[pin]}
+    return {
+        pin: crank for pin, crank in eccentric_candidates(machine, allowed).items() if parts.eccentrics[pin]
+    }
 
 
 def link_discs(
@@ -78,7 +80,7 @@ def link_discs(
     They are its eyes and the other points that it must reach, none narrower than its tallest section.
     A counterweight is the round block that has its inertia, of radius √(2 J / m).
     """
-    marks, short, discs = mark_points(machine, slides), cranks(machine, allowed), {}
+    marks, short, discs = mark_points(machine, slides), eccentric_candidates(machine, allowed), {}
     for link, pins in list(pin_points(machine).items())[1:]:
         widths = {name: parts.pins[name].eye for name in pins}
         for name in (name for name, crank in short.items() if crank.link == link):
@@ -127,7 +129,7 @@ def eye_masses(machine: Machine, parts: Parts, allowed: Allowables) -> Iterator[
 
     On its crank, an eccentric's ring is the sheave instead.
     """
-    short = cranks(machine, allowed)
+    short = eccentric_candidates(machine, allowed)
     for link, pins in list(pin_points(machine).items())[1:]:
         for name, at in pins.items():
             inner, width, outer = parts.pins[name]

@@ -100,7 +100,7 @@ def eccentric(pin: Pin, shaft: Pin, throw: Scalar, allowed: Allowables) -> Pin:
     return Pin(diameter, pin.width, diameter + 2 * pin.rim)
 
 
-def cranks(machine: Machine, allowed: Allowables) -> dict[str, Crank]:
+def eccentric_candidates(machine: Machine, allowed: Allowables) -> dict[str, Crank]:
     """Return the cranks that become eccentrics if they are too short, by their pin."""
     topology, points, found = machine.mechanism.structure.topology, pin_points(machine), {}
     for drive in topology.drives if allowed.eccentrics else ():
@@ -161,7 +161,7 @@ def size_pins(analysis: Analysis, allowed: Allowables) -> pd.DataFrame:
     if not rows:
         return pd.DataFrame(columns=[*size_pin(0.0, 0.0, allowed), "throw_m"], dtype=float)
     plain = pins_from_table(pd.DataFrame.from_dict(rows, orient="index"))
-    for name, (_, shaft, throw) in cranks(machine, allowed).items():
+    for name, (_, shaft, throw) in eccentric_candidates(machine, allowed).items():
         if spare_rim(plain[name], plain[shaft], throw) < 0:
             sheave = eccentric(plain[name], plain[shaft], throw, allowed)
             rows[name] |= _columns(sheave) | {"throw_m": float(throw)}

@@ -14,10 +14,10 @@ from explore.analysis.to_file import as_file
 from explore.detail.allowables import Allowables, read_allowables
 from explore.detail.collisions import find_conflicts
 from explore.detail.drives import drive_duty, size_cylinders
-from explore.detail.layers import Conflicts, Stack, UnsettledError, blame, fewest_planes
+from explore.detail.layers import Conflicts, Stack, UnsettledError, describe_conflicts, fewest_planes
 from explore.detail.members import size_members
 from explore.detail.parts import Parts, eccentric_cranks, eye_masses
-from explore.detail.pins import cranks, hole_pairs, pins_from_table, size_pins, spare_rim
+from explore.detail.pins import eccentric_candidates, hole_pairs, pins_from_table, size_pins, spare_rim
 from explore.detail.sizing_result import Sizing
 from explore.errors import InfeasibleError, InputError
 from explore.formats import Section
@@ -100,8 +100,9 @@ def _stack_and_caution(conflicts: Conflicts) -> tuple[Stack | None, str]:
         if stack := fewest_planes(conflicts):
             return stack, ""
         return None, (
-            f"No stack of planes keeps the parts clear of each other: {blame(conflicts)}. Move one of these "
-            "joints out of that link's way, shorten the motion, or give the link a bend round it in CAD."
+            f"No stack of planes keeps the parts clear of each other: {describe_conflicts(conflicts)}. "
+            "Move one of these joints out of that link's way, shorten the motion, or give the link a bend "
+            "round it in CAD."
         )
     except UnsettledError as error:
         return error.stack, str(error)
@@ -117,7 +118,7 @@ def _parts_from_tables(
     """Return the sizes that decide the outlines, from the tables of pins, members and cylinders."""
     return Parts(
         pins_from_table(pins),
-        {name: bool(pins["throw_m"].notna()[name]) for name in cranks(machine, allowed)},
+        {name: bool(pins["throw_m"].notna()[name]) for name in eccentric_candidates(machine, allowed)},
         _by_link(members.groupby("link", sort=False)["height_m"].max()),
         {name: sizes["bore_m"] for name, sizes in cylinders.items()},
     )

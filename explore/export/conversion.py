@@ -59,7 +59,7 @@ def _simulation_tables(simulation: Simulation, has_cylinder: bool) -> Further:
     }
     for crank, effort in simulation.drives.items():
         speed = {"speed": quantity_text(simulation.speeds[crank], "rad_s")}
-        tables[f"[drive.{DRIVE_NAMES[crank]}]"] = speed | _effort_keys(
+        tables[f"[drive.{DRIVE_NAMES[int(crank)]}]"] = speed | _effort_keys(
             effort, pushes=has_cylinder and crank == 5
         )
     return tables

@@ -34,7 +34,7 @@ from explore.formats.files import atomic_write
 from explore.formats.mechanism import JOB_KEYS, OTHER_TABLES, MechanismFile
 from explore.formats.table_output import write_table
 from explore.formats.wording import fold
-from explore.runs.design_source import design_of, open_source, refuse_overwriting
+from explore.runs.design_source import mechanism_file_of, open_source, refuse_overwriting
 from explore.runs.restating import restated
 from explore.runs.run import Run
 from explore.units import FileUnits, format_quantity, in_own_units
@@ -102,7 +102,7 @@ class ExportRequest:
     @cached_property
     def file(self) -> MechanismFile:
         """The chosen design's mechanism file, with the `settings` applied."""
-        file = design_of(self.source, self.design)
+        file = mechanism_file_of(self.source, self.design)
         return with_settings(file, self.settings) if self.settings else file
 
     @property

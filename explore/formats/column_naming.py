@@ -15,7 +15,7 @@ from explore.formats.grids import Grid, cell_at, is_blank, read_grid
 from explore.formats.headers import header_unit_size, split_any_header, split_header
 from explore.formats.quantities import looks_like_quantity
 from explore.formats.unit_text import normalise_symbols
-from explore.formats.wording import fold, nearest, shown
+from explore.formats.wording import fold, nearest, quoted
 
 _REMARK_HEADER = re.compile(r"(remark|comment|note|description)s?")
 
@@ -99,7 +99,7 @@ def _holds_remarks(grid: Grid, index: int) -> bool:
 
 def _quote_cells(cells: Iterable[object]) -> str:
     """Return the non-blank cells, quoted and joined by commas."""
-    return ", ".join(shown(str(cell).strip()) for cell in cells if not is_blank(cell))
+    return ", ".join(quoted(str(cell).strip()) for cell in cells if not is_blank(cell))
 
 
 def _check_naming(
@@ -114,14 +114,14 @@ def _check_naming(
         if given and names.count(name) != 1:
             count = "several columns" if name in names else "no column"
             raise InputError(
-                f"{path}: has {count} {shown(given)} for {naming.key}.{name}. "
+                f"{path}: has {count} {quoted(given)} for {naming.key}.{name}. "
                 f"Give one of its headers in full, each once: {_quote_cells(header)}."
             )
     if any(given and name in optional for name, (given, _) in naming.headers.items()):
         for cell, other in zip(header, names, strict=True):
             if other in optional and other not in naming.headers:
                 raise InputError(
-                    f"{path}: the column {shown(cell)} could be read too. Add {other} = {shown(cell)} to "
+                    f"{path}: the column {quoted(cell)} could be read too. Add {other} = {quoted(cell)} to "
                     f'{naming.key}, or {other} = "" to leave it out.'
                 )
 
@@ -135,7 +135,7 @@ def _standard_header(
     written, keyed, where = (
         split_any_header(cell)[1],
         naming.headers[name][1],
-        f"{path}: column {shown(cell)}",
+        f"{path}: column {quoted(cell)}",
     )
     try:
         size = header_unit_size(written, wanted[name], where) if written else None
@@ -176,7 +176,7 @@ def _unknown_columns_error(
     close = nearest(
         split_any_header(str(header[unknown[0]]))[0], [name for name in wanted if name not in names]
     )
-    line = ", ".join(f"{name} = {shown(pairs[name])}" for name in wanted if name in pairs)
+    line = ", ".join(f"{name} = {quoted(pairs[name])}" for name in wanted if name in pairs)
     cure = (
         f"Say which give {', '.join(wanted)}, and the rest are passed over. Beside the file's name, add "
         f"a line such as:\n{naming.key} = {{ {line} }}"

@@ -17,7 +17,7 @@ from explore.formats.files import decode, read_bytes
 from explore.formats.limits import MAX_DOCUMENT_BYTES, MAX_MAGNITUDE, MAX_NESTING
 from explore.formats.section import KeyPath, Section, dotted
 from explore.formats.unit_text import unit_size
-from explore.formats.wording import fold, shown
+from explore.formats.wording import fold, quoted
 from explore.units import BASE_UNITS, DEFAULT_UNITS, FileUnits
 
 FORMAT_VERSION = 2
@@ -83,9 +83,9 @@ def apply_overrides(document: Section, overrides: Iterable[str]) -> Section:
         key, equals, text = (part.strip() for part in override.partition("="))
         parts = [fold(part) for part in re.sub(r"\[(\d+)\]", r".\1", key).split(".")]
         if not (equals and text and all(parts)):
-            raise InputError(f'--set {shown(override)}: write key=value, such as "geometry.l1=400 mm".')
+            raise InputError(f'--set {quoted(override)}: write key=value, such as "geometry.l1=400 mm".')
         if len(parts) > MAX_NESTING:
-            raise _nesting_error(f"--set {shown(key)}")
+            raise _nesting_error(f"--set {quoted(key)}")
         changed.add(_assign(data, parts, _parse_override(text, f"--set {key}"), f"--set {key}"))
     return _read_format_and_units(replace(document, data=data, overridden=frozenset(changed)))
 
@@ -146,7 +146,7 @@ def _syntax_message(message: str, text: str) -> str:
         code = line[:500].partition("#")[0]
         general = "Write each line as key = value or [table], and close every quote and bracket."
         cure = next((cure for pattern, cure in _SYNTAX_CURES if re.search(pattern, code)), general)
-    return f"line {number}, {shown(line)}: is not valid TOML ({cause}). {cure}"
+    return f"line {number}, {quoted(line)}: is not valid TOML ({cause}). {cure}"
 
 
 def _fold_keys(value: Any, source: str, path: tuple[str, ...], depth: int = 0) -> Any:
@@ -163,7 +163,7 @@ def _fold_keys(value: Any, source: str, path: tuple[str, ...], depth: int = 0) -
         if first != key:
             raise InputError(
                 f"{source}: {'.'.join((*path, fold(key)))}: is given as both "
-                f"{shown(first)} and {shown(key)}. Keep one spelling."
+                f"{quoted(first)} and {quoted(key)}. Keep one spelling."
             )
     return {
         FoldedKey.of(given): _fold_keys(value[given], source, (*path, key), depth + 1)
@@ -189,7 +189,9 @@ def _read_format_and_units(document: Section) -> Section:
         except InputError as error:
             raise table.error(name, str(error)) from None
         if not 1 / MAX_MAGNITUDE < sizes[name] < MAX_MAGNITUDE:
-            raise table.error(name, f"{shown(written)} is too large or too small. Use a unit such as {unit}.")
+            raise table.error(
+                name, f"{quoted(written)} is too large or too small. Use a unit such as {unit}."
+            )
     return replace(document, units=FileUnits(**sizes))
 
 

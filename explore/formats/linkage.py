@@ -19,7 +19,7 @@ from explore.formats import MAX_POSES, Section
 from explore.formats.limits import MAX_JOINTS, MAX_TURNS
 from explore.formats.mechanism_loads import read_vector
 from explore.formats.sketch import CannotCloseError, Sketch, fit_lengths
-from explore.formats.wording import fold, shown, suggestion
+from explore.formats.wording import fold, quoted, suggestion
 from explore.units import format_quantity
 from kernels import Drive, Linkage, Motion, Scalar, Slider, Spring, Vec
 from kernels.interface import (
@@ -102,7 +102,7 @@ def _read_names(table: Section) -> list[str]:
     for name in names:
         if not _NAME.fullmatch(name):
             raise table.error(
-                "", f"{shown(name)} cannot name a column. Use up to 40 letters, digits, _ and -."
+                "", f"{quoted(name)} cannot name a column. Use up to 40 letters, digits, _ and -."
             )
     return names
 
@@ -272,7 +272,7 @@ def _read_lengths(table: Section, sketch: Sketch) -> dict[tuple[str, str], float
                 key, 'does not name two joints. Write a length as "A B" = 0.415, with the quotes.'
             )
         for word in (word for word in words if fold(word) not in known):
-            raise table.error(key, f"{shown(word)} is no joint. {suggestion(word, topology.members)}")
+            raise table.error(key, f"{quoted(word)} is no joint. {suggestion(word, topology.members)}")
         first, second = (known[fold(word)] for word in words)
         shared = set(topology.members[first]) & set(topology.members[second])
         if first == second or not shared or (second, first) in lengths:
@@ -334,8 +334,9 @@ def read_linkage_motion(document: Section, linkage: Linkage) -> tuple[Motion, fl
     table, travels, size = document.section("motion"), {}, linkage.layout().size
     table.allow("rows", "duration")
     for drive in linkage.topology.drives:
-        drive_table = document.section("drive").section(drive.name)
-        travels[drive.name] = travel = drive_table.quantity("travel", "deg" if drive.is_angle else "m", 0.0)
+        name = str(drive.name)
+        drive_table = document.section("drive").section(name)
+        travels[name] = travel = drive_table.quantity("travel", "deg" if drive.is_angle else "m", 0.0)
         if document.varied:
             continue
         if abs(travel) > (most := MAX_TURNS * math.tau * (1 if drive.is_angle else size)):
@@ -343,7 +344,7 @@ def read_linkage_motion(document: Section, linkage: Linkage) -> tuple[Motion, fl
             raise drive_table.error(
                 "travel", f"is beyond the limit of {limit}. Check the value and its unit."
             )
-        if drive.between and travel <= -(length := float(linkage.cylinders[drive.name])):
+        if drive.between and travel <= -(length := float(linkage.cylinders[name])):
             raise drive_table.error(
                 "travel", f"shortens a cylinder of {format_quantity(length, 'm')} to nothing. Give less."
             )

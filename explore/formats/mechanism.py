@@ -26,7 +26,7 @@ from explore.formats.mechanism_loads import (
     read_masses,
     read_variable_loads,
 )
-from explore.formats.wording import fold, shown
+from explore.formats.wording import fold, quoted
 from explore.units import DEFAULT_UNITS, FileUnits, format_si, in_own_units
 from kernels import KINDS, STANDARD_GRAVITY, Cylinder, Friction, Linkage, Machine, Mechanism, Motion, Scalar
 from kernels.interface import THREAD_FIELDS, Revolute, Structure, is_enumerated, kind_named
@@ -229,8 +229,8 @@ def _read_motion(document: Section, mechanism: Mechanism) -> tuple[Motion, float
     for key in (key for key in ("start", "stop", "step", "speed") if _has_linear_unit(table.raw(key, ""))):
         raise table.error(
             key,
-            f"{shown(table.raw(key))} is a slider's or a cylinder's, but a {mechanism.kind} is driven by its "
-            f"crank's angle, in a unit such as deg. {LINKAGE_HINT}",
+            f"{quoted(table.raw(key))} is a slider's or a cylinder's, but a {mechanism.kind} is driven by "
+            f"its crank's angle, in a unit such as deg. {LINKAGE_HINT}",
         )
     start, stop = _read_range(table)
     step = table.quantity("step", "deg", DEFAULT_STEP, positive=True)

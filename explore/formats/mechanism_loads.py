@@ -231,7 +231,7 @@ def _read_over(table: Section, link_points: LinkPoints) -> str:
         name
         for name, coordinate in coordinates.items()
         if fold(name) in (given, split_column(given)[0])
-        or given in (fold(coordinate.name), f"{name.partition('_')[0]}.{fold(coordinate.name)}")
+        or given in (fold(str(coordinate.name)), f"{name.partition('_')[0]}.{fold(str(coordinate.name))}")
     ]
     if any(not coordinates[name].reads_as(coordinates[matches[0]]) for name in matches):
         raise table.error("over", f"could be {' or '.join(matches)}. Write the one that you mean.")

@@ -174,16 +174,18 @@ class _StartDrawing:
         span, gears = absolute(motion.travel) or 1.0, motion.gears(placed.layout.structure)
         for drive in topology.drives:
             travel = in_unit(gears[drive.name] * span, "deg" if drive.is_angle else "m")
-            tables.append((f"[drive.{key_of(drive.name)}]", _attachment_keys(drive) | {"travel": travel}))
+            tables.append(
+                (f"[drive.{key_of(str(drive.name))}]", _attachment_keys(drive) | {"travel": travel})
+            )
         for spring in topology.springs:
-            rate, slack = placed.layout.springs[spring.name]
+            rate, slack = placed.layout.springs[str(spring.name)]
             law: dict[str, Scalar | str] = {"rate": rate, "free_length": slack}
             if spring.is_angle:
                 law = {
                     "rate": f"{rate!r} N*m/rad",
                     "free_turn": in_unit(slack - self._at_start(spring), "deg"),
                 }
-            tables.append((f"[spring.{key_of(spring.name)}]", _attachment_keys(spring) | law))
+            tables.append((f"[spring.{key_of(str(spring.name))}]", _attachment_keys(spring) | law))
         rows = {"rows": int(np.ceil(absolute(motion.travel) / step - 1e-6)) + 1}
         return [*tables, ("[motion]", rows | ({"duration": span / motion.speed} if motion.speed else {}))]
 

@@ -12,7 +12,7 @@ from decimal import Decimal
 from explore.errors import InputError
 from explore.formats.limits import MAX_MAGNITUDE, MAX_QUANTITY_CHARACTERS
 from explore.formats.unit_text import is_unit, normalise_symbols, unit_size
-from explore.formats.wording import shown
+from explore.formats.wording import quoted
 from explore.units import DEFAULT_UNITS, UNITS
 
 _QUANTITY = re.compile(
@@ -58,7 +58,7 @@ def parse_quantity(
         raise InputError(f"{where}: NaN is not a number. Give a finite value.")
     if abs(result) > MAX_MAGNITUDE:
         raise InputError(
-            f"{where}: {shown(value)} is beyond the limit of {MAX_MAGNITUDE:g} in SI units. "
+            f"{where}: {quoted(value)} is beyond the limit of {MAX_MAGNITUDE:g} in SI units. "
             "Give a finite value, and check its exponent and unit."
         )
     return result
@@ -88,7 +88,7 @@ def evident_decimal_mark(text: str) -> str:
 
 def _not_a_number(value: object, unit: str) -> InputError:
     example = f'2.5 or "2.5 {UNITS[unit].label}"' if unit else "2.5"
-    return InputError(f"{shown(value)} is not a number. Write a value such as {example}.")
+    return InputError(f"{quoted(value)} is not a number. Write a value such as {example}.")
 
 
 def _parse_text(text: str, unit: str, bare: float, decimal_marks: str) -> float:
@@ -109,7 +109,7 @@ def _parse_text(text: str, unit: str, bare: float, decimal_marks: str) -> float:
             if doubtful[1] == ".":
                 decimal += "0"
             raise InputError(
-                f'{shown(text)} is ambiguous: the "{doubtful[1]}" may mark thousands or decimals. '
+                f'{quoted(text)} is ambiguous: the "{doubtful[1]}" may mark thousands or decimals. '
                 f"Write {sign}{whole} or {sign}{decimal}."
             )
     if _UNGROUPED.fullmatch(digits):

@@ -15,7 +15,7 @@ from explore.formats.headers import split_header
 from explore.formats.limits import MAX_MAGNITUDE
 from explore.formats.quantities import parse_quantity
 from explore.formats.tables import inline_grid, table_from_grid
-from explore.formats.wording import fold, shown, suggestion
+from explore.formats.wording import fold, quoted, suggestion
 from explore.units import DEFAULT_UNITS, FileUnits
 
 T = TypeVar("T")
@@ -154,7 +154,7 @@ class Section:
         values = self.raw(key)
         if not isinstance(values, list) or length not in (None, len(values)):
             count = "values" if length is None else f"{length} values"
-            raise self.error(key, f"is {shown(values)}. Give {count} in [ ], with points for decimals.")
+            raise self.error(key, f"is {quoted(values)}. Give {count} in [ ], with points for decimals.")
         signs, found = (positive, non_negative), []
         for place, value in enumerate(values, 1):
             number = Number(self._convert(value, unit, f"{self.where(key)}[{place}]", *signs), unit, *signs)
@@ -167,7 +167,7 @@ class Section:
         """Read a pair `[low, high]`, and return it in SI. The two may be equal."""
         low, high = self.quantities(key, unit, 2, positive=positive, non_negative=non_negative)
         if low > high:
-            first, second = map(shown, self.raw(key))
+            first, second = map(quoted, self.raw(key))
             raise self.error(key, f"the bounds are crossed: {first} is above {second}. Write [low, high].")
         return low, high
 
@@ -185,10 +185,10 @@ class Section:
         if isinstance(value, str) and re.fullmatch(r"[-+]?[0-9]{1,30}", value.strip()):
             value = int(value)
         if not (type(value) is int or (isinstance(value, float) and value.is_integer())):
-            raise self.error(key, f"{shown(value)} is not a whole number. Write one in digits alone.")
+            raise self.error(key, f"{quoted(value)} is not a whole number. Write one in digits alone.")
         if not low <= value <= high:
             cure = f"at least {low:,}" if value < low else f"at most {high:,}"
-            raise self.error(key, f"{shown(value)} is out of range. Give {cure}.")
+            raise self.error(key, f"{quoted(value)} is out of range. Give {cure}.")
         return int(value)
 
     def flag(self, key: str, default: bool = REQUIRED) -> bool:
@@ -197,7 +197,7 @@ class Section:
         if isinstance(value, str) and fold(value) in ("true", "false"):
             return fold(value) == "true"
         if not isinstance(value, bool):
-            raise self.error(key, f"is {shown(value)}. Write true or false.")
+            raise self.error(key, f"is {quoted(value)}. Write true or false.")
         return value
 
     @overload
@@ -210,7 +210,7 @@ class Section:
         if key not in self:
             return value
         if not isinstance(value, str):
-            raise self.error(key, f"{shown(value)} is not text. Write it in quotes.")
+            raise self.error(key, f"{quoted(value)} is not text. Write it in quotes.")
         return value.strip()
 
     @overload
@@ -241,7 +241,7 @@ class Section:
         """Read a path, relative to the file's folder, or to the current folder if `--set` gave it."""
         name = self.text(key)
         if not name or not name.isprintable():
-            raise self.error(key, f"{shown(name)} is not a file's name. Write it with forward slashes.")
+            raise self.error(key, f"{quoted(name)} is not a file's name. Write it with forward slashes.")
         return (Path() if self._is_overridden(key) else self.folder) / name.replace("\\", "/")
 
     def section(self, key: str) -> "Section":
@@ -249,7 +249,7 @@ class Section:
         value = self.data.get(fold(key), {})
         if not isinstance(value, dict):
             name = dotted((*self.location, key))
-            raise self.error(key, f"is {shown(value)}. Write one table, under the heading [{name}].")
+            raise self.error(key, f"is {quoted(value)}. Write one table, under the heading [{name}].")
         return replace(self, data=value, location=(*self.location, fold(key)))
 
     def sections(self, key: str) -> list["Section"]:
@@ -259,7 +259,7 @@ class Section:
             return [self.section(key)]
         if not isinstance(value, list) or not all(isinstance(entry, dict) for entry in value):
             name = dotted((*self.location, key))
-            raise self.error(key, f"is {shown(value)}. Write each entry under the heading [[{name}]].")
+            raise self.error(key, f"is {quoted(value)}. Write each entry under the heading [[{name}]].")
         return [
             replace(self, data=entry, location=(*self.location, fold(key), number))
             for number, entry in enumerate(value, 1)
@@ -317,7 +317,7 @@ class Section:
                 )
                 raise given.error(spelling, cause)
             if not isinstance(header := given.raw(spelling), str):
-                raise given.error(spelling, f"{shown(header)} is no header. Give the column's, in quotes.")
+                raise given.error(spelling, f"{quoted(header)} is no header. Give the column's, in quotes.")
             headers[name] = header.strip(), unit
         return ColumnNaming(key, headers)
 
@@ -329,14 +329,14 @@ class Section:
         for option in options:
             if fold(option).replace("-", "_") == fold(name).replace("-", "_"):
                 return option
-        raise self.error(key, f"{shown(name)} is unknown. {suggestion(name, options)}")
+        raise self.error(key, f"{quoted(name)} is unknown. {suggestion(name, options)}")
 
     def _convert(self, value: object, unit: str, where: str, positive: bool, non_negative: bool) -> float:
         """Parse one value to SI, and check its sign."""
         result = parse_quantity(value, unit, where, bare=self.units.size(unit))
         if positive and result < 1 / MAX_MAGNITUDE:
             cause = "negative" if result < 0 else "zero, or next to it"
-            raise InputError(f"{where}: {shown(value)} is {cause}. Give a positive value.")
+            raise InputError(f"{where}: {quoted(value)} is {cause}. Give a positive value.")
         if non_negative and result < 0:
-            raise InputError(f"{where}: {shown(value)} is negative. Give zero or a positive value.")
+            raise InputError(f"{where}: {quoted(value)} is negative. Give zero or a positive value.")
         return result

@@ -10,7 +10,7 @@ from jaxtyping import Float
 from explore.formats import Section
 from explore.formats.mechanism import MechanismFile
 from kernels.dynamics import DriveTable, Effort, Motor
-from kernels.interface import counted_from_lowest
+from kernels.interface import DriveName, counted_from_lowest
 
 MAX_ROWS = 100_000
 DEFAULT_INTERVALS = 500
@@ -18,7 +18,7 @@ DEFAULT_STEPS, MAX_STEPS = 200_000, 10_000_000
 DEFAULT_TOLERANCE, TOLERANCE_RANGE = 1e-10, (1e-13, 1e-4)
 _KEYS = ("duration", "step", "tolerance", "max_steps")
 
-_DriveSettings = tuple[dict[Any, float], dict[Any, float], dict[Any, Effort]]
+_DriveSettings = tuple[dict[DriveName, float], dict[DriveName, float], dict[DriveName, Effort]]
 """By drive: its starting position, its starting speed, and its effort."""
 
 
@@ -26,11 +26,11 @@ _DriveSettings = tuple[dict[Any, float], dict[Any, float], dict[Any, Effort]]
 class Simulation:
     """The settings of a simulation. The dicts go by a preset's crank number or a linkage's drive name."""
 
-    angles: dict[Any, float]
+    angles: dict[DriveName, float]
     """Each drive's position at the start (rad). It is zero for a linkage, which starts as drawn."""
-    speeds: dict[Any, float]
+    speeds: dict[DriveName, float]
     """Each drive's speed at the start (rad/s or m/s)."""
-    drives: dict[Any, Effort]
+    drives: dict[DriveName, Effort]
     """Each drive's effort (N·m or N): a constant, a table over time, or a motor."""
     times: Float[np.ndarray, " row"]
     """The times of the rows of results (s)."""
@@ -89,7 +89,8 @@ def _read_linkage_drives(file: MechanismFile) -> _DriveSettings:
     """Read the starting speed and the effort of a linkage's drives, each from its `[drive.NAME]`."""
     file.document.section("simulation").allow(*_KEYS)
     tables = {
-        it: file.document.section("drive").section(it.name) for it in file.machine.mechanism.structure.drives
+        it: file.document.section("drive").section(str(it.name))
+        for it in file.machine.mechanism.structure.drives
     }
     pushed = next(iter(tables)) if file.machine.cylinder else None
     return (
@@ -113,7 +114,7 @@ def _read_angle(table: Section, key: str, start: float) -> float:
     return angle
 
 
-def _effort_keys(crank: int, has_cylinder: bool) -> tuple[str, str, str]:
+def _effort_keys(crank: DriveName, has_cylinder: bool) -> tuple[str, str, str]:
     """Return a crank's keys for a constant effort, a table and a motor."""
     if crank == 5:
         return "force" if has_cylinder else "torque", "table", "motor"

@@ -10,7 +10,7 @@ from explore.errors import InputError
 from explore.formats.grids import Grid, Row, UnsavedFormula, cell_at, is_blank
 from explore.formats.headers import header_unit_size, split_header, unit_in_cell
 from explore.formats.quantities import evident_decimal_mark, parse_quantity
-from explore.formats.wording import nearest, shown, suggestion
+from explore.formats.wording import nearest, quoted, suggestion
 from explore.units import DEFAULT_UNITS, FileUnits, column_name, split_column
 
 
@@ -153,19 +153,19 @@ def _match_header(
         if match := split_header(cell, wanted):
             name, written = match
             if name in found:
-                both = f"{shown(header[found[name][0]])} and {shown(cell)}"
+                both = f"{quoted(header[found[name][0]])} and {quoted(cell)}"
                 raise InputError(f"{source}: the columns {both} both give {name}. Remove one.")
             found[name] = index, written
         elif not is_blank(cell):
             unknown.append(str(cell).strip())
     if unknown and found and not ignore_unknown:
         cure = suggestion(split_column(unknown[0])[0], wanted)
-        raise InputError(f"{source}: the column {shown(unknown[0])} or its unit is unknown. {cure}")
+        raise InputError(f"{source}: the column {quoted(unknown[0])} or its unit is unknown. {cure}")
     needed = {name: unit for name, unit in wanted.items() if name not in optional or not found}
     for name, unit in needed.items():
         if name not in found:
             close = nearest(column_name(name, unit), unknown)
-            hint = f"Is {shown(close)} a misspelling of it? " if close else ""
+            hint = f"Is {quoted(close)} a misspelling of it? " if close else ""
             raise InputError(
                 f'{source}: the column "{name}" is missing. {hint}'
                 f"The header needs: {_standard_headers(needed)}."

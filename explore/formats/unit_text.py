@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 from explore.errors import InputError
 from explore.formats.limits import MAX_UNIT_CHARACTERS
-from explore.formats.wording import nearest, shown
+from explore.formats.wording import nearest, quoted
 from explore.units import UNITS
 
 # Pint's expression, and the spellings of it. Left to itself, pint takes "Nm" for a yarn count,
@@ -117,7 +117,7 @@ def parse_unit(text: str) -> ParsedUnit:
         # In "kg/m*s" the s may stand above or below the line.
         if factor is None or (position and not factor[1]) or (divided and factor[1] == "*"):
             raise InputError(
-                f"{shown(text)} is not a unit. Write one number and one unit with no arithmetic, "
+                f"{quoted(text)} is not a unit. Write one number and one unit with no arithmetic, "
                 'such as "40 mm", "2 kN*m" or "9.8 m/s^2".'
             )
         divided = factor[1] == "/"
@@ -148,12 +148,12 @@ def _pint_name(spelling: str) -> str:
     if len(matches) == 1:
         return _PINT_NAMES[matches[0]]
     if matches:
-        raise InputError(f"{shown(spelling)} may be milli or mega. Write {' or '.join(matches)}.")
+        raise InputError(f"{quoted(spelling)} may be milli or mega. Write {' or '.join(matches)}.")
     if spelling.casefold() in ("ton", "tons", "tonf"):
         raise InputError('a ton may be metric, short or long. Write "tf" for a force or "t" for a mass.')
     close = nearest(spelling, _PINT_NAMES)
     cure = f'Did you mean "{close}"?' if close else "Use a symbol such as mm, in, deg, kg, kN or rpm."
-    raise InputError(f"{shown(spelling)} is not a known unit. {cure}")
+    raise InputError(f"{quoted(spelling)} is not a known unit. {cure}")
 
 
 @functools.cache
@@ -189,16 +189,16 @@ def unit_size(text: str, unit: str) -> float:
     excess = tuple(given - needed for given, needed in zip(size.powers, powers, strict=True))
     if excess == (-1, 0, 0, 2) and unit in ("N", "Nm", "Pa", "J", "W"):
         raise InputError(
-            f"{shown(text)} has a mass where a force is needed. "
+            f"{quoted(text)} has a mass where a force is needed. "
             "For a weight write kgf, tf or lbf in place of kg, t or lb; or use N."
         )
     if excess == (1, 0, 0, -2) and powers[2]:
-        raise InputError(f"{shown(text)} has a force where a mass is needed. Use kg, t or lb.")
+        raise InputError(f"{quoted(text)} has a force where a mass is needed. Use kg, t or lb.")
     if excess == (0, -1, 0, 0) and unit in ("rad_s", "rad_s2"):
         cure = "rpm, rev/s or rad/s" if unit == "rad_s" else "rev/s^2 or rad/s^2"
-        raise InputError(f"{shown(text)} does not say whether it counts turns or radians. Use {cure}.")
+        raise InputError(f"{quoted(text)} does not say whether it counts turns or radians. Use {cure}.")
     given = next((u.quantity for u in UNITS.values() if parse_unit(u.label).powers == size.powers), None)
     if not unit:
-        raise InputError(f"{shown(text)} is a unit, but a pure number is needed. Leave the unit out.")
+        raise InputError(f"{quoted(text)} is a unit, but a pure number is needed. Leave the unit out.")
     cause = f"is a unit of {given}, not of" if given else "is not a unit of"
-    raise InputError(f"{shown(text)} {cause} {wanted.quantity}. Use a unit such as {wanted.label}.")
+    raise InputError(f"{quoted(text)} {cause} {wanted.quantity}. Use a unit such as {wanted.label}.")

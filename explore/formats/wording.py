@@ -9,7 +9,7 @@ def fold(name: str) -> str:
     return "_".join(name.split()).casefold()
 
 
-def shown(value: object) -> str:
+def quoted(value: object) -> str:
     """Return a value as an error message quotes it: short, and on one line."""
     if isinstance(value, bool):
         return str(value).lower()

@@ -10,10 +10,10 @@ from jaxtyping import Array, Float
 
 from explore.analysis.stroke_solver import in_float64
 from explore.detail.layers import Conflicts
-from explore.problem.batch_sizing import Fit, size_batch, with_sizes
+from explore.problem.batch_sizing import LinkSizes, size_batch, with_sizes
 from explore.problem.building import FINE_POSES, VERIFYING
-from explore.problem.clearances import Built
-from explore.problem.evaluation import design_of, machine_branch, study_machine
+from explore.problem.clearances import BuiltParts
+from explore.problem.evaluation import design_from_columns, machine_branch, study_machine
 from explore.problem.problem import OptimisationProblem
 from explore.problem.stacks import JoinedBodies
 from kernels import Machine, map_designs
@@ -25,12 +25,12 @@ A kernel knows the designs' axis by its size, which no other axis may have.
 """
 
 
-def one_built(built: Built | None, design: int) -> Built | None:
+def one_built(built: BuiltParts | None, design: int) -> BuiltParts | None:
     """Return the parts and gaps of the design at this index of a batch, as Python's numbers and lists."""
     return jax.tree.map(lambda values: values[..., design].tolist(), built)
 
 
-def conflicts_of(machine: Machine, built: Built) -> Conflicts:
+def conflicts_of(machine: Machine, built: BuiltParts) -> Conflicts:
     """Return the collisions of one design: the bodies and pins whose gaps are negative."""
     joined = JoinedBodies.of(machine)
     pins, closed = joined.pins_and_bodies, np.less(built.gaps, 0).tolist()
@@ -44,24 +44,35 @@ def conflicts_of(machine: Machine, built: Built) -> Conflicts:
 
 
 def machine_as_built(
-    problem: OptimisationProblem, kind: str, columns: Float[np.ndarray, " column"], fit: Fit | None = None
+    problem: OptimisationProblem,
+    kind: str,
+    columns: Float[np.ndarray, " column"],
+    link_sizes: LinkSizes | None = None,
 ) -> Machine:
-    """Return the machine that verification solves for these columns (SI). Without `fit`, it is sized anew."""
+    """Return the machine that verification solves for these columns (SI), sized anew if need be."""
     with jax.enable_x64(True):
         machine = study_machine(
-            problem, design_of(problem, kind, columns.tolist()), problem.job, problem.friction
+            problem, design_from_columns(problem, kind, columns.tolist()), problem.job, problem.friction
         )
         machine = in_float64(machine)
         if problem.building:
-            machine = with_sizes(machine, fit or _size_one_design(problem, kind, columns), problem.building)
+            machine = with_sizes(
+                machine, link_sizes or _size_one_design(problem, kind, columns), problem.building
+            )
     return machine
 
 
-def _size_one_design(problem: OptimisationProblem, kind: str, columns: Float[np.ndarray, " column"]) -> Fit:
-    def on_tile(columns: Float[Array, "column design"]) -> Fit:
+def _size_one_design(
+    problem: OptimisationProblem, kind: str, columns: Float[np.ndarray, " column"]
+) -> LinkSizes:
+    def on_tile(columns: Float[Array, "column design"]) -> LinkSizes:
         assert problem.building
-        machine = study_machine(problem, design_of(problem, kind, columns), problem.job, problem.friction)
+        machine = study_machine(
+            problem, design_from_columns(problem, kind, columns), problem.job, problem.friction
+        )
         return size_batch(machine, machine_branch(machine, FINE_POSES), problem.building, VERIFYING)
 
-    fit = jax.jit(lambda copies: map_designs(on_tile, copies))(np.repeat(columns[:, None], COPIES, axis=1))
-    return jax.tree.map(lambda values: values[0].item(), fit)
+    link_sizes = jax.jit(lambda copies: map_designs(on_tile, copies))(
+        np.repeat(columns[:, None], COPIES, axis=1)
+    )
+    return jax.tree.map(lambda values: values[0].item(), link_sizes)

@@ -14,14 +14,14 @@ from jaxtyping import Array, Float
 
 from explore.analysis.stroke_solver import slide_travels
 from explore.detail.allowables import Allowables
-from explore.detail.drives import least_bores, rod
+from explore.detail.drives import least_bores, rod_member
 from explore.detail.link_forces import actions_at, sized_links
 from explore.detail.members import all_members
 from explore.detail.parts import CYLINDER, Parts, cylinder_lengths, eye_masses
 from explore.detail.pins import (
     Pin,
-    cranks,
     eccentric,
+    eccentric_candidates,
     least_diameters,
     pin_for,
     pin_names,
@@ -56,7 +56,7 @@ HEADROOM = 1.01
 """The factor on a section's height in a link's outline, for the poses between those that sized it."""
 
 
-class Fit(NamedTuple):
+class LinkSizes(NamedTuple):
     """The masses and sizes that sizing finds for each design. Every number is `[*batch]`."""
 
     masses: dict[Link, Mass]
@@ -69,20 +69,22 @@ class Fit(NamedTuple):
     """By link, the height of its tallest section (m)."""
 
 
-def with_sizes(machine: Machine, fit: Fit, building: BuildRules) -> Machine:
+def with_sizes(machine: Machine, link_sizes: LinkSizes, building: BuildRules) -> Machine:
     """Return the machine with the sized links' masses added, and with friction at the sized pins' radii."""
     if building.masses:
         both = {
-            link: own + machine.masses[link] for link, own in fit.masses.items() if link in machine.masses
+            link: own + machine.masses[link]
+            for link, own in link_sizes.masses.items()
+            if link in machine.masses
         }
-        machine = replace(machine, masses={**machine.masses, **fit.masses, **both})
+        machine = replace(machine, masses={**machine.masses, **link_sizes.masses, **both})
     if machine.friction and building.own_radii:
-        radii = {pin: fit.radii[pin] for pin in rubbing_pins(machine.mechanism, machine.cylinder)}
+        radii = {pin: link_sizes.radii[pin] for pin in rubbing_pins(machine.mechanism, machine.cylinder)}
         machine = replace(machine, friction=replace(machine.friction, pin_radii=radii))
     return machine
 
 
-def size_batch(machine: Machine, branch: Branch, building: BuildRules, resolution: Resolution) -> Fit:
+def size_batch(machine: Machine, branch: Branch, building: BuildRules, resolution: Resolution) -> LinkSizes:
     """Return the sizes and masses of the links and pins, by a fixed number of passes from massless links.
 
     Each pass solves the forces at a few poses of `branch`, in every load case and in the holding case. Each
@@ -98,8 +100,8 @@ def size_batch(machine: Machine, branch: Branch, building: BuildRules, resolutio
     bottoms = lowest_coordinates(machine, branch.placed, branch.progress)
     layout, slides, allowed = branch.placed.layout, batch_slide_ranges(branch.placed), building.allowed
 
-    def one_pass(_index: Scalar, fit: Fit) -> Fit:
-        acting = in_all_load_cases(with_sizes(machine, fit, building), progress, covering=True)
+    def one_pass(_index: Scalar, link_sizes: LinkSizes) -> LinkSizes:
+        acting = in_all_load_cases(with_sizes(machine, link_sizes, building), progress, covering=True)
         state, _ = solve_forces(acting, movement, moving, bottoms, friction_steps=1)
 
         def peak(values: Scalar) -> Batch:
@@ -110,30 +112,36 @@ def size_batch(machine: Machine, branch: Branch, building: BuildRules, resolutio
         pins = _pins_without_sheaves(machine, forces, torques, allowed)
         is_sheave: dict[str, Flag] = {
             name: spare_rim(pins[name], pins[crank.shaft], crank.throw) < 0
-            for name, crank in cranks(machine, allowed).items()
+            for name, crank in eccentric_candidates(machine, allowed).items()
         }
         parts = Parts(_with_sheaves(machine, pins, is_sheave, allowed), is_sheave, {}, {})
         members = all_members(layout, slides, actions_at(machine, acting, state, moving, bottoms))
         bodies, heights = _sized_members(list(members), peak, allowed)
         bodies += eye_masses(machine, parts, allowed)
-        masses = {link: _combined_mass([it for own, it in bodies if own == link]) for link in fit.masses}
+        masses = {
+            link: _combined_mass([it for own, it in bodies if own == link]) for link in link_sizes.masses
+        }
         radii = {name: pin.diameter / 2 for name, pin in parts.pins.items()}
-        found = Fit(masses, radii, is_sheave, {link: heights.get(link, 0.0) for link in fit.heights})
-        return jax.tree.map(lambda new, old: jnp.broadcast_to(new, old.shape).astype(old.dtype), found, fit)
+        found = LinkSizes(
+            masses, radii, is_sheave, {link: heights.get(link, 0.0) for link in link_sizes.heights}
+        )
+        return jax.tree.map(
+            lambda new, old: jnp.broadcast_to(new, old.shape).astype(old.dtype), found, link_sizes
+        )
 
     # JAX differentiates a loop twice over if its start has no derivative.
     links, blank = sized_links(machine), zero + 0 * layout.size
-    unsized = Fit(
+    unsized = LinkSizes(
         dict.fromkeys(links, Mass(blank, blank, Vec(blank, blank))),
         dict.fromkeys(pin_names(machine), blank),
-        dict.fromkeys(cranks(machine, allowed), zero > 0),
+        dict.fromkeys(eccentric_candidates(machine, allowed), zero > 0),
         dict.fromkeys(links, blank),
     )
     return jax.lax.fori_loop(0, resolution.sizing_passes, simplified(one_pass), unsized)
 
 
 def size_parts(
-    machine: Machine, stroke: Stroke, fit: Fit, allowed: Allowables
+    machine: Machine, stroke: Stroke, link_sizes: LinkSizes, allowed: Allowables
 ) -> tuple[Parts, dict[str, Pin]]:
     """Return the parts sized for the solved stroke's peak forces, and the pins with no eccentrics."""
     states: list[State] = list(filter(None, (stroke.states, stroke.corners, stroke.peaks, stroke.holds)))
@@ -169,11 +177,13 @@ def size_parts(
             largest([peak([*(sense * it for it in efforts), *(it[side] for it in cases)]), 0.0])
             for side, sense in enumerate((1, -1))
         )
-        strut, bar = rod(push, highest(length), allowed)
+        strut, bar = rod_member(push, highest(length), allowed)
         diameter = allowed.rounded_up(least_height(strut._replace(tension=pull), bar))
         bores[key] = allowed.rounded_up(largest(least_bores(push, pull, diameter, allowed)))
-    heights = {link: HEADROOM * height for link, height in fit.heights.items()}
-    return Parts(_with_sheaves(machine, pins, fit.eccentrics, allowed), fit.eccentrics, heights, bores), pins
+    heights = {link: HEADROOM * height for link, height in link_sizes.heights.items()}
+    return Parts(
+        _with_sheaves(machine, pins, link_sizes.eccentrics, allowed), link_sizes.eccentrics, heights, bores
+    ), pins
 
 
 def batch_slide_ranges(placed: Placement) -> Slides:
@@ -204,7 +214,7 @@ def _with_sheaves(
 ) -> dict[str, Pin]:
     """Return the pins, with each crank pin grown into an eccentric's sheave where `is_sheave` holds."""
     grown = {}
-    for name, (_, shaft, throw) in cranks(machine, allowed).items():
+    for name, (_, shaft, throw) in eccentric_candidates(machine, allowed).items():
         sheave = eccentric(pins[name], pins[shaft], throw, allowed)
         grown[name] = Pin(*(where(is_sheave[name], *pair) for pair in zip(sheave, pins[name], strict=True)))
     return pins | grown

@@ -15,7 +15,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from explore.errors import InputError
-from explore.formats.wording import shown, suggestion
+from explore.formats.wording import quoted, suggestion
 from explore.problem.building import BuildRules
 from explore.problem.definition import (
     Buildable,
@@ -69,10 +69,10 @@ def _cause_and_cure(error: Exception, requirements: Collection[str]) -> str:
     if isinstance(error, ModuleNotFoundError):
         return f"there is no module {error.name}. Check its spelling, or install it beside assur4."
     if isinstance(error, AttributeError) and isinstance(error.obj, Job):
-        return f"there is no requirement {shown(error.name)}. {suggestion(str(error.name), requirements)}"
+        return f"there is no requirement {quoted(error.name)}. {suggestion(str(error.name), requirements)}"
     if isinstance(error, KeyError):
         return (
-            f"there is no {shown(error.args[0]) if error.args else 'such key'}. A variable must be in "
+            f"there is no {quoted(error.args[0]) if error.args else 'such key'}. A variable must be in "
             "`variables`, an extra in `extras`, and a joint or a link in this kind."
         )
     cause = next(iter(str(error).splitlines()), "").rstrip(".")
@@ -114,7 +114,7 @@ class StudyChecker:
         """Check that `name` is among the `options`. `what` is the message's word for one of them."""
         if not isinstance(name, str) or name not in options:
             raise self.error(
-                key, f"{shown(name)} is no {what}. {suggestion(str(name), filter(None, options))}"
+                key, f"{quoted(name)} is no {what}. {suggestion(str(name), filter(None, options))}"
             )
 
     def require_numbers(self, key: str, *values: object) -> None:
@@ -122,7 +122,7 @@ class StudyChecker:
         for value in values:
             if not isinstance(value, Real) or math.isnan(value):
                 cure = "Give a bare number in the stated unit; for no limit, math.inf or -math.inf."
-                raise self.error(key, f"{shown(value)} is not a number. {cure}")
+                raise self.error(key, f"{quoted(value)} is not a number. {cure}")
 
     def require_unit(self, key: str, unit: object) -> None:
         """Check that `unit` is a known column suffix."""

@@ -12,9 +12,9 @@ import numpy as np
 from jaxtyping import Array, Bool, Float
 
 from explore.detail.parts import Disc, Parts, pin_centres, placed_discs
-from explore.detail.pins import Pin, cranks, hole_pairs, spare_rim
+from explore.detail.pins import Pin, eccentric_candidates, hole_pairs, spare_rim
 from explore.detail.points import Slides
-from explore.problem.batch_sizing import Fit, batch_slide_ranges, size_parts
+from explore.problem.batch_sizing import LinkSizes, batch_slide_ranges, size_parts
 from explore.problem.building import BuildRules, Resolution
 from explore.problem.stacks import JoinedBodies, needed_gaps
 from kernels import Machine, Scalar, Stroke, Vec, lowest
@@ -28,10 +28,10 @@ ECCENTRIC_BAND = 8
 """How far `size`'s rounding may move the throw under which a crank is an eccentric, in size steps."""
 
 
-class Built(NamedTuple):
+class BuiltParts(NamedTuple):
     """The sized parts of a batch of designs, and the gaps between them (m). A negative gap is a collision."""
 
-    fit: Fit
+    link_sizes: LinkSizes
     parts: Parts
     slides: Slides
     """Each slider's least and most travel."""
@@ -44,18 +44,26 @@ class Built(NamedTuple):
 
 
 def parts_and_gaps(
-    machine: Machine, stroke: Stroke, fit: Fit, building: BuildRules, resolution: Resolution, neighbours: bool
-) -> Built:
+    machine: Machine,
+    stroke: Stroke,
+    link_sizes: LinkSizes,
+    building: BuildRules,
+    resolution: Resolution,
+    neighbours: bool,
+) -> BuiltParts:
     """Return the sized parts and their gaps, each less one size step for running clearance.
 
     The gaps between two bodies that might share a plane are found only with `neighbours`.
     """
     allowed, joined, zero = building.allowed, JoinedBodies.of(machine), jnp.zeros_like(stroke.margin)
-    parts, plain = size_parts(machine, stroke, fit, allowed)
+    parts, plain = size_parts(machine, stroke, link_sizes, allowed)
     placed = subsampled(stroke.states, len(stroke.progress), resolution.gap_poses).placed
     slides, centres = batch_slide_ranges(placed), pin_centres(machine, placed)
     discs = placed_discs(machine, parts, allowed, slides, placed)
-    sheaves = {crank.shaft: (pin, parts.eccentrics[pin]) for pin, crank in cranks(machine, allowed).items()}
+    sheaves = {
+        crank.shaft: (pin, parts.eccentrics[pin])
+        for pin, crank in eccentric_candidates(machine, allowed).items()
+    }
     joins = dict(joined.joins)
 
     def unless_enclosed(shaft: str, meets: Sequence[str], gap: Scalar) -> Scalar:
@@ -84,8 +92,13 @@ def parts_and_gaps(
     def rows(values: Sequence[Scalar]) -> Array:
         return jnp.stack([value + zero for value in values or [WIDE_GAP]]) - allowed.size_step
 
-    return Built(
-        fit, parts, slides, rows(_spare_rims(machine, parts, plain, building)), rows(shaft_gaps), rows(gaps)
+    return BuiltParts(
+        link_sizes,
+        parts,
+        slides,
+        rows(_spare_rims(machine, parts, plain, building)),
+        rows(shaft_gaps),
+        rows(gaps),
     )
 
 
@@ -93,7 +106,7 @@ def _spare_rims(
     machine: Machine, parts: Parts, plain: Mapping[str, Pin], building: BuildRules
 ) -> list[Scalar]:
     """Return the `spare_rim` of each two holes of one link (m). `plain` are the pins with no eccentrics."""
-    crank_pins = {crank.link: pin for pin, crank in cranks(machine, building.allowed).items()}
+    crank_pins = {crank.link: pin for pin, crank in eccentric_candidates(machine, building.allowed).items()}
     rims = []
     for link, first, second, distance in hole_pairs(machine):
         if link in crank_pins:
@@ -207,7 +220,7 @@ def _best_stack_gap(
     return _least_gap_by_stack(_with_odd_rows(needs)[:, : len(gaps)], jax.lax.stop_gradient(gaps)).max(0)
 
 
-def stack_clearance(machine: Machine, built: Built, planes: int | None, stacks: int | None) -> Scalar:
+def stack_clearance(machine: Machine, built: BuiltParts, planes: int | None, stacks: int | None) -> Scalar:
     """Return the least gap (m) of the best stack on at most `planes` planes, among the first `stacks`."""
     joined, gaps = JoinedBodies.of(machine), built.gaps
     if not len(needed_gaps(joined, planes)):
@@ -217,7 +230,7 @@ def stack_clearance(machine: Machine, built: Built, planes: int | None, stacks: 
     return lowest(jnp.where(wide > WIDE_GAP, WIDE_GAP, wide))
 
 
-def layers(machine: Machine, built: Built) -> Scalar:
+def layers(machine: Machine, built: BuiltParts) -> Scalar:
     """Return the fewest planes of any stack without a collision, or NaN if there is none."""
     joined, fewest = JoinedBodies.of(machine), jnp.full_like(built.gaps[0], jnp.nan)
     for planes in range(len(joined.bodies), 0, -1):

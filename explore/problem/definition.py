@@ -12,7 +12,7 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Never, TypeAlias
 
-from explore.problem.clearances import Built
+from explore.problem.clearances import BuiltParts
 from explore.problem.design import Design
 from kernels import Machine, Scalar, State, Stroke, Vec
 from kernels.interface import kind_named
@@ -79,7 +79,7 @@ class SolvedDesign:
     """What `Study.machine` returned, with the run's friction and any sized links' masses added."""
     stroke: Stroke
     """The machine's solved stroke: its states, peak forces, holding case and status."""
-    built: Built | None = field(default=None, kw_only=True)
+    built: BuiltParts | None = field(default=None, kw_only=True)
     """The sized parts and the gaps between them (m), for the measures that come with the build rules.
 
     It is None where those rules are off, and while a script's own measures are checked.

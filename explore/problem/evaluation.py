@@ -11,6 +11,7 @@ from dataclasses import replace
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
@@ -63,7 +64,9 @@ def build(
     )
 
 
-def design_of(problem: OptimisationProblem, kind: str, columns: Float[Array, "column *batch"]) -> Design:
+def design_from_columns(
+    problem: OptimisationProblem, kind: str, columns: Float[Array | np.ndarray, "column *batch"]
+) -> Design:
     """Return the designs whose columns are the rows of an array, in the order of `design_units`."""
     return problem.design(kind, dict(zip(problem.design_units(kind), columns, strict=True)))
 
@@ -102,8 +105,8 @@ def solve_designs(
     machine, resolution = study_machine(problem, design, job, numbers["friction"]), resolution_at(poses)
     branch = machine_branch(machine, poses)
     if building:
-        fit = size_batch(machine, branch, building, resolution)
-        machine = with_sizes(machine, fit, building)
+        link_sizes = size_batch(machine, branch, building, resolution)
+        machine = with_sizes(machine, link_sizes, building)
     steps = _friction_steps(problem, resolution)
     stroke = stroke_along(machine, branch, poses, friction_steps=steps, case_poses=resolution.case_poses)
     if not building:
@@ -115,7 +118,7 @@ def solve_designs(
         job,
         machine,
         stroke,
-        built=parts_and_gaps(machine, stroke, fit, building, resolution, neighbours),
+        built=parts_and_gaps(machine, stroke, link_sizes, building, resolution, neighbours),
     )
 
 
@@ -161,7 +164,7 @@ def solve_columns(
     """
     if _has_worst_case(names):
         columns = columns[:, None] + case_offsets(problem, kind, numbers)[..., None]
-    return solve_designs(problem, numbers, design_of(problem, kind, columns), poses, names)
+    return solve_designs(problem, numbers, design_from_columns(problem, kind, columns), poses, names)
 
 
 def named_value(

@@ -15,7 +15,7 @@ from explore.analysis.to_file import mechanism_text
 from explore.formats import Section, apply_overrides, parse_document
 from explore.formats.mechanism import mechanism_from
 from explore.formats.mechanism_loads import LOAD_COLUMNS
-from explore.formats.wording import fold, nearest, shown
+from explore.formats.wording import fold, nearest, quoted
 from explore.problem.definition import Job, Measure, Requirement, SolvedDesign, Study, TableRequirement
 from explore.problem.design import Design
 from explore.problem.free import read_free, read_kept
@@ -209,7 +209,7 @@ def _named_measures(
             guess = f'Did you mean "{close}"? ' if close else ""
             raise table.error(
                 key,
-                f"{shown(given)} is no measure. {guess}Choose from: {', '.join(known)}. "
+                f"{quoted(given)} is no measure. {guess}Choose from: {', '.join(known)}. "
                 f"Or put one of {prefixes} before one of: {', '.join(units)}.",
             )
         found[name] = known.get(name) or reading_measure(*readings[name])

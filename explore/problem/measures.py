@@ -17,7 +17,7 @@ import numpy as np
 
 from explore.detail.parts import cylinder_lengths
 from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, BuildRules, resolution_at
-from explore.problem.clearances import Built, layers, stack_clearance
+from explore.problem.clearances import BuiltParts, layers, stack_clearance
 from explore.problem.definition import Measure, SolvedDesign, Study
 from kernels import Machine, Mechanism, Scalar, Vec, highest, lowest
 from kernels.interface import (
@@ -32,12 +32,12 @@ from kernels.interface import (
     minus,
     place,
     power,
+    power_out_and_in,
     safe_sqrt,
     smallest,
     times,
     unit_effort,
     where,
-    work_out_and_in,
 )
 
 ABSENT_SQUARE = 1e12
@@ -198,7 +198,7 @@ def _efficiency(solved: SolvedDesign) -> Scalar:
         sum(torques[name] * gear for name, gear in gears.items())
         for torques in (states.torques, states.ideal_torques or states.torques)
     )
-    powers = map(jnp.asarray, work_out_and_in(real, ideal))
+    powers = map(jnp.asarray, power_out_and_in(real, ideal))
     out, supplied = ((each[1:] + each[:-1]).sum(0) for each in powers)
     return out / supplied
 
@@ -213,7 +213,7 @@ FRICTION_MEASURES = {
 }
 
 
-def _built(solved: SolvedDesign) -> Built:
+def _built(solved: SolvedDesign) -> BuiltParts:
     assert solved.built is not None
     return solved.built
 

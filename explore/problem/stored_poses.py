@@ -18,7 +18,7 @@ STORED_POSES = 73
 
 
 @pytree
-class Drawing:
+class StoredPoses:
     """A table of poses and forces for each design of a batch."""
 
     names: tuple[str, ...] = field(metadata=STATIC)
@@ -29,7 +29,7 @@ class Drawing:
     """The cells, in the columns' units."""
 
 
-def drawing_of(solved: SolvedDesign) -> Drawing:
+def stored_poses_of(solved: SolvedDesign) -> StoredPoses:
     """Return the table to store, of designs that were solved at `FINE_POSES`.
 
     Its rows are `STORED_POSES` even steps, then the load tables' corners, the peaks and the holding case.
@@ -40,7 +40,7 @@ def drawing_of(solved: SolvedDesign) -> Drawing:
     blocks = {case: jnp.stack(list(part.values())) for case, part in parts.items()}
     blocks["step"] = blocks["step"][:, ::stride]
     cases = tuple(case for case, block in blocks.items() for _ in range(block.shape[1]))
-    return Drawing(tuple(parts["step"]), cases, jnp.concatenate(list(blocks.values()), axis=1))
+    return StoredPoses(tuple(parts["step"]), cases, jnp.concatenate(list(blocks.values()), axis=1))
 
 
 def _preset_columns(machine: Machine, state: State) -> dict[str, Scalar]:

@@ -20,7 +20,7 @@ from explore.analysis.to_file import as_file
 from explore.errors import InfeasibleError, InputError
 from explore.formats.mechanism import MechanismFile
 from explore.problem.as_built import machine_as_built
-from explore.problem.batch_sizing import Fit
+from explore.problem.batch_sizing import LinkSizes
 from explore.problem.building import FINE_POSES
 from explore.problem.definition import Measure, SolvedDesign, Study
 from explore.problem.design import Design
@@ -71,9 +71,11 @@ class Baseline:
         """`columns` by name, in SI with rad."""
         return dict(zip(self.problem.design_units(self.kind), self.columns.tolist(), strict=True))
 
-    def analyze_columns(self, columns: Float[np.ndarray, " column"], fit: Fit | None = None) -> Analysis:
-        """Analyse the machine that the problem builds from these columns, with the parts of any `fit`."""
-        built = as_file(machine_as_built(self.problem, self.kind, columns, fit))
+    def analyze_columns(
+        self, columns: Float[np.ndarray, " column"], link_sizes: LinkSizes | None = None
+    ) -> Analysis:
+        """Analyse the machine that the problem builds from these columns, with any `link_sizes`."""
+        built = as_file(machine_as_built(self.problem, self.kind, columns, link_sizes))
         return analyze(replace(built, source=self.file.source, units=self.units))
 
     @in_own_units
@@ -118,7 +120,7 @@ def open_baseline(
     `settings` too, unless they or a study file are given. The arguments are those of `improve`.
     """
     opened = design_source.open_source(source, design)
-    file = design_source.design_of(opened, design)
+    file = design_source.mechanism_file_of(opened, design)
     kind = file.machine.mechanism.kind
     if kind == Linkage.kind and (job := find_job(opened, study)):
         return _assemble_baseline(file, problem_under_job(file, job), None, has_study=False)

@@ -16,9 +16,9 @@ from explore.formats import Section, Table
 from explore.formats.grids import Grid, is_blank, read_grid
 from explore.formats.headers import split_header
 from explore.formats.tables import table_from_grid
-from explore.formats.wording import fold, shown, suggestion
+from explore.formats.wording import fold, quoted, suggestion
 from explore.problem.problem import WORST, OptimisationProblem
-from explore.runs.active_constraints import is_holding_column
+from explore.runs.active_constraints import is_multiplier_column
 from explore.units import column_name, split_column
 from kernels.interface import kind_named
 
@@ -126,15 +126,15 @@ def _read_labels(
     (_, header), *body = grid.rows
     labels = {}
     for index, title in enumerate(header):
-        if is_holding_column(str(title)):
+        if is_multiplier_column(str(title)):
             continue
         if is_blank(title) or split_header(title, read) or fold(str(title)) in results:
             continue
         cells = [row[index] if index < len(row) else None for _, row in body]
         if absent and not LABEL_TITLE.fullmatch(fold(str(title))) and any(map(_is_number, cells)):
             raise InputError(
-                f"{source}: the column {shown(title)} or its unit is unknown, and could be meant as one that "
-                f"the table lacks. {suggestion(split_column(str(title))[0], absent)} "
+                f"{source}: the column {quoted(title)} or its unit is unknown, and could be meant as one "
+                f"that the table lacks. {suggestion(split_column(str(title))[0], absent)} "
                 'To keep it as a label, start its name with "note".'
             )
         mixed = len({type(cell) for cell in cells if cell is not None}) > 1  # Parquet wants one type.

@@ -18,7 +18,7 @@ from explore.formats import Section
 from explore.problem.as_built import one_built
 from explore.problem.definition import Job, Measure, SolvedDesign, Study
 from explore.problem.design import Design
-from explore.problem.evaluation import design_of
+from explore.problem.evaluation import design_from_columns
 from explore.problem.problem import OptimisationProblem
 from explore.refine.baseline import OUTPUT_TRAVEL, Baseline, Source, open_baseline
 from explore.refine.improve_result import Improvement, comparison_table, trade_off_table
@@ -26,13 +26,13 @@ from explore.refine.improve_settings import AllowedChanges, Bounds, read_improve
 from explore.refine.measuring import describe_broken_rules, describe_departures, fixed_by_study
 from explore.refine.multistart import FeasibleDesigns, multistart_descent
 from explore.refine.same_job import assemble_in_same_mode, same_job_measures
-from explore.runs.publishing import file_of
+from explore.runs.publishing import machine_file_text
 from explore.runs.restating import restated
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
 from explore.units import shown_in
 from kernels import Machine, Scalar, highest
-from kernels.interface import absolute, peak_drives, unwrap_near
+from kernels.interface import DriveName, absolute, peak_drives, unwrap_near
 
 PEAKS = ("peak_reaction", "peak_drive")
 OTHER_DRIVE = "peak_of_drive_"
@@ -124,7 +124,9 @@ def improve(
     verified = evaluator.verify(start if chosen is None else found.points[:, [chosen]])
     built = one_built(verified.built, 0)
     after = (
-        before if chosen is None else baseline.analyze_columns(verified.columns[:, 0], built and built.fit)
+        before
+        if chosen is None
+        else baseline.analyze_columns(verified.columns[:, 0], built and built.link_sizes)
     )
     figures_after = dict(zip(problem.reported(kind), verified.outcome.values[:, 0].tolist(), strict=True))
     # The table shows the analyses' peaks and dimensions, with each angle in the turn that it started in.
@@ -136,7 +138,7 @@ def improve(
         }
         known |= {name: getattr(analysis, name) for name in PEAKS}
     shown = dict.fromkeys([*PEAKS, *baseline.problem.objectives, OUTPUT_TRAVEL, "margin", "joint_distance"])
-    text = file_of(problem, after.machine, baseline.file.step, f"From {baseline.file.source}")
+    text = machine_file_text(problem, after.machine, baseline.file.step, f"From {baseline.file.source}")
     return Improvement(
         before,
         after,
@@ -186,7 +188,7 @@ def _improvement_problem(
     The limits that depend on the baseline's figures are left open, for `_narrowed_limits` to set.
     """
     given, same_job = baseline.problem, same_job_measures(original, allowed_changes)
-    start = design_of(given, baseline.kind, baseline.columns.tolist())
+    start = design_from_columns(given, baseline.kind, baseline.columns.tolist())
 
     def design(kind: str, x: Mapping[str, Scalar], job: Job) -> Design:
         return assemble_in_same_mode(start, start.mechanism.resized(x))
@@ -213,7 +215,7 @@ def _improvement_problem(
     )
 
 
-def _peak_effort(drive: str, solved: SolvedDesign) -> Scalar:
+def _peak_effort(drive: DriveName, solved: SolvedDesign) -> Scalar:
     """Return the largest torque (N·m) or force (N) of one drive."""
     return highest(absolute(solved.states.torques[drive]))
 

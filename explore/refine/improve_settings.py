@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields, replace
 
 from explore.errors import InputError
 from explore.formats import Section, apply_overrides, parse_document
-from explore.formats.wording import fold, shown, suggestion
+from explore.formats.wording import fold, quoted, suggestion
 from explore.units import format_si
 from kernels import Mechanism
 
@@ -74,7 +74,9 @@ def _held_dimensions(hold: Iterable[str], units: dict[str, str]) -> list[str]:
         ]
         names += meant
         if not meant:
-            raise InputError(f"--hold: {shown(name)} is no dimension of this kind. {suggestion(name, units)}")
+            raise InputError(
+                f"--hold: {quoted(name)} is no dimension of this kind. {suggestion(name, units)}"
+            )
     return names
 
 

@@ -13,7 +13,7 @@ from explore.problem.problem import OptimisationProblem
 from explore.problem.ranking import breaches
 from explore.runs.nearest_miss import broken_rules
 from explore.search.devices import Devices
-from explore.search.evaluator import Evaluator, joined
+from explore.search.evaluator import Evaluator, concatenate_trees
 from explore.units import format_si
 
 DesignColumns = Float[np.ndarray, "column design"]
@@ -35,7 +35,9 @@ def columns_evaluator(problem: OptimisationProblem, kind: str) -> Evaluator:
 def measure_designs(evaluator: Evaluator, columns: DesignColumns) -> Evaluation:
     """Evaluate `OptimisationProblem.reported` in float64 at fine steps; all NaN for a design that fails."""
     firsts = range(0, columns.shape[1], CHUNK)
-    outcome = joined([evaluator.verify(columns[:, first : first + CHUNK]).outcome for first in firsts])
+    outcome = concatenate_trees(
+        [evaluator.verify(columns[:, first : first + CHUNK]).outcome for first in firsts]
+    )
     return outcome._replace(values=np.where(outcome.status == 0, outcome.values, np.nan))
 
 

@@ -9,7 +9,7 @@ from jaxtyping import Float
 
 from explore.problem.ranking import Goals, achievement, violation
 from explore.search.descent import descend_and_verify
-from explore.search.evaluator import Evaluator, Points, joined
+from explore.search.evaluator import Evaluator, Points, concatenate_trees
 from explore.search.fronts import take
 from explore.search.progress import progress_bar
 from explore.search.sqp import Descents
@@ -51,7 +51,9 @@ def multistart_descent(
             points = np.clip(points + scatter * random.standard_normal(points.shape), 0, 1)
             ended, fine, *_ = descend_and_verify(evaluator, Descents.at(points, goals, FIRST_RADIUS, STEPS))
             passed = violation(fine, evaluator.fine_numbers) == 0
-            found = joined([found, take(FeasibleDesigns(ended.point, fine.values[:2] / peaks), passed)])
+            found = concatenate_trees(
+                [found, take(FeasibleDesigns(ended.point, fine.values[:2] / peaks), passed)]
+            )
             if not found.points.size:
                 points = np.where(fine.status == 0, ended.point, start)
                 continue

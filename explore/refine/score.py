@@ -13,9 +13,10 @@ import jax
 import numpy as np
 import pandas as pd
 
-from explore.analysis.assembly import TIE
+from explore.analysis.assembly import nearest_modes
+from explore.analysis.loops import mode_distance
 from explore.problem.definition import Study
-from explore.problem.evaluation import Evaluation, design_of
+from explore.problem.evaluation import Evaluation, design_from_columns
 from explore.problem.problem import OptimisationProblem
 from explore.problem.ranking import costs, is_sound, violation
 from explore.problem.study_file import read_problem
@@ -30,7 +31,7 @@ from explore.refine.measuring import (
     measure_designs,
 )
 from explore.runs.publishing import named_columns
-from explore.search.evaluator import Evaluator, joined
+from explore.search.evaluator import Evaluator, concatenate_trees
 from explore.search.fronts import take
 from explore.units import DEFAULT_UNITS, FileUnits, format_decimals, format_si, shown_in
 from kernels import KINDS, Status, assembly_modes
@@ -176,7 +177,7 @@ def _score_rows(
     def in_words(units: FileUnits) -> tuple[list[str], list[str]]:
         """Return, by row, why it is not feasible and what was assumed."""
         reasons = [fault or "cannot assemble at the start" for fault in faults]
-        in_units = evaluator.renumbered(replace(evaluator.problem, units=units))
+        in_units = evaluator.with_numbers_of(replace(evaluator.problem, units=units))
         with shown_in(units):
             filled = [f"{it.words} {format_si(it.value, it.unit)}" for it in assumed]
             for design, row in enumerate(assembled_rows):
@@ -220,19 +221,19 @@ def _candidate_modes(
     names, parts = list(problem.design_units(kind)), [(usable[:0], columns[:, :0])]
     for first in range(0, len(usable), MODE_BATCH):
         row_of = usable[first : first + MODE_BATCH]
-        design = design_of(problem, kind, columns[:, np.resize(row_of, MODE_BATCH)])  # type: ignore[arg-type]
+        design = design_from_columns(problem, kind, columns[:, np.resize(row_of, MODE_BATCH)])
         with jax.enable_x64(True):
             modes = jax.device_get(_modes(design.mechanism, design.motion.start, design.motion.start6))
             size = np.asarray(mechanism_size(design.mechanism))
-        gaps = {name: modes.coordinates[name] - hint for name, hint in design.assembly.items()}
-        shares = [gap / size if name == "slide" else np.angle(np.exp(1j * gap)) for name, gap in gaps.items()]
-        distance = np.where(modes.valid, np.sqrt(np.nansum(np.square(shares), axis=0)), np.inf)
-        slot, index = np.nonzero((modes.valid & (distance <= distance.min(0) * (1 + TIE)))[:, : len(row_of)])
+        topology = design.mechanism.structure.topology
+        distances = mode_distance(topology, size, design.assembly, modes.coordinates)
+        nearest = modes.valid & nearest_modes(np.where(modes.valid, distances, np.inf))
+        slot, index = np.nonzero(nearest[:, : len(row_of)])
         exact = columns[:, row_of[index]]
         for name, coordinates in modes.coordinates.items():
             exact[names.index(name)] = coordinates[slot, index]
         parts.append((row_of[index], exact))
-    return joined(parts)
+    return concatenate_trees(parts)
 
 
 def _best_mode_of_each_row(evaluator: Evaluator, outcome: Evaluation, row_of: np.ndarray) -> np.ndarray:

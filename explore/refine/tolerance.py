@@ -25,7 +25,7 @@ from explore.refine.measuring import breaks_rule, columns_evaluator, measure_des
 from explore.refine.tolerance_result import SHOP_UNITS, Tolerancing
 from explore.runs.publishing import named_columns
 from explore.search.evaluator import Evaluator
-from explore.search.extremes import extreme_errors
+from explore.search.worst_case import extreme_errors
 from explore.units import DEFAULT_UNITS, format_si, in_own_units
 from kernels import Status, map_designs
 from kernels.interface import simplified

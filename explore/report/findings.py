@@ -15,7 +15,7 @@ from explore.report.gallery import scheme_image
 from explore.runs.landmarks import landmarks
 from explore.runs.records import MeasureRecord, RequirementRecord
 from explore.runs.summary import race_in_words
-from explore.runs.verdict import shown, verdict
+from explore.runs.verdict import format_measure, verdict
 from explore.units import UNITS, format_quantity, split_column
 
 if TYPE_CHECKING:
@@ -54,7 +54,9 @@ def _finite_limits(record: MeasureRecord) -> dict[str, float]:
 
 def limit_text(record: MeasureRecord) -> str:
     """Return a measure's limits as text, such as `≥ 100 mm, ≤ 2 m`; empty if it has none."""
-    return ", ".join(f"{sign} {shown(record, bound)}" for sign, bound in _finite_limits(record).items())
+    return ", ".join(
+        f"{sign} {format_measure(record, bound)}" for sign, bound in _finite_limits(record).items()
+    )
 
 
 def at_limit(front: pd.DataFrame, record: MeasureRecord) -> pd.Series:
@@ -79,7 +81,7 @@ def _kind_summary(run: Run, kind: str, index: int) -> dict[str, Any]:
     own, search = run.front[run.front["kind"] == kind], run.searches.get(kind)
     knee = landmarks(own, run.study)["knee"] if len(own) else None
     figures = [
-        shown(record, value)
+        format_measure(record, value)
         for record in run.study.objective_records
         for value in own.loc[own["design"] == knee, record.column]
     ]

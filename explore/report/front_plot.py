@@ -12,9 +12,9 @@ from matplotlib.ticker import FuncFormatter, LogLocator, NullFormatter
 
 from explore.errors import InputError
 from explore.export.style import COLOURS, MARKERS, axes_or_new, axis_unit, tidy
-from explore.runs.landmarks import costs_of, landmarks
+from explore.runs.landmarks import front_costs, landmarks
 from explore.runs.records import MeasureRecord
-from explore.runs.verdict import bound_name, kind_in_words, shown
+from explore.runs.verdict import bound_name, format_measure, kind_in_words
 from explore.units import file_scale, shown_in
 
 if TYPE_CHECKING:
@@ -104,8 +104,9 @@ def _draw_fronts(run: Run, axes: Axes | None, records: list[MeasureRecord]) -> A
         else:
             axes.ticklabel_format(axis=name, useOffset=False, scilimits=(-5, digits))
         if record.name == BOUNDED_MEASURE and (bound := run.study.least_drive) is not None:
-            label = f"{bound_name(run.front, run.study)}, {shown(record, bound)}" + " (off the axes)" * (
-                bound < extent.low
+            label = (
+                f"{bound_name(run.front, run.study)}, {format_measure(record, bound)}"
+                + " (off the axes)" * (bound < extent.low)
             )
             line = axes.axvline if name == "x" else axes.axhline
             line(bound * factor, color="0.25", linestyle="--", linewidth=1, label=label)
@@ -193,7 +194,7 @@ def _is_in_tail(run: Run, front: pd.DataFrame, record: MeasureRecord) -> Bool[np
     """Return which designs pay `_TAIL_COST` times as much in this objective for next to no gain in others."""
     if record.name not in run.study.objectives or len(run.study.objectives) == 1:
         return np.zeros(len(front), bool)
-    costs, index = costs_of(front, run.study), run.study.objectives.index(record.name)
+    costs, index = front_costs(front, run.study), run.study.objectives.index(record.name)
     own, others = costs[:, index], np.delete(costs, index, axis=1)
     nearly_as_good = (others[None] <= (others + _TAIL_GAIN * abs(others))[:, None]).all(2)
     return np.any(nearly_as_good & (own > 0) & (own[:, None] > _TAIL_COST * own), axis=1)

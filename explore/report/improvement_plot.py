@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from explore.analysis.stroke_columns import drive_columns, output_of, reaction_columns
+from explore.analysis.stroke_columns import output_of, peak_columns
 from explore.analysis.stroke_result import Analysis
 from explore.export.style import COLOURS, axis_unit, new_figure, tidy
 from explore.report.stroke_plot import abscissa, effort_label, plot_scheme_with_paths, split_holding_rows
@@ -36,11 +36,10 @@ def plot_improvement(improvement: Improvement) -> Figure:
         axes.autoscale_view()
 
     machine = improvement.machine
-    joints = reaction_columns(machine)
-    reactions = [column for joint, column in joints.items() if joint not in machine.exclude_from_peak]
+    reactions, drives = peak_columns(machine)
     curves = {
         "largest reaction": reactions,
-        effort_label(machine, drive_columns(machine)[0]): drive_columns(machine),
+        effort_label(machine, drives[0]): drives,
         f"position of {output_of(machine).label}": [output_of(machine).columns["position"]],
     }
     panels = rows[1].subgridspec(1, 3).subplots(squeeze=False)[0]

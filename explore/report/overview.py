@@ -11,7 +11,7 @@ import pandas as pd
 from explore.export.style import COLOURS, axis_unit
 from explore.report.findings import at_limit, limit_text
 from explore.report.front_plot import BOUNDED_MEASURE, as_drawn_values, axis_measures, axis_range, kind_label
-from explore.runs.active_constraints import held_back, is_holding_column
+from explore.runs.active_constraints import describe_active_constraints, is_multiplier_column
 from explore.runs.landmarks import landmarks
 from explore.runs.records import MeasureRecord
 from explore.runs.verdict import bound_name
@@ -35,7 +35,7 @@ def overview(run: Run) -> dict[str, Any]:
         "assur_class",
         "links",
         *(record.column for record in measures),
-        *filter(is_holding_column, front.columns),
+        *filter(is_multiplier_column, front.columns),
     }
     dimensions = [
         MeasureRecord(*split_column(str(c))) for c in front.select_dtypes("number") if c not in not_dimensions
@@ -49,7 +49,7 @@ def overview(run: Run) -> dict[str, Any]:
         "kinds": [_kind_data(run, kind) for kind in study.kinds],
         "measures": [_measure_data(run, record, cloud) for record in measures],
         "dimensions": [_dimension_data(run, record) for record in dimensions],
-        "heldBack": [held_back(design, study) for _, design in front.iterrows()],
+        "heldBack": [describe_active_constraints(design, study) for _, design in front.iterrows()],
         "axes": [record.name for record in axis_measures(run)],
         "scales": {UNITS[unit].label: it._asdict() for unit in POSE_UNITS if (it := file_scale(unit))},
     }

@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 from explore.analysis.stroke_columns import (
     drive_columns,
     drives_of,
+    holding_rows,
     leading_drive,
     output_of,
     reaction_columns,
@@ -22,7 +23,7 @@ from explore.analysis.stroke_solver import slide_ranges
 from explore.errors import InputError
 from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
-from explore.formats.wording import shown, suggestion
+from explore.formats.wording import quoted, suggestion
 from explore.units import DEFAULT_UNITS, FileUnits, scale_of, shown_in, split_column
 from kernels import Machine
 
@@ -126,7 +127,7 @@ def plot_motion(analysis: Analysis, axes: Axes | None = None, *, quantity: str =
     output = output_of(analysis.machine)
     columns = output.columns | {"transmission": "transmission"}
     if quantity not in columns:
-        raise InputError(f"quantity: {shown(quantity)} is unknown. {suggestion(quantity, columns)}")
+        raise InputError(f"quantity: {quoted(quantity)} is unknown. {suggestion(quantity, columns)}")
     name = quantity if quantity == "transmission" else f"{quantity} of {output.label}"
     return _plot_curves(analysis, axes, name, {"": columns[quantity]})
 
@@ -194,9 +195,9 @@ def _joint_paths(analysis: Analysis) -> dict[str, Float[np.ndarray, "pose 2"]]:
 
 
 def split_holding_rows(table: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Return the rows of the stroke and those of the holding case, which come last in a table."""
-    moving = int((table["case"] != "hold").sum()) if "case" in table else len(table)
-    return table.iloc[:moving], table.iloc[moving:]
+    """Return the rows of the stroke and those of the holding case."""
+    held = holding_rows(table)
+    return table[~held], table[held]
 
 
 def _reaction_axis_limit(analysis: Analysis, columns: dict[str, str]) -> float | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import pandas as pd
 
 from explore.runs.records import StudyRecord
-from explore.runs.verdict import shown
+from explore.runs.verdict import format_measure
 from explore.units import UNITS, column_name
 
 GAIN_PREFIX = "gain_in_"
@@ -13,7 +13,7 @@ RELAXATION = 0.01
 """A gain is for relaxing a limit by this share of itself, or a limit of zero by so many SI units."""
 
 
-def is_holding_column(name: str) -> bool:
+def is_multiplier_column(name: str) -> bool:
     """Return whether a front's column comes from the Lagrange multipliers, and so is of that run alone."""
     return name.startswith(GAIN_PREFIX) or name in ("converged", "held_by", "critical_joints")
 
@@ -23,7 +23,7 @@ def gain_column(objective: str, rule: str, unit: str) -> str:
     return column_name(f"{GAIN_PREFIX}{objective}_by_{rule}", unit)
 
 
-def held_back(design: pd.Series, study: StudyRecord) -> list[str]:
+def describe_active_constraints(design: pd.Series, study: StudyRecord) -> list[str]:
     """Return sentences on the critical joints and active constraints of a front's row, the costliest first.
 
     There are none if the run has no multipliers, as after a sweep or without `polish`.
@@ -44,9 +44,11 @@ def _gain_in_words(design: pd.Series, study: StudyRecord, name: str) -> str:
         (end for end in (rule.low, rule.high) if end is not None),
         key=lambda end: abs(end - design[rule.column]),
     )
-    relaxation = f"{100 * RELAXATION:g} %" if limit else shown(rule, RELAXATION / UNITS[rule.unit].in_si)
+    relaxation = (
+        f"{100 * RELAXATION:g} %" if limit else format_measure(rule, RELAXATION / UNITS[rule.unit].in_si)
+    )
     gains = [
-        f"{shown(it, gain)} of {it.label}"
+        f"{format_measure(it, gain)} of {it.label}"
         for it in study.objective_records
         if pd.notna(gain := design[gain_column(it.name, name, it.unit)])
     ] or ["more than the multipliers can tell"]

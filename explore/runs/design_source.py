@@ -37,7 +37,7 @@ def _refuse_design(name: str, design: int | str | None) -> None:
         )
 
 
-def design_of(source: Run | MechanismFile, design: int | str | None) -> MechanismFile:
+def mechanism_file_of(source: Run | MechanismFile, design: int | str | None) -> MechanismFile:
     """Return the mechanism file of a run's `design`, or the source itself if it is a mechanism file."""
     if isinstance(source, MechanismFile):
         return source

@@ -14,7 +14,7 @@ With one objective, each is the best design.
 """
 
 
-def costs_of(front: pd.DataFrame, study: StudyRecord) -> Float[np.ndarray, "design objective"]:
+def front_costs(front: pd.DataFrame, study: StudyRecord) -> Float[np.ndarray, "design objective"]:
     """Return the objectives of a front's rows, signed so that less is better."""
     records = study.objective_records
     signs = [-1.0 if record.maximise else 1.0 for record in records]
@@ -26,7 +26,7 @@ def landmarks(front: pd.DataFrame, study: StudyRecord) -> dict[str, int]:
 
     The knee lies farthest beyond the straight line between the ends, with each objective scaled to its span.
     """
-    costs = costs_of(front, study)
+    costs = front_costs(front, study)
     if len(study.objectives) == 1:
         return dict.fromkeys(DESIGN_NAMES, int(front["design"].iloc[costs.argmin()]))
     shares = (costs - costs.min(0)) / np.where(np.ptp(costs, axis=0) > 0, np.ptp(costs, axis=0), 1)
@@ -37,4 +37,4 @@ def landmarks(front: pd.DataFrame, study: StudyRecord) -> dict[str, int]:
 
 def best_compromise(front: pd.DataFrame, study: StudyRecord) -> int:
     """Return the number of the design at the knee of several kinds' joint front."""
-    return landmarks(front.iloc[non_dominated(costs_of(front, study).T)], study)["knee"]
+    return landmarks(front.iloc[non_dominated(front_costs(front, study).T)], study)["knee"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from explore.detail.layers import blame, fewest_planes
+from explore.detail.layers import describe_conflicts, fewest_planes
 from explore.problem.as_built import conflicts_of, machine_as_built, one_built
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import breaches
@@ -35,9 +35,9 @@ def _stack_fault(evaluator: Evaluator, verified: VerifiedDesigns) -> str:
     """Return a space and a sentence on the colliding parts if the one design has no stack, or else ""."""
     if not (built := one_built(verified.built, 0)):
         return ""
-    machine = machine_as_built(evaluator.problem, evaluator.kind, verified.columns[:, 0], built.fit)
+    machine = machine_as_built(evaluator.problem, evaluator.kind, verified.columns[:, 0], built.link_sizes)
     conflicts = conflicts_of(machine, built)
-    return "" if fewest_planes(conflicts) else f" It has no stack: {blame(conflicts)}."
+    return "" if fewest_planes(conflicts) else f" It has no stack: {describe_conflicts(conflicts)}."
 
 
 def nearest_miss(evaluator: Evaluator, point: AnyPoints) -> str:

@@ -17,7 +17,7 @@ from explore.detail.layers import fewest_planes
 from explore.detail.sizing_result import stack_record
 from explore.formats.mechanism import DEFAULT_STEP
 from explore.problem.as_built import conflicts_of, machine_as_built, one_built
-from explore.problem.clearances import Built
+from explore.problem.clearances import BuiltParts
 from explore.problem.definition import Requirement, TableRequirement
 from explore.problem.job import DRAWN_KIND
 from explore.problem.problem import WORST, OptimisationProblem
@@ -38,8 +38,8 @@ from explore.search.archive import costs_of, thin_out
 from explore.search.devices import AnyArray
 from explore.search.evaluator import Evaluator
 from explore.search.fronts import hypervolume, take
+from explore.search.population import with_own_reference_points
 from explore.search.programs import VerifiedDesigns
-from explore.search.rounds import with_own_reference_points
 from explore.search.sampling import Samples
 from explore.search.sensitivity import Sensitivity, sensitivity
 from explore.search.stages import STAGES
@@ -132,7 +132,7 @@ def _drawn_record(evaluator: Evaluator) -> DrawnRecord:
     problem, kind = evaluator.problem, evaluator.kind
     assert problem.job_file
     fixed = {name: (free.drawn, free.drawn) for name, free in problem.job_file.free.items()}
-    as_drawn = evaluator.renumbered(replace(problem, bounds={kind: fixed}))
+    as_drawn = evaluator.with_numbers_of(replace(problem, bounds={kind: fixed}))
     outcome = as_drawn.verify(np.zeros((evaluator.variables, 1))).outcome
     if status := Status(outcome.status[0]):
         return DrawnRecord({}, f"it does not make the motion ({status.reason})")
@@ -164,7 +164,7 @@ def _sensitivity_columns(
     return columns
 
 
-def file_of(problem: OptimisationProblem, machine: Machine, step: float, comment: str) -> str:
+def machine_file_text(problem: OptimisationProblem, machine: Machine, step: float, comment: str) -> str:
     """Return the text of a mechanism file for one of the problem's machines, with its `[sizing]`."""
     step = FUNCTION_STEP if any(isinstance(load, LoadFunction) for load in machine.loads) else step
     return mechanism_text(
@@ -179,14 +179,14 @@ def _designs_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.
     texts, stacks, step = [], [], problem.job_file.step if problem.job_file else DEFAULT_STEP
     for place, (number, columns) in enumerate(zip(numbers, verified.columns.T, strict=True)):
         built = one_built(verified.built, place)
-        machine = machine_as_built(problem, evaluator.kind, columns, built and built.fit)
-        texts.append(file_of(problem, machine, step, f"Design {number} {origin}"))
+        machine = machine_as_built(problem, evaluator.kind, columns, built and built.link_sizes)
+        texts.append(machine_file_text(problem, machine, step, f"Design {number} {origin}"))
         stacks.append(_stack_record(problem, machine, built))
     envelopes = dict(zip(ENVELOPE_COLUMNS, verified.envelope, strict=True))
     return pd.DataFrame({"design": numbers, "mechanism": texts} | envelopes | {"stack": stacks})
 
 
-def _stack_record(problem: OptimisationProblem, machine: Machine, built: Built | None) -> str | None:
+def _stack_record(problem: OptimisationProblem, machine: Machine, built: BuiltParts | None) -> str | None:
     """Return the design's sizes and stack as they are stored, or None if it is not sized or has no stack."""
     if not (problem.building and built and (stack := fewest_planes(conflicts_of(machine, built)))):
         return None
@@ -195,11 +195,10 @@ def _stack_record(problem: OptimisationProblem, machine: Machine, built: Built |
 
 def _strokes_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
     """Return one kind's rows of `Run.strokes`."""
-    drawing = verified.drawing
-    keys = {"design": np.repeat(numbers, len(drawing.cases)), "case": drawing.cases * len(numbers)}
+    poses = verified.poses
+    keys = {"design": np.repeat(numbers, len(poses.cases)), "case": poses.cases * len(numbers)}
     columns = {
-        name: rows.T.ravel().astype(np.float32)
-        for name, rows in zip(drawing.names, drawing.values, strict=True)
+        name: rows.T.ravel().astype(np.float32) for name, rows in zip(poses.names, poses.values, strict=True)
     }
     return pd.DataFrame(keys | columns)
 

@@ -6,10 +6,10 @@ import textwrap
 
 import pandas as pd
 
-from explore.runs.active_constraints import held_back
+from explore.runs.active_constraints import describe_active_constraints
 from explore.runs.landmarks import landmarks
 from explore.runs.records import RaceRecord, SearchRecord, StudyRecord
-from explore.runs.verdict import kind_in_words, shown, verdict
+from explore.runs.verdict import format_measure, kind_in_words, verdict
 from explore.text_table import text_table
 
 WIDTH = 100
@@ -23,7 +23,9 @@ def summary_text(front: pd.DataFrame, study: StudyRecord, searches: dict[str, Se
     for race in study.races:
         lines += ["", _wrap(race_in_words(race), "")]
     if study.drawn and study.drawn.values:
-        figures = [f"{it.label} {shown(it, study.drawn.values[it.name])}" for it in study.objective_records]
+        figures = [
+            f"{it.label} {format_measure(it, study.drawn.values[it.name])}" for it in study.objective_records
+        ]
         lines += ["", _wrap(f"As drawn: {', '.join(figures)}.", "")]
     for kind, search in searches.items():
         lines += [
@@ -68,11 +70,15 @@ def _front_lines(front: pd.DataFrame, study: StudyRecord) -> list[str]:
         listed = list(zip((ends[0], "knee", ends[1]), landmarks(front, study).values(), strict=True))
     for label, design in listed:
         rows.append(
-            [label, str(design), *(shown(record, by_design[record.column][design]) for record in records)]
+            [
+                label,
+                str(design),
+                *(format_measure(record, by_design[record.column][design]) for record in records),
+            ]
         )
     count = f"{len(front)} verified design{'s' * (len(front) > 1)}"
     heading = f"{kind_in_words(front)}: {count}"
-    knee = held_back(by_design.loc[landmarks(front, study)["knee"]], study)[:KNEE_SENTENCES]  # type: ignore[arg-type]
+    knee = describe_active_constraints(by_design.loc[landmarks(front, study)["knee"]], study)[:KNEE_SENTENCES]  # type: ignore[arg-type]
     return [
         heading,
         *text_table(rows),

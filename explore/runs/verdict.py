@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from explore.analysis.descriptions import class_name
-from explore.runs.landmarks import best_compromise, costs_of
+from explore.runs.landmarks import best_compromise, front_costs
 from explore.runs.records import MeasureRecord, StudyRecord
 from explore.units import format_quantity
 
@@ -34,7 +34,7 @@ def verdict(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     return [*opening, *sentences, *_compare_with_bound(front, study)]
 
 
-def shown(record: MeasureRecord, value: float) -> str:
+def format_measure(record: MeasureRecord, value: float) -> str:
     """Return a measure's value, given in its column's unit, as text with a unit."""
     return format_quantity(float(value), record.unit)
 
@@ -57,7 +57,7 @@ def _design_in_words(design: pd.DataFrame) -> str:
 
 def _shortfall(own: pd.DataFrame, others: pd.DataFrame, study: StudyRecord) -> float:
     """Return the ε-indicator: the share by which `own` must improve to match every design of `others`."""
-    ours, theirs = costs_of(own, study)[:, None], costs_of(others, study)[None]
+    ours, theirs = front_costs(own, study)[:, None], front_costs(others, study)[None]
     return float(((ours - theirs) / np.maximum(abs(theirs), 1e-30)).max(2).min(0).max())
 
 
@@ -80,7 +80,9 @@ def _compare_classes(links: int, front: pd.DataFrame, study: StudyRecord) -> lis
     elif close:
         outcome = f"{close[0]} wins: it beats every other design"
     else:
-        best = [class_name(number) for number in front["assur_class"].iloc[costs_of(front, study).argmin(0)]]
+        best = [
+            class_name(number) for number in front["assur_class"].iloc[front_costs(front, study).argmin(0)]
+        ]
         ends = [
             f"{name} has the best {it.label}" for name, it in zip(best, study.objective_records, strict=True)
         ]
@@ -105,13 +107,15 @@ def _compare_with_design(
     """
     records, costs, reference_costs = (
         study.objective_records,
-        costs_of(front, study),
-        costs_of(reference, study)[0],
+        front_costs(front, study),
+        front_costs(reference, study)[0],
     )
     sentences = []
     for free, record in reversed(list(enumerate(records))):
         others = [
-            f"{it.label} ({shown(it, reference[it.column].iloc[0])})" for it in records if it is not record
+            f"{it.label} ({format_measure(it, reference[it.column].iloc[0])})"
+            for it in records
+            if it is not record
         ]
         if not (within := np.delete(costs <= reference_costs, free, axis=1).all(1)).any():
             sentences.append(f"No {name.removeprefix('the ')} design reaches its {' and '.join(others)}.")
@@ -131,7 +135,9 @@ def _compare_values(record: MeasureRecord, ours: float, theirs: float) -> str:
         if abs(gain) >= LEAST_DIFFERENCE
         else ""
     )
-    return f"{record.label} is {shown(record, ours)} against {shown(record, theirs)}{change}"
+    return (
+        f"{record.label} is {format_measure(record, ours)} against {format_measure(record, theirs)}{change}"
+    )
 
 
 def _compare_with_drawn(front: pd.DataFrame, study: StudyRecord) -> list[str]:
@@ -140,7 +146,7 @@ def _compare_with_drawn(front: pd.DataFrame, study: StudyRecord) -> list[str]:
         return []
     if not drawn.values:
         return [f"The drawn design has no figures to compare: {drawn.fault}."]
-    knee, costs = _knee(front, study), costs_of(front, study)
+    knee, costs = _knee(front, study), front_costs(front, study)
 
     def gains(design: pd.DataFrame) -> str:
         records = study.objective_records
@@ -176,13 +182,13 @@ def _compare_with_bound(front: pd.DataFrame, study: StudyRecord) -> list[str]:
         return []
     drive, name = study.measures["peak_drive"], bound_name(front, study)
     reached = [
-        f"{links} links come down to {shown(drive, least)}"
+        f"{links} links come down to {format_measure(drive, least)}"
         + (f" ({least / study.least_drive:.2f} times it)" if study.least_drive > 0 else "")
         for links, least in front.groupby("links")[drive.column].min().items()
     ]
     what = f"The drive's {name}, work ÷ drive travel," if "bound" in name else "The job's work ÷ drive travel"
     left_out = study.least_drive_without or "what that work leaves out, such as the links' weight"
     return [
-        f"{what} is {shown(drive, study.least_drive)}: {' and '.join(reached)}.",
+        f"{what} is {format_measure(drive, study.least_drive)}: {' and '.join(reached)}.",
         *[f"A design that needs less is helped by {left_out}."] * _beats_bound(front, study),
     ]

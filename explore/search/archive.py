@@ -12,7 +12,7 @@ from jaxtyping import Float
 
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import breaches, costs, is_sound, violation
-from explore.search.evaluator import Evaluator, joined
+from explore.search.evaluator import Evaluator, concatenate_trees
 from explore.search.evolution_strategy import Strategies
 from explore.search.fronts import Costs, Indices, non_dominated, spread, take, trimmed_front
 
@@ -83,7 +83,9 @@ def update_archive(evaluator: Evaluator, archive: Strategies, strategies: Strate
 
 def add_to_archive(evaluator: Evaluator, archive: Strategies, verified: Strategies) -> Strategies:
     """Return the archive with the feasible `verified` designs added, pruned and cut to its capacity."""
-    archive = joined([archive, take(verified, violation(verified.outcome, evaluator.fine_numbers) == 0)])
+    archive = concatenate_trees(
+        [archive, take(verified, violation(verified.outcome, evaluator.fine_numbers) == 0)]
+    )
     archive, most = prune(evaluator, archive), _capacity(evaluator)
     return take(archive, spread(costs_of(evaluator, archive), most)) if archive.count > most else archive
 

@@ -86,7 +86,7 @@ class Devices:
         return max(BLOCK, min(fitting, math.ceil(SHARD / len(self) / BLOCK) * BLOCK))
 
     @property
-    def scouts_each(self) -> int:
+    def strategies_per_device(self) -> int:
         """The most strategies that one device evolves in a call."""
         return CPU_STRATEGIES if self.platform == "cpu" else GPU_STRATEGIES
 

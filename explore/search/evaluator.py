@@ -20,10 +20,10 @@ from explore.problem.problem import OptimisationProblem
 from explore.runtime import release_memory
 from explore.search.devices import BLOCK, AnyArray, Devices, is_out_of_memory
 from explore.search.evolution_strategy import OFFSPRING, Strategies, evolve
-from explore.search.extremes import with_worst_cases, worst_case_problem
 from explore.search.programs import Programs, VerifiedDesigns
 from explore.search.sampling import FilteredSamples, Samples, draw, filter_samples
 from explore.search.sqp import DescentResult, Descents, descend
+from explore.search.worst_case import with_worst_cases, worst_case_problem
 
 Points = Float[np.ndarray, "variable design"]
 """Designs as points of the unit cube that the variables' bounds span."""
@@ -36,7 +36,7 @@ SMALL_BATCH = 4 * BLOCK
 """The batch for designs that come from the host, and for a race's: too few for a GPU's whole batch."""
 
 
-def joined(parts: list[T], axis: int = -1) -> T:
+def concatenate_trees(parts: list[T], axis: int = -1) -> T:
     """Return several trees of arrays concatenated into one, by default along the axis of the designs."""
     return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis), *parts)
 
@@ -96,7 +96,7 @@ class Evaluator:
             "descend": partial(descend, self.problem, self.kind, platform),
             "verify": programs.verify,
             "draw": lambda seed, first: draw(seed, first, self.variables, batch),
-            "sift": lambda numbers, share: filter_samples(numbers, *share),
+            "sample": lambda numbers, share: filter_samples(numbers, *share),
         }
         compiled = {
             name: _Program(self.devices.compiled(function, name == "descend"))
@@ -113,7 +113,7 @@ class Evaluator:
         other._compiled[1]["verify"] = self._compiled[1]["verify"]
         return other
 
-    def renumbered(self, problem: OptimisationProblem) -> Self:
+    def with_numbers_of(self, problem: OptimisationProblem) -> Self:
         """Return an evaluator with the same programs, for a problem that differs in its `numbers` alone."""
         other = copy.copy(self)
         other._set_numbers(problem)
@@ -164,7 +164,7 @@ class Evaluator:
 
             results = program(numbers, (jax.tree.map(split, designs), np.full(devices, each, np.int32)))
             parts.append(jax.tree.map(collect, results))
-        return parts[0] if len(parts) == 1 else joined(parts)
+        return parts[0] if len(parts) == 1 else concatenate_trees(parts)
 
     def _run_in_float32(self, name: str, points: AnyPoints) -> Any:
         single = np.asarray(points, np.float32)
@@ -187,7 +187,7 @@ class Evaluator:
         single = _in_precision(strategies, np.float32), keys
 
         def work(batch: int, run: dict[str, _Program]) -> Strategies:
-            size = min(batch // OFFSPRING, self.devices.scouts_each)
+            size = min(batch // OFFSPRING, self.devices.strategies_per_device)
             return self._distribute(run["evolve"], self._device_numbers, single, size)
 
         return self._retry_if_out_of_memory(work)
@@ -218,16 +218,16 @@ class Evaluator:
 
     def compile(self, name: str) -> None:
         """Compile the program that `name`, a key of `COMPILING_WORK`, stands for, by a trivial call."""
-        none = self.no_strategies()
+        none = self.empty_strategies()
         calls: dict[str, Callable[[], object]] = {
-            "sift": lambda: self.sift(0, 1),
+            "sample": lambda: self.sample(0, 1),
             "evolve": lambda: self.evolve(none, np.zeros((2, 0), np.uint32)),
             "descend": lambda: self.descend(Descents.at(none.point, none.goals, 0, 0)),
             "verify": lambda: self.verify(none.point),
         }
         calls[name]()
 
-    def no_strategies(self) -> Strategies:
+    def empty_strategies(self) -> Strategies:
         """Return an empty batch of strategies, with this problem's shapes."""
         return Strategies.at(self.counts, np.zeros((self.variables, 0)), 0)
 
@@ -236,7 +236,7 @@ class Evaluator:
         """The numbers of objectives and of rules."""
         return len(self.problem.objectives), len(self.problem.rules(self.kind))
 
-    def sift(self, first: int, count: int) -> FilteredSamples:
+    def sample(self, first: int, count: int) -> FilteredSamples:
         """Draw and screen `count` random samples, from the index `first`, which is a multiple of `BLOCK`."""
 
         def work(batch: int, programs: dict[str, _Program]) -> FilteredSamples:
@@ -246,7 +246,9 @@ class Evaluator:
             ]
             tallies, best, feasible = zip(*parts, strict=True)
             return FilteredSamples(
-                np.stack(tallies).sum(0, dtype=np.int64), joined(list(best)), joined(list(feasible))
+                np.stack(tallies).sum(0, dtype=np.int64),
+                concatenate_trees(list(best)),
+                concatenate_trees(list(feasible)),
             )
 
         return self._retry_if_out_of_memory(work)
@@ -262,13 +264,13 @@ class Evaluator:
 
         def page(skip: int) -> FilteredSamples:
             return jax.tree.map(
-                np.asarray, run["sift"](numbers, (points, *screened, counts, np.full_like(counts, skip)))
+                np.asarray, run["sample"](numbers, (points, *screened, counts, np.full_like(counts, skip)))
             )
 
         first = page(0)
         found, size = first.tally[:, 0], first.feasible.violation.shape[-1]
         pages = [first.feasible, *(page(skip).feasible for skip in range(size, found.max(), size))]
-        feasible = joined(pages) if len(pages) > 1 else pages[0]
+        feasible = concatenate_trees(pages) if len(pages) > 1 else pages[0]
         for device, count in enumerate(counts):
             best = Samples(*(array[device, ..., : math.ceil(count / BLOCK)] for array in first.champions))
             yield FilteredSamples(

@@ -28,7 +28,7 @@ EVOLUTION_ONLY_SHARE = 0.6
 """The share of a sized kind's rounds that go without descents, which cost more than evolution does."""
 
 DESCENT_WORK = 500
-COMPILING_WORK = {"sift": 2e6, "verify": 2e6, "evolve": 1e6, "descend": 7e6}
+COMPILING_WORK = {"sample": 2e6, "verify": 2e6, "evolve": 1e6, "descend": 7e6}
 """For the time estimate, in screenings of a six-bar: a descent for each variable, and each compilation."""
 
 

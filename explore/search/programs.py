@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import partial
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -12,15 +12,14 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from explore.problem.building import FINE_POSES
-from explore.problem.clearances import Built
+from explore.problem.clearances import BuiltParts
 from explore.problem.evaluation import Evaluation, build, first_failure, judge
-from explore.problem.problem import WORST, OptimisationProblem
-from explore.problem.stored_poses import Drawing, drawing_of
+from explore.problem.problem import WORST, OptimisationProblem, TracedNumbers
+from explore.problem.stored_poses import StoredPoses, stored_poses_of
 from explore.search.devices import AnyArray
 from explore.search.sampling import compact_indices
 from kernels import map_designs
 
-Numbers = dict[str, Any]
 Share = tuple[Float[Array, "variable design"], Int[Array, ""]]
 FINE_TILE = 16
 """The designs that a CPU verifies at once."""
@@ -35,9 +34,9 @@ class VerifiedDesigns(NamedTuple):
     """Those of `OptimisationProblem.design_units`, in SI with rad."""
     envelope: Float[AnyArray, "4 design"]
     """Left, bottom, right and top (m, from O). NaN if the study has no envelope."""
-    drawing: Drawing
+    poses: StoredPoses
     """The poses and forces that the report draws."""
-    built: Built | None
+    built: BuiltParts | None
     """The sizes of the parts, if the build rules apply."""
 
 
@@ -52,16 +51,16 @@ class Programs:
     kind: str
     platform: str
 
-    def _screen_columns(self, numbers: Numbers, columns: Array) -> Evaluation:
+    def _screen_columns(self, numbers: TracedNumbers, columns: Array) -> Evaluation:
         names, poses = self.problem.screened(self.kind), self.problem.search.poses
         return judge(self.problem, self.kind, numbers, columns, names, poses)[0]
 
-    def build(self, numbers: Numbers, share: Share) -> Evaluation:
+    def build(self, numbers: TracedNumbers, share: Share) -> Evaluation:
         """Return the columns of the designs at the points."""
         on_tile = partial(build, self.problem, self.kind, numbers)
         return map_designs(on_tile, share[0], count=share[1], platform=self.platform)
 
-    def screen(self, numbers: Numbers, share: Share) -> tuple[Evaluation, Bool[Array, " design"]]:
+    def screen(self, numbers: TracedNumbers, share: Share) -> tuple[Evaluation, Bool[Array, " design"]]:
         """Return the objectives and rules at `search.poses`, and which designs were rejected early.
 
         Those failed while they were built from their variables, so their forces are not computed.
@@ -77,7 +76,7 @@ class Programs:
         outcome = outcome._replace(values=jnp.where(valid, outcome.values, jnp.nan))
         return first_failure(built, outcome), ~valid
 
-    def verify(self, numbers: Numbers, share: Share) -> VerifiedDesigns:
+    def verify(self, numbers: TracedNumbers, share: Share) -> VerifiedDesigns:
         """Return every measure at `FINE_POSES`, by the kernels that `analyze` calls. Give it float64.
 
         A `worst_` measure has the value of the design as drawn.
@@ -97,7 +96,7 @@ class Programs:
                 lambda it: it if jnp.ndim(it) else jnp.full(len(built.status), it), solved.built
             )
             return VerifiedDesigns(
-                first_failure(built, outcome), built.values, envelope, drawing_of(solved), sizes
+                first_failure(built, outcome), built.values, envelope, stored_poses_of(solved), sizes
             )
 
         tile = FINE_TILE if self.platform == "cpu" else None

@@ -22,10 +22,10 @@ import numpy as np
 from explore.problem.definition import Requirement
 from explore.problem.problem import WORST, OptimisationProblem, further_measures
 from explore.search.devices import BLOCK, Devices
-from explore.search.evaluator import SMALL_BATCH, AnyPoints, Evaluator, Points, joined
+from explore.search.evaluator import SMALL_BATCH, AnyPoints, Evaluator, Points, concatenate_trees
 from explore.search.plan import Plan
+from explore.search.population import regrets
 from explore.search.programs import VerifiedDesigns
-from explore.search.rounds import regrets
 from explore.search.stages import advance
 from explore.search.state import SearchState
 from explore.search.workers import Workers
@@ -68,7 +68,7 @@ def race_problem(problem: OptimisationProblem, links: int, samples: int) -> Opti
     )
 
 
-def entrant(shared: OptimisationProblem, kind: str) -> OptimisationProblem:
+def candidate_problem(shared: OptimisationProblem, kind: str) -> OptimisationProblem:
     """Return the race's `shared` problem for one topology, with its own variables sorted by name."""
     own, name = shared.with_kinds([kind]), shared.kinds[0]
     return replace(
@@ -138,9 +138,10 @@ def race(
     rungs.append(RUNGS[-1])
     shared = race_problem(problem, links, math.ceil(rungs[0].strategies * effort) * SAMPLES_PER_STRATEGY)
     batch = BLOCK if devices.platform == "cpu" else SMALL_BATCH
-    first = _ScreeningEvaluator(entrant(shared, names[0]), shared.kinds[0], devices, batch)
+    first = _ScreeningEvaluator(candidate_problem(shared, names[0]), shared.kinds[0], devices, batch)
     candidates = [
-        Candidate(name, first.renumbered(entrant(shared, name)), SearchState.empty(first)) for name in names
+        Candidate(name, first.with_numbers_of(candidate_problem(shared, name)), SearchState.empty(first))
+        for name in names
     ]
     work = [min(len(names), rung.candidates) * rung.strategies * rung.rounds for rung in rungs]
     workers, threads, rounds, done = Workers(), ThreadPoolExecutor(2), 0, 0.0
@@ -191,7 +192,8 @@ def _rank(candidates: list[Candidate]) -> list[Candidate]:
     So a topology that excels on one part of the front may go on too.
     """
     found = regrets(
-        candidates[0].evaluator, [joined([it.search.archive, it.search.strategies]) for it in candidates]
+        candidates[0].evaluator,
+        [concatenate_trees([it.search.archive, it.search.strategies]) for it in candidates],
     )
     scores = (found.mean(1) + found.min(1)) / 2
     return [

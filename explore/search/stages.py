@@ -18,11 +18,11 @@ from explore.problem.ranking import merit, violation
 from explore.search.archive import add_to_archive, costs_of, prune, thin_out, update_archive
 from explore.search.descent import VerifiedDescents, descend_and_verify
 from explore.search.devices import SHARD
-from explore.search.evaluator import Evaluator, joined
+from explore.search.evaluator import Evaluator, concatenate_trees
 from explore.search.evolution_strategy import GENERATIONS, OFFSPRING, Strategies
 from explore.search.fronts import hypervolume, take
 from explore.search.plan import Plan
-from explore.search.rounds import (
+from explore.search.population import (
     RANKING_PENALTY,
     descent_candidates,
     next_population,
@@ -97,7 +97,7 @@ def _record_step(
     found = Samples(
         strategies.point, strategies.outcome.values, violation(strategies.outcome, evaluator.numbers)
     )
-    candidates = joined([search.least_violating, take(search.sweep.starts, slice(1)), found])
+    candidates = concatenate_trees([search.least_violating, take(search.sweep.starts, slice(1)), found])
     front, seconds = costs_of(evaluator, archive), time.perf_counter() - began
     shown = take(found, slice(None, None, max(strategies.count // CLOUD_PER_ROUND, 1)))
     entry = STAGES.index(stage), seconds, search.evaluations + evaluations, rejected
@@ -105,7 +105,7 @@ def _record_step(
         search.sweep,
         strategies,
         archive,
-        take(joined([search.cloud, shown]), slice(-50 * CLOUD_PER_ROUND, None))
+        take(concatenate_trees([search.cloud, shown]), slice(-50 * CLOUD_PER_ROUND, None))
         if stage == "evolve"
         else search.cloud,
         take(candidates, [int(candidates.violation.argmin())]),
@@ -149,7 +149,7 @@ class Round(NamedTuple):
         outcome = Evaluation(samples.values, 0 * strategies.age, strategies.outcome.reach + 1)
         strategies = strategies._replace(age=strategies.age - 1, outcome=outcome)
         if self.search.strategies.count:
-            strategies = joined(
+            strategies = concatenate_trees(
                 [strategies, strategies_at_seeds(self.evaluator, self.search.strategies.point, self.random)]
             )
         return self._update_archive(strategies, 0)
@@ -172,7 +172,7 @@ class Round(NamedTuple):
         along_front = refiners(
             evaluator, step.archive, plan.descents // 2 * bool(step.archive.count), self.random
         )
-        before = joined([take(step.strategies, chosen), along_front])
+        before = concatenate_trees([take(step.strategies, chosen), along_front])
         if not before.count:
             return step
         after, descents = self._descend(before, EXPLORING_RADIUS, EXPLORING_STEPS)
@@ -181,7 +181,7 @@ class Round(NamedTuple):
             step_size=0.3 * after.step_size, age=np.where(descents.converged, -1, after.age)
         )
         moved = take(self._better(before, moved), slice(len(chosen)))
-        strategies = joined(
+        strategies = concatenate_trees(
             [take(step.strategies, np.setdiff1d(np.arange(step.strategies.count), chosen)), moved]
         )
         archive = add_to_archive(evaluator, step.archive, after)
@@ -214,7 +214,7 @@ class Round(NamedTuple):
         """Evolve the strategies for a round on the workers, and update the archive."""
         keys = self.random.integers(1 << 32, size=(2, strategies.count), dtype=np.uint32)
         tasks = _split((strategies, keys), strategies.count, self.plan.strategies_per_task)
-        evolved = joined(list(self.workers.map(evolve_task, self.evaluator, tasks)))
+        evolved = concatenate_trees(list(self.workers.map(evolve_task, self.evaluator, tasks)))
         return self._update_archive(evolved, strategies.count * GENERATIONS * OFFSPRING)
 
     def _descend(
@@ -226,7 +226,7 @@ class Round(NamedTuple):
             strategies.count,
             self.plan.descents_per_task,
         )
-        descents = joined(list(self.workers.map(descend_and_verify, self.evaluator, parts)))
+        descents = concatenate_trees(list(self.workers.map(descend_and_verify, self.evaluator, parts)))
         point = descents.descents.point
         mean = np.where(strategies.is_reflected, -point, point)
         return strategies._replace(mean=mean, point=point, outcome=descents.outcome), descents

@@ -43,7 +43,7 @@ class SearchState(NamedTuple):
     def empty(evaluator: Evaluator, seeds: Points | None = None) -> SearchState:
         """Return the state before any sample. `seeds` are designs to search from, besides the samples."""
         sweep, fronts = Sweep.empty(evaluator), np.zeros((1 + evaluator.counts[0], 0))
-        none = evaluator.no_strategies()
+        none = evaluator.empty_strategies()
         counters = np.float64(0), np.int64(-1)
         strategies = none if seeds is None else Strategies.at(evaluator.counts, seeds, 0)
         return SearchState(

@@ -9,7 +9,7 @@ from jaxtyping import Int
 
 from explore.problem.ranking import costs
 from explore.search.devices import SHARD, AnyArray
-from explore.search.evaluator import Evaluator, joined
+from explore.search.evaluator import Evaluator, concatenate_trees
 from explore.search.fronts import non_dominated, pareto_ranks, spread, take
 from explore.search.sampling import Samples
 from kernels import Status
@@ -70,9 +70,9 @@ class Shard(NamedTuple):
 def sweep_shard(evaluator: Evaluator, shard: Shard) -> tuple[Sweep, Samples | None]:
     """Screen one shard, and return its summary, and all its feasible samples if they are wanted."""
     first = shard.number * SHARD
-    tally, best, feasible = evaluator.sift(first, min(SHARD, evaluator.problem.search.samples - first))
+    tally, best, feasible = evaluator.sample(first, min(SHARD, evaluator.problem.search.samples - first))
     front = _front(evaluator, feasible)
-    candidates = joined([front, take(feasible, slice(4 * STARTS)), take(best, best.violation > 0)])
+    candidates = concatenate_trees([front, take(feasible, slice(4 * STARTS)), take(best, best.violation > 0)])
     sweep = Sweep(
         tally,
         front,
@@ -84,7 +84,7 @@ def sweep_shard(evaluator: Evaluator, shard: Shard) -> tuple[Sweep, Samples | No
 
 def merge_sweeps(evaluator: Evaluator, earlier: Sweep, later: Sweep) -> Sweep:
     """Return the summary of the samples of both sweeps."""
-    front, starts, cloud = joined([earlier[1:], later[1:]])
+    front, starts, cloud = concatenate_trees([earlier[1:], later[1:]])
     return Sweep(
         earlier.tally + later.tally,
         _front(evaluator, front),

@@ -10,7 +10,6 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -32,6 +31,7 @@ from kernels.forces.machine_forces import applied_wrenches, balance_machine
 from kernels.forces.reactions import Equilibrium
 from kernels.kinematics.loop_equations import unit_effort
 from kernels.kinematics.movement import Kinematics
+from kernels.linkage.topology import DriveName
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, safe_sqrt
 from kernels.numerics.screws import Wrenches, power, scale_wrenches, sum_wrenches
@@ -51,7 +51,7 @@ class Instant:
     """The speed, which like the position keeps the loops closed."""
     acceleration: Vector
     held: Equilibrium
-    efforts: dict[Any, Array]
+    efforts: dict[DriveName, Array]
     """Each drive's torque (N·m) or push (N), by name."""
     power: Scalar
     """The power that the drives deliver together (W)."""
@@ -76,7 +76,7 @@ def coordinates_of(machine: Machine) -> GeneralisedCoordinates:
 
 def solve_instant(
     machine: Machine,
-    drives: Mapping[Any, Effort],
+    drives: Mapping[DriveName, Effort],
     time: Scalar,
     position: Vector,
     speed: Vector,
@@ -157,8 +157,8 @@ def _swerve_rate(drift: Vector, speed: Vector, movement: Kinematics) -> Scalar:
 
 
 def _drive_efforts(
-    machine: Machine, drives: Mapping[Any, Effort], time: Scalar, movement: Kinematics
-) -> tuple[dict[Any, Array], Wrenches]:
+    machine: Machine, drives: Mapping[DriveName, Effort], time: Scalar, movement: Kinematics
+) -> tuple[dict[DriveName, Array], Wrenches]:
     """Return each drive's effort (N·m or N), and the wrenches that they put on the links."""
     efforts, wrenches = {}, []
     for index, drive in enumerate(machine.mechanism.structure.drives):

@@ -7,7 +7,6 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -21,7 +20,7 @@ from kernels.kinematics.rates import rates_from, residual_rate
 from kernels.linkage.layout import Layout
 from kernels.linkage.nut import Nut
 from kernels.linkage.structure import Equation, FreeTranslation, Prismatic, Revolute
-from kernels.linkage.topology import Coordinate, Link
+from kernels.linkage.topology import Coordinate, DriveName, Link
 from kernels.numerics.scalars import Scalar
 from kernels.numerics.screws import Rate, Rates, power
 
@@ -71,14 +70,14 @@ class GeneralisedCoordinates:
         """Return the vector of the tree joints' coordinates, or their rates, given in rad and m."""
         return jnp.stack([value / unit for value, unit in zip(values, self._units(), strict=True)])
 
-    def _unpack(self, vector: Vector) -> tuple[dict[Any, Scalar], dict[str, Scalar]]:
+    def _unpack(self, vector: Vector) -> tuple[dict[DriveName, Scalar], dict[str, Scalar]]:
         """Return a vector in rad and m: the driven part by drive, and the passive part by coordinate."""
         structure = self.layout.structure
         values: Iterator[Scalar] = iter([vector[at] * it for at, it in enumerate(self._units())])
         inputs = {each.drive.name: next(values) for each in structure.inputs}
         return inputs, {each.coordinate: next(values) for each in structure.passive_joints}
 
-    def speeds(self, placed: Placement, drives: Mapping[Any, Scalar], velocities: Rates) -> Vector:
+    def speeds(self, placed: Placement, drives: Mapping[DriveName, Scalar], velocities: Rates) -> Vector:
         """Return the tree joints' speeds, from the `drives`' speeds and the links' `velocities`."""
         values = [drives[each.drive.name] for each in self.layout.structure.inputs]
         for tree_joint in self.layout.structure.passive_joints:

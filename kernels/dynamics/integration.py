@@ -27,6 +27,7 @@ from kernels.kinematics.movement import coordinate_value
 from kernels.kinematics.placement import Placement, place
 from kernels.kinematics.rates import link_rates
 from kernels.linkage.structure import Revolute
+from kernels.linkage.topology import DriveName
 from kernels.numerics.planar import unwrap_near
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, safe_sqrt
@@ -63,7 +64,7 @@ class Trajectory:
     """The movement and the forces. On a dead point or a change point the reactions are NaN."""
     coordinates: dict[str, Rows]
     """Each coordinate by name, such as `phi1`, `slide` or `link_boom_turn` (m, or rad with whole turns)."""
-    efforts: dict[Any, Rows]
+    efforts: dict[DriveName, Rows]
     """Each drive's torque (N·m) or push (N), by name."""
     work: Rows
     """The work that the drives have done since the start (J)."""
@@ -98,9 +99,9 @@ class OdeState(NamedTuple):
 
 def simulate_motion(
     machine: Machine,
-    drives: Mapping[Any, Effort],
+    drives: Mapping[DriveName, Effort],
     times: Rows,
-    speeds: Mapping[Any, Scalar] | None = None,
+    speeds: Mapping[DriveName, Scalar] | None = None,
     *,
     tolerance: float | None = None,
     max_steps: int = 100_000,
@@ -186,7 +187,7 @@ def simulate_motion(
 
 
 def _check_arguments(
-    machine: Machine, drives: Mapping[Any, Effort], speeds: Mapping[Any, Scalar], times: Rows
+    machine: Machine, drives: Mapping[DriveName, Effort], speeds: Mapping[DriveName, Scalar], times: Rows
 ) -> None:
     names = [drive.name for drive in machine.mechanism.structure.drives]
     if unknown := sorted({*drives, *speeds} - {*names}, key=str):
@@ -207,7 +208,7 @@ def _at_dead_point(placed: Placement) -> Array:
 
 
 def _initial_state(
-    machine: Machine, speeds: Mapping[Any, Scalar], velocities: Rates | None, dtype: DTypeLike
+    machine: Machine, speeds: Mapping[DriveName, Scalar], velocities: Rates | None, dtype: DTypeLike
 ) -> tuple[OdeState, Array]:
     """Return the state at the start, and its `Outcome`: `OK` unless the motion cannot start."""
     coordinates, zero = coordinates_of(machine), jnp.zeros((), dtype)

@@ -191,7 +191,7 @@ def friction_contacts(
     return found
 
 
-def work_out_and_in(drive: Scalar, ideal: Scalar) -> tuple[Scalar, Scalar]:
+def power_out_and_in(drive: Scalar, ideal: Scalar) -> tuple[Scalar, Scalar]:
     """Return the power that leaves a mechanism, and the power that enters it.
 
     `drive` is the drives' power with friction, and `ideal` without. Either the drives or the load may supply

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -15,6 +14,7 @@ from kernels.forces.loads import Lowest
 from kernels.forces.machine import Machine
 from kernels.forces.machine_forces import peak_efforts, solve_forces
 from kernels.kinematics.movement import Kinematics, without_forces
+from kernels.linkage.topology import DriveName
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.sampled import highest
 from kernels.numerics.scalars import Scalar, absolute, times
@@ -30,7 +30,7 @@ class WorstCases:
     """The square of each joint's reaction (N²)."""
     drives: list[Curve]
     """For each of `peak_efforts`, the largest effort and then the largest negated effort (N·m or N)."""
-    torques: dict[Any, Curve]
+    torques: dict[DriveName, Curve]
     """The magnitude of each drive's effort, by name (N·m or N)."""
 
 

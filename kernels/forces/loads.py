@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Iterable, Mapping
-from dataclasses import field
+from dataclasses import field, replace
 from typing import Literal, TypeAlias
 
 import numpy as np
@@ -14,7 +14,7 @@ from kernels.kinematics.movement import Kinematics
 from kernels.linkage.topology import Link, Topology
 from kernels.numerics.planar import Vec, wrap_angle
 from kernels.numerics.pytrees import STATIC, pytree
-from kernels.numerics.scalars import Scalar, absolute, is_zero, namespace, where
+from kernels.numerics.scalars import Scalar, absolute, is_zero, minus, namespace, where
 from kernels.numerics.screws import Wrench
 
 SHORT_TABLE = 16
@@ -127,7 +127,17 @@ def table_position(table: LoadTable, topology: Topology, value: Scalar, lowest: 
     """Return where `table` is read when its coordinate has this `value` (rad or m)."""
     if topology.coordinates[table.over].is_angle:
         return table.reading(value)
-    return value - (lowest or {}).get(table.over, 0.0) if table.from_lowest else value
+    return minus(value, _position_origin(table, lowest))
+
+
+def with_absolute_positions(table: LoadTable, lowest: Lowest) -> LoadTable:
+    """Return the same load with its positions counted from its coordinate's own zero."""
+    return replace(table, position=table.position + _position_origin(table, lowest), from_lowest=False)
+
+
+def _position_origin(table: LoadTable, lowest: Lowest | None) -> Scalar:
+    """Return the coordinate from which the table's positions count: its lowest with `from_lowest`, or 0."""
+    return (lowest or {}).get(table.over, 0.0) if table.from_lowest else 0.0
 
 
 def multi_turn_links(topology: Topology, loads: Iterable[AnyLoad]) -> list[Link]:

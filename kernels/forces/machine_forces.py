@@ -23,7 +23,7 @@ from kernels.forces.reactions import Equilibrium, balance
 from kernels.kinematics.loop_equations import unit_effort
 from kernels.kinematics.movement import Kinematics, coordinate_value
 from kernels.kinematics.placement import Placement
-from kernels.linkage.topology import Link
+from kernels.linkage.topology import DriveName, Link
 from kernels.numerics.planar import Vec
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.sampled import interpolated_max
@@ -42,7 +42,7 @@ class State(Kinematics):
     """All that balances the loads: `reactions`, `torques`, and the guides' and threads' moments (N·m)."""
     drive: Scalar
     """The first drive's effort: a torque (N·m, counter-clockwise), or a cylinder's or slider's push (N)."""
-    ideal_torques: dict[Any, Scalar] = field(default_factory=dict, kw_only=True)
+    ideal_torques: dict[DriveName, Scalar] = field(default_factory=dict, kw_only=True)
     """What `torques` would be without friction (N·m or N). It is empty if no friction acts."""
     friction_gain: Scalar = field(default=0.0, kw_only=True)
     """The share by which friction changes the joint forces, to first order. Near 1 the linkage jams."""
@@ -56,7 +56,7 @@ class State(Kinematics):
         return self.held.reactions
 
     @property
-    def torques(self) -> dict[Any, Scalar]:
+    def torques(self) -> dict[DriveName, Scalar]:
         """Each drive's balancing torque (N·m) or force (N), by name. A `Cylinder`'s crank has its torque."""
         return self.held.torques
 
@@ -137,8 +137,8 @@ def spring_efforts(movement: Kinematics) -> dict[str, Scalar]:
     """Return each spring's push (N), or its torque on its link (N·m), by name."""
     layout, efforts = movement.placed.layout, {}
     for spring in layout.topology.springs:
-        rate, slack = layout.springs[spring.name]
-        efforts[spring.name] = rate * (
+        rate, slack = layout.springs[str(spring.name)]
+        efforts[str(spring.name)] = rate * (
             slack - coordinate_value(movement.placed, spring, movement.crank_angles, movement.turns)
         )
     return efforts

@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from dataclasses import field
 from functools import reduce
-from typing import Any
 
 from kernels.kinematics.closure import jacobian, unit_motions
 from kernels.kinematics.loop_equations import (
@@ -29,7 +28,7 @@ from kernels.linkage.structure import (
     Socket,
     Structure,
 )
-from kernels.linkage.topology import Link
+from kernels.linkage.topology import DriveName, Link
 from kernels.numerics.planar import Vec
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, minus, times, where
@@ -47,7 +46,7 @@ class Equilibrium:
     is the largest on a link or a cylinder. A slider's is the guide's normal force on the sliding link. A
     preset's slider is `guide`, and the pins of a `Cylinder` are `anchor` and `lug`.
     """
-    torques: dict[Any, Scalar]
+    torques: dict[DriveName, Scalar]
     """Each drive's effort, by name: a torque (N·m, counter-clockwise), or a force along its travel (N)."""
     guide_moments: dict[str, Scalar] = field(default_factory=dict)
     """Each guide's couple on its sliding link, about the point that runs on the line (N·m)."""
@@ -97,7 +96,7 @@ class _FreeBodies:
         }
         self.normals: dict[str, Vec] = {}
         self.couples: dict[str, Scalar] = {}
-        self.efforts: dict[Any, Scalar] = {}
+        self.efforts: dict[DriveName, Scalar] = {}
 
     def apply(self, link: Link, force: Vec, arm: Vec, couple: Scalar = 0.0) -> None:
         """Add a force at the end of `arm`, and a couple, to the wrench on a moving link."""

@@ -21,7 +21,7 @@ from kernels.kinematics.closure import (
     with_implicit_derivative,
 )
 from kernels.kinematics.motion import Motion, start_pose
-from kernels.kinematics.placement import Placement, Pose, advance, place
+from kernels.kinematics.placement import Placement, Pose, moved_by, place
 from kernels.linkage.layout import Layout
 from kernels.linkage.mechanism import Mechanism
 from kernels.numerics.planar import Vec
@@ -194,7 +194,7 @@ def _march(start: tuple[Pose, Layout, Pose], visited: np.ndarray, newton_steps: 
         move = {link: step * growth for link, step in last_move.items()}
         # A design that has failed would speed up without end.
         move |= {link: clamp(step, 1.0) for link, step in move.items() if isinstance(pose[link], Vec)}
-        guess = {link: advance(pose[link], move[link]) for link in pose}
+        guess = {link: moved_by(pose[link], move[link]) for link in pose}
         pose, move = iterate(correct, (guess, move), newton_steps)
         return (pose, move), pose
 

@@ -17,10 +17,10 @@ from kernels.kinematics.loop_equations import (
     residual,
     residual_unit,
 )
-from kernels.kinematics.placement import Placement, Pose, advance, place, place_stage
+from kernels.kinematics.placement import Placement, Pose, moved_by, place, place_stage
 from kernels.linkage.layout import Layout
 from kernels.linkage.structure import AssurGroup, Bar, Revolute
-from kernels.linkage.topology import Link
+from kernels.linkage.topology import DriveName, Link
 from kernels.numerics.matrix import Matrix
 from kernels.numerics.planar import Vec
 from kernels.numerics.scalars import Scalar, absolute, clamp, largest, plus, safe_sqrt, smallest, times
@@ -100,7 +100,7 @@ def newton_step(layout: Layout, pose: Pose) -> tuple[Pose, dict[Link, Scalar]]:
             for tree_joint, step in zip(stage.tree_joints, steps, strict=True):
                 # Bounded steps keep a design that has failed finite.
                 moved[tree_joint.key] = clamp(step, 1.0 if isinstance(tree_joint, Revolute) else layout.size)
-                placed.pose[tree_joint.key] = advance(placed.pose[tree_joint.key], moved[tree_joint.key])
+                placed.pose[tree_joint.key] = moved_by(placed.pose[tree_joint.key], moved[tree_joint.key])
             if stage is not stages[-1]:
                 place_stage(placed, stage)
     return placed.pose, moved
@@ -128,7 +128,7 @@ def iterate(step: Callable[[T], T], state: T, count: int) -> T:
     return reduce(lambda state, _: step(state), range(count), state)
 
 
-def broadcast_pose(layout: Layout, pose: Pose, *others: Scalar | Mapping[str, Scalar]) -> Pose:
+def broadcast_pose(layout: Layout, pose: Pose, *others: Scalar | Mapping[DriveName, Scalar]) -> Pose:
     """Return the pose in the shape and precision that Newton's method gives it, as a loop's carry needs."""
     leaves = jax.tree.leaves((layout, pose, others))
     zero = jnp.zeros(jnp.broadcast_shapes(*map(jnp.shape, leaves)), jnp.result_type(*leaves))

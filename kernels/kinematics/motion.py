@@ -4,10 +4,10 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import field, replace
-from typing import Any
 
 from kernels.kinematics.placement import Pose, drives_pose, tree_pose
 from kernels.linkage.structure import Structure
+from kernels.linkage.topology import DriveName
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, absolute, is_zero, plus, safe_sqrt, times, where
 
@@ -32,21 +32,23 @@ class Motion:
     """Crank 6's angle at the start (rad, `[*batch]`)."""
     stop6: Scalar = 0.0
     """Crank 6's angle at the stop (rad, `[*batch]`)."""
-    travels: dict[str, Scalar] = field(default_factory=dict)
+    travels: dict[DriveName, Scalar] = field(default_factory=dict)
     """Each drive's travel (rad or m, `[*batch]`) per unit of `start` and `stop`, by name.
 
     If it is given, those two are pure numbers that belong to no drive, and `speed` is in 1/s.
     """
 
     @staticmethod
-    def of(travels: Mapping[str, Scalar], duration: Scalar | None = None) -> Motion:
+    def of(
+        travels: Mapping[str, Scalar] | Mapping[DriveName, Scalar], duration: Scalar | None = None
+    ) -> Motion:
         """Return the motion in which each drive makes its travel from the drawn pose, at constant speed.
 
         Args:
             travels: Each drive's travel, by name (rad or m, `[*batch]`).
             duration: The time that it takes (s, `[*batch]`). With none, the motion is static.
         """
-        return Motion(0.0, 1.0, 0.0 if duration is None else 1 / duration, travels=dict(travels))
+        return Motion(0.0, 1.0, 0.0 if duration is None else 1 / duration, travels=dict(travels.items()))
 
     @property
     def travel(self) -> Scalar:
@@ -64,7 +66,7 @@ class Motion:
         start6, stop6 = (plus(self.start6, times(self.stop6 - self.start6, end)) for end in (first, last))
         return replace(self, start=start, stop=stop, start6=start6, stop6=stop6)
 
-    def angles_at(self, structure: Structure, progress: Scalar) -> dict[Any, Scalar]:
+    def angles_at(self, structure: Structure, progress: Scalar) -> dict[DriveName, Scalar]:
         """Return each drive's angle (rad, not wrapped) or travel (m) at some progress, by name.
 
         Args:
@@ -95,7 +97,7 @@ class Motion:
         distance = where(self.travel == 0, 1.0, absolute(self.travel))
         return {5: where(self.travel < 0, -1.0, 1.0), 6: (self.stop6 - self.start6) / distance}
 
-    def gears(self, structure: Structure) -> dict[Any, Scalar]:
+    def gears(self, structure: Structure) -> dict[DriveName, Scalar]:
         """Return each drive's signed travel (rad or m) per unit moved from `start` towards `stop`, by name.
 
         Args:
@@ -120,7 +122,7 @@ class Motion:
         whole = sum(total * total for _, total in moves)
         return sum(done * total for done, total in moves) / where(whole == 0, 1.0, whole)
 
-    def _by_drive(self, structure: Structure, first: Scalar, second: Scalar) -> dict[Any, Scalar]:
+    def _by_drive(self, structure: Structure, first: Scalar, second: Scalar) -> dict[DriveName, Scalar]:
         """Return values by drive: `first` and `second` for two cranks, or `first` times each of `travels`."""
         names = [drive.name for drive in structure.drives]
         if not self.travels and len(names) <= 2:

@@ -4,13 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import field, fields
-from typing import Any
 
 from kernels.kinematics.loop_equations import unit_effort
 from kernels.kinematics.motion import Motion
 from kernels.kinematics.placement import Placement
 from kernels.kinematics.rates import link_rates
-from kernels.linkage.topology import Coordinate, Link
+from kernels.linkage.topology import Coordinate, DriveName, Link
 from kernels.numerics.planar import Vec, unwrap_near
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, times
@@ -27,7 +26,7 @@ class Kinematics:
 
     placed: Placement
     """The positions of the links and joints (m)."""
-    crank_angles: dict[Any, Scalar]
+    crank_angles: dict[DriveName, Scalar]
     """Each drive's angle (rad, not wrapped) or travel (m), by name."""
     ratios: dict[Link, Rate]
     """Each link's velocity ratio: its motion (m, rad) per rad that crank 5 travels.
@@ -146,7 +145,10 @@ def without_forces(state: Kinematics) -> Kinematics:
 
 
 def coordinate_value(
-    placed: Placement, coordinate: Coordinate, travels: Mapping[Any, Scalar], turns: Mapping[Link, Scalar]
+    placed: Placement,
+    coordinate: Coordinate,
+    travels: Mapping[DriveName, Scalar],
+    turns: Mapping[Link, Scalar],
 ) -> Scalar:
     """Return a coordinate's value (m or rad), with any whole turns that `travels` or `turns` tell.
 

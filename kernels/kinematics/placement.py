@@ -17,7 +17,7 @@ from kernels.linkage.structure import (
     Structure,
     TreeJoint,
 )
-from kernels.linkage.topology import Coordinate, Link, SlidingPair
+from kernels.linkage.topology import Coordinate, DriveName, Link, SlidingPair
 from kernels.numerics.planar import Vec, direction, small_turn
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, plus
@@ -42,7 +42,7 @@ def tree_pose(tree_joints: Iterable[TreeJoint], coordinates: Mapping[str, Scalar
     return pose
 
 
-def drives_pose(structure: Structure, travels: Mapping[Any, Scalar]) -> Pose:
+def drives_pose(structure: Structure, travels: Mapping[DriveName, Scalar]) -> Pose:
     """Return the drives' entries of a pose, from each one's travel by its name (rad or m)."""
     return {
         drive.key: direction(travels[drive.name]) if drive.is_angle else travels[drive.name]
@@ -51,7 +51,7 @@ def drives_pose(structure: Structure, travels: Mapping[Any, Scalar]) -> Pose:
     }
 
 
-def advance(value: Vec | Scalar, step: Scalar) -> Vec | Scalar:
+def moved_by(value: Vec | Scalar, step: Scalar) -> Vec | Scalar:
     """Return one entry of a pose, moved by a small `step` (rad or m). An angle turns by Cayley's rotation."""
     return small_turn(step).turned(value) if isinstance(value, Vec) else plus(value, step)
 

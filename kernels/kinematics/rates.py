@@ -7,7 +7,6 @@ are exact at each pose, and owe nothing to its neighbours.
 from __future__ import annotations
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import Any
 
 from kernels.kinematics.closure import jacobian
 from kernels.kinematics.loop_equations import (
@@ -21,20 +20,21 @@ from kernels.kinematics.loop_equations import (
 )
 from kernels.kinematics.placement import Placement
 from kernels.linkage.structure import AssurGroup, DrivenLink, Equation, Revolute, Socket, TreeJoint
+from kernels.linkage.topology import DriveName, Link
 from kernels.numerics.planar import Vec
 from kernels.numerics.scalars import Scalar, minus, plus, times
 from kernels.numerics.screws import Rate, Rates
 
 
 def link_rates(
-    placed: Placement, drives: Mapping[Any, Scalar], velocities: Rates | None = None
-) -> dict[Any, Rate]:
+    placed: Placement, drives: Mapping[DriveName, Scalar], velocities: Rates | None = None
+) -> dict[Link, Rate]:
     """Return every link's velocity or, given the `velocities`, its acceleration, with the loops kept closed.
 
     `drives` has each drive's speed (rad/s or m/s), or its acceleration, by name.
     """
 
-    def solve_group(group: AssurGroup, rates: dict[Any, Rate]) -> list[Scalar]:
+    def solve_group(group: AssurGroup, rates: dict[Link, Rate]) -> list[Scalar]:
         # Held still, the tree joints would open the loops; their own rates undo that.
         _propagate_group(placed, group, [0.0] * len(group.tree_joints), rates, velocities)
         wanted = [
@@ -57,10 +57,10 @@ def residual_rate(
 
 def rates_from(
     placed: Placement,
-    inputs: Mapping[Any, Scalar],
-    group_rates: Callable[[AssurGroup, dict[Any, Rate]], Sequence[Scalar]],
+    inputs: Mapping[DriveName, Scalar],
+    group_rates: Callable[[AssurGroup, dict[Link, Rate]], Sequence[Scalar]],
     velocities: Rates | None = None,
-) -> dict[Any, Rate]:
+) -> dict[Link, Rate]:
     """Return every link's velocity or, given the `velocities`, its acceleration, outwards along the tree.
 
     `inputs` has the rate of each driven link's drive, by name. `group_rates` gives those of a group's tree
@@ -94,7 +94,7 @@ def _propagate_group(
     placed: Placement,
     group: AssurGroup,
     values: Sequence[Scalar],
-    rates: dict[Any, Rate],
+    rates: dict[Link, Rate],
     velocities: Rates | None,
 ) -> None:
     """Enter the rates of the group's tree into `rates`, from the `values` of its tree joints' rates."""

@@ -146,7 +146,7 @@ def lay_out(
     }
     spans = {bar.link: arms[bar.link][bar.end] for bar in structure.bars}
     lengths = {link: span.x if is_zero(span.y) else span.length() for link, span in spans.items()}
-    lengths |= {drive.key: cylinders[drive.name] for drive in topology.drives if drive.between}
+    lengths |= {drive.key: cylinders[str(drive.name)] for drive in topology.drives if drive.between}
     square: Scalar = 0.0
     for arm in (arm for link in origins for arm in arms[link].values()):
         square = plus(square, arm.dot(arm))

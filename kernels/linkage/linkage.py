@@ -138,7 +138,7 @@ class Linkage(Mechanism, named=False):
             {link: {name: joints[name] for name in names} for link, names in topology.links},
             {name: Guide(Frame(at, direction(sliders[name].direction)), at) for name, at in points.items()},
             {name: (it.rate, it.free_length if it.between else it.free_turn) for name, it in springs.items()},
-            {name: (joints[end] - joints[start]).length() for name, (start, end) in ends.items()},
+            {str(name): (joints[end] - joints[start]).length() for name, (start, end) in ends.items()},
         )
 
     @property
@@ -198,7 +198,7 @@ class Linkage(Mechanism, named=False):
             yield f"{slider.name}_direction", ANGLE, line.axis.angle()
         for drive in self.topology.drives:
             if drive.between:
-                yield f"{drive.name}_length", LENGTH, self.cylinders[drive.name]
+                yield f"{drive.name}_length", LENGTH, self.cylinders[str(drive.name)]
 
     def resized(self, dimensions: Mapping[str, Scalar]) -> Self:
         """Return the linkage with some of its dimensions changed.
@@ -249,10 +249,10 @@ class Linkage(Mechanism, named=False):
             )
             for name, guide in self.guides.items()
         }
-        springs = self.springs | {
-            coil.name: (self.springs[coil.name][0], self.springs[coil.name][1] * factor)
-            for coil in self.topology.springs
-            if coil.between
+        coils = {spring.name for spring in self.topology.springs if spring.between}
+        springs = {
+            name: (rate, slack * factor if name in coils else slack)
+            for name, (rate, slack) in self.springs.items()
         }
         return replace(self, joints=joints, guides=guides, springs=springs, cylinders=cylinders)
 

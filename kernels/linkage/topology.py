@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 Link: TypeAlias = int | str
 """A link's name. In a preset it is a number, and the ground is 0."""
+DriveName: TypeAlias = int | str
+"""A drive's name. In a preset it is its crank's number."""
 
 MOST_LINKS = 40
 """The largest number of links in a linkage, the ground included."""
@@ -44,7 +46,8 @@ class Coordinate:
     distance `between` two joints (m). The fields of the other two are None.
     """
 
-    name: Any
+    name: DriveName
+    """A drive's or a spring's name, or the link or slider that it measures."""
     link: Link = None  # type: ignore[assignment]
     on: Link = None  # type: ignore[assignment]
     slider: SlidingPair | None = None
@@ -53,7 +56,7 @@ class Coordinate:
     """`drive` or `spring`, which keeps the keys of a drive and a spring of one name apart."""
 
     @property
-    def key(self) -> Any:
+    def key(self) -> Link:
         """Its key in a pose, or in a dict by link. A preset's drive goes by its crank's number."""
         return self.name if isinstance(self.name, int) else f"{self.role} {self.name}"
 
@@ -97,7 +100,7 @@ class Topology:
     @cached_property
     def struts(self) -> dict[str, tuple[str, str]]:
         """The two pins of each strut, which is a cylinder or a coil spring, by its key."""
-        return {each.key: each.between for each in (*self.drives, *self.springs) if each.between}
+        return {str(each.key): each.between for each in (*self.drives, *self.springs) if each.between}
 
     @cached_property
     def members(self) -> dict[str, tuple[Link, ...]]:

@@ -73,7 +73,7 @@ def _lower_by_default(*arrays: jax.Array, program: ClosedJaxpr) -> Sequence[jax.
 
 # LLVM and Pallas are loaded only by a process that needs them.
 def _lower_for_cpu(*arrays: jax.Array, program: ClosedJaxpr) -> Sequence[jax.Array]:
-    from kernels.numerics.native.program import run_as_cpu_kernels
+    from kernels.numerics.native.partition import run_as_cpu_kernels
 
     return run_as_cpu_kernels(program, arrays, _fuse_loop_body)
 

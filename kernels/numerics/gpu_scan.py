@@ -29,7 +29,7 @@ from kernels.numerics.operations import (
     Params,
     Value,
     evaluate,
-    flattened,
+    flatten_jaxpr,
     new_arguments,
     scan_counts,
 )
@@ -108,14 +108,14 @@ def _is_elementwise(params: Params) -> bool:
         return name in ELEMENTWISE
 
     body = params["jaxpr"]
-    operations = flattened(body, new_arguments(body))[0]
+    operations = flatten_jaxpr(body, new_arguments(body))[0]
     return not params["reverse"] and not body.consts and all(map(is_supported, operations))
 
 
 def _evaluate_body(body: ClosedJaxpr, arrays: Sequence[jax.Array]) -> list[jax.Array]:
     """Return the results of a scan's `body` inside the kernel, where every array is `[BLOCK]`."""
     known = dict(zip(new_arguments(body), arrays, strict=True))
-    operations, results = flattened(body, list(known))
+    operations, results = flatten_jaxpr(body, list(known))
 
     def read(value: Value) -> jax.Array:
         number = known[value] if value.constant is None else value.constant.item()

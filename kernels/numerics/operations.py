@@ -82,7 +82,7 @@ def _clamp(low: jax.Array, value: jax.Array, high: jax.Array) -> jax.Array:
     return lax.min(lax.max(value, low), high)
 
 
-SPELT_OUT: dict[str, Callable[..., jax.Array]] = {
+DECOMPOSITIONS: dict[str, Callable[..., jax.Array]] = {
     "sin": lambda angle, **_: sine(angle),
     "cos": lambda angle, **_: cosine(angle),
     "atan2": arctangent,
@@ -99,7 +99,7 @@ def _trace_decomposition(
     name: str, params: tuple[tuple[str, Hashable], ...], avals: tuple[ShapedArray, ...]
 ) -> ClosedJaxpr:
     like = [jax.ShapeDtypeStruct(aval.shape, aval.dtype) for aval in avals]
-    return jax.make_jaxpr(partial(SPELT_OUT[name], **dict(params)))(*like)
+    return jax.make_jaxpr(partial(DECOMPOSITIONS[name], **dict(params)))(*like)
 
 
 def scan_counts(params: Params) -> tuple[int, int]:
@@ -115,7 +115,7 @@ def new_arguments(program: ClosedJaxpr) -> list[Value]:
     return [Value(aval) for aval in program.in_avals]
 
 
-def flattened(
+def flatten_jaxpr(
     program: ClosedJaxpr, arguments: Sequence[Value], differentiable: bool = False
 ) -> tuple[list[Operation], list[Value]]:
     """Return the operations that the results of `program` need, in order, and those results.
@@ -138,9 +138,9 @@ def evaluate(
     bind: Callable[[Operation, Sequence[AnyArray]], Sequence[AnyArray]] = Operation.bind,
     differentiable: bool = False,
 ) -> list[AnyArray]:
-    """Return the results of `program` for `arrays`, calling `bind` for each of its `flattened` operations."""
+    """Return the results of `program` for `arrays`, calling `bind` for each of its flattened operations."""
     known = dict(zip(new_arguments(program), arrays, strict=True))
-    operations, results = flattened(program, list(known), differentiable)
+    operations, results = flatten_jaxpr(program, list(known), differentiable)
     for operation in operations:
         outputs = bind(operation, [value.read(known) for value in operation.inputs])
         known.update(zip(operation.outputs, outputs, strict=True))
@@ -184,11 +184,11 @@ class _Flattener:
     ) -> list[Value]:
         """Return the results of one equation, after inlining, decomposing, dropping or adding it."""
         name = primitive.name
-        if self.differentiable and (name in SPELT_OUT or name in CUSTOM_DERIVATIVE):
+        if self.differentiable and (name in DECOMPOSITIONS or name in CUSTOM_DERIVATIVE):
             return self._add(primitive, params, inputs, avals)
         if name in CALLS:
             return self.inline(params[CALLS[name]], inputs)
-        if name in SPELT_OUT and inputs[0].aval.dtype in (np.float32, np.float64):
+        if name in DECOMPOSITIONS and inputs[0].aval.dtype in (np.float32, np.float64):
             body = _trace_decomposition(name, tuple(params.items()), tuple(value.aval for value in inputs))
             return self.inline(body, inputs)
         if name in ("stop_gradient", "copy") or (

@@ -129,7 +129,7 @@ def test_a_summary_and_its_plots_are_in_inches_and_pounds_and_the_table_in_si(sl
     assert not METRIC.search(found.summary())
     assert found.table["drive_torque_Nm"][0] == pytest.approx(4000 * POUND * INCH)
     peak = found.peak_drive / POUND / INCH
-    assert f"peak drive torque    {peak:.0f} lbf·in" in found.summary()
+    assert f"peak drive torque   {peak:.0f} lbf·in" in found.summary()
 
     axes = plot_drive(found)
     assert (axes.get_ylabel(), axes.lines[0].get_ydata()[0]) == ("drive torque (lbf·in)", pytest.approx(4000))

@@ -8,7 +8,7 @@ import pytest
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
-from explore.search.race import entrant, race_problem
+from explore.search.race import candidate_problem, race_problem
 from kernels.linkage.kinds import links_in_name
 
 
@@ -22,7 +22,7 @@ from kernels.linkage.kinds import links_in_name
 )
 def test_the_open_kind_has_the_measures_of_each_topology(name, kind):
     shared = race_problem(read_problem(name), links_in_name(kind), 1)
-    racing, own = entrant(shared, kind), shared.with_kinds([kind])
+    racing, own = candidate_problem(shared, kind), shared.with_kinds([kind])
     own = replace(own, bounds={kind: dict(sorted(own.bounds[kind].items()))})
     points = np.random.default_rng(0).random((len(own.bounds[kind]), 4000))
     first, second = (Evaluator(it, it.kinds[0], Devices.choose()).screen(points) for it in (racing, own))

@@ -3,7 +3,7 @@
 from importlib.resources import files
 
 from explore.errors import InputError
-from explore.formats.wording import shown, suggestion
+from explore.formats.wording import quoted, suggestion
 
 
 def mechanism_template(kind: str) -> str:
@@ -13,6 +13,6 @@ def mechanism_template(kind: str) -> str:
         file.name.removesuffix(".toml") for file in folder.iterdir() if file.name.endswith(".toml")
     )
     if kind not in kinds:
-        raise InputError(f"{shown(kind)} is not a kind of mechanism. {suggestion(kind, kinds)}")
+        raise InputError(f"{quoted(kind)} is not a kind of mechanism. {suggestion(kind, kinds)}")
     names = [f"{kind}.toml", *["options.txt"] * (kind != "linkage")]
     return "\n".join((folder / name).read_text(encoding="utf-8") for name in names)

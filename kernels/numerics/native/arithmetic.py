@@ -9,7 +9,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from kernels.numerics.native.code import BOOL, IRBuilder, Vector
+from kernels.numerics.native.ir_builder import BOOL, IRBuilder, Vector
 
 
 def _by_kind(floating: str, signed: str, unsigned: str | None = None) -> Callable[..., Vector]:

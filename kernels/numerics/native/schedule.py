@@ -27,7 +27,7 @@ Dependencies: TypeAlias = dict[Step | Scan, dict[Step | Scan, bool]]
 """For each step, those that it reads, and whether their loop must be over before its own starts."""
 
 
-def loops_of(steps: Sequence[Step | Scan]) -> list[Loop]:
+def schedule_loops(steps: Sequence[Step | Scan]) -> list[Loop]:
     """Return the steps grouped into loops, in the order in which those run."""
     dependencies = _dependencies(steps)
     # A step's stage is the number of loops that must follow it. Each starts as late as it can.

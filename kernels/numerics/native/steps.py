@@ -11,8 +11,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kernels.numerics.native.code import IRBuilder, Memory, Vector
 from kernels.numerics.native.indices import Position, Shape
+from kernels.numerics.native.ir_builder import IRBuilder, Memory, Vector
 
 IndexMap: TypeAlias = Callable[[Position], Position]
 """A function from a position in one array to a position in another."""
@@ -52,7 +52,7 @@ class Step:
     compute: Callable[[IRBuilder, Reader, Position], Vector]
     inputs: Sequence[View]
     """All that it reads. A view with no mapping is read at the step's own position."""
-    before: Step | None = None
+    initialiser: Step | None = None
     """For a reduction, the step that initialises the accumulator."""
     cost: int = 1
     """The rough cost of a row, in additions."""

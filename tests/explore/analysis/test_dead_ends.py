@@ -77,7 +77,7 @@ def test_what_has_no_bound_on_a_dead_point_has_no_number(changed):
         first["reaction_bore_N"] == pytest.approx(10 / 0.75) and analysis.table.iloc[1:].notna().all().all()
     )
     assert analysis.peak_drive == analysis.peak_reaction == math.inf
-    assert "peak drive power     no bound, at a dead point" in analysis.summary()
+    assert "peak drive power    no bound, at a dead point" in analysis.summary()
     with pytest.raises(InfeasibleError, match="without bound towards the dead point"):
         size_design(loaded)
 

@@ -35,7 +35,7 @@ def figures(analysis):
 def test_work_is_the_gain_in_potential_energy_at_any_step(hoist):
     for step in (None, 1.3):
         assert figures(hoist(step=step)) == pytest.approx([200 / math.pi, 200, 200], rel=1e-6)
-    assert "mean drive torque    63.66 N·m, work 200 J, mean power 200 W" in hoist().summary()
+    assert "mean drive torque   63.66 N·m, work 200 J, mean power 200 W" in hoist().summary()
 
 
 def test_a_falling_motion_keeps_the_torques_sign_and_takes_the_work_back(hoist):

@@ -8,7 +8,13 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from explore.detail import layers
-from explore.detail.layers import Conflicts, UnsettledError, blame, blocking_sweeps, fewest_planes
+from explore.detail.layers import (
+    Conflicts,
+    UnsettledError,
+    blocking_sweeps,
+    describe_conflicts,
+    fewest_planes,
+)
 
 
 def pin_length(conflicts, planes, walls, count):
@@ -68,7 +74,7 @@ def test_against_brute_force(seed, count, touch, sweep):
     stack = fewest_planes(conflicts)
     assert brute_force(conflicts) == (stack and (stack.layers, pin_length(conflicts, *stack, stack.layers)))
     blocking = frozenset(blocking_sweeps(conflicts))
-    assert bool(blocking) == bool(blame(conflicts)) == (stack is None)
+    assert bool(blocking) == bool(describe_conflicts(conflicts)) == (stack is None)
     if blocking:
         assert blocking <= conflicts.swept and brute_force(conflicts._replace(swept=blocking)) is None
         assert all(fewest_planes(conflicts._replace(swept=blocking - {spared})) for spared in blocking)
@@ -90,7 +96,7 @@ def test_blame_leaves_out_what_is_harmless():
     assert fewest_planes(conflicts).layers == 3
     conflicts = four_bar(("O", "rod"), ("A", "rocker"), ("B", "crank"), ("C", "crank"))
     joins = conflicts.joins | {"D": ["crank", "rocker"]}
-    assert blame(conflicts._replace(joins=joins, swept=conflicts.swept | {("D", "rod")})) == (
+    assert describe_conflicts(conflicts._replace(joins=joins, swept=conflicts.swept | {("D", "rod")})) == (
         "link crank sweeps through pin B, link rod sweeps through pin D, and link rocker sweeps through pin A"
     )
 

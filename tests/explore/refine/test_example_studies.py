@@ -10,7 +10,7 @@ from explore.formats.mechanism import DEFAULT_STEP
 from explore.problem.as_built import machine_as_built
 from explore.problem.study_file import read_problem
 from explore.refine.score import score
-from explore.runs.publishing import file_of
+from explore.runs.publishing import machine_file_text
 from explore.units import UNITS
 
 HAMMER, ARM = (Path(__file__).parents[3] / "examples" / name for name in ("hammer.py", "arm.py"))
@@ -50,7 +50,7 @@ def test_hammers_of_two_kinds_strike_as_worked_by_hand_and_export_to_their_figur
     units = problem.design_units(row["kind"])
     columns = np.array([row[problem.column(name)] * UNITS[unit].in_si for name, unit in units.items()])
     machine = machine_as_built(problem, row["kind"], columns)
-    file.write_text(file_of(problem, machine, DEFAULT_STEP, ""), encoding="utf-8")
+    file.write_text(machine_file_text(problem, machine, DEFAULT_STEP, ""), encoding="utf-8")
     exported = analyze(file)
     assert exported.peak_reaction == pytest.approx(row["peak_reaction_N"], rel=1e-3)
     assert exported.peak_drive == pytest.approx(row["peak_drive_Nm"], rel=1e-3)

@@ -11,7 +11,7 @@ from explore import load_run
 from explore.analysis.stroke import analyze
 from explore.report import page as page_module
 from explore.report.details import pack_details
-from explore.runs.active_constraints import held_back
+from explore.runs.active_constraints import describe_active_constraints
 from explore.runs.landmarks import landmarks
 from explore.runs.records import RequirementRecord
 from explore.runs.verdict import verdict
@@ -237,7 +237,9 @@ def test_the_page_tells_what_holds_the_chosen_design_back(open_report, stored_ru
     for design in (1, 4):
         page.select_option("#design", str(design))
         page.locator("#held-back h3", has_text=f"Design {design},").wait_for()
-        assert page.locator("#held-back li").all_inner_texts() == held_back(run.row(design), run.study)
+        assert page.locator("#held-back li").all_inner_texts() == describe_active_constraints(
+            run.row(design), run.study
+        )
     assert "gain" not in page.locator("#dimensions").inner_text()
     assert open_report(stored_run("press")).locator("#holding").is_hidden()
 

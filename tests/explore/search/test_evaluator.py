@@ -33,8 +33,8 @@ def assert_same(first, second):
 def test_a_sample_depends_only_on_the_seed_and_its_index(evaluator):
     assert len(evaluator.devices) > 1
     alone = Evaluator(evaluator.problem, "four-bar", Devices(evaluator.devices.members[:1]), batch=3 * BLOCK)
-    filtered = evaluator.sift(2 * BLOCK, 20_001)
-    assert_same(filtered, alone.sift(2 * BLOCK, 20_001))
+    filtered = evaluator.sample(2 * BLOCK, 20_001)
+    assert_same(filtered, alone.sample(2 * BLOCK, 20_001))
     assert filtered.tally[:-1].sum() == 20_001
 
     points = np.asarray(draw(np.uint32(0), np.uint32(0), 4, 24 * BLOCK))[:, 2 * BLOCK :][:, :20_001]
@@ -45,7 +45,9 @@ def test_a_sample_depends_only_on_the_seed_and_its_index(evaluator):
 
 def test_feasible_samples_that_fill_several_pages_all_arrive():
     loose = ["limits.swing_error.max=999", "limits.least_ratio.min=-99", "limits.overhang.max=9"]
-    filtered = Evaluator(read_problem(study, changes=loose), "four-bar", Devices.choose()).sift(0, 8 * BLOCK)
+    filtered = Evaluator(read_problem(study, changes=loose), "four-bar", Devices.choose()).sample(
+        0, 8 * BLOCK
+    )
     assert (
         len(np.unique(filtered.feasible.points[0] + filtered.feasible.points[1]))
         > 0.99 * filtered.tally[0]
@@ -64,11 +66,11 @@ def test_the_batch_is_halved_while_memory_is_short(evaluator, monkeypatch):
 
     monkeypatch.setattr(Programs, "screen", cramped)
     short = Evaluator(evaluator.problem, "four-bar", evaluator.devices, batch=8 * BLOCK)
-    assert_same(short.sift(0, 9000), evaluator.sift(0, 9000))
+    assert_same(short.sample(0, 9000), evaluator.sample(0, 9000))
     assert short.batch == 2 * BLOCK
     room[0] = 0
     with pytest.raises(InputError, match=r"out of memory.*--device cpu"):
-        Evaluator(evaluator.problem, "four-bar", evaluator.devices).sift(0, 1)
+        Evaluator(evaluator.problem, "four-bar", evaluator.devices).sample(0, 1)
 
 
 def search_step(problem, kind, platform, devices):

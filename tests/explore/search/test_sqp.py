@@ -34,7 +34,7 @@ def goals_at(evaluator, costs):
 
 @pytest.fixture(scope="module")
 def starts(evaluator):
-    points = evaluator.sift(0, 20_001).feasible.points[:, :COUNT].astype(float)
+    points = evaluator.sample(0, 20_001).feasible.points[:, :COUNT].astype(float)
     return points, goals_at(evaluator, np.tile([[150.0], [45.0]], COUNT))
 
 

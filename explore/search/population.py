@@ -16,7 +16,7 @@ from jaxtyping import Float, Int
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import FAILED, Goals, achievement, costs, merit, violation
 from explore.search.archive import costs_of
-from explore.search.evaluator import AnyPoints, Evaluator, joined
+from explore.search.evaluator import AnyPoints, Evaluator, concatenate_trees
 from explore.search.evolution_strategy import Strategies
 from explore.search.fronts import Costs, take, trimmed_front
 from explore.search.sampling import Samples
@@ -61,8 +61,8 @@ def next_population(
         count - refining,
     )
     new = _restarts(evaluator, archive, starts, count - refining - survivors.count, random)
-    exploring = _with_reference_points(joined([survivors, new]), reference_front, EXPLORING_SPAN)
-    return joined([exploring, refiners(evaluator, archive, refining, random)])
+    exploring = _with_reference_points(concatenate_trees([survivors, new]), reference_front, EXPLORING_SPAN)
+    return concatenate_trees([exploring, refiners(evaluator, archive, refining, random)])
 
 
 def strategies_at_seeds(evaluator: Evaluator, points: AnyPoints, random: np.random.Generator) -> Strategies:
@@ -76,7 +76,7 @@ def regrets(
     evaluator: Evaluator, populations: list[Strategies]
 ) -> Float[np.ndarray, "population weight_vector"]:
     """Return the regret of each population's best design, for weight vectors along their joint front."""
-    union = joined(populations)
+    union = concatenate_trees(populations)
     feasible = violation(union.outcome, evaluator.numbers) == 0
     front = costs_of(evaluator, take(union, feasible))
     front = (

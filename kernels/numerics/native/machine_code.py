@@ -10,7 +10,7 @@ from functools import cache
 import jax
 from llvmlite import binding as llvm
 
-from kernels.numerics.native.kernel import Kernel
+from kernels.numerics.native.codegen import Kernel
 
 ALIGNMENT = 64
 """A cache line, in bytes. The scratch memory is so much longer, and is used from its first whole line on."""

@@ -12,12 +12,12 @@ import numpy as np
 from jax.core import ShapedArray
 from jax.extend.core import ClosedJaxpr
 
-from kernels.numerics.native.kernel import generate_kernel
-from kernels.numerics.native.loading import ALIGNMENT, load_kernel, register_bytes
+from kernels.numerics.native.codegen import generate_kernel
+from kernels.numerics.native.lowering import Lowering
+from kernels.numerics.native.machine_code import ALIGNMENT, load_kernel, register_bytes
 from kernels.numerics.native.steps import View
-from kernels.numerics.native.translation import Translation
 from kernels.numerics.native.views import Unsupported
-from kernels.numerics.operations import AnyArray, Operation, Value, flattened, new_arguments
+from kernels.numerics.operations import AnyArray, Operation, Value, flatten_jaxpr, new_arguments
 
 BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
 """The parameter that holds the body of each kind of loop."""
@@ -31,7 +31,7 @@ def run_as_cpu_kernels(
     `fuse` rewrites the body of a loop that is left to XLA.
     """
     given = new_arguments(program)
-    operations, results = flattened(program, given)
+    operations, results = flatten_jaxpr(program, given)
     known: dict[Value, AnyArray] = dict(zip(given, arrays, strict=True))
     designs = _count_designs(operations)
 
@@ -73,12 +73,12 @@ def _partition(operations: list[Operation], designs: int) -> dict[int, list[Oper
 
 def _is_unsupported(operation: Operation, designs: int) -> bool:
     """Return whether a kernel cannot take `operation`, by trying to lower it alone."""
-    alone = Translation(designs)
+    alone = Lowering(designs)
     try:
-        alone.views = {value: View(alone.new(value)) for value in operation.inputs}
-        alone.enter(operation)
+        alone.views = {value: View(alone.new_array(value)) for value in operation.inputs}
+        alone.lower(operation)
         for value in operation.outputs:
-            alone.new(value)
+            alone.new_array(value)
     except Unsupported:
         return True
     return False

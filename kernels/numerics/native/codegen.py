@@ -12,11 +12,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.numerics.native.code import BOOL, INT32, IRBuilder, Memory, Vector
 from kernels.numerics.native.indices import Index, Position, Shape, ravel
-from kernels.numerics.native.schedule import Loop, loaded_by, loops_of
+from kernels.numerics.native.ir_builder import BOOL, INT32, IRBuilder, Memory, Vector
+from kernels.numerics.native.lowering import Lowering
+from kernels.numerics.native.schedule import Loop, loaded_by, schedule_loops
 from kernels.numerics.native.steps import RowArray, Scan, Step, View, copy_step
-from kernels.numerics.native.translation import Translation
 from kernels.numerics.operations import Operation, Value
 
 SCRATCH, BLOCK = "%scratch", "%block"
@@ -55,7 +55,7 @@ def generate_kernel(
     """
     registers = REGISTERS if designs > 2 * register_lanes else 2
     width = registers * register_lanes
-    translation, lanes = Translation(designs), math.ceil(max(designs, 1) / width) * width
+    lowering, lanes = Lowering(designs), math.ceil(max(designs, 1) / width) * width
 
     def memory(number: int, value: Value) -> tuple[Memory, int]:
         """Return the buffer of an argument or a result, and the stride of its rows."""
@@ -68,17 +68,17 @@ def generate_kernel(
 
     emitter = _Emitter(ir := IRBuilder(width))
     for number, value in enumerate(arguments):
-        array = translation.new(value)
+        array = lowering.new_array(value)
         array.formula = partial(argument, array, memory(number, value))
-        translation.views[value] = View(array)
+        lowering.views[value] = View(array)
     for operation in operations:
-        translation.enter(operation)
+        lowering.lower(operation)
     for number, value in enumerate(results, len(arguments)):
-        array = translation.new(value)
+        array = lowering.new_array(value)
         array.destination = memory(number, value)
-        translation.steps.append(copy_step(translation.view(value), array.rows, View(array)))
+        lowering.steps.append(copy_step(lowering.view(value), array.rows, View(array)))
     with ir.loop(lanes // width, BLOCK):
-        emitter.emit(loops_of(translation.steps), registers)
+        emitter.emit(schedule_loops(lowering.steps), registers)
     return Kernel(
         "\n".join(ir.lines),
         "\n".join(ir.variables),
@@ -171,7 +171,7 @@ class _Emitter:
             )
             self._store(array, (), value)
         with self.ir.loop(scan.length, scan.counter):
-            self.emit([inner for phase in scan.phases for inner in loops_of(phase)])
+            self.emit([inner for phase in scan.phases for inner in schedule_loops(phase)])
         for array, home in homes.items():
             value, self._storage[array] = self._load(array, ()), home
             self._store(array, (), value)
@@ -179,8 +179,8 @@ class _Emitter:
     def _emit_loop(self, steps: list[Step], kept: set[RowArray]) -> None:
         """Emit one loop nest over the rows of `steps`, and store those results that are in `kept`."""
         for step in steps:
-            if step.before:
-                self._emit_loop([step.before], kept)
+            if step.initialiser:
+                self._emit_loop([step.initialiser], kept)
         with ExitStack() as nest:
             position = tuple(nest.enter_context(self.ir.loop(size)) for size in steps[0].rows)
             if not position and len(steps) > 1:

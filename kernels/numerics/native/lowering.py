@@ -12,8 +12,8 @@ from jax.extend.core import ClosedJaxpr
 from jax.lax import GatherDimensionNumbers, GatherScatterMode
 
 from kernels.numerics.native.arithmetic import ELEMENTWISE, convert
-from kernels.numerics.native.code import INT32, TYPES, IRBuilder, Vector
 from kernels.numerics.native.indices import ZERO, Index, Position, Shape
+from kernels.numerics.native.ir_builder import INT32, TYPES, IRBuilder, Vector
 from kernels.numerics.native.steps import IndexMap, Reader, RowArray, Scan, Step, View, copy_step, from_memory
 from kernels.numerics.native.views import (
     VIEWS,
@@ -24,7 +24,7 @@ from kernels.numerics.native.views import (
     shift_index,
     to_only_row,
 )
-from kernels.numerics.operations import Operation, Value, flattened, new_arguments, scan_counts
+from kernels.numerics.operations import Operation, Value, flatten_jaxpr, new_arguments, scan_counts
 
 COSTS = {"max": 3, "min": 3, "div": 8, "sqrt": 8, "rem": 200, "gather": 40}
 """The rough cost, in additions, of each primitive that costs more than one."""
@@ -32,7 +32,7 @@ COMBINED_BY = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "
 """The elementwise primitive by which each reduction accumulates."""
 
 
-class Translation:
+class Lowering:
     """The steps of one kernel, and each value's view, as its operations are entered one by one."""
 
     def __init__(self, designs: int) -> None:
@@ -41,7 +41,7 @@ class Translation:
         self.views: dict[Value, View] = {}
         self._scans = count()
 
-    def new(self, value: Value, is_elementwise: bool = False) -> RowArray:
+    def new_array(self, value: Value, is_elementwise: bool = False) -> RowArray:
         """Return a new array with the rows and the dtype of `value`."""
         if value.aval.dtype not in TYPES:
             raise Unsupported
@@ -52,10 +52,10 @@ class Translation:
         if value not in self.views:
             assert value.constant is not None
             number = value.constant.item()
-            self.views[value] = View(_constant(number, self.new(value).dtype))
+            self.views[value] = View(_constant(number, self.new_array(value).dtype))
         return self.views[value]
 
-    def enter(self, operation: Operation) -> None:
+    def lower(self, operation: Operation) -> None:
         """Lower `operation`: append its steps, and record the views of its outputs."""
         name = operation.primitive.name
         if name in ELEMENTWISE:
@@ -85,7 +85,7 @@ class Translation:
     def _elementwise(self, operation: Operation) -> View:
         """Lower an elementwise operation to one step, or to a constant if all its inputs are constants."""
         (output,), name = operation.outputs, operation.primitive.name
-        result, emit = self.new(output, is_elementwise=True), ELEMENTWISE[name]
+        result, emit = self.new_array(output, is_elementwise=True), ELEMENTWISE[name]
         inputs = [self._broadcast_to(value, output.aval.shape) for value in operation.inputs]
         if name == "bitcast_convert_type" and inputs[0].array.dtype.itemsize != result.dtype.itemsize:
             raise Unsupported
@@ -107,7 +107,7 @@ class Translation:
         return View(result)
 
     def _iota(self, operation: Operation, dimension: int, **_: object) -> list[View]:
-        shape, result = operation.outputs[0].aval.shape, self.new(operation.outputs[0])
+        shape, result = operation.outputs[0].aval.shape, self.new_array(operation.outputs[0])
         if shape[dimension] == self.designs:
             raise Unsupported
         result.formula = lambda ir, position: convert(
@@ -126,7 +126,7 @@ class Translation:
         )
 
     def _concatenate(self, operation: Operation, dimension: int) -> list[View]:
-        whole, result = operation.outputs[0].aval.shape, self.new(operation.outputs[0])
+        whole, result = operation.outputs[0].aval.shape, self.new_array(operation.outputs[0])
         starts = accumulate((value.aval.shape[dimension] for value in operation.inputs), initial=0)
         for value, start in zip(operation.inputs, starts, strict=False):
             self._copy_into(
@@ -135,7 +135,7 @@ class Translation:
         return [View(result)]
 
     def _stack(self, operation: Operation, axis: int) -> list[View]:
-        whole, result = operation.outputs[0].aval.shape, self.new(operation.outputs[0])
+        whole, result = operation.outputs[0].aval.shape, self.new_array(operation.outputs[0])
         for row, value in enumerate(operation.inputs):
             self._copy_into(
                 self.view(value), value.aval.shape, result, whole, partial(insert_index, axis, Index(row))
@@ -146,7 +146,7 @@ class Translation:
         (value, filler), (output,) = operation.inputs, operation.outputs
         if min(min(each) for each in padding_config) < 0:
             raise Unsupported
-        result = self.new(output)
+        result = self.new_array(output)
 
         def mapping(place: Position) -> Position:
             return tuple(i * (gap + 1) + low for i, (low, _, gap) in zip(place, padding_config, strict=True))
@@ -172,7 +172,7 @@ class Translation:
 
     def _reduce(self, operation: Operation, axes: Sequence[int], **_: object) -> list[View]:
         (value,), (output,) = operation.inputs, operation.outputs
-        shape, result = value.aval.shape, self.new(output)
+        shape, result = value.aval.shape, self.new_array(output)
         if self.designs in (shape[axis] for axis in axes):
             raise Unsupported
         at = self.axis.row_map(
@@ -189,7 +189,7 @@ class Translation:
         if reverse or shape[axis] in (1, self.designs):
             raise Unsupported
         # One row longer, for what stands before the first.
-        result, row = self.new(value), len(self.axis.rows(shape[:axis]))
+        result, row = self.new_array(value), len(self.axis.rows(shape[:axis]))
         result.rows = tuple(size + (at == row) for at, size in enumerate(result.rows))
         after = partial(shift_index, row, 1)
         self._accumulate(operation.primitive.name.removeprefix("cum"), value, result, lambda at: at, after)
@@ -210,7 +210,7 @@ class Translation:
         """
         value, (output,) = operation.inputs[0], operation.outputs
         source, shape = self.view(value), value.aval.shape
-        result = self.new(output, is_elementwise=True)
+        result = self.new_array(output, is_elementwise=True)
         self.axis.row_map(output.aval.shape, shape, mapping)  # Raises if it would mix the designs.
         if any(view.array.dtype.kind != "i" for _, view in starts.values()):
             raise Unsupported
@@ -279,7 +279,7 @@ class Translation:
         counter = f"%scan{next(self._scans)}"
         at = Index.named(counter) * -1 + (length - 1) if reverse else Index.named(counter)
         given, variant = new_arguments(jaxpr), slice(num_consts, None)
-        results = [self.new(value) for value in operation.outputs]
+        results = [self.new_array(value) for value in operation.outputs]
         for number, (inner, outer) in enumerate(zip(given, operation.inputs, strict=True)):
             view = self.view(outer)
             if 0 <= number - num_consts < num_carry:
@@ -290,19 +290,19 @@ class Translation:
                 view = self.axis.remap(view, outer.aval.shape, inner.aval.shape, partial(insert_index, 0, at))
             self.views[inner] = view
 
-        operations, returned = flattened(jaxpr, given)
+        operations, returned = flatten_jaxpr(jaxpr, given)
         outside, changing = self.steps, set(given[variant])
         body: list[Step | Scan] = []
         for each in operations:
             # Loop-invariant operations are hoisted: they are done once, before the first pass.
             self.steps = outside if changing.isdisjoint(each.inputs) else body
             changing.update(each.outputs if self.steps is body else ())
-            self.enter(each)
+            self.lower(each)
         self.steps, carry_updates = body, list[Step | Scan]()
         for number, (value, result) in enumerate(zip(returned, results, strict=True)):
             if number < num_carry:
                 # The pass may still read the old value, so the new one waits.
-                waiting = View(self.new(value))
+                waiting = View(self.new_array(value))
                 body.append(copy_step(self.view(value), result.rows, waiting))
                 carry_updates.append(copy_step(waiting, result.rows, View(result)))
             else:
@@ -332,14 +332,14 @@ def _identity(name: str, dtype: np.dtype) -> float:
 
 
 RULES: dict[str, Callable[..., list[View]]] = {
-    "iota": Translation._iota,
-    "concatenate": Translation._concatenate,
-    "stack": Translation._stack,
-    "pad": Translation._pad,
-    "gather": Translation._gather,
-    "dynamic_slice": Translation._dynamic_slice,
-    "scan": Translation._scan,
-    **{f"reduce_{name}": Translation._reduce for name in COMBINED_BY},
-    **{f"cum{name}": Translation._cumulative for name in ("sum", "prod", "max", "min")},
+    "iota": Lowering._iota,
+    "concatenate": Lowering._concatenate,
+    "stack": Lowering._stack,
+    "pad": Lowering._pad,
+    "gather": Lowering._gather,
+    "dynamic_slice": Lowering._dynamic_slice,
+    "scan": Lowering._scan,
+    **{f"reduce_{name}": Lowering._reduce for name in COMBINED_BY},
+    **{f"cum{name}": Lowering._cumulative for name in ("sum", "prod", "max", "min")},
 }
 """The rule of each other primitive. It takes the operation and its parameters, and returns its views."""
