@@ -9,6 +9,7 @@ A page's fenced blocks run in order, in a folder that holds `examples` and a fin
   unrun are those of installation and of `make`, since `.ci/run` itself installs the package and runs `make`.
 """
 
+import importlib
 import re
 import shlex
 import shutil
@@ -205,6 +206,18 @@ def test_links(page):
 def test_the_readme_lists_every_page():
     contents = text_of(README).partition("\n## Manual\n")[2]
     assert [name_of(page) for page in PAGES[1:] if f"({name_of(page)})" not in contents] == []
+
+
+def test_the_architecture_page_names_every_folder_and_only_what_exists():
+    text = text_of(DOCS / "architecture.md")
+    paths = set(re.findall(r"`((?:kernels|explore|studies|tests)\b[\w/.]*)`", text))
+    folders = {name_of(file.parent) for file in ROOT.glob("[ek]*/*/__init__.py")}
+    assert len(folders) > 10 and folders <= paths
+    assert [path for path in paths if not (ROOT / path).exists()] == []
+    homes = re.findall(r"`(\w+)` in `([\w/]+\.py)`", text)
+    assert homes
+    for name, path in homes:
+        assert hasattr(importlib.import_module(path.removesuffix(".py").replace("/", ".")), name), name
 
 
 def test_the_manual_stays_short():

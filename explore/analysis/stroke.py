@@ -163,14 +163,14 @@ def _add_efficiency(
     def drive_power(state: State) -> Scalar:
         return sum(state.torques[name] * gear for name, gear in gears.items())
 
-    def power_out_and_in(case: str) -> tuple[Scalar, Scalar]:
+    def powers(case: str) -> tuple[Scalar, Scalar]:
         return power_out_and_in(
             *(drive_power(it.states[case]) + 0 * real.progress[case] for it in (real, ideal))
         )
 
     for case, part in parts.items():  # Where no work is done, it is NaN.
-        part["efficiency"] = np.divide(*power_out_and_in(case)) if case in ("step", "corner") else np.nan
-    given, taken = (np.trapezoid(power, real.progress["step"]) for power in power_out_and_in("step"))
+        part["efficiency"] = np.divide(*powers(case)) if case in ("step", "corner") else np.nan
+    given, taken = (np.trapezoid(power, real.progress["step"]) for power in powers("step"))
     return float(given / taken)
 
 

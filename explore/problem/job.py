@@ -1,4 +1,8 @@
-"""The designs of a job file: its linkage with other numbers, or with new links around those it keeps."""
+"""The designs of a job file: its linkage with other numbers, or with new links around those it keeps.
+
+The file is read again while tracing, with traced values for its free numbers. So any number can be free, and
+a design means what the edited file would.
+"""
 
 from __future__ import annotations
 
