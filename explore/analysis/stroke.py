@@ -40,7 +40,7 @@ from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism import MechanismFile
 from explore.units import shown_in, split_column
 from kernels import Machine, Scalar, State
-from kernels.interface import closure_error
+from kernels.interface import closure_error, power_out_and_in
 
 FINEST_ACCURACY, COARSEST_ACCURACY = 1e-12, 1e-2
 _SAME_POSE = math.radians(1e-7)
