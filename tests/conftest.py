@@ -1,6 +1,8 @@
 """Tests, and the commands that they start, use two CPU devices and one compilation cache of their own."""
 
+import gc
 import os
+from importlib.metadata import version
 from pathlib import Path
 
 from hypothesis import settings
@@ -9,10 +11,21 @@ CACHE = Path(__file__).parents[1] / ".pytest_cache" / "jax"
 os.environ.setdefault("JAX_COMPILATION_CACHE_DIR", str(CACHE))
 os.environ.setdefault("JAX_PERSISTENT_CACHE_MIN_COMPILE_TIME_SECS", "0.2")
 os.environ.setdefault("JAX_NUM_CPU_DEVICES", "2")
-# Most tests spend their time compiling a program that then runs once.
-os.environ.setdefault(
-    "XLA_FLAGS", "--xla_backend_optimization_level=1 --xla_llvm_disable_expensive_passes=true"
-)
+# Every core has a test of its own, so further threads would only spin.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
+# Most tests spend their time tracing and compiling a program that then runs once.
+QUICK_COMPILING = [
+    "--xla_backend_optimization_level=1",
+    "--xla_llvm_disable_expensive_passes=true",
+    "--xla_cpu_parallel_codegen_split_count=1",
+]
+if version("jax").startswith("0.10."):
+    QUICK_COMPILING.append("--xla_cpu_use_fusion_emitters=false")
+os.environ.setdefault("XLA_FLAGS", " ".join(QUICK_COMPILING))
+# Tracing makes millions of small objects. Huge pages reach the workers, which start after this.
+gc.set_threshold(100_000)
+os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -114,6 +114,7 @@ def in_a_checkout(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if page != TUTORIAL and re.search("```|~~~", text_of(page))], ids=name_of
 )
@@ -121,6 +122,7 @@ def test_every_snippet_runs(page, in_a_checkout):
     run_page(text_of(page))
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_gives_its_figures(in_a_checkout):
     run_page(text_of(TUTORIAL))
     before, after = analyze("loader.job.toml"), analyze("better.toml")
@@ -156,6 +158,7 @@ def labels_in(drawing):
     return set(re.findall(r"<!-- (.*?) -->", text_of(drawing)))
 
 
+@pytest.mark.slow
 def test_the_script_draws_the_committed_figures_with_every_dimension(tmp_path):
     drawings.draw_all(tmp_path)
     committed = {path.name for path in (DOCS / "images").iterdir()}

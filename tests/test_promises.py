@@ -71,6 +71,7 @@ def test_the_api_page_names_all_of_it():
     ] == []
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["press", "chassis", "crane"])
 def test_a_stored_run_opens_whole(name, tmp_path):
     run = load_run(shutil.copytree(STORED / name, tmp_path / name))
@@ -94,6 +95,7 @@ def test_a_stored_run_of_format_2_opens_with_its_multipliers():
     assert run.front["converged"].any() and "Easing" in run.summary()
 
 
+@pytest.mark.slow
 def test_a_stored_study_and_design_of_format_2_keep_their_rules_and_load_cases():
     problem = read_problem(STORED.with_name("format-2") / "crane-study.toml")
     assert (problem.building.allowed.wall_ratio, problem.limits["layers"][1]) == (0.05, 6)
@@ -114,6 +116,7 @@ def test_a_run_from_a_newer_version_or_with_no_metadata_is_refused(tmp_path):
             load_run(front.parent)
 
 
+@pytest.mark.slow
 def test_importing_changes_no_setting_and_help_loads_no_jax():
     program = """
 import importlib, os, pkgutil, sys

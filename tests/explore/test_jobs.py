@@ -23,6 +23,8 @@ from explore.cli import app
 from explore.runs import finalists
 from kernels import Drive, Linkage, Machine, Motion, Vec
 
+pytestmark = pytest.mark.slow
+
 EXAMPLES = Path(__file__).parents[2] / "examples"
 LIFT, PATH = (EXAMPLES / f"{name}.job.toml" for name in ("scissor-lift", "path-18"))
 SMALL = ["samples=30000", "effort=0.1", "polish=false"]

@@ -20,6 +20,8 @@ import explore.running
 from explore import InputError, analyze, load_run, run_study, score
 from explore.cli import app
 
+pytestmark = pytest.mark.slow
+
 SCRIPT = Path(__file__).parents[1] / "small_study.py"
 SMALL = ["samples=1200000", "effort=0.13", "designs=20"]
 OPTIONS = [part for change in SMALL for part in ("--set", change)]

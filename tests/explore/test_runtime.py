@@ -49,6 +49,7 @@ def test_only_a_search_that_may_use_a_card_starts_on_one(monkeypatch):
     assert keeps_off("run", "absent.toml", "--device", "cpu") and keeps_off("sweep", "x", "--device", "cpu")
 
 
+@pytest.mark.slow
 def test_a_broken_card_does_not_stop_a_command_on_one_design(tmp_path):
     program = f"""
 import os, jax.extend
@@ -60,11 +61,13 @@ assert len(jax.devices()) == 4 and os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] =
     assert python(program, tmp_path).stderr == ""
 
 
+@pytest.mark.slow
 def test_a_script_that_has_started_jax_is_told_of_its_idle_cores(tmp_path):
     told = python("import jax; jax.devices('cpu'); explore.prepare_process()", tmp_path).stderr
     assert "one of the 4 cores" in told and "explore.prepare_process()" in told
 
 
+@pytest.mark.slow
 def test_a_cut_entry_of_the_cache_is_replaced_and_a_hit_is_silent(tmp_path):
     program = f"""
 import warnings

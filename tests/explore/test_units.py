@@ -182,6 +182,7 @@ def test_settings_change_the_file_as_it_is_read(slider):
             function(read_mechanism(slider).machine, settings=["gravity=0"])
 
 
+@pytest.mark.slow
 def test_a_study_and_a_job_keep_their_units_in_the_stored_text(tmp_path):
     changes = ["units.length=in", "units.force=lbf", "units.mass=lbf*s^2/in"]
     path = tmp_path / "study.toml"
@@ -194,6 +195,7 @@ def test_a_study_and_a_job_keep_their_units_in_the_stored_text(tmp_path):
         assert read_problem(path).bounds == problem.bounds
 
 
+@pytest.mark.slow
 def test_a_runs_folder_is_read_in_the_units_of_its_study(press, tmp_path):
     run = load_run(press)
     assert "lbf·in" in run.summary() and not METRIC.search(run.summary())

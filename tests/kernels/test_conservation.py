@@ -90,6 +90,7 @@ def test_every_built_in_kind_is_drawn():
     assert {name for name, kind in KINDS.items() if kind.__module__.startswith("kernels.")} == set(JOINTS)
 
 
+@pytest.mark.slow
 @every_kind
 def test_drive_power_goes_into_energy_loads_and_friction(kind):
     machines = random_machines(kind, COUNT, TRAVEL)
@@ -105,6 +106,7 @@ def test_drive_power_goes_into_energy_loads_and_friction(kind):
     np.testing.assert_allclose(states.power[4:-4], supplied[4:-4], rtol=0, atol=1e-7)
 
 
+@pytest.mark.slow
 @every_kind
 @pytest.mark.parametrize("change", [{"scale": 1e-3}, {"scale": 40.0}, {"turn": 2.5}, {"mirror": -1}], ids=str)
 def test_forces_do_not_depend_on_size_or_place(kind, change):
@@ -127,7 +129,7 @@ def simulator():
         path = simulate_motion(machine, drives, times, speeds)
         return path.status, path.states.placed.frames, path.closure_error
 
-    return quick_jit(run)
+    return jax.jit(run)
 
 
 def simulate_each(machines, efforts, times):
@@ -148,6 +150,7 @@ def without_friction(machines):
     return replace(machines, friction=replace(machines.friction, coefficient=np.zeros(COUNT)))
 
 
+@pytest.mark.slow
 @every_part
 def test_the_drive_that_a_stroke_needs_retraces_it(kind):
     machines = random_machines(kind, COUNT, TRAVEL)
@@ -157,6 +160,7 @@ def test_the_drive_that_a_stroke_needs_retraces_it(kind):
         np.testing.assert_allclose(found, expected, rtol=0, atol=1e-7)
 
 
+@pytest.mark.slow
 @every_part
 def test_a_free_motion_keeps_its_energy(kind):
     machines = without_friction(random_machines(kind, COUNT, TRAVEL))

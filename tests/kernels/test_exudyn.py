@@ -27,6 +27,7 @@ def in_an_empty_folder(tmp_path, monkeypatch):
     assert not list(tmp_path.iterdir())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["six-bar", "slider-six-bar"])
 def test_reactions_with_inertia(kind):
     """The crank speeds up from rest, so that Exudyn needs none of our velocities."""
@@ -54,6 +55,7 @@ def test_the_static_solver_gives_the_published_six_bar():
     assert model.drive_torque(static=True) / machine.loads[0].moment == pytest.approx(-0.80650, abs=1e-5)
 
 
+@pytest.mark.slow
 def test_a_free_motion_through_a_dead_point():
     file = read_mechanism(CASES / "through-dead-point.toml")
     table = simulate(file.source)
@@ -66,6 +68,7 @@ def test_a_free_motion_through_a_dead_point():
             assert model.reaction(joint) == pytest.approx(row[f"reaction_{joint}_N"], rel=1e-3)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["triad", "shaper"])
 def test_a_triad_and_a_moving_guide(name):
     """From rest at a constant acceleration, which brings Coriolis's force on the shaper's block."""

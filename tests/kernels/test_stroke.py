@@ -35,6 +35,7 @@ def peaks(machine):
     return jnp.stack([stroke.peak_reaction, stroke.peak_drive])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", ["six-bar", "slider-six-bar", "link-drive"])
 def test_the_gradient_in_every_dimension_matches_finite_differences(kind):
     """One batch holds the design, and a copy moved either way in each dimension."""
@@ -61,6 +62,7 @@ def four_bar(l2, stop=math.tau):
     return Machine(mechanism, Motion(0.0, stop), {"phi3": 1.2}, (Load(3, moment=1.0),))
 
 
+@pytest.mark.slow
 def test_a_bad_design_gets_its_reason_and_spoils_neither_the_batch_nor_its_gradients():
     # It turns fully; it locks where the coupler and the rocker come in line; it is too long; it is no number.
     couplers = jnp.array([2.0, 1.2, 9.0, jnp.nan, 0.0])
@@ -97,6 +99,7 @@ def test_a_step_into_the_other_mode_is_caught():
     assert solve().status == Status.LEFT_BRANCH
 
 
+@pytest.mark.slow
 def test_precision_follows_the_input_and_vmap_equals_a_batch():
     couplers = np.array([1.9, 2.0, 2.1])
     double = quick_jit(lambda l2: peaks(four_bar(l2, 2.0)))(couplers)
@@ -105,6 +108,7 @@ def test_precision_follows_the_input_and_vmap_equals_a_batch():
     assert np.asarray(single) == pytest.approx(np.asarray(double), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_a_load_spike_between_two_poses_sets_the_peak():
     spike = LoadTable(3, "phi5", np.radians([90.0, 92.0, 94.0]), Vec(np.array([0.0, 1000.0, 0.0])))
     machine = Machine(SliderCrank(jnp.array(3.0), 1.0), Motion(0.0, math.pi), {"slide": 4.0}, (spike,))

@@ -13,6 +13,8 @@ from explore.detail.sizing import link_masses
 from tests.studies.audit import Linkage, audit
 from tests.studies.contacts import contacts
 
+pytestmark = pytest.mark.slow
+
 FIXTURES = Path(__file__).parents[1] / "fixtures" / "format-1"
 CLASS_IV = {"press": "slider-six-bar", "chassis": "six-bar", "crane": "six-bar"}
 LEAST_DISTANCE = {"press": 0.12, "chassis": 0.08, "crane": 0.5}

@@ -12,6 +12,7 @@ from explore.search.race import candidate_problem, race_problem
 from kernels.linkage.kinds import links_in_name
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "kind"),
     [

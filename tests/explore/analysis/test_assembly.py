@@ -17,6 +17,7 @@ def case(name, **changes):
     return replace(read_mechanism(CASES / f"{name}.toml").machine, **changes)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("hint", [{"phi3": 1.6}, {"phi3": 1.6 - 2 * math.tau}, {"phi1": -0.9}])
 def test_the_nearest_mode_is_made_exact(hint):
     assembly = assemble(case("six-modes", assembly=hint), "f").assembly
@@ -24,6 +25,7 @@ def test_the_nearest_mode_is_made_exact(hint):
     assert assembly == pytest.approx(expected, abs=1e-10)
 
 
+@pytest.mark.slow
 def test_each_offered_line_picks_its_mode(tmp_path):
     with pytest.raises(InputError, match=r"f.toml: .* 6 modes .* is missing") as error:
         assemble(case("six-modes"), "f.toml")

@@ -68,6 +68,7 @@ def test_a_slider_passes_the_pivot_of_a_crank_as_long_as_its_rod():
     np.testing.assert_allclose(table["drive_torque_Nm"], 20 * np.sin(angle), atol=1e-5)
 
 
+@pytest.mark.slow
 def test_a_modes_range_goes_on_through_a_change_point():
     modes = list_modes(TESTS / "cases/parallelogram-full-turn.toml")
     assert modes["full_turn"].all() and modes["reaches_stop"].all() and len(modes) == 2
@@ -86,6 +87,7 @@ def test_a_near_miss_is_no_crossing():
     assert swerving.table["phi3_deg"].iloc[-1] < 180 and "nearly cross" in swerving.summary()
 
 
+@pytest.mark.slow
 def test_tools_that_need_the_forces_refuse():
     with pytest.raises(InfeasibleError, match=r"without bound towards the change point at phi5 = 180\.00°"):
         size_design(parallelogram(250))
@@ -100,6 +102,7 @@ def test_two_groups_cross_at_once():
     np.testing.assert_allclose(table["drive_pivot_torque_Nm"], lifted, atol=1e-6)
 
 
+@pytest.mark.slow
 def test_the_iftomm_double_four_bar():
     table = simulate(DOUBLE_FOUR_BAR)
     assert table[["joint_A_x_m", "joint_A_y_m"]].iloc[-1].tolist() == pytest.approx(
@@ -162,6 +165,7 @@ def swing(tmp_path):
     return swing
 
 
+@pytest.mark.slow
 def test_a_swinging_parallelogram(swing):
     table = swing()
     assert table["phi5_deg"].iloc[-1] == pytest.approx(-1738.58, abs=1e-3)
@@ -170,6 +174,7 @@ def test_a_swinging_parallelogram(swing):
     assert abs(gains).max() < 1.001 * table["epsilon3_rad_s2"].abs().max(), "the velocity never jumps"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("speed", [-1, 0])
 def test_it_swings_from_flat_as_a_pendulum_does(swing, speed):
     table = swing("= 90", "= 0", '"-1 rad/s"', f'"{speed} rad/s"')
@@ -178,6 +183,7 @@ def test_it_swings_from_flat_as_a_pendulum_does(swing, speed):
     assert table["phi2_deg"].abs().max() < 1e-7 and table["phi5_deg"].min() < -179
 
 
+@pytest.mark.slow
 def test_branches_that_miss_each_other_are_never_passed_in_silence(swing):
     longer = "l0 = 1", "l0 = 3", "l2 = 1", "l2 = 3"
     with pytest.raises(InfeasibleError, match=r"at 0\.70\d+ s .*the velocity would jump"):
@@ -186,6 +192,7 @@ def test_branches_that_miss_each_other_are_never_passed_in_silence(swing):
     assert "by 0.72 s the velocity has turned sharply" in summary(as_file(parallelogram(0)), table)
 
 
+@pytest.mark.slow
 def test_a_slider_swings_through_the_pivot_with_a_tight_tolerance():
     """Its rod is as long as its crank, so it is at 2 cos(phi5), and the energy is a pendulum's too."""
     bar = Mass(1.0, 1 / 12, Vec(0.5))
@@ -202,6 +209,7 @@ def test_a_slider_swings_through_the_pivot_with_a_tight_tolerance():
     assert np.ptp(energy) < 1e-8 and angle[-1] < -2 * math.pi
 
 
+@pytest.mark.slow
 def test_running_out_of_steps_blames_only_what_the_file_has(swing):
     with pytest.raises(InfeasibleError, match=r"all its 20 steps\. Shorten .*simulation.tolerance"):
         swing("duration = 10", "duration = 10\nmax_steps = 20")

@@ -45,16 +45,19 @@ def test_a_trapdoors_push_grows_with_the_cylinders_length(changed):
         analyze(changed("trapdoor.toml", '"23.4 cm"', "0.23432"))
 
 
+@pytest.mark.slow
 def test_no_tolerance_is_given_for_a_motion_that_ends_on_a_dead_point(changed):
     with pytest.raises(InfeasibleError, match=r"meets a dead point at hinge = 90\.00°"):
         tolerance(changed(LID), samples=2)
 
 
+@pytest.mark.slow
 def test_the_push_that_holds_a_lid_keeps_it_still(changed):
     holding = changed(LID, "travel = 90", f"effort = {WEIGHT * math.sqrt(2)}", "simulation.duration = 0.2")
     assert simulate(holding)["link_lid_turn_deg"].abs().max() < 1e-8
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("old", "new", "turn"),
     [("", "", 56.34), ("crank = 10", "rod = 3", -56.34), ('"-8 cm"', '"-30 cm"', 180)],

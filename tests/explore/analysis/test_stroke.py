@@ -98,6 +98,7 @@ def test_a_dead_point_within_the_holds_play():
     assert angle_in(error) == pytest.approx(ROCKER_LOCK, abs=0.05)
 
 
+@pytest.mark.slow
 def test_the_seven_bars_lock_is_found_by_refinement():
     machine = machine_in("examples/sinchev-seven-bar.toml")
     machine = replace(machine, motion=Motion(rad(40), rad(300), start6=rad(-30), stop6=rad(-30)))
@@ -110,6 +111,7 @@ def test_the_seven_bars_lock_is_found_by_refinement():
 LIFT = replace(machine_in("examples/cylinder-lift.toml"), friction=None, masses={})
 
 
+@pytest.mark.slow
 def test_a_cylinder_does_the_loads_virtual_work():
     analysis = analyze(LIFT)
     table = analysis.fine_table.query("case == 'step'")
@@ -140,6 +142,7 @@ def test_a_cylinder_at_its_own_dead_point():
         assert angle_in(error) == pytest.approx(math.degrees(math.atan(0.5)), abs=0.005)
 
 
+@pytest.mark.slow
 def test_corners_and_peaks_become_rows():
     table = LoadTable(
         3, "slide", np.array([0, 0.0123]), Vec(np.array([9e3, 0.0])), when="falling", from_lowest=True

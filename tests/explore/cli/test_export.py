@@ -67,6 +67,7 @@ def test_the_front_or_a_row_as_csv():
     assert pd.read_csv("row.csv")["design"].tolist() == [3]
 
 
+@pytest.mark.slow
 def test_drawings_of_a_run_show_its_envelope():
     export("run", "--design", "2", "--out", "scheme.svg")
     assert ElementTree.parse("scheme.svg").find(".//*[@id='envelope']") is not None
@@ -126,6 +127,7 @@ def test_without_build123d_the_cure_is_named(monkeypatch):
     assert 'pip install ".[cad]"' in export("Lift.TOML", "--out", "a.step", status=2)
 
 
+@pytest.mark.slow
 def test_the_other_formats_need_no_cad_package():
     code = (
         "import sys; sys.modules.update(build123d=None, ezdxf=None); "
@@ -135,6 +137,7 @@ def test_the_other_formats_need_no_cad_package():
     assert Path("copy.toml").exists()
 
 
+@pytest.mark.slow
 def test_a_picture_has_outlines_if_the_file_has_a_sizing_table():
     def has_outlines(*arguments):
         output = export(*arguments, "--out", "lift.svg")

@@ -59,6 +59,7 @@ def tables(command, name, *options):
     return pd.read_csv("table.csv")[expected.columns], expected
 
 
+@pytest.mark.slow
 @references("analyze")
 def test_strokes(name):
     found, expected = tables("analyze", name, "--plot", "plot.svg")
@@ -74,6 +75,7 @@ def test_strokes(name):
     ] == []
 
 
+@pytest.mark.slow
 @references("modes")
 def test_modes(name):
     found, expected = tables("modes", name)
@@ -82,6 +84,7 @@ def test_modes(name):
     assert Path("table.png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 @references("simulate")
 def test_simulations(name):
     found, expected = tables("simulate", name, "--plot", "plot.png")
@@ -135,6 +138,7 @@ def test_a_lever_is_sized_as_by_hand():
     assert sizing.cylinder["stroke_m"] == pytest.approx(0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["excavator", "scissor-lift", "shaper", "tailgate", "jansen-leg"])
 def test_sizing_and_every_export(name):
     source = LINKAGES / f"{name}.toml"
@@ -159,6 +163,7 @@ def test_sizing_and_every_export(name):
             assert min(abs(np.subtract(spans, 1000 * (first - second).length()))) < 1e-6
 
 
+@pytest.mark.slow
 def test_tolerances_of_a_lever_follow_its_closed_form():
     """The push is 400 N · edge · cos(turn) · length / (area of OPQ · 2), and so grows as the edge's arm."""
     result = tolerance("lever.toml", changes=["O edge=0.5 mm"], samples=50)
@@ -177,6 +182,7 @@ def test_tolerances_of_a_lever_follow_its_closed_form():
     assert "Chance of locking: 0 %" in result.summary()
 
 
+@pytest.mark.slow
 def test_an_improved_lever_lifts_the_same_load_as_far_with_less():
     run("improve", "lever.toml", "--hold", "edge", "--out", "better.toml")
     before, after = analyze("lever.toml"), analyze("better.toml")

@@ -18,6 +18,7 @@ def folder(tmp_path):
     return shutil.copytree(STORED, tmp_path / "run", ignore=shutil.ignore_patterns("*.png", "*.html"))
 
 
+@pytest.mark.slow
 def test_the_stored_results_alone_give_plot_page_and_figure(folder, tmp_path):
     result = report(folder, "--figure", tmp_path / "front.pdf")
     assert result.exit_code == 0, result.output

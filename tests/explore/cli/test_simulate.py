@@ -22,6 +22,7 @@ def changed(folder, old, new):
     return path
 
 
+@pytest.mark.slow
 def test_the_reference_case_passes_through_its_dead_point(tmp_path):
     result = run(CASE, "--out", tmp_path / "motion.csv", "--plot", tmp_path / "motion.svg")
     assert result.exit_code == 0, result.output
@@ -36,12 +37,14 @@ def test_the_reference_case_passes_through_its_dead_point(tmp_path):
     assert "Crank speed" in (tmp_path / "motion.svg").read_text(encoding="utf-8")
 
 
+@pytest.mark.slow
 def test_set_changes_the_file_and_the_summary_follows_its_units():
     result = run(CASE, "--set", "units.force=kgf")
     assert result.exit_code == 0, result.output
     assert " kgf·m at " in result.output and " N" not in result.output
 
 
+@pytest.mark.slow
 def test_a_start_away_from_the_motions_is_reached_along_the_branch(tmp_path):
     path = changed(
         tmp_path, "[assembly]\nphi3 = 105", "[motion]\nstart = 40\nstop = 50\n[assembly]\nphi3 = 50"
@@ -51,6 +54,7 @@ def test_a_start_away_from_the_motions_is_reached_along_the_branch(tmp_path):
     assert pd.read_csv(tmp_path / "motion.csv")["phi1_deg"].iloc[-1] == pytest.approx(190.228888077, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_a_motion_that_fails_exits_3_and_writes_nothing(tmp_path):
     text = CASE.read_text(encoding="utf-8").splitlines()
     # Only the crank has mass, and at the dead point the other links move while it stands still.

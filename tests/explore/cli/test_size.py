@@ -60,6 +60,7 @@ def test_the_planes_in_the_summary_and_the_table(tmp_path):
     assert re.search(rf"plane {post:.0f} +link 2, cylinder +A, D, ", result.output)
 
 
+@pytest.mark.slow
 def test_an_eccentric_is_explained_and_can_be_refused():
     press = LIFT.parents[1] / "tests/fixtures/format-1/press", "--design", "knee"
     assert "Pin A is an eccentric, since a throw of 193.7 mm" in size(*press).output

@@ -46,6 +46,7 @@ def swinging(seed, size, poses):
     return parts
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @given(st.integers(0, 10**6), st.sampled_from([1.0, 10.0]))
 def test_a_graze_is_found_and_a_third_of_a_millimetre_is_clear(seed, size):
@@ -62,6 +63,7 @@ def test_a_pin_that_jumps_a_thin_bar_between_two_poses_is_found():
     assert not collide(bar, MovingPart(np.array([[-0.1 + 1.1j, 0.27 + 1.1j]]), np.array([1e-3])))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name",
     [

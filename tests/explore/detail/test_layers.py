@@ -62,6 +62,7 @@ def random_conflicts(seed, count, touch, sweep):
     return Conflicts(bodies, joins, shafts, frozenset(touching), frozenset(swept))
 
 
+@pytest.mark.slow
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(
     st.integers(0, 10**6),

@@ -2,6 +2,7 @@ from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 from explore.analysis.stroke import analyze
 from explore.detail.link_forces import link_actions
@@ -26,6 +27,7 @@ def test_each_link_balances_with_a_cylinder_friction_and_a_hold():
     check_balance(analyze(ROOT / "examples/cylinder-lift.toml"), [2, 3, 5])
 
 
+@pytest.mark.slow
 def test_each_link_balances_with_inertia_and_every_sort_of_load():
     machine = read_mechanism(ROOT / "explore/formats/templates/link-drive.toml").machine
     ramp = Vec(np.linspace(9e3, 0, 20), 0.0)

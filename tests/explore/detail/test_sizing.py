@@ -46,6 +46,7 @@ def sizing(write):
     return size_design(write(LIFT))
 
 
+@pytest.mark.slow
 def test_pins_take_the_holding_case_and_joints_outside_the_peak(sizing):
     # K: 15 kN, and sqrt(15000/25) = 24.5 mm. A: 15 kN level and 30 kN up, and sqrt(33541/25) = 36.6 mm.
     # O at 110 mm: M = 922 and T = 30000 make 25997 N·m on W = 130671 mm³, which is 199 MPa.

@@ -76,6 +76,7 @@ def test_thrust_magnifies_bending():
     assert least_heights(strut, STEEL)[1] == pytest.approx(0.06, rel=1e-5)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=20, deadline=None)
 @given(st.lists(st.floats(1, 1e5), min_size=4, max_size=4), st.floats(0.5, 20))
 def test_a_scale_model_has_the_same_proportions(forces, scale):

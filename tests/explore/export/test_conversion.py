@@ -18,6 +18,7 @@ def written(machine, folder):
     return folder / "linkage.toml"
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["press", "chassis", "crane"])
 def test_the_peaks_stay_with_a_slider_a_hold_a_cylinder_and_load_cases(name, tmp_path):
     if name == "crane":

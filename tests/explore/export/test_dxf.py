@@ -74,6 +74,7 @@ def test_the_drawing_read_back_has_the_hole_distances(kind, tmp_path):
     assert not any(first.has_overlap(second) for first, second in combinations(boxes, 2))
 
 
+@pytest.mark.slow
 def test_sized_holes_the_cylinder_and_the_load_point(tmp_path):
     notes = export_design(LIFT, tmp_path / "lift.DXF", settings=["bearing_pressure=20 MPa"])
     document, pins = ezdxf.readfile(tmp_path / "lift.DXF"), size_design(LIFT, bearing_pressure=20e6).pins
@@ -93,6 +94,7 @@ def test_sized_holes_the_cylinder_and_the_load_point(tmp_path):
     assert all(note in text for note in notes)
 
 
+@pytest.mark.slow
 def test_an_eccentric_is_no_hole_in_its_crank(tmp_path):
     machine = load_run(ROOT / "tests/fixtures/format-1/press").machine("knee")
     export_design(machine, tmp_path / "press.dxf")

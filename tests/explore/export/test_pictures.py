@@ -56,6 +56,7 @@ def test_the_scheme_is_to_scale_and_shows_the_envelope(lift):
     assert all(axes.bbox.contains(*corner) for corner in box.corners())
 
 
+@pytest.mark.slow
 def test_sized_bodies_come_in_plane_order_with_true_pins_and_a_counterweight(lift):
     weight = Mass(50.0, 1.0, Vec(-0.5, 0.0))
     wind = VariableLoad((Load(3, Vec(100.0), Vec(0.5)),), (0.0, 1.0), spread=True)
@@ -75,6 +76,7 @@ def test_sized_bodies_come_in_plane_order_with_true_pins_and_a_counterweight(lif
     assert [it for it in shapes if it.role == "load"] == [it for it in plain if it.role == "load"]
 
 
+@pytest.mark.slow
 def test_the_animation_is_small_moves_and_loops(lift, tmp_path):
     write_gif(lift, tmp_path / "lift.gif")
     assert (tmp_path / "lift.gif").stat().st_size < 500_000

@@ -103,6 +103,7 @@ LIFT_PARTS = {
 }
 
 
+@pytest.mark.slow
 def test_a_lift_with_its_cylinder(tmp_path):
     export_design(LIFT, tmp_path / "lift.STP", settings=["bearing_pressure=30 MPa"])
     solids, sizing = read_back(tmp_path / "lift.STP"), size_design(LIFT, bearing_pressure=30e6)
@@ -127,6 +128,7 @@ def test_a_lift_with_its_cylinder(tmp_path):
     assert overlaps(solids, joint_paths(sizing), LIFT_PARTS) == set()
 
 
+@pytest.mark.slow
 def test_an_eccentric_is_one_piece_with_its_crank(tmp_path):
     (tmp_path / "press.toml").write_text(ECCENTRIC, encoding="utf-8")
     sizing = size_design(tmp_path / "press.toml")
@@ -142,6 +144,7 @@ def test_an_eccentric_is_one_piece_with_its_crank(tmp_path):
     assert overlaps(solids, joint_paths(sizing), carried) == set()
 
 
+@pytest.mark.slow
 def test_the_check_finds_a_rod_that_sweeps_through_a_shaft(tmp_path):
     (tmp_path / "crank.toml").write_text(
         ECCENTRIC.replace("0.012, 0.016", "0.15, 0").replace("200e3", "2e3"), "utf-8"
@@ -156,6 +159,7 @@ def test_the_check_finds_a_rod_that_sweeps_through_a_shaft(tmp_path):
     assert overlaps(solids, paths, carried) == {frozenset(("link rod", "shaft O"))}
 
 
+@pytest.mark.slow
 def test_pins_in_slots(tmp_path):
     sizing = size_design(SCISSORS)
     assert write_step(sizing, tmp_path / "lift.step") == []
@@ -172,6 +176,7 @@ def test_pins_in_slots(tmp_path):
     assert overlaps(read_back(tmp_path / "lift.step"), joint_paths(sizing), carried) == set()
 
 
+@pytest.mark.slow
 def test_a_class_four_press_whose_pins_stand_on_opposite_faces(tmp_path):
     sizing = size_design(load_run(ROOT / "tests/fixtures/format-1/press").machine("knee"))
     assert "In link 1, holes A and C overlap" in sizing.cautions[0]
@@ -181,6 +186,7 @@ def test_a_class_four_press_whose_pins_stand_on_opposite_faces(tmp_path):
     assert overlaps(read_back(tmp_path / "press.step"), joint_paths(sizing), carried) == set()
 
 
+@pytest.mark.slow
 def test_a_joint_that_runs_in_a_slot_has_one_pin(tmp_path):
     text = ECCENTRIC.replace(
         '"ram", at = "D", direction = 90', '"rod", at = "D", direction = 90, turns = true'

@@ -72,6 +72,7 @@ def read_every_way(top):
         top.section("a").allow("b")
 
 
+@pytest.mark.slow
 @fuzz
 @given(scalars | texts.map("1{}".format), st.sampled_from(list(UNITS)))
 def test_quantities(value, unit):
@@ -94,6 +95,7 @@ def test_documents(path, changes):
         read_every_way(read_document(path))
 
 
+@pytest.mark.slow
 @fuzz
 @given(st.sampled_from(["a", "a.1", "a[2].b", "units.length", "format"]) | texts, texts)
 def test_overrides(path, key, value):
@@ -115,6 +117,7 @@ def table_files():
     }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "content", [pytest.param(content, id=name) for name, content in table_files().items()]
 )

@@ -91,6 +91,7 @@ def test_a_written_machine_reads_back_the_same(text):
     assert again.step == file.step
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=40, deadline=None)
 @given(st.floats(0.1, 1.4), st.sampled_from([np.float32, float]))
 def test_any_numbers_are_written_to_the_last_bit(factor, dtype):
@@ -205,6 +206,7 @@ VALUES = st.recursive(
 )
 
 
+@pytest.mark.slow
 @settings(derandomize=True, max_examples=400, deadline=None)
 @given(st.data())
 def test_a_damaged_file_gives_a_valid_machine_or_a_message(data):

@@ -38,6 +38,7 @@ CRANE = JoinedBodies(
 place = st.integers(-100, 100).map(lambda it: it / 100)
 
 
+@pytest.mark.slow
 @settings(max_examples=150, derandomize=True, deadline=None)
 @given(st.lists(st.tuples(place, place, st.floats(0.01, 0.6)), min_size=1, max_size=4), place, place)
 def test_the_distance_to_an_outline_is_shapelys(discs, x, y):
@@ -60,6 +61,7 @@ def test_the_table_of_stacks_agrees_with_the_solver(seed, share):
     assert enough == (list(range(stack.layers, 7)) if stack else [])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["press", "chassis", "crane"])
 def test_a_first_format_study_means_its_old_job(name, tmp_path):
     old, lifted = read_problem(STORED / name / "study.toml"), read_problem(name, changes=["buildable=false"])
@@ -82,6 +84,7 @@ def test_a_first_format_study_means_its_old_job(name, tmp_path):
         )
 
 
+@pytest.mark.slow
 def test_a_first_format_crane_scores_as_it_was_published():
     front = load_run(STORED / "crane").front.query("kind == 'four-bar'")
     scored = score(STORED / "crane" / "study.toml", front)
@@ -90,6 +93,7 @@ def test_a_first_format_crane_scores_as_it_was_published():
         np.testing.assert_allclose(scored[column], front[column], rtol=1e-6, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_each_rule_can_be_lifted():
     def crane(*changes):
         return read_problem("crane", changes=changes)
@@ -129,6 +133,7 @@ def test_a_scripts_defaults_are_checked():
         read_problem(replace(rocker, buildable=Buildable(limits={"layer": (0, 3)})))
 
 
+@pytest.mark.slow
 def test_a_limit_on_layers_steers_a_users_study_and_its_descents(tmp_path):
     changes = ["sizing.size_step=0.5 mm", "moment=2e4", "limits.layers.max=2", "samples=20000", "effort=0.1"]
     run = run_study(rocker, tmp_path, [*changes, "designs=12"], progress=False)
@@ -138,12 +143,14 @@ def test_a_limit_on_layers_steers_a_users_study_and_its_descents(tmp_path):
         assert (sizing.stack.layers, sizing.cautions, sizing.allowables.size_step) == (2, [], 5e-4)
 
 
+@pytest.mark.slow
 def test_with_too_few_planes_the_rule_is_blamed(tmp_path):
     changes = ["buildable=true", "limits.layers.max=1", "samples=4000", "effort=0"]
     with pytest.raises(InfeasibleError, match=r"rule to\s+blame\s+is\s+stack_clearance"):
         run_study(rocker, tmp_path, changes, progress=False)
 
 
+@pytest.mark.slow
 def test_a_nearest_miss_without_a_stack_names_the_parts():
     problem, kind = read_problem("press", changes=["friction.coefficient=0"]), "slider-six-bar"
     evaluator = Evaluator(problem, kind, Devices.choose("cpu"))

@@ -11,6 +11,7 @@ from explore.cli import app
 HAMMER, ARM = (Path(__file__).parents[3] / "examples" / name for name in ("hammer.py", "arm.py"))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("example", "right", "wrong", "message"),
     [

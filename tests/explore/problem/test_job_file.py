@@ -25,6 +25,7 @@ FULL = [
 ]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("key", "value"),
     [
@@ -45,6 +46,7 @@ def test_a_free_number_changes_the_machine_as_it_would_in_the_file(key, value):
     assert problem.design("linkage", {name: number}).machine == edited.machine
 
 
+@pytest.mark.slow
 def test_a_load_and_a_cylinder_follow_their_free_joint():
     problem = read_problem(LIFT, None, ["free={Q=0.1}", "load.1.link=outer", "load.1.at=Q"])
     machine = problem.design("linkage", {"joint_Q_x": 0.52, "joint_Q_y": 0.4}).machine
@@ -68,6 +70,7 @@ def test_a_wide_range_is_drawn_densely_near_the_drawing_and_keeps_its_ends(x):
 PATH_PROBLEM = read_problem(PATH)
 
 
+@pytest.mark.slow
 def test_the_stored_job_needs_no_other_file(tmp_path):
     (tmp_path / "points.csv").write_text("joint_C_x (mm);joint_C_y (mm)\n0;500\n0;812,5\n")
     (tmp_path / "load.csv").write_text("position,force_y\n0,-900\n0.4,-300\n")
@@ -88,6 +91,7 @@ def test_exact_lengths_give_the_drawn_design():
     assert abs(b - a) == pytest.approx(1.1)
 
 
+@pytest.mark.slow
 def test_another_topology_keeps_what_the_job_needs_and_what_is_named():
     def kept(file, *changes):
         return read_problem(file, None, ["search.links=6", *changes]).family(6).given.joints_of
@@ -98,12 +102,14 @@ def test_another_topology_keeps_what_the_job_needs_and_what_is_named():
     assert kept(PATH, "limits.peak_reaction_B={max=9}")["rocker"] == ("K", "B")
 
 
+@pytest.mark.slow
 def test_an_objective_can_be_raised():
     assert read_problem(
         LIFT, None, ["objectives=end_joint_C_y", "maximise=end_joint_C_y"]
     ).signs.tolist() == [-1]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("file", "change", "words"),
     [

@@ -34,6 +34,7 @@ def split(a, b):
     return measures(), pieces_of(measures, [sense for _, sense, _ in MEASURES], POSES)
 
 
+@pytest.mark.slow
 @settings(max_examples=20)
 @given(st.integers(0, 2**32 - 1))
 def test_the_extreme_piece_is_the_measure(seed):
@@ -46,6 +47,7 @@ def test_the_extreme_piece_is_the_measure(seed):
         assert beyond.min() > -1e-6 and beyond.max() < 5e-3
 
 
+@pytest.mark.slow
 def test_every_peak_is_found_between_the_poses_with_its_own_gradient():
     def pieces(heights):
         bumps = heights * jnp.exp(-(((TIMES - np.array([0.208, 0.513, 0.841])) / 0.09) ** 2))

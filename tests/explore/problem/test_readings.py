@@ -35,6 +35,7 @@ def target(rows, **offsets):
     return ["target={}", *(f"target.{name}={values}" for name, values in cells.items())]
 
 
+@pytest.mark.slow
 def test_each_reading_and_a_timed_motion():
     expected = {
         "peak_drive_motor_torque": TABLE["drive_motor_torque_Nm"].abs().max(),
@@ -51,6 +52,7 @@ def test_each_reading_and_a_timed_motion():
     assert measured(changes, list(expected)) == pytest.approx(list(expected.values()), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_untimed_rows_are_met_anywhere_but_only_in_order():
     rows, names = [37, 411, 412, 1290], ["target_error", *(f"target_{row}_progress" for row in (1, 2, 3, 4))]
     error, *places = measured([*target(rows, joint_P_x_m=0, joint_P_y_m=0), "target.timed=false"], names)

@@ -18,6 +18,7 @@ TOLERANCES = ["tolerances.length=0.2 mm", "tolerances.angle=0.02"]
 MEASURES = ("peak_reaction", "peak_drive", "margin", "top_ratio")
 
 
+@pytest.mark.slow
 def test_the_estimate_is_the_worst_of_all_corners_even_where_a_lower_peak_overtakes():
     problem = read_problem(study, changes=TOLERANCES)
     numbers, sizes = problem.numbers("four-bar", np.float64), [*problem.tolerances.values(), 0, 0, 0]
@@ -43,6 +44,7 @@ def test_the_estimate_is_the_worst_of_all_corners_even_where_a_lower_peak_overta
     np.testing.assert_allclose(estimated[2:, [0, -1]], change[2:, [0, -1]], rtol=0.02)
 
 
+@pytest.mark.slow
 def test_a_studys_own_peak_reaction_is_the_one_that_is_estimated():
     one_joint = Measure("N", lambda solved: 3 * highest(solved.states.reactions["O"].length()))
     own = replace(study, measures={"peak_reaction": one_joint, "same": one_joint})
@@ -52,6 +54,7 @@ def test_a_studys_own_peak_reaction_is_the_one_that_is_estimated():
     assert found.status[0] == 0 and found.values[0, 0] == pytest.approx(found.values[1, 0])
 
 
+@pytest.mark.slow
 def test_a_limit_on_the_side_that_it_does_not_watch_is_refused():
     with pytest.raises(InputError, match=r"worst_top_ratio: is the largest value .* only a max"):
         read_problem(study, changes=[*TOLERANCES, "limits.worst_top_ratio.min=0.5"])

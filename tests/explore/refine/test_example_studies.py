@@ -13,6 +13,8 @@ from explore.refine.score import score
 from explore.runs.publishing import machine_file_text
 from explore.units import UNITS
 
+pytestmark = pytest.mark.slow
+
 HAMMER, ARM = (Path(__file__).parents[3] / "examples" / name for name in ("hammer.py", "arm.py"))
 CRANK = {"kind": "slider-crank", "l5_m": 0.25, "l2_m": 0.6, "offset_d_m": 0.19, "start_deg": 90}
 SIX_BAR = {

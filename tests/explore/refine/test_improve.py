@@ -33,6 +33,7 @@ def by_hand(l2, l3, phi0):
     return np.array([2000 / (l3 * sine), torque, np.ptp(phi3), sine])
 
 
+@pytest.mark.slow
 def test_the_written_design_keeps_the_job_and_is_as_good_as_another_optimisers(tmp_path, monkeypatch):
     monkeypatch.setattr("explore.runtime.prepare_process", lambda: None)
     out = tmp_path / "better.toml"
@@ -62,6 +63,7 @@ def test_the_written_design_keeps_the_job_and_is_as_good_as_another_optimisers(t
     assert out.with_suffix(".png").read_bytes().startswith(b"\x89PNG")
 
 
+@pytest.mark.slow
 def test_with_no_room_the_start_comes_back():
     result = improve(GATE, changes=["length=0.1 mm", "angle=0.01"], hold=["l5", "l0"])
     assert not result.improved
@@ -70,6 +72,7 @@ def test_with_no_room_the_start_comes_back():
     assert "nothing better was found" in result.summary()
 
 
+@pytest.mark.slow
 def test_ways_of_dodging_the_load_break_the_job():
     push, rows = Load(3, Vec(0.0, -500.0), Vec(0.5)), np.radians([100.0, 110.0, 120.0])
     blow = LoadTable(3, "phi5", rows, moment=np.array([0.0, 900.0, 0.0]))

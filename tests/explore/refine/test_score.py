@@ -50,6 +50,7 @@ def scored():
     return score(ROCKER, table, JOB)
 
 
+@pytest.mark.slow
 def test_a_row_of_units_and_one_of_dashes_are_no_geometries(tmp_path):
     rows = [
         "name,l0,l2,l3,l5（mm）,start,stop",
@@ -63,6 +64,7 @@ def test_a_row_of_units_and_one_of_dashes_are_no_geometries(tmp_path):
     ]
 
 
+@pytest.mark.slow
 def test_figures_are_those_worked_by_hand_in_the_mode_that_the_hint_means(scored):
     for name, side in (("no hint", 1), ("rough hint", 1), ("other mode", -1)):
         exact = math.degrees(rocker_angle(SOUND, np.radians([50.0]), side)[0])
@@ -72,6 +74,7 @@ def test_figures_are_those_worked_by_hand_in_the_mode_that_the_hint_means(scored
     assert scored.at["rough hint", "assumed"] == "phi0 = 0°"
 
 
+@pytest.mark.slow
 def test_every_row_comes_back_in_order_with_its_reason(scored):
     assert list(scored["note_batch"]) == list(range(9))
     assert list(scored.index[scored["feasible"]]) == ["no hint", "rough hint"]
@@ -91,6 +94,7 @@ def test_every_row_comes_back_in_order_with_its_reason(scored):
     assert measures.drop(["locks", *reasons]).notna().all(axis=None)
 
 
+@pytest.mark.slow
 def test_the_command_scores_its_own_table_back(scored, tmp_path, monkeypatch):
     monkeypatch.setattr("explore.runtime.prepare_process", lambda: None)
     given, out = tmp_path / "given.csv", tmp_path / "scored.parquet"
@@ -125,11 +129,13 @@ def test_a_table_that_could_mean_something_else_is_refused(columns, kind, messag
         score("press", pd.DataFrame([{"l2_m": 1.0, "l5_m": 0.2} | columns]), kind=kind)
 
 
+@pytest.mark.slow
 def test_a_motion_that_the_study_does_not_fix_must_be_given():
     with pytest.raises(InputError, match="needs start_deg, stop_deg"):
         score(ROCKER, pd.DataFrame([SOUND]).drop(columns=["start_deg", "stop_deg"]))
 
 
+@pytest.mark.slow
 def test_what_the_study_fixes_is_filled_in_and_said():
     scored = score("press", Path(__file__).parents[3] / "examples/presses.csv").set_index("name")
     assert scored.at["in line", "assumed"].startswith("guide = 90°, start = 90°, stop = start + 360°")

@@ -43,6 +43,7 @@ def result(file):
     return tolerance(file, changes=["l0=0.15 mm", "l2=0.05 mm", "l3=0.05 mm"], samples=1000)
 
 
+@pytest.mark.slow
 def test_the_summary_has_tolerances_and_gradients_in_the_files_units(result):
     assert result.units.length == 1e-3
     text = replace(result, units=FileUnits(length=0.0254, force=4.4482216152605)).summary()
@@ -52,6 +53,7 @@ def test_the_summary_has_tolerances_and_gradients_in_the_files_units(result):
     assert float(words[5]) == pytest.approx(per_mm * 25.4 / 4.4482216152605, rel=5e-3)
 
 
+@pytest.mark.slow
 def test_the_samples_that_lock_are_those_that_break_grashofs_rule(result):
     made = result.samples
     spare = made["l2_m"] + made["l3_m"] - made["l0_m"] - made["l5_m"]
@@ -69,6 +71,7 @@ def test_the_samples_that_lock_are_those_that_break_grashofs_rule(result):
     assert result.locked_extremes == ((corners > 0.1).sum(), 32)
 
 
+@pytest.mark.slow
 def test_tolerances_come_from_the_changes_then_the_file_then_the_defaults(result):
     stated = result.response.groupby("dimension")["tolerance"].first().to_dict()
     assert stated == pytest.approx({"l0": 0.15, "l2": 0.05, "l3": 0.05, "l5": 0.04, "phi0": 0.05})
@@ -90,6 +93,7 @@ def by_trigonometry(l0=0.6, l2=0.45, l3=0.3501, l5=0.2):
     return np.array([reaction, 100 * abs(rocker.imag).max() / 1e-30, math.degrees(swing)])
 
 
+@pytest.mark.slow
 def test_gradients_and_one_sided_changes_are_those_of_the_closed_form(file, result):
     response, drawn = result.response.set_index(["dimension", "measure"]), analyze(file)
     np.testing.assert_allclose([drawn.peak_reaction, drawn.peak_drive], by_trigonometry()[:2], rtol=1e-6)
@@ -108,6 +112,7 @@ def test_the_interval_is_wilsons(hits, trials):
     assert wilson_interval(hits, trials) == pytest.approx(tuple(expected), abs=1e-12)
 
 
+@pytest.mark.slow
 def test_a_runs_design_is_judged_by_its_study(tmp_path, monkeypatch):
     monkeypatch.setattr("explore.runtime.prepare_process", lambda: None)
     run = load_run(shutil.copytree(ROOT / "tests/fixtures/format-1/chassis", tmp_path / "run"))

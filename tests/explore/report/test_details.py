@@ -42,6 +42,7 @@ def test_the_cylinders_pins_give_the_fronts_cylinder_stroke(stored_run):
         assert np.ptp(length) == pytest.approx(run.row(number)["cylinder_stroke_m"], abs=1e-3)
 
 
+@pytest.mark.slow
 def test_less_room_thins_poses_then_designs_and_keeps_the_peaks(crowded_run):
     run = crowded_run
     details, whole = [pack_details(run, 10**7)], None
@@ -62,6 +63,7 @@ def test_less_room_thins_poses_then_designs_and_keeps_the_peaks(crowded_run):
     assert 0 < details[4].designs < len(run.front)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", STUDIES)
 def test_writing_a_report_runs_no_jax_program(name, stored_run):
     run = stored_run(name)

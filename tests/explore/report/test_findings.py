@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import pandas as pd
+import pytest
 
 from explore.report.findings import at_limit, findings, limit_text
 from explore.runs.records import MeasureRecord, RequirementRecord
@@ -13,6 +14,7 @@ def test_a_design_is_at_a_limit_within_one_percent_of_it():
     assert at_limit(front, length).tolist() == at_limit(front, gap).tolist() == [True, False, True, False]
 
 
+@pytest.mark.slow
 def test_a_long_table_is_cut_short_and_says_so(stored_run):
     run = stored_run("press")
     table = RequirementRecord("force", "", "", {"height_m": [0.01] * 500, "force_N": [2e6] * 500})

@@ -16,6 +16,8 @@ from explore.runs.landmarks import landmarks
 from explore.runs.records import RequirementRecord
 from explore.runs.verdict import verdict
 
+pytestmark = pytest.mark.slow
+
 MARKUP = "</script><!--<b id=bold>\"'&amp;{{ 7*7 }}%{x}$\\frac$ </b><a href='#top'>ссылка</a>"
 
 

@@ -15,6 +15,7 @@ def attributes(shapes, *names):
     return np.array([[float(shape.get_attribute(name)) for name in names] for shape in shapes.all()])
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["press", "crane"])
 def test_the_stack_and_the_outlines_of_the_chosen_design(name, stacked_run, open_report):
     run, sizing = stacked_run(name)

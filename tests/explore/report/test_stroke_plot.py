@@ -18,6 +18,7 @@ def highest(axes):
     return max(line.get_ydata().max() for line in axes.lines)
 
 
+@pytest.mark.slow
 def test_each_plot_fills_the_axes_that_it_is_given(lift):
     reactions, drive, motion = new_figure().subplots(3)
     assert plot_reactions(lift, reactions) is reactions

@@ -19,6 +19,8 @@ from explore.search.sqp import Descents, descend
 from kernels.numerics import gpu_scan
 from tests.small_study import study
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture(scope="module")
 def evaluator():

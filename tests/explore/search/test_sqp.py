@@ -18,6 +18,8 @@ from explore.search.sensitivity import sensitivity
 from explore.search.sqp import Descents
 from tests.small_study import study
 
+pytestmark = pytest.mark.slow
+
 COUNT = 16
 solve = jax.jit(solve_quadratic)
 

@@ -37,6 +37,7 @@ def on_two():
     return searched(Devices.choose("cpu"))
 
 
+@pytest.mark.slow
 def test_exploring_betters_the_front_and_ends_when_it_has_converged(on_two):
     search, fronts = on_two
     fronts = [TRADES @ np.log(front) for front in fronts]
@@ -47,6 +48,7 @@ def test_exploring_betters_the_front_and_ends_when_it_has_converged(on_two):
     assert volumes[0] < 0.99 * volumes[search.exploring_rounds] < volumes[-1]
 
 
+@pytest.mark.slow
 def test_one_device_gives_the_front_of_two(on_two):
     _, fronts = searched(Devices(Devices.choose("cpu").members[:1]))
     np.testing.assert_array_equal(fronts[-1], on_two[1][-1])

@@ -59,6 +59,7 @@ def on_notice(monkeypatch, act):
     return notices
 
 
+@pytest.mark.slow
 def test_a_wait_for_workers_is_told_once_and_ends_when_one_joins(cluster, results, monkeypatch):
     cluster.sync(cluster.workers[0].close)
     notices = on_notice(monkeypatch, lambda _: cluster.scale(2))
@@ -106,6 +107,7 @@ def test_a_worker_that_lacks_a_module_or_a_card_is_refused_and_other_errors_pass
         results(late)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("lost", ["worker", "scheduler"])
 def test_a_loss_ends_in_a_message(cluster, results, monkeypatch, lost):
     scheduler, over = cluster.scheduler, threading.Event()

@@ -1,6 +1,7 @@
 import itertools
 
 import numpy as np
+import pytest
 
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
@@ -10,6 +11,7 @@ from tests.small_study import study
 TOLERANCE, MOMENT = 0.002, 100
 
 
+@pytest.mark.slow
 def test_the_worst_case_is_that_of_the_closed_form_where_errors_multiply_and_where_only_their_sum_locks():
     changes = [f"tolerances.length={TOLERANCE}", 'objectives=["worst_peak_reaction", "worst_margin"]']
     problem = read_problem(study, changes=changes).over_columns("four-bar")

@@ -89,6 +89,7 @@ def drawn(kind):
     return mechanism, known.pop("phi5"), known.pop("phi6", np.zeros(BATCH)), known
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", KINDS.values())
 def test_both_methods_find_the_same_modes_and_the_drawn_one(kind):
     mechanism, phi5, phi6, known = drawn(kind)
@@ -102,6 +103,7 @@ def test_both_methods_find_the_same_modes_and_the_drawn_one(kind):
         assert_same(found, by_frame_replacement(*pick((mechanism, phi5, phi6), index)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [SevenBar, SliderSixBar, LinkDrive])
 def test_stepping_stops_where_the_range_ends(kind):
     mechanism, _, phi6, _ = drawn(kind)
@@ -130,12 +132,14 @@ def test_stepping_stops_where_the_range_ends(kind):
     np.testing.assert_allclose(reach[~full], 1 / 1.25, atol=4 / poses)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("l2", "count"), [(7, 6), (5, 4), (4, 2), (20, 0)])
 def test_sauers_counts(l2, count):
     assert len(listed(modes_of(replace(SAUER, l2=l2), 0.0))) == count
     assert len(by_frame_replacement(replace(SAUER, l2=l2), 0.0)) == count
 
 
+@pytest.mark.slow
 def test_a_batch_equals_single_designs():
     mechanism, phi5, phi6, _ = drawn(SixBar)
     batch = modes_of(mechanism, phi5, phi6)
@@ -146,6 +150,7 @@ def test_a_batch_equals_single_designs():
             np.testing.assert_allclose(values, batch.coordinates[name][:, index], atol=1e-11)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("scale", [1e-6, 1.0, 1e6])
 def test_float32_at_any_scale(scale):
     single = modes_of(SAUER.scaled(scale), 0.0, dtype=np.float32)
@@ -153,6 +158,7 @@ def test_float32_at_any_scale(scale):
     assert_same(listed(single), listed(modes_of(SAUER, 0.0)), 1e-4)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=30)
 @given(st.floats(-9, 9), st.floats(-7, 7), st.floats(-3, 3), st.sampled_from([1, -1]))
 def test_modes_follow_scale_rotation_and_mirroring(exponent, turn, phi5, mirror):
@@ -238,6 +244,7 @@ def test_a_parallelogram_to_ten_digits_is_endless_too():
     assert len(listed(modes_of(replace(nearly, l2=3 + 1e-6), 0.0))) == 2
 
 
+@pytest.mark.slow
 def test_a_link_drive_whose_first_dyad_folds_on_its_pivot():
     mechanism = LinkDrive(l0=1.0, l1=2.0, l2=2.0, l2s=1.0, alpha2=1.0, l4=1.2, l5=1.0)
     assert modes_of(replace(mechanism, l2s=2.0, alpha2=math.pi / 2), 0.0).endless.all()
@@ -268,6 +275,7 @@ def test_textbook_ranges_and_circuits(mechanism, spans, circuits):
     assert len({branch.circuit for branch in branches}) == circuits
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [SixBar, SliderSixBar, LinkDrive])
 def test_every_dead_point_joins_two_branches_of_one_circuit(kind):
     mechanism = drawn(kind)[0]
@@ -283,6 +291,7 @@ def test_every_dead_point_joins_two_branches_of_one_circuit(kind):
             assert [number for number, other in ends if gap(position, other) < 1e-4] == [circuit] * 2
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("kind", [SixBar, SliderSixBar, FourBar])
 def test_lowers_for_cuda(kind):
     arguments = jax.tree.map(np.float32, drawn(kind)[:2])

@@ -62,18 +62,21 @@ def paths():
     return {name: {key: rows[index] for key, rows in found.items()} for index, name in enumerate(DESIGNS)}
 
 
+@pytest.mark.slow
 def test_a_motor_runs_a_flywheel_up_exponentially(paths):
     expected = -12 * (1 - np.exp(-TIMES * 3 / (12 * INERTIA)))
     np.testing.assert_allclose(paths["motor"]["omega"], expected, atol=1e-8)
     np.testing.assert_allclose(paths["motor"]["work"], INERTIA * expected**2 / 2, atol=1e-7)
 
 
+@pytest.mark.slow
 def test_load_functions_and_tables_act(paths):
     np.testing.assert_allclose(paths["damper"]["omega"], 10 * np.exp(-0.7 * TIMES / INERTIA), atol=1e-8)
     # The bump takes its area, 5 J.
     assert paths["bump"]["omega"][10] == pytest.approx(math.sqrt(100 - 2 * 5 / INERTIA), abs=1e-6)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "outcome"),
     [
@@ -92,10 +95,12 @@ def test_a_failure_has_its_reason_and_no_numbers_beyond_it(paths, name, outcome)
     assert np.isfinite(path["omega"]).tolist() == ((path["end"] > TIMES) | (outcome == Outcome.OK)).tolist()
 
 
+@pytest.mark.slow
 def test_a_jam_is_placed_where_the_rod_leans_by_the_friction_limit(paths):
     assert 10 * paths["jam"]["end"] == pytest.approx(math.asin(ROD / CRANK * math.sqrt(0.5)), abs=2e-3)
 
 
+@pytest.mark.slow
 def test_gradient_agrees_with_differences_and_a_short_pulse_is_felt():
     def last(numbers):
         rod, mass, peak, speed = numbers
@@ -120,6 +125,7 @@ def test_what_cannot_be_honoured_is_refused():
         simulate_motion(FLYWHEEL, {}, TIMES[:1])
 
 
+@pytest.mark.slow
 def test_diffrax_is_imported_only_to_simulate():
     code = "import sys, kernels.dynamics; sys.exit('diffrax' in sys.modules)"
     assert subprocess.run([sys.executable, "-c", code], check=False).returncode == 0

@@ -33,6 +33,7 @@ def upright(coefficient, load=PUSH):
     return Machine(mechanism, motion, {"slide": 0.3}, loads, friction=Friction(coefficient))
 
 
+@pytest.mark.slow
 def test_a_guide_locks_at_the_closed_form_limit_and_spoils_no_other_design():
     share = np.array([0.0, 0.5, 1 - 1e-6, 1 + 1e-6, 3.0, np.nan])
     stroke = _stroke(upright(share / math.tan(LEAN)))
@@ -41,6 +42,7 @@ def test_a_guide_locks_at_the_closed_form_limit_and_spoils_no_other_design():
     assert np.isnan(stroke.states.drive[:, 3:]).all()
 
 
+@pytest.mark.slow
 def test_a_couple_on_a_slider_rubs_once_it_lifts_one_end():
     """The ends bear |N/2 ± C/L|: in all |N|, or 2|C|/L if that is more."""
     couple, length = np.array([0.0, 1.0, -1.0, 50.0, -50.0, 50.0]), np.array([0.1] * 5 + [0.0])
@@ -52,6 +54,7 @@ def test_a_couple_on_a_slider_rubs_once_it_lifts_one_end():
     np.testing.assert_allclose(stroke.states.drive[0], expected, rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_a_fixed_point_that_repels_is_no_locking():
     """A load that helps the motion never locks, though plain repetition diverges beyond the limit."""
     share = np.array([0.0, 0.5, 1.0, 1.5, 3.0, 10.0])
@@ -59,6 +62,7 @@ def test_a_fixed_point_that_repels_is_no_locking():
     np.testing.assert_allclose(stroke.states.drive[0], -PUSH * CRANK / (1 + share), rtol=1e-12)
 
 
+@pytest.mark.slow
 def test_no_false_alarm_where_the_torque_or_every_force_is_zero():
     machine = upright(np.full(6, 0.2), np.array([PUSH, PUSH, PUSH, 0.0, 1e-30, 1e30]))
     # The crank's own load cancels the torque of the first design, and brackets zero in the next two.
@@ -68,6 +72,7 @@ def test_no_false_alarm_where_the_torque_or_every_force_is_zero():
     np.testing.assert_allclose(stroke.states.drive[0, :5], 0, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_float32_resolves_friction_near_the_limit():
     share = np.array([0.5, 0.99, 1.01], np.float32)
     with jax.enable_x64(False):
@@ -77,6 +82,7 @@ def test_float32_resolves_friction_near_the_limit():
     np.testing.assert_allclose(stroke.states.drive[0, :2], PUSH * CRANK / (1 - share[:2]), rtol=2e-4)
 
 
+@pytest.mark.slow
 def test_a_holding_case_takes_nothing_from_friction():
     machine = replace(upright(np.array([0.0, 0.3])), hold=Hold((Load(3, Vec(PUSH)),)))
     stroke = _stroke(replace(machine, friction=replace(machine.friction, pin_radius=0.02)))
@@ -84,6 +90,7 @@ def test_a_holding_case_takes_nothing_from_friction():
     assert stroke.states.drive[0, 1] > 1.5 * PUSH * CRANK
 
 
+@pytest.mark.slow
 def test_gradient_agrees_with_differences_and_is_zero_where_locked():
     machine = one_of(random_machines("screw-slider-crank", 1, 0.05))
 
@@ -106,6 +113,7 @@ def test_gradient_agrees_with_differences_and_is_zero_where_locked():
     assert value == 0 and not np.any(gradient)
 
 
+@pytest.mark.slow
 @settings(derandomize=True, deadline=None, max_examples=25)
 @given(st.integers(0, 2**32 - 1), st.floats(0.01, 0.999))
 def test_a_contraction_always_has_its_fixed_point_found(seed, strength):

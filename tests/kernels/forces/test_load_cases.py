@@ -44,6 +44,7 @@ def in_steps(machine, steps, poses=31):
         return jax.tree.map(lambda values: np.asarray(values)[..., 0], solved)
 
 
+@pytest.mark.slow
 def test_one_step_adds_each_pins_own_loss_and_six_reach_the_full_model(lift):
     plain = replace(lift, cylinder=None)
     ideal, first, settled = in_steps(replace(plain, friction=None), 1), in_steps(plain, 1), in_steps(plain, 6)
@@ -59,6 +60,7 @@ def test_one_step_adds_each_pins_own_loss_and_six_reach_the_full_model(lift):
     )
 
 
+@pytest.mark.slow
 def test_the_peaks_are_the_worst_of_each_case_solved_alone_both_ways(lift, windy):
     out = analyze(lift)
     ends = {name: float(out.states["step"].coordinate(name)[-1]) for name in lift.assembly}

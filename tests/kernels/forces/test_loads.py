@@ -31,6 +31,7 @@ def test_a_margin_that_repeats_the_start_adds_no_turn():
     )
 
 
+@pytest.mark.slow
 def test_a_four_stroke_engine_fires_every_second_turn():
     gas = LoadTable(3, "phi5", np.radians([0, 360, 380, 540, 720]), Vec(np.array([0, 0, -2e4, 0, 0])))
     machine = Machine(
@@ -41,6 +42,7 @@ def test_a_four_stroke_engine_fires_every_second_turn():
     assert torque[400] < -600 and torque[760] > 100 and abs(torque[720:1080].mean()) < 1e-8
 
 
+@pytest.mark.slow
 def test_the_turns_of_an_undriven_link_count():
     """Both cranks of a drag link turn fully, and the drive does the work of the moment on the second."""
     brake = table([0, 400, 500, 600, 720], [0, 0, -90, 0, 0], "phi3", 3)

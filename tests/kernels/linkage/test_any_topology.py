@@ -128,6 +128,7 @@ class Solved:
                 yield from ((part.link, 0, 0, effort), (part.on, 0, 0, -effort))
 
 
+@pytest.mark.slow
 @settings(max_examples=60)
 @any_linkage
 def test_joints_hold_every_link_and_pin_balances_and_power_is_kept(seed, count):
@@ -177,6 +178,7 @@ def assert_same_tables(names, table, other):
     np.testing.assert_allclose(other[table.columns], table, rtol=1e-7, atol=1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=40)
 @any_linkage
 def test_names_and_order_change_nothing(seed, count):
@@ -189,6 +191,7 @@ def test_names_and_order_change_nothing(seed, count):
     assert classes[0] == classes[1]
 
 
+@pytest.mark.slow
 @settings(max_examples=15)
 @any_linkage
 def test_a_written_file_is_the_same_machine(tmp_path_factory, seed, count):
@@ -198,6 +201,7 @@ def test_a_written_file_is_the_same_machine(tmp_path_factory, seed, count):
     np.testing.assert_allclose(read[table.columns], table, rtol=1e-7, atol=1e-7)
 
 
+@pytest.mark.slow
 @settings(max_examples=10)
 @given(st.integers(0, 10**6), st.integers(2, 5))
 def test_every_mode_keeps_the_links_rigid_and_one_is_the_drawing(monkeypatch_ranges, seed, count):
@@ -249,6 +253,7 @@ def intricate():
     return first_with(wanted, 4)[1]
 
 
+@pytest.mark.slow
 def test_the_batch_kernel_and_its_gradient_agree_with_analyze(intricate):
     name, step = next(iter(intricate.mechanism.lengths())), 1e-6
 
@@ -269,6 +274,7 @@ def test_the_batch_kernel_and_its_gradient_agree_with_analyze(intricate):
     assert slopes[1] == pytest.approx((up - down) / (2 * step), rel=1e-4)
 
 
+@pytest.mark.slow
 def test_the_efforts_that_a_stroke_needs_retrace_it(intricate):
     analysis = analyze(intricate)
     state, times = analysis.states["step"], analysis.progress * DURATION
@@ -317,6 +323,7 @@ def test_friction_takes_the_least_that_a_free_pin_can_and_ignores_the_order():
     assert_same_tables(names, solved.table, analyze(other, step=STEP).table)
 
 
+@pytest.mark.slow
 def test_the_random_linkages_have_every_sort_of_part():
     drawn = [random_parts(np.random.default_rng(seed), 8) for seed in range(30)]
     structures = [Linkage.drawn(**parts).structure for parts in drawn]

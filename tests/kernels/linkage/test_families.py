@@ -20,6 +20,7 @@ from kernels.linkage.kinds import OUTPUTS, family_of, is_enumerated, kind_named,
 from kernels.linkage.topology import Coordinate, Topology
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("links", "counts"), [(4, (1, 1, 1)), (6, (2, 5, 9)), (8, (16, 71, 153))])
 def test_the_counts_of_chains_of_inversions_and_of_those_with_a_crank(links, counts):
     inversions = sum(len(role_assignments(chain, 1)) for chain in chains(links))
@@ -43,6 +44,7 @@ def test_the_classes_of_the_nine_six_bars():
     ]
 
 
+@pytest.mark.slow
 def test_each_name_keeps_its_topology():
     """Study files and runs store these names, and dimensions that go by the links' numbers."""
     listed = [
@@ -74,6 +76,7 @@ def solved(mechanism, coordinates):
     return sizes | {f"{name} x": at.x for name, at in state.joints.items()} | {"drive": state.drive}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("output", OUTPUTS)
 @pytest.mark.parametrize("links", [4, 6, 8])
 def test_the_open_kind_equals_each_topology_of_its_family(output, links):

@@ -19,6 +19,7 @@ def float64():
         yield
 
 
+@pytest.mark.slow
 def test_the_nut_follows_the_papers_table_and_equations():
     omega = 5 * math.tau / 60
     mass = Mass(0.09, 1.2e-5, Vec(0.01, 0.02))  # A nut's centre is taken on its axis, whatever is given.
@@ -41,6 +42,7 @@ def test_the_nut_follows_the_papers_table_and_equations():
     np.testing.assert_allclose(states.drive * omega, reduced_mass * acceleration * speed, atol=1e-9)
 
 
+@pytest.mark.slow
 def test_threads_follow_the_friction_angle_up_to_the_locking_limit():
     """The textbook screw: a moment F r tan(lead ± friction angle) in each thread, and the two must cancel."""
     load, (r1, r2) = 100.0, (0.012, 0.015)

@@ -11,6 +11,7 @@ from kernels import map_designs, solve_stroke
 from tests.random_machines import quick_jit, random_machines
 
 
+@pytest.mark.slow
 def test_a_fused_stroke_equals_the_plain_one():
     machines = jax.tree.map(np.float32, replace(random_machines("six-bar", 40, 0.5), friction=None))
 

@@ -162,6 +162,7 @@ def test_any_shape_is_taken(shape):
     assert np.array_equal(fused(lambda x: (2 * x + x.sum()).T)(x), (2 * x + x.sum()).T)
 
 
+@pytest.mark.slow
 def test_it_is_mapped_differentiated_and_lowered_for_a_gpu_from_outside():
     def function(x, scale):
         return jnp.sin(x * scale).max(0) + (x > 0).sum(0)

@@ -27,6 +27,7 @@ def marched(machines):
     return branch.pose, branch.status
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("dtype", "atol"), [(np.float32, 2e-5), (np.float64, 1e-13)])
 def test_a_march_is_one_kernel(dtype, atol):
     with jax.enable_x64(dtype == np.float64):

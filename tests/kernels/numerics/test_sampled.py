@@ -18,6 +18,7 @@ def test_a_nan_is_never_dropped_from_a_large_array():
     assert list(jax.jit(highest)(values)[2:4]) == [5, 1]
 
 
+@pytest.mark.slow
 def test_level_peaks_share_the_derivative():
     assert list(jax.grad(highest)(jnp.array([1.0, 3.0, 3.0]))) == [0, 0.5, 0.5]
 

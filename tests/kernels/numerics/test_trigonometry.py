@@ -2,10 +2,12 @@
 
 import jax
 import numpy as np
+import pytest
 
 from kernels.numerics.trigonometry import arctangent, cosine, sine
 
 
+@pytest.mark.slow
 def test_vectorised_trigonometry_is_good_to_a_few_roundings():
     random = np.random.default_rng(0)
     angles = np.append(random.uniform(-700, 700, 100_000), np.arange(-8, 9) * np.pi / 4).astype(np.float32)
