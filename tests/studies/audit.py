@@ -99,8 +99,8 @@ class Linkage:
             errors, jacobian = self.equations(q, crank)
             if abs(errors).max() < 1e-12:
                 return q
-            q = q - np.linalg.solve(jacobian, errors)
-        raise AssertionError(f"the loops do not close at {math.degrees(crank):.1f}°")
+            q = q - np.linalg.solve(jacobian, errors[..., None])[..., 0]
+        raise AssertionError(f"the loops do not close at {np.degrees(crank).round(1)}°")
 
     def start(self):
         """Links with a stated coordinate are put there, and each bar between its two joints."""
@@ -122,11 +122,13 @@ class Linkage:
         return self.closed(q, d["start"])
 
     def walk(self, stop):
-        cranks = np.linspace(self.d["start"], stop, math.ceil(abs(stop - self.d["start"]) / STEP - 1e-9) + 1)
-        poses = [self.start()]
-        for crank in cranks[1:]:
+        """Every fifth pose follows from those before it, and then all are closed together."""
+        steps = math.ceil(abs(stop - self.d["start"]) / STEP - 1e-9)
+        shares, coarse = np.linspace(0, 1, steps + 1), np.linspace(0, 1, math.ceil(steps / 5) + 1)
+        cranks, poses = self.d["start"] + shares * (stop - self.d["start"]), [self.start()]
+        for crank in np.interp(coarse[1:], shares, cranks):
             poses.append(self.closed(2 * poses[-1] - poses[-2] if len(poses) > 1 else poses[-1], crank))
-        return cranks, np.array(poses)
+        return cranks, self.closed(CubicSpline(coarse, poses)(shares), cranks)
 
     def peaks(self, machine, q, applied, rate=None):
         """Of each reaction and of the drive that hold `applied`: rows of link, point, force and couple.
