@@ -1,4 +1,4 @@
-"""`fused`: a function as one vector kernel on a CPU, and with a kernel for each march on an NVIDIA GPU.
+"""`fused`: a function as one vector kernel on a CPU, and with a kernel for each `scan` on an NVIDIA GPU.
 
 XLA's CPU compiler emits a loop per result, repeats in each the arithmetic that they share, and takes seconds
 over the hundreds of loops. That costs a linkage some twenty times its arithmetic.

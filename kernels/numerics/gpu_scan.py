@@ -1,4 +1,4 @@
-"""The GPU's march: a `scan` as one Pallas kernel, which keeps what it carries in registers.
+"""A `scan` over the poses as one Pallas kernel for a GPU, which keeps what it carries in registers.
 
 XLA would launch several kernels at every step. It still runs any scan that is outside these limits:
 
