@@ -27,7 +27,8 @@ from kernels.numerics.planar import Vec, direction
 from kernels.numerics.sampled import crossing, highest, interpolated_max, lowest
 from kernels.numerics.scalars import Scalar
 from kernels.status import Status
-from kernels.stroke import Stroke, solve_stroke
+from kernels.stroke import solve_stroke
+from kernels.stroke_result import Stroke
 
 __all__ = [
     "KINDS",

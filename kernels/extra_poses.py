@@ -5,6 +5,7 @@ A peak often sits on a corner, and an optimiser would learn to hide it between t
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import jax
@@ -29,6 +30,7 @@ from kernels.numerics.sampled import (
     progress_of,
 )
 from kernels.numerics.scalars import Scalar, absolute
+from kernels.numerics.summits import summits
 
 Rows = Float[Array, "row *batch"]
 
@@ -38,6 +40,13 @@ DEAD_CENTRE_OFFSETS = {jnp.dtype("float32"): (1e-3, 3e-4, 2e-5), jnp.dtype("floa
 A load that acts one way only must still act there. Coarse steps place the dead centre less surely, so float32
 tries several poses.
 """
+
+
+STENCIL = 2e-5
+"""The step of a peak's central differences, in progress. Rounding and truncation both stay under 1e-6."""
+
+NEWTON_STEPS = {jnp.dtype("float32"): 2, jnp.dtype("float64"): 6}
+"""The steps that close a pose from the nearest one of the branch, which is at most half a step away."""
 
 
 def corner_progress(machine: Machine, placed: Placement, progress: Array, like: Array) -> list[Rows]:
@@ -65,15 +74,39 @@ def corner_progress(machine: Machine, placed: Placement, progress: Array, like: 
     return corners
 
 
-def peak_progress(values: Scalar, branch: Branch) -> Rows:
-    """Return the progress of the pose at which `values` is highest, and of the interpolated maximum.
+def parabola_progress(values: Scalar, branch: Branch) -> Rows:
+    """Return the progress of the pose at which `values` is highest, and of the parabola's vertex there.
 
-    Neither has a derivative: at a maximum, a small move along the stroke changes nothing.
+    Neither has a derivative: at a maximum, a small move along the stroke changes nothing to first order.
     """
     values = jax.lax.stop_gradient(jnp.asarray(values))
     return jnp.stack(
         [progress_of(highest_pose(values), branch.progress), interpolated_max(values, branch.progress)[0]]
     )
+
+
+def summit_progress(values: Scalar, branch: Branch) -> tuple[Rows, Bool[Array, "row *batch"]]:
+    """Return the progress of the two highest summits of `values`, and which are between two poses.
+
+    Where the curve is not smooth at its highest pose, they are that pose and the parabola's vertex there.
+    """
+    found = summits(jnp.asarray(values), branch.progress)
+    vertex = interpolated_max(values, branch.progress)[0]
+    second = jnp.where(found.smooth[0], found.progress[1], vertex)
+    return jnp.stack([found.progress[0], second]), jnp.stack(
+        [found.smooth[0], jnp.ones_like(found.smooth[0])]
+    )
+
+
+def nearer_to_peaks(progress: Rows, movable: Array, size_at: Callable[[Rows], Rows], poses: int) -> Rows:
+    """Return the `movable` rows after a Newton step towards the maximum of `size_at`. It needs float64."""
+    stencil = jnp.concatenate([progress - STENCIL, progress, progress + STENCIL])
+    before, here, after = jnp.split(size_at(stencil), 3)
+    bend = 2 * here - before - after
+    rise = STENCIL * (after - before) / 2
+    # A longer move means that there is no smooth maximum here.
+    near = movable & (abs(rise) * poses < bend)
+    return jnp.clip(progress + jnp.where(near, rise / jnp.where(near, bend, 1), 0), 0, 1)
 
 
 def hold_progress(machine: Machine, branch: Branch) -> Rows:
@@ -97,7 +130,7 @@ def _unwrap_links(placed: Placement, links: list[Link], like: Array) -> dict[Lin
 
 def subsampled(movement: Kinematics, poses: int, wanted: int | None) -> Kinematics:
     """Return the movement at every n-th of its `poses`: at least `wanted` of them, and both ends."""
-    stride = _subsampling_stride(poses, wanted)
+    stride = subsampling_stride(poses, wanted)
     bare = replace(without_forces(movement), placed=movement.placed.with_layout(None))
     rank = max(map(jnp.ndim, jax.tree.leaves(bare)))
 
@@ -110,7 +143,7 @@ def subsampled(movement: Kinematics, poses: int, wanted: int | None) -> Kinemati
     return replace(few, placed=few.placed.with_layout(movement.placed.layout))
 
 
-def _subsampling_stride(poses: int, wanted: int | None) -> int:
+def subsampling_stride(poses: int, wanted: int | None) -> int:
     """Return the longest stride that ends on the last of so many `poses`, and leaves at least `wanted`."""
     longest = max((poses - 1) // (wanted - 1), 1) if wanted else 1
     return next(stride for stride in range(longest, 0, -1) if (poses - 1) % stride == 0)
@@ -135,7 +168,7 @@ def movement_at(
     }
     guess = jax.tree.map(lambda value: at_pose(value, nearest), jax.lax.stop_gradient(passive_joints))
     cranks = machine.motion.cranks_at(layout.structure, progress)
-    placed = place(layout, close_loops(layout, guess | cranks, 6 if progress.dtype == jnp.float64 else 2))
+    placed = place(layout, close_loops(layout, guess | cranks, NEWTON_STEPS[progress.dtype]))
     error = jnp.asarray(closure_error(placed) + 0 * progress)
     on_branch = error <= (tolerance or default_tolerance(progress.dtype))
     for group, sign in zip(layout.structure.groups, branch.signs, strict=True):

@@ -6,31 +6,35 @@ holds it to that. Unlike the public names, these may change from one release to 
 
 from kernels.assembly.crank_ranges import MEETING, CrankRange, crank_ranges
 from kernels.assembly.linkage_modes import SAME, linkage_modes
-from kernels.assembly.preset_modes import mechanism_size
+from kernels.assembly.preset_modes import has_closed_form
+from kernels.case_solver import Peaks, drive_readers, reaction_readers, solve_cases
+from kernels.cases import HOLD, STROKE, Case, cases_of, in_load_case, load_cases, moving_in, side_by_side
 from kernels.extra_poses import corner_progress, hold_progress, movement_at, subsampled
-from kernels.forces.cylinder import pushed_crank
-from kernels.forces.friction import THREAD_FIELDS, guide_bearings, power_out_and_in
-from kernels.forces.load_cases import (
-    WorstCases,
-    case_factors,
-    in_all_load_cases,
-    in_load_case,
-    stroke_directions,
+from kernels.forces.actuators import (
+    Actuator,
+    actuators,
+    crank_cylinders,
+    joint_positions,
+    mounts,
+    peak_actuators,
+    peak_joints,
+    reaction_names,
+    rubbing_pins,
 )
+from kernels.forces.friction import THREAD_FIELDS, guide_bearings, power_out_and_in
 from kernels.forces.loads import AnyLoad, Lowest, multi_turn_links, with_absolute_positions
 from kernels.forces.machine import start_coordinates
 from kernels.forces.machine_forces import (
     acting_load,
     acting_loads,
+    balance_linkage,
     counted_from_lowest,
     lowest_coordinates,
-    peak_drives,
-    peak_efforts,
     solve_forces,
     spring_efforts,
 )
 from kernels.forces.nut_forces import with_nut
-from kernels.forces.reactions import Equilibrium, balance
+from kernels.forces.reactions import Equilibrium
 from kernels.kinematics.branch import default_tolerance, pose_progress
 from kernels.kinematics.closure import (
     close_loops,
@@ -40,7 +44,7 @@ from kernels.kinematics.closure import (
     transmission,
 )
 from kernels.kinematics.loop_equations import unit_effort
-from kernels.kinematics.motion import start_pose
+from kernels.kinematics.motion import from_start, start_pose
 from kernels.kinematics.movement import coordinate_value, kinematics
 from kernels.kinematics.placement import Placement, place, place_at_coordinates, tree_pose
 from kernels.kinematics.rates import link_rates
@@ -59,10 +63,13 @@ from kernels.linkage.kinds import (
 )
 from kernels.linkage.layout import Frame, Layout
 from kernels.linkage.linkage import GROUND, topology_of
+from kernels.linkage.mechanism import mechanism_size
 from kernels.linkage.mobility import check_drawing, join_names
 from kernels.linkage.open_linkage import open_linkage
+from kernels.linkage.presets import BY_NUMBER
 from kernels.linkage.structure import AssurGroup, DrivenLink, FreeTranslation, Prismatic, Revolute, Structure
 from kernels.linkage.topology import (
+    BY_NAME,
     MOST_LINKS,
     Coordinate,
     DriveName,
@@ -74,7 +81,7 @@ from kernels.linkage.topology import (
 from kernels.numerics.fusion import simplified
 from kernels.numerics.planar import angle_between, degrees, unwrap_near, wrap_angle
 from kernels.numerics.pytrees import STATIC, pytree
-from kernels.numerics.sampled import at_pose, first_where, pose_index
+from kernels.numerics.sampled import PEAK, at_pose, first_where, pose_index
 from kernels.numerics.scalars import (
     Flag,
     absolute,
@@ -92,20 +99,28 @@ from kernels.numerics.scalars import (
     where,
 )
 from kernels.numerics.screws import Rates, Wrench, power
-from kernels.stroke import stroke_along
+from kernels.reduction import Block, Poses, SolvedCases, unchecked, where_known
 
 __all__ = [
     "AS_PRESETS",
+    "BY_NAME",
+    "BY_NUMBER",
     "GROUND",
+    "HOLD",
     "LINK_COUNTS",
     "MEETING",
     "MOST_LINKS",
     "OUTPUTS",
+    "PEAK",
     "SAME",
     "STATIC",
+    "STROKE",
     "THREAD_FIELDS",
+    "Actuator",
     "AnyLoad",
     "AssurGroup",
+    "Block",
+    "Case",
     "Coordinate",
     "CrankRange",
     "DriveName",
@@ -120,22 +135,25 @@ __all__ = [
     "LinkageError",
     "Lowest",
     "OpenKind",
+    "Peaks",
     "Placement",
+    "Poses",
     "Prismatic",
     "Rates",
     "Revolute",
     "SlidingPair",
+    "SolvedCases",
     "Structure",
     "Topology",
-    "WorstCases",
     "Wrench",
     "absolute",
     "acting_load",
     "acting_loads",
+    "actuators",
     "angle_between",
     "at_pose",
-    "balance",
-    "case_factors",
+    "balance_linkage",
+    "cases_of",
     "check_drawing",
     "clamp",
     "close_loops",
@@ -143,20 +161,24 @@ __all__ = [
     "coordinate_value",
     "corner_progress",
     "counted_from_lowest",
+    "crank_cylinders",
     "crank_ranges",
     "decompose",
     "default_tolerance",
     "degrees",
+    "drive_readers",
     "family_of",
     "first_where",
+    "from_start",
     "guide_bearings",
+    "has_closed_form",
     "hold_progress",
-    "in_all_load_cases",
     "in_load_case",
     "is_enumerated",
     "is_plain",
     "is_zero",
     "join_names",
+    "joint_positions",
     "kind_named",
     "kinematics",
     "largest",
@@ -164,17 +186,20 @@ __all__ = [
     "link_rates",
     "linkage_modes",
     "links_in_name",
+    "load_cases",
     "lowest_coordinates",
     "mechanism_size",
     "minus",
+    "mounts",
     "movement_at",
+    "moving_in",
     "multi_turn_links",
     "namespace",
     "newton_step",
     "open_linkage",
     "open_name",
-    "peak_drives",
-    "peak_efforts",
+    "peak_actuators",
+    "peak_joints",
     "place",
     "place_at_coordinates",
     "plus",
@@ -182,26 +207,30 @@ __all__ = [
     "pose_progress",
     "power",
     "power_out_and_in",
-    "pushed_crank",
     "pytree",
+    "reaction_names",
+    "reaction_readers",
+    "rubbing_pins",
     "safe_sqrt",
+    "side_by_side",
     "sign",
     "simplified",
     "smallest",
+    "solve_cases",
     "solve_forces",
     "spring_efforts",
     "start_coordinates",
     "start_pose",
-    "stroke_along",
-    "stroke_directions",
     "subsampled",
     "times",
     "topology_of",
     "transmission",
     "tree_pose",
+    "unchecked",
     "unit_effort",
     "unwrap_near",
     "where",
+    "where_known",
     "with_absolute_positions",
     "with_nut",
     "wrap_angle",

@@ -12,7 +12,15 @@ from explore.analysis.branch_walk import FollowedBranch
 from explore.analysis.singular_poses import ChangePoint
 from explore.analysis.stroke_grid import Progress, largest_travel
 from kernels import Kinematics, Machine, Scalar, State, Vec
-from kernels.interface import Equilibrium, Flag, Lowest, Wrench, absolute, balance, solve_forces
+from kernels.interface import (
+    Equilibrium,
+    Flag,
+    Lowest,
+    Wrench,
+    absolute,
+    balance_linkage,
+    solve_forces,
+)
 
 _Name = TypeVar("_Name")
 _Value = TypeVar("_Value")
@@ -71,8 +79,7 @@ def limit_at_change_point(
         link: Wrench(Vec(x, y), turn * size)
         for link, (x, y, turn) in zip(movement.placed.frames, draws, strict=True)
     }
-    probe = balance(movement.placed, loads)
-    probe = machine.cylinder.driving(movement.placed, probe) if machine.cylinder else probe
+    probe = balance_linkage(machine, movement.placed, loads)
 
     def grows(value: Vec | Scalar, floor: float) -> bool:
         """Return whether the two near samples are far larger than the two distant ones, beyond `floor`."""

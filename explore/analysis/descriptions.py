@@ -2,6 +2,7 @@
 
 import math
 
+from explore.formats.vocabulary import vocabulary_of
 from explore.units import format_decimals
 from kernels import Machine
 from kernels.interface import AssurGroup, DrivenLink, Structure
@@ -23,9 +24,9 @@ def describe_group(group: AssurGroup) -> str:
 
 def describe_structure(structure: Structure) -> str:
     """Return the driven links and the Assur groups on one line, in solving order."""
-    word = "crank " * structure.topology.numbered
+    driven = vocabulary_of(structure).drive_label
     return " → ".join(
-        f"{word}{stage.tree_joint.link}" if isinstance(stage, DrivenLink) else describe_group(stage)
+        driven.format(stage.tree_joint.link) if isinstance(stage, DrivenLink) else describe_group(stage)
         for stage in structure.stages
     )
 
@@ -38,7 +39,7 @@ def describe_pose(machine: Machine, progress: float, decimals: int = 3) -> str:
     structure = machine.mechanism.structure
     travels, words = machine.motion.angles_at(structure, float(progress)), []
     for drive in structure.drives:
-        name = structure.topology.drive_name(drive) if structure.topology.numbered else drive.name
+        name = vocabulary_of(structure).position.format(drive.name)
         value = (
             format_decimals(math.degrees(travels[drive.name]), "deg", decimals)
             if drive.is_angle

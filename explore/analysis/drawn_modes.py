@@ -17,8 +17,8 @@ from explore.analysis.stroke_columns import joint_columns
 from explore.errors import InfeasibleError, InputError
 from explore.text_table import text_table
 from explore.units import format_decimals, format_quantity
-from kernels import Machine, Motion
-from kernels.interface import SAME, Revolute, linkage_modes
+from kernels import Machine
+from kernels.interface import SAME, Revolute, from_start, linkage_modes
 
 MOST_LISTED = 24
 """The number of modes that the text and the plot show. The table has them all."""
@@ -56,15 +56,12 @@ def drive_range(machine: Machine) -> tuple[float, float]:
     structure = machine.mechanism.structure
     first, starts = structure.drives[0], machine.motion.angles_at(structure, 0.0)
     travel = math.tau if first.is_angle else SIZES * float(machine.mechanism.layout().size)
-    if any(starts.values()) and not structure.topology.numbered:
+    if machine.motion.travels and any(starts.values()):
         raise InputError(
             "crank_range: a linkage's motion must start at its drawing. Build it with Motion.of."
         )
-    motion = Motion.of({name: travel * (name == first.name) for name in starts})
-    if structure.topology.numbered:
-        held = machine.motion.start6
-        motion = Motion(starts[first.name], starts[first.name] + travel, start6=held, stop6=held)
-    moving = replace(machine, motion=motion)
+    travels = dict.fromkeys(starts, 0.0) | {first.name: travel}
+    moving = replace(machine, motion=from_start(machine.motion, travels))
     ends = []
     for sense in (-1, 1):
         branch = walk(moving, sense, NEARLY_DEAD)

@@ -23,6 +23,7 @@ from explore.analysis.stroke_solver import lowest_values, walk_stroke, walk_to_r
 from explore.errors import InfeasibleError
 from explore.formats.mechanism import MechanismFile, read_mechanism
 from explore.formats.simulation import Simulation, read_simulation
+from explore.formats.vocabulary import vocabulary_of
 from explore.text_table import text_table
 from explore.units import (
     format_decimals,
@@ -34,7 +35,13 @@ from explore.units import (
 )
 from kernels import LoadTable, Machine, Motion, Scalar
 from kernels.dynamics import Effort, Outcome, simulate_motion
-from kernels.interface import DriveName, Rates, counted_from_lowest, with_absolute_positions
+from kernels.interface import (
+    Rates,
+    actuators,
+    counted_from_lowest,
+    from_start,
+    with_absolute_positions,
+)
 
 _FAILURES = {
     Outcome.CANNOT_ASSEMBLE: "the loops do not close. Start further from the dead point.",
@@ -123,14 +130,14 @@ def _simulate_columns(
     )
     topology = machine.mechanism.structure.topology
     # The drives' own efforts, unlike those that the reactions give, are known at a dead point too.
-    torques: dict[DriveName, Scalar] = dict(path.efforts)
-    if machine.cylinder:
-        torques[topology.drives[0].name] *= machine.cylinder.lever(path.states.placed)
+    torques = {
+        it.drive.name: path.efforts[it.drive.name] * it.lever(path.states.placed) for it in actuators(machine)
+    }
     states = replace(path.states, held=replace(path.states.held, torques=torques))
     found = OrderedDict(columns(machine, states))
     angles = [name for name, coordinate in topology.coordinates.items() if coordinate.is_angle]
     found |= {f"{name}_deg": jnp.degrees(path.coordinates[name]) for name in angles}
-    found |= {f"epsilon{crank}_rad_s2": states.epsilon(crank) for crank in torques if topology.numbered}
+    found |= columns(machine, states, groups=vocabulary_of(machine.mechanism).simulated)
     found |= {
         "drive_work_J": path.work,
         "kinetic_energy_J": path.kinetic_energy,
@@ -175,7 +182,7 @@ def summary(file: MechanismFile, table: pd.DataFrame) -> str:
         revolutions = f" ({speed * 60 / math.tau:.4g} rpm)" * (
             unit == "rad_s" and scale_of(unit).label != "rpm"
         )
-        lines[f"{'Crank' if topology.numbered else 'Drive'} {drive.name}"] = (
+        lines[f"{vocabulary_of(machine.mechanism).drive_word} {drive.name}"] = (
             f"from {first} to {last}, within {least} to {most}"
         )
         lines[f"Speed {drive.name}"] = (
@@ -257,9 +264,7 @@ def _first_move(machine: Machine, speeds: dict[int | str, float]) -> Motion:
     fastest = max(abs(speeds[it.name]) / (1 if it.is_angle else size) for it in structure.drives)
     first = {it.name: (it is structure.drives[0]) * (1 if it.is_angle else size) for it in structure.drives}
     travels = {name: FIRST_MOVE * (speeds[name] / fastest if fastest else first[name]) for name in speeds}
-    if not structure.topology.numbered:
-        return Motion.of({str(name): travel for name, travel in travels.items()})
-    return replace(motion, stop=motion.start + travels[5], stop6=motion.start6 + travels.get(6, 0.0))
+    return from_start(motion, travels)
 
 
 def _with_absolute_tables(machine: Machine, source: str) -> Machine:

@@ -17,6 +17,7 @@ import pandas as pd
 from explore.analysis.assembly import assemble
 from explore.analysis.branch_walk import FollowedBranch
 from explore.analysis.change_point_forces import Indeterminacy, forces_in_numpy
+from explore.analysis.column_cases import cases_of_table, read_column
 from explore.analysis.stroke_columns import (
     columns,
     drives_of,
@@ -27,10 +28,10 @@ from explore.analysis.stroke_columns import (
 from explore.analysis.stroke_grid import largest_travel, table_progress
 from explore.analysis.stroke_result import Analysis
 from explore.analysis.stroke_solver import (
-    SolvedCases,
-    load_cases,
+    SolvedStroke,
+    case_named,
     lowest_values,
-    solve_cases,
+    solve_on_branch,
     walk_stroke,
 )
 from explore.analysis.to_file import as_file
@@ -40,7 +41,7 @@ from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism import MechanismFile
 from explore.units import shown_in, split_column
 from kernels import Machine, Scalar, State
-from kernels.interface import closure_error, power_out_and_in
+from kernels.interface import closure_error, load_cases, moving_in, power_out_and_in
 
 FINEST_ACCURACY, COARSEST_ACCURACY = 1e-12, 1e-2
 _SAME_POSE = math.radians(1e-7)
@@ -82,7 +83,7 @@ def analyze(
     with jax.enable_x64(True), np.errstate(all="ignore"), shown_in(file.units):
         machine = assemble(machine, name)
         branch, wanted = walk_stroke(machine, name), table_progress(float(machine.motion.travel), step)
-        solution, rows = solve_cases(machine, branch, wanted, name)
+        solution, rows = solve_on_branch(machine, branch, wanted, name)
         error = max(float(np.max(closure_error(state.placed))) for state in solution.states.values())
         if not error <= accuracy:
             raise InfeasibleError(
@@ -96,18 +97,22 @@ def analyze(
         )
         efficiency = None
         if machine.friction:
-            ideal = solve_cases(replace(machine, friction=None, variable_loads=()), branch, wanted, name)[0]
+            ideal = solve_on_branch(replace(machine, friction=None, variable_loads=()), branch, wanted, name)[
+                0
+            ]
             efficiency = _add_efficiency(machine, parts, solution, ideal)
-    loaded = [parts.pop(case).assign(case=case) for case in load_cases(machine)]
+    loaded = [parts.pop(case.name).assign(case=case.name) for case in load_cases(machine)]
     table, fine_table = _tables(machine, parts, rows)
-    all_poses = pd.concat([fine_table, *loaded], ignore_index=True)
-    reaction, drive = (float(all_poses[names].abs().max().max()) for names in peak_columns(machine))
+    cases = cases_of_table(machine, pd.concat([fine_table, *loaded], ignore_index=True))
+    reaction, drive = (float(cases.peak(*map(read_column, names))) for names in peak_columns(machine))
     if loaded:
         worst = [each.iloc[_peak_rows(machine, each)].drop_duplicates() for each in loaded]
         table = pd.concat([table.assign(case=table.get("case", "step")), *worst], ignore_index=True)
     for point in singular:
-        reaction = math.inf if set(point.unbounded) - set(machine.exclude_from_peak) else reaction
-        drive = math.inf if point.drives and point.unbounded else drive
+        if set(point.unbounded) - set(machine.exclude_from_peak):
+            reaction = math.inf
+        if point.drives and point.unbounded:
+            drive = math.inf
     progress = fine_table.pop("progress").to_numpy()
     return Analysis(
         name,
@@ -138,7 +143,7 @@ def _check_options(machine: Machine, step: float, accuracy: float) -> None:
         raise InputError(f"motion: is beyond the limit of {MAX_TURNS} turns. Give its angles in rad.")
 
 
-def _case_table(machine: Machine, branch: FollowedBranch, solution: SolvedCases, case: str) -> pd.DataFrame:
+def _case_table(machine: Machine, branch: FollowedBranch, solution: SolvedStroke, case: str) -> pd.DataFrame:
     """Return one case's table, with a row at each of its poses and the column `progress`."""
     progress = solution.progress[case]
     state = replace(solution.states[case], turns=branch.turns(progress))
@@ -152,7 +157,7 @@ def _case_table(machine: Machine, branch: FollowedBranch, solution: SolvedCases,
 
 
 def _add_efficiency(
-    machine: Machine, parts: dict[str, pd.DataFrame], real: SolvedCases, ideal: SolvedCases
+    machine: Machine, parts: dict[str, pd.DataFrame], real: SolvedStroke, ideal: SolvedStroke
 ) -> float:
     """Add the column `efficiency` to each of `parts`, and return the whole stroke's efficiency.
 
@@ -210,22 +215,25 @@ def _merge_in_order(machine: Machine, parts: list[pd.DataFrame]) -> pd.DataFrame
 def _write_dead_end_limits(
     machine: Machine,
     branch: FollowedBranch,
-    solution: SolvedCases,
+    solution: SolvedStroke,
     parts: dict[str, pd.DataFrame],
     end: float,
 ) -> Indeterminacy:
     """Write each column's limit into the rows at an `end` on a dead point, and return what has no bound."""
     near = end + (branch.off_dead_ends(np.array([end])) - end) * _LIMIT_DISTANCES
     lowest, unbounded = lowest_values(machine, solution.states["step"], solution.progress["step"]), set()
-    for case, part in parts.items():
+    for name, part in parts.items():
         if (rows := part["progress"] == end).any():
-            moving, loaded = float(case != "hold"), load_cases(machine).get(case, machine)
-            state = forces_in_numpy(loaded, branch.movement(near, moving), moving, lowest)[0]
+            case = case_named(machine, name)
+            state = forces_in_numpy(
+                case.loaded(machine), branch.movement(near, case.moving), case.moving, lowest
+            )[0]
+            state = moving_in(case.way, state)
             found = jax.device_get(columns(machine, replace(state, turns=branch.turns(near)), len(near)))
             limits = _extrapolate_to_dead_point(pd.DataFrame(found))
             part.loc[rows, limits.index] = limits.to_numpy()
             unbounded |= set(limits.index[limits.isna()])
-    joints = tuple(joint for joint, column in reaction_columns(machine).items() if column in unbounded)
+    joints = tuple(joint for joint, name in reaction_columns(machine).items() if name in unbounded)
     with_columns = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
     drives = tuple(drive.name for drive, names in with_columns if names.effort in unbounded)
     return Indeterminacy(end, joints, joints, drives, "dead point", tuple(sorted(unbounded)))

@@ -11,9 +11,11 @@ import numpy as np
 import pandas as pd
 
 from explore.analysis.change_point_forces import Indeterminacy
+from explore.analysis.column_cases import ColumnCases, cases_of_table, read_column
 from explore.analysis.descriptions import describe_pose, describe_structure
 from explore.analysis.stroke_columns import drives_of, holding_rows, output_of, reaction_columns
 from explore.analysis.stroke_grid import Progress
+from explore.formats.vocabulary import vocabulary_of
 from explore.text_table import text_table
 from explore.units import (
     DEFAULT_UNITS,
@@ -25,14 +27,13 @@ from explore.units import (
     split_column,
 )
 from kernels import Machine, Motion, State
+from kernels.interface import HOLD, STROKE, Case, actuators, crank_cylinders
 
 NEARLY_SINGULAR = 0.02
 """A transmission that dips below this and rises again is worth a note."""
 MOST_NOTES = 4
 NO_MEAN = 1e-6
 """A mean below this share of the effort's usual size is the error of integration, as over a closed cycle."""
-
-_PRESET_DRIVES = {"crank 5": "drive torque", "crank 6": "drive 6 torque", "cylinder": "cylinder force"}
 
 
 @dataclass(frozen=True)
@@ -98,6 +99,11 @@ class Analysis:
         return "\n".join(lines + [textwrap.fill(note, 110) for note in _notes(self)])
 
 
+def cases_of_analysis(analysis: Analysis) -> ColumnCases:
+    """Return an analysis's cases, for the reduction that gives every peak."""
+    return cases_of_table(analysis.machine, analysis.all_poses)
+
+
 def _plain_stroke(analysis: Analysis) -> pd.DataFrame:
     """Return the rows of `fine_table` without the holding case, each with its `progress`."""
     table = analysis.fine_table.assign(progress=analysis.progress)
@@ -106,7 +112,7 @@ def _plain_stroke(analysis: Analysis) -> pd.DataFrame:
 
 def _describe_motion(machine: Machine) -> str:
     motion = machine.motion
-    if not machine.mechanism.structure.topology.numbered:
+    if not vocabulary_of(machine.mechanism).by_dimensions:
         way = f"to {describe_pose(machine, 1.0, 1)}" if motion.travel else "as drawn"
         timed = motion.speed and motion.travel and not motion.acceleration
         pace = (
@@ -143,34 +149,34 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
                 format_quantity(round(value, 12) + 0.0, unit) for value in (high - low, low, high)
             )
             yield name, f"{travel}, between {first} and {last}"
-    poses = analysis.all_poses
-    yield from _reaction_figures(analysis, poses)
+    cases = cases_of_analysis(analysis)
+    yield from _reaction_figures(analysis, cases)
     couples = {"guide_moment_Nm": "guide"} | {
         f"slider_{it.name}_moment_Nm": it.name for it in topology.sliders
     }
     for column, name in couples.items():
         if column in table and table[column].any():
-            yield f"peak {name} moment", _describe_peak(analysis, poses, column)
+            yield f"peak {name} moment", _describe_peak(analysis, cases, column)
     for drive, named in zip(topology.drives, drives_of(machine), strict=True):
-        label = _PRESET_DRIVES[named.label] if topology.numbered else f"drive {named.label}"
+        label = vocabulary_of(machine.mechanism).effort_titles.get(named.label, named.title)
         unbounded = [it.pose for it in analysis.change_points if drive.name in it.drives and it.unbounded]
         yield (
             f"peak {label}",
-            f"no bound, at a {unbounded[0]}" if unbounded else _describe_peak(analysis, poses, named.effort),
+            f"no bound, at a {unbounded[0]}" if unbounded else _describe_peak(analysis, cases, named.effort),
         )
         if machine.motion.travel:
             figures = _describe_means(means.T[named.label].dropna(), stroke[named.effort].abs().mean())
             yield f"mean {label}", figures + " (on the plain stroke)" * (analysis.case_table is not None)
     if machine.motion.speed or machine.motion.acceleration:
-        yield "peak drive power", _describe_peak(analysis, poses, "drive_power_W")
+        yield "peak drive power", _describe_peak(analysis, cases.moving, "drive_power_W")
     if analysis.efficiency is not None:
         known = not math.isnan(analysis.efficiency)
         yield "efficiency", f"{100 * analysis.efficiency:.1f} %" if known else "none, since no work is done"
     row = int(table["transmission"].argmin())
-    worst = (
-        f"{table['transmission'].iloc[row]:.3g} {_describe_place(machine, poses, row)} (0 is a dead point)"
-    )
-    singular = [it.pose for it in analysis.change_points if not machine.cylinder or it.pose != "dead point"]
+    worst = f"{table['transmission'].iloc[row]:.3g} {_describe_row(analysis, row)} (0 is a dead point)"
+    singular = [point.pose for point in analysis.change_points]
+    if crank_cylinders(machine):  # A cylinder's own dead point is none of the linkage.
+        singular = [pose for pose in singular if pose != "dead point"]
     yield "worst transmission", f"0, at a {singular[0]}" if singular else worst
     yield "closure error", f"{analysis.closure_error:.1e} of a bar's length"
 
@@ -188,15 +194,15 @@ def _describe_means(figures: pd.Series, usual: float) -> str:
     )
 
 
-def _reaction_figures(analysis: Analysis, poses: pd.DataFrame) -> Iterator[tuple[str, str]]:
+def _reaction_figures(analysis: Analysis, cases: ColumnCases) -> Iterator[tuple[str, str]]:
     """Yield the summary's lines on the peak reaction, and on each joint's peak."""
     machine = analysis.machine
     excluded, columns = machine.exclude_from_peak, reaction_columns(machine)
-    peaks = {joint: poses[column].max() for joint, column in columns.items()}
+    peaks = {joint: float(cases.peak(read_column(name))) for joint, name in columns.items()}
     peaks |= {joint: math.inf for point in analysis.change_points for joint in point.unbounded}
     worst = max((joint for joint in peaks if joint not in excluded), key=peaks.__getitem__)
     unbounded = [it.pose for it in analysis.change_points if worst in it.unbounded]
-    size = f"no bound, at a {unbounded[0]}" if unbounded else _describe_peak(analysis, poses, columns[worst])
+    size = f"no bound, at a {unbounded[0]}" if unbounded else _describe_peak(analysis, cases, columns[worst])
     yield (
         "peak reaction",
         f"{size}, in {worst}{f' (without {listed})' if (listed := ', '.join(excluded)) else ''}",
@@ -230,38 +236,47 @@ def _notes(analysis: Analysis) -> Iterator[str]:
         yield f"There are {len(points) - MOST_NOTES} more change points."
     row = int(least.argmin())
     if not points and least.iloc[row] < NEARLY_SINGULAR and 0 < analysis.progress[row] < 1:
-        place = _describe_place(machine, analysis.all_poses, row)
+        place = _describe_row(analysis, row)
         yield (
             f"Two branches nearly cross {place}, and the motion swerves with this one. "
             "If they are meant to cross, as a parallelogram's do, give the lengths exactly."
         )
 
 
-def _describe_peak(analysis: Analysis, poses: pd.DataFrame, column: str) -> str:
+def _describe_peak(analysis: Analysis, cases: ColumnCases, column: str) -> str:
     """Return a column's value of the largest magnitude, and where it occurs, as text."""
     if any(column in point.columns for point in analysis.change_points):
         return "no bound, at a dead point"
-    machine, values = analysis.machine, poses[column]
-    row = int(values.abs().argmax())
-    peak = format_quantity(values.iloc[row] + 0.0, split_column(column)[1])
-    return f"{peak} {_describe_place(machine, poses, row)}"
+    value, case, progress = cases.governing(read_column(column))
+    peak = format_quantity(value + 0.0, split_column(column)[1])
+    return f"{peak} {_describe_place(analysis.machine, case, progress)}"
 
 
-def _describe_place(machine: Machine, poses: pd.DataFrame, row: int) -> str:
-    """Return the drives' positions in a row of `poses` as text, with any holding case or load case."""
-    pose = poses.iloc[row]
-    case, place = str(pose.get("case", "")), describe_pose(machine, pose["progress"], 1)
-    return f"{'holding ' * (case == 'hold')}at {place}" + f" ({case})" * case.startswith("load case")
+def _describe_place(machine: Machine, case: Case, progress: float) -> str:
+    """Return the drives' positions at this progress as text, with any holding case or load case."""
+    place = f"at {describe_pose(machine, progress, 1)}"
+    if case == STROKE:
+        return place
+    if case == HOLD:
+        return f"holding {place}"
+    return f"{place} ({case.name})"
+
+
+def _describe_row(analysis: Analysis, row: int) -> str:
+    """Return `_describe_place` for a row of `fine_table`."""
+    case = HOLD if holding_rows(analysis.fine_table)[row] else STROKE
+    return _describe_place(analysis.machine, case, analysis.progress[row])
 
 
 def _drive_means(
     machine: Machine, poses: pd.DataFrame, change_points: Sequence[Indeterminacy]
 ) -> pd.DataFrame:
     """Return the table `Analysis.drive_means`, from the stroke's `poses` in order, with their `progress`."""
-    structure, progress, rows = machine.mechanism.structure, poses["progress"].to_numpy(), {}
-    for drive, named in zip(structure.drives, drives_of(machine), strict=True):
-        pushes = machine.cylinder and drive == structure.drives[0]
-        column = "cylinder_length_m" if pushes else named.travel
+    progress = poses["progress"].to_numpy()
+    rows = {}
+    for actuator, named in zip(actuators(machine), drives_of(machine), strict=True):
+        drive = actuator.drive
+        column = named.travel if actuator.is_direct else str(named.length)
         travel = poses[column].to_numpy() * UNITS[split_column(column)[1]].in_si
         way, mean = travel[-1] - travel[0], math.nan
         # With friction, every effort depends on the reactions.

@@ -24,29 +24,39 @@ from explore.analysis.descriptions import describe_group, describe_pose
 from explore.analysis.stroke_grid import Progress, fine_progress, largest_travel
 from explore.errors import InfeasibleError, InputError
 from explore.units import format_decimals
-from kernels import KINDS, Kinematics, LoadTable, Machine, Scalar, State
+from kernels import Cylinder, Kinematics, LoadTable, Machine, Scalar, State
 from kernels.interface import (
+    HOLD,
+    STROKE,
+    Case,
     Lowest,
     Placement,
     angle_between,
-    case_factors,
+    cases_of,
     corner_progress,
     counted_from_lowest,
-    in_load_case,
+    crank_cylinders,
+    has_closed_form,
+    load_cases,
     lowest_coordinates,
-    stroke_directions,
+    moving_in,
     transmission,
 )
 
 
-class SolvedCases(NamedTuple):
-    """A stroke's states by case: `step`, and any `corner`, `hold` and those of `load_cases`."""
+class SolvedStroke(NamedTuple):
+    """One machine's cases, by their names in tables: `step`, `corner`, `hold`, `load case 1`, …."""
 
     progress: dict[str, Progress]
-    """The poses of each case."""
+    """The poses of each."""
     states: dict[str, State]
-    """The motion and forces of each case, as NumPy arrays `[pose]` and floats."""
+    """The motion and forces of each, as NumPy arrays `[pose]` and floats."""
     change_points: tuple[Indeterminacy, ...]
+
+
+def case_named(machine: Machine, name: str) -> Case:
+    """Return the case that a table calls so. The plain stroke goes by the names of its sorts of pose."""
+    return next((case for case in cases_of(machine) if case.name == name), STROKE)
 
 
 def in_float64(machine: Machine) -> Machine:
@@ -83,8 +93,10 @@ def walk_stroke(machine: Machine, source: str) -> FollowedBranch:
         if part.lock is not None:
             raise InfeasibleError(f"{source}: {_describe_lock(machine, part, part.lock, where)}")
         whole = whole.merge(part)
-    dead_ends = _cylinder_dead_ends(machine, -play, max(play, 1.0), source)
-    return replace(whole, dead_ends=tuple(sorted({*whole.dead_ends, *dead_ends})))
+    dead_ends = set(whole.dead_ends)
+    for actuator in crank_cylinders(machine):
+        dead_ends.update(_cylinder_dead_ends(machine, actuator.cylinder, -play, max(play, 1.0), source))
+    return replace(whole, dead_ends=tuple(sorted(dead_ends)))
 
 
 def walk_to_rows(machine: Machine, rows: Progress, source: str) -> Kinematics:
@@ -116,57 +128,49 @@ def lowest_values(machine: Machine, movement: Kinematics, progress: Progress) ->
     return {name: float(low) for name, low in found.items()}
 
 
-def load_cases(machine: Machine) -> dict[str, Machine]:
-    """Return the machine in each load case, by names such as `load case 2` and `load case 2, back`."""
-    return {
-        f"load case {number}{', back' * (sense < 0)}": in_load_case(machine, factors, sense)
-        for number, factors in enumerate(case_factors(machine), 1)
-        for sense in stroke_directions(machine)
-    }
-
-
 @np.errstate(all="ignore")
-def solve_cases(
+def solve_on_branch(
     machine: Machine, branch: FollowedBranch, rows: Progress, source: str
-) -> tuple[SolvedCases, np.ndarray]:
+) -> tuple[SolvedStroke, np.ndarray]:
     """Solve every case of the stroke at fine steps; also return the index of each of `rows` among the steps.
 
     Raises `InfeasibleError` if friction makes the mechanism self-locking.
     """
     steps, index = fine_progress(machine, rows, branch.off_dead_ends(branch.short_steps))
-    progress, movements = {"step": steps}, {"step": branch.movement(steps)}
+    movements = {"step": branch.movement(steps)}
     lowest = lowest_values(machine, movements["step"], steps)
+    progress = {"step": steps}
     if any(isinstance(load, LoadTable) for load in machine.loads):
         on_device = jax.numpy.asarray(steps)
         if corners := corner_progress(machine, movements["step"].placed, on_device, on_device):
             progress["corner"] = np.concatenate(corners)
+    passed = np.sort(np.concatenate(list(progress.values())))
     if machine.hold:
-        progress["hold"] = _hold_play(machine) * np.array([-1.0, 0.0, 1.0])
-    if cases := load_cases(machine):
-        passed = np.sort(np.concatenate([steps, progress["corner"]])) if "corner" in progress else steps
-        progress |= dict.fromkeys(cases, passed)
-        movements |= dict.fromkeys(cases, branch.movement(passed))
+        progress[HOLD.name] = _hold_play(machine) * np.array([-1.0, 0.0, 1.0])
+    if names := [case.name for case in load_cases(machine)]:
+        progress |= dict.fromkeys(names, passed)
+        movements |= dict.fromkeys(names, branch.movement(passed))
+
     beside = SAMPLE_DISTANCE / (largest_travel(machine) or 1.0)
     ends = min(map(np.min, progress.values())) - beside, max(map(np.max, progress.values())) + beside
     points = [point for point in branch.change_points if ends[0] < point.progress < ends[1]]
     states, unknown = {}, {}
-    for case, at in progress.items():
-        moving, loaded = float(case != "hold"), cases.get(case, machine)
-        state, locked = forces_in_numpy(
-            loaded, movements.get(case) or branch.movement(at, moving), moving, lowest
-        )
+    for name, at in progress.items():
+        case = case_named(machine, name)
+        loaded = case.loaded(machine)
+        movement = movements.get(name) or branch.movement(at, case.moving)
+        state, locked = forces_in_numpy(loaded, movement, case.moving, lowest)
         for point in points:
             share = (at - point.progress) / beside
-            state, found = limit_at_change_point(loaded, branch, point, state, share, moving, lowest)
+            state, found = limit_at_change_point(loaded, branch, point, state, share, case.moving, lowest)
             locked = locked & (abs(share) >= 0.5)
-            if case == "step" or (
-                point.progress not in unknown or (found.unbounded and abs(share).min() < 0.5)
-            ):
+            unbounded_here = found.unbounded and abs(share).min() < 0.5
+            if point.progress not in unknown or unbounded_here:
                 unknown[point.progress] = found
         if np.any(locked):
             raise _self_locking_error(loaded, branch, at, int(np.argmax(locked)), lowest, source)
-        states[case] = state
-    return SolvedCases(progress, states, tuple(unknown.values())), index
+        states[name] = moving_in(case.way, state)
+    return SolvedStroke(progress, states, tuple(unknown.values())), index
 
 
 def _self_locking_error(
@@ -188,7 +192,7 @@ def _describe_lock(machine: Machine, branch: FollowedBranch, lock: float, where:
     """Return the message for a dead point at the progress `lock`, with its cure."""
     motion, structure = machine.motion, machine.mechanism.structure
     cure = f"Keep the motion short of {describe_pose(machine, lock, 4)}, or change the geometry."
-    if machine.mechanism.kind not in KINDS:
+    if not has_closed_form(machine.mechanism.kind):
         placed = branch.movement(np.array([lock])).placed
         group = min(structure.groups, key=lambda group: np.abs(transmission(placed, group)).max())
         return (
@@ -210,16 +214,16 @@ def _describe_lock(machine: Machine, branch: FollowedBranch, lock: float, where:
     return f"{cause} {cure}"
 
 
-def _cylinder_dead_ends(machine: Machine, first: float, last: float, source: str) -> list[float]:
+def _cylinder_dead_ends(
+    machine: Machine, cylinder: Cylinder, first: float, last: float, source: str
+) -> list[float]:
     """Return those ends of the motion, 0 and 1, at which the machine's cylinder has no lever.
 
     That is where its lug, its anchor and O are in line: every half turn. Raises `InfeasibleError` for any
     other such pose between the progress `first` and `last`.
     """
-    if machine.cylinder is None:
-        return []
     structure = machine.mechanism.structure
-    anchor, lug = machine.cylinder.from_pivot(machine.mechanism.layout())
+    anchor, lug = cylinder.from_pivot(machine.mechanism.layout())
     drive = structure.drives[0].name
     start, stop = (float(machine.motion.angles_at(structure, end)[drive]) for end in (first, last))
     sense, slack = math.copysign(1, stop - start), 1e-9

@@ -21,6 +21,7 @@ from explore.formats.documents import refuse_settings
 from explore.formats.linkage import first_move_keys
 from explore.formats.mechanism import MechanismFile, read_mechanism, usual_step
 from explore.formats.mechanism_text import Further, file_text, key_of
+from explore.formats.vocabulary import vocabulary_of
 from explore.units import in_unit, split_column
 from kernels import Kinematics, Load, LoadFunction, LoadTable, Machine, Vec
 from kernels.interface import wrap_angle
@@ -40,7 +41,8 @@ def mechanism_text(
         sizing: The keys and values of its `[sizing]` table, in SI, if it is to have one.
     """
     machine, kind = in_float64(machine), machine.mechanism.kind
-    machine = machine if machine.mechanism.structure.topology.numbered else assemble(machine, kind)
+    if not vocabulary_of(machine.mechanism).by_dimensions:
+        machine = assemble(machine, kind)
     if any(isinstance(load, LoadFunction) for load in machine.loads):
         with jax.enable_x64(True):
             states = walk_to_rows(machine, table_progress(float(machine.motion.travel), step), kind)
@@ -61,7 +63,8 @@ def assembled_text(
     unless that is the default one.
     """
     topology, more = machine.mechanism.structure.topology, dict(more or {})
-    if not topology.numbered and (branch := starting_branch(loops := LoopEquations(machine))):
+    is_drawn = not vocabulary_of(machine.mechanism).by_dimensions
+    if is_drawn and (branch := starting_branch(loops := LoopEquations(machine))):
         exact = replace(machine, assembly=loops.as_assembly(branch.pose))
         default = starting_branch(LoopEquations(exact))
         if not (default and np.allclose(default.change, branch.change, rtol=0, atol=BRANCH_OFFSET / 10)):

@@ -1,7 +1,4 @@
-"""The duty of each drive over the stroke, and the bore and rod of a cylinder.
-
-Efforts come from the analysis's tables, since only those hold their limits at a dead point.
-"""
+"""The duty of each drive over the stroke, and the bore and rod of a cylinder."""
 
 import math
 from dataclasses import replace
@@ -9,10 +6,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from explore.analysis.stroke_columns import drives_of, holding_rows
+from explore.analysis.column_cases import Cells, ColumnCases, read_column
+from explore.analysis.stroke_columns import DriveColumns, drives_of
 from explore.analysis.stroke_result import Analysis
 from explore.detail.allowables import Allowables
-from explore.detail.strength import Member, PerPose, least_heights
+from explore.detail.strength import Member, PerPose, least_height, least_heights
 from explore.units import split_column
 from kernels import Machine, Scalar
 from kernels.interface import largest, safe_sqrt, where
@@ -21,68 +19,62 @@ THICKEST_ROD = 0.7
 """A rod's largest diameter, as a share of the bore."""
 
 
-def time_shares(angles: PerPose, speeds: PerPose) -> PerPose:
-    """Return each pose's share of the stroke's time, from the drive's travel and speed in any units.
-
-    A step takes Δt = 2 |Δφ| / (|ω₁| + |ω₂|), half of which goes to each of its ends. A static stroke counts
-    as one at a steady speed, and a single pose gives NaN.
-    """
-    speeds = abs(speeds) if speeds.any() else np.ones_like(speeds)
-    # Exact for a constant acceleration, even from rest.
-    steps = 2 * abs(np.diff(angles)) / np.maximum(speeds[1:] + speeds[:-1], np.finfo(float).tiny)
-    weights = np.append(steps, 0) + np.append(0, steps)
-    return weights / weights.sum() if weights.any() else np.full_like(weights, np.nan)
-
-
-def drive_names(machine: Machine) -> list[str]:
-    """Return the drives' names in a sizing: `crank 5`, `cylinder`, or a linkage's `drive ram`."""
-    return [
-        f"{'drive ' * (not machine.mechanism.structure.topology.numbered)}{it.label}"
-        for it in drives_of(machine)
-    ]
-
-
 def size_cylinders(analysis: Analysis, allowed: Allowables) -> dict[str, dict[str, float]]:
-    """Return `size_cylinder` for each drive that is a cylinder, by its name in `drive_names`."""
-    machine, table = analysis.machine, analysis.all_poses
-    table = table.dropna(subset=[it.effort for it in drives_of(machine)])
-    lengths = [f"drive_{drive.name}_length_m" for drive in machine.mechanism.structure.drives]
-    lengths[0] = "cylinder_length_m" if machine.cylinder else lengths[0]
+    """Return `size_cylinder` for each drive that is a cylinder, by its title."""
+    drives = drives_of(analysis.machine)
+    table = analysis.all_poses.dropna(subset=[drive.effort for drive in drives])
     return {
-        name: size_cylinder(table[drive.effort].to_numpy(), table[length].to_numpy(), allowed)
-        for name, drive, length in zip(drive_names(machine), drives_of(machine), lengths, strict=True)
-        if length in table
+        drive.title: size_cylinder(table[drive.effort].to_numpy(), table[drive.length].to_numpy(), allowed)
+        for drive in drives
+        if drive.length
     }
 
 
-def drive_duty(analysis: Analysis) -> pd.DataFrame:
+def least_cylinder_bore(drive: DriveColumns, cases: ColumnCases, allowed: Allowables) -> Scalar:
+    """Return a cylinder's bore (m) for a batch. Its rod takes the peak push at the longest length."""
+    effort = read_column(drive.effort)
+    push = largest([cases.most(effort), 0.0])
+    pull = largest([-cases.least(effort), 0.0])
+    strut, bar = rod_member(push, cases.stroke.most(read_column(str(drive.length))), allowed)
+    diameter = allowed.rounded_up(least_height(strut._replace(tension=pull), bar))
+    return allowed.rounded_up(largest(least_bores(push, pull, diameter, allowed)))
+
+
+def drive_duty(machine: Machine, cases: ColumnCases) -> pd.DataFrame:
     """Return a row per drive with its peak, holding and RMS effort, its peak speed and its power.
 
-    Peaks are magnitudes. RMS = √(Σ wᵢ xᵢ²) over one stroke without the holding case, where w are the
-    `time_shares`. A figure that does not apply, such as the power of a static stroke, is NaN.
+    Peaks are magnitudes, over all cases. Means and RMS values are over the time of the plain stroke. A figure
+    that does not apply, such as the power of a static stroke, is NaN.
     """
-    machine, table, poses = analysis.machine, analysis.fine_table, analysis.all_poses
-    held = holding_rows(table)
-    stroke = table[~held]
-    progress = analysis.progress[~held]
-    pace = machine.motion.speed_at(progress) + 0 * progress
-    shares, rows = time_shares(progress, pace), {}
-    for name, drive in zip(drive_names(machine), drives_of(machine), strict=True):
-        column, speed_unit = drive.effort, split_column(drive.speed)[1]
-        effort, values = "force_N" if speed_unit == "m_s" else "torque_Nm", stroke[column].to_numpy()
-        speeds = stroke[drive.speed].to_numpy() * (1 if pace.any() else np.nan)
-        power = values * speeds
-        rows[name] = {
-            f"peak_{effort}": poses[column].abs().max(),
-            f"holding_{effort}": table[column][held].abs().max(),
-            f"rms_{effort}": math.sqrt(shares @ values**2),
-            f"peak_speed_{speed_unit}": abs(speeds).max(),
-            "peak_power_W": np.maximum(power.max(), 0) + 0.0,
-            "peak_braking_power_W": np.maximum(-power.min(), 0) + 0.0,
-            "rms_power_W": math.sqrt(shares @ power**2),
-            "mean_power_W": shares @ power,
-        }
-    return pd.DataFrame.from_dict(rows, orient="index")
+    rows = {drive.title: _duty_of(machine, drive, cases) for drive in drives_of(machine)}
+    return pd.DataFrame.from_dict(rows, orient="index", dtype=float)
+
+
+def _duty_of(machine: Machine, drive: DriveColumns, cases: ColumnCases) -> dict[str, Scalar]:
+    effort = read_column(drive.effort)
+    speed = read_column(drive.speed)
+    speed_unit = split_column(drive.speed)[1]
+    effort_name = "force_N" if speed_unit == "m_s" else "torque_Nm"
+
+    def power(cells: Cells) -> Scalar:
+        return effort(cells) * speed(cells)
+
+    holding = cases.only(lambda block: block.poses == "hold")
+    efforts = {
+        f"peak_{effort_name}": cases.peak(effort),
+        f"holding_{effort_name}": holding.peak(effort) if holding.blocks else math.nan,
+        f"rms_{effort_name}": cases.rms(effort),
+    }
+    rates = {
+        f"peak_speed_{speed_unit}": cases.moving.peak(speed),
+        "peak_power_W": largest([0.0, cases.moving.most(power)]),
+        "peak_braking_power_W": largest([0.0, -cases.moving.least(power)]),
+        "rms_power_W": cases.rms(power),
+        "mean_power_W": cases.mean(power),
+    }
+    if not np.any(machine.motion.speed_at(cases.blocks[0].progress)):
+        rates = dict.fromkeys(rates, math.nan)
+    return efforts | rates
 
 
 def rod_member(force: Scalar, length: Scalar, allowed: Allowables) -> tuple[Member, Allowables]:

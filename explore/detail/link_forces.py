@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from explore.analysis.stroke_result import Analysis
-from explore.analysis.stroke_solver import load_cases, lowest_values
+from explore.analysis.stroke_solver import case_named, lowest_values
 from explore.detail.points import is_traced, named_loads, pin_points
 from explore.detail.spread_loads import Spread
 from explore.detail.strength import PerPose
@@ -21,9 +21,11 @@ from kernels.interface import (
     Lowest,
     absolute,
     acting_load,
+    actuators,
     guide_bearings,
     in_load_case,
     largest,
+    moving_in,
     safe_sqrt,
     sign,
     spring_efforts,
@@ -50,10 +52,9 @@ class Action(NamedTuple):
 
 
 def sized_links(machine: Machine) -> list[Link]:
-    """Return the links that are sized: all but the frame and a preset's slider."""
+    """Return the links that are sized: all but the frame and the blocks."""
     topology = machine.mechanism.structure.topology
-    blocks = [slider.link for slider in topology.sliders if topology.numbered]
-    return [link for link, _ in topology.links[1:] if link not in blocks]
+    return [link for link, _ in topology.links[1:] if link not in topology.blocks]
 
 
 def actions_at(
@@ -77,13 +78,17 @@ def actions_at(
 def link_actions(analysis: Analysis) -> dict[Link, list[Action]]:
     """Return each sized link's actions at the poses of all cases. They balance, but for pin friction."""
     machine, links, parts = analysis.machine, sized_links(analysis.machine), []
-    plain, cases = in_load_case(machine, [0.0] * len(machine.variable_loads), 1.0), load_cases(machine)
+    # With its variable loads at zero, the plain stroke has as many actions as a load case.
+    plain = in_load_case(machine, [0.0] * len(machine.variable_loads), 1.0)
     with jax.enable_x64(True):
         lowest = lowest_values(machine, analysis.states["step"], analysis.case_progress["step"])
-        for case, state in analysis.states.items():
-            moving, zeros = float(case != "hold"), 0 * analysis.case_progress[case]
-            actions = actions_at(machine, cases.get(case, plain), state, moving, lowest)
-            kept = _usable_poses(machine, state, links, moving) & (zeros == 0)
+        for name, state in analysis.states.items():
+            case = case_named(machine, name)
+            acting = plain if case.factors is None else case.loaded(machine)
+            as_solved = moving_in(case.way, state)  # Reversed once more, on the way back.
+            actions = actions_at(machine, acting, as_solved, case.moving, lowest)
+            zeros = np.zeros_like(analysis.case_progress[name])
+            kept = _usable_poses(machine, state, links, case.moving) & (zeros == 0)
             parts.append(
                 {
                     link: [_at_poses(action, zeros, kept) for action in found]
@@ -140,7 +145,7 @@ def _joint_actions(machine: Machine, state: State, moving: Scalar, link: Link) -
             force.seen_along(axis) * sense,
             sense * held.guide_moments.get(slider.name, 0.0),
         )
-    drives = [(drive, held.torques[drive.name]) for drive in topology.drives[bool(machine.cylinder) :]]
+    drives = [(it.drive, it.effort(state)) for it in actuators(machine) if it.turns]
     for part, couple in (*drives, *zip(topology.springs, spring_efforts(state).values(), strict=True)):
         if link in (part.link, part.on):
             # A couple enters at the pin that joins its two links.

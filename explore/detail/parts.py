@@ -9,10 +9,8 @@ from explore.detail.allowables import Allowables
 from explore.detail.pins import Crank, Pin, eccentric_candidates, ring_mass
 from explore.detail.points import Slides, mark_points, pin_points
 from kernels import Machine, Mass, Scalar, Vec
-from kernels.interface import Flag, Link, Placement, largest, safe_sqrt, smallest, where
+from kernels.interface import Flag, Link, Placement, actuators, largest, safe_sqrt, smallest, where
 
-CYLINDER = "cylinder"
-"""The body of `Machine.cylinder`. A linkage's cylinders and coil springs go by their keys in its topology."""
 BARREL = 1.25
 """A cylinder's outer diameter over its bore."""
 
@@ -38,15 +36,13 @@ class Disc(NamedTuple):
 
 def struts(machine: Machine) -> dict[Link, tuple[str, str]]:
     """Return the two pins of each cylinder and coil spring, by its key."""
-    own: dict[Link, tuple[str, str]] = {CYLINDER: ("anchor", "lug")} if machine.cylinder else {}
-    return own | machine.mechanism.structure.topology.struts
+    cylinders = {it.key: it.ends for it in actuators(machine) if it.ends}
+    return cylinders | machine.mechanism.structure.topology.struts
 
 
 def cylinder_lengths(machine: Machine, placed: Placement) -> dict[Link, Scalar]:
     """Return the distance between each cylinder's pins (m), by its key in `struts`."""
-    own = {CYLINDER: machine.cylinder.span(placed).length()} if machine.cylinder else {}
-    drives = machine.mechanism.structure.drives
-    return own | {it.key: placed.between(*it.between).length() for it in drives if it.between}
+    return {it.key: it.length(placed) for it in actuators(machine) if it.ends}
 
 
 def bodies_at(machine: Machine) -> dict[str, list[Link]]:

@@ -10,15 +10,17 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
+import jax
+import jax.numpy as jnp
 import pandas as pd
 
+from explore.analysis.column_cases import ColumnCases, read_column
 from explore.analysis.stroke_columns import drives_of
-from explore.analysis.stroke_result import Analysis
 from explore.detail.allowables import Allowables
 from explore.detail.points import pin_points
 from explore.detail.strength import least_size
 from kernels import Machine, Scalar
-from kernels.interface import Link, largest, safe_sqrt
+from kernels.interface import Flag, Link, actuators, largest, mounts, safe_sqrt, where
 
 SHEAVE_WALL = 0.1
 """What an eccentric leaves round its shaft at the thinnest, as a share of the shaft's diameter."""
@@ -122,16 +124,17 @@ def pin_names(machine: Machine) -> list[str]:
     """Return the names of all pins: the joints, those in slots, and a cylinder's two."""
     topology = machine.mechanism.structure.topology
     slots = [slider.name for slider in topology.sliders if slider.turns]
-    return [*sorted(topology.pins), *slots, *(("anchor", "lug") if machine.cylinder else ())]
+    return [*sorted(topology.pins), *slots, *mounts(machine)]
 
 
-def shaft_torques(machine: Machine, peaks: Mapping[int | str, Scalar]) -> dict[str, Scalar]:
-    """Return the torque that each pin carries as a drive's shaft (N·m), from the `peaks` by drive."""
-    topology = machine.mechanism.structure.topology
+def shaft_torques(machine: Machine, cases: ColumnCases) -> dict[str, Scalar]:
+    """Return the peak torque that each pin carries as a motor's shaft (N·m)."""
+    joints_of = machine.mechanism.structure.topology.joints_of
     torques: dict[str, Scalar] = dict.fromkeys(pin_names(machine), 0.0)
-    for drive in (drive for drive in topology.drives[bool(machine.cylinder) :] if drive.is_angle):
-        for shaft in set(topology.joints_of[drive.link]) & set(topology.joints_of[drive.on]):
-            torques[shaft] += peaks[drive.name]
+    for actuator, named in zip(actuators(machine), drives_of(machine), strict=True):
+        if actuator.turns:
+            for shaft in set(joints_of[actuator.drive.link]) & set(joints_of[actuator.drive.on]):
+                torques[shaft] += cases.peak(read_column(named.effort))
     return torques
 
 
@@ -140,39 +143,88 @@ def ring_mass(outer: Scalar, inner: Scalar, width: Scalar, allowed: Allowables) 
     return allowed.density * math.pi / 4 * (outer**2 - inner**2) * width
 
 
-def size_pin(force: float, torque: float, allowed: Allowables) -> dict[str, float]:
-    """Return a pin's row of the table: its loads, its least diameter by each rule, and its sizes."""
+class SizedPin(NamedTuple):
+    """A pin with the peak loads that it was sized for, before any eccentric."""
+
+    force: Scalar
+    """Across it (N)."""
+    torque: Scalar
+    """As a motor's shaft (N·m)."""
+    least: dict[str, Scalar]
+    """Its `least_diameters`."""
+    pin: Pin
+
+
+class SizedPins(NamedTuple):
+    """All the pins of one design or a batch, those in `exclude_from_peak` too."""
+
+    plain: dict[str, SizedPin]
+    pins: dict[str, Pin]
+    """As they are built, with the eccentrics' sheaves."""
+    eccentrics: Mapping[str, Flag]
+    """For the pin of each of `eccentric_candidates`: whether it is a sheave."""
+
+
+def size_pin(force: Scalar, torque: Scalar, allowed: Allowables) -> SizedPin:
+    """Return the pin for a peak `force` across it (N) and a peak `torque` in it (N·m)."""
     least = least_diameters(force, torque, allowed)
-    by_rule = {rule: float(diameter) for rule, diameter in least.items()}
-    return {"force_N": force, "torque_Nm": torque, **by_rule, **_columns(pin_for(force, least, allowed))}
+    return SizedPin(force, torque, least, pin_for(force, least, allowed))
 
 
-def size_pins(analysis: Analysis, allowed: Allowables) -> pd.DataFrame:
-    """Return the table of pins, with those in `exclude_from_peak` too. Only an eccentric has a `throw_m`."""
-    machine, table = analysis.machine, analysis.all_poses
-    drives = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
-    torques = shaft_torques(
-        machine, {it.name: float(table[named.effort].abs().max()) for it, named in drives}
+def size_pins(
+    machine: Machine, cases: ColumnCases, allowed: Allowables, eccentrics: Mapping[str, Flag] | None = None
+) -> SizedPins:
+    """Size every pin for its peak loads over the cases.
+
+    A crank that is too short for its two holes becomes an eccentric, unless `eccentrics` has decided already.
+    """
+    torques = shaft_torques(machine, cases)
+    forces = {pin: cases.peak(read_column(f"reaction_{pin}_N")) for pin in torques}
+    plain = _size_each(forces, torques, allowed)
+
+    pins = {name: sized.pin for name, sized in plain.items()}
+    is_sheave = dict(eccentrics or {})
+    for name, crank in eccentric_candidates(machine, allowed).items():
+        pin, shaft = plain[name].pin, plain[crank.shaft].pin
+        if name not in is_sheave:
+            is_sheave[name] = spare_rim(pin, shaft, crank.throw) < 0
+        sheave = eccentric(pin, shaft, crank.throw, allowed)
+        pins[name] = Pin(*(where(is_sheave[name], *pair) for pair in zip(sheave, pin, strict=True)))
+    return SizedPins(plain, pins, is_sheave)
+
+
+def _size_each(
+    forces: Mapping[str, Scalar], torques: Mapping[str, Scalar], allowed: Allowables
+) -> dict[str, SizedPin]:
+    """Return `size_pin` for each pin. A batch's are sized in one array, so that the rules are traced once."""
+    if not any(isinstance(force, jax.Array) for force in forces.values()):
+        return {name: size_pin(forces[name], torques[name], allowed) for name in forces}
+    force = jnp.stack(jnp.broadcast_arrays(*forces.values()))
+    torque = jnp.stack(
+        [jnp.broadcast_to(torques[name], force.shape[1:]) for name in forces], dtype=force.dtype
     )
-    rows = {
-        pin: size_pin(float(table[f"reaction_{pin}_N"].max()), float(torque), allowed) | {"throw_m": math.nan}
-        for pin, torque in torques.items()
-    }
-    if not rows:
-        return pd.DataFrame(columns=[*size_pin(0.0, 0.0, allowed), "throw_m"], dtype=float)
-    plain = pins_from_table(pd.DataFrame.from_dict(rows, orient="index"))
-    for name, (_, shaft, throw) in eccentric_candidates(machine, allowed).items():
-        if spare_rim(plain[name], plain[shaft], throw) < 0:
-            sheave = eccentric(plain[name], plain[shaft], throw, allowed)
-            rows[name] |= _columns(sheave) | {"throw_m": float(throw)}
-    return pd.DataFrame.from_dict(rows, orient="index")
+    stacked, tree = jax.tree.flatten(size_pin(force, torque, allowed))
+    each = zip(*map(jnp.unstack, stacked), strict=True)
+    return {name: jax.tree.unflatten(tree, leaves) for name, leaves in zip(forces, each, strict=True)}
 
 
-def _columns(pin: Pin) -> dict[str, float]:
-    return {f"{name}_m": float(size) for name, size in pin._asdict().items()}
+def pins_table(machine: Machine, sized: SizedPins, allowed: Allowables) -> pd.DataFrame:
+    """Return one design's table of pins. Only an eccentric has a `throw_m`."""
 
+    def row(loaded: SizedPin, built: Pin, throw: Scalar) -> dict[str, Scalar]:
+        sizes = {f"{name}_m": size for name, size in built._asdict().items()}
+        return {
+            "force_N": loaded.force,
+            "torque_Nm": loaded.torque,
+            **loaded.least,
+            **sizes,
+            "throw_m": throw,
+        }
 
-def pins_from_table(table: pd.DataFrame) -> dict[str, Pin]:
-    """Return the pins in a table from `size_pins`, by name."""
-    sizes = table[[f"{name}_m" for name in Pin._fields]]
-    return {str(name): Pin(*map(float, row)) for name, row in sizes.iterrows()}
+    cranks = eccentric_candidates(machine, allowed)
+    throws = {name: crank.throw for name, crank in cranks.items() if sized.eccentrics[name]}
+    rows = {name: row(it, sized.pins[name], throws.get(name, math.nan)) for name, it in sized.plain.items()}
+    idle = size_pin(0.0, 0.0, allowed)  # It names the columns even if there is no pin.
+    return pd.DataFrame.from_dict(rows, orient="index", dtype=float).reindex(
+        columns=list(row(idle, idle.pin, 0.0))
+    )

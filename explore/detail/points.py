@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from kernels import LoadFunction, Machine, Scalar, Vec
-from kernels.interface import AnyLoad, Layout, Link
+from kernels.interface import AnyLoad, Layout, Link, mounts
 
 Points = dict[Link, dict[str, Vec]]
 """By link, named points in its own coordinates (m)."""
@@ -39,9 +39,8 @@ def pin_points(machine: Machine) -> Points:
     }
     for slider in (slider for slider in topology.sliders if slider.turns):
         points[slider.link][slider.name] = layout.guides[slider.name].at
-    if machine.cylinder:
-        points[topology.ground]["anchor"] = machine.cylinder.anchor
-        points[layout.structure.cranks[0].link]["lug"] = machine.cylinder.lug
+    for name, (link, at) in mounts(machine).items():
+        points[link][name] = at
     if is_traced(points):
         return points
     return {

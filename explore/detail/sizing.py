@@ -9,7 +9,8 @@ import pandas as pd
 
 from explore.analysis.descriptions import describe_pose
 from explore.analysis.stroke import analyze
-from explore.analysis.stroke_result import Analysis
+from explore.analysis.stroke_columns import drives_of
+from explore.analysis.stroke_result import Analysis, cases_of_analysis
 from explore.analysis.to_file import as_file
 from explore.detail.allowables import Allowables, read_allowables
 from explore.detail.collisions import find_conflicts
@@ -17,14 +18,21 @@ from explore.detail.drives import drive_duty, size_cylinders
 from explore.detail.layers import Conflicts, Stack, UnsettledError, describe_conflicts, fewest_planes
 from explore.detail.members import size_members
 from explore.detail.parts import Parts, eccentric_cranks, eye_masses
-from explore.detail.pins import eccentric_candidates, hole_pairs, pins_from_table, size_pins, spare_rim
+from explore.detail.pins import (
+    Pin,
+    SizedPins,
+    hole_pairs,
+    pins_table,
+    size_pins,
+    spare_rim,
+)
 from explore.detail.sizing_result import Sizing
 from explore.errors import InfeasibleError, InputError
 from explore.formats import Section
 from explore.formats.mechanism import MechanismFile, usual_step
 from explore.units import format_quantity, in_own_units
 from kernels import Machine, Scalar
-from kernels.interface import Link
+from kernels.interface import Link, actuators
 
 CHANGE_POINT_CAUTION = (
     "At a change point, errors in the lengths can strain unloaded links. These sizes leave that out."
@@ -72,21 +80,26 @@ def _size(source: MechanismFile | Analysis, allowables: Mapping[str, float | str
             "Stop the motion short of it."
         )
     cylinders = size_cylinders(analysis, allowed)
-    pins, (members, doubts) = size_pins(analysis, allowed), size_members(analysis, allowed)
-    parts = _parts_from_tables(analysis.machine, allowed, pins, members, cylinders)
+    cases = cases_of_analysis(analysis)
+    pins = size_pins(analysis.machine, cases, allowed)
+    members, doubts = size_members(analysis, allowed)
+    parts = _parts_of_one_design(pins, members, cylinders)
     found = cautions(analysis.machine, parts, allowed, members, cylinders) + doubts
-    found += [CHANGE_POINT_CAUTION] * any(point.pose == "change point" for point in analysis.change_points)
+    if any(point.pose == "change point" for point in analysis.change_points):
+        found.append(CHANGE_POINT_CAUTION)
     stack, fault = _stack_and_caution(
         find_conflicts(analysis.machine, parts, allowed, analysis.states["step"].placed)
     )
+    if fault:
+        found.append(fault)
     return Sizing(
         analysis,
         allowed,
-        pins,
+        pins_table(analysis.machine, pins, allowed),
         members,
-        drive_duty(analysis),
+        drive_duty(analysis.machine, cases),
         next(iter(cylinders.values()), None),
-        found + [fault] * bool(fault),
+        found,
         cylinders=cylinders,
         parts=parts,
         stack=stack,
@@ -108,17 +121,13 @@ def _stack_and_caution(conflicts: Conflicts) -> tuple[Stack | None, str]:
         return error.stack, str(error)
 
 
-def _parts_from_tables(
-    machine: Machine,
-    allowed: Allowables,
-    pins: pd.DataFrame,
-    members: pd.DataFrame,
-    cylinders: Mapping[str, Mapping[str, float]],
+def _parts_of_one_design(
+    pins: SizedPins, members: pd.DataFrame, cylinders: Mapping[str, Mapping[str, float]]
 ) -> Parts:
-    """Return the sizes that decide the outlines, from the tables of pins, members and cylinders."""
+    """Return the sizes that decide the outlines, as Python's numbers."""
     return Parts(
-        pins_from_table(pins),
-        {name: bool(pins["throw_m"].notna()[name]) for name in eccentric_candidates(machine, allowed)},
+        {name: Pin(*map(float, pin)) for name, pin in pins.pins.items()},
+        {name: bool(is_sheave) for name, is_sheave in pins.eccentrics.items()},
         _by_link(members.groupby("link", sort=False)["height_m"].max()),
         {name: sizes["bore_m"] for name, sizes in cylinders.items()},
     )
@@ -150,13 +159,11 @@ def cautions(
     """Return a caution for each size that contradicts the design or what its forces were solved with."""
     found = [*_crowded_holes(machine, parts, allowed), *_thick_pins(machine, parts)]
     found += _heavy_links(machine, link_masses(machine, parts, allowed, members))
-    for name, cylinder in cylinders.items():
-        if cylinder["closed_length_m"] < cylinder["stroke_m"] + cylinder["bore_m"]:
-            whose, pin = (
-                ("The cylinder's", "cylinder.anchor")
-                if machine.cylinder
-                else (f"In {name}, the", "one of its pins")
-            )
+    for actuator, named in zip(actuators(machine), drives_of(machine), strict=True):
+        sizes = cylinders.get(named.title)
+        if sizes and sizes["closed_length_m"] < sizes["stroke_m"] + sizes["bore_m"]:
+            whose = f"In {named.title}, the" if actuator.is_direct else "The cylinder's"
+            pin = "one of its pins" if actuator.is_direct else "cylinder.anchor"
             found.append(
                 f"{whose} closed length leaves no room for its stroke and a piston as long as its bore. "
                 f"Move {pin} away, or use a trunnion or a telescopic cylinder."

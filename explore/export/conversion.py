@@ -18,7 +18,7 @@ from explore.formats.simulation import Simulation, effort_units, read_simulation
 from explore.units import quantity_text
 from kernels import Linkage, LoadTable, Machine
 from kernels.dynamics import DriveTable, Effort, Motor
-from kernels.interface import GROUND, Coordinate, Link, Topology
+from kernels.interface import GROUND, Coordinate, Link, Topology, actuators
 
 DRIVE_NAMES = {5: "motor", 6: "motor6"}
 """The name that each crank's drive gets in a linkage file."""
@@ -45,7 +45,7 @@ def linkage_text(file: MechanismFile, comment: str = "") -> tuple[str, list[str]
     if "simulation" in document:
         simulation = read_simulation(file)
         if simulation.angles == machine.motion.angles_at(machine.mechanism.structure, 0.0):
-            more = _simulation_tables(simulation, machine.cylinder is not None)
+            more = _simulation_tables(simulation, not actuators(machine)[0].turns)
     kept = ["sizing"] + ["simulation"] * bool(more)
     return assembled_text(linkage, file.step, comment, sizing, more), kept
 
@@ -94,7 +94,7 @@ def as_linkage(machine: Machine) -> Machine:
     topology = Topology(
         tuple(by_link(old.joints_of).items()),
         tuple(Coordinate(DRIVE_NAMES[crank.name], named(crank.link), GROUND) for crank in old.drives),
-        tuple(replace(slider, link=named(slider.link), on=GROUND) for slider in old.sliders),
+        tuple(replace(slider, link=named(slider.link), on=GROUND, block=False) for slider in old.sliders),
     )
     names = {old.turn_name(link): topology.turn_name(named(link)) for link in old.joints_of}
     names |= {old.slide_name(slider): topology.slide_name(slider) for slider in old.sliders}

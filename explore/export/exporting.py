@@ -33,6 +33,7 @@ from explore.formats import parse_quantity
 from explore.formats.files import atomic_write
 from explore.formats.mechanism import JOB_KEYS, OTHER_TABLES, MechanismFile
 from explore.formats.table_output import write_table
+from explore.formats.vocabulary import vocabulary_of
 from explore.formats.wording import fold
 from explore.runs.design_source import mechanism_file_of, open_source, refuse_overwriting
 from explore.runs.restating import restated
@@ -160,7 +161,7 @@ def _export_mechanism(request: ExportRequest) -> list[str]:
     stored = source.mechanism_text(str(request.design)) if isinstance(source, Run) else ""
     machine, kind = file.machine, file.machine.mechanism.kind
     convert = request.as_linkage or (stored and is_enumerated(kind) and not machine.motion.acceleration)
-    if convert and machine.mechanism.structure.topology.numbered:
+    if convert and vocabulary_of(machine.mechanism).by_dimensions:
         origin = stored.splitlines()[0].removeprefix("# ") if stored else Path(file.source).name
         text, kept = linkage_text(file, f"{origin}: {kind}")
     else:

@@ -43,9 +43,10 @@ from kernels.interface import (
     AnyLoad,
     Link,
     Placement,
+    crank_cylinders,
+    joint_positions,
     kinematics,
     place_at_coordinates,
-    pushed_crank,
     start_coordinates,
 )
 
@@ -78,13 +79,11 @@ def scheme_shapes(
         shapes += fixed_pivot(placed.joints[pivot], size)
     pins = [placed.joints[name] for name in topology.pins]
     pins += [placed.point(slider.link, slider.name) for slider in topology.sliders if slider.turns]
-    if machine.cylinder:
-        crank = pushed_crank(placed).link
-        anchor, lug = machine.cylinder.anchor, placed.frames[crank].point(machine.cylinder.lug)
-        angles = machine.motion.angles_at(placed.layout.structure, np.linspace(0, 1, 37))[
-            topology.drives[0].name
-        ]
-        fixed, turning = machine.cylinder.from_pivot(placed.layout)
+    for actuator in crank_cylinders(machine):
+        crank = actuator.drive.link
+        anchor, lug = (joint_positions(machine, placed)[name] for name in actuator.ends)
+        angles = machine.motion.angles_at(layout.structure, np.linspace(0, 1, 37))[actuator.drive.name]
+        fixed, turning = actuator.cylinder.from_pivot(placed.layout)
         shortest = float(np.min((turning.turned(direction(angles)) - fixed).length()))
         shapes += [
             *fixed_pivot(anchor, size),

@@ -7,7 +7,7 @@ run counter-clockwise from +x, and its crank, link 5, turns about the origin.
 import math
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import KW_ONLY, MISSING, dataclass, fields
+from dataclasses import KW_ONLY, MISSING, dataclass, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -26,12 +26,21 @@ from explore.formats.mechanism_loads import (
     read_masses,
     read_variable_loads,
 )
+from explore.formats.vocabulary import PAPERS, vocabulary_of
 from explore.formats.wording import fold, quoted
 from explore.units import DEFAULT_UNITS, FileUnits, format_si, in_own_units
 from kernels import KINDS, STANDARD_GRAVITY, Cylinder, Friction, Linkage, Machine, Mechanism, Motion, Scalar
-from kernels.interface import THREAD_FIELDS, Revolute, Structure, is_enumerated, kind_named
+from kernels.interface import (
+    THREAD_FIELDS,
+    Revolute,
+    Structure,
+    is_enumerated,
+    kind_named,
+    reaction_names,
+    rubbing_pins,
+)
 
-DEFAULT_STEP = math.radians(1)
+DEFAULT_STEP = PAPERS.step
 """The crank angle between the rows of a preset's results (rad)."""
 OTHER_TABLES = ("simulation", "sizing", "tolerances")
 """The tables that belong to one command, and so are no part of the `Machine`."""
@@ -112,19 +121,17 @@ def mechanism_from(document: Section) -> MechanismFile:
         motion, step = _read_motion(document, link_points.mechanism)
     mechanism = link_points.mechanism
     cylinder = _read_cylinder(document.section("cylinder"), link_points) if "cylinder" in document else None
-    machine = Machine(
-        mechanism,
-        motion,
-        _read_assembly(document.section("assembly"), mechanism),
+    bare = Machine(
+        mechanism, motion, _read_assembly(document.section("assembly"), mechanism), cylinder=cylinder
+    )
+    machine = replace(
+        bare,
         loads=tuple(read_load(table, link_points) for table in document.sections("load")),
         masses=read_masses(document.section("mass"), link_points),
         gravity=document.quantity("gravity", "m_s2", STANDARD_GRAVITY, non_negative=True),
-        friction=_read_friction(document.section("friction"), mechanism, cylinder)
-        if "friction" in document
-        else None,
-        cylinder=cylinder,
+        friction=_read_friction(document.section("friction"), bare) if "friction" in document else None,
         hold=read_hold(document.section("hold"), link_points, motion) if "hold" in document else None,
-        exclude_from_peak=_read_excluded(document, mechanism, cylinder),
+        exclude_from_peak=_read_excluded(document, bare),
         variable_loads=read_variable_loads(document.sections("variable_load"), link_points),
         counterweights=read_counterweights(document.section("mass"), link_points),
     )
@@ -133,7 +140,7 @@ def mechanism_from(document: Section) -> MechanismFile:
 
 def usual_step(mechanism: Mechanism) -> float:
     """Return the default of `MechanismFile.step`: 1° (in rad) for a preset, or 1 % for a linkage."""
-    return DEFAULT_STEP if mechanism.structure.topology.numbered else 1 / (linkage_file.DEFAULT_ROWS - 1)
+    return vocabulary_of(mechanism).step
 
 
 def field_units(record: Mechanism | Friction | type[Mechanism | Friction]) -> dict[str, str]:
@@ -168,19 +175,16 @@ def _read_fields(
     }
 
 
-def rubbing_pins(mechanism: Mechanism, cylinder: Cylinder | None) -> list[str]:
-    """Return the pins that have friction, a cylinder's included: the keys of `friction.pin_radii`."""
-    return [*mechanism.structure.topology.pins, *["anchor", "lug"] * (cylinder is not None)]
-
-
 def has_rigid_guide(mechanism: Mechanism) -> bool:
     """Return whether any slider keeps its link from turning, so that `friction.guide_length` applies."""
     return any(not slider.turns for slider in mechanism.structure.topology.sliders)
 
 
-def _read_friction(table: Section, mechanism: Mechanism, cylinder: Cylinder | None) -> Friction:
+def _read_friction(table: Section, machine: Machine) -> Friction:
     """Read `[friction]`, and check it against the pins, guides and threads that the mechanism has."""
-    pins, radii = rubbing_pins(mechanism, cylinder), table.section("pin_radii")
+    mechanism = machine.mechanism
+    pins = rubbing_pins(machine)
+    radii = table.section("pin_radii")
     radii.allow(*pins)
     friction = Friction(
         **_read_fields(table, Friction, "pin_radii", "both_ways", non_negative=True),
@@ -278,7 +282,7 @@ def _read_range(table: Section) -> tuple[float, float]:
 
 def _read_assembly(table: Section, mechanism: Mechanism) -> dict[str, Scalar]:
     """Read `[assembly]`: the rough coordinates (rad or m, by name) that choose the assembly mode."""
-    if not mechanism.structure.topology.numbered:
+    if not vocabulary_of(mechanism).by_dimensions:
         return {} if table.varied else linkage_file.read_linkage_assembly(table, mechanism.structure.topology)
     units = coordinate_units(mechanism.structure)
     table.allow(*units)
@@ -313,14 +317,11 @@ def _read_cylinder(table: Section, link_points: LinkPoints) -> Cylinder:
     return Cylinder(**points)
 
 
-def _read_excluded(document: Section, mechanism: Mechanism, cylinder: Cylinder | None) -> tuple[str, ...]:
+def _read_excluded(document: Section, machine: Machine) -> tuple[str, ...]:
     """Read `exclude_from_peak`: the joints that are left out of the peak reaction."""
     if document.raw("exclude_from_peak", []) == []:
         return ()
-    topology = mechanism.structure.topology
-    joints = sorted(topology.pins) + [slider.name for slider in topology.sliders]
-    joints += ["anchor", "lug"] * (cylinder is not None)
-    joints += list(nut.leads) if (nut := mechanism.nut()) else []
+    joints = sorted(reaction_names(machine))
     excluded = document.choices("exclude_from_peak", joints)
     if len(excluded) == len(joints):
         raise document.error(

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from explore.errors import InputError
 from explore.formats import Section
+from explore.formats.vocabulary import vocabulary_of
 from explore.formats.wording import fold
 from explore.units import split_column
 from kernels import Hold, Load, LoadTable, Mass, Mechanism, Motion, VariableLoad, Vec
@@ -50,7 +51,7 @@ class LinkPoints(NamedTuple):
     @property
     def is_preset(self) -> bool:
         """Whether the mechanism is a preset, whose links go by number."""
-        return self.mechanism.structure.topology.numbered
+        return vocabulary_of(self.mechanism).by_dimensions
 
 
 def preset_points(mechanism: Mechanism) -> LinkPoints:
@@ -91,9 +92,8 @@ def read_counterweights(table: Section, link_points: LinkPoints) -> dict[Link, M
 
 def _mass_tables(table: Section, link_points: LinkPoints) -> list[tuple[Link, Section]]:
     """Return each link that has a table under `[mass]`, with that table."""
-    links = {
-        f"link{link}" if link_points.is_preset else str(link): link for link in link_points.mechanism.links()
-    }
+    pattern = vocabulary_of(link_points.mechanism).link_key
+    links = {pattern.format(link): link for link in link_points.mechanism.links()}
     with linkage_hint(link_points.is_preset):
         table.allow(*links)
     return [(link, table.section(key)) for key, link in links.items() if key in table]

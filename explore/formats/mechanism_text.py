@@ -13,8 +13,9 @@ import tomli_w
 from explore.errors import InputError
 from explore.formats import FIRST_FORMAT, FORMAT_VERSION
 from explore.formats.limits import MAX_DOCUMENT_BYTES
-from explore.formats.mechanism import coordinate_units, field_units, has_rigid_guide, rubbing_pins
+from explore.formats.mechanism import coordinate_units, field_units, has_rigid_guide
 from explore.formats.mechanism_loads import LOAD_COLUMNS
+from explore.formats.vocabulary import vocabulary_of
 from explore.units import in_unit
 from kernels import Friction, Load, LoadTable, Machine, Mass, Mechanism, Scalar, Vec
 from kernels.interface import (
@@ -24,6 +25,7 @@ from kernels.interface import (
     absolute,
     coordinate_value,
     place_at_coordinates,
+    rubbing_pins,
     start_coordinates,
 )
 
@@ -52,7 +54,8 @@ def file_text(
         more: Other keys and tables to add.
     """
     structure = machine.mechanism.structure
-    drawing = None if structure.topology.numbered else _StartDrawing(machine)
+    vocabulary = vocabulary_of(structure)
+    drawing = None if vocabulary.by_dimensions else _StartDrawing(machine)
 
     def point(link: Link, at: Vec) -> str | list[float]:
         return drawing.point(link, at) if drawing else _pair(at)
@@ -79,13 +82,13 @@ def file_text(
         top["exclude_from_peak"] = list(machine.exclude_from_peak)
     tables = [("", top), *(drawing.tables(step) if drawing else _preset_tables(machine, step))]
     for link, mass in sorted(machine.masses.items()):
-        key = f"mass.{key_of(str(link)) if drawing else f'link{link}'}"
+        key = f"mass.{key_of(vocabulary.link_key.format(link))}"
         tables.append((f"[{key}]", mass_table(link, mass)))
         if weight := machine.counterweights.get(link):
             tables.append((f"[{key}.counterweight]", mass_table(link, weight)))
     if friction:
         friction_values = _field_values(friction) | {"both_ways": friction.both_ways}
-        has_all_radii = friction.pin_radii.keys() == set(rubbing_pins(machine.mechanism, machine.cylinder))
+        has_all_radii = friction.pin_radii.keys() == set(rubbing_pins(machine))
         always = ("coefficient",) if has_all_radii else ("coefficient", "pin_radius")
         needed = {key: value for key, value in friction_values.items() if value or key in always}
         tables.append(("[friction]", needed))

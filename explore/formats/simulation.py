@@ -9,8 +9,9 @@ from jaxtyping import Float
 
 from explore.formats import Section
 from explore.formats.mechanism import MechanismFile
+from explore.formats.vocabulary import vocabulary_of
 from kernels.dynamics import DriveTable, Effort, Motor
-from kernels.interface import DriveName, counted_from_lowest
+from kernels.interface import Actuator, DriveName, actuators, counted_from_lowest, crank_cylinders
 
 MAX_ROWS = 100_000
 DEFAULT_INTERVALS = 500
@@ -47,12 +48,14 @@ def read_simulation(file: MechanismFile) -> Simulation:
         raise document.error("simulation", 'is missing. Add a [simulation] table with "duration = ...".')
     table = document.section("simulation")
     topology = machine.mechanism.structure.topology
-    angles, speeds, drives = (_read_preset_drives if topology.numbered else _read_linkage_drives)(file)
+    by_dimensions = vocabulary_of(machine.mechanism).by_dimensions
+    read_drives = _read_preset_drives if by_dimensions else _read_linkage_drives
+    angles, speeds, drives = read_drives(file)
     if not any(mass.mass or mass.inertia for mass in machine.masses.values()):
-        example = "link5" if topology.numbered else topology.links[1][0]
+        example = "link5" if by_dimensions else topology.links[1][0]
         raise document.error("mass", f"no link has any, so nothing decides the motion. Add [mass.{example}].")
     if counted_from_lowest(machine) and machine.motion.travel == 0:
-        cure = "Give start and stop." if topology.numbered else "Give a drive its travel."
+        cure = "Give start and stop." if by_dimensions else "Give a drive its travel."
         raise document.error("motion", f"a load with from_lowest needs a stroke. {cure}")
     tolerance = table.quantity("tolerance", "", DEFAULT_TOLERANCE)
     if not TOLERANCE_RANGE[0] <= tolerance <= TOLERANCE_RANGE[1]:
@@ -73,8 +76,8 @@ def _read_preset_drives(file: MechanismFile) -> _DriveSettings:
     """Read the start and the effort of a preset's cranks, from `[simulation]`."""
     table, machine = file.document.section("simulation"), file.machine
     starts = machine.motion.angles_at(machine.mechanism.structure, 0.0)
-    keys = {crank: _effort_keys(crank, machine.cylinder is not None) for crank in starts}
-    if machine.cylinder and "torque" in table:
+    keys = {actuator.drive.name: _effort_keys(actuator) for actuator in actuators(machine)}
+    if crank_cylinders(machine) and "torque" in table:
         raise table.error("torque", 'a cylinder drives this crank. Give its push as "force = ...".')
     own = [(f"phi{it}", f"omega{it}", *keys[it], _columns_key(keys[it][1])) for it in starts]
     table.allow(*(key for names in own for key in names), *_KEYS)
@@ -88,22 +91,14 @@ def _read_preset_drives(file: MechanismFile) -> _DriveSettings:
 def _read_linkage_drives(file: MechanismFile) -> _DriveSettings:
     """Read the starting speed and the effort of a linkage's drives, each from its `[drive.NAME]`."""
     file.document.section("simulation").allow(*_KEYS)
-    tables = {
-        it: file.document.section("drive").section(str(it.name))
-        for it in file.machine.mechanism.structure.drives
-    }
-    pushed = next(iter(tables)) if file.machine.cylinder else None
-    return (
-        {it.name: 0.0 for it in tables},
-        {
-            it.name: table.quantity("speed", "rad_s" if it.is_angle else "m_s", 0.0)
-            for it, table in tables.items()
-        },
-        {
-            it.name: _read_effort(table, "effort", "table", "motor", turns=it.is_angle and it != pushed)
-            for it, table in tables.items()
-        },
-    )
+    speeds: dict[DriveName, float] = {}
+    efforts: dict[DriveName, Effort] = {}
+    for actuator in actuators(file.machine):
+        drive = actuator.drive
+        table = file.document.section("drive").section(str(drive.name))
+        speeds[drive.name] = table.quantity("speed", "rad_s" if drive.is_angle else "m_s", 0.0)
+        efforts[drive.name] = _read_effort(table, "effort", "table", "motor", turns=actuator.turns)
+    return dict.fromkeys(speeds, 0.0), speeds, efforts
 
 
 def _read_angle(table: Section, key: str, start: float) -> float:
@@ -114,10 +109,11 @@ def _read_angle(table: Section, key: str, start: float) -> float:
     return angle
 
 
-def _effort_keys(crank: DriveName, has_cylinder: bool) -> tuple[str, str, str]:
+def _effort_keys(actuator: Actuator) -> tuple[str, str, str]:
     """Return a crank's keys for a constant effort, a table and a motor."""
+    crank = actuator.drive.name
     if crank == 5:
-        return "force" if has_cylinder else "torque", "table", "motor"
+        return "torque" if actuator.turns else "force", "table", "motor"
     return f"torque{crank}", f"table{crank}", f"motor{crank}"
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from functools import reduce
 from typing import NamedTuple
@@ -12,42 +12,43 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from explore.analysis.column_cases import cases_of_states
+from explore.analysis.stroke_columns import drives_of
 from explore.analysis.stroke_solver import slide_travels
 from explore.detail.allowables import Allowables
-from explore.detail.drives import least_bores, rod_member
+from explore.detail.drives import least_cylinder_bore
 from explore.detail.link_forces import actions_at, sized_links
 from explore.detail.members import all_members
-from explore.detail.parts import CYLINDER, Parts, cylinder_lengths, eye_masses
+from explore.detail.parts import Parts, eye_masses
 from explore.detail.pins import (
     Pin,
-    eccentric,
     eccentric_candidates,
-    least_diameters,
-    pin_for,
     pin_names,
-    shaft_torques,
-    spare_rim,
+    size_pins,
 )
 from explore.detail.points import Slides
 from explore.detail.strength import Member, least_height, profile
-from explore.formats.mechanism import rubbing_pins
 from explore.problem.building import BuildRules, Resolution
-from kernels import Branch, Machine, Mass, Scalar, State, Stroke, Vec, highest, lowest
+from kernels import Branch, Machine, Mass, Scalar, State, Vec, highest, lowest
 from kernels.interface import (
+    Block,
     Flag,
     Link,
     Placement,
-    absolute,
+    SolvedCases,
+    actuators,
     corner_progress,
     hold_progress,
-    in_all_load_cases,
     largest,
+    load_cases,
     lowest_coordinates,
     movement_at,
     pose_progress,
-    safe_sqrt,
+    rubbing_pins,
+    side_by_side,
     simplified,
     solve_forces,
+    unchecked,
     where,
 )
 
@@ -79,7 +80,7 @@ def with_sizes(machine: Machine, link_sizes: LinkSizes, building: BuildRules) ->
         }
         machine = replace(machine, masses={**machine.masses, **link_sizes.masses, **both})
     if machine.friction and building.own_radii:
-        radii = {pin: link_sizes.radii[pin] for pin in rubbing_pins(machine.mechanism, machine.cylinder)}
+        radii = {pin: link_sizes.radii[pin] for pin in rubbing_pins(machine)}
         machine = replace(machine, friction=replace(machine.friction, pin_radii=radii))
     return machine
 
@@ -100,21 +101,19 @@ def size_batch(machine: Machine, branch: Branch, building: BuildRules, resolutio
     bottoms = lowest_coordinates(machine, branch.placed, branch.progress)
     layout, slides, allowed = branch.placed.layout, batch_slide_ranges(branch.placed), building.allowed
 
+    covering = tuple(load_cases(machine, covering=True))
+
+    def peak(values: Scalar) -> Batch:
+        """Return the largest value over all cases and poses, in one loop."""
+        return jnp.max(values + zero, axis=tuple(range(jnp.ndim(values + zero) - zero.ndim)))
+
     def one_pass(_index: Scalar, link_sizes: LinkSizes) -> LinkSizes:
-        acting = in_all_load_cases(with_sizes(machine, link_sizes, building), progress, covering=True)
+        acting, _ = side_by_side(with_sizes(machine, link_sizes, building), covering, progress)
         state, _ = solve_forces(acting, movement, moving, bottoms, friction_steps=1)
-
-        def peak(values: Scalar) -> Batch:
-            return jnp.max(values + zero, axis=tuple(range(jnp.ndim(values + zero) - zero.ndim)))
-
-        forces = {pin: safe_sqrt(peak(force.dot(force))) for pin, force in state.reactions.items()}
-        torques = {name: peak(absolute(torque)) for name, torque in state.torques.items()}
-        pins = _pins_without_sheaves(machine, forces, torques, allowed)
-        is_sheave: dict[str, Flag] = {
-            name: spare_rim(pins[name], pins[crank.shaft], crank.throw) < 0
-            for name, crank in eccentric_candidates(machine, allowed).items()
-        }
-        parts = Parts(_with_sheaves(machine, pins, is_sheave, allowed), is_sheave, {}, {})
+        block = Block(covering, "corner", progress, state, jnp.shape(state.drive + progress))
+        cases = SolvedCases(machine.motion, (block,), lambda curves, _: peak(largest(curves)))
+        pins = size_pins(machine, cases_of_states(machine, cases), allowed)
+        parts = Parts(pins.pins, pins.eccentrics, {}, {})
         members = all_members(layout, slides, actions_at(machine, acting, state, moving, bottoms))
         bodies, heights = _sized_members(list(members), peak, allowed)
         bodies += eye_masses(machine, parts, allowed)
@@ -122,9 +121,8 @@ def size_batch(machine: Machine, branch: Branch, building: BuildRules, resolutio
             link: _combined_mass([it for own, it in bodies if own == link]) for link in link_sizes.masses
         }
         radii = {name: pin.diameter / 2 for name, pin in parts.pins.items()}
-        found = LinkSizes(
-            masses, radii, is_sheave, {link: heights.get(link, 0.0) for link in link_sizes.heights}
-        )
+        tallest = {link: heights.get(link, 0.0) for link in link_sizes.heights}
+        found = LinkSizes(masses, radii, dict(pins.eccentrics), tallest)
         return jax.tree.map(
             lambda new, old: jnp.broadcast_to(new, old.shape).astype(old.dtype), found, link_sizes
         )
@@ -141,49 +139,19 @@ def size_batch(machine: Machine, branch: Branch, building: BuildRules, resolutio
 
 
 def size_parts(
-    machine: Machine, stroke: Stroke, link_sizes: LinkSizes, allowed: Allowables
+    machine: Machine, solved: SolvedCases[State], link_sizes: LinkSizes, allowed: Allowables
 ) -> tuple[Parts, dict[str, Pin]]:
-    """Return the parts sized for the solved stroke's peak forces, and the pins with no eccentrics."""
-    states: list[State] = list(filter(None, (stroke.states, stroke.corners, stroke.peaks, stroke.holds)))
-
-    def peak(curves: Iterable[Scalar]) -> Scalar:
-        return largest(jnp.max(curve, 0) for curve in curves)
-
-    forces = {
-        pin: safe_sqrt(
-            peak(
-                [
-                    *(it.reactions[pin].dot(it.reactions[pin]) for it in states),
-                    *(it.squares[pin] for it in stroke.cases),
-                ]
-            )
-        )
-        for pin in pin_names(machine)
+    """Return the parts sized for the peak forces of the solved cases, and the pins with no eccentrics."""
+    cases = cases_of_states(machine, replace(solved, maximum=unchecked))
+    pins = size_pins(machine, cases, allowed, link_sizes.eccentrics)
+    bores = {
+        actuator.key: least_cylinder_bore(named, cases, allowed)
+        for actuator, named in zip(actuators(machine), drives_of(machine), strict=True)
+        if actuator.ends
     }
-    torques = {
-        name: peak(
-            [*(absolute(it.torques[name]) for it in states), *(it.torques[name] for it in stroke.cases)]
-        )
-        for name in stroke.states.torques
-    }
-    pins, bores = _pins_without_sheaves(machine, forces, torques, allowed), {}
-    names = {drive.key: drive.name for drive in machine.mechanism.structure.drives}
-    for key, length in cylinder_lengths(machine, stroke.states.placed).items():
-        efforts = [it.drive if key == CYLINDER else it.torques[names[key]] for it in states]
-        # Load cases keep each sense of the first drive, and of any other its size alone.
-        first = key in (CYLINDER, next(iter(names)))
-        cases = [it.drives[:2] if first else [it.torques[names[key]]] * 2 for it in stroke.cases]
-        push, pull = (
-            largest([peak([*(sense * it for it in efforts), *(it[side] for it in cases)]), 0.0])
-            for side, sense in enumerate((1, -1))
-        )
-        strut, bar = rod_member(push, highest(length), allowed)
-        diameter = allowed.rounded_up(least_height(strut._replace(tension=pull), bar))
-        bores[key] = allowed.rounded_up(largest(least_bores(push, pull, diameter, allowed)))
     heights = {link: HEADROOM * height for link, height in link_sizes.heights.items()}
-    return Parts(
-        _with_sheaves(machine, pins, link_sizes.eccentrics, allowed), link_sizes.eccentrics, heights, bores
-    ), pins
+    plain = {name: sized.pin for name, sized in pins.plain.items()}
+    return Parts(pins.pins, pins.eccentrics, heights, bores), plain
 
 
 def batch_slide_ranges(placed: Placement) -> Slides:
@@ -193,31 +161,6 @@ def batch_slide_ranges(placed: Placement) -> Slides:
 
 def _stacked(values: Iterable[Scalar]) -> Float[Array, "part *batch"]:
     return jnp.stack(jnp.broadcast_arrays(*values))
-
-
-def _pins_without_sheaves(
-    machine: Machine, forces: Mapping[str, Scalar], torques: Mapping[Link, Scalar], allowed: Allowables
-) -> dict[str, Pin]:
-    """Return the pins for these peak forces (N, by pin) and torques (N·m, by drive).
-
-    All are sized in one array, so that the rules are traced once.
-    """
-    shaft_loads = shaft_torques(machine, torques)
-    force = _stacked(forces[name] for name in shaft_loads)
-    torque = _stacked(shaft_torque + 0 * forces[name] for name, shaft_torque in shaft_loads.items())
-    sizes = pin_for(force, least_diameters(force, torque, allowed), allowed)
-    return {name: Pin(*own) for name, *own in zip(shaft_loads, *map(jnp.unstack, sizes), strict=True)}
-
-
-def _with_sheaves(
-    machine: Machine, pins: dict[str, Pin], is_sheave: Mapping[str, Flag], allowed: Allowables
-) -> dict[str, Pin]:
-    """Return the pins, with each crank pin grown into an eccentric's sheave where `is_sheave` holds."""
-    grown = {}
-    for name, (_, shaft, throw) in eccentric_candidates(machine, allowed).items():
-        sheave = eccentric(pins[name], pins[shaft], throw, allowed)
-        grown[name] = Pin(*(where(is_sheave[name], *pair) for pair in zip(sheave, pins[name], strict=True)))
-    return pins | grown
 
 
 def _sized_members(

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from explore.detail.allowables import DEFAULT, Allowables
+from kernels.interface import Peaks
 
 FINE_POSES = 3601
 """The poses per stroke in verification: 0.1° apart in a full turn."""
@@ -44,6 +45,8 @@ class Resolution(NamedTuple):
     """The poses at which the gaps between parts are found."""
     stacks: int | None
     """The most stacks that are tried, shortest pins first. Fewer can only understate a clearance."""
+    peaks: Peaks = Peaks.PARABOLA
+    """How a peak is found between two poses."""
 
 
 SCREENING = Resolution(

@@ -7,6 +7,7 @@ import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 from numbers import Real
 from typing import Any
 
@@ -28,10 +29,11 @@ from explore.problem.definition import (
     Variable,
 )
 from explore.problem.design import Design, design_units
+from explore.problem.evaluation import machine_branch
 from explore.problem.problem import WORST, study_measures
 from explore.units import UNITS
-from kernels import KINDS, Machine, Scalar, solve_stroke
-from kernels.interface import OUTPUTS, is_enumerated
+from kernels import KINDS, Machine, Scalar
+from kernels.interface import OUTPUTS, Peaks, is_enumerated, solve_cases
 
 BATCH, POSES = 7, 13
 """The sizes of the traced axes, by which a message tells the designs from the poses."""
@@ -235,7 +237,11 @@ class StudyChecker:
         }
         design = self.call("design", Design.from_columns, kind, columns, extras)
         machine = self.call("machine", study.machine, design, job, gives=Machine)
-        solved = SolvedDesign(design, job, machine, self.call("machine", solve_stroke, machine, POSES))
+        branch = self.call("machine", machine_branch, machine, POSES)
+        stroke, cases = self.call(
+            "machine", partial(solve_cases, peaks=Peaks.PARABOLA), machine, branch, POSES
+        )
+        solved = SolvedDesign(design, job, machine, stroke, cases=cases)
         self.call("envelope", lambda: study.envelope and [corner.x for corner in study.envelope(solved)])
         for name, measure in study.measures.items():
             value = self.call(f"measures.{name}", measure.function, solved)

@@ -17,8 +17,8 @@ from explore.detail.points import Slides
 from explore.problem.batch_sizing import LinkSizes, batch_slide_ranges, size_parts
 from explore.problem.building import BuildRules, Resolution
 from explore.problem.stacks import JoinedBodies, needed_gaps
-from kernels import Machine, Scalar, Stroke, Vec, lowest
-from kernels.interface import absolute, largest, safe_sqrt, smallest, subsampled, where
+from kernels import Machine, Scalar, State, Stroke, Vec, lowest
+from kernels.interface import SolvedCases, absolute, largest, safe_sqrt, smallest, subsampled, where
 
 WIDE_GAP = 1.0
 """The value (m) of any wider gap, and of one between parts that cannot meet."""
@@ -46,6 +46,7 @@ class BuiltParts(NamedTuple):
 def parts_and_gaps(
     machine: Machine,
     stroke: Stroke,
+    cases: SolvedCases[State],
     link_sizes: LinkSizes,
     building: BuildRules,
     resolution: Resolution,
@@ -56,7 +57,7 @@ def parts_and_gaps(
     The gaps between two bodies that might share a plane are found only with `neighbours`.
     """
     allowed, joined, zero = building.allowed, JoinedBodies.of(machine), jnp.zeros_like(stroke.margin)
-    parts, plain = size_parts(machine, stroke, link_sizes, allowed)
+    parts, plain = size_parts(machine, cases, link_sizes, allowed)
     placed = subsampled(stroke.states, len(stroke.progress), resolution.gap_poses).placed
     slides, centres = batch_slide_ranges(placed), pin_centres(machine, placed)
     discs = placed_discs(machine, parts, allowed, slides, placed)

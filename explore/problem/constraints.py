@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import field
+from dataclasses import field, replace
 from functools import partial
 from typing import NamedTuple
 
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from explore.problem.definition import SolvedDesign
+from explore.problem.definition import SolvedDesign, cases_in
 from explore.problem.evaluation import (
     build,
     evaluation_of,
@@ -20,10 +20,11 @@ from explore.problem.evaluation import (
     nominal_values,
     solve_columns,
 )
+from explore.problem.measures import PeakMeasure, Reader
 from explore.problem.pieces import pieces_of
 from explore.problem.problem import OptimisationProblem, TracedNumbers
-from kernels import Scalar, highest, lowest
-from kernels.interface import STATIC, absolute, largest, least_transmission, peak_efforts, pytree, safe_sqrt
+from kernels import Scalar
+from kernels.interface import STATIC, pytree
 
 
 class Source(NamedTuple):
@@ -58,6 +59,8 @@ def rows_of(
     names, built = problem.screened(kind), build(problem, kind, numbers, points)
     poses = problem.search.poses
     solved = solve_columns(problem, kind, numbers, built.values, names, poses)
+    # The local peaks of the steps stand for the peaks' own poses, which would repeat them.
+    solved = replace(solved, cases=cases_in(solved).only(lambda block: block.poses != "peak"))
     senses = [(int(sign),) for sign in problem.signs] + [
         tuple(sense for sense, end in zip((-1, 1), problem.limits[name], strict=True) if math.isfinite(end))
         for name in problem.rules(kind)
@@ -68,10 +71,7 @@ def rows_of(
             for joint, part in _measure_parts(problem, solved, names, name, sense).items():
                 parts[name, sense, joint] = part
                 sources.append(Source(place, sense, joint))
-    case_poses = [len(worst.drives[0]) for worst in solved.stroke.cases[:1]]
-    pieces = pieces_of(
-        lambda: [part() for part in parts.values()], [key[1] for key in parts], poses, case_poses
-    )
+    pieces = pieces_of(lambda: [part() for part in parts.values()], [key[1] for key in parts], poses)
     by_key = dict(zip(parts, pieces, strict=True))
     blocks = [it.sense * by_key[names[it.measure], it.sense, it.joint].astype(points.dtype) for it in sources]
     each = tuple(source for source, block in zip(sources, blocks, strict=True) for _ in range(len(block)))
@@ -84,31 +84,12 @@ def rows_of(
 def _measure_parts(
     problem: OptimisationProblem, solved: SolvedDesign, names: Sequence[str], name: str, sense: int
 ) -> dict[str, Callable[[], Scalar]]:
-    """Return the functions whose extreme is the measure: one for each joint, or just one under the key `""`.
+    """Return the functions whose extreme is the measure: one for each joint, or one under the key `""`."""
+    measure = problem.measures.get(name)
+    if not isinstance(measure, PeakMeasure) or sense < 0:
+        return {"": partial(named_value, problem, solved, names, name)}
 
-    The stroke's own peaks and margin are computed again from its states, so that `pieces_of` can split them.
-    """
-    machine, stroke = solved.machine, solved.stroke
-    states = list(filter(None, (stroke.states, stroke.corners, stroke.holds)))
+    def peak(readers: Sequence[Reader]) -> Scalar:
+        return nominal_values(solved, names, cases_in(solved).peak(*readers))
 
-    def peak(curves: list[Scalar]) -> Array:
-        return nominal_values(solved, names, largest(map(highest, curves)))
-
-    def reaction(joint: str) -> Scalar:
-        squares = [state.reactions[joint].dot(state.reactions[joint]) for state in states]
-        return safe_sqrt(peak(squares + [worst.squares[joint] for worst in stroke.cases]))
-
-    def drive() -> Array:
-        sizes = [largest(map(absolute, peak_efforts(machine, state))) for state in states]
-        return peak(sizes + [largest(worst.drives) for worst in stroke.cases])
-
-    if name in problem.study.measures:
-        pass  # A study's own measure may have the name of a common one.
-    elif (name, sense) == ("peak_reaction", 1):
-        counted = [joint for joint in stroke.states.reactions if joint not in machine.exclude_from_peak]
-        return {joint: partial(reaction, joint) for joint in counted}
-    elif (name, sense) == ("peak_drive", 1):
-        return {"": drive}
-    elif (name, sense) == ("margin", -1) and machine.mechanism.structure.groups:
-        return {"": lambda: nominal_values(solved, names, lowest(least_transmission(stroke.states.placed)))}
-    return {"": partial(named_value, problem, solved, names, name)}
+    return {joint: partial(peak, readers) for joint, readers in measure.forces(solved.machine).items()}

@@ -15,7 +15,7 @@ from typing import Never, TypeAlias
 from explore.problem.clearances import BuiltParts
 from explore.problem.design import Design
 from kernels import Machine, Scalar, State, Stroke, Vec
-from kernels.interface import kind_named
+from kernels.interface import SolvedCases, kind_named
 
 Job: TypeAlias = SimpleNamespace
 """The values of a study's requirements, as attributes in SI with rad: `job.stroke`.
@@ -84,11 +84,48 @@ class SolvedDesign:
 
     It is None where those rules are off, and while a script's own measures are checked.
     """
+    cases: SolvedCases[State] | None = field(default=None, kw_only=True, repr=False)
+    """Every solved case, for `peak`, `most` and `least`."""
 
     @property
     def states(self) -> State:
         """The positions, rates and forces at each pose (SI, `[pose, *batch]`): `stroke.states`."""
         return self.stroke.states
+
+    def peak(self, quantity: Callable[[State], Scalar | Vec]) -> Scalar:
+        """Return a quantity's largest magnitude over the stroke, the holding case and all load cases.
+
+        Args:
+            quantity: A function from a `State` to a number or a `Vec` at each pose, in any unit. A state of
+                the load cases has two more axes in front, so it must work element by element.
+
+        Returns:
+            The magnitude for each design, in the same unit, `[*batch]`.
+        """
+        return cases_in(self).peak(quantity)
+
+    def most(self, quantity: Callable[[State], Scalar | Vec]) -> Scalar:
+        """Return a quantity's greatest value over the same cases as `peak`, `[*batch]`.
+
+        Args:
+            quantity: As for `peak`. A `Vec` stands for its length.
+        """
+        return cases_in(self).most(quantity)
+
+    def least(self, quantity: Callable[[State], Scalar | Vec]) -> Scalar:
+        """Return a quantity's least value over the same cases as `peak`, `[*batch]`.
+
+        Args:
+            quantity: As for `peak`. A `Vec` stands for its length.
+        """
+        return cases_in(self).least(quantity)
+
+
+def cases_in(solved: SolvedDesign) -> SolvedCases[State]:
+    """Return the solved cases of designs, which those that were made by hand lack."""
+    if solved.cases is None:
+        raise ValueError("This SolvedDesign has no cases. Read its stroke, with highest and lowest.")
+    return solved.cases
 
 
 Trial = SolvedDesign

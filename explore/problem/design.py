@@ -8,6 +8,7 @@ from dataclasses import field, replace
 import jax.numpy as jnp
 
 from explore.formats.mechanism import coordinate_units
+from explore.formats.vocabulary import vocabulary_of
 from kernels import Branch, Machine, Mechanism, Motion, Scalar, Status, Vec, crossing, follow_branch, highest
 from kernels.interface import (
     OpenKind,
@@ -187,7 +188,7 @@ def _with_columns(
 
 def _motion_names(structure: Structure) -> tuple[str, ...]:
     """Return the fields of `Motion` that are columns: a start and a stop for each crank of a preset."""
-    cranks = len(structure.drives) if structure.topology.numbered else 1
+    cranks = len(structure.drives) if vocabulary_of(structure).by_dimensions else 1
     return ("start", "stop", "start6", "stop6")[: 2 * cranks]
 
 

@@ -24,7 +24,7 @@ from explore.problem.problem import WORST, OptimisationProblem, TracedNumbers
 from explore.problem.stacks import JoinedBodies
 from explore.problem.tolerance_estimate import case_offsets, estimate_worst_case
 from kernels import Branch, Friction, Machine, Scalar, follow_branch, highest, lowest
-from kernels.interface import THREAD_FIELDS, OpenKind, stroke_along
+from kernels.interface import THREAD_FIELDS, OpenKind, solve_cases
 
 
 class Evaluation(NamedTuple):
@@ -108,17 +108,16 @@ def solve_designs(
         link_sizes = size_batch(machine, branch, building, resolution)
         machine = with_sizes(machine, link_sizes, building)
     steps = _friction_steps(problem, resolution)
-    stroke = stroke_along(machine, branch, poses, friction_steps=steps, case_poses=resolution.case_poses)
+    stroke, cases = solve_cases(
+        machine, branch, poses, friction_steps=steps, case_poses=resolution.case_poses, peaks=resolution.peaks
+    )
+    solved = SolvedDesign(design, job, machine, stroke, cases=cases)
     if not building:
-        return SolvedDesign(design, job, machine, stroke)
+        return solved
     shared_planes = (building.planes or math.inf) < len(JoinedBodies.of(machine).bodies)
     neighbours = shared_planes or any(name.removeprefix(WORST) == "layers" for name in names)
-    return SolvedDesign(
-        design,
-        job,
-        machine,
-        stroke,
-        built=parts_and_gaps(machine, stroke, link_sizes, building, resolution, neighbours),
+    return replace(
+        solved, built=parts_and_gaps(machine, stroke, cases, link_sizes, building, resolution, neighbours)
     )
 
 

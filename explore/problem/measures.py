@@ -6,10 +6,11 @@ To give every study and job file a new measure, add it to `common_measures`.
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
-from dataclasses import replace
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial, reduce
 from itertools import product
+from typing import TypeAlias
 
 import jax
 import jax.numpy as jnp
@@ -18,21 +19,27 @@ import numpy as np
 from explore.detail.parts import cylinder_lengths
 from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, BuildRules, resolution_at
 from explore.problem.clearances import BuiltParts, layers, stack_clearance
-from explore.problem.definition import Measure, SolvedDesign, Study
-from kernels import Machine, Mechanism, Scalar, Vec, highest, lowest
+from explore.problem.definition import Measure, SolvedDesign, Study, cases_in
+from kernels import Machine, Scalar, State, Vec, highest, lowest
 from kernels.interface import (
     absolute,
+    actuators,
     close_loops,
     closure_error,
     default_tolerance,
+    drive_readers,
     is_plain,
     is_zero,
+    joint_positions,
     largest,
+    least_transmission,
     link_rates,
     minus,
+    mounts,
     place,
     power,
     power_out_and_in,
+    reaction_readers,
     safe_sqrt,
     smallest,
     times,
@@ -46,6 +53,25 @@ JAMMED_RATIO = 1e3
 """The `holding_ratio` of a linkage that its length errors keep from closing."""
 
 
+Reader: TypeAlias = Callable[[State], Scalar | Vec]
+
+
+@dataclass(frozen=True)
+class PeakMeasure(Measure):
+    """A peak that the stroke has taken already, with the forces that compete for it."""
+
+    forces: Callable[[Machine], Mapping[str, Sequence[Reader]]] = field(kw_only=True)
+    """Returns their readers, by the joint that they are in, or under `""` if they are in none."""
+
+
+PEAK_REACTION = PeakMeasure(
+    "N",
+    lambda solved: solved.stroke.peak_reaction,
+    "largest joint reaction",
+    forces=lambda machine: {joint: [read] for joint, read in reaction_readers(machine).items()},
+)
+
+
 def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
     """Return the least rectangle that holds every joint, and a cylinder's pins, over the whole stroke.
 
@@ -55,9 +81,7 @@ def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
     Returns:
         The lower left and the upper right corner, in ground axes (m, from O, `[*batch]`).
     """
-    points = list(trial.states.joints.values())
-    if cylinder := trial.machine.cylinder:
-        points += [cylinder.anchor, cylinder.anchor + cylinder.span(trial.states.placed)]
+    points = joint_positions(trial.machine, trial.states.placed).values()
     xs, ys = [point.x for point in points], [point.y for point in points]
     return (
         Vec(lowest(reduce(jnp.minimum, xs)), lowest(reduce(jnp.minimum, ys))),
@@ -115,12 +139,6 @@ def holding_ratio(solved: SolvedDesign, coordinate: str, error: Scalar) -> Scala
     return highest(abs(nominal) + abs(ratios - nominal).sum(0))
 
 
-def joint_distance(mechanism: Mechanism) -> Scalar:
-    """Return the least distance between two joints of one link, the frame included (m)."""
-    layout = mechanism.layout()
-    return _least_length((weight, a - b) for link in layout.joints for weight, a, b in layout.spans(link))
-
-
 def _least_length(gaps: Iterable[tuple[Scalar, Vec]]) -> Scalar:
     """Return the least length (m) among `(weight, vector)` pairs, leaving out those of weight 0."""
     squares = [
@@ -140,19 +158,13 @@ def _cylinder_lengths(solved: SolvedDesign) -> list[Scalar]:
     return list(cylinder_lengths(solved.machine, solved.states.placed).values())
 
 
-def _lug_distance(solved: SolvedDesign) -> Scalar:
-    """Return the least distance from either pin of the cylinder to a joint of the link that holds it (m)."""
-    cylinder, layout = solved.machine.cylinder, solved.machine.mechanism.layout()
-    assert cylinder is not None
-    ends = {layout.structure.cranks[0].link: cylinder.lug, layout.topology.ground: cylinder.anchor}
-    return _least_length(
-        (weight, end - at) for link, end in ends.items() for weight, at in layout.seats_on(link).values()
-    )
-
-
 def _joint_distance(solved: SolvedDesign) -> Scalar:
-    least = joint_distance(solved.machine.mechanism)
-    return jnp.minimum(least, _lug_distance(solved)) if solved.machine.cylinder else least
+    """Return the least distance between two joints of one link, or a joint and an actuator's pin (m)."""
+    layout = solved.machine.mechanism.layout()
+    gaps = [(weight, a - b) for link in layout.joints for weight, a, b in layout.spans(link)]
+    for link, pin in mounts(solved.machine).values():
+        gaps += [(weight, pin - at) for weight, at in layout.seats_on(link).values()]
+    return _least_length(gaps)
 
 
 def _pivot_clearance(solved: SolvedDesign) -> Scalar:
@@ -183,6 +195,16 @@ CYLINDER_MEASURES = {
         "its closed length less its stroke",
     ),
 }
+
+
+def _peak_power(solved: SolvedDesign) -> Scalar:
+    return cases_in(solved).moving.peak(lambda state: state.power)
+
+
+def _margin(solved: SolvedDesign) -> Scalar:
+    """Return the least transmission of the stroke, or 0 for a design that fails."""
+    least = cases_in(solved).stroke.least(lambda state: least_transmission(state.placed))
+    return jnp.where(solved.stroke.status == 0, least, 0)
 
 
 def _crank_travel(solved: SolvedDesign) -> Scalar:
@@ -251,16 +273,17 @@ def building_measures(building: BuildRules) -> dict[str, Measure]:
 def common_measures(study: Study, machine: Machine) -> dict[str, Measure]:
     """Return the measures that every study has. The drive of `machine` decides which apply, and units."""
     structure = machine.mechanism.structure
-    cylinder = machine.cylinder is not None or any(drive.between for drive in structure.drives)
-    linear_drive = machine.cylinder is not None or not structure.drives[0].is_angle
+    cylinder = any(actuator.ends for actuator in actuators(machine))
+    linear_drive = not actuators(machine)[0].turns
     measures = {
-        "peak_reaction": Measure("N", lambda solved: solved.stroke.peak_reaction, "largest joint reaction"),
-        "peak_drive": Measure(
+        "peak_reaction": PEAK_REACTION,
+        "peak_drive": PeakMeasure(
             "N" if linear_drive else "Nm",
             lambda solved: solved.stroke.peak_drive,
             "largest cylinder force" if linear_drive else "largest balancing torque",
+            forces=lambda machine: {"": drive_readers(machine)},
         ),
-        "peak_power": Measure("W", lambda solved: highest(abs(solved.states.power)), "largest drive power"),
+        "peak_power": Measure("W", _peak_power, "largest drive power"),
         "mass": Measure(
             "kg", lambda solved: sum(body.mass for body in solved.machine.masses.values()), "all that moves"
         ),
@@ -273,9 +296,7 @@ def common_measures(study: Study, machine: Machine) -> dict[str, Measure]:
             "m", _pivot_clearance, "least distance from a moving joint to a fixed pivot", maximise=True
         ),
         "crank_travel": Measure("deg", _crank_travel, "how far the crank turns"),
-        "margin": Measure(
-            "", lambda solved: solved.stroke.margin, "least transmission; 0 is a dead point", maximise=True
-        ),
+        "margin": Measure("", _margin, "least transmission; 0 is a dead point", maximise=True),
     }
     if not structure.drives[0].is_angle:
         del measures["crank_travel"]

@@ -18,6 +18,7 @@ from jax.extend.core import ClosedJaxpr, JaxprEqn, Literal, Var
 from jaxtyping import Array, Float
 
 from kernels import Scalar
+from kernels.interface import PEAK
 
 Pieces = list[Float[Array, "_piece *shape"]]
 """Blocks of pieces. The value is the largest of them all, or the smallest if the sense is −1."""
@@ -28,7 +29,7 @@ MOST_PAIRS = 128
 """The most pieces that a sum of two maxima is split into pair by pair."""
 EVEN_BEND = 4.0
 """A peak is smooth if the second differences around it are within this factor. Otherwise it is a corner."""
-SENSES = {"max": 1, "min": -1, "reduce_max": 1, "reduce_min": -1, "highest": 1}
+SENSES = {"max": 1, "min": -1, "reduce_max": 1, "reduce_min": -1}
 """By operation: 1 if it takes a maximum, and −1 if a minimum."""
 MONOTONIC = {"sqrt", "log", "exp", "tanh", "convert_element_type", "copy"}
 """Operations that never fall as their operand rises, and so keep the order of its pieces."""
@@ -49,19 +50,15 @@ def pieces_of(
     function: Callable[[], Sequence[Scalar]],
     senses: Sequence[int],
     poses: int,
-    case_poses: Sequence[int] = (),
 ) -> list[Array]:
     """Return the pieces, `[piece, *batch]`, of each result of `function`, `[*batch]`.
 
     With the sense 1 the result is the largest of its pieces, and with −1 the smallest. Peaks are read between
-    the poses too, so they may pass the result a little. A curve along the stroke is known by its length:
-    about `poses`, or one of `case_poses` for load cases.
+    the poses too, so they may pass the result a little. The reduction over the cases marks its curves
+    along the stroke. A study's own curve is known by its length, which is about `poses`.
     """
     results = _run_traced(jax.make_jaxpr(function)(), [])
-    return [
-        jnp.concatenate(_Splitter(poses, case_poses).split(*pair))
-        for pair in zip(results, senses, strict=True)
-    ]
+    return [jnp.concatenate(_Splitter(poses).split(*pair)) for pair in zip(results, senses, strict=True)]
 
 
 @jax.jit
@@ -112,8 +109,6 @@ def _run_traced(program: ClosedJaxpr, given: Sequence[_Node]) -> list[_Node]:
         if name == "jit":
             outputs = _run_traced(equation.params["jaxpr"], inputs)
         else:
-            if name == "custom_jvp_call":
-                name = equation.params["call_jaxpr"].jaxpr.debug_info.func_name
             arrays = _apply_equation(equation, [node.array for node in inputs])
             outputs = [_Node(array, name, inputs, equation) for array in arrays]
         known |= zip(equation.outvars, outputs, strict=True)
@@ -124,7 +119,6 @@ class _Splitter(NamedTuple):
     """The rules that split each operation of a traced measure into pieces."""
 
     poses: int
-    case_poses: Sequence[int] = ()
     inside_curve: bool = False
     """Whether the values are curves along the stroke already, so that no further reduction is split."""
 
@@ -158,12 +152,13 @@ class _Splitter(NamedTuple):
             pieces = self.split(inputs[place], inner_sense)
             return list(map(jax.vmap(replaced), pieces)) if _piece_count(pieces) > 1 else []
 
+        if node.equation and node.equation.primitive is PEAK and sense > 0:
+            (maximum,) = inputs
+            return self._split_reduction(maximum, sense, node.equation.params["along"])
         if SENSES.get(name) == sense:
-            return (
-                operand_pieces(inputs[0]) + operand_pieces(inputs[1])
-                if len(inputs) == 2
-                else self._split_reduction(node, sense)
-            )
+            if len(inputs) == 2:
+                return operand_pieces(inputs[0]) + operand_pieces(inputs[1])
+            return self._split_reduction(node, sense, along=None)
         if name == "abs" and sense > 0:
             return operand_pieces(inputs[0]) + operand_pieces(inputs[0], -1)
         if name == "neg":
@@ -184,16 +179,15 @@ class _Splitter(NamedTuple):
                     return [jnp.where(factor.array * sign > 0, piece, node.array) for piece in pieces]
         return []
 
-    def _split_reduction(self, node: _Node, sense: int) -> Pieces:
+    def _split_reduction(self, node: _Node, sense: int, along: bool | None) -> Pieces:
         """Return the pieces of an extreme over axis 0: its rows, or for a curve its `stretch_peaks`."""
         assert node.equation
         operand, shape = node.inputs[0], node.array.shape
         if self.inside_curve or tuple(node.equation.params.get("axes", (0,))) != (0,):
             return []
-        if (
-            len(operand.array) < max(self.poses - 1, STRETCHES + 3)
-            and len(operand.array) not in self.case_poses
-        ):
+        if along is None:
+            along = len(operand.array) >= max(self.poses - 1, STRETCHES + 3)
+        if not along:
             return [piece.reshape(-1, *shape) for piece in self.split(operand, sense)]
         curves = _Splitter(self.poses, inside_curve=True).split(operand, sense)
         peaks = sense * stretch_peaks(sense * jnp.concatenate(curves))

@@ -5,75 +5,62 @@ from __future__ import annotations
 from collections.abc import Callable
 from functools import partial
 
-import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from explore.analysis.stroke_columns import effort_column, linkage_columns
-from explore.problem.definition import Measure, SolvedDesign
-from explore.units import UNITS, split_column
-from kernels import Machine, Scalar, State, highest, lowest, solve_stroke
-from kernels.interface import largest, safe_sqrt, smallest
+from explore.analysis.column_cases import Cells, ColumnCases, cases_of_states, read_column
+from explore.analysis.stroke_columns import column_quantities
+from explore.problem.definition import Measure, SolvedDesign, cases_in
+from explore.units import split_column
+from kernels import Machine, Scalar
+from kernels.interface import SolvedCases
 
 Curve = Float[Array, "pose *batch"]
+Read = Callable[[Cells], Scalar]
 
-READINGS: dict[str, tuple[str, Callable[[list[Curve]], Scalar]]] = {
-    "peak": ("largest size of", lambda curves: largest(highest(abs(curve)) for curve in curves)),
-    "least": ("least", lambda curves: smallest(map(lowest, curves))),
-    "most": ("greatest", lambda curves: largest(map(highest, curves))),
-    "range": ("range of", lambda curves: largest(map(highest, curves)) - smallest(map(lowest, curves))),
-    "start": ("first value of", lambda curves: curves[0][0]),
-    "end": ("last value of", lambda curves: curves[0][-1]),
+READINGS: dict[str, tuple[str, Callable[[ColumnCases, Read], Scalar]]] = {
+    "peak": ("largest size of", SolvedCases.peak),
+    "least": ("least", SolvedCases.least),
+    "most": ("greatest", SolvedCases.most),
+    "range": ("range of", lambda cases, read: cases.most(read) - cases.least(read)),
+    "rms": ("root mean square of", SolvedCases.rms),
+    "start": ("first value of", lambda cases, read: cases.curve(read)[0]),
+    "end": ("last value of", lambda cases, read: cases.curve(read)[-1]),
 }
-"""By prefix: its meaning, and the function that reduces a column's curves to one value per design.
-
-The first curve is along the stroke, and any others are at further poses.
-"""
+"""By prefix: its meaning, and the function that reduces a column over the cases to one value per design."""
 
 
 def column_units(machine: Machine) -> dict[str, str]:
-    """Return the unit of each column of a linkage's stroke, by the column's name without its suffix."""
-    names: list[str] = []
-    bare = Machine(machine.mechanism, machine.motion, {})
-    jax.eval_shape(lambda: names.extend(linkage_columns(solve_stroke(bare, 3).states)))
-    return dict(map(split_column, names))
+    """Return the unit of each column of a machine's stroke, by the column's name without its suffix."""
+    return dict(map(split_column, column_quantities(machine)))
+
+
+def _cases_and_reader(solved: SolvedDesign, column: str) -> tuple[ColumnCases, Read]:
+    """Return the cases that count for a column, and its reader (SI with rad).
+
+    A force counts in every case, and a power in every one that moves. The motion is that of the stroke out.
+    """
+    cases = cases_of_states(solved.machine, cases_in(solved))
+    read = read_column(column)
+    unit = split_column(column)[1]
+    if unit in ("N", "Nm"):
+        return cases, read
+    if unit == "W":
+        return cases.moving, read
+    if unit == "deg":  # A link's turn counts whole turns.
+        turn = jnp.unwrap(cases.curve(read), axis=0)
+        return cases.stroke, lambda _: turn
+    return cases.stroke, read
 
 
 def stroke_curve(solved: SolvedDesign, column: str) -> Curve:
-    """Return a column at the evenly spaced poses (SI with rad). A link's turn counts whole turns."""
-    states, topology = solved.states, solved.machine.mechanism.structure.topology
-    if (turn := topology.coordinates.get(split_column(column)[0])) and turn.is_angle:
-        return jnp.unwrap(states.coordinate(split_column(column)[0]) + 0 * states.drive, axis=0)
-    return _column_in_si(states, column)
-
-
-def _column_in_si(state: State, column: str) -> Curve:
-    in_si = linkage_columns(state)[column] * UNITS[split_column(column)[1]].in_si
-    return jnp.asarray(in_si + 0 * state.drive)
-
-
-def _counted_curves(solved: SolvedDesign, column: str, reading: str) -> list[Curve]:
-    """Return the column along the stroke, then at the further poses that count for this reading.
-
-    A force counts at load tables' corners and in the holding case too. Load cases count in `peak` and `most`
-    of a joint's reaction, and in `peak` of a drive's effort.
-    """
-    stroke, curves = solved.stroke, [stroke_curve(solved, column)]
-    if split_column(column)[1] in ("N", "Nm"):
-        curves += [_column_in_si(state, column) for state in (stroke.corners, stroke.holds) if state]
-    for worst in stroke.cases if reading in ("peak", "most") else ():
-        curves += [
-            jnp.asarray(safe_sqrt(square))
-            for joint, square in worst.squares.items()
-            if column == f"reaction_{joint}_N"
-        ]
-        drives = solved.machine.mechanism.structure.drives if reading == "peak" else ()
-        curves += [worst.torques[drive.name] for drive in drives if column == effort_column(drive)]
-    return curves
+    """Return a column at the evenly spaced poses of the stroke (SI with rad)."""
+    cases, read = _cases_and_reader(solved, column)
+    return jnp.asarray(cases.curve(read))
 
 
 def _reading_value(reading: str, column: str, solved: SolvedDesign) -> Scalar:
-    return READINGS[reading][1](_counted_curves(solved, column, reading))
+    return READINGS[reading][1](*_cases_and_reader(solved, column))
 
 
 def reading_measure(reading: str, column: str) -> Measure:

@@ -8,9 +8,10 @@ from typing import Any
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from explore.analysis.stroke_columns import columns, drive_columns
+from explore.analysis.stroke_columns import cells, column_quantities, drive_columns
 from explore.problem.building import FINE_POSES
 from explore.problem.definition import SolvedDesign
+from explore.units import split_column
 from kernels import Machine, Scalar, State
 from kernels.interface import STATIC, FreeTranslation, acting_load, lowest_coordinates, pytree
 
@@ -43,33 +44,23 @@ def stored_poses_of(solved: SolvedDesign) -> StoredPoses:
     return StoredPoses(tuple(parts["step"]), cases, jnp.concatenate(list(blocks.values()), axis=1))
 
 
-def _preset_columns(machine: Machine, state: State) -> dict[str, Scalar]:
-    """Return a preset's coordinates and drives, and the x and y of its joints and forces."""
-    wanted = (*(f"{name}_" for name in machine.mechanism.structure.pose_names), *drive_columns(machine))
-    return {
-        name: values
-        for name, values in columns(machine, state).items()
-        if "_x_" in name or "_y_" in name or (name.startswith(wanted) and "_m_s" not in name)
-    }
-
-
-def _linkage_columns(machine: Machine, state: State) -> dict[str, Scalar]:
-    """Return a linkage's coordinates, joints and drives, and one force for each pin and slider."""
-    structure, table = machine.mechanism.structure, columns(machine, state)
-    wanted = tuple(f"{name}_" for name in (*structure.topology.coordinates, "joint"))
+def _drawn_columns(machine: Machine, state: State) -> dict[str, Scalar]:
+    """Return the coordinates, joints and drives, and one force for each pin and slider."""
+    structure = machine.mechanism.structure
+    efforts = drive_columns(machine)
     found = {
-        name: it for name, it in table.items() if name.startswith(wanted) or name in drive_columns(machine)
+        name: cells(quantity, state)
+        for name, quantity in column_quantities(machine).items()
+        if split_column(name)[0] in structure.topology.coordinates
+        or name.startswith("joint_")
+        or name in efforts
     }
-    found |= {
-        f"{it.coordinate}_m": state.coordinate(it.coordinate)
-        for it in structure.passive_joints
-        if isinstance(it, FreeTranslation)
-    }
-    return found | {
-        f"reaction_{name}_{axis}_N": getattr(force, axis)
-        for name, force in state.reactions.items()
-        for axis in "xy"
-    }
+    for joint in structure.passive_joints:
+        if isinstance(joint, FreeTranslation):
+            found[f"{joint.coordinate}_m"] = state.coordinate(joint.coordinate)
+    for name, force in state.reactions.items():
+        found |= {f"reaction_{name}_x_N": force.x, f"reaction_{name}_y_N": force.y}
+    return found
 
 
 def _stored_columns(solved: SolvedDesign, state: State, case: str) -> dict[str, Float[Array, "row *batch"]]:
@@ -77,7 +68,7 @@ def _stored_columns(solved: SolvedDesign, state: State, case: str) -> dict[str, 
     machine, structure = solved.machine, solved.machine.mechanism.structure
     pose = {name: state.coordinate(name) for name in structure.pose_names[: len(structure.drives)]}
     found: dict[str, Scalar] = {"progress": machine.motion.progress_at(structure, pose)}
-    found |= (_preset_columns if structure.topology.numbered else _linkage_columns)(machine, state)
+    found |= _drawn_columns(machine, state)
     bottom = lowest_coordinates(machine, solved.states.placed, solved.stroke.progress)
     for number, given in enumerate(machine.loads, 1):
         load = acting_load(given, state, bottom)

@@ -12,10 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from explore.problem.definition import SolvedDesign
+from explore.problem.definition import SolvedDesign, cases_in
+from explore.problem.measures import PeakMeasure
 from explore.problem.problem import OptimisationProblem, TracedNumbers
-from kernels import Scalar, State, highest
-from kernels.interface import WorstCases, peak_efforts, safe_sqrt
+from kernels import Scalar, State, Vec, highest
+from kernels.interface import Block, safe_sqrt
 
 Cases = Float[Array, "case design"]
 STRETCHES = 12
@@ -39,8 +40,9 @@ def estimate_worst_case(
     problem: OptimisationProblem, name: str, values: Cases, solved: SolvedDesign
 ) -> Float[Array, " design"]:
     """Return the estimated worst value of the measure `name`, from its `values` in each case (SI)."""
-    if name in ("peak_reaction", "peak_drive") and name not in problem.study.measures:
-        return _worst_peak(name, solved)
+    measure = problem.measures[name]
+    if isinstance(measure, PeakMeasure):
+        return _worst_peak(measure, solved)
     return -_add_worse_sides(-values) if problem.maximises(name) else _add_worse_sides(values)
 
 
@@ -70,35 +72,27 @@ def _stretch_maxima(force: Scalar) -> Float[Array, "case stretch design"]:
     return highest(jnp.moveaxis(padded.reshape(STRETCHES, length, *values.shape[1:]), 0, 2))
 
 
-def _worst_peak(name: str, solved: SolvedDesign) -> Float[Array, " design"]:
+def _worst_peak(measure: PeakMeasure, solved: SolvedDesign) -> Float[Array, " design"]:
     """Return the estimated worst `peak_reaction` or `peak_drive` (N or N·m).
 
     A force that lies just under the peak may overtake it only when several errors add up. So each joint, or
     each drive either way, is estimated separately: over the stroke, on each stretch and in each holding pose.
     """
-    machine, stroke = solved.machine, solved.stroke
+    readers = [read for own in measure.forces(solved.machine).values() for read in own]
 
-    def forces(state: State | WorstCases) -> list[Scalar]:
-        if isinstance(state, WorstCases):
-            counted = [it for it in stroke.states.reactions if it not in machine.exclude_from_peak]
-            return (
-                [safe_sqrt(state.squares[it]) for it in counted]
-                if name == "peak_reaction"
-                else list(state.drives)
-            )
-        if name == "peak_reaction":
-            reactions = state.reactions.items()
-            return [force.length() for joint, force in reactions if joint not in machine.exclude_from_peak]
-        drives = peak_efforts(machine, state)
-        return [sense * drive for drive in drives for sense in (1, -1)]
+    def forces(block: Block[State]) -> list[Scalar]:
+        curves: list[Scalar] = []
+        for force in (read(block.solved) for read in readers):
+            if isinstance(force, Vec):
+                curves += map(safe_sqrt, block.sizes(force))
+            else:
+                curves += [block.worst(force), block.worst(-force)]
+        return curves
 
-    moving = [
-        forces(state) for state in (stroke.states, stroke.corners, stroke.peaks, *stroke.cases) if state
-    ]
-    worst = [
-        _add_worse_sides(reduce(jnp.maximum, map(highest, parts))) for parts in zip(*moving, strict=True)
-    ]
+    cases = cases_in(solved)
+    moving = [forces(block) for block in cases.moving.blocks]
+    worst = [_add_worse_sides(reduce(jnp.maximum, map(highest, each))) for each in zip(*moving, strict=True)]
     worst += [highest(_add_lesser_sides(_stretch_maxima(force))) for force in moving[0]]
-    for force in forces(stroke.holds) if stroke.holds else ():
-        worst += [_add_worse_sides(row) for row in jnp.asarray(force)]
+    for block in cases.only(lambda block: block.poses == "hold").blocks:
+        worst += [_add_worse_sides(row) for force in forces(block) for row in jnp.asarray(force)]
     return reduce(jnp.maximum, worst)

@@ -31,8 +31,13 @@ from explore.runs.restating import restated
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
 from explore.units import shown_in
-from kernels import Machine, Scalar, highest
-from kernels.interface import DriveName, absolute, peak_drives, unwrap_near
+from kernels import Machine, Scalar
+from kernels.interface import (
+    Actuator,
+    actuators,
+    peak_actuators,
+    unwrap_near,
+)
 
 PEAKS = ("peak_reaction", "peak_drive")
 OTHER_DRIVE = "peak_of_drive_"
@@ -194,12 +199,11 @@ def _improvement_problem(
         return assemble_in_same_mode(start, start.mechanism.resized(x))
 
     poses = int(np.clip(largest_travel(original) / SEARCH_STEP, 90, 1440)) + 1
+    counted = [actuator.drive for actuator in peak_actuators(original)]
     other_drives = {
-        f"{OTHER_DRIVE}{drive.name}": Measure(
-            "Nm" if drive.is_angle else "N", partial(_peak_effort, drive.name)
-        )
-        for drive in original.mechanism.structure.drives
-        if drive.name not in peak_drives(original)
+        f"{OTHER_DRIVE}{it.drive.name}": Measure("Nm" if it.turns else "N", partial(_peak_effort, it))
+        for it in actuators(original)
+        if it.drive not in counted
     }
     open_limits = dict.fromkeys(
         [*PEAKS, *other_drives, *given.objectives, "margin", "joint_distance"], UNLIMITED
@@ -215,9 +219,9 @@ def _improvement_problem(
     )
 
 
-def _peak_effort(drive: DriveName, solved: SolvedDesign) -> Scalar:
+def _peak_effort(actuator: Actuator, solved: SolvedDesign) -> Scalar:
     """Return the largest torque (N·m) or force (N) of one drive."""
-    return highest(absolute(solved.states.torques[drive]))
+    return solved.peak(actuator.effort)
 
 
 def _narrowed_limits(

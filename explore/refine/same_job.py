@@ -143,7 +143,9 @@ def _travel_features(original: Machine, machine: Machine, states: Kinematics) ->
     topology = states.placed.layout.topology
     original_start = place_at_coordinates(original.mechanism.layout(), start_coordinates(original))
     tables = [load for load in original.loads if isinstance(load, LoadTable) and not load.from_lowest]
-    coordinates = [load.over for load in tables if load.over == output.coordinate or not topology.numbered]
+    # The drives' motion stays, so only a table over another coordinate could be read over another range.
+    driven = [topology.drive_name(drive) for drive in topology.drives]
+    coordinates = [load.over for load in tables if load.over not in driven]
     for name in dict.fromkeys(coordinates):
         is_angle, values = (
             topology.coordinates[name].is_angle,

@@ -13,8 +13,8 @@ import jax
 import numpy as np
 import pandas as pd
 
-from explore.analysis.assembly import nearest_modes
 from explore.analysis.loops import mode_distance
+from explore.analysis.preset_modes import nearest_modes
 from explore.problem.definition import Study
 from explore.problem.evaluation import Evaluation, design_from_columns
 from explore.problem.problem import OptimisationProblem
@@ -34,8 +34,8 @@ from explore.runs.publishing import named_columns
 from explore.search.evaluator import Evaluator, concatenate_trees
 from explore.search.fronts import take
 from explore.units import DEFAULT_UNITS, FileUnits, format_decimals, format_si, shown_in
-from kernels import KINDS, Status, assembly_modes
-from kernels.interface import kind_named, mechanism_size
+from kernels import Status, assembly_modes
+from kernels.interface import has_closed_form, kind_named, mechanism_size
 
 MODE_BATCH = 256
 """Rows whose assembly modes are found at once. A short batch is padded, so one program serves all."""
@@ -120,11 +120,9 @@ def _assembly_columns(kind: str) -> list[str]:
 
     They may be rough or missing, since a preset's modes have a closed form.
     """
-    return (
-        [tree_joint.coordinate for tree_joint in KINDS[kind].structure.passive_joints]
-        if kind in KINDS
-        else []
-    )
+    if not has_closed_form(kind):
+        return []
+    return [tree_joint.coordinate for tree_joint in kind_named(kind).structure.passive_joints]
 
 
 def _complete_rows(
@@ -216,7 +214,7 @@ def _candidate_modes(
     Those are the modes nearest to its assembly columns, or all if it has none. A study may place its loads by
     the assembly, so a rough one would not do even as a start.
     """
-    if kind not in KINDS:
+    if not has_closed_form(kind):
         return usable, columns[:, usable]
     names, parts = list(problem.design_units(kind)), [(usable[:0], columns[:, :0])]
     for first in range(0, len(usable), MODE_BATCH):

@@ -7,6 +7,7 @@ from matplotlib.figure import Figure
 from explore.analysis.stroke_columns import drives_of, output_of, reaction_columns
 from explore.export.style import COLOURS, axis_unit, new_figure, tidy
 from explore.formats.mechanism import MechanismFile
+from explore.formats.vocabulary import vocabulary_of
 from explore.units import in_own_units, scale_of, split_column
 
 
@@ -15,7 +16,7 @@ def plot_simulation(file: MechanismFile, table: pd.DataFrame) -> Figure:
     """Draw a table from `simulate`, with a panel for each quantity."""
     machine = file.machine
     drives, output = drives_of(machine), output_of(machine)
-    word = "Crank" if machine.mechanism.structure.topology.numbered else "Drive"
+    word = vocabulary_of(machine.mechanism).drive_word
     panels: dict[str, dict[str, str]] = {}
     for part, titles in (
         ("travel", {"deg": f"{word} angle", "m": "Drive travel"}),

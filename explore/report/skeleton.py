@@ -12,7 +12,7 @@ from explore.detail.parts import struts
 from explore.detail.points import Slides, guide_ends
 from explore.errors import InputError
 from kernels import Load, LoadFunction, Machine, Vec
-from kernels.interface import Link, Placement, SlidingPair, place_at_coordinates, pushed_crank
+from kernels.interface import Link, Placement, SlidingPair, mounts, place_at_coordinates
 
 PoseSeries: TypeAlias = Mapping[str, Float[np.ndarray, " pose"]]
 """One design's values over its stored poses, by column name."""
@@ -27,8 +27,9 @@ def skeleton(machine: Machine) -> dict[str, Any]:
     """
     layout, loads = machine.mechanism.layout(), (*machine.loads, *_holding_loads(machine))
     roles = {crank.link: "crank" for crank in layout.structure.cranks}
-    topology, block = layout.topology, _preset_slider(machine)
+    topology, block = layout.topology, _block_slider(machine)
     roles |= {block.link: "slider"} if block else {}
+    fixed_mounts = [name for name, mount in mounts(machine).items() if mount.link == topology.ground]
     loaded_links = [None if isinstance(load, LoadFunction) else load.link for load in loads]
     links = [
         {
@@ -43,7 +44,7 @@ def skeleton(machine: Machine) -> dict[str, Any]:
     ]
     return {
         "links": links,
-        "pivots": [*layout.joints[layout.topology.ground], *(["anchor"] if machine.cylinder else [])],
+        "pivots": [*layout.joints[topology.ground], *fixed_mounts],
         "guide": [layout.guide.axis.x, layout.guide.axis.y] if block and layout.guide else None,
         "slots": [[slider.name, slider.turns] for slider in topology.sliders if not block],
         "struts": [[*ends, str(key).startswith("spring")] for key, ends in struts(machine).items()],
@@ -51,16 +52,15 @@ def skeleton(machine: Machine) -> dict[str, Any]:
     }
 
 
-def _preset_slider(machine: Machine) -> SlidingPair | None:
-    """Return a preset's slider, which is drawn as a block round its pins, or None."""
-    topology = machine.mechanism.structure.topology
-    return topology.sliders[0] if topology.numbered and topology.sliders else None
+def _block_slider(machine: Machine) -> SlidingPair | None:
+    """Return the slider that is drawn as a block round its pins, or None."""
+    return next((slider for slider in machine.mechanism.structure.topology.sliders if slider.block), None)
 
 
 def _guide_points(machine: Machine, slides: Slides) -> dict[str, tuple[Link, Vec]]:
     """Return, by series name, the sliding point and the guide's ends of a linkage's sliders, with links."""
     layout, points = machine.mechanism.layout(), dict[str, tuple[Link, Vec]]()
-    for link in () if _preset_slider(machine) else layout.joints:
+    for link in () if _block_slider(machine) else layout.joints:
         points |= {f"slider {name}": (link, at) for name, at in guide_ends(layout, link, slides).items()}
         points |= {
             f"slider {it.name}": (link, layout.guides[it.name].at)
@@ -98,9 +98,8 @@ def added_series(
         add(name, "m", point)
     for name, (link, at) in _guide_points(machine, slide_ranges(placed)).items():
         add(name, "m", frames[link].point(at))
-    if machine.cylinder:
-        add("joint_anchor", "m", machine.cylinder.anchor)
-        add("joint_lug", "m", frames[pushed_crank(placed).link].point(machine.cylinder.lug))
+    for name, (link, at) in mounts(machine).items():
+        add(f"joint_{name}", "m", frames[link].point(at))
     for link in _heavy_links(machine):
         add(f"weight{link}", "m", frames[link].point(machine.masses[link].centre))
     for number, load in enumerate((*machine.loads, *_holding_loads(machine)), 1):

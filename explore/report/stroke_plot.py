@@ -23,9 +23,11 @@ from explore.analysis.stroke_solver import slide_ranges
 from explore.errors import InputError
 from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
+from explore.formats.vocabulary import vocabulary_of
 from explore.formats.wording import quoted, suggestion
 from explore.units import DEFAULT_UNITS, FileUnits, scale_of, shown_in, split_column
 from kernels import Machine
+from kernels.interface import crank_cylinders
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -79,11 +81,9 @@ def plot_drive(analysis: Analysis, axes: Axes | None = None) -> Axes:
 
 def effort_label(machine: Machine, column: str) -> str:
     """Return the axis label, without its unit, for a column of drive torque or force."""
-    return (
-        "cylinder force"
-        if machine.cylinder and column.endswith("_N")
-        else f"drive {'force' if column.endswith('_N') else 'torque'}"
-    )
+    if not column.endswith("_N"):
+        return "drive torque"
+    return "cylinder force" if crank_cylinders(machine) else "drive force"
 
 
 class Abscissa(NamedTuple):
@@ -102,7 +102,7 @@ def abscissa(machine: Machine) -> Abscissa:
     drive, structure = leading_drive(machine), machine.mechanism.structure
     name, unit = split_column(drive.travel)
     gear = list(machine.motion.gears(structure).values())[drives_of(machine).index(drive)]
-    label = f"crank angle {name}" if structure.topology.numbered else f"travel of {drive.label}"
+    label = vocabulary_of(structure).axis_label.format(coordinate=name, label=drive.label)
     scale = scale_of(unit)
     return Abscissa(drive.travel, scale.factor, f"{label} ({scale.label})", bool(gear < 0))
 

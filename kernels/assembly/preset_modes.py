@@ -16,11 +16,11 @@ from kernels.kinematics.closure import newton_step
 from kernels.kinematics.loop_equations import residual
 from kernels.kinematics.placement import Placement, Pose, place
 from kernels.linkage.layout import Layout
-from kernels.linkage.mechanism import KINDS, Mechanism
+from kernels.linkage.mechanism import KINDS, Mechanism, mechanism_size
 from kernels.linkage.structure import Bar, Revolute
 from kernels.numerics.planar import Vec, direction
 from kernels.numerics.pytrees import pytree
-from kernels.numerics.scalars import Scalar, largest
+from kernels.numerics.scalars import Scalar
 
 NEWTON_STEPS = 8
 CLOSURE_TOLERANCE = {jnp.dtype("float32"): 1e-6, jnp.dtype("float64"): 1e-14}
@@ -58,14 +58,9 @@ class Modes:
         return self.endless | self.coincident
 
 
-def mechanism_size(mechanism: Mechanism) -> Scalar:
-    """Return a mechanism's size (m): a preset's furthest joint from its link's origin, or `Layout.size`."""
-    layout = mechanism.layout()
-    return largest(at.length() for at in _joints(layout)) if layout.topology.numbered else layout.size
-
-
-def _joints(layout: Layout) -> list[Vec]:
-    return [at for joints in layout.joints.values() for at in joints.values()]
+def has_closed_form(kind: str) -> bool:
+    """Return whether `assembly_modes` and `crank_ranges` can solve this kind."""
+    return kind in KINDS
 
 
 def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Modes:
@@ -90,7 +85,7 @@ def assembly_modes(mechanism: Mechanism, phi5: Scalar, phi6: Scalar = 0.0) -> Mo
     Raises:
         ValueError: If the mechanism is no preset.
     """
-    if mechanism.kind not in KINDS:
+    if not has_closed_form(mechanism.kind):
         raise ValueError("assembly_modes has closed forms for the named kinds. Use explore.list_modes.")
     leaves = jax.tree.leaves((mechanism, phi5, phi6))
     dtype = jnp.result_type(*leaves, float)

@@ -23,6 +23,7 @@ from kernels.dynamics.generalised_coordinates import (
     least_norm_solution,
     matvec,
 )
+from kernels.forces.actuators import actuators
 from kernels.forces.friction import friction_contacts
 from kernels.forces.friction_balance import balance_with_friction
 from kernels.forces.loads import multi_turn_links
@@ -161,10 +162,9 @@ def _drive_efforts(
 ) -> tuple[dict[DriveName, Array], Wrenches]:
     """Return each drive's effort (N·m or N), and the wrenches that they put on the links."""
     efforts, wrenches = {}, []
-    for index, drive in enumerate(machine.mechanism.structure.drives):
-        unit = unit_effort(movement.placed, drive)
-        if machine.cylinder and index == 0:
-            unit = scale_wrenches(unit, machine.cylinder.lever(movement.placed))
+    for actuator in actuators(machine):
+        drive = actuator.drive
+        unit = scale_wrenches(unit_effort(movement.placed, drive), actuator.lever(movement.placed))
         speed = power(unit, movement.velocities)
         effort = effort_of(drives.get(drive.name, 0.0), time, speed)
         efforts[drive.name] = jnp.asarray(effort + jnp.zeros_like(speed))

@@ -191,8 +191,7 @@ def _check_arguments(
 ) -> None:
     names = [drive.name for drive in machine.mechanism.structure.drives]
     if unknown := sorted({*drives, *speeds} - {*names}, key=str):
-        word = "crank" if machine.mechanism.structure.topology.numbered else "drive"
-        raise ValueError(f"A {machine.mechanism.kind} has no {word} {unknown[0]}. Choose from {names}.")
+        raise ValueError(f"A {machine.mechanism.kind} has no drive {unknown[0]}. Choose from {names}.")
     if len(times) < 2:
         raise ValueError("A simulation needs at least two times: its start and its end.")
     if counted_from_lowest(machine):

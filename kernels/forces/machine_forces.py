@@ -8,7 +8,6 @@ from __future__ import annotations
 from collections.abc import Iterable, Mapping
 from dataclasses import field, replace
 from functools import partial
-from typing import Any
 
 import jax.numpy as jnp
 from jaxtyping import Array
@@ -73,7 +72,7 @@ class State(Kinematics):
             load: The load (N and N·m, `[*batch]` or `[pose, *batch]`).
             cylinder: The cylinder that drives crank 5. Without one, a torque drives it.
         """
-        return _balance_linkage(self.placed, cylinder, {load.link: load.wrench(self)})
+        return _balance_driven_by(cylinder, self.placed, {load.link: load.wrench(self)})
 
     def joint_force_index(self, unit_load: Load, exclude: Iterable[str] = ()) -> Scalar:
         """Return the largest joint force that a unit load alone causes at each pose (N).
@@ -165,14 +164,20 @@ def applied_wrenches(
     )
 
 
-def _balance_linkage(placed: Placement, cylinder: Cylinder | None, loads: Wrenches) -> Equilibrium:
+def _balance_driven_by(cylinder: Cylinder | None, placed: Placement, loads: Wrenches) -> Equilibrium:
     held = balance(placed, loads)
     return cylinder.driving(placed, held) if cylinder else held
 
 
+def balance_linkage(machine: Machine, placed: Placement, loads: Wrenches) -> Equilibrium:
+    """Return the reactions and efforts that balance `loads` in the plane, with no nut."""
+    return _balance_driven_by(machine.cylinder, placed, loads)
+
+
 def balance_machine(machine: Machine, movement: Kinematics, loads: Wrenches) -> Equilibrium:
     """Return the reactions and efforts that balance `loads`, with the machine's cylinder and nut, if any."""
-    nut, planar = machine.mechanism.nut(), partial(_balance_linkage, movement.placed, machine.cylinder)
+    nut = machine.mechanism.nut()
+    planar = partial(balance_linkage, machine, movement.placed)
     return balance_with_nut(nut, movement.axis(nut.link), loads, planar) if nut else planar(loads)
 
 
@@ -213,14 +218,3 @@ def solve_forces(
     drive = held.cylinder_force if machine.cylinder else held.torques[first]
     state = State(**vars(movement), held=held, drive=drive, ideal_torques=ideal_torques, friction_gain=gain)
     return state, locked
-
-
-def peak_drives(machine: Machine) -> list[Any]:
-    """Return the names of the drives that count in the peak: all whose effort has the first one's unit."""
-    drives = machine.mechanism.structure.drives
-    return [drive.name for drive in drives if drive.is_angle == drives[0].is_angle]
-
-
-def peak_efforts(machine: Machine, state: State) -> list[Scalar]:
-    """Return the efforts of the `peak_drives` (N·m or N), or the force of the machine's cylinder."""
-    return [state.drive] if machine.cylinder else [state.torques[name] for name in peak_drives(machine)]

@@ -147,3 +147,14 @@ class Motion:
 def start_pose(structure: Structure, motion: Motion, assembly: Mapping[str, Scalar]) -> Pose:
     """Return the pose at the start of `motion`, with the passive joints at `assembly` (rad or m, by name)."""
     return motion.cranks_at(structure, 0.0) | tree_pose(structure.passive_joints, assembly)
+
+
+def from_start(motion: Motion, travels: Mapping[DriveName, Scalar]) -> Motion:
+    """Return a static motion that begins as `motion` does, and makes these `travels` (rad or m).
+
+    `travels` has every drive, in order. A `Motion.of` must begin at its drawing.
+    """
+    if motion.travels:
+        return Motion.of(travels)
+    first, second, *_ = *travels.values(), 0.0
+    return Motion(motion.start, motion.start + first, start6=motion.start6, stop6=motion.start6 + second)

@@ -3,10 +3,9 @@
 from __future__ import annotations
 
 from collections import Counter
-from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
-from itertools import count, islice
+from itertools import islice
 from typing import NamedTuple
 
 from kernels.linkage.assur import decompose_open_topology
@@ -24,9 +23,6 @@ from kernels.linkage.topology import Link, LinkageError, Topology
 
 LETTERS = "ABCDEFGHJLMNQRSTUVWXYZ"
 """The names of new pins, in order."""
-
-SECOND_CRANK, FIRST_SOCKET = 6, 100
-"""For numbered links: a number that no new link takes, and the first of the sockets' numbers."""
 
 
 class Variant(NamedTuple):
@@ -80,12 +76,8 @@ class Family:
                 f"{' and '.join(map(str, floating))} are not joined to the ground by kept links, and only "
                 "one link may float so. Keep the links and pins that lead to the others, or leave those open."
             )
-        names = (
-            (it for it in count(1) if it != SECOND_CRANK)
-            if self.given.numbered
-            else map("link{}".format, count(1))
-        )
-        new = islice((name for name in names if name not in given), max(self.links - len(given), 0))
+        unused = (name for name in self.given.notation.new_links if name not in given)
+        new = islice(unused, max(self.links - len(given), 0))
         return [*self.grounded, *new, *floating]
 
     @cached_property
@@ -142,23 +134,16 @@ class Family:
         members = dict(zip(self.pins, ends + closing, strict=True))
         joints = [
             (link, (*self.given.joints_of.get(link, ()), *(pin for pin in members if link in members[pin])))
-            for link in self._listing_order()
+            for link in self.given.notation.listed(self.order)
         ]
         hosts += [link for pair in closing for link in pair]
         return Variant(replace(self.given, links=tuple(joints)), tuple(map(self.order.index, hosts)))
-
-    def _listing_order(self) -> list[Link]:
-        """Return the links in the order in which a variant's topology lists them."""
-        return sorted(self.order) if self.given.numbered else self.order
 
     @cached_property
     def sockets(self) -> dict[Link, str]:
         """The pin of each socket: one socket for each pivot, then two for each pin that closes a loop."""
         pins = [*self.pivots, *(pin for pin in self.pins[len(self.pivots) :] for _ in range(2))]
-        names: Iterator[Link] = (
-            count(FIRST_SOCKET) if self.given.numbered else map("socket {}".format, count())
-        )
-        return dict(zip(names, pins, strict=False))
+        return dict(zip(self.given.notation.sockets, pins, strict=False))
 
     def possible_hosts(self, socket: Link) -> list[Link]:
         """Return the links that may hold this socket: for a pivot, those before the link that turns on it."""

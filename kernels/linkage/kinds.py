@@ -23,7 +23,15 @@ from kernels.linkage.layout import Frame
 from kernels.linkage.linkage import Linkage
 from kernels.linkage.mechanism import ANGLE, KINDS, OFFSET, Mechanism
 from kernels.linkage.open_linkage import open_linkage, socket_weights
-from kernels.linkage.presets import GUIDE, Joints, Numbers, Preset, dimension_metadata, ground_guide
+from kernels.linkage.presets import (
+    BY_NUMBER,
+    GUIDE,
+    Joints,
+    Numbers,
+    Preset,
+    dimension_metadata,
+    ground_guide,
+)
 from kernels.linkage.topology import Coordinate, Link, Topology
 from kernels.numerics.planar import Vec, direction
 from kernels.numerics.pytrees import pytree
@@ -33,7 +41,10 @@ CRANK, OUTPUT = 5, 3
 
 OUTPUTS = {
     output: Topology(
-        ((0, tuple(pivots)), (CRANK, ("O",)), (OUTPUT, tuple(own))), (Coordinate(5, 5, 0),), guides
+        ((0, tuple(pivots)), (CRANK, ("O",)), (OUTPUT, tuple(own))),
+        (Coordinate(5, 5, 0),),
+        guides,
+        notation=BY_NUMBER,
     )
     for output, pivots, own, guides in (
         ("rocker", "OK", "K", ()),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import fields, replace
+from functools import singledispatch
 from typing import Any, ClassVar, Self
 
 from kernels.linkage.layout import Layout
@@ -110,3 +111,9 @@ class Mechanism:
         return self.resized(
             {name: at * factor for name, at in self.dimensions().items() if units[name] == "m"}
         )
+
+
+@singledispatch
+def mechanism_size(mechanism: Mechanism) -> Scalar:
+    """Return the length that a mechanism's other lengths are compared with (m)."""
+    return mechanism.layout().size

@@ -16,18 +16,28 @@ from typing import ClassVar, Self
 from kernels.linkage.assur import decompose
 from kernels.linkage.layout import Frame, Guide
 from kernels.linkage.linkage import Linkage
-from kernels.linkage.mechanism import ANGLE, LENGTH, OFFSET, Mechanism
+from kernels.linkage.mechanism import ANGLE, LENGTH, OFFSET, Mechanism, mechanism_size
 from kernels.linkage.nut import Nut
 from kernels.linkage.structure import Structure
-from kernels.linkage.topology import Coordinate, Link, SlidingPair, Topology
+from kernels.linkage.topology import MOST_LINKS, Coordinate, Link, Notation, SlidingPair, Topology
 from kernels.numerics.planar import Vec, angle_between, direction
 from kernels.numerics.pytrees import pytree
-from kernels.numerics.scalars import Scalar, plus, times
+from kernels.numerics.scalars import Scalar, largest, plus, times
 
 Joints = Mapping[str, Vec]
 Numbers = dict[str, Scalar]
 
-GUIDE = SlidingPair("guide", link=3, on=0, at="D")
+BY_NUMBER = Notation(
+    turn="phi{}",
+    slide="slide",
+    drive="phi{}",
+    # The number 6 is kept for a second crank.
+    new_links=tuple(number for number in range(1, MOST_LINKS) if number != 6),
+    sockets=tuple(range(100, 100 + MOST_LINKS)),
+    link_order=tuple(range(MOST_LINKS)),
+)
+"""The notation of the papers, which all presets have."""
+GUIDE = SlidingPair("guide", link=3, on=0, at="D", block=True)
 """The sliding pair of every preset that has one."""
 NUT = 4
 """The number of the nut's link."""
@@ -36,9 +46,9 @@ NUT = 4
 def _structure(links: dict[int, str], cranks: tuple[int, ...] = (5,), slides: bool = False) -> Structure:
     """Return the structure of these links, each with its joints' letters. With `slides`, link 3 slides."""
     named = tuple((link, tuple(joints)) for link, joints in links.items())
-    return decompose(
-        Topology(named, tuple(Coordinate(crank, crank, 0) for crank in cranks), (GUIDE,) * slides)
-    )
+    drives = tuple(Coordinate(crank, crank, 0) for crank in cranks)
+    sliders = (GUIDE,) if slides else ()
+    return decompose(Topology(named, drives, sliders, notation=BY_NUMBER))
 
 
 def _dimension_names(topology: Topology, link: Link) -> list[tuple[str, str]]:
@@ -124,6 +134,13 @@ class Preset(Mechanism, named=False):
                 found |= zip(pair, numbers, strict=True)
         coordinates = {each.coordinate: found[each.coordinate] for each in cls.structure.tree_joints}
         return cls(**{name: found[name] for name in cls.units()}), coordinates
+
+
+@mechanism_size.register
+def _preset_size(mechanism: Preset) -> Scalar:
+    """Return the distance of the furthest joint from its link's origin (m)."""
+    links = mechanism.layout().joints.values()
+    return largest(at.length() for joints in links for at in joints.values())
 
 
 @pytree

@@ -2,7 +2,8 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
@@ -36,6 +37,8 @@ class SlidingPair:
     turns: bool = False
     at: str | None = None
     """The joint of `link` that runs on the line, if it is one."""
+    block: bool = False
+    """Whether `link` is a bought part, such as a press's ram: it has no angle, and is not sized."""
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,33 @@ class Coordinate:
 
 
 @dataclass(frozen=True)
+class Notation:
+    """How a topology names its coordinates, and the links that a search adds to it.
+
+    In each pattern, `{}` stands for the name of the link, slider or drive.
+    """
+
+    turn: str = "link_{}_turn"
+    slide: str = "slider_{}_travel"
+    drive: str = "drive_{}_travel"
+    new_links: tuple[Link, ...] = tuple(f"link{number}" for number in range(1, 2 * MOST_LINKS))
+    """The names that added links take, in order."""
+    sockets: tuple[Link, ...] = tuple(f"socket {number}" for number in range(MOST_LINKS))
+    """The names that the sockets of an open topology take, in order."""
+    link_order: tuple[Link, ...] = ()
+    """The order in which links are listed. Those that it lacks come last, as they were given."""
+
+    def listed(self, links: Sequence[Link]) -> list[Link]:
+        """Return the links in `link_order`."""
+        known = [link for link in self.link_order if link in links]
+        return known + [link for link in links if link not in known]
+
+
+BY_NAME = Notation()
+"""The notation of a drawn linkage, whose parts have the user's names."""
+
+
+@dataclass(frozen=True)
 class Topology:
     """The links, joints, drives and springs of a linkage. It is hashable, and static under `jit`."""
 
@@ -81,16 +111,12 @@ class Topology:
     drives: tuple[Coordinate, ...]
     sliders: tuple[SlidingPair, ...] = ()
     springs: tuple[Coordinate, ...] = ()
+    notation: Notation = field(default=BY_NAME, repr=False, hash=False)
 
     @property
     def ground(self) -> Link:
         """The fixed link."""
         return self.links[0][0]
-
-    @property
-    def numbered(self) -> bool:
-        """Whether its links have numbers and its coordinates the papers' names, as a preset's do."""
-        return isinstance(self.ground, int)
 
     @cached_property
     def joints_of(self) -> dict[Link, tuple[str, ...]]:
@@ -114,27 +140,31 @@ class Topology:
         """The revolute joints: those with two or more members."""
         return [name for name, members in self.members.items() if len(members) > 1]
 
+    @property
+    def blocks(self) -> list[Link]:
+        """The links whose sliding pair makes them a `block`."""
+        return [slider.link for slider in self.sliders if slider.block]
+
     def links_at(self, joint: str) -> list[Link]:
         """Return the links that have this joint, without the struts."""
         return [member for member in self.members[joint] if member in self.joints_of]
 
     def turn_name(self, link: Link) -> str:
         """Return the name of a link's angle, such as `phi3` or `link_boom_turn`."""
-        return f"phi{link}" if self.numbered else f"link_{link}_turn"
+        return self.notation.turn.format(link)
 
     def slide_name(self, slider: SlidingPair) -> str:
         """Return the name of a slider's travel, such as `slide` or `slider_ram_travel`."""
-        return "slide" if self.numbered else f"slider_{slider.name}_travel"
+        return self.notation.slide.format(slider.name)
 
     def drive_name(self, drive: Coordinate) -> str:
         """Return the name of a drive's coordinate, such as `phi5` or `drive_motor_travel`."""
-        return self.turn_name(drive.link) if self.numbered else f"drive_{drive.name}_travel"
+        return self.notation.drive.format(drive.name)
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
         """Every link's angle and every slider's and drive's travel, by its column's name less the unit."""
-        sliding = {slider.link for slider in self.sliders if self.numbered}
-        turning = [link for link, _ in self.links[1:] if link not in sliding]
+        turning = [link for link, _ in self.links[1:] if link not in self.blocks]
         return (
             {self.turn_name(link): Coordinate(link, link, self.ground) for link in turning}
             | {self.slide_name(slider): Coordinate(slider.name, slider=slider) for slider in self.sliders}

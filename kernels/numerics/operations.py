@@ -32,6 +32,7 @@ CALLS = {
     "custom_jvp_call": "call_jaxpr",
     "custom_vjp_call": "call_jaxpr",
     "fused": "program",
+    "designwise": "program",
 }
 """The primitives that are inlined, each with the parameter that holds its body."""
 CUSTOM_DERIVATIVE = {"custom_jvp_call", "custom_vjp_call", "stop_gradient"}
@@ -191,7 +192,7 @@ class _Flattener:
         if name in DECOMPOSITIONS and inputs[0].aval.dtype in (np.float32, np.float64):
             body = _trace_decomposition(name, tuple(params.items()), tuple(value.aval for value in inputs))
             return self.inline(body, inputs)
-        if name in ("stop_gradient", "copy") or (
+        if name in ("stop_gradient", "copy", "peak") or (
             name == "convert_element_type" and params["new_dtype"] == inputs[0].aval.dtype
         ):
             return inputs

@@ -3,6 +3,8 @@
 import jax
 import jax.numpy as jnp
 import numpy as np
+from jax.extend.core import Primitive
+from jax.interpreters import ad, batching, mlir
 from jaxtyping import Array, Bool, Float, Int
 
 from kernels.numerics.scalars import Scalar, safe_sqrt
@@ -11,8 +13,20 @@ Sampled = Float[Array, "pose *batch"]
 """A quantity's value at each pose of each design."""
 
 
-# explore/problem/pieces.py finds this function in traced programs, as the `custom_jvp` of this name.
-@jax.custom_jvp
+PEAK = Primitive("peak")
+"""Marks a maximum over axis 0 in a traced program, so that a descent can split it into its local peaks.
+
+It changes no value. Its parameter `along` says whether that axis runs along the stroke, or is None if that is
+not known.
+"""
+PEAK.def_impl(lambda peak, along: peak)
+PEAK.def_abstract_eval(lambda peak, along: peak)
+mlir.register_lowering(PEAK, lambda _context, peak, along: [peak])
+# A derivative or a batch of a measure is never split, so these drop the mark.
+ad.primitive_jvps[PEAK] = lambda peaks, changes, along: (peaks[0], changes[0])
+batching.primitive_batchers[PEAK] = lambda peaks, axes, along: (peaks[0], axes[0])
+
+
 def highest(values: Scalar) -> Float[Array, "*batch"]:
     """Return the largest value over the poses, or NaN if any is NaN or +∞.
 
@@ -25,14 +39,25 @@ def highest(values: Scalar) -> Float[Array, "*batch"]:
     Returns:
         The maximum, in the same unit, `[*batch]`.
     """
+    return marked_maximum(values, along=None)
+
+
+def marked_maximum(values: Scalar, along: bool | None) -> Float[Array, "*batch"]:
+    """Return the `maximum` with the mark `PEAK`."""
+    return PEAK.bind(maximum(values), along=along)
+
+
+@jax.custom_jvp
+def maximum(values: Scalar) -> Float[Array, "*batch"]:
+    """Return the largest value over axis 0, or NaN if any is NaN or +∞. Ties share the derivative."""
     peak = jnp.where(values < jnp.inf, values, jnp.inf).max(0)
     return jnp.where(peak < jnp.inf, peak, jnp.nan)
 
 
-@highest.defjvp
-def _highest_jvp(primals: tuple[Sampled], tangents: tuple[Sampled]) -> tuple[Array, Array]:
+@maximum.defjvp
+def _maximum_jvp(primals: tuple[Sampled], tangents: tuple[Sampled]) -> tuple[Array, Array]:
     (values,), (change,) = primals, tangents
-    peak = highest(values)
+    peak = maximum(values)
     ties = _at_peak(values, peak)
     return peak, jnp.where(ties, change, 0).sum(0) / jnp.maximum(ties.sum(0, dtype=peak.dtype), 1)
 

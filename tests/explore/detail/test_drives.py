@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 from explore.detail.allowables import Allowables
-from explore.detail.drives import size_cylinder, time_shares
+from explore.detail.drives import size_cylinder
+from kernels.reduction import time_shares
 
 OIL = Allowables(cylinder_pressure=20e6, cylinder_efficiency=1, elastic_modulus=200e9, section="rectangle")
 

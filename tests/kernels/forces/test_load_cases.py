@@ -8,7 +8,7 @@ import pytest
 
 from explore import InputError, analyze, assemble, mechanism_text, read_mechanism
 from kernels import Friction, Load, VariableLoad, Vec, follow_branch, fused
-from kernels.stroke import stroke_along
+from kernels.case_solver import solve_cases
 
 LIFT = Path(__file__).parents[3] / "examples/cylinder-lift.toml"
 RADII = {"O": 0.03, "A": 0.02, "D": 0.015, "K": 0.025, "anchor": 0.02, "lug": 0.01}
@@ -34,7 +34,7 @@ def in_steps(machine, steps, poses=31):
     def solve(l2):
         batch = replace(machine, mechanism=replace(machine.mechanism, l2=l2))
         branch = follow_branch(batch.mechanism, batch.motion, batch.assembly, poses)
-        stroke = stroke_along(batch, branch, poses, friction_steps=steps)
+        stroke, _ = solve_cases(batch, branch, poses, friction_steps=steps)
         states = stroke.states
         spins = {link: rate.angular for link, rate in states.ratios.items()}
         return Solved(stroke.peak_reaction, stroke.peak_drive, states.drive, states.reactions, spins)

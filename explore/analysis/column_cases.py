@@ -1,0 +1,56 @@
+"""A machine's solved cases, read by column name: from one design's tables, or from a batch's states.
+
+So the summary, the sizing and a job's measures all ask the same reduction for a column's peak.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from functools import partial
+from typing import TypeAlias
+
+import pandas as pd
+
+from explore.analysis.stroke_columns import column_quantities
+from explore.analysis.stroke_solver import case_named
+from kernels import Machine, Scalar, State, Vec
+from kernels.interface import HOLD, STROKE, Block, Poses, SolvedCases, where_known
+
+Cells: TypeAlias = Callable[[str], Scalar | Vec]
+"""Returns a column at the poses of one block, by its name. A force is in N, and a vector is its length."""
+ColumnCases: TypeAlias = SolvedCases[Cells]
+
+
+def read_column(name: str) -> Callable[[Cells], Scalar]:
+    """Return the reader of one column."""
+    return lambda cells: cells(name)  # type: ignore[return-value]
+
+
+def cases_of_states(machine: Machine, cases: SolvedCases[State]) -> ColumnCases:
+    """Return a batch's cases by column, in SI with rad. A column is computed only when it is read."""
+    quantities = column_quantities(machine)
+
+    def cells(state: State, name: str) -> Scalar | Vec:
+        return quantities[name].read(state)
+
+    return cases.read_as(lambda state: partial(cells, state))
+
+
+def cases_of_table(machine: Machine, poses: pd.DataFrame) -> ColumnCases:
+    """Return one design's cases by column, in the columns' units, from its rows with their `progress`.
+
+    Only a table has each force's limit at a dead point. A NaN in it is a force that is not determined.
+    """
+    names = poses.get("case", pd.Series("step", poses.index)).fillna("step")
+    cases = {name: case_named(machine, name) for name in names.unique()}
+    blocks = []
+    for case in dict.fromkeys([STROKE, *cases.values()]):
+        rows = poses[names.isin([name for name, its in cases.items() if its == case])]
+        cells: Cells = partial(_cells, rows)
+        sort: Poses = "hold" if case == HOLD else "step"
+        blocks.append(Block((case,), sort, rows["progress"].to_numpy(), cells, (len(rows),)))
+    return SolvedCases(machine.motion, tuple(blocks), where_known)
+
+
+def _cells(rows: pd.DataFrame, name: str) -> Scalar:
+    return rows[name].to_numpy()
