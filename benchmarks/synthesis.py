@@ -58,7 +58,7 @@ def by_pylinkage(problem: OptimisationProblem, seconds: float) -> float:
             return [0.0] * len(bounds)
 
     bounds, errors = problem.bounds["linkage"], [math.inf]
-    _error(problem, {name: free.drawn for name, free in problem.job_file.free.items()})  # Numba compiles.
+    _error(problem, {name: free.drawn for name, free in problem.space.free.items()})  # Numba compiles.
     deadline = time.perf_counter() + seconds
 
     def error(_: object, values: list[float], __: object) -> float:
@@ -85,7 +85,7 @@ def _error(problem: OptimisationProblem, values: dict[str, float]) -> float:
     ):
         return 1e7 + breach
     wanted = np.add(problem.job.target["joint_P_x"], 1j * problem.job.target["joint_P_y"])
-    travel = problem.job_file.drawing.asked["drive", "motor", "travel"].value
+    travel = problem.space.model.numbers["drive", "motor", "travel"].value
     path = _path(o, k, a, b, p, travel, len(wanted) - 1 if problem.job.timed else UNTIMED_STEPS)
     if np.isnan(path).any():
         return 1e6 + np.isnan(path).mean()

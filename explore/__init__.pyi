@@ -14,6 +14,8 @@ from .export.exporting import export_design as export_design
 from .export.scheme import plot_scheme as plot_scheme
 from .formats.mechanism import MechanismFile as MechanismFile
 from .formats.mechanism import read_mechanism as read_mechanism
+from .optimising.problem import Problem as Problem
+from .optimising.problem import ProblemResult as ProblemResult
 from .problem.definition import Buildable as Buildable
 from .problem.definition import Job as Job
 from .problem.definition import Measure as Measure

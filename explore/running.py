@@ -16,7 +16,6 @@ import numpy as np
 
 from explore.errors import InfeasibleError
 from explore.problem.definition import Study
-from explore.problem.job import DRAWN_KIND
 from explore.problem.problem import OptimisationProblem
 from explore.problem.registry import study_names
 from explore.problem.study_file import read_problem
@@ -93,13 +92,27 @@ def run_study(
         InputError: If the input is wrong, `out` cannot be used, or a device or the cluster fails.
         InfeasibleError: If no kind has a feasible design. The message gives the nearest miss.
     """
-    problem, folder = read_problem(study, settings, changes), Path(out)
-    remote, text = scheduler is not None, study_text(problem, comment=_script_note(problem.study))
+    problem = read_problem(study, settings, changes)
+    return run_problem(problem, Path(out), device, scheduler, keep_feasible, overwrite, progress)
+
+
+def run_problem(
+    problem: OptimisationProblem,
+    folder: Path,
+    device: str,
+    scheduler: str | None,
+    keep_feasible: bool,
+    overwrite: bool,
+    progress: bool,
+) -> Run:
+    """Do the work of `run_study`, for a problem that has been read."""
+    remote = scheduler is not None
+    text = study_text(problem, comment=_script_note(problem.study))
     devices, gpus = _choose_devices(device, remote)
     identity = hashlib.sha256(f"{version('assur4')} {keep_feasible} {gpus} {text}".encode()).hexdigest()
     with workers_at(scheduler, device) as workers, lock_folder(folder, text, overwrite):
         problem, seeds, races = choose_finalists(problem, devices, folder / CHECKPOINTS, identity, progress)
-        seeds |= _drawn_seed(problem)
+        seeds |= _drawn_seeds(problem)
         if keep_feasible:
             remove_other_kinds(folder, problem)
         evaluators = [Evaluator(problem, kind, devices) for kind in problem.kinds]
@@ -133,12 +146,13 @@ def _script_note(study: Study) -> str:
     return f"Settings of the script {source.name} (SHA-256 {digest}). Pass this file to it with --settings."
 
 
-def _drawn_seed(problem: OptimisationProblem) -> dict[str, Points]:
-    """Return a job file's drawn design as the seeds of its own kind, if that kind is searched."""
-    if not problem.job_file or DRAWN_KIND not in problem.kinds:
-        return {}
-    drawn = problem.job_file.as_drawn(DRAWN_KIND)
-    return {DRAWN_KIND: np.repeat(problem.point_at(DRAWN_KIND, drawn), DRAWN_SEEDS, axis=1)}
+def _drawn_seeds(problem: OptimisationProblem) -> dict[str, Points]:
+    """Return the seeds of each kind that has a drawing, which are copies of it."""
+    return {
+        kind: np.repeat(problem.point_at(kind, drawn), DRAWN_SEEDS, axis=1)
+        for kind in problem.kinds
+        if (drawn := problem.drawing(kind))
+    }
 
 
 def _choose_devices(wanted: str, remote: bool) -> tuple[Devices, int]:

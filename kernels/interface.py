@@ -80,6 +80,7 @@ from kernels.linkage.topology import (
 )
 from kernels.numerics.fusion import simplified
 from kernels.numerics.planar import angle_between, degrees, unwrap_near, wrap_angle
+from kernels.numerics.pointwise import pointwise
 from kernels.numerics.pytrees import STATIC, pytree
 from kernels.numerics.sampled import PEAK, at_pose, first_where, pose_index
 from kernels.numerics.scalars import (
@@ -203,6 +204,7 @@ __all__ = [
     "place",
     "place_at_coordinates",
     "plus",
+    "pointwise",
     "pose_index",
     "pose_progress",
     "power",

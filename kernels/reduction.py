@@ -180,10 +180,10 @@ def time_shares(travel: Curve, speed: Scalar) -> Curve:
     of it goes to each end. A static stroke counts as one at a steady speed, and a single pose gives NaN.
     """
     xp = namespace(travel, speed)
-    speeds = abs(speed + xp.zeros_like(travel))
+    speeds = xp.abs(speed + xp.zeros_like(travel))
     speeds = xp.where(speeds.max(0) > 0, speeds, 1)
     sums = speeds[1:] + speeds[:-1]
-    steps = 2 * abs(travel[1:] - travel[:-1]) / xp.where(sums > 0, sums, 1)
+    steps = 2 * xp.abs(travel[1:] - travel[:-1]) / xp.where(sums > 0, sums, 1)
     nothing = xp.zeros_like(speeds[:1])
     weights = xp.concatenate([steps, nothing]) + xp.concatenate([nothing, steps])
     total = weights.sum(0)

@@ -241,7 +241,7 @@ def empty_hook_excess(solved: SolvedDesign) -> Scalar:
     drive = states.drive - (payload.cylinder_force if cylinder else payload.torques[BOOM])
     forces = [force - payload.reactions[joint] for joint, force in states.reactions.items()]
     reaction = highest(reduce(jnp.maximum, [force.length() for force in forces]))
-    excess = jnp.maximum(reaction - stroke.peak_reaction, highest(abs(drive)) - stroke.peak_drive)
+    excess = jnp.maximum(reaction - stroke.peak_reaction, highest(jnp.abs(drive)) - stroke.peak_drive)
     return excess / solved.job.hook_load
 
 

@@ -235,7 +235,9 @@ study = Study(
             "N", lambda solved: highest(solved.states.reactions["guide"].length()), "largest side force"
         ),
         "guide_moment": Measure(
-            "Nm", lambda solved: highest(abs(solved.states.held.guide_moment)), "largest couple on the guide"
+            "Nm",
+            lambda solved: highest(jnp.abs(solved.states.held.guide_moment)),
+            "largest couple on the guide",
         ),
         "time_ratio": Measure("", time_ratio, "time of the descent over that of the ascent", maximise=True),
         "flywheel_energy": Measure("J", flywheel_energy, "swing of energy under a motor of constant torque"),

@@ -106,7 +106,7 @@ def test_a_stored_study_and_design_of_format_2_keep_their_rules_and_load_cases()
 def test_a_run_from_a_newer_version_or_with_no_metadata_is_refused(tmp_path):
     front = shutil.copytree(STORED / "press", tmp_path / "run") / "pareto.parquet"
     table = pq.read_table(front)
-    facts = json.loads(table.schema.metadata[b"assur4"]) | {"format": 3, "version": "9.0"}
+    facts = json.loads(table.schema.metadata[b"assur4"]) | {"format": 4, "version": "9.0"}
     for metadata, words in (
         ({"assur4": json.dumps(facts)}, r"newer assur4 \(9.0\).*Upgrade"),
         ({}, "metadata is missing"),

@@ -36,6 +36,7 @@ from explore.units import (
 from kernels import LoadTable, Machine, Motion, Scalar
 from kernels.dynamics import Effort, Outcome, simulate_motion
 from kernels.interface import (
+    DriveName,
     Rates,
     actuators,
     counted_from_lowest,
@@ -130,7 +131,7 @@ def _simulate_columns(
     )
     topology = machine.mechanism.structure.topology
     # The drives' own efforts, unlike those that the reactions give, are known at a dead point too.
-    torques = {
+    torques: dict[DriveName, Scalar] = {
         it.drive.name: path.efforts[it.drive.name] * it.lever(path.states.placed) for it in actuators(machine)
     }
     states = replace(path.states, held=replace(path.states.held, torques=torques))

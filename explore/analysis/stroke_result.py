@@ -98,6 +98,11 @@ class Analysis:
         lines += text_table(list(_figures(self)), left=(0, 1))
         return "\n".join(lines + [textwrap.fill(note, 110) for note in _notes(self)])
 
+    def _repr_html_(self) -> str:
+        from explore.report.notebook import analysis_html  # Only a notebook needs its libraries.
+
+        return analysis_html(self)
+
 
 def cases_of_analysis(analysis: Analysis) -> ColumnCases:
     """Return an analysis's cases, for the reduction that gives every peak."""

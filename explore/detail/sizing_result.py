@@ -88,6 +88,11 @@ class Sizing:
         with shown_in(self.analysis.units):
             return _summary_text(self)
 
+    def _repr_html_(self) -> str:
+        from explore.report.notebook import sizing_html  # Only a notebook needs its libraries.
+
+        return sizing_html(self)
+
 
 def pin_spans(machine: Machine, parts: Parts, allowed: Allowables, stack: Stack) -> dict[str, PinSpan]:
     """Return the planes that each pin passes through. An eccentric's shaft runs through its whole sheave."""

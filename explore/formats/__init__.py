@@ -4,8 +4,8 @@ Values come out in SI, with angles in rad. Input that could mean two things is r
 that names the file, the key or row, and the cure. No file read here runs code.
 
 - Any TOML file: `documents`, `section`.
-- Mechanism files: `mechanism`, `mechanism_loads`, `linkage`, `sketch` and `simulation` read them,
-  `mechanism_text` writes them, and `templates` holds commented ones.
+- Mechanism files: `mechanism`, `mechanism_loads`, `linkage`, `sketch` and `simulation` read them
+  into a `model`. `mechanism_text` writes them, and `templates` holds commented ones.
 - The names of columns and parts, for presets and for drawn linkages: `vocabulary`.
 - Values with units: `quantities`, `unit_text`.
 - Tables: `grids`, `headers`, `column_naming` and `tables` read them, and `table_output` writes them.

@@ -18,6 +18,7 @@ import numpy as np
 from explore.formats import MAX_POSES, Section
 from explore.formats.limits import MAX_JOINTS, MAX_TURNS
 from explore.formats.mechanism_loads import read_vector
+from explore.formats.model import built, derived
 from explore.formats.sketch import CannotCloseError, Sketch, fit_lengths
 from explore.formats.wording import fold, quoted, suggestion
 from explore.units import format_quantity
@@ -47,7 +48,12 @@ _TABLE_OF_PART = {"drives": "drive", "sliders": "slider", "springs": "spring"}
 class Drawing(NamedTuple):
     """A linkage as read, with what is needed to place the file's other points on its links."""
 
+    stated: Linkage
+    """The linkage as a part of a model."""
     linkage: Linkage
+    """The same with the file's own numbers, for the checks."""
+    joints: dict[str, Vec]
+    """The joints of the links (m), after fitting any `[lengths]`."""
     file_joints: dict[str, Vec]
     """Every entry of `[joints]`, as the file gives it (m)."""
     displacements: dict[Link, Frame]
@@ -55,20 +61,21 @@ class Drawing(NamedTuple):
 
     def read_point(self, table: Section, key: str, link: Link) -> Vec:
         """Read a point on `link` (m), as drawn or by name. By default it is the mean of the link's joints."""
-        joints = self.linkage.joints[link]
+        joints_of = self.linkage.topology.joints_of
         if key not in table:
-            return sum(joints.values(), Vec()) * (1 / max(len(joints), 1))
-        given = _read_point(table, key, link, self.file_joints, self.linkage.topology.joints_of)
+            return derived(_mean, [self.joints[name] for name in joints_of[link]])
+        given = _read_point(table, key, link, self.file_joints, joints_of)
         if isinstance(given, str):
-            return joints[given]
+            return self.joints[given]
         return self.displacements[link].point(given) if self.displacements else given
 
 
-def read_linkage(document: Section) -> Drawing:
-    """Read and check the linkage, and fit its drawing to any `[lengths]`.
+def _mean(points: list[Vec]) -> Vec:
+    return sum(points, Vec()) * (1 / max(len(points), 1))
 
-    A document with `varied` values is taken as drawn, with no fit and no check of its geometry.
-    """
+
+def read_linkage(document: Section) -> Drawing:
+    """Read and check the linkage, and fit its drawing to any `[lengths]`."""
     joints = _read_joints(document.section("joints"))
     links = _read_links(document.section("links"), joints)
     sliders = {name: _read_slider(table, joints, links) for name, table in _named_tables(document, "slider")}
@@ -79,8 +86,6 @@ def read_linkage(document: Section) -> Drawing:
             )
     drives = {name: _read_drive(table, links, sliders) for name, table in _named_tables(document, "drive")}
     springs = {name: _read_spring(table, links) for name, table in _named_tables(document, "spring")}
-    if document.varied:
-        return Drawing(Linkage.drawn(joints, links, drives, sliders=sliders, springs=springs), joints, {})
     _check_joints_used(document, joints, links)
     topology = topology_of(links, drives, sliders, springs)
     _check_joints_apart(document, topology, joints)
@@ -92,8 +97,8 @@ def read_linkage(document: Section) -> Drawing:
         except CannotCloseError as error:
             raise document.error("lengths", str(error)) from None
     _check_mobility(document, sketch)
-    linkage = Linkage.drawn(sketch.joints, links, drives, sliders=sketch.sliders, springs=springs)
-    return Drawing(linkage, joints, displacements)
+    stated = derived(Linkage.drawn, sketch.joints, links, drives, sliders=sketch.sliders, springs=springs)
+    return Drawing(stated, built(stated), sketch.joints, joints, displacements)
 
 
 def _read_names(table: Section) -> list[str]:
@@ -330,15 +335,15 @@ def read_linkage_assembly(table: Section, topology: Topology) -> dict[str, Scala
 
 
 def read_linkage_motion(document: Section, linkage: Linkage) -> tuple[Motion, float]:
-    """Read `[motion]` and each drive's `travel`, and return the motion and the share of it per row."""
-    table, travels, size = document.section("motion"), {}, linkage.layout().size
+    """Read `[motion]` and each drive's `travel`, and return the motion, as derived, and its share per row."""
+    table = document.section("motion")
     table.allow("rows", "duration")
+    size = linkage.layout().size
+    travels = {}
     for drive in linkage.topology.drives:
         name = str(drive.name)
         drive_table = document.section("drive").section(name)
         travels[name] = travel = drive_table.quantity("travel", "deg" if drive.is_angle else "m", 0.0)
-        if document.varied:
-            continue
         if abs(travel) > (most := MAX_TURNS * math.tau * (1 if drive.is_angle else size)):
             limit = f"{MAX_TURNS} turns" if drive.is_angle else format_quantity(float(most), "m")
             raise drive_table.error(
@@ -349,6 +354,7 @@ def read_linkage_motion(document: Section, linkage: Linkage) -> tuple[Motion, fl
                 "travel", f"shortens a cylinder of {format_quantity(length, 'm')} to nothing. Give less."
             )
     rows = table.integer("rows", DEFAULT_ROWS, low=1, high=MAX_POSES)
-    motion = Motion.of(travels, table.quantity("duration", "s", None, positive=True))
-    moves = document.varied or (rows > 1 and any(travels.values()))
-    return motion if moves else replace(motion, stop=0.0), 1 / max(rows - 1, 1)
+    motion = derived(Motion.of, travels, table.quantity("duration", "s", None, positive=True))
+    if rows == 1 or not any(travels.values()):
+        motion = derived(replace, motion, stop=0.0)
+    return motion, 1 / max(rows - 1, 1)

@@ -26,6 +26,7 @@ from explore.formats.mechanism_loads import (
     read_masses,
     read_variable_loads,
 )
+from explore.formats.model import MachineModel, built
 from explore.formats.vocabulary import PAPERS, vocabulary_of
 from explore.formats.wording import fold, quoted
 from explore.units import DEFAULT_UNITS, FileUnits, format_si, in_own_units
@@ -97,9 +98,16 @@ def read_mechanism(path: str | Path, *, settings: Sequence[str] = ()) -> Mechani
     return mechanism_from(apply_overrides(read_document(path), settings))
 
 
-@in_own_units
 def mechanism_from(document: Section) -> MechanismFile:
     """Read and check a mechanism file that is already parsed."""
+    model = read_model(document)
+    return MechanismFile(document.source, model.machine(), model.step, document, units=document.units)
+
+
+@in_own_units
+def read_model(document: Section) -> MachineModel:
+    """Read and check a parsed mechanism file, into a model whose numbers a search can replace."""
+    document = replace(document, keeps_paths=True)
     is_linkage = fold(str(document.raw("kind", ""))) == Linkage.kind
     if "links" in document and not is_linkage:
         raise document.error("kind", 'must be "linkage" in a file that has [links]. Write kind = "linkage".')
@@ -112,12 +120,14 @@ def mechanism_from(document: Section) -> MechanismFile:
     if is_linkage:
         drawing = linkage_file.read_linkage(document)
         link_points = LinkPoints(drawing.linkage, drawing.read_point)
+        stated: Mechanism = drawing.stated
         motion, step = linkage_file.read_linkage_motion(document, drawing.linkage)
     else:
         preset, geometry = kind_named(kind), document.section("geometry")
         needed = {it.name for it in fields(preset) if it.default is MISSING}
         with linkage_hint(not needed <= set(geometry.keys()) <= set(field_units(preset))):
-            link_points = preset_points(preset(**_read_fields(geometry, preset)))
+            stated = preset(**_read_fields(geometry, preset))
+        link_points = preset_points(built(stated))
         motion, step = _read_motion(document, link_points.mechanism)
     mechanism = link_points.mechanism
     cylinder = _read_cylinder(document.section("cylinder"), link_points) if "cylinder" in document else None
@@ -126,6 +136,7 @@ def mechanism_from(document: Section) -> MechanismFile:
     )
     machine = replace(
         bare,
+        mechanism=stated,
         loads=tuple(read_load(table, link_points) for table in document.sections("load")),
         masses=read_masses(document.section("mass"), link_points),
         gravity=document.quantity("gravity", "m_s2", STANDARD_GRAVITY, non_negative=True),
@@ -135,7 +146,7 @@ def mechanism_from(document: Section) -> MechanismFile:
         variable_loads=read_variable_loads(document.sections("variable_load"), link_points),
         counterweights=read_counterweights(document.section("mass"), link_points),
     )
-    return MechanismFile(document.source, machine, step, document, units=document.units)
+    return MachineModel(machine, float(step), dict(document.asked))
 
 
 def usual_step(mechanism: Mechanism) -> float:
@@ -191,8 +202,6 @@ def _read_friction(table: Section, machine: Machine) -> Friction:
         pin_radii={pin: radii.quantity(pin, "m", non_negative=True) for pin in pins if pin in radii},
         both_ways=table.flag("both_ways", False),
     )
-    if table.varied:
-        return friction
     if (lacking := [pin for pin in pins if pin not in radii]) and radii.keys() and "pin_radius" not in table:
         raise table.error(
             "pin_radii", f'lacks {", ".join(lacking)}. Add them, or "pin_radius = ..." for the rest.'
@@ -283,7 +292,7 @@ def _read_range(table: Section) -> tuple[float, float]:
 def _read_assembly(table: Section, mechanism: Mechanism) -> dict[str, Scalar]:
     """Read `[assembly]`: the rough coordinates (rad or m, by name) that choose the assembly mode."""
     if not vocabulary_of(mechanism).by_dimensions:
-        return {} if table.varied else linkage_file.read_linkage_assembly(table, mechanism.structure.topology)
+        return linkage_file.read_linkage_assembly(table, mechanism.structure.topology)
     units = coordinate_units(mechanism.structure)
     table.allow(*units)
     return {name: table.quantity(name, unit) for name, unit in units.items() if name in table}
@@ -309,7 +318,7 @@ def _read_cylinder(table: Section, link_points: LinkPoints) -> Cylinder:
     for key, link in (("anchor", topology.ground), ("lug", first.link)):
         table.raw(key)  # Refuses a missing key, which `read_point` would give a default.
         points[key] = link_points.read_point(table, key, link)
-    for key, arm in () if table.varied else zip(points, Cylinder(**points).from_pivot(layout), strict=True):
+    for key, arm in zip(points, built(Cylinder(**points)).from_pivot(layout), strict=True):
         if not arm.length():
             raise table.error(
                 key, f"lies on the pivot {cranks[0].pivot}, where a cylinder cannot turn the crank. Move it."

@@ -7,10 +7,11 @@ from typing import Any, NamedTuple
 
 from explore.errors import InputError
 from explore.formats import Section
+from explore.formats.model import built, derived
 from explore.formats.vocabulary import vocabulary_of
 from explore.formats.wording import fold
 from explore.units import split_column
-from kernels import Hold, Load, LoadTable, Mass, Mechanism, Motion, VariableLoad, Vec
+from kernels import Hold, Load, LoadTable, Mass, Mechanism, Motion, Scalar, VariableLoad, Vec
 from kernels.interface import Link, absolute, where
 
 LOAD_COLUMNS = {"force_x": "N", "force_y": "N", "moment": "Nm"}
@@ -83,7 +84,7 @@ def read_counterweights(table: Section, link_points: LinkPoints) -> dict[Link, M
     for link, mass_table in _mass_tables(table, link_points):
         if "counterweight" in mass_table:
             weights[link] = _read_mass(mass_table.section("counterweight"), link, link_points)
-            if not mass_table.varied and weights[link].mass > mass_table.quantity("mass", "kg"):
+            if weights[link].mass > mass_table.quantity("mass", "kg"):
                 raise mass_table.error(
                     "counterweight", "is heavier than the link, whose mass includes it. Add it in."
                 )
@@ -136,15 +137,18 @@ def read_hold(table: Section, link_points: LinkPoints, motion: Motion) -> Hold:
     structure = link_points.mechanism.structure
     first = structure.drives[0]
     play = table.quantity("play", "deg" if first.is_angle else "m", 0.0, non_negative=True)
-    gear = absolute(motion.gears(structure)[first.name])
     constant = tuple(_read_constant_load(load, link_points) for load in loads)
-    if table.varied:
-        return Hold(constant, play / where(gear == 0, 1.0, gear))
-    if play and motion.travel * gear == 0:
+    as_given = built(motion)
+    if play and as_given.travel * as_given.gears(structure)[first.name] == 0:
         raise table.error("play", "needs a motion with a range. Remove it, or move motion.stop.")
     if play > math.pi / 2 and first.is_angle:
         raise table.error("play", "is more than 90°. Give the error in the crank's resting angle.")
-    return Hold(constant, play and play / gear)
+
+    def as_progress(play: Scalar, motion: Motion) -> Scalar:
+        gear = absolute(motion.gears(structure)[first.name])
+        return play / where(gear == 0, 1.0, gear)
+
+    return Hold(constant, derived(as_progress, play, motion))
 
 
 def _read_mass(table: Section, link: Link, link_points: LinkPoints, *other_keys: str) -> Mass:

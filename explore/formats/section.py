@@ -31,6 +31,12 @@ def dotted(path: KeyPath) -> str:
     return "".join(f"[{part}]" if isinstance(part, int) else f".{part}" for part in path).removeprefix(".")
 
 
+class Stated(float):
+    """A number of a file (SI) that knows its key. Arithmetic on it gives a plain float."""
+
+    path: KeyPath
+
+
 class Number(NamedTuple):
     """The record of one numeric key that has been read: its value, column unit and allowed sign."""
 
@@ -65,11 +71,8 @@ class Section:
     asked: dict[KeyPath, Number] = field(default_factory=dict, compare=False)
     """Every quantity read so far. All the sections of a file share this one dict."""
 
-    varied: Mapping[KeyPath, Any] = field(default_factory=dict)
-    """Values, possibly traced, that replace some of the file's quantities: a job's free numbers.
-
-    If there are any, the readers skip their checks on values.
-    """
+    keeps_paths: bool = False
+    """Whether quantities are returned as `Stated`, for a model whose numbers can be replaced."""
 
     def __contains__(self, key: str) -> bool:
         return fold(key) in self.data
@@ -137,9 +140,14 @@ class Section:
         return self._noted((fold(key),), Number(value, unit, positive, non_negative))
 
     def _noted(self, path: KeyPath, number: Number) -> Any:
-        """Record a quantity in `asked`, and return its value or its replacement from `varied`."""
-        self.asked[(*self.location, *path)] = number
-        return self.varied.get((*self.location, *path), number.value)
+        """Record a quantity in `asked`, and return its value."""
+        path = (*self.location, *path)
+        self.asked[path] = number
+        if not self.keeps_paths or number.value is None:
+            return number.value
+        stated = Stated(number.value)
+        stated.path = path
+        return stated
 
     def quantities(
         self,

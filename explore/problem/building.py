@@ -39,14 +39,16 @@ class Resolution(NamedTuple):
     """The passes of the fixed point in which forces give sizes, and sizes give masses and friction."""
     friction_steps: int
     """The fixed-point steps for friction. 1 is first order; 6 leave under 0.01 % at a gain of 0.2."""
-    case_poses: int
-    """The poses at which load cases are solved."""
+    case_poses: int | None
+    """The poses at which load cases are solved, or None for all."""
     gap_poses: int
     """The poses at which the gaps between parts are found."""
     stacks: int | None
     """The most stacks that are tried, shortest pins first. Fewer can only understate a clearance."""
     peaks: Peaks = Peaks.PARABOLA
     """How a peak is found between two poses."""
+    newton_steps: tuple[int, int] = (1, 2)
+    """The steps that close each pose: in float32, and in float64."""
 
 
 SCREENING = Resolution(
@@ -55,6 +57,19 @@ SCREENING = Resolution(
 VERIFYING = Resolution(
     sizing_poses=(31, 19), sizing_passes=8, friction_steps=6, case_poses=181, gap_poses=721, stacks=None
 )
+
+
+EVALUATING = Resolution(
+    sizing_poses=(31, 19),
+    sizing_passes=4,
+    friction_steps=4,
+    case_poses=None,
+    gap_poses=61,
+    stacks=SCREENING.stacks,
+    peaks=Peaks.INTERPOLATED,
+    newton_steps=(2, 5),
+)
+"""For `Problem.evaluate`. No later stage corrects a user's optimiser, so it comes near to `VERIFYING`."""
 
 
 def resolution_at(poses: int) -> Resolution:

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import math
+import re
 import traceback
 from collections.abc import Callable, Collection, Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
+from itertools import filterfalse
 from numbers import Real
 from typing import Any
 
@@ -31,13 +33,17 @@ from explore.problem.definition import (
 from explore.problem.design import Design, design_units
 from explore.problem.evaluation import machine_branch
 from explore.problem.problem import WORST, study_measures
+from explore.problem.space import StudySpace, is_named_kind
 from explore.units import UNITS
-from kernels import KINDS, Machine, Scalar
-from kernels.interface import OUTPUTS, Peaks, is_enumerated, solve_cases
+from kernels import KINDS, Linkage, Machine, Scalar
+from kernels.interface import OUTPUTS, Peaks, solve_cases
 
 BATCH, POSES = 7, 13
 """The sizes of the traced axes, by which a message tells the designs from the poses."""
 SIGNS = ("positive", "non-negative", "any")
+_OWN_KIND = re.compile(r"[a-z][a-z0-9_-]{0,39}")
+"""The name of a study's own linkage. It goes into the names of files and of TOML tables."""
+
 _ARRAY_CURES = (
     (jax.errors.TracerBoolConversionError, "The truth value", "jnp.where and jnp.maximum, not if and max()"),
     (jax.errors.TracerArrayConversionError, "__array__()", "jax.numpy, not NumPy"),
@@ -102,7 +108,13 @@ class StudyChecker:
     ) -> Any:
         """Return the result of a user's function, which must be of the type `gives`."""
         with locate_errors(self.script, key, self.study.requirements):
-            result = function(*arguments)
+            try:
+                result = function(*arguments)
+            except KeyError as error:
+                for kind in self.study.kinds:  # It has been looked up as a named kind.
+                    if error.args == (kind,) and not is_named_kind(kind):
+                        raise self._unknown_kind(kind) from None
+                raise
         return self.require_type(key, result, gives)
 
     def require_type(self, key: str, value: object, *wanted: type) -> Any:
@@ -137,8 +149,8 @@ class StudyChecker:
             if not self.require_type(key, getattr(study, key), tuple, list):
                 raise self.error(key, "is empty. Name some.")
         for kind in study.kinds:
-            if not is_enumerated(kind):
-                self.require_choice("kinds", kind, KINDS, "kind")
+            if not isinstance(kind, str) or not (is_named_kind(kind) or _OWN_KIND.fullmatch(kind)):
+                raise self._unknown_kind(kind)
         if study.output is not None:
             self.require_choice("output", study.output, OUTPUTS, "way to hold link 3")
         for name, wanted in self.require_type("requirements", study.requirements, Mapping).items():
@@ -157,6 +169,13 @@ class StudyChecker:
             for name, value in self.require_type("buildable.without", buildable.without, Mapping).items():
                 self.require_choice("buildable.without", name, study.requirements, "requirement")
                 self.require_numbers(f"buildable.without.{name}", value)
+
+    def _unknown_kind(self, kind: object) -> InputError:
+        return self.error(
+            "kinds",
+            f"{quoted(kind)} is no kind. {suggestion(str(kind), KINDS)} For a linkage of your own, name "
+            "it in small letters, digits and hyphens, and have `design` return it from Linkage.drawn.",
+        )
 
     def _check_requirement(self, key: str, wanted: Requirement | TableRequirement) -> None:
         self.require_type(key, wanted, Requirement, TableRequirement)
@@ -195,8 +214,9 @@ class StudyChecker:
                 )
             if not variables:
                 raise self.error("variables", f"gives none for a {kind}. Give at least one.")
-            for name in design_units(kind, extras).keys() & study.measures.keys():
-                raise self.error(f"measures.{name}", "has the name of a dimension. Rename it.")
+            columns = design_units(kind, extras) if is_named_kind(kind) else variables
+            for name in columns.keys() & study.measures.keys():
+                raise self.error(f"measures.{name}", "has the name of a dimension or a variable. Rename it.")
             numbers = {name: value for name, value in vars(job).items() if not isinstance(value, bool)}
 
             def trace(x: dict[str, Scalar], numbers: dict[str, Any], kind: str = kind) -> None:
@@ -206,6 +226,9 @@ class StudyChecker:
                 trace, dict.fromkeys(variables, jax.ShapeDtypeStruct((BATCH,), jnp.float32)), numbers
             )
         measures = self.call("machine", study_measures, study, job, has_friction, building)
+        for kind in filterfalse(is_named_kind, study.kinds):
+            for name in study.variables(kind, job).keys() & measures.keys():
+                raise self.error(f"variables.{name}", "has the name of a measure. Rename it.")
         for name in study.objectives:
             self.require_choice("objectives", str(name).removeprefix(WORST), measures, "measure")
         if not len(set(study.objectives)) == len(study.objectives) <= 4:
@@ -223,19 +246,23 @@ class StudyChecker:
 
     def _trace_kind(self, kind: str, x: dict[str, Scalar], job: Job, extras: Mapping[str, str]) -> None:
         """Trace one kind from its variables `x` through `design` and `machine` to the study's measures."""
-        study, design = self.study, self.call("design", self.study.design, kind, x, job, gives=Design)
-        if design.mechanism.kind != kind:
+        study = self.study
+        design = self.call("design", study.design, kind, x, job, gives=Design)
+        if not is_named_kind(kind) and not isinstance(design.mechanism, Linkage):
+            raise self._unknown_kind(kind)
+        if is_named_kind(kind) and design.mechanism.kind != kind:
             raise self.error("design", f"gives a {design.mechanism.kind} for a {kind}. Pass `kind` on.")
         for name in extras.keys() - design.extras.keys():
             raise self.error("design", f"leaves out the extra {name}. Add it: replace(design, extras=...).")
         for name in design.extras.keys() - extras.keys():
             raise self.error("extras", f'lacks {name}. Declare it: extras=lambda job: {{"{name}": UNIT}}.')
-        columns = self.call("design", design.columns)
+        space = StudySpace.of(replace(study, kinds=(kind,)), job)
+        columns = self.call("design", space.draw(kind, x, job).columns)
         columns = {
             name: self.require_one_per_design(f"design: {name}", value, shared=True)
             for name, value in columns.items()
         }
-        design = self.call("design", Design.from_columns, kind, columns, extras)
+        design = self.call("design", space.design, kind, columns, job)
         machine = self.call("machine", study.machine, design, job, gives=Machine)
         branch = self.call("machine", machine_branch, machine, POSES)
         stroke, cases = self.call(

@@ -11,6 +11,7 @@ from typing import NamedTuple
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
+from explore.problem.building import resolution_at
 from explore.problem.definition import SolvedDesign, cases_in
 from explore.problem.evaluation import (
     build,
@@ -58,7 +59,7 @@ def rows_of(
     """Return the constraint rows at points of the unit cube, and each design's `Status`."""
     names, built = problem.screened(kind), build(problem, kind, numbers, points)
     poses = problem.search.poses
-    solved = solve_columns(problem, kind, numbers, built.values, names, poses)
+    solved, _ = solve_columns(problem, kind, numbers, built.values, names, poses, resolution_at(poses))
     # The local peaks of the steps stand for the peaks' own poses, which would repeat them.
     solved = replace(solved, cases=cases_in(solved).only(lambda block: block.poses != "peak"))
     senses = [(int(sign),) for sign in problem.signs] + [

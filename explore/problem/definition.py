@@ -191,7 +191,10 @@ class Study:
     name: str
     """The name that study files and runs know it by."""
     kinds: Sequence[str]
-    """The presets or enumerated topologies that are searched by default, such as `"four-bar"`."""
+    """The presets or enumerated topologies that are searched by default, such as `"four-bar"`.
+
+    Any other name is that of a linkage of the study's own, which `design` makes with `Linkage.drawn`.
+    """
     requirements: Mapping[str, Requirement | TableRequirement]
     """The job's numbers, switches and tables, by name. The functions below receive their values as `job`."""
     variables: Callable[[str, Job], Mapping[str, Variable]]

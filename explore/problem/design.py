@@ -25,7 +25,8 @@ from kernels.interface import (
 class Design:
     """One candidate of a study, or a batch: a mechanism, its motion and its assembly mode, in SI with rad.
 
-    It has no loads or masses: `Study.machine` adds those. Make one with `Design.from_joints`.
+    It has no loads or masses: `Study.machine` adds those. Make one with `Design.from_joints`, or for any
+    `Linkage` as `Design(linkage, Motion.of(travels), {})`.
     """
 
     mechanism: Mechanism

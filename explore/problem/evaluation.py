@@ -20,7 +20,7 @@ from explore.problem.building import MOST_FRICTION_GAIN, SCREENING, Resolution, 
 from explore.problem.clearances import parts_and_gaps
 from explore.problem.definition import Job, SolvedDesign
 from explore.problem.design import Design
-from explore.problem.problem import WORST, OptimisationProblem, TracedNumbers
+from explore.problem.problem import WORST, OptimisationProblem, TracedNumbers, variables_at
 from explore.problem.stacks import JoinedBodies
 from explore.problem.tolerance_estimate import case_offsets, estimate_worst_case
 from kernels import Branch, Friction, Machine, Scalar, follow_branch, highest, lowest
@@ -50,13 +50,8 @@ def build(
     problem: OptimisationProblem, kind: str, numbers: TracedNumbers, point: Float[Array, "variable design"]
 ) -> Evaluation:
     """Return the columns of the designs at points of the unit cube, by `Study.design` (SI with rad)."""
-    low, high = numbers["bounds"]
-    values = [low[i] + (high[i] - low[i]) * point[i] for i in range(len(point))]
-    if numbers["focus"] is not None:
-        centre, cubic = numbers["focus"]
-        values = [centre[i] + t + cubic[i] * t * t * t for i, t in enumerate(values)]
     named = OpenKind.of(kind, numbers["hosts"]) if problem.hosts else kind
-    variables = dict(zip(problem.bounds[kind], values, strict=True))
+    variables = dict(zip(problem.bounds[kind], variables_at(numbers, point), strict=True))
     design = problem.study.design(named, variables, traced_job(problem, numbers))
     columns = design.columns()
     return _broadcast_evaluation(
@@ -65,10 +60,14 @@ def build(
 
 
 def design_from_columns(
-    problem: OptimisationProblem, kind: str, columns: Float[Array | np.ndarray, "column *batch"]
+    problem: OptimisationProblem,
+    kind: str,
+    columns: Float[Array | np.ndarray, "column *batch"],
+    job: Job | None = None,
 ) -> Design:
     """Return the designs whose columns are the rows of an array, in the order of `design_units`."""
-    return problem.design(kind, dict(zip(problem.design_units(kind), columns, strict=True)))
+    named = dict(zip(problem.design_units(kind), columns, strict=True))
+    return problem.space.design(kind, named, job or problem.job)
 
 
 def study_machine(
@@ -82,12 +81,11 @@ def study_machine(
     return replace(machine, friction=replace(friction, **threads))
 
 
-def machine_branch(machine: Machine, poses: int) -> Branch:
-    """Return the machine's positions at so many poses, by one Newton step in float32 and two in float64."""
-    in_float32 = jnp.result_type(machine.motion.start) == jnp.float32
-    return follow_branch(
-        machine.mechanism, machine.motion, machine.assembly, poses, newton_steps=1 if in_float32 else 2
-    )
+def machine_branch(machine: Machine, poses: int, resolution: Resolution = SCREENING) -> Branch:
+    """Return the machine's positions at so many poses."""
+    in_float64 = jnp.result_type(machine.motion.start) == jnp.float64
+    steps = resolution.newton_steps[in_float64]
+    return follow_branch(machine.mechanism, machine.motion, machine.assembly, poses, newton_steps=steps)
 
 
 def solve_designs(
@@ -95,15 +93,17 @@ def solve_designs(
     numbers: TracedNumbers,
     design: Design,
     poses: int,
-    names: Sequence[str] = (),
-) -> SolvedDesign:
-    """Return the designs with their strokes solved, after sizing them if the build rules apply.
+    names: Sequence[str],
+    resolution: Resolution,
+) -> tuple[SolvedDesign, Branch]:
+    """Return the designs with their strokes solved, after any sizing, and the branch that they follow.
 
     `names` are the measures that will be read: gaps between two bodies are found only if some need them.
     """
-    job, building = traced_job(problem, numbers), problem.building
-    machine, resolution = study_machine(problem, design, job, numbers["friction"]), resolution_at(poses)
-    branch = machine_branch(machine, poses)
+    job = traced_job(problem, numbers)
+    building = problem.building
+    machine = study_machine(problem, design, job, numbers["friction"])
+    branch = machine_branch(machine, poses, resolution)
     if building:
         link_sizes = size_batch(machine, branch, building, resolution)
         machine = with_sizes(machine, link_sizes, building)
@@ -113,12 +113,11 @@ def solve_designs(
     )
     solved = SolvedDesign(design, job, machine, stroke, cases=cases)
     if not building:
-        return solved
+        return solved, branch
     shared_planes = (building.planes or math.inf) < len(JoinedBodies.of(machine).bodies)
     neighbours = shared_planes or any(name.removeprefix(WORST) == "layers" for name in names)
-    return replace(
-        solved, built=parts_and_gaps(machine, stroke, cases, link_sizes, building, resolution, neighbours)
-    )
+    built = parts_and_gaps(machine, stroke, cases, link_sizes, building, resolution, neighbours)
+    return replace(solved, built=built), branch
 
 
 def _friction_steps(problem: OptimisationProblem, resolution: Resolution) -> int | None:
@@ -126,7 +125,7 @@ def _friction_steps(problem: OptimisationProblem, resolution: Resolution) -> int
 
     Steps are far quicker, but settle only where a rule keeps the friction gain small.
     """
-    if problem.friction is None and not problem.job_file:
+    if problem.friction is None and not problem.friction_in_steps:
         return None
     small_gain = problem.limits.get("friction_gain", (0, math.inf))[1] <= MOST_FRICTION_GAIN
     return resolution.friction_steps if small_gain or resolution is SCREENING else None
@@ -141,7 +140,7 @@ def judge(
     poses: int,
 ) -> tuple[Evaluation, SolvedDesign]:
     """Return the named measures or dimensions (SI) of the designs with these columns, and their solution."""
-    solved = solve_columns(problem, kind, numbers, columns, names, poses)
+    solved, _ = solve_columns(problem, kind, numbers, columns, names, poses, resolution_at(poses))
     return evaluation_of(solved, names, [named_value(problem, solved, names, name) for name in names]), solved
 
 
@@ -156,14 +155,16 @@ def solve_columns(
     columns: Float[Array, "column design"],
     names: Sequence[str],
     poses: int,
-) -> SolvedDesign:
-    """Return the designs with these columns, solved for the measures `names`.
+    resolution: Resolution,
+) -> tuple[SolvedDesign, Branch]:
+    """Return the designs with these columns, solved for the measures `names`, and their branch.
 
     If a name is a worst case, the batch is `[case, design]`, with the cases of `tolerance_estimate`.
     """
     if _has_worst_case(names):
         columns = columns[:, None] + case_offsets(problem, kind, numbers)[..., None]
-    return solve_designs(problem, numbers, design_from_columns(problem, kind, columns), poses, names)
+    design = design_from_columns(problem, kind, columns, traced_job(problem, numbers))
+    return solve_designs(problem, numbers, design, poses, names, resolution)
 
 
 def named_value(

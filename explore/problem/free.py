@@ -9,6 +9,7 @@ from dataclasses import replace
 import numpy as np
 
 from explore.formats import Section
+from explore.formats.model import MachineModel
 from explore.formats.section import KeyPath, Number, dotted
 from explore.formats.wording import fold, suggestion
 from explore.problem.job import FreeNumber, KeptLinks, Range
@@ -25,14 +26,18 @@ A linkage file cannot hold two joints of one link at one point.
 """
 
 
-def read_free(table: Section, drawing: Section, linkage: Linkage) -> dict[str, FreeNumber]:
+def read_free(
+    table: Section, model: MachineModel, joint_names: Iterable[str], linkage: Linkage
+) -> dict[str, FreeNumber]:
     """Return the numbers that `[free]` lets the search change, by the name of their variable.
 
-    `drawing` must have been read already, so that it has recorded its numbers.
+    `joint_names` are the keys of `[joints]`, as the file spells them.
     """
-    joints = {fold(name): name for name in drawing.section("joints").spellings()}
-    numbers = {path: number for path, number in drawing.asked.items() if "factors" not in path}
-    size, found = _drawing_size(linkage), {}
+    joints = {fold(name): name for name in joint_names}
+    # A load case's factors are structure, which cannot be traced.
+    numbers = {path: number for path, number in model.numbers.items() if "factors" not in path}
+    size = _drawing_size(linkage)
+    found = {}
     for key in filter(joints.__contains__, table.keys()):
         drawn = {axis: float(numbers["joints", key, place].value or 0) for axis, place in AXES.items()}
         for axis, ends in _joint_ranges(table, joints[key], drawn).items():

@@ -1,7 +1,7 @@
 """The designs of a job file: its linkage with other numbers, or with new links around those it keeps.
 
-The file is read again while tracing, with traced values for its free numbers. So any number can be free, and
-a design means what the edited file would.
+A variable is a key of the file's model. So any number can be free, and a design means what the edited file
+would.
 """
 
 from __future__ import annotations
@@ -11,11 +11,10 @@ from dataclasses import dataclass, field, replace
 from functools import cache
 from typing import NamedTuple
 
-from explore.formats import Section
-from explore.formats.mechanism import mechanism_from
+from explore.formats.model import MachineModel
 from explore.formats.section import KeyPath
-from explore.problem.definition import Variable
-from explore.problem.design import Design
+from explore.problem.definition import Job, Variable
+from explore.problem.space import DesignSpace, VariableDesign
 from explore.units import UNITS
 from kernels import Linkage, Machine, Scalar, Vec
 from kernels.interface import (
@@ -68,40 +67,42 @@ class KeptLinks(NamedTuple):
 
 
 @pytree
-class JobDesign(Design):
-    """A design of a job file. Its `extras` are its variables, and those are all its columns."""
+class JobDesign(VariableDesign):
+    """A design of a job file."""
 
     machine: Machine = field(kw_only=True)
     """The design with the file's loads and masses, which may be variables too."""
 
-    def columns(self) -> dict[str, Scalar]:
-        """Return the values of its variables (SI with rad)."""
-        return self.extras
-
 
 @dataclass(frozen=True)
-class LinkageJob:
+class LinkageJob(DesignSpace):
     """A job file's linkage and what may change in it. It supplies a study's `variables` and `design`."""
 
-    drawing: Section
-    """The linkage file, which is read again for each batch of designs."""
+    model: MachineModel
     topology: Topology
-    step: float
+    row_step: float
     """The step between the rows of a design's table, as a share of the motion."""
     free: dict[str, FreeNumber]
     """The numbers that may change, by the name of their variable."""
-    text: str
-    """The job file with its tables written in, less `[search]`."""
     kept: KeptLinks | None = None
     """What other topologies keep, if any are searched."""
 
-    def family(self, links: int) -> Family:
-        """Return the topologies of so many links that contain the kept ones."""
-        assert self.kept
-        return _family(self.kept.topology, links)
+    def family(self, links: int) -> Family | None:
+        """Return the topologies of so many links that contain the kept ones, if any are searched."""
+        return _family(self.kept.topology, links) if self.kept else None
 
     def _family_of(self, kind: str) -> Family:
-        return self.family(links_in_name(kind))
+        family = self.family(links_in_name(kind))
+        assert family
+        return family
+
+    def holds_variables(self, kind: str) -> bool:
+        """Return True: a job's designs are stored as their variables."""
+        return True
+
+    def step(self, kind: str) -> float:
+        """Return the step between the rows of a design's table, as a share of the motion."""
+        return self.row_step
 
     def structure(self, kind: str) -> Structure:
         """Return a kind's topology, split into Assur groups."""
@@ -116,7 +117,7 @@ class LinkageJob:
             return self.free
         return {name: self.free[name] for name in self.kept.variables}
 
-    def as_drawn(self, kind: str) -> dict[str, float]:
+    def defaults(self, kind: str) -> dict[str, float]:
         """Return the values that the file gives to a kind's free numbers (SI with rad)."""
         return {name: free.drawn for name, free in self.free_in(kind).items()}
 
@@ -136,20 +137,20 @@ class LinkageJob:
         hosts = [str(socket.link) for socket in self.structure(kind).sockets]
         return {name: it.unit for name, it in self.variables(kind).items()} | dict.fromkeys(hosts, "")
 
-    def design(self, kind: str, values: Mapping[str, Scalar]) -> JobDesign:
+    def design(self, kind: str, columns: Mapping[str, Scalar], job: Job) -> JobDesign:
         """Return the designs that have these variables or columns (SI with rad)."""
-        values = dict(values)
+        values = dict(columns)
         if isinstance(kind, OpenKind):
             values |= zip(map(str, self._family_of(kind).sockets), kind.hosts, strict=True)
-        varied: dict[KeyPath, Scalar] = {free.path: values[name] for name, free in self.free_in(kind).items()}
-        machine = mechanism_from(replace(self.drawing, varied=varied)).machine
+        machine = self.model.machine({free.path: values[name] for name, free in self.free_in(kind).items()})
+        if kind != DRAWN_KIND:
+            machine = self._in_other_topology(machine, kind, values)
         # The kernels learn a batch's shape from its motion, even if nothing but a load is free.
-        zero, travels = 0 * next(iter(values.values())), machine.motion.travels
-        motion = replace(machine.motion, travels={name: travel + zero for name, travel in travels.items()})
-        machine = replace(
-            machine if kind == DRAWN_KIND else self._in_other_topology(machine, kind, values), motion=motion
-        )
-        return JobDesign(machine.mechanism, motion, {}, values, machine=machine)
+        zero = 0 * next(iter(values.values()))
+        travels = {name: travel + zero for name, travel in machine.motion.travels.items()}
+        # A job's drawing picks its assembly mode: a hint for the first move holds for that drawing alone.
+        machine = replace(machine, motion=replace(machine.motion, travels=travels), assembly={})
+        return JobDesign(machine.mechanism, machine.motion, {}, variables=values, machine=machine)
 
     def _in_other_topology(self, machine: Machine, kind: str, values: Mapping[str, Scalar]) -> Machine:
         """Return the machine with its kept links in the topology `kind`. The other links' masses go."""

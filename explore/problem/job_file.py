@@ -13,8 +13,9 @@ import tomli_w
 
 from explore.analysis.to_file import mechanism_text
 from explore.formats import Section, apply_overrides, parse_document
-from explore.formats.mechanism import mechanism_from
+from explore.formats.mechanism import read_model
 from explore.formats.mechanism_loads import LOAD_COLUMNS
+from explore.formats.model import MachineModel
 from explore.formats.wording import fold, nearest, quoted
 from explore.problem.definition import Job, Measure, Requirement, SolvedDesign, Study, TableRequirement
 from explore.problem.design import Design
@@ -51,82 +52,92 @@ def read_job(document: Section, changes: Iterable[str] = ()) -> OptimisationProb
 def _job_problem(document: Section) -> OptimisationProblem:
     if fold(str(document.raw("kind", ""))) != DRAWN_KIND:
         raise document.error("kind", 'must be "linkage" in a job file. Run assur4 init linkage to see one.')
-    study = Study(job_name(document.source), (DRAWN_KIND,), {}, _placeholder, _placeholder, _job_machine)
     sized = document.flag("buildable", "sizing" in document)
-    building, friction = read_building(document, study) if sized else (None, None)
-    file = mechanism_from(_linkage_section(document, sized))
-    machine, linkage = file.machine, file.machine.mechanism.linkage()
+    building, friction = read_building(document) if sized else (None, None)
+    model, drawing = _read_drawing(document, sized)
+    machine = model.machine()
+    linkage = machine.mechanism.linkage()
     if not machine.motion.travel:
         raise document.error(
             "drive", "nothing moves. Give a drive its travel, and [motion] two rows or more."
         )
 
-    columns, rows = column_units(machine), document.section("motion").integer("rows", None)
-    target = read_target(document.section("target"), columns, rows) if "target" in document else None
-    common = common_measures(study, machine) | further_measures(machine.friction is not None, building)
-    common |= target.measures() if target else {}
+    columns = column_units(machine)
+    common = common_measures(machine) | further_measures(machine.friction is not None, building)
+    target = None
+    if "target" in document:
+        target = read_target(
+            document.section("target"), columns, document.section("motion").integer("rows", None)
+        )
+        common |= target.measures()
     dimensions = {
         name: Measure(unit, partial(_dimension, name), "a dimension")
         for name, unit in linkage.units().items()
     }
     named, read = _named_measures(document, common | dimensions, columns)
     units = {name: measure.unit for name, measure in (common | named).items()}
-    objectives = read_objectives(document, units, [TARGET_ERROR] if target else study.objectives)
+    objectives = read_objectives(document, units, [TARGET_ERROR] if target else Study.objectives)
     links = read_links(document.section("topology"))
     search = read_search(
         document.section("search"), len(objectives), SearchSettings(JOB_SAMPLES, links=links)
     )
 
-    step = 1 / (target.rows - 1) if target and target.timed else file.step
-    free = read_free(document.section("free"), file.document, linkage)
-    job = LinkageJob(file.document, linkage.topology, step, free, _job_text(document, machine, target))
+    step = 1 / (target.rows - 1) if target and target.timed else model.step
+    free = read_free(document.section("free"), model, drawing.section("joints").spellings(), linkage)
+    job = LinkageJob(model, linkage.topology, step, free)
+    measures = common | named
     if counts := _link_counts(document, search.links):
         needed = [*read, *(target.columns if target else ())]
         job = replace(job, kept=read_kept(document.section("topology"), machine, free, needed))
         _check_topology(document, job, counts, named.keys() & dimensions.keys())
-    elif not free:
+    elif free:
+        measures |= dimensions
+    else:
         raise document.error("free", "names nothing to change. Add a joint with its reach, as in: A = 0.1")
+    if "maximise" in document:
+        for name in document.choices("maximise", objectives):
+            measures[name] = replace(measures[name], maximise=True)
 
-    measures = common | named | ({} if counts else dimensions)
-    for name in document.choices("maximise", objectives) if "maximise" in document else ():
-        measures[name] = replace(measures[name], maximise=True)
     requirements, values = _as_requirements(target)
-    study = replace(
-        study,
-        requirements=requirements,
+    study = Study(
+        job_name(document.source),
+        (DRAWN_KIND,),
+        requirements,
         variables=lambda kind, _: job.variables(kind),
-        design=lambda kind, x, _: job.design(kind, x),
+        design=job.design,
+        machine=_job_machine,
     )
     problem = OptimisationProblem(
         study,
+        job,
         values,
-        (),
-        objectives,
-        measures,
-        read_limits(document.section("limits"), units, default_limits(study, Job(), measures, building)),
-        {},
-        friction,
-        read_tolerances(document.section("tolerances"), linkage.units()),
-        search,
+        kinds=(),
+        objectives=objectives,
+        measures=measures,
+        limits=read_limits(
+            document.section("limits"), units, default_limits(study, Job(), measures, building)
+        ),
+        bounds={},
+        friction=friction,
+        tolerances=read_tolerances(document.section("tolerances"), linkage.units()),
+        search=search,
         building=building,
-        job_file=job,
+        friction_in_steps=True,
         residuals=target.misses if target and objectives == (TARGET_ERROR,) else None,
         units=document.units,
+        text=_job_text(document, machine, target),
     )
-    own = [DRAWN_KIND] * bool(free)
-    others = [name for count in counts for name in job.family(count).variants]
-    return problem.with_kinds(document.choices("kinds", own + others) if "kinds" in document else own)
+    kinds = [DRAWN_KIND] if free else []
+    if "kinds" in document:
+        others = [name for count in counts for name in problem.family(count).variants]
+        kinds = document.choices("kinds", kinds + others)
+    return problem.with_kinds(kinds)
 
 
 def job_name(source: str) -> str:
     """Return a job's name: `lift` for `lift.job.toml`, and the folder's name for a run's `study.toml`."""
     path = Path(source)
     return path.resolve().parent.name if path.name == "study.toml" else path.stem.removesuffix(".job")
-
-
-def _placeholder(*_: object) -> Any:
-    """Stand in for a study's `variables` and `design` until the job's free numbers are read."""
-    return {}
 
 
 def _job_machine(design: Design, _: Job) -> Machine:
@@ -143,17 +154,19 @@ def _full_key(change: str) -> str:
     return f"search.{change}" if fold(change.partition("=")[0]) in SEARCH_KEYS else change
 
 
-def _linkage_section(document: Section, sized: bool) -> Section:
-    """Return the linkage file with its `[lengths]` met and its load tables written in.
+def _read_drawing(document: Section, sized: bool) -> tuple[MachineModel, Section]:
+    """Return the model of the job's linkage, and the linkage file whose keys it has.
 
     If it is `sized`, `[friction]` is left out, since the build rules read that.
     """
     data = {key: value for key, value in document.data.items() if not (sized and key == "friction")}
     drawing = replace(document, data=data, asked={})
-    file = mechanism_from(replace(drawing, asked={}))
-    if "lengths" in drawing:
-        return parse_document(mechanism_text(file.machine, file.step), document.source)
-    return replace(drawing, data=_with_inline_tables(drawing, file.machine))
+    model = read_model(drawing)
+    if "lengths" not in drawing:
+        return model, drawing
+    # The fit has moved the sketch's points, so the job's numbers are those of the exact drawing.
+    exact = parse_document(mechanism_text(model.machine(), model.step), document.source)
+    return read_model(exact), exact
 
 
 def _with_inline_tables(document: Section, machine: Machine) -> dict[str, Any]:
@@ -233,7 +246,7 @@ def _check_topology(document: Section, job: LinkageJob, counts: set[int], dimens
             "limits", f"{name} is a dimension of the drawn topology alone. Use joint_distance."
         )
     try:
-        empty = [family for family in map(job.family, counts) if not family.variants]
+        empty = [family for family in map(job.family, counts) if family and not family.variants]
     except LinkageError as error:
         raise document.error("topology", str(error)) from None
     for family in empty:

@@ -19,7 +19,7 @@ import numpy as np
 from explore.detail.parts import cylinder_lengths
 from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, BuildRules, resolution_at
 from explore.problem.clearances import BuiltParts, layers, stack_clearance
-from explore.problem.definition import Measure, SolvedDesign, Study, cases_in
+from explore.problem.definition import Measure, SolvedDesign, cases_in
 from kernels import Machine, Scalar, State, Vec, highest, lowest
 from kernels.interface import (
     absolute,
@@ -270,7 +270,9 @@ def building_measures(building: BuildRules) -> dict[str, Measure]:
     }
 
 
-def common_measures(study: Study, machine: Machine) -> dict[str, Measure]:
+def common_measures(
+    machine: Machine, envelope: Callable[[SolvedDesign], tuple[Vec, Vec]] | None = None
+) -> dict[str, Measure]:
     """Return the measures that every study has. The drive of `machine` decides which apply, and units."""
     structure = machine.mechanism.structure
     cylinder = any(actuator.ends for actuator in actuators(machine))
@@ -300,7 +302,7 @@ def common_measures(study: Study, machine: Machine) -> dict[str, Measure]:
     }
     if not structure.drives[0].is_angle:
         del measures["crank_travel"]
-    if envelope := study.envelope:
+    if envelope:
         measures["overhang"] = Measure(
             "m",
             lambda solved: overhang(extent(solved), *envelope(solved)),

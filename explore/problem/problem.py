@@ -14,15 +14,19 @@ from jaxtyping import Array, Float
 
 from explore.problem.building import BuildRules
 from explore.problem.definition import Job, Measure, SolvedDesign, Study, Variable
-from explore.problem.design import Design, design_units, linkage_design
-from explore.problem.job import LinkageJob
 from explore.problem.measures import FRICTION_MEASURES, building_measures, common_measures
+from explore.problem.space import DesignSpace, StudySpace
 from explore.units import DEFAULT_UNITS, UNITS, FileUnits, column_name
 from kernels import Friction, Scalar
-from kernels.interface import Family, Structure, family_of, kind_named, links_in_name
+from kernels.interface import Family, Structure, links_in_name
 
 WORST = "worst_"
 """The prefix that names a measure's worst case under the manufacturing tolerances."""
+VARIABLE = "variable_"
+"""The prefix of a variable's column, which keeps it apart from a dimension of the same name."""
+IN_RADIANS = {"deg": "rad", "deg2": "rad2"}
+"""The suffix of a variable's column, by each column unit that is not SI."""
+
 TracedNumbers: TypeAlias = dict[str, Any]
 """A problem's numbers as a tree of arrays. `OptimisationProblem.numbers` lists its keys."""
 
@@ -53,6 +57,8 @@ class OptimisationProblem:
     """A study or a job file with the user's settings applied. All numbers are in SI with rad."""
 
     study: Study
+    space: DesignSpace
+    """How its designs are stored and rebuilt."""
     requirements: dict[str, Any]
     """The value of each requirement: a float, a bool, or a table as a dict of columns."""
     kinds: tuple[str, ...]
@@ -67,12 +73,10 @@ class OptimisationProblem:
     tolerances: dict[str, float] = field(default_factory=dict)
     """The manufacturing tolerance (±), by dimension."""
     search: SearchSettings = field(default_factory=SearchSettings)
-    drawn: Design | None = None
-    """The design as its file has it, if the kind is a linkage and so does not tell the topology."""
     building: BuildRules | None = None
     """The build rules, or None if they are off."""
-    job_file: LinkageJob | None = None
-    """The job, if the problem comes from a job file. A design's columns are then its variables."""
+    friction_in_steps: bool = False
+    """Whether the machine's own friction is solved in quick steps too, as `friction` always is."""
     residuals: Callable[[SolvedDesign], Float[Array, "residual design"]] | None = None
     """If the one objective is a sum of squares, the function that returns the terms to be squared."""
     foci: dict[str, dict[str, tuple[float, float]]] = field(default_factory=dict)
@@ -81,6 +85,8 @@ class OptimisationProblem:
     """If the kind is an open one, the hosts that select the topology that it stands for."""
     units: FileUnits = DEFAULT_UNITS
     """The units in which its results are shown."""
+    text: str = ""
+    """If one file states it all: that file, with its tables written in and without `[search]`."""
 
     @property
     def job(self) -> Job:
@@ -89,34 +95,46 @@ class OptimisationProblem:
 
     def design_units(self, kind: str) -> dict[str, str]:
         """Return the name and unit of each column of a kind's designs, in their order in arrays."""
-        if self.job_file:
-            return self.job_file.units(kind)
-        return design_units(self.drawn.mechanism if self.drawn else kind, self.study.extras(self.job))
-
-    def design(self, kind: str, columns: Mapping[str, Scalar]) -> Design:
-        """Return the design that has these columns (SI with rad)."""
-        if self.job_file:
-            return self.job_file.design(kind, columns)
-        if self.drawn:
-            return linkage_design(self.drawn, columns)
-        return Design.from_columns(kind, columns, self.study.extras(self.job))
+        return self.space.units(kind)
 
     def structure(self, kind: str) -> Structure:
         """Return a kind's topology, split into Assur groups."""
-        return self.job_file.structure(kind) if self.job_file else kind_named(kind).structure
+        return self.space.structure(kind)
 
     def links(self, kind: str) -> int:
         """Return a kind's number of links, the ground included."""
         return len(self.structure(kind).topology.links)
 
     def family(self, links: int) -> Family:
-        """Return the topologies of so many links that the study can take."""
-        return self.job_file.family(links) if self.job_file else family_of(str(self.study.output), links)
+        """Return the topologies of so many links that the problem can take. It must take some."""
+        family = self.space.family(links)
+        assert family
+        return family
 
     def enumerates(self, name: str) -> bool:
-        """Return whether `name` is that of an enumerated topology that the study can take."""
-        label = self.job_file.kept and self.family(4).label if self.job_file else self.study.output
-        return f"-{label}-" in name and name in self.family(links_in_name(name)).variants
+        """Return whether `name` is that of an enumerated topology that the problem can take."""
+        family = self.space.family(links_in_name(name))
+        return bool(family and f"-{family.label}-" in name and name in family.variants)
+
+    def drawing(self, kind: str) -> dict[str, float] | None:
+        """Return a kind's variables as they are drawn (SI with rad), or None if it has no drawing."""
+        drawn = self.space.defaults(kind)
+        if self.space.holds_variables(kind) and drawn.keys() == self.bounds[kind].keys():
+            return drawn
+        return None
+
+    def variable_columns(self, kind: str) -> list[str]:
+        """Return the name of each variable's column, which is in SI with rad.
+
+        It starts with `VARIABLE`, unless it is one of the design's own columns already.
+        """
+        names = []
+        for name, variable in self.study.variables(kind, self.job).items():
+            if self.space.holds_variables(kind) and variable.unit not in IN_RADIANS:
+                names.append(column_name(name, variable.unit))
+            else:
+                names.append(column_name(VARIABLE + name, IN_RADIANS.get(variable.unit, variable.unit)))
+        return names
 
     def with_kinds(self, kinds: Sequence[str]) -> OptimisationProblem:
         """Return the problem for these kinds. One that has no bounds yet takes the study's."""
@@ -133,6 +151,12 @@ class OptimisationProblem:
         low, high = self.numbers(kind, np.float64)["bounds"]
         unfocused = self._unfocused(kind, np.array([values[name] for name in self.bounds[kind]]))
         return np.clip((unfocused - low) / np.where(high > low, high - low, 1), 0, 1)[:, None]
+
+    def values_at(
+        self, kind: str, points: Float[Array | np.ndarray, "variable design"]
+    ) -> Float[np.ndarray, "variable design"]:
+        """Return the variables (SI with rad) at points of the unit cube: the inverse of `point_at`."""
+        return np.array(variables_at(self.numbers(kind, np.float64), np.asarray(points, np.float64)))
 
     def _focus_terms(self, kind: str) -> Float[np.ndarray, "2 variable"]:
         """Return each variable's c and k in x = c + t + k t³, where the search samples t evenly."""
@@ -186,14 +210,20 @@ class OptimisationProblem:
         """Return the names that verification evaluates: those of `screened`, then every other measure."""
         return self.screened(kind) + tuple(name for name in self.measures if name not in self.screened(kind))
 
-    def over_columns(self, kind: str) -> OptimisationProblem:
-        """Return the problem for one kind, with a design's columns (SI with rad) as its variables.
+    def over_variables(self, kind: str) -> OptimisationProblem:
+        """Return the problem for one kind, with every bound 0 to 1.
 
-        Every bound is 0 to 1, so a point's coordinates are the columns themselves, in or out of the cube.
+        A point's coordinates are then the variables themselves (SI with rad), in or out of the cube.
         """
-        study = replace(self.study, design=lambda kind, x, job: self.design(kind, x))
+        return replace(
+            self, kinds=(kind,), bounds={kind: dict.fromkeys(self.bounds[kind], (0.0, 1.0))}, foci={}
+        )
+
+    def over_columns(self, kind: str) -> OptimisationProblem:
+        """Return `over_variables` with a design's columns as the variables."""
+        study = replace(self.study, design=self.space.design)
         bounds = {kind: dict.fromkeys(self.design_units(kind), (0.0, 1.0))}
-        return replace(self, study=study, kinds=(kind,), bounds=bounds, foci={})
+        return replace(self, study=study, bounds=bounds).over_variables(kind)
 
     def numbers(self, kind: str, dtype: DTypeLike = np.float32) -> TracedNumbers:
         """Return the numbers that compiled programs take as arguments, so that a change compiles nothing.
@@ -215,6 +245,18 @@ class OptimisationProblem:
         return jax.tree.map(lambda value: np.asarray(value, dtype), numbers)
 
 
+def variables_at(
+    numbers: TracedNumbers, points: Float[Array | np.ndarray, "variable design"]
+) -> list[Scalar]:
+    """Return each variable (SI with rad) at points of the unit cube, from a problem's `numbers`."""
+    low, high = numbers["bounds"]
+    values = [low[i] + (high[i] - low[i]) * points[i] for i in range(len(points))]
+    if numbers["focus"] is None:
+        return values
+    centre, cubic = numbers["focus"]
+    return [centre[i] + t + cubic[i] * t * t * t for i, t in enumerate(values)]
+
+
 def pair_in_si(variable: Variable, first: float, second: float) -> tuple[float, float]:
     """Return two numbers, given in the variable's unit, in SI with rad."""
     return first * UNITS[variable.unit].in_si, second * UNITS[variable.unit].in_si
@@ -227,11 +269,13 @@ def study_measures(
 
     One machine is traced to learn its drive, since that, and so its unit, may depend on the job.
     """
-    kind, extras, common = study.kinds[0], study.extras(job), {}
+    kind = study.kinds[0]
+    space = StudySpace.of(study, job)
+    common = {}
 
     def trace(one: jax.Array) -> None:
-        design = Design.from_columns(kind, dict.fromkeys(design_units(kind, extras), one), extras)
-        common.update(common_measures(study, study.machine(design, job)))
+        design = space.design(kind, dict.fromkeys(space.units(kind), one), job)
+        common.update(common_measures(study.machine(design, job), study.envelope))
 
     jax.eval_shape(trace, 1.0)
     return common | further_measures(has_friction, building) | dict(study.measures)
@@ -239,9 +283,9 @@ def study_measures(
 
 def further_measures(has_friction: bool, building: BuildRules | None) -> dict[str, Measure]:
     """Return the measures that come with friction and with the build rules."""
-    return (FRICTION_MEASURES if has_friction or building else {}) | (
-        building_measures(building) if building else {}
-    )
+    if building:
+        return FRICTION_MEASURES | building_measures(building)
+    return dict(FRICTION_MEASURES) if has_friction else {}
 
 
 def default_limits(

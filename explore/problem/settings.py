@@ -11,7 +11,7 @@ from explore.formats import FIRST_FORMAT, FORMAT_VERSION, Section
 from explore.formats.section import REQUIRED
 from explore.formats.wording import fold
 from explore.problem.building import MOST_PLANES, BuildRules
-from explore.problem.definition import Buildable, Study
+from explore.problem.definition import Buildable
 from explore.problem.problem import SearchSettings
 from explore.units import column_name
 from kernels import Friction
@@ -108,21 +108,24 @@ def read_links(given: Section, default: int = 0) -> int:
     return links
 
 
-def read_building(document: Section, study: Study) -> tuple[BuildRules | None, Friction | None]:
+def read_building(
+    document: Section, buildable: Buildable | None = None, study: str = ""
+) -> tuple[BuildRules | None, Friction | None]:
     """Return the build rules and the friction, from `buildable`, `[sizing]` and `[friction]`.
 
     Each is None if it is off. Unless `buildable` says otherwise, the rules apply if the file has `[sizing]`,
-    or if the study has them and the file is not of format 1.
+    or if the `study` of this name has them as `buildable` and the file is not of format 1.
     """
     is_old = document.integer("format", FORMAT_VERSION) == FIRST_FORMAT
-    default, given = study.buildable or Buildable(), document.section("friction")
+    default = buildable or Buildable()
+    given = document.section("friction")
     given.allow("coefficient", "pin_radius", "both_ways", "guide_length")
-    if not document.flag("buildable", "sizing" in document or bool(study.buildable and not is_old)):
+    if not document.flag("buildable", "sizing" in document or bool(buildable and not is_old)):
         if "friction" not in document:
             return None, None
         return None, _read_friction(given, Friction(REQUIRED, REQUIRED))
     sizing = document.section("sizing")
-    own = Section(dict(default.sizing), study.name, location=("buildable", "sizing"))
+    own = Section(dict(default.sizing), study, location=("buildable", "sizing"))
     sizing.allow("masses", *(setting.name for setting in fields(Allowables)))
     for_size = replace(sizing, data={key: value for key, value in sizing.data.items() if key != "masses"})
     building = BuildRules(

@@ -5,6 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -14,7 +15,6 @@ from explore.formats import Section, apply_overrides, parse_document, read_docum
 from explore.formats.wording import fold, suggestion
 from explore.problem.checks import StudyChecker
 from explore.problem.definition import Job, Requirement, Study, TableRequirement
-from explore.problem.design import design_units
 from explore.problem.job_file import read_job
 from explore.problem.problem import (
     WORST,
@@ -33,8 +33,9 @@ from explore.problem.settings import (
     read_search,
     read_tolerances,
 )
+from explore.problem.space import StudySpace
 from explore.units import UNITS, shown_in
-from kernels.interface import is_enumerated, kind_named
+from kernels.interface import is_enumerated
 
 TOP_KEYS = (
     "study",
@@ -120,7 +121,7 @@ def _full_key(study: Study, change: str) -> str:
 
 def _study_problem(study: Study, document: Section, checker: StudyChecker | None) -> OptimisationProblem:
     document.allow(*TOP_KEYS, *BUILDING_KEYS)
-    building, friction = read_building(document, study)
+    building, friction = read_building(document, study.buildable, study.name)
     defaults, default_kinds = dict(study.requirements), study.kinds
     for name, value in study.buildable.without.items() if study.buildable and not building else ():
         if isinstance(wanted := defaults.get(name), Requirement):
@@ -134,9 +135,8 @@ def _study_problem(study: Study, document: Section, checker: StudyChecker | None
     study = _with_named_kinds(study, document)
     kinds = tuple(document.choices("kinds", study.kinds) if "kinds" in document else default_kinds)
     measures = study_measures(study, job, friction is not None, building)
-    dimensions = {
-        name: unit for kind in study.kinds for name, unit in design_units(kind, study.extras(job)).items()
-    }
+    space = StudySpace.of(study, job)
+    dimensions = {name: unit for kind in study.kinds for name, unit in space.units(kind).items()}
     units = {name: measure.unit for name, measure in measures.items()}
     units |= {WORST + name: unit for name, unit in units.items()}
     limits = read_limits(
@@ -150,7 +150,8 @@ def _study_problem(study: Study, document: Section, checker: StudyChecker | None
             f'the study {study.name} takes no other topologies. Give it an `output`, such as "rocker".',
         )
     problem = OptimisationProblem(
-        study,
+        replace(study, design=space.draw),
+        space,
         requirements,
         kinds,
         objectives,
@@ -160,7 +161,7 @@ def _study_problem(study: Study, document: Section, checker: StudyChecker | None
         friction,
         read_tolerances(
             document.section("tolerances"),
-            {name: unit for kind in study.kinds for name, unit in kind_named(kind).units().items()},
+            {name: unit for kind in study.kinds for name, unit in space.dimension_units(kind).items()},
         ),
         search,
         building=building,
@@ -172,11 +173,16 @@ def _study_problem(study: Study, document: Section, checker: StudyChecker | None
 
 def _check_worst_cases(problem: OptimisationProblem, document: Section) -> None:
     """Refuse a `worst_` measure that lacks tolerances, or that is limited on its better side."""
-    limits, kinds = problem.limits, problem.kinds
-    for name in (*problem.objectives, *limits):
-        if name.startswith(WORST) and not all(
-            problem.tolerances.keys() & kind_named(kind).units() for kind in kinds
-        ):
+    limits = problem.limits
+    worst_cases = [name for name in (*problem.objectives, *limits) if name.startswith(WORST)]
+    for name, kind in product(worst_cases, problem.kinds):
+        if problem.space.holds_variables(kind):
+            raise document.error(
+                "kinds",
+                f"{name} needs a kind with named dimensions, and {kind} is a linkage of the study's own. "
+                "Leave one of them out, and run assur4 tolerance on the designs found.",
+            )
+        if not problem.tolerances.keys() & problem.design_units(kind).keys():
             raise document.error(
                 "tolerances", f'{name} needs them for every kind. Add length = "0.1 mm" under [tolerances].'
             )

@@ -41,8 +41,8 @@ def study_text(problem: OptimisationProblem, *, template: bool = False, comment:
 
     In a `template`, limits and bounds are comments, so that they follow the requirements.
     """
-    if problem.job_file:
-        return "\n".join([problem.job_file.text, *_search_lines(problem)]) + "\n"
+    if problem.text:
+        return "\n".join([problem.text, *_search_lines(problem)]) + "\n"
     study, optional = problem.study, "# " * template
     lines = [f"# {_printable(line)}" for line in (study.title or study.name, *comment.splitlines())]
     units = units_table(problem.units)

@@ -129,7 +129,11 @@ def open_baseline(
     if isinstance(opened, Run):
         row, name = opened.row(str(design)), opened.study.name
         study = study or (name if name in study_names() else None)
-        if study is None:
+        if study is None and kind == Linkage.kind:
+            notes.append(
+                f"The rules of {name} are not applied: they belong to its variables, not to dimensions."
+            )
+        elif study is None:
             notes.append(f"Add --study SCRIPT.py for the objectives and rules of {name}.")
         elif settings is None and not is_toml(study):
             settings, has_run_settings = opened.folder / STUDY_FILE, True
@@ -138,6 +142,11 @@ def open_baseline(
 
     problem = problem_from_file(file) if study is None else read_problem(study, settings)
     problem = problem.with_kinds([kind]) if problem.enumerates(kind) else problem
+    if kind == Linkage.kind and any(map(problem.space.holds_variables, problem.study.kinds)):
+        raise InputError(
+            f"{file.source}: --study: {problem.study.name} draws from variables, so it cannot "
+            "judge one with other dimensions. Leave --study out."
+        )
     if kind not in problem.study.kinds:
         raise InputError(
             f"{file.source}: kind: the study {problem.study.name} has no {kind}, only "

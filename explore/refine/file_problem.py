@@ -11,9 +11,11 @@ from explore.formats import read_document
 from explore.formats.mechanism import MechanismFile
 from explore.problem.definition import Job, Study
 from explore.problem.design import Design
+from explore.problem.job import LinkageJob
 from explore.problem.job_file import read_job
 from explore.problem.measures import common_measures
 from explore.problem.problem import OptimisationProblem, further_measures
+from explore.problem.space import ResizedSpace, StudySpace
 from explore.problem.study_file import read_problem
 from explore.runs.run import STUDY_FILE, Run
 from kernels import Linkage, Load, LoadTable, Machine, Vec
@@ -55,14 +57,11 @@ def problem_from_file(file: MechanismFile) -> OptimisationProblem:
             hold=given.hold and replace(given.hold, loads=tuple(map(moved_load, given.hold.loads))),
         )
 
-    study = Study(
-        file.source, (kind,), {}, lambda kind, job: {}, lambda kind, x, job: problem.design(kind, x), machine
+    space = ResizedSpace(drawn) if drawn else StudySpace()
+    study = Study(file.source, (kind,), {}, lambda kind, job: {}, space.design, machine)
+    return OptimisationProblem(
+        study, space, {}, (kind,), tuple(study.objectives), common_measures(given), {}, {kind: {}}
     )
-    measures = common_measures(study, given)
-    problem: OptimisationProblem = OptimisationProblem(
-        study, {}, (kind,), tuple(study.objectives), measures, {}, {kind: {}}, drawn=drawn
-    )
-    return problem
 
 
 def find_job(source: Run | MechanismFile, study: str | Path | Study | None) -> OptimisationProblem | None:
@@ -72,9 +71,10 @@ def find_job(source: Run | MechanismFile, study: str | Path | Study | None) -> O
     """
     if study is not None:
         problem = read_problem(study) if is_toml(study) else None
-        return problem if problem and problem.job_file else None
+        return problem if problem and isinstance(problem.space, LinkageJob) else None
     document = read_document(source.folder / STUDY_FILE) if isinstance(source, Run) else source.document
-    return read_job(document) if {"free", "topology", "search"} & set(document.keys()) else None
+    is_job = "study" not in document and {"free", "topology", "search"} & set(document.keys())
+    return read_job(document) if is_job else None
 
 
 def is_toml(study: str | Path | Study) -> bool:
@@ -88,9 +88,10 @@ def problem_under_job(file: MechanismFile, job: OptimisationProblem) -> Optimisa
     The file's parts are not sized anew, so the measures that need sizing are left out.
     """
     problem, mechanism = problem_from_file(file), file.machine.mechanism
-    needed = job.job_file and (job.job_file.kept.topology if job.job_file.kept else job.job_file.topology)
+    assert isinstance(job.space, LinkageJob)
+    needed = job.space.kept.topology if job.space.kept else job.space.topology
     present = mechanism.structure.topology.joints_of | mechanism.structure.topology.members
-    if needed and (missing := [name for name in (*needed.joints_of, *needed.members) if name not in present]):
+    if missing := [name for name in (*needed.joints_of, *needed.members) if name not in present]:
         raise InputError(
             f"{file.source}: has no {missing[0]}, which the job {job.study.name} has. Leave --study out."
         )

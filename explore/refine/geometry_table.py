@@ -5,7 +5,7 @@ from __future__ import annotations
 import numbers
 import re
 from collections.abc import Sequence
-from dataclasses import MISSING, dataclass, fields
+from dataclasses import dataclass
 from pathlib import Path
 
 import numpy as np
@@ -17,13 +17,12 @@ from explore.formats.grids import Grid, is_blank, read_grid
 from explore.formats.headers import split_header
 from explore.formats.tables import table_from_grid
 from explore.formats.wording import fold, quoted, suggestion
-from explore.problem.problem import WORST, OptimisationProblem
+from explore.problem.problem import VARIABLE, WORST, OptimisationProblem
 from explore.runs.active_constraints import is_multiplier_column
 from explore.units import column_name, split_column
-from kernels.interface import kind_named
 
 LABEL_TITLE = re.compile(r"design|id|index|name|unnamed.*|note.*")
-RESULT_COLUMNS = ("assur_class", "links", "feasible", "reason", "assumed")
+RESULT_COLUMNS = ("assur_class", "links", "feasible", "reason", "assumed", "broken")
 _NUMBER = re.compile(r"\s*[-+−]?\s*[.,]?\d")
 
 
@@ -47,13 +46,6 @@ class Geometries:
                 f"{self.table.source}: a {kind} of this study needs {', '.join(missing)}, which the table "
                 "lacks. Add a column for each; start and stop are the crank's first and last angle."
             )
-
-
-def optional_dimensions(problem: OptimisationProblem, kind: str) -> dict[str, float]:
-    """Return the default of each dimension that may be left out: the kind's own, or a job's as drawn."""
-    if problem.job_file:
-        return problem.job_file.as_drawn(kind)
-    return {field.name: field.default for field in fields(kind_named(kind)) if field.default is not MISSING}
 
 
 def read_geometries(
@@ -126,7 +118,7 @@ def _read_labels(
     (_, header), *body = grid.rows
     labels = {}
     for index, title in enumerate(header):
-        if is_multiplier_column(str(title)):
+        if is_multiplier_column(str(title)) or str(title).startswith(VARIABLE):
             continue
         if is_blank(title) or split_header(title, read) or fold(str(title)) in results:
             continue

@@ -62,6 +62,11 @@ class Improvement:
         with shown_in(self.before.units):
             return _summary(self)
 
+    def _repr_html_(self) -> str:
+        from explore.report.notebook import improvement_html  # Only a notebook needs its libraries.
+
+        return improvement_html(self)
+
 
 def comparison_table(
     problem: OptimisationProblem, names: list[str], before: dict[str, float], after: dict[str, float]

@@ -20,7 +20,7 @@ from explore.problem.evaluation import Evaluation, design_from_columns
 from explore.problem.problem import OptimisationProblem
 from explore.problem.ranking import costs, is_sound, violation
 from explore.problem.study_file import read_problem
-from explore.refine.geometry_table import Geometries, optional_dimensions, read_geometries
+from explore.refine.geometry_table import Geometries, read_geometries
 from explore.refine.measuring import (
     DesignColumns,
     breaks_rule,
@@ -94,10 +94,12 @@ def scored_with_summary(
     problem, kinds = geometries.problem, list(dict.fromkeys(geometries.kinds))
     for each in kinds:
         required = [
-            name for name in _dimension_units(problem, each) if name not in optional_dimensions(problem, each)
+            name for name in _dimension_units(problem, each) if name not in problem.space.defaults(each)
         ]
         geometries.require(each, required, problem.design_units(each))
-    fixed = {each: {} if problem.job_file else fixed_by_study(problem, each) for each in kinds}
+    fixed = {
+        each: {} if problem.space.holds_variables(each) else fixed_by_study(problem, each) for each in kinds
+    }
     completed = {each: _complete_rows(problem, each, geometries, fixed[each]) for each in kinds}
     parts = [_score_rows(problem, each, *completed[each], fixed[each]) for each in kinds]
     scored = pd.concat(parts).sort_index()
@@ -112,7 +114,7 @@ def scored_with_summary(
 
 def _dimension_units(problem: OptimisationProblem, kind: str) -> dict[str, str]:
     """Return the unit of each column that describes the mechanism itself, by name."""
-    return problem.design_units(kind) if problem.job_file else kind_named(kind).units()
+    return problem.design_units(kind) if problem.space.holds_variables(kind) else kind_named(kind).units()
 
 
 def _assembly_columns(kind: str) -> list[str]:
@@ -131,7 +133,7 @@ def _complete_rows(
     """Return this kind's rows in SI with rad, with the missing columns filled in, and what that assumes."""
     units, given = problem.design_units(kind), geometries.table.columns
     rows = pd.DataFrame({name: given.get(name, np.nan) for name in units}, range(len(geometries.kinds)))
-    defaults = optional_dimensions(problem, kind) | fixed
+    defaults = problem.space.defaults(kind) | fixed
     filled = {
         name: defaults[name]
         for name in units
@@ -198,7 +200,7 @@ def _score_rows(
 def _input_faults(problem: OptimisationProblem, kind: str, rows: pd.DataFrame) -> list[str]:
     """Return, by row, why it describes no design at all, as for an empty cell; else an empty string."""
     wrong = {f"{name} is empty": rows[name].isna() for name in rows if name not in _assembly_columns(kind)}
-    if not problem.job_file:
+    if not problem.space.holds_variables(kind):
         lengths = [field.name for field in fields(kind_named(kind)) if field.metadata["positive"]]
         wrong |= {f"{name} is not positive": rows[name] <= 0 for name in lengths}
         wrong["stop equals start"] = rows["stop"] == rows["start"]
@@ -248,7 +250,7 @@ def _infeasibility_reason(
 ) -> str:
     """Return why an assembled design is not feasible, or an empty string if it is."""
     status, reach = Status(outcome.status[design]), outcome.reach[design]
-    if status and reach < 1 and evaluator.problem.job_file:
+    if status and reach < 1 and evaluator.problem.space.holds_variables(evaluator.kind):
         return f"{status.reason} after {100 * reach:.1f} % of the motion"
     if status and reach < 1:
         angle = math.degrees(numbers["start"] + (numbers["stop"] - numbers["start"]) * reach)

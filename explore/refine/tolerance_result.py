@@ -62,6 +62,11 @@ class Tolerancing:
         """Return the chance of locking, the spreads and the gradients as plain text."""
         return _summary(self)
 
+    def _repr_html_(self) -> str:
+        from explore.report.notebook import tolerancing_html  # Only a notebook needs its libraries.
+
+        return tolerancing_html(self)
+
 
 def _summary(result: Tolerancing) -> str:
     lines = [f"{result.source}: {len(result.samples):,} samples, even within the tolerances", ""]

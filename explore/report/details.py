@@ -22,7 +22,7 @@ from explore.report.skeleton import PoseSeries, added_series, skeleton, stack_fo
 from explore.runs.landmarks import landmarks
 from explore.runs.restating import restated
 from explore.units import split_column
-from kernels.interface import case_factors
+from kernels.interface import load_cases
 
 if TYPE_CHECKING:
     from explore.runs.run import Run
@@ -148,7 +148,7 @@ class _PageDesign:
             "envelope": np.round(envelope, 5).tolist() if np.isfinite(envelope).all() else None,
             "joints": joints,
             "excluded": machine.exclude_from_peak,
-            "loadCases": len(case_factors(machine)),
+            "loadCases": len({case.factors for case in load_cases(machine)}),
             "drives": drives,
             "driveNames": [it.label for it in drives_of(machine) if it.effort in drives],
             "travel": [travel.label if machine.motion.travels else "Crank", split_column(travel.travel)[1]],

@@ -45,7 +45,8 @@ def choose_finalists(
 
     if not (most := problem.search.links):
         return Finalists(problem, {}, [])
-    kinds = [kind for kind in problem.kinds if problem.job_file or problem.links(kind) <= most]
+    # A linkage that the user has drawn stays in, however many links it has.
+    kinds = [it for it in problem.kinds if problem.space.holds_variables(it) or problem.links(it) <= most]
     own = max((count for count in map(problem.links, kinds) if count < most), default=most)
     seeds: dict[str, Points] = {}
     races = []

@@ -11,15 +11,14 @@ from typing import Any
 import jax
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from explore.analysis.to_file import mechanism_text
 from explore.detail.layers import fewest_planes
 from explore.detail.sizing_result import stack_record
-from explore.formats.mechanism import DEFAULT_STEP
 from explore.problem.as_built import conflicts_of, machine_as_built, one_built
 from explore.problem.clearances import BuiltParts
 from explore.problem.definition import Requirement, TableRequirement
-from explore.problem.job import DRAWN_KIND
 from explore.problem.problem import WORST, OptimisationProblem
 from explore.problem.ranking import FAILED
 from explore.runs.active_constraints import RELAXATION, gain_column
@@ -76,10 +75,14 @@ def build_run(
             designs = take(chosen, costs_of(evaluator, chosen)[0].argsort())
             verified = evaluator.verify(designs.point)
             numbers = 1 + sum(len(part[0]) for part in parts) + np.arange(chosen.count)
+            variables = variable_table(
+                problem, evaluator.kind, problem.values_at(evaluator.kind, designs.point)
+            )
             parts.append(
                 [
-                    table(evaluator, verified, numbers)
-                    for table in (_front_table, _designs_table, _strokes_table)
+                    _front_table(evaluator, verified, numbers).assign(**variables),
+                    _designs_table(evaluator, verified, numbers),
+                    _strokes_table(evaluator, verified, numbers),
                 ]
             )
             if problem.search.polish and problem.search.effort:
@@ -96,7 +99,7 @@ def build_run(
         tables[0] = tables[0].join(pd.concat(sensitivities, ignore_index=True))
     cloud = [_cloud_table(evaluator, search) for evaluator, search in searches]
     records = {evaluator.kind: _search_record(evaluator, search) for evaluator, search in searches}
-    drawn = (_drawn_record(evaluator) for evaluator, _ in searches if evaluator.kind == DRAWN_KIND)
+    drawn = (_drawn_record(evaluator) for evaluator, _ in searches if problem.drawing(evaluator.kind))
     return Run(
         folder,
         tables[0],
@@ -118,6 +121,18 @@ def named_columns(
     }
 
 
+def variable_table(
+    problem: OptimisationProblem, kind: str, values: Float[np.ndarray, "variable design"]
+) -> dict[str, np.ndarray]:
+    """Return the columns that hold these values of a kind's variables (SI with rad)."""
+    own = (
+        named_columns(problem, list(problem.bounds[kind]), values)
+        if problem.space.holds_variables(kind)
+        else {}
+    )
+    return dict(zip(problem.variable_columns(kind), values, strict=True)) | own
+
+
 def _front_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.ndarray) -> pd.DataFrame:
     """Return one kind's rows of `Run.front`, for the designs of these `numbers`."""
     problem, kind = evaluator.problem, evaluator.kind
@@ -130,8 +145,7 @@ def _front_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.nd
 def _drawn_record(evaluator: Evaluator) -> DrawnRecord:
     """Return the record of the job file's own design, which may lie outside the ranges of `[free]`."""
     problem, kind = evaluator.problem, evaluator.kind
-    assert problem.job_file
-    fixed = {name: (free.drawn, free.drawn) for name, free in problem.job_file.free.items()}
+    fixed = {name: (value, value) for name, value in problem.space.defaults(kind).items()}
     as_drawn = evaluator.with_numbers_of(replace(problem, bounds={kind: fixed}))
     outcome = as_drawn.verify(np.zeros((evaluator.variables, 1))).outcome
     if status := Status(outcome.status[0]):
@@ -176,7 +190,9 @@ def _designs_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.
     """Return one kind's rows of `Run.designs`."""
     problem = evaluator.problem
     origin = f"of the {problem.study.name} study, seed {problem.search.seed}"
-    texts, stacks, step = [], [], problem.job_file.step if problem.job_file else DEFAULT_STEP
+    step = problem.space.step(evaluator.kind)
+    texts = []
+    stacks = []
     for place, (number, columns) in enumerate(zip(numbers, verified.columns.T, strict=True)):
         built = one_built(verified.built, place)
         machine = machine_as_built(problem, evaluator.kind, columns, built and built.link_sizes)

@@ -26,8 +26,11 @@ from kernels import KINDS, Machine
 if TYPE_CHECKING:
     from explore.formats.mechanism import MechanismFile
 
-RUN_FORMAT = 2
-"""The format's version. Format 1 lacks the front's columns on active constraints, and is read as it is."""
+RUN_FORMAT = 3
+"""The format's version. Earlier ones are read as they are.
+
+Format 1 lacks the front's columns on active constraints, and formats 1 and 2 its columns `variable_…`.
+"""
 FRONT_FILE, STUDY_FILE = "pareto.parquet", "study.toml"
 TABLES = ("designs", "strokes", "cloud")
 FILES = (FRONT_FILE, *(f"{name}.parquet" for name in TABLES), "pareto.png", "report.html", STUDY_FILE)
@@ -48,8 +51,9 @@ class Run:
     """A row for each design, non-dominated within its kind.
 
     The columns are `design` (its number, from 1 over all kinds), `kind`, `assur_class`, `links`, every
-    measure as verified, and the dimensions, which are NaN where a kind lacks one. After a search with
-    gradients, `converged`, `held_by`, `critical_joints` and `gain_in_…` give the active constraints.
+    measure as verified, the dimensions, and the variables as `Problem.names` has them. A kind that lacks one
+    has NaN. After a search with gradients, `converged`, `held_by`, `critical_joints` and `gain_in_…` give
+    the active constraints.
     """
     study: StudyRecord
     """The study's objectives, measures, limits and requirements."""
@@ -154,6 +158,11 @@ class Run:
             Each kind's ends, knee and counts of samples, then the comparison of the kinds, in `units`.
         """
         return summary_text(self.front, self.study, self.searches)
+
+    def _repr_html_(self) -> str:
+        from explore.report.notebook import run_html  # Only a notebook needs its libraries.
+
+        return run_html(self)
 
 
 def load_run(folder: str | Path) -> Run:

@@ -58,7 +58,7 @@ def test_a_load_and_a_cylinder_follow_their_free_joint():
 @given(st.floats(-49, 49))
 def test_a_wide_range_is_drawn_densely_near_the_drawing_and_keeps_its_ends(x):
     problem = PATH_PROBLEM
-    drawn = {name: free.drawn for name, free in problem.job_file.free.items()}
+    drawn = {name: free.drawn for name, free in problem.space.free.items()}
     points = np.hstack([problem.point_at("linkage", drawn | {"joint_K_x": x})] * 4)
     row = list(drawn).index("joint_K_x")
     points[row, 1:] = 0, 0.75, 1
@@ -87,7 +87,7 @@ def test_the_stored_job_needs_no_other_file(tmp_path):
 
 def test_exact_lengths_give_the_drawn_design():
     problem = read_problem(PATH, None, ["lengths={'A B'=1.1}"])
-    a, b = (complex(*(problem.job_file.free[f"joint_{it}_{axis}"].drawn for axis in "xy")) for it in "AB")
+    a, b = (complex(*(problem.space.free[f"joint_{it}_{axis}"].drawn for axis in "xy")) for it in "AB")
     assert abs(b - a) == pytest.approx(1.1)
 
 

@@ -21,7 +21,7 @@ TABLE = analyze(mechanism_from(apply_overrides(read_document(PATH), LOADED)).mac
 def measured(changes, names):
     """Of the drawn design, in the columns' units."""
     problem = read_problem(PATH, None, [*LOADED, *changes])
-    columns = np.array([[free.drawn] for free in problem.job_file.free.values()])
+    columns = np.array([[free.drawn] for free in problem.space.free.values()])
     with jax.enable_x64(True):
         numbers = problem.numbers("linkage", float)
         values = jax.jit(lambda at: judge(problem, "linkage", numbers, at, names, 401)[0].values)(columns)
