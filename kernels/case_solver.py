@@ -47,7 +47,7 @@ class Peaks(Enum):
     PARABOLA = auto()
     """It is solved where a parabola puts it. That is quickest, and enough for a search's gradients."""
     SOLVED = auto()
-    """It is solved at the summit, and in float64 after a Newton step too. Its Hessian is right."""
+    """It is solved at the summit, and in float64 after a Newton step. Its Hessian is right."""
     INTERPOLATED = auto()
     """It is solved at the summit, and every other maximum over the cases is interpolated too."""
 
@@ -198,13 +198,18 @@ class _Solver:
     def peak_progress(self, steps: State, peaks: Peaks) -> Rows:
         """Return the progress of two poses for the peak reaction, then of two for the peak drive."""
         sizes = self._sizes(steps)
+        rough = jnp.concatenate([parabola_progress(size, self.branch) for size in sizes])
         if peaks is Peaks.PARABOLA:
-            return jnp.concatenate([parabola_progress(size, self.branch) for size in sizes])
+            return rough
         found = [summit_progress(size, self.branch) for size in sizes]
         progress, movable = map(jnp.concatenate, zip(*found, strict=True))
-        if peaks is Peaks.SOLVED and progress.dtype == jnp.float64:
+        if peaks is Peaks.INTERPOLATED:
+            return stationary(progress, progress)
+        if progress.dtype == jnp.float64:
             progress = nearer_to_peaks(progress, movable, self._size_at, len(self.known))
-        return jnp.asarray(stationary(progress))
+            return stationary(progress, progress)
+        # The summits would slow float32 screening by a sixth, so only its derivatives take them.
+        return stationary(progress, rough)
 
     def _sizes(self, state: State) -> tuple[Scalar, Scalar]:
         """Return, at each pose, the largest reaction squared (N²) and the largest drive effort's size."""

@@ -69,10 +69,12 @@ def _lower_for_cpu(*arrays: jax.Array, program: ClosedJaxpr, call: _Call) -> Arr
     if not designs or len(next(iter(designs.values()))) < CPU_TILE:
         return jaxpr_as_fun(program)(*arrays)
 
-    def on_tile(tile: dict[int, jax.Array]) -> list[jax.Array]:
-        return call.on_batch(*(tile.get(place, array) for place, array in enumerate(arrays)))
+    def on_tile(tile: jax.Array) -> list[jax.Array]:
+        rows = {place: row.astype(arrays[place].dtype) for place, row in zip(designs, tile, strict=True)}
+        return call.on_batch(*(rows.get(place, array) for place, array in enumerate(arrays)))
 
-    return map_designs(on_tile, designs, platform="cpu")
+    # As one array they take one slice for each tile. XLA would hand a slice of each to a thread of its own.
+    return map_designs(on_tile, jnp.stack(list(designs.values())), platform="cpu")
 
 
 def _batching_rule(

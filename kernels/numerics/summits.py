@@ -15,7 +15,7 @@ import jax.numpy as jnp
 from jaxtyping import Array, Bool, Float, Int
 
 from kernels.numerics.sampled import Sampled, at_pose, highest_pose, pose_index, progress_of
-from kernels.numerics.scalars import Scalar
+from kernels.numerics.scalars import Scalar, plus, times
 
 WINDOW = 7
 """The poses through which a summit's polynomial runs. At steps of h, its place is off by some h⁶."""
@@ -46,70 +46,78 @@ def summits(values: Sampled, progress: Sampled) -> Summits:
     if len(values) < WINDOW:
         return Summits(at, height, jnp.zeros(poses.shape, bool))
 
+    # The polynomial runs over the poses' numbers, which spares all divisions. Uneven steps show as roughness.
     first = jnp.clip(poses - WINDOW // 2, 0, len(values) - WINDOW)
-    places = [progress_of(first + shift, progress) for shift in range(WINDOW)]
-    step = (places[-1] - places[0]) / (WINDOW - 1)
-    # Counted in steps from the summit's pose, the differences stay of one size.
-    nodes = [(place - at) / step for place in places]
-    differences = _divided_differences(nodes, [at_pose(values, first + shift) for shift in range(WINDOW)])
-    coefficients = [level[0] for level in differences]
+    differences = _differences([at_pose(values, first + shift) for shift in range(WINDOW)])
+    coefficients = [level[0] * (1 / factorial(order)) for order, level in enumerate(differences)]
 
-    earliest = jnp.maximum(nodes[0], -1)
-    latest = jnp.minimum(nodes[-1], 1)
-    shift = jnp.zeros_like(height)
+    start = (poses - first).astype(values.dtype)
+    earliest = jnp.maximum(start - 1, 0)
+    latest = jnp.minimum(start + 1, WINDOW - 1)
+    place = start
     for _ in range(NEWTON_STEPS):
-        _, slope, bend = _polynomial(nodes, coefficients, shift)
+        _, slope, bend = _polynomial(coefficients, place)
         concave = bend < 0
         move = jnp.where(concave, slope / jnp.where(concave, bend, -1), 0)
-        shift = jnp.clip(shift - move, earliest, latest)
-    top, _, bend = _polynomial(nodes, coefficients, shift)
+        place = jnp.clip(place - move, earliest, latest)
+    top, _, bend = _polynomial(coefficients, place)
 
-    roughness = sum(factorial(order) * abs(it) for order in (5, 6) for it in differences[order]) / 3
+    roughness = sum(abs(difference) for level in differences[5:] for difference in level) / 3
     smooth = roughness < ROUGHNESS * abs(bend)
-    return Summits(jnp.where(smooth, at + shift * step, at), jnp.where(smooth, top, height), smooth)
+    # At an end of the stroke there is a step on one side only.
+    earlier = (place < start) | (poses == len(values) - 1)
+    step = abs(progress_of(jnp.where(earlier & (poses > 0), poses - 1, poses + 1), progress) - at)
+    return Summits(jnp.where(smooth, at + (place - start) * step, at), jnp.where(smooth, top, height), smooth)
 
 
 def _rival_pose(values: Sampled, best: Int[Array, "*batch"]) -> Int[Array, "*batch"]:
     """Return the highest local maximum other than `best`, such as the other end of a full turn."""
-    before = jnp.concatenate([values[:1], values[:-1]])
-    after = jnp.concatenate([values[1:], values[-1:]])
-    apart = abs(pose_index(values) - best.astype(values.dtype)) > 1
-    return highest_pose(jnp.where((values >= before) & (values >= after) & apart, values, -jnp.inf))
+    inner = values[1:-1]
+    is_local = (inner >= values[:-2]) & (inner >= values[2:])
+    apart = abs(pose_index(inner) + 1 - best.astype(values.dtype)) > 1
+    candidates = jnp.where(is_local & apart, inner, -jnp.inf)
+    height = candidates.max(0)
+    rival = 1 + jnp.where(candidates == height, pose_index(inner), 0).max(0).astype(best.dtype)
+    for end, neighbour in ((0, 1), (len(values) - 1, len(values) - 2)):
+        higher = (values[end] > height) & (values[end] >= values[neighbour]) & (best != end)
+        rival = jnp.where(higher, end, rival)
+        height = jnp.where(higher, values[end], height)
+    return rival
 
 
-def _divided_differences(nodes: list[Array], values: list[Array]) -> list[list[Array]]:
-    """Return the table of Newton's divided differences, by order."""
+def _differences(values: list[Array]) -> list[list[Array]]:
+    """Return the table of forward differences, by order."""
     table = [values]
-    for order in range(1, len(nodes)):
-        spans = [last - first for first, last in zip(nodes, nodes[order:], strict=False)]
-        table.append([(b - a) / span for (a, b), span in zip(pairwise(table[-1]), spans, strict=True)])
+    while len(table[-1]) > 1:
+        table.append([later - earlier for earlier, later in pairwise(table[-1])])
     return table
 
 
-def _polynomial(nodes: list[Array], coefficients: list[Array], at: Array) -> tuple[Array, Array, Array]:
-    """Return the value and the first two derivatives of a polynomial in Newton's form, by Horner's rule."""
-    value = coefficients[-1]
-    slope = jnp.zeros_like(value)
-    bend = jnp.zeros_like(value)
-    for node, coefficient in zip(nodes[-2::-1], coefficients[-2::-1], strict=True):
+def _polynomial(coefficients: list[Array], at: Array) -> tuple[Array, Array, Array]:
+    """Return the value and two derivatives of Newton's polynomial over 0, 1, 2, …, by Horner's rule."""
+    value: Scalar = coefficients[-1]
+    slope: Scalar = 0.0
+    half_bend: Scalar = 0.0
+    for node in reversed(range(len(coefficients) - 1)):
         distance = at - node
-        bend = bend * distance + 2 * slope
-        slope = slope * distance + value
-        value = value * distance + coefficient
-    return value, slope, bend
+        half_bend = plus(times(half_bend, distance), slope)
+        slope = plus(times(slope, distance), value)
+        value = value * distance + coefficients[node]
+    return jnp.asarray(value), jnp.asarray(slope), jnp.asarray(2 * half_bend)
 
 
 @jax.custom_jvp
-def stationary(place: Scalar) -> Scalar:
+def stationary(place: Array, rough: Array) -> Array:
     """Return the place of a maximum, with no first derivative but with its part in the higher ones.
 
-    The gradient of the maximum then needs only the pose that it lies at, which keeps it cheap.
+    The gradient of the maximum then needs only the pose that it lies at, which keeps it cheap. Where no
+    derivative is taken the `rough` place serves, since its error counts only squared in the maximum itself.
     """
-    return place
+    return rough
 
 
 @stationary.defjvp
-def _stationary_jvp(primals: tuple[Array], _tangents: tuple[Array]) -> tuple[Array, Array]:
+def _stationary_jvp(primals: tuple[Array, Array], _tangents: tuple[Array, Array]) -> tuple[Array, Array]:
     # The place is returned bare, not through `stationary`, so that an outer derivative sees it move.
-    (place,) = primals
+    place, _ = primals
     return place, jnp.zeros_like(place)
