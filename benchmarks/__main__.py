@@ -16,6 +16,7 @@ def main() -> None:
     measurements = (
         engines.engines,
         engines.gradients,
+        engines.python,
         scale.analysis,
         scale.scale,
         scale.runs,

@@ -4,6 +4,7 @@ import importlib
 import time
 from collections.abc import Callable
 from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
@@ -12,11 +13,15 @@ import numpy as np
 from benchmarks import peers, task
 from benchmarks.page import table
 from benchmarks.release import AS_RELEASED, RELEASE, released_task
+from explore import Problem
 from explore.problem.evaluation import build, judge
+from explore.problem.standard_form import StandardForm
 from explore.problem.study_file import read_problem
 from explore.search.compiling import compiler_options
 from explore.search.devices import Devices
+from kernels import map_designs
 
+EXAMPLES = Path(__file__).parents[1] / "examples"
 STUDIES = ("press", "chassis", "crane")
 COUNT, REPEATS = 1_000_000, 15
 AGREEMENT = 1e-4
@@ -139,6 +144,39 @@ def gradients(devices: Devices) -> str:
         )
     return table(
         ["work", "objectives a second", "with their gradient", "cost of both over the objectives alone"], rows
+    )
+
+
+def python(devices: Devices) -> str:
+    """What a user writes in plain JAX, beside `map_designs`. All run on one device."""
+    arms = jax.numpy.asarray(task.geometries(1 << 16))
+    cases = {"`solve_stroke`, the task above": (task.preset_peaks, jax.vmap(task.preset_peaks, 1), arms)}
+    sources = {
+        "scissor-lift.job.toml": (EXAMPLES / "scissor-lift.job.toml", []),
+        "press": ("press", [AS_RELEASED]),
+        "press, sized": ("press", []),
+    }
+    for name, (source, changes) in sources.items():
+        problem = Problem(source, changes)
+        form = StandardForm(read_problem(source, None, changes).over_variables(problem.kind))
+        designs = np.random.default_rng(0).uniform(
+            problem.lower, problem.upper, (1 << 14, len(problem.names))
+        )
+        cases[f"`evaluate`, {name}"] = form.rows, jax.vmap(problem.evaluate, 1), jax.numpy.asarray(designs.T)
+    rows = []
+    for name, (batched, mapped, designs) in cases.items():
+        works = {"tiles": jax.jit(partial(map_designs, batched)), "vmap": jax.jit(mapped)}
+        seconds = side_by_side(
+            {
+                key: lambda work=work, at=designs: jax.block_until_ready(work(at))
+                for key, work in works.items()
+            }
+        )
+        rows.append(
+            [name, f"{designs.shape[1] / seconds['vmap']:,.0f}", f"{seconds['vmap'] / seconds['tiles']:.2f}"]
+        )
+    return table(
+        ["`jit(vmap(…))` of", "designs a second, one core", "its time over that of `map_designs`"], rows
     )
 
 

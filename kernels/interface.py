@@ -100,7 +100,7 @@ from kernels.numerics.scalars import (
     where,
 )
 from kernels.numerics.screws import Rates, Wrench, power
-from kernels.reduction import Block, Poses, SolvedCases, unchecked, where_known
+from kernels.reduction import Block, Poses, SolvedCases, between_poses, unchecked, where_known
 
 __all__ = [
     "AS_PRESETS",
@@ -154,6 +154,7 @@ __all__ = [
     "angle_between",
     "at_pose",
     "balance_linkage",
+    "between_poses",
     "cases_of",
     "check_drawing",
     "clamp",

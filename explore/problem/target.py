@@ -12,11 +12,11 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from explore.formats import Section
-from explore.problem.definition import Measure, SolvedDesign
+from explore.problem.definition import Measure, SolvedDesign, cases_in
 from explore.problem.readings import Curve, stroke_curve
 from explore.units import column_name, split_column
 from kernels import Scalar
-from kernels.interface import at_pose, first_where, pose_index
+from kernels.interface import at_pose, between_poses, first_where, pose_index
 
 TARGET_ERROR = "target_error"
 MOST_ROWS, MOST_UNTIMED_ROWS = 400, 50
@@ -68,6 +68,8 @@ class Target:
             return jnp.concatenate(
                 [_interpolate(it, places)[0] - to for it, to in zip(curves, wanted, strict=True)]
             )
+        if cases_in(solved).maximum is between_poses:
+            return jnp.concatenate(_exact_nearest_misses(curves, wanted))
         return jnp.concatenate(_nearest_misses(curves, wanted))
 
     def measures(self) -> dict[str, Measure]:
@@ -136,6 +138,20 @@ def _nearest_misses(curves: list[Curve], wanted: list[PerRow]) -> list[PerRow]:
     inside = (places > 0) & (places < len(curves[0]) - 1) & (abs(left) < 0.1)
     follows = jnp.where(inside, step - jax.lax.stop_gradient(step), 0)
     return [miss + slope * follows for miss, slope in zip(misses, slopes, strict=True)]
+
+
+def _exact_nearest_misses(curves: list[Curve], wanted: list[PerRow]) -> list[PerRow]:
+    """Return `_nearest_misses` after a full Newton step, which makes their second derivatives right too."""
+    places, left = _nearest_places(jax.lax.stop_gradient(curves), wanted)
+
+    def misses_and_pull(places: PerRow) -> tuple[list[PerRow], PerRow]:
+        values, slopes = zip(*(_interpolate(curve, places) for curve in curves), strict=True)
+        misses = [value - to for value, to in zip(values, wanted, strict=True)]
+        return misses, sum(miss * slope for miss, slope in zip(misses, slopes, strict=True))
+
+    (_, pull), (_, bend) = jax.jvp(misses_and_pull, (places,), (jnp.ones_like(places),))
+    movable = (places > 0) & (places < len(curves[0]) - 1) & (abs(left) < 0.1) & (abs(pull) < bend)
+    return misses_and_pull(places - jnp.where(movable, pull / jnp.where(movable, bend, 1), 0))[0]
 
 
 def read_target(table: Section, units: Mapping[str, str], rows: int | None) -> Target:
