@@ -203,8 +203,8 @@ class _Solver:
             return rough
         found = [summit_progress(size, self.branch) for size in sizes]
         progress, movable = map(jnp.concatenate, zip(*found, strict=True))
-        if peaks is Peaks.INTERPOLATED:
-            return stationary(progress, progress)
+        if peaks is Peaks.INTERPOLATED:  # All poses are differentiated then, so nothing is to be saved.
+            return progress
         if progress.dtype == jnp.float64:
             progress = nearer_to_peaks(progress, movable, self._size_at, len(self.known))
             return stationary(progress, progress)

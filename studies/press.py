@@ -232,11 +232,11 @@ study = Study(
         "die_intrusion": Measure("m", die_intrusion, "how far a joint comes below the slide's lowest pin"),
         "drawing_speed": Measure("m_s", drawing_speed, "fastest descent under load"),
         "guide_thrust": Measure(
-            "N", lambda solved: highest(solved.states.reactions["guide"].length()), "largest side force"
+            "N", lambda solved: solved.peak(lambda state: state.reactions["guide"]), "largest side force"
         ),
         "guide_moment": Measure(
             "Nm",
-            lambda solved: highest(jnp.abs(solved.states.held.guide_moment)),
+            lambda solved: solved.peak(lambda state: state.held.guide_moment),
             "largest couple on the guide",
         ),
         "time_ratio": Measure("", time_ratio, "time of the descent over that of the ascent", maximise=True),

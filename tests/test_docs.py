@@ -29,6 +29,7 @@ from kernels import KINDS, Load, Vec
 ROOT = Path(__file__).parents[1]
 DOCS = ROOT / "docs"
 README, TUTORIAL = ROOT / "README.md", DOCS / "tutorial.md"
+IN_PYTHON = DOCS / "how-to" / "optimise-in-python.md"
 PAGES = [README, *sorted(DOCS.rglob("*.md"))]
 MOST_WORDS = 19_700
 FROM_LONG_RUNS = {"chassis-front.png", "chassis-knee.gif", "crane-front.png", "press-front.png"}
@@ -105,6 +106,7 @@ def run_page(text):
         else:
             table = save(block).name
             assert any(table in later for _, later in blocks[place + 1 :]), f"nothing reads {table}"
+    return names
 
 
 @pytest.fixture
@@ -116,7 +118,9 @@ def in_a_checkout(tmp_path, monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    "page", [page for page in PAGES if page != TUTORIAL and re.search("```|~~~", text_of(page))], ids=name_of
+    "page",
+    [page for page in PAGES if page not in (TUTORIAL, IN_PYTHON) and re.search("```|~~~", text_of(page))],
+    ids=name_of,
 )
 def test_every_snippet_runs(page, in_a_checkout):
     run_page(text_of(page))
@@ -132,6 +136,18 @@ def test_the_tutorial_runs_and_gives_its_figures(in_a_checkout):
     assert after.table["joint_edge_y_m"].iloc[-1] >= 2.84
     assert load_run("runs/loader").row("first")["peak_drive_N"] == pytest.approx(after.peak_drive, rel=1e-3)
     assert len(ezdxf.readfile("better.dxf").modelspace().query("CIRCLE")) >= 14
+
+
+@pytest.mark.slow
+def test_the_optimisers_of_the_python_page_do_what_it_says(in_a_checkout):
+    names = run_page(text_of(IN_PYTHON))
+    assert len(names["table"]) == 1_000_000 and 0 < names["table"]["feasible"].sum() < 100_000
+    found = names["comparison"]
+    product = found["peak_reaction_N"] * found["peak_drive_Nm"]
+    assert (product.drop(["start", "NSGA-II"]) < 0.9 * product["start"]).all()
+    assert product["NSGA-II"] < 1.15 * product["start"]
+    assert found["feasible"].drop("SLSQP").all()
+    assert names["press"].evaluate(names["by_slsqp"]).constraints.max() < 1e-3
 
 
 @pytest.mark.parametrize(

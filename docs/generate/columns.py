@@ -39,7 +39,7 @@ def observe() -> dict[str, list[str]]:
         ],
         "simulate": [simulate(EXAMPLES / "motor-start.toml", settings=["simulation.duration=1 ms"])],
         "size": [size_design(path).table for path in linkages[:2]],
-        "front": [front.drop(columns=figures)],
+        "front": [front.drop(columns=[*figures, *problem.variable_columns("linkage")])],
         "score": [score(job, front[variables]).drop(columns=figures)],
         "tolerance": [tolerancing.response, tolerancing.samples.drop(columns=figures, errors="ignore")],
     }

@@ -16,12 +16,15 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from explore.detail.parts import cylinder_lengths
 from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, BuildRules, resolution_at
 from explore.problem.clearances import BuiltParts, layers, stack_clearance
 from explore.problem.definition import Measure, SolvedDesign, cases_in
 from kernels import Machine, Scalar, State, Vec, highest, lowest
 from kernels.interface import (
+    STROKE,
+    Actuator,
+    Block,
+    SolvedCases,
     absolute,
     actuators,
     close_loops,
@@ -72,6 +75,14 @@ PEAK_REACTION = PeakMeasure(
 )
 
 
+def _along_stroke(solved: SolvedDesign) -> SolvedCases[State]:
+    """Return the steps of the plain stroke, for the measures of the motion. Any `SolvedDesign` has those."""
+    states = solved.states
+    steps = Block((STROKE,), "step", solved.stroke.progress, states, jnp.shape(states.drive))
+    cases = solved.cases or SolvedCases(solved.machine.motion, ())
+    return replace(cases, blocks=(steps,))
+
+
 def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
     """Return the least rectangle that holds every joint, and a cylinder's pins, over the whole stroke.
 
@@ -81,12 +92,19 @@ def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
     Returns:
         The lower left and the upper right corner, in ground axes (m, from O, `[*batch]`).
     """
-    points = joint_positions(trial.machine, trial.states.placed).values()
-    xs, ys = [point.x for point in points], [point.y for point in points]
-    return (
-        Vec(lowest(reduce(jnp.minimum, xs)), lowest(reduce(jnp.minimum, ys))),
-        Vec(highest(reduce(jnp.maximum, xs)), highest(reduce(jnp.maximum, ys))),
-    )
+    stroke = _along_stroke(trial)
+
+    def outermost(pick: Callable[[list[Scalar]], Scalar], axis: str) -> Callable[[State], Scalar]:
+        def read(state: State) -> Scalar:
+            return pick(
+                [getattr(point, axis) for point in joint_positions(trial.machine, state.placed).values()]
+            )
+
+        return read
+
+    low = Vec(stroke.least(outermost(smallest, "x")), stroke.least(outermost(smallest, "y")))
+    high = Vec(stroke.most(outermost(largest, "x")), stroke.most(outermost(largest, "y")))
+    return low, high
 
 
 def overhang(points: Iterable[Vec], low: Vec, high: Vec) -> Scalar:
@@ -154,8 +172,15 @@ def _swept_size(solved: SolvedDesign) -> Vec:
     return high - low
 
 
-def _cylinder_lengths(solved: SolvedDesign) -> list[Scalar]:
-    return list(cylinder_lengths(solved.machine, solved.states.placed).values())
+def _cylinder_lengths(solved: SolvedDesign) -> list[tuple[Scalar, Scalar]]:
+    """Return each cylinder's closed length and its stroke (m)."""
+    stroke = _along_stroke(solved)
+
+    def lengths(actuator: Actuator) -> tuple[Scalar, Scalar]:
+        closed = stroke.least(lambda state: actuator.length(state.placed))
+        return closed, stroke.most(lambda state: actuator.length(state.placed)) - closed
+
+    return [lengths(actuator) for actuator in actuators(solved.machine) if actuator.ends]
 
 
 def _joint_distance(solved: SolvedDesign) -> Scalar:
@@ -180,18 +205,20 @@ def _pivot_clearance(solved: SolvedDesign) -> Scalar:
         for fixed, pivot in pivots.values()
         if not is_zero(moving[name])
     ]
-    return lowest(_least_length(gaps) + 0 * solved.states.drive) if gaps else jnp.inf
+    if not gaps:
+        return jnp.inf
+    return _along_stroke(solved).least(lambda _: _least_length(gaps))
 
 
 CYLINDER_MEASURES = {
     "cylinder_stroke": Measure(
         "m",
-        lambda solved: largest(highest(it) - lowest(it) for it in _cylinder_lengths(solved)),
+        lambda solved: largest(stroke for _, stroke in _cylinder_lengths(solved)),
         "longest less shortest length of the cylinder",
     ),
     "cylinder_dead_length": Measure(
         "m",
-        lambda solved: smallest(lowest(it) - (highest(it) - lowest(it)) for it in _cylinder_lengths(solved)),
+        lambda solved: smallest(closed - stroke for closed, stroke in _cylinder_lengths(solved)),
         "its closed length less its stroke",
     ),
 }
@@ -229,7 +256,7 @@ FRICTION_MEASURES = {
     "efficiency": Measure("", _efficiency, "work out over work in, on the plain stroke", maximise=True),
     "friction_gain": Measure(
         "",
-        lambda solved: highest(solved.states.friction_gain),
+        lambda solved: _along_stroke(solved).most(lambda state: state.friction_gain),
         "share by which friction changes the joint forces; near 1 it locks",
     ),
 }

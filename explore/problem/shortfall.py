@@ -10,7 +10,8 @@ import jax
 import jax.numpy as jnp
 from jaxtyping import Array, Float
 
-from kernels import Branch, Machine, crossing
+from explore.problem.definition import SolvedDesign, cases_in
+from kernels import Branch, Machine, Status, crossing
 from kernels.interface import (
     closure_error,
     crank_cylinders,
@@ -29,16 +30,21 @@ LOOK_AHEAD = 3.0
 """A branch is given up within so many steps of its dead point. An estimate beyond them levels off."""
 
 
-def shortfall(machine: Machine, branch: Branch) -> Batch:
+def shortfall(solved: SolvedDesign, branch: Branch) -> Batch:
     """Return about the share of the motion that each design cannot make. It is positive and finite."""
-    # With the whole branch followed, it is friction or the holding case that locks: more lever frees either.
-    stiffness = 1 - jnp.tanh(branch.margin)
-    missing = jnp.where(
-        branch.status == 0, stiffness / len(branch.progress), _beyond_the_lock(machine, branch)
-    )
+    machine = solved.machine
+    missing = jnp.where(branch.status == 0, _stiffness(solved, branch), _beyond_the_lock(machine, branch))
     missing = jnp.where(branch.reach > 0, missing, 1 + _open_at_start(machine))
     missing += _beyond_a_cylinders_dead_point(machine, branch)
     return jnp.where(jnp.isfinite(missing), missing, 2)
+
+
+def _stiffness(solved: SolvedDesign, branch: Branch) -> Batch:
+    """Return how hard a design moves whose whole branch is followed, but that locks in some case."""
+    lack_of_lever = (1 - jnp.tanh(branch.margin)) / len(branch.progress)
+    gain = cases_in(solved).moving.most(lambda state: state.friction_gain)
+    jams = solved.stroke.status == Status.SELF_LOCKING
+    return lack_of_lever + jnp.where(jams, gain / (1 + gain), 0)
 
 
 def _beyond_the_lock(machine: Machine, branch: Branch) -> Batch:

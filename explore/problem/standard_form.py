@@ -102,7 +102,7 @@ class StandardForm:
 
         # Under tolerances a design is several, and the worst of them counts.
         per_design = (-1, points.shape[1])
-        missing = jnp.where(solved.stroke.status == 0, 0, shortfall(solved.machine, branch))
+        missing = jnp.where(solved.stroke.status == 0, 0, shortfall(solved, branch))
         missing = highest(missing.reshape(per_design))
         margin = -highest(-solved.stroke.margin.reshape(per_design))
         # A study that rejects a design which can move says how near it came.

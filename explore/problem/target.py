@@ -147,7 +147,7 @@ def _exact_nearest_misses(curves: list[Curve], wanted: list[PerRow]) -> list[Per
     def misses_and_pull(places: PerRow) -> tuple[list[PerRow], PerRow]:
         values, slopes = zip(*(_interpolate(curve, places) for curve in curves), strict=True)
         misses = [value - to for value, to in zip(values, wanted, strict=True)]
-        return misses, sum(miss * slope for miss, slope in zip(misses, slopes, strict=True))
+        return misses, (jnp.stack(misses) * jnp.stack(slopes)).sum(0)
 
     (_, pull), (_, bend) = jax.jvp(misses_and_pull, (places,), (jnp.ones_like(places),))
     movable = (places > 0) & (places < len(curves[0]) - 1) & (abs(left) < 0.1) & (abs(pull) < bend)
