@@ -48,7 +48,7 @@ def test_the_folder_and_the_front(finished):
     }
     assert not (finished.folder / "checkpoint").exists()
     metadata = pq.read_schema(finished.folder / "pareto.parquet").metadata
-    assert [metadata[key] for key in (b"format_version", b"study", b"seed")] == [b"2", b"rocker", b"0"]
+    assert [metadata[key] for key in (b"format_version", b"study", b"seed")] == [b"3", b"rocker", b"0"]
     front = load_run(finished.folder).front
     assert list(front["design"]) == list(range(1, 21))
     assert (np.diff(front["peak_reaction_N"]) > 0).all() and (np.diff(front["peak_drive_Nm"]) < 0).all()

@@ -43,13 +43,13 @@ def test_a_free_number_changes_the_machine_as_it_would_in_the_file(key, value):
     problem = read_problem(LIFT, None, [*FULL, "free={}", f"free.{key}=[{value}, {value}]"])
     ((name, (number, _)),) = problem.bounds["linkage"].items()
     edited = mechanism_from(apply_overrides(read_document(LIFT), [*FULL, f"{key}={value}"]))
-    assert problem.design("linkage", {name: number}).machine == edited.machine
+    assert problem.space.design("linkage", {name: number}, problem.job).machine == edited.machine
 
 
 @pytest.mark.slow
 def test_a_load_and_a_cylinder_follow_their_free_joint():
     problem = read_problem(LIFT, None, ["free={Q=0.1}", "load.1.link=outer", "load.1.at=Q"])
-    machine = problem.design("linkage", {"joint_Q_x": 0.52, "joint_Q_y": 0.4}).machine
+    machine = problem.space.design("linkage", {"joint_Q_x": 0.52, "joint_Q_y": 0.4}, problem.job).machine
     assert (machine.loads[0].at.x, machine.loads[0].at.y) == (0.52, 0.4)
     assert machine.mechanism.cylinders["ram"] == pytest.approx(0.5)
 

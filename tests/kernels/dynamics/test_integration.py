@@ -119,7 +119,7 @@ def test_what_cannot_be_honoured_is_refused():
     table = LoadTable(3, "slide", np.array([0.0, 1.0]), moment=np.ones(2), from_lowest=True)
     with pytest.raises(ValueError, match="from_lowest"):
         simulate_motion(replace(FLYWHEEL, loads=(table,)), {}, TIMES)
-    with pytest.raises(ValueError, match="no crank 6"):
+    with pytest.raises(ValueError, match="no drive 6"):
         simulate_motion(FLYWHEEL, {6: 1.0}, TIMES)
     with pytest.raises(ValueError, match="two times"):
         simulate_motion(FLYWHEEL, {}, TIMES[:1])
