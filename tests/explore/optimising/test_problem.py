@@ -69,6 +69,30 @@ def test_values_gradients_and_hessians_are_those_of_the_closed_form(rocker):
     np.testing.assert_allclose(bends.T, crank_rocker.hessian(exact_objectives, x), rtol=1e-3, atol=0.02)
 
 
+def test_the_hessian_of_an_untimed_target_is_that_of_the_distances_to_a_circle(tmp_path):
+    points = np.array([0.3 + 0.3j, -0.1 + 0.2j, -0.2 - 0.4j])
+    (path := tmp_path / "circle.job.toml").write_text(ROCKER, encoding="utf-8")
+    circle = Problem(
+        path,
+        [
+            'objectives=["target_error"]',
+            "free={O = 0.1}",
+            f"target={{timed=false, joint_A_x={points.real.tolist()}, joint_A_y={points.imag.tolist()}}}",
+        ],
+    )
+
+    def exact(x):
+        pivot = x[0] + 1j * x[1]
+        return ((abs(points - pivot) - abs(0.3 - pivot)) ** 2).sum()
+
+    x = np.array([0.02, -0.03])
+    with jax.enable_x64(True):
+        bends = np.asarray(jax.hessian(lambda x: circle.evaluate(x).objectives[0])(x))
+    # At steps of h = 6°, a cubic misses a circle's curvature by h²/12, or 0.1 %.
+    expected = crank_rocker.hessian(exact, x)
+    np.testing.assert_allclose(bends, expected, atol=1e-3 * abs(expected).max())
+
+
 def test_any_batch_shape_and_vmap_give_the_same(rocker):
     x = np.random.default_rng(0).uniform(rocker.lower, rocker.upper, (4, 5, 3))
     batch = rocker.evaluate(x)
