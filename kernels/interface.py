@@ -67,7 +67,7 @@ from kernels.linkage.mechanism import mechanism_size
 from kernels.linkage.mobility import check_drawing, join_names
 from kernels.linkage.open_linkage import open_linkage
 from kernels.linkage.presets import BY_NUMBER
-from kernels.linkage.structure import AssurGroup, DrivenLink, FreeTranslation, Prismatic, Revolute, Structure
+from kernels.linkage.structure import AssurGroup, DrivenLink, FreeTranslation, Revolute, Structure
 from kernels.linkage.topology import (
     BY_NAME,
     MOST_LINKS,
@@ -139,7 +139,6 @@ __all__ = [
     "Peaks",
     "Placement",
     "Poses",
-    "Prismatic",
     "Rates",
     "Revolute",
     "SlidingPair",

@@ -40,11 +40,6 @@ def struts(machine: Machine) -> dict[Link, tuple[str, str]]:
     return cylinders | machine.mechanism.structure.topology.struts
 
 
-def cylinder_lengths(machine: Machine, placed: Placement) -> dict[Link, Scalar]:
-    """Return the distance between each cylinder's pins (m), by its key in `struts`."""
-    return {it.key: it.length(placed) for it in actuators(machine) if it.ends}
-
-
 def bodies_at(machine: Machine) -> dict[str, list[Link]]:
     """Return the moving links and struts that each pin joins. A pin in a slot joins the slot's link too."""
     topology, held = machine.mechanism.structure.topology, pin_points(machine)
