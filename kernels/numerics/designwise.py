@@ -9,13 +9,15 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from itertools import compress
+from typing import Any
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import ClosedJaxpr, JaxprEqn, Primitive, jaxpr_as_fun
+from jax.extend.core import ClosedJaxpr, JaxprEqn, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir, partial_eval
 
 from kernels.numerics.batching import CPU_TILE, map_designs
+from kernels.numerics.fusion import ProgramPrimitive
 
 Arrays = Sequence[jax.Array]
 
@@ -102,11 +104,12 @@ def _jvp_rule(
     return jax.jvp(of_changing, ({place: primals[place] for place in changes},), (changes,))
 
 
-def _drop_unused_results(used: list[bool], equation: JaxprEqn) -> tuple[list[bool], JaxprEqn | None]:
+def _drop_unused_results(used: list[bool], *context: Any) -> tuple[list[bool], JaxprEqn | None]:
     """Return which arguments are needed, and the equation with only the `used` results.
 
     XLA cannot see into a kernel, so it would keep every pose of every design.
     """
+    equation: JaxprEqn = context[-1]  # JAX 0.12 puts an argument on mutable arrays before it.
     if not any(used):
         return [False] * len(equation.invars), None
     program, call = equation.params["program"], equation.params["call"]
@@ -118,9 +121,7 @@ def _drop_unused_results(used: list[bool], equation: JaxprEqn) -> tuple[list[boo
     return needed, equation.replace(outvars=list(compress(equation.outvars, used)), params=params)
 
 
-_DESIGNWISE = Primitive("designwise")
-_DESIGNWISE.multiple_results = True
-_DESIGNWISE.def_abstract_eval(lambda *_, program, call: program.out_avals)
+_DESIGNWISE = ProgramPrimitive("designwise")
 _DESIGNWISE.def_impl(_inline)
 mlir.register_lowering(_DESIGNWISE, mlir.lower_fun(_inline, multiple_results=True))
 mlir.register_lowering(_DESIGNWISE, mlir.lower_fun(_lower_for_cpu, multiple_results=True), platform="cpu")

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from functools import partial
-from typing import TypeVar, TypeVarTuple
+from typing import Any, TypeVar, TypeVarTuple
 
 import jax
 from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
@@ -102,9 +102,21 @@ def _batching_rule(
     return results, [0] * len(results)
 
 
-_FUSED = Primitive("fused")
-_FUSED.multiple_results = True
-_FUSED.def_abstract_eval(lambda *_, program: program.out_avals)
+class ProgramPrimitive(Primitive):
+    """An operation that stands for the traced function in its parameter `program`."""
+
+    multiple_results = True
+
+    def __init__(self, name: str) -> None:
+        super().__init__(name)
+        self.def_abstract_eval(lambda *_, program, **__: program.out_avals)
+
+    def is_high(self, *avals: Any, **params: Any) -> bool:
+        """Return False: JAX need not expand composites such as `searchsorted` in it, since lowering does."""
+        return False
+
+
+_FUSED = ProgramPrimitive("fused")
 _FUSED.def_impl(lambda *arrays, program: jax.jit(partial(_FUSED.bind, program=program))(*arrays))
 mlir.register_lowering(_FUSED, mlir.lower_fun(_lower_by_default, multiple_results=True))
 mlir.register_lowering(_FUSED, mlir.lower_fun(_lower_for_cpu, multiple_results=True), platform="cpu")

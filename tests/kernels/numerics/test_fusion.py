@@ -180,3 +180,9 @@ def test_it_is_mapped_differentiated_and_lowered_for_a_gpu_from_outside():
         "custom_call"
         not in jax.export.export(jax.jit(closing_over), platforms=["cuda"])(x, 1.0).mlir_module()
     )
+
+
+def test_a_table_is_looked_up_inside_a_kernel():
+    places, x = np.arange(-3, 4, dtype=np.float32), sample()
+    found = jax.jit(fused(lambda x: jnp.interp(x, places, places**3)))(x)
+    np.testing.assert_allclose(found, np.interp(x, places, places**3), rtol=1e-5, atol=1e-6)
