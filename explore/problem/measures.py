@@ -22,7 +22,6 @@ from explore.problem.definition import Measure, SolvedDesign, cases_in
 from kernels import Machine, Scalar, State, Vec, highest, lowest
 from kernels.interface import (
     STROKE,
-    Actuator,
     Block,
     SolvedCases,
     absolute,
@@ -75,12 +74,17 @@ PEAK_REACTION = PeakMeasure(
 )
 
 
-def _along_stroke(solved: SolvedDesign) -> SolvedCases[State]:
-    """Return the steps of the plain stroke, for the measures of the motion. Any `SolvedDesign` has those."""
-    states = solved.states
-    steps = Block((STROKE,), "step", solved.stroke.progress, states, jnp.shape(states.drive))
+def _most(solved: SolvedDesign, curve: Scalar) -> Scalar:
+    """Return the greatest value of a curve of `solved.states`, taken as the cases take their peaks."""
+    # `cases.stroke` will not do: a `SolvedDesign` that was made by hand has no cases.
+    steps = Block((STROKE,), "step", solved.stroke.progress, solved.states, jnp.shape(solved.states.drive))
     cases = solved.cases or SolvedCases(solved.machine.motion, ())
-    return replace(cases, blocks=(steps,))
+    return replace(cases, blocks=(steps,)).most(lambda _: curve)
+
+
+def _least(solved: SolvedDesign, curve: Scalar) -> Scalar:
+    """Return the least value of a curve of `solved.states`."""
+    return -_most(solved, -curve)
 
 
 def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
@@ -92,19 +96,13 @@ def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
     Returns:
         The lower left and the upper right corner, in ground axes (m, from O, `[*batch]`).
     """
-    stroke = _along_stroke(trial)
-
-    def outermost(pick: Callable[[list[Scalar]], Scalar], axis: str) -> Callable[[State], Scalar]:
-        def read(state: State) -> Scalar:
-            return pick(
-                [getattr(point, axis) for point in joint_positions(trial.machine, state.placed).values()]
-            )
-
-        return read
-
-    low = Vec(stroke.least(outermost(smallest, "x")), stroke.least(outermost(smallest, "y")))
-    high = Vec(stroke.most(outermost(largest, "x")), stroke.most(outermost(largest, "y")))
-    return low, high
+    points = joint_positions(trial.machine, trial.states.placed).values()
+    xs = [point.x for point in points]
+    ys = [point.y for point in points]
+    return (
+        Vec(_least(trial, smallest(xs)), _least(trial, smallest(ys))),
+        Vec(_most(trial, largest(xs)), _most(trial, largest(ys))),
+    )
 
 
 def overhang(points: Iterable[Vec], low: Vec, high: Vec) -> Scalar:
@@ -174,13 +172,13 @@ def _swept_size(solved: SolvedDesign) -> Vec:
 
 def _cylinder_lengths(solved: SolvedDesign) -> list[tuple[Scalar, Scalar]]:
     """Return each cylinder's closed length and its stroke (m)."""
-    stroke = _along_stroke(solved)
-
-    def lengths(actuator: Actuator) -> tuple[Scalar, Scalar]:
-        closed = stroke.least(lambda state: actuator.length(state.placed))
-        return closed, stroke.most(lambda state: actuator.length(state.placed)) - closed
-
-    return [lengths(actuator) for actuator in actuators(solved.machine) if actuator.ends]
+    found = []
+    for actuator in actuators(solved.machine):
+        if actuator.ends:
+            length = actuator.length(solved.states.placed)
+            closed = _least(solved, length)
+            found.append((closed, _most(solved, length) - closed))
+    return found
 
 
 def _joint_distance(solved: SolvedDesign) -> Scalar:
@@ -207,7 +205,7 @@ def _pivot_clearance(solved: SolvedDesign) -> Scalar:
     ]
     if not gaps:
         return jnp.inf
-    return _along_stroke(solved).least(lambda _: _least_length(gaps))
+    return _least(solved, _least_length(gaps))
 
 
 CYLINDER_MEASURES = {
@@ -256,7 +254,7 @@ FRICTION_MEASURES = {
     "efficiency": Measure("", _efficiency, "work out over work in, on the plain stroke", maximise=True),
     "friction_gain": Measure(
         "",
-        lambda solved: _along_stroke(solved).most(lambda state: state.friction_gain),
+        lambda solved: _most(solved, solved.states.friction_gain),
         "share by which friction changes the joint forces; near 1 it locks",
     ),
 }
