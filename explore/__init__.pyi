@@ -37,7 +37,9 @@ from .refine.improve_result import Improvement as Improvement
 from .refine.score import score as score
 from .refine.tolerance import tolerance as tolerance
 from .refine.tolerance_result import Tolerancing as Tolerancing
+from .report.capacity_plot import plot_capacity as plot_capacity
 from .report.front_plot import plot_front as plot_front
+from .report.job_plot import plot_poses as plot_poses
 from .report.page import write_report as write_report
 from .report.stroke_plot import plot_drive as plot_drive
 from .report.stroke_plot import plot_motion as plot_motion

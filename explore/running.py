@@ -40,6 +40,7 @@ from explore.search.progress import progress_bar
 from explore.search.stages import STAGE_OF, advance
 from explore.search.state import SearchState
 from explore.search.workers import Workers, workers_at
+from kernels import Status
 
 CHECKPOINT_SECONDS = 5
 """The least time between two checkpoints of a search that goes on."""
@@ -109,7 +110,10 @@ def run_problem(
     remote = scheduler is not None
     text = study_text(problem, comment=_script_note(problem.study))
     devices, gpus = _choose_devices(device, remote)
-    identity = hashlib.sha256(f"{version('assur4')} {keep_feasible} {gpus} {text}".encode()).hexdigest()
+    # A checkpoint counts the samples that failed by their status, so another list of those will not do.
+    identity = hashlib.sha256(
+        f"{version('assur4')} {len(Status)} {keep_feasible} {gpus} {text}".encode()
+    ).hexdigest()
     with workers_at(scheduler, device) as workers, lock_folder(folder, text, overwrite):
         problem, seeds, races = choose_finalists(problem, devices, folder / CHECKPOINTS, identity, progress)
         seeds |= _drawn_seeds(problem)

@@ -35,6 +35,8 @@ UNITS: dict[str, Unit] = {
         Unit("", "", "pure number"),
         Unit("m", "m", "length"),
         Unit("m2", "m²", "area"),
+        Unit("m3", "m³", "volume"),
+        Unit("m3_s", "m³/s", "flow"),
         Unit("deg", "deg", "angle", math.pi / 180),
         Unit("deg2", "deg²", "squared angle", (math.pi / 180) ** 2),
         Unit("kg", "kg", "mass"),
@@ -96,7 +98,7 @@ def quantity_text(value: SupportsFloat, unit: str) -> float | str:
 
 def _keyboard_label(label: str) -> str:
     """Spell a unit's label with keyboard characters: `kg·m²` gives `kg*m^2`."""
-    return label.replace("·", "*").replace("²", "^2")
+    return label.replace("·", "*").replace("²", "^2").replace("³", "^3")
 
 
 class FileUnits(NamedTuple):
@@ -121,6 +123,8 @@ class FileUnits(NamedTuple):
             "": 1.0,
             "m": length,
             "m2": length**2,
+            "m3": length**3,
+            "m3_s": length**3 / time,
             "deg": angle,
             "deg2": angle**2,
             "kg": mass,
@@ -218,6 +222,10 @@ def format_quantity(value: SupportsFloat, unit: str) -> str:
         value, label = value / 1e3, f"k{label}"
     elif unit == "Pa" and abs(value) >= 1e6:
         value, label = value / 1e6, "MPa"
+    elif unit == "m3":
+        value, label = value * 1e3, "L"
+    elif unit == "m3_s":
+        value, label = value * 6e4, "L/min"
     elif unit == "m" and 0 < abs(value) < 1:
         value, label = value * 1e3, "mm"
     return Scale(1.0, label).after(_four_digits(value))

@@ -2,14 +2,20 @@
 
 from kernels.assembly.preset_modes import Modes, assembly_modes
 from kernels.forces.cylinder import Cylinder
+from kernels.forces.duty import Duty
 from kernels.forces.friction import Friction
-from kernels.forces.loads import Load, LoadFunction, LoadTable, VariableLoad
+from kernels.forces.gas_strut import GasStrut
+from kernels.forces.loads import Capacity, Load, LoadFunction, LoadTable, VariableLoad
 from kernels.forces.machine import STANDARD_GRAVITY, Hold, Machine
 from kernels.forces.machine_forces import State
 from kernels.forces.mass import Mass, rod_masses
+from kernels.forces.ratings import GearMotor, Hand, HydraulicCylinder, Rating
 from kernels.kinematics.branch import Branch, follow_branch
+from kernels.kinematics.laws import Law
 from kernels.kinematics.motion import Motion
 from kernels.kinematics.movement import Kinematics
+from kernels.kinematics.named_poses import NamedPose
+from kernels.kinematics.obstacles import Obstacle
 from kernels.linkage.linkage import Drive, Linkage, Slider, Spring
 from kernels.linkage.mechanism import KINDS, Mechanism
 from kernels.linkage.presets import (
@@ -34,12 +40,19 @@ __all__ = [
     "KINDS",
     "STANDARD_GRAVITY",
     "Branch",
+    "Capacity",
     "Cylinder",
     "Drive",
+    "Duty",
     "FourBar",
     "Friction",
+    "GasStrut",
+    "GearMotor",
+    "Hand",
     "Hold",
+    "HydraulicCylinder",
     "Kinematics",
+    "Law",
     "LinkDrive",
     "Linkage",
     "Load",
@@ -50,6 +63,9 @@ __all__ = [
     "Mechanism",
     "Modes",
     "Motion",
+    "NamedPose",
+    "Obstacle",
+    "Rating",
     "Scalar",
     "ScrewSliderCrank",
     "SevenBar",

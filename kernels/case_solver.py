@@ -11,7 +11,7 @@ from functools import partial
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jaxtyping import Array, Bool, Float
+from jaxtyping import Array, Bool, Float, Int
 
 from kernels.cases import HOLD, STROKE, Case, load_cases, moving_in, side_by_side
 from kernels.extra_poses import (
@@ -103,7 +103,7 @@ def solve_cases(
 
     loaded = []
     if variations := load_cases(machine):
-        loaded.append(solver.solve_side_by_side(variations, _thinned(steps, case_poses)))
+        loaded.append(solver.solve_side_by_side(variations, thinned(steps, case_poses)))
         if corners:
             loaded.append(solver.solve_side_by_side(variations, extra))
 
@@ -129,6 +129,27 @@ def solve_cases(
         cases=jax.tree.map(lambda values: jnp.where(valid, values, jnp.nan), worst),
     )
     return stroke, cases
+
+
+def solve_legs(
+    machine: Machine,
+    branch: Branch,
+    poses: int,
+    *,
+    tolerance: float | None = None,
+    friction_steps: int | None = None,
+    case_poses: int | None = None,
+) -> tuple[list[Block[State]], Int[Array, "leg *batch"]]:
+    """Solve a group of legs at its steps and its tables' corners, in every case; return those and the status."""
+    machine, branch = _mask_failed_designs(machine, branch)
+    solver = _Solver(machine, branch, pose_progress(poses), tolerance, friction_steps)
+    blocks = [solver.solve_steps()]
+    if poses > 1 and (corners := corner_progress(machine, branch.placed, branch.progress, branch.reached)):
+        blocks.append(solver.solve_at(STROKE, jnp.concatenate(corners)))
+    if variations := load_cases(machine):
+        plain = [thinned(blocks[0], case_poses), *blocks[1:]]
+        blocks += [solver.solve_side_by_side(variations, block) for block in plain]  # type: ignore[arg-type]
+    return blocks, solver.status
 
 
 class _Solver:
@@ -226,12 +247,13 @@ class _Solver:
         return jnp.where(for_reaction.reshape(-1, *[1] * (progress.ndim - 1)), reaction, drive)
 
 
-def _thinned(steps: Block[State], wanted: int | None) -> Block[Kinematics]:
+def thinned(steps: Block[State], wanted: int | None) -> Block[Kinematics]:
     """Return the steps' movement at every n-th pose: at least `wanted` of them, and both ends."""
     count = len(steps.progress)
     progress = steps.progress[:: subsampling_stride(count, wanted)]
     movement = subsampled(steps.solved, count, wanted)
-    return Block(steps.cases, "step", progress, movement, (len(progress), *steps.shape[1:]))
+    shape = (len(progress), *steps.shape[1:])
+    return Block(steps.cases, "step", progress, movement, shape, legs=steps.legs, lanes=steps.lanes)
 
 
 def _mask_failed_designs(machine: Machine, branch: Branch) -> tuple[Machine, Branch]:

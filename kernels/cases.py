@@ -85,7 +85,8 @@ def in_load_case(machine: Machine, factors: Sequence[Scalar], way: Scalar) -> Ma
     friction = machine.friction
     if friction:
         friction = replace(friction, coefficient=times(friction.coefficient, way))
-    return replace(machine, loads=(*machine.loads, *further), friction=friction)
+    struts = {name: replace(it, friction=times(it.friction, way)) for name, it in machine.gas_struts.items()}
+    return replace(machine, loads=(*machine.loads, *further), friction=friction, gas_struts=struts)
 
 
 def side_by_side(

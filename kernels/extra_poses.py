@@ -61,6 +61,7 @@ def corner_progress(machine: Machine, placed: Placement, progress: Array, like: 
             continue
         travels = machine.motion.angles_at(structure, progress)
         turns = _unwrap_links(placed, multi_turn_links(structure.topology, [load]), like)
+        turns |= machine.motion.turns_at(progress)
         value = coordinate_value(placed, structure.topology.coordinates[load.over], travels, turns)
         position = jnp.broadcast_to(table_position(load, structure.topology, value, lowest), like.shape)
         if load.from_lowest:
@@ -119,6 +120,8 @@ def hold_progress(machine: Machine, branch: Branch) -> Rows:
 
 def unwrapped_angles(machine: Machine, branch: Branch) -> dict[Link, Scalar]:
     """Return the angles of the `multi_turn_links` at each pose, with their whole turns (rad)."""
+    if counted := machine.motion.turns_at(branch.progress):
+        return counted
     links = multi_turn_links(branch.placed.layout.topology, machine.loads)
     return _unwrap_links(branch.placed, links, branch.progress * branch.margin)
 
@@ -173,6 +176,9 @@ def movement_at(
     on_branch = error <= (tolerance or default_tolerance(progress.dtype))
     for group, sign in zip(layout.structure.groups, branch.signs, strict=True):
         on_branch &= jacobian(placed, group).determinant * sign > 0
+    movement = kinematics(placed, machine.motion, progress, moving)
+    if movement.turns:
+        return movement, on_branch
     angles = unwrapped_angles(machine, branch)
     turns: dict[Link, Scalar] = {link: at_pose(jnp.asarray(angles[link]), nearest) for link in angles}
-    return replace(kinematics(placed, machine.motion, progress, moving), turns=turns), on_branch
+    return replace(movement, turns=turns), on_branch

@@ -7,8 +7,9 @@ holds it to that. Unlike the public names, these may change from one release to 
 from kernels.assembly.crank_ranges import MEETING, CrankRange, crank_ranges
 from kernels.assembly.linkage_modes import SAME, linkage_modes
 from kernels.assembly.preset_modes import has_closed_form
-from kernels.case_solver import Peaks, drive_readers, reaction_readers, solve_cases
+from kernels.case_solver import Peaks, drive_readers, reaction_readers, solve_cases, thinned
 from kernels.cases import HOLD, STROKE, Case, cases_of, in_load_case, load_cases, moving_in, side_by_side
+from kernels.duty_solver import peak_rows, solve_job
 from kernels.extra_poses import corner_progress, hold_progress, movement_at, subsampled
 from kernels.forces.actuators import (
     Actuator,
@@ -21,17 +22,20 @@ from kernels.forces.actuators import (
     reaction_names,
     rubbing_pins,
 )
+from kernels.forces.duty import DEFAULT_ROWS, leg_duration, leg_law
 from kernels.forces.friction import THREAD_FIELDS, guide_bearings, power_out_and_in
-from kernels.forces.loads import AnyLoad, Lowest, multi_turn_links, with_absolute_positions
-from kernels.forces.machine import start_coordinates
+from kernels.forces.loads import AnyLoad, Axes, Lowest, multi_turn_links, with_absolute_positions
+from kernels.forces.machine import design_numbers, start_coordinates
 from kernels.forces.machine_forces import (
     acting_load,
     acting_loads,
     balance_linkage,
     counted_from_lowest,
     lowest_coordinates,
+    shaking,
     solve_forces,
     spring_efforts,
+    usages,
 )
 from kernels.forces.nut_forces import with_nut
 from kernels.forces.reactions import Equilibrium
@@ -43,11 +47,36 @@ from kernels.kinematics.closure import (
     newton_step,
     transmission,
 )
-from kernels.kinematics.loop_equations import unit_effort
+from kernels.kinematics.laws import NAMED_LAWS
+from kernels.kinematics.leg_motion import LegMotion, share_steps
+from kernels.kinematics.loop_equations import force_at_pin, point_rate, unit_effort
 from kernels.kinematics.motion import from_start, start_pose
-from kernels.kinematics.movement import coordinate_value, kinematics
+from kernels.kinematics.movement import coordinate_value, joint_rates, kinematics, slide_acceleration
+from kernels.kinematics.named_poses import (
+    DRAWN,
+    Posture,
+    in_solving_order,
+    position_names,
+    set_directly,
+    step_towards,
+    wanted_values,
+)
+from kernels.kinematics.obstacles import body_joints, gaps_to, joint_discs
 from kernels.kinematics.placement import Placement, place, place_at_coordinates, tree_pose
 from kernels.kinematics.rates import link_rates
+from kernels.legs import (
+    Leg,
+    all_loads,
+    duty_named,
+    fine_sweep_rows,
+    job_loads,
+    job_progress,
+    leg_and_progress,
+    leg_machine,
+    legs_of,
+    sweep_shares,
+    swept_travel,
+)
 from kernels.linkage.assur import decompose
 from kernels.linkage.chains import LINK_COUNTS
 from kernels.linkage.family import Family
@@ -100,17 +129,31 @@ from kernels.numerics.scalars import (
     where,
 )
 from kernels.numerics.screws import Rates, Wrench, power
-from kernels.reduction import Block, Poses, SolvedCases, between_poses, unchecked, where_known
+from kernels.passages import FollowedJob, Passage, follow_job
+from kernels.reduction import (
+    Block,
+    Governing,
+    Poses,
+    SolvedCases,
+    between_poses,
+    duration_of,
+    in_job_order,
+    unchecked,
+    where_known,
+)
 
 __all__ = [
     "AS_PRESETS",
     "BY_NAME",
     "BY_NUMBER",
+    "DEFAULT_ROWS",
+    "DRAWN",
     "GROUND",
     "HOLD",
     "LINK_COUNTS",
     "MEETING",
     "MOST_LINKS",
+    "NAMED_LAWS",
     "OUTPUTS",
     "PEAK",
     "SAME",
@@ -120,6 +163,7 @@ __all__ = [
     "Actuator",
     "AnyLoad",
     "AssurGroup",
+    "Axes",
     "Block",
     "Case",
     "Coordinate",
@@ -129,16 +173,22 @@ __all__ = [
     "Equilibrium",
     "Family",
     "Flag",
+    "FollowedJob",
     "Frame",
     "FreeTranslation",
+    "Governing",
     "Layout",
+    "Leg",
+    "LegMotion",
     "Link",
     "LinkageError",
     "Lowest",
     "OpenKind",
+    "Passage",
     "Peaks",
     "Placement",
     "Poses",
+    "Posture",
     "Rates",
     "Revolute",
     "SlidingPair",
@@ -150,10 +200,13 @@ __all__ = [
     "acting_load",
     "acting_loads",
     "actuators",
+    "all_loads",
     "angle_between",
+    "at_pose",
     "at_pose",
     "balance_linkage",
     "between_poses",
+    "body_joints",
     "cases_of",
     "check_drawing",
     "clamp",
@@ -167,23 +220,41 @@ __all__ = [
     "decompose",
     "default_tolerance",
     "degrees",
+    "design_numbers",
     "drive_readers",
+    "duration_of",
+    "duty_named",
     "family_of",
+    "fine_sweep_rows",
     "first_where",
+    "follow_job",
+    "force_at_pin",
     "from_start",
+    "gaps_to",
     "guide_bearings",
     "has_closed_form",
     "hold_progress",
+    "in_job_order",
     "in_load_case",
+    "in_solving_order",
     "is_enumerated",
     "is_plain",
     "is_zero",
+    "job_loads",
+    "job_progress",
     "join_names",
+    "joint_discs",
     "joint_positions",
+    "joint_rates",
     "kind_named",
     "kinematics",
     "largest",
     "least_transmission",
+    "leg_and_progress",
+    "leg_duration",
+    "leg_law",
+    "leg_machine",
+    "legs_of",
     "link_rates",
     "linkage_modes",
     "links_in_name",
@@ -201,12 +272,15 @@ __all__ = [
     "open_name",
     "peak_actuators",
     "peak_joints",
+    "peak_rows",
     "place",
     "place_at_coordinates",
     "plus",
+    "point_rate",
     "pointwise",
     "pose_index",
     "pose_progress",
+    "position_names",
     "power",
     "power_out_and_in",
     "pytree",
@@ -214,16 +288,25 @@ __all__ = [
     "reaction_readers",
     "rubbing_pins",
     "safe_sqrt",
+    "set_directly",
+    "shaking",
+    "share_steps",
     "side_by_side",
     "sign",
     "simplified",
+    "slide_acceleration",
     "smallest",
     "solve_cases",
     "solve_forces",
+    "solve_job",
     "spring_efforts",
     "start_coordinates",
     "start_pose",
+    "step_towards",
     "subsampled",
+    "sweep_shares",
+    "swept_travel",
+    "thinned",
     "times",
     "topology_of",
     "transmission",
@@ -231,6 +314,8 @@ __all__ = [
     "unchecked",
     "unit_effort",
     "unwrap_near",
+    "usages",
+    "wanted_values",
     "where",
     "where_known",
     "with_absolute_positions",

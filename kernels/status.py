@@ -28,6 +28,8 @@ class Status(ResultCode):
     """The loops are not closed to the tolerance: take more poses or more Newton steps."""
     SELF_LOCKING = 5
     """Friction grows faster than any drive can overcome it."""
+    OUT_OF_REACH = 6
+    """A named pose cannot be reached without passing a singular one."""
 
     @property
     def reason(self) -> str:

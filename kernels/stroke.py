@@ -11,11 +11,12 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
-from kernels.case_solver import solve_cases
+from kernels.duty_solver import solve_job
 from kernels.forces.loads import LoadFunction, LoadTable
 from kernels.forces.machine import Machine
-from kernels.kinematics.branch import follow_branch
+from kernels.legs import all_loads
 from kernels.numerics.designwise import designwise
+from kernels.passages import follow_job
 from kernels.stroke_result import Stroke
 
 
@@ -29,36 +30,33 @@ def solve_stroke(
     """Solve a machine's movement, joint reactions and drive efforts over its stroke.
 
     Positions come from `follow_branch`. Forces follow by d'Alembert's principle, together with any friction.
-    Each peak is solved at a pose of its own, between the others.
+    Each peak is solved at a pose of its own, between the others. A machine with duties does them
+    all, one after another, and its peaks are interpolated.
 
     It works in the precision of the machine's arrays, under `jit`, `vmap`, `grad` and `hessian`.
     Derivatives are implicit, and zero for a design that fails.
 
     Args:
         machine: One design or a batch (`[*batch]`).
-        poses: A count of evenly spaced poses, or their rising progress from 0 to 1 (`[pose]`).
+        poses: A count of evenly spaced poses, or their rising progress from 0 to 1 (`[pose]`). The legs of
+            duties share the count, unless a drive turns: then each takes it all.
         newton_steps: How many are taken at each pose: by default 2 in float32, and 5 in float64.
         tolerance: The closure error allowed, as a share of a bar's length: by default 3e-4 in float32, and
             1e-9 in float64.
 
     Returns:
         The states `[pose, *batch]`, and each design's peaks and status. Besides the failures of
-        `follow_branch`, that is `SELF_LOCKING`, or `DEAD_POINT` where a `Cylinder`'s lever changes sign.
+        `follow_branch`, that is `SELF_LOCKING`, `OUT_OF_REACH`, or `DEAD_POINT` where a `Cylinder`'s lever
+        changes sign.
 
     Raises:
-        ValueError: If there are fewer than 3 poses, or friction in a nut lacks the threads' radii.
+        ValueError: If there are fewer than 3 poses, friction in a nut lacks the threads' radii, or a pose or
+            a duty is ill stated.
     """
 
     def solve(machine: Machine) -> Stroke:
-        branch = follow_branch(
-            machine.mechanism,
-            machine.motion,
-            machine.assembly,
-            poses,
-            newton_steps=newton_steps,
-            tolerance=tolerance,
-        )
-        return solve_cases(machine, branch, poses, tolerance=tolerance)[0]
+        followed = follow_job(machine, poses, newton_steps=newton_steps, tolerance=tolerance)
+        return solve_job(machine, followed, tolerance=tolerance)[0]
 
     return _fast_under_vmap(solve, machine)
 
@@ -70,7 +68,7 @@ def _fast_under_vmap(solve: Callable[[Machine], Stroke], machine: Machine) -> St
     places = [place for place, leaf in enumerate(leaves) if isinstance(leaf, jax.core.Tracer)]
     is_batch = any(np.ndim(leaf) for leaf, may in zip(leaves, may_vary, strict=True) if may)
     # A load's function may close over traced numbers, or suit one design alone.
-    has_function = any(isinstance(load, LoadFunction) for load in machine.loads)
+    has_function = any(isinstance(load, LoadFunction) for load in all_loads(machine))
     if not places or is_batch or has_function:
         return solve(machine)
 
@@ -94,13 +92,13 @@ def _fast_under_vmap(solve: Callable[[Machine], Stroke], machine: Machine) -> St
 
 def _may_vary(machine: Machine) -> Machine:
     """Return the machine with a flag for each number: whether it may differ within a batch."""
-    flags = jax.tree.map(lambda _: True, machine)
-    loads = []
-    for load in flags.loads:
-        if isinstance(load, LoadTable):  # A batch shares a table's rows.
-            load = replace(jax.tree.map(lambda _: False, load), at=load.at)
-        loads.append(load)
-    return replace(flags, loads=tuple(loads))
+
+    def flags(node: Any) -> Any:
+        if isinstance(node, LoadTable):  # A batch shares a table's rows.
+            return replace(jax.tree.map(lambda _: False, node), at=jax.tree.map(flags, node.at))
+        return True
+
+    return jax.tree.map(flags, machine, is_leaf=lambda node: isinstance(node, LoadTable))
 
 
 def _as_batch(machine: Machine, batch: tuple[int, ...]) -> Machine:

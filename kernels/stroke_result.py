@@ -13,7 +13,7 @@ from kernels.forces.actuators import peak_actuators
 from kernels.forces.machine import Machine
 from kernels.forces.machine_forces import State
 from kernels.linkage.topology import DriveName
-from kernels.numerics.pytrees import pytree
+from kernels.numerics.pytrees import STATIC, pytree
 from kernels.numerics.scalars import Scalar, absolute
 from kernels.reduction import Block, Curve
 
@@ -68,6 +68,20 @@ class Stroke:
     """
     cases: tuple[WorstCases, ...] = field(default=(), kw_only=True)
     """The largest forces over the load cases and the stroke back, if any: at the poses, then at corners."""
+    duties: tuple[tuple[str, int], ...] = field(default=(), metadata=STATIC, kw_only=True)
+    """Each duty's name and its number of `states`, if the machine has duties. They follow each other."""
+    travels: dict[str, dict[DriveName, Scalar]] = field(default_factory=dict, kw_only=True)
+    """For each pose of a machine with duties, each drive's travel (rad or m, `[*batch]`)."""
+
+    def rows_of(self, duty: str) -> slice:
+        """Return where a duty's poses lie in `states`.
+
+        Args:
+            duty: The duty's name.
+        """
+        names = [name for name, _ in self.duties]
+        first = sum(rows for _, rows in self.duties[: names.index(duty)])
+        return slice(first, first + dict(self.duties)[duty])
 
 
 def worst_cases(machine: Machine, block: Block[State]) -> WorstCases:

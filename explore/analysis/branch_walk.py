@@ -20,8 +20,8 @@ from explore.analysis.singular_poses import (
     starting_branch,
 )
 from explore.analysis.stroke_grid import Progress
-from kernels import Kinematics, Machine, Scalar
-from kernels.interface import Link, kinematics, unwrap_near
+from kernels import Kinematics, Law, Machine, Scalar
+from kernels.interface import LegMotion, Link, kinematics, unwrap_near
 
 WINDOW = 96
 """The number of steps that are solved together."""
@@ -87,8 +87,9 @@ class FollowedBranch:
             movement = (
                 self._interpolate_rates(point, rows, movement, progress, moving) if rows.any() else movement
             )
-        turns = self.turns(progress) if loops.multi_turn_links else {}
-        return replace(movement, turns={link: turns[link] for link in loops.multi_turn_links})
+        counted = [*loops.multi_turn_links, *motion.turns_at(0.0)]
+        turns = self.turns(progress) if counted else {}
+        return replace(movement, turns={link: turns[link] for link in counted})
 
     def _interpolate_rates(
         self, point: ChangePoint, rows: np.ndarray, movement: Kinematics, progress: Progress, moving: float
@@ -96,13 +97,15 @@ class FollowedBranch:
         """Return `movement` with the rates in these rows interpolated from a change point's nodes."""
         motion, nodes = self.loops.motion, point.centre + point.spacing * NODES
         weights = point.weights(progress[rows])
+        even = replace(motion, laws=(Law(),)) if isinstance(motion, LegMotion) else motion
         steady = kinematics(
-            self.loops.place(nodes, point.node_poses), replace(motion, speed=1.0, acceleration=0.0), nodes
+            self.loops.place(nodes, point.node_poses), replace(even, speed=1.0, acceleration=0.0), nodes
         )
         slopes, bends = jax.tree.map(
             lambda value: (value + 0 * nodes) @ weights, (steady.ratios, steady.accelerations)
         )
-        speed, acceleration = motion.speed_at(progress[rows]) * moving, motion.acceleration * moving
+        speed = motion.speed_at(progress[rows]) * moving
+        acceleration = motion.acceleration_at(progress[rows]) * moving
         found = (
             slopes,
             jax.tree.map(lambda slope: slope * speed, slopes),
@@ -124,15 +127,14 @@ class FollowedBranch:
         return Kinematics(movement.placed, movement.crank_angles, *rates)
 
     def turns(self, progress: Progress) -> dict[Link, Scalar]:
-        """Return each link's rough angle (rad): within ±π at the start, and continuous from there."""
+        """Return each link's rough angle (rad): within ±π at the start of a job, and continuous from there."""
         turns: dict[Link, Scalar] = {}
         start = np.searchsorted(self.progress, 0.0)
         for link, frame in self.loops.place(self.progress, self.coordinates).frames.items():
             angle = frame.axis.angle() + 0 * self.progress
             whole = np.unwrap(angle)
-            turns[link] = np.interp(
-                progress, self.progress, whole + unwrap_near(BRANCH_OFFSET, angle[start]) - whole[start]
-            )
+            first = unwrap_near(self.loops.motion.turns_at(0.0).get(link, BRANCH_OFFSET), angle[start])
+            turns[link] = np.interp(progress, self.progress, whole + first - whole[start])
         return turns
 
 

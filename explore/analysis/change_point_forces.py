@@ -51,8 +51,8 @@ def forces_in_numpy(
 ) -> tuple[State, Flag]:
     """Solve a movement's forces; return the state in NumPy arrays, and where friction makes it self-lock."""
     state, locked = solve_forces(machine, movement, moving, lowest)
-    held, drive, locked = jax.device_get((state.held, state.drive, locked))
-    return replace(state, held=held, drive=drive), locked
+    held, drive, capacity, locked = jax.device_get((state.held, state.drive, state.capacity, locked))
+    return replace(state, held=held, drive=drive, capacity=capacity), locked
 
 
 def limit_at_change_point(

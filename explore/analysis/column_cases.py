@@ -7,14 +7,16 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from functools import partial
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import pandas as pd
 
-from explore.analysis.stroke_columns import column_quantities
+from explore.analysis.descriptions import describe_place, describe_pose
+from explore.analysis.stroke_columns import column_quantities, drives_of
 from explore.analysis.stroke_solver import case_named
+from explore.units import UNITS, format_quantity, split_column
 from kernels import Machine, Scalar, State, Vec
-from kernels.interface import HOLD, STROKE, Block, Poses, SolvedCases, where_known
+from kernels.interface import HOLD, STROKE, Block, Governing, Poses, SolvedCases, where_known
 
 Cells: TypeAlias = Callable[[str], Scalar | Vec]
 """Returns a column at the poses of one block, by its name. A force is in N, and a vector is its length."""
@@ -54,3 +56,33 @@ def cases_of_table(machine: Machine, poses: pd.DataFrame) -> ColumnCases:
 
 def _cells(rows: pd.DataFrame, name: str) -> Scalar:
     return rows[name].to_numpy()
+
+
+def row_of(governing: Governing, column: str) -> Any:
+    """Return a column's cell at the pose of one design where some quantity governs."""
+    return governing.block.solved(column)[governing.row]
+
+
+def describe_governing(machine: Machine, governing: Governing) -> str:
+    """Return where a quantity governs: the duty and the pose, with any holding case or load case."""
+    (case,), legs = governing.block.cases, governing.block.legs
+    if legs:
+        travels = {
+            drive.name: row_of(governing, named.travel) * UNITS[split_column(named.travel)[1]].in_si
+            for drive, named in zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
+        }
+        place = describe_place(machine, legs[0], governing.progress, travels)
+    else:
+        place = f"at {describe_pose(machine, governing.progress, 1)}"
+    if case == STROKE:
+        return place
+    if case == HOLD:
+        return f"holding {place}"
+    return f"{place} ({case.name})"
+
+
+def describe_extreme(machine: Machine, cases: ColumnCases, column: str) -> str:
+    """Return a column's value of the largest magnitude, and where it occurs."""
+    governing = cases.governing(read_column(column))
+    peak = format_quantity(governing.value + 0.0, split_column(column)[1])
+    return f"{peak} {describe_governing(machine, governing)}"

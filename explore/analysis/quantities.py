@@ -5,21 +5,33 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 from explore.formats.vocabulary import vocabulary_of
-from kernels import Machine, Scalar, State, Vec
+from kernels import Capacity, GearMotor, Hand, HydraulicCylinder, Machine, Obstacle, Scalar, State, Vec
 from kernels.interface import (
     Actuator,
     Coordinate,
     Link,
     SlidingPair,
+    absolute,
+    all_loads,
     crank_cylinders,
+    gaps_to,
+    joint_discs,
+    joint_rates,
+    largest,
     least_transmission,
     mounts,
     reaction_names,
+    shaking,
+    slide_acceleration,
+    smallest,
     spring_efforts,
+    times,
+    usages,
 )
 
 
@@ -54,6 +66,9 @@ def parts_of(machine: Machine) -> dict[str, list[Part]]:
         "drive": [_drive(Actuator(drive)) for drive in topology.drives],
         "cylinder": [_drive(actuator) for actuator in crank_cylinders(machine)],
         "spring": [_spring(spring) for spring in topology.springs],
+        "rating": [_rating(machine, drive) for drive in topology.drives if drive.name in machine.ratings],
+        "gas strut": [_gas_strut(it) for it in topology.springs if it.name in machine.gas_struts],
+        "obstacle": [_obstacle(obstacle) for obstacle in machine.obstacles],
         "link": [_link(machine, link) for link, _ in topology.links[1:]],
         "follower": [_link(machine, link) for link in followers],
         "slider": [_slider(machine, slider) for slider in topology.sliders],
@@ -63,7 +78,7 @@ def parts_of(machine: Machine) -> dict[str, list[Part]]:
         "mount": [_reaction(name) for name in mounts(machine)],
         "nut": [_nut(machine)] if nut else [],
         "thread": [_thread(name) for name in nut.leads] if nut else [],
-        "machine": [_whole_machine()],
+        "machine": [_whole_machine(machine)],
     }
 
 
@@ -88,8 +103,41 @@ def _drive(actuator: Actuator) -> Part:
 
 
 def _spring(spring: Coordinate) -> Part:
-    effort = Quantity("Nm" if spring.is_angle else "N", lambda state: spring_efforts(state)[str(spring.name)])
-    return Part(spring.name, {"effort": effort}, _effort_word(spring.is_angle))
+    def effort(state: State) -> Scalar:
+        return (spring_efforts(state) | state.strut_forces)[str(spring.name)]
+
+    quantities = {"effort": Quantity("Nm" if spring.is_angle else "N", effort)}
+    return Part(spring.name, quantities, _effort_word(spring.is_angle))
+
+
+def _gas_strut(spring: Coordinate) -> Part:
+    return Part(spring.name, {"length": Quantity("m", lambda state: state.placed.reading(spring))})
+
+
+def _rating(machine: Machine, drive: Coordinate) -> Part:
+    """Return a drive with the quantities that its rating adds."""
+    rating, actuator = machine.ratings[drive.name], Actuator(drive)
+    effort, speed = actuator.effort, actuator.speed
+    found = {}
+    if isinstance(rating, HydraulicCylinder):
+        found["pressure"] = Quantity("Pa", lambda it: absolute(effort(it)) / rating.area(effort(it)))
+        found["flow"] = Quantity("m3_s", lambda it: times(absolute(speed(it)), rating.area(speed(it))))
+    if isinstance(rating, GearMotor):
+        found["shaft_torque"] = Quantity("Nm", lambda it: rating.shaft_torque(drive, it, effort(it)))
+        found["shaft_speed"] = Quantity("rad_s", lambda it: rating.shaft_speed(drive, it))
+    if isinstance(rating, Hand):
+        found["force"] = Quantity("N", lambda it: effort(it) / rating.lever(drive, it.placed).length())
+    if rating.is_limited:
+        found["usage"] = Quantity("", lambda it: largest(usages(machine, it, drive)))
+    return Part(drive.name, found)
+
+
+def _obstacle(obstacle: Obstacle) -> Part:
+    def gap(state: State) -> Scalar:
+        bodies = [joint_discs(state.placed, body) for body in obstacle.clear_of]
+        return smallest(gaps_to(obstacle, state.placed, bodies))
+
+    return Part(obstacle.name, {"gap": Quantity("m", gap)})
 
 
 def _link(machine: Machine, link: Link) -> Part:
@@ -121,6 +169,8 @@ def _slider(machine: Machine, slider: SlidingPair) -> Part:
     quantities = {
         "travel": Quantity("m", lambda state: state.coordinate(coordinate)),
         "force": Quantity("N", lambda state: state.reactions[slider.name]),
+        "speed": Quantity("m_s", lambda state: state.speed(coordinate)),
+        "acceleration": Quantity("m_s2", lambda state: slide_acceleration(state, slider)),
     }
     if not slider.turns:
         quantities["moment"] = Quantity("Nm", lambda state: state.held.guide_moments[slider.name])
@@ -134,8 +184,17 @@ def _components(unit: str, vector: Callable[[State], Vec]) -> dict[str, Quantity
     }
 
 
+def _vector(name: str, unit: str, vector: Callable[[State], Vec]) -> dict[str, Quantity]:
+    """Return a vector's length as `name`, and its components as `name_x` and `name_y`."""
+    components = {f"{name}_{axis}": quantity for axis, quantity in _components(unit, vector).items()}
+    return {name: Quantity(unit, vector)} | components
+
+
 def _joint(name: str) -> Part:
-    return Part(name, _components("m", lambda state: state.joints[name]))
+    quantities = _components("m", lambda state: state.joints[name])
+    quantities |= _vector("speed", "m_s", lambda state: joint_rates(state, name)[0])
+    quantities |= _vector("acceleration", "m_s2", lambda state: joint_rates(state, name)[1])
+    return Part(name, quantities)
 
 
 def _reaction(name: str) -> Part:
@@ -176,9 +235,13 @@ def _thread(name: str) -> Part:
     return Part(name, {"moment": Quantity("Nm", lambda state: state.held.thread_moments[name])})
 
 
-def _whole_machine() -> Part:
+def _whole_machine(machine: Machine) -> Part:
     quantities = {
         "power": Quantity("W", lambda state: state.power),
         "transmission": Quantity("", lambda state: least_transmission(state.placed)),
+        "shaking_moment": Quantity("Nm", lambda state: shaking(machine, state).moment),
     }
+    quantities |= _vector("shaking_force", "N", lambda state: shaking(machine, state).force)
+    if any(isinstance(load, Capacity) for load in all_loads(machine)):
+        quantities["capacity"] = Quantity("N", lambda it: it.capacity.force if it.capacity else math.nan)
     return Part("", quantities)

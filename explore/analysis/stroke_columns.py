@@ -20,6 +20,7 @@ from kernels.interface import (
     Link,
     Placement,
     actuators,
+    all_loads,
     degrees,
     namespace,
     peak_actuators,
@@ -86,7 +87,7 @@ def column_quantities(machine: Machine, groups: Iterable[ColumnGroup] | None = N
     return dict(_named_quantities(machine, groups).values())
 
 
-def _names_of(machine: Machine, part: Link, *sorts: str) -> dict[str, str]:
+def part_columns(machine: Machine, part: Link, *sorts: str) -> dict[str, str]:
     """Return the names of a part's columns, by quantity. A later sort overrules an earlier one."""
     named = _named_quantities(machine, vocabulary_of(machine.mechanism).columns)
     return {
@@ -124,7 +125,7 @@ def drives_of(machine: Machine) -> list[DriveColumns]:
     vocabulary = vocabulary_of(machine.mechanism)
     drives = []
     for actuator in actuators(machine):
-        names = _names_of(machine, actuator.drive.name, "drive", "cylinder")
+        names = part_columns(machine, actuator.drive.name, "drive", "cylinder")
         label = (
             vocabulary.drive_label.format(actuator.drive.name) if actuator.is_direct else str(actuator.key)
         )
@@ -165,7 +166,7 @@ def peak_columns(machine: Machine) -> tuple[list[str], list[str]]:
 
 def _loaded_link(machine: Machine) -> Link:
     """Return the first link that has a load, or else the last one to be placed."""
-    for load in (*machine.loads, *(machine.hold.loads if machine.hold else ())):
+    for load in (*all_loads(machine), *(machine.hold.loads if machine.hold else ())):
         if not isinstance(load, LoadFunction):
             return load.link
     structure = machine.mechanism.structure
@@ -179,7 +180,7 @@ def output_of(machine: Machine) -> Output:
     vocabulary = vocabulary_of(machine.mechanism)
     link = vocabulary.output or _loaded_link(machine)
     label = vocabulary.link_label.format(link)
-    own = _names_of(machine, link, "link", "follower")
+    own = part_columns(machine, link, "link", "follower")
 
     for slider in topology.sliders:
         if not slider.turns and {slider.link, slider.on} == {link, topology.ground}:

@@ -5,13 +5,20 @@ from __future__ import annotations
 import math
 import textwrap
 from collections.abc import Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass, field
+from dataclasses import KW_ONLY, dataclass, field, replace
 
 import numpy as np
 import pandas as pd
 
+from explore.analysis import job_summary
 from explore.analysis.change_point_forces import Indeterminacy
-from explore.analysis.column_cases import ColumnCases, cases_of_table, read_column
+from explore.analysis.column_cases import (
+    ColumnCases,
+    cases_of_table,
+    describe_extreme,
+    describe_governing,
+    read_column,
+)
 from explore.analysis.descriptions import describe_pose, describe_structure
 from explore.analysis.stroke_columns import drives_of, holding_rows, output_of, reaction_columns
 from explore.analysis.stroke_grid import Progress
@@ -24,10 +31,18 @@ from explore.units import (
     format_digits,
     format_quantity,
     in_own_units,
+    shown_in,
     split_column,
 )
-from kernels import Machine, Motion, State
-from kernels.interface import HOLD, STROKE, Case, actuators, crank_cylinders
+from kernels import Machine, State
+from kernels.interface import (
+    SolvedCases,
+    actuators,
+    crank_cylinders,
+    duration_of,
+    legs_of,
+    where_known,
+)
 
 NEARLY_SINGULAR = 0.02
 """A transmission that dips below this and rises again is worth a note."""
@@ -38,14 +53,17 @@ NO_MEAN = 1e-6
 
 @dataclass(frozen=True)
 class Analysis:
-    """One machine's motion and forces over its stroke. A column's name ends in its unit."""
+    """One machine's motion and forces over its stroke or its duties. A column's name ends in its unit."""
 
     source: str
     """The file's name, or the kind of a machine that was given directly."""
     machine: Machine
     """The machine, with its exact `assembly`."""
     table: pd.DataFrame
-    """A row at every step. Load tables and a holding case add rows, and the column `case`."""
+    """A row at every step. Load tables and a holding case add rows, and the column `case`.
+
+    With duties it has each duty's rows, and the columns `duty`, `capacity_N` and `limited_by`.
+    """
     fine_table: pd.DataFrame
     """The same columns at every pose that was solved, at most 0.1° apart."""
     peak_reaction: float
@@ -76,6 +94,16 @@ class Analysis:
     """With load cases: every pose of each, with its `case` and `progress`. `table` has just their peaks."""
     units: FileUnits = field(default=DEFAULT_UNITS, repr=False)
     """The file's units, for the summary and the plots. They change no number here."""
+    legs: tuple[Analysis, ...] = field(default=(), repr=False)
+    """With duties: the analysis of each leg, pose at rest and sweep by itself, in order."""
+    poses: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
+    """With duties: each pose by name, as the `coordinates` of `plot_scheme`, with the drives' travels (SI)."""
+
+    @property
+    def cautions(self) -> list[str]:
+        """What keeps the machine from its job, such as a drive that is too weak, or makes a figure unsafe."""
+        with shown_in(self.units):
+            return list(job_summary.cautions(self.machine, cases_of_analysis(self)))
 
     @property
     def all_poses(self) -> pd.DataFrame:
@@ -87,16 +115,20 @@ class Analysis:
         """A table by drive: `mean_torque_Nm` or `mean_force_N` over its travel, `work_J` and `mean_power_W`.
 
         They are of the plain stroke, with no holding case or load case. Work is negative where the load
-        drives. A figure is NaN if there is no travel or speed to give it, or if the effort has no bound.
+        drives. A figure is NaN if there is no travel or speed to give it, or if the effort has no bound. With
+        duties the work and the power are those of the working cycle, and each of `legs` has its own means.
         """
+        if self.legs:
+            return _cycle_means(self)
         return _drive_means(self.machine, _plain_stroke(self), self.change_points)
 
     @in_own_units
     def summary(self) -> str:
         """Return the main figures and any notes on singular poses, as plain text in the file's units."""
         lines = [f"{self.source}: {self.machine.mechanism.kind}, {_describe_motion(self.machine)}"]
+        notes = [*_notes(self), *(f"Caution: {caution}" for caution in self.cautions)]
         lines += text_table(list(_figures(self)), left=(0, 1))
-        return "\n".join(lines + [textwrap.fill(note, 110) for note in _notes(self)])
+        return "\n".join(lines + [textwrap.fill(note, 110) for note in notes])
 
     def _repr_html_(self) -> str:
         from explore.report.notebook import analysis_html  # Only a notebook needs its libraries.
@@ -106,7 +138,14 @@ class Analysis:
 
 def cases_of_analysis(analysis: Analysis) -> ColumnCases:
     """Return an analysis's cases, for the reduction that gives every peak."""
-    return cases_of_table(analysis.machine, analysis.all_poses)
+    if not analysis.legs:
+        return cases_of_table(analysis.machine, analysis.all_poses)
+    blocks = [
+        replace(block, legs=(leg,), machine=part.machine)
+        for leg, part in zip(legs_of(analysis.machine), analysis.legs, strict=True)
+        for block in cases_of_analysis(part).blocks
+    ]
+    return SolvedCases(analysis.machine.motion, tuple(blocks), where_known)
 
 
 def _plain_stroke(analysis: Analysis) -> pd.DataFrame:
@@ -117,6 +156,8 @@ def _plain_stroke(analysis: Analysis) -> pd.DataFrame:
 
 def _describe_motion(machine: Machine) -> str:
     motion = machine.motion
+    if machine.duties:
+        return f"doing {', '.join(duty.name for duty in machine.duties)}"
     if not vocabulary_of(machine.mechanism).by_dimensions:
         way = f"to {describe_pose(machine, 1.0, 1)}" if motion.travel else "as drawn"
         timed = motion.speed and motion.travel and not motion.acceleration
@@ -139,6 +180,7 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
     machine, table = analysis.machine, analysis.fine_table
     topology, output = machine.mechanism.structure.topology, output_of(machine)
     yield "structure", describe_structure(machine.mechanism.structure)
+    yield from job_summary.pose_lines(machine, analysis.poses)
     stroke, means = _plain_stroke(analysis), analysis.drive_means
     travels = {output.columns["position"]: f"travel of {output.label}", "nut_travel_m": "travel of the nut"}
     travels |= {
@@ -155,6 +197,7 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
             )
             yield name, f"{travel}, between {first} and {last}"
     cases = cases_of_analysis(analysis)
+    yield from job_summary.duty_lines(machine, cases)
     yield from _reaction_figures(analysis, cases)
     couples = {"guide_moment_Nm": "guide"} | {
         f"slider_{it.name}_moment_Nm": it.name for it in topology.sliders
@@ -169,16 +212,22 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
             f"peak {label}",
             f"no bound, at a {unbounded[0]}" if unbounded else _describe_peak(analysis, cases, named.effort),
         )
-        if machine.motion.travel:
+        if machine.motion.travel and not machine.duties:
             figures = _describe_means(means.T[named.label].dropna(), stroke[named.effort].abs().mean())
             yield f"mean {label}", figures + " (on the plain stroke)" * (analysis.case_table is not None)
-    if machine.motion.speed or machine.motion.acceleration:
+    if any(
+        part.machine.motion.speed or part.machine.motion.acceleration for part in analysis.legs or [analysis]
+    ):
         yield "peak drive power", _describe_peak(analysis, cases.moving, "drive_power_W")
+        for name, column in (("force", "shaking_force_N"), ("moment", "shaking_moment_Nm")):
+            if table[column].any():
+                yield f"peak shaking {name}", _describe_peak(analysis, cases.moving, column)
+    yield from job_summary.drive_lines(machine, cases)
+    yield from job_summary.obstacle_lines(machine, cases)
     if analysis.efficiency is not None:
         known = not math.isnan(analysis.efficiency)
         yield "efficiency", f"{100 * analysis.efficiency:.1f} %" if known else "none, since no work is done"
-    row = int(table["transmission"].argmin())
-    worst = f"{table['transmission'].iloc[row]:.3g} {_describe_row(analysis, row)} (0 is a dead point)"
+    worst = f"{table['transmission'].min():.3g} {_worst_transmission(analysis)} (0 is a dead point)"
     singular = [point.pose for point in analysis.change_points]
     if crank_cylinders(machine):  # A cylinder's own dead point is none of the linkage.
         singular = [pose for pose in singular if pose != "dead point"]
@@ -241,7 +290,7 @@ def _notes(analysis: Analysis) -> Iterator[str]:
         yield f"There are {len(points) - MOST_NOTES} more change points."
     row = int(least.argmin())
     if not points and least.iloc[row] < NEARLY_SINGULAR and 0 < analysis.progress[row] < 1:
-        place = _describe_row(analysis, row)
+        place = _worst_transmission(analysis)
         yield (
             f"Two branches nearly cross {place}, and the motion swerves with this one. "
             "If they are meant to cross, as a parallelogram's do, give the lengths exactly."
@@ -252,25 +301,26 @@ def _describe_peak(analysis: Analysis, cases: ColumnCases, column: str) -> str:
     """Return a column's value of the largest magnitude, and where it occurs, as text."""
     if any(column in point.columns for point in analysis.change_points):
         return "no bound, at a dead point"
-    value, case, progress = cases.governing(read_column(column))
-    peak = format_quantity(value + 0.0, split_column(column)[1])
-    return f"{peak} {_describe_place(analysis.machine, case, progress)}"
+    return describe_extreme(analysis.machine, cases, column)
 
 
-def _describe_place(machine: Machine, case: Case, progress: float) -> str:
-    """Return the drives' positions at this progress as text, with any holding case or load case."""
-    place = f"at {describe_pose(machine, progress, 1)}"
-    if case == STROKE:
-        return place
-    if case == HOLD:
-        return f"holding {place}"
-    return f"{place} ({case.name})"
+def _worst_transmission(analysis: Analysis) -> str:
+    """Return where the transmission is least."""
+    cases, read = cases_of_analysis(analysis), read_column("transmission")
+    return describe_governing(analysis.machine, cases.governing(read, cases.least(read)))
 
 
-def _describe_row(analysis: Analysis, row: int) -> str:
-    """Return `_describe_place` for a row of `fine_table`."""
-    case = HOLD if holding_rows(analysis.fine_table)[row] else STROKE
-    return _describe_place(analysis.machine, case, analysis.progress[row])
+def _cycle_means(analysis: Analysis) -> pd.DataFrame:
+    """Return the table `Analysis.drive_means` of a machine with duties."""
+    machine, cases = analysis.machine, cases_of_analysis(analysis)
+    moving = [leg for block in cases.cycle.blocks for leg in block.legs if leg.sort == "move"]
+    means = _drive_means(machine, _plain_stroke(analysis), ()) * math.nan
+    if not moving:
+        return means
+    means["work_J"] = sum(analysis.legs[leg.number].drive_means["work_J"] for leg in moving)
+    if all(leg.timed for leg in moving):
+        means["mean_power_W"] = means["work_J"] / cases.total(duration_of)
+    return means
 
 
 def _drive_means(
@@ -298,14 +348,7 @@ def _drive_means(
         rows[named.label] = {
             "mean_torque_Nm" if named.effort.endswith("_Nm") else "mean_force_N": mean,
             "work_J": work,
-            "mean_power_W": work / _duration(machine.motion),
+            "mean_power_W": work / (float(duration_of(machine.motion)) or math.nan),
         }
     table = pd.DataFrame.from_dict(rows, orient="index")
     return table.reindex(columns=["mean_torque_Nm", "mean_force_N", "work_J", "mean_power_W"])
-
-
-def _duration(motion: Motion) -> float:
-    """Return the time that a motion takes (s), or NaN if it is static or has no travel."""
-    last = float(np.max(motion.speed_at(np.ones(1))))
-    travel, speeds = abs(float(motion.travel)), float(motion.speed) + last
-    return 2 * travel / speeds if travel and speeds else math.nan

@@ -21,6 +21,7 @@ from explore.analysis.change_point_forces import (
     limit_at_change_point,
 )
 from explore.analysis.descriptions import describe_group, describe_pose
+from explore.analysis.stopping import StoppedError
 from explore.analysis.stroke_grid import Progress, fine_progress, largest_travel
 from explore.errors import InfeasibleError, InputError
 from explore.units import format_decimals
@@ -36,6 +37,7 @@ from kernels.interface import (
     corner_progress,
     counted_from_lowest,
     crank_cylinders,
+    design_numbers,
     has_closed_form,
     load_cases,
     lowest_coordinates,
@@ -65,8 +67,7 @@ def in_float64(machine: Machine) -> Machine:
     Raises `InputError` for a batch, or a number that is not finite.
     """
     plain = jax.tree.map(lambda leaf: np.asarray(leaf, float) if np.ndim(leaf) else float(leaf), machine)
-    loads = tuple(load.at if isinstance(load, LoadTable) else load for load in plain.loads)
-    if any(np.ndim(leaf) for leaf in jax.tree.leaves((replace(plain, loads=()), loads))):
+    if any(map(np.ndim, design_numbers(plain))):
         raise InputError("the machine is a batch of designs. Give one, or solve the batch with solve_stroke.")
     if not all(np.isfinite(leaf).all() for leaf in jax.tree.leaves(plain)):
         raise InputError("the machine holds a number that is NaN or infinite. Give finite values.")
@@ -91,7 +92,11 @@ def walk_stroke(machine: Machine, source: str) -> FollowedBranch:
     whole = walks[""]
     for where, part in walks.items():
         if part.lock is not None:
-            raise InfeasibleError(f"{source}: {_describe_lock(machine, part, part.lock, where)}")
+            there = part.movement(np.array([part.lock]))
+            names = machine.mechanism.structure.pose_names
+            coordinates = {name: np.asarray(there.coordinate(name)).item() for name in names}
+            message = f"{source}: {_describe_lock(machine, part, part.lock, where)}"
+            raise StoppedError(message, machine, coordinates, "It locks here")
         whole = whole.merge(part)
     dead_ends = set(whole.dead_ends)
     for actuator in crank_cylinders(machine):

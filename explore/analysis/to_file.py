@@ -16,15 +16,17 @@ from explore.analysis.singular_poses import BRANCH_OFFSET, starting_branch
 from explore.analysis.stroke_columns import leading_drive
 from explore.analysis.stroke_grid import table_progress
 from explore.analysis.stroke_solver import in_float64, walk_to_rows
+from explore.errors import InputError
 from explore.formats import Section
 from explore.formats.documents import refuse_settings
 from explore.formats.linkage import first_move_keys
 from explore.formats.mechanism import MechanismFile, read_mechanism, usual_step
-from explore.formats.mechanism_text import Further, file_text, key_of
+from explore.formats.mechanism_text import Further, file_text
+from explore.formats.start_drawing import key_of
 from explore.formats.vocabulary import vocabulary_of
 from explore.units import in_unit, split_column
 from kernels import Kinematics, Load, LoadFunction, LoadTable, Machine, Vec
-from kernels.interface import wrap_angle
+from kernels.interface import all_loads, wrap_angle
 
 
 def mechanism_text(
@@ -43,6 +45,8 @@ def mechanism_text(
     machine, kind = in_float64(machine), machine.mechanism.kind
     if not vocabulary_of(machine.mechanism).by_dimensions:
         machine = assemble(machine, kind)
+    if machine.duties and any(isinstance(load, LoadFunction) for load in all_loads(machine)):
+        raise InputError("a file holds no code, so the duties cannot have a LoadFunction. Use a LoadTable.")
     if any(isinstance(load, LoadFunction) for load in machine.loads):
         with jax.enable_x64(True):
             states = walk_to_rows(machine, table_progress(float(machine.motion.travel), step), kind)
@@ -84,7 +88,7 @@ def assembled_text(
 
 def _tabulate(function: LoadFunction, states: Kinematics, over: str) -> Load | LoadTable:
     """Return a load function as a table over the coordinate `over`, or as a `Load` if there is one pose."""
-    load, position = function.function(states), np.asarray(states.coordinate(over))
+    load, position = function.function(states).in_ground_axes(states), np.asarray(states.coordinate(over))
     if np.ptp(np.asarray(load.at.x)) or np.ptp(np.asarray(load.at.y)):
         origin = jax.tree.map(lambda part: np.ravel(part)[0], states.placed.frames[load.link].datum or Vec())
         load = Load(load.link, load.force, origin, load.wrench(states).moment)

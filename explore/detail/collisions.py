@@ -8,12 +8,17 @@ from __future__ import annotations
 import math
 from collections import deque
 from collections.abc import Iterable
+from functools import partial
 from itertools import combinations
+from operator import itemgetter
 from typing import TYPE_CHECKING, NamedTuple
 
+import jax
 import numpy as np
 from jaxtyping import Complex, Float
 
+from explore.analysis.job_legs import snake_order
+from explore.analysis.stroke_result import Analysis
 from explore.analysis.stroke_solver import slide_ranges
 from explore.detail.allowables import Allowables
 from explore.detail.layers import Conflicts
@@ -23,11 +28,13 @@ from explore.detail.parts import (
     bodies_at,
     eccentric_cranks,
     fixed_shafts,
+    gap_to_parts,
     pin_centres,
     placed_discs,
 )
+from explore.detail.points import Slides
 from kernels import Machine
-from kernels.interface import Placement
+from kernels.interface import Placement, duty_named, fine_sweep_rows, legs_of, place
 
 if TYPE_CHECKING:
     from shapely import Geometry
@@ -47,12 +54,41 @@ class MovingPart(NamedTuple):
     radii: Float[np.ndarray, " disc"]
 
 
-def find_conflicts(machine: Machine, parts: Parts, allowed: Allowables, placed: Placement) -> Conflicts:
+def conflicts_over(analysis: Analysis, parts: Parts, allowed: Allowables) -> Conflicts:
+    """Return the conflicts of an analysed machine, on its stroke or on any leg of its duties."""
+    machine, slides, found = analysis.machine, slide_ranges(analysis.states["step"].placed), []
+    for leg, part in zip(legs_of(machine) or [None], analysis.legs or [analysis], strict=True):
+        placed = part.states["step"].placed
+        if leg and leg.sort == "sweep":
+            duty = duty_named(machine, leg.duty)
+            order = snake_order(fine_sweep_rows(duty), len(duty.sweep))
+            pose = jax.tree.map(itemgetter(order), placed.pose)
+            placed = place(placed.layout, pose)
+        found.append(find_conflicts(machine, parts, allowed, placed, slides))
+    touching = frozenset(pair for conflicts in found for pair in conflicts.touching)
+    swept = frozenset(pair for conflicts in found for pair in conflicts.swept)
+    return found[0]._replace(touching=touching, swept=swept)
+
+
+def obstacle_gaps(analysis: Analysis, parts: Parts, allowed: Allowables) -> dict[str, tuple[float, float]]:
+    """Return the least gap from each obstacle to the sized parts (m), and the progress at which it occurs."""
+    placed, progress = analysis.states["step"].placed, analysis.case_progress["step"]
+    outlines = partial(placed_discs, analysis.machine, parts, allowed, slide_ranges(placed))
+    found = {}
+    for obstacle in analysis.machine.obstacles:
+        gaps = np.asarray(gap_to_parts(obstacle, outlines, placed)) + 0 * progress
+        found[obstacle.name] = float(gaps.min()), float(progress[gaps.argmin()])
+    return found
+
+
+def find_conflicts(
+    machine: Machine, parts: Parts, allowed: Allowables, placed: Placement, slides: Slides | None = None
+) -> Conflicts:
     """Return the bodies that overlap or sweep through a pin, at the poses `placed` or between them.
 
-    The poses must follow each other closely, as an analysis's do.
+    The poses must follow each other closely, as an analysis's do. `slides` are by default theirs.
     """
-    discs = placed_discs(machine, parts, allowed, slide_ranges(placed), placed)
+    discs = placed_discs(machine, parts, allowed, slides or slide_ranges(placed), placed)
     poses = max(np.size(part) for own in discs.values() for at, _ in own.values() for part in (at.x, at.y))
     bodies = {body: moving_part(own.values(), poses) for body, own in discs.items()}
     joins, centres = bodies_at(machine), pin_centres(machine, placed)

@@ -14,7 +14,7 @@ from explore.analysis.stroke_solver import case_named, lowest_values
 from explore.detail.points import is_traced, named_loads, pin_points
 from explore.detail.spread_loads import Spread
 from explore.detail.strength import PerPose
-from kernels import Friction, LoadTable, Machine, Mass, Scalar, State, Vec
+from kernels import Friction, Hand, LoadTable, Machine, Mass, Scalar, State, Vec
 from kernels.interface import (
     Flag,
     Link,
@@ -77,6 +77,15 @@ def actions_at(
 
 def link_actions(analysis: Analysis) -> dict[Link, list[Action]]:
     """Return each sized link's actions at the poses of all cases. They balance, but for pin friction."""
+    parts = [part for leg in analysis.legs or [analysis] for part in _actions_by_case(leg)]
+    return {
+        link: [_join_cases(same) for same in zip(*(part[link] for part in parts), strict=True)]
+        for link in sized_links(analysis.machine)
+    }
+
+
+def _actions_by_case(analysis: Analysis) -> list[dict[Link, list[Action]]]:
+    """Return each sized link's actions in each case of one stroke."""
     machine, links, parts = analysis.machine, sized_links(analysis.machine), []
     # With its variable loads at zero, the plain stroke has as many actions as a load case.
     plain = in_load_case(machine, [0.0] * len(machine.variable_loads), 1.0)
@@ -95,10 +104,7 @@ def link_actions(analysis: Analysis) -> dict[Link, list[Action]]:
                     for link, found in actions.items()
                 }
             )
-    return {
-        link: [_join_cases(same) for same in zip(*(part[link] for part in parts), strict=True)]
-        for link in links
-    }
+    return parts
 
 
 def _at_poses(action: Action, zeros: PerPose, kept: np.ndarray) -> Action:
@@ -145,7 +151,13 @@ def _joint_actions(machine: Machine, state: State, moving: Scalar, link: Link) -
             force.seen_along(axis) * sense,
             sense * held.guide_moments.get(slider.name, 0.0),
         )
-    drives = [(it.drive, it.effort(state)) for it in actuators(machine) if it.turns]
+    drives = []
+    for actuator in (actuator for actuator in actuators(machine) if actuator.turns):
+        hand = machine.ratings.get(actuator.drive.name)
+        if not isinstance(hand, Hand):
+            drives.append((actuator.drive, actuator.effort(state)))
+        elif (push := hand.force(actuator.drive, state.placed, actuator.effort(state))).link == link:
+            yield Action(hand.handle, layout.joints[link][hand.handle], push.force.seen_along(axis))
     for part, couple in (*drives, *zip(topology.springs, spring_efforts(state).values(), strict=True)):
         if link in (part.link, part.on):
             # A couple enters at the pin that joins its two links.

@@ -2,14 +2,26 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from collections.abc import Callable, Iterator, Mapping
+from typing import NamedTuple, TypeAlias
 
 from explore.detail.allowables import Allowables
 from explore.detail.pins import Crank, Pin, eccentric_candidates, ring_mass
 from explore.detail.points import Slides, mark_points, pin_points
-from kernels import Machine, Mass, Scalar, Vec
-from kernels.interface import Flag, Link, Placement, actuators, largest, safe_sqrt, smallest, where
+from kernels import Machine, Mass, Obstacle, Scalar, Vec
+from kernels.interface import (
+    Flag,
+    Link,
+    Placement,
+    actuators,
+    body_joints,
+    gaps_to,
+    joint_discs,
+    largest,
+    safe_sqrt,
+    smallest,
+    where,
+)
 
 BARREL = 1.25
 """A cylinder's outer diameter over its bore."""
@@ -32,6 +44,20 @@ class Disc(NamedTuple):
 
     centre: Vec
     radius: Scalar
+
+
+Outlines: TypeAlias = Callable[[Placement], Mapping[Link, Mapping[str, Disc]]]
+"""`placed_discs` for one machine's parts."""
+
+
+def gap_to_parts(obstacle: Obstacle, outlines: Outlines, placed: Placement) -> Scalar:
+    """Return the least distance from an obstacle to the sized parts that must stay clear of it (m)."""
+    discs, bodies = outlines(placed), []
+    for body in obstacle.clear_of:
+        key = body_joints(placed.layout.topology, body)[0]
+        # The frame has no outline of its own.
+        bodies.append(list(discs[key].values()) if key in discs else joint_discs(placed, body))
+    return smallest(gaps_to(obstacle, placed, bodies))
 
 
 def struts(machine: Machine) -> dict[Link, tuple[str, str]]:

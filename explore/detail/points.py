@@ -7,8 +7,9 @@ from collections.abc import Iterator, Mapping
 import jax
 import numpy as np
 
-from kernels import LoadFunction, Machine, Scalar, Vec
-from kernels.interface import AnyLoad, Layout, Link, mounts
+from explore.analysis.stroke_solver import slide_ranges
+from kernels import Capacity, Kinematics, LoadFunction, Machine, Scalar, Vec
+from kernels.interface import AnyLoad, Layout, Link, all_loads, mounts
 
 Points = dict[Link, dict[str, Vec]]
 """By link, named points in its own coordinates (m)."""
@@ -51,7 +52,7 @@ def pin_points(machine: Machine) -> Points:
 
 def named_loads(machine: Machine) -> Iterator[tuple[str, AnyLoad]]:
     """Yield each load, variable load and holding load with its name. A spread load's name is empty."""
-    yield from ((f"load {number}", load) for number, load in enumerate(machine.loads, 1))
+    yield from ((f"load {number}", load) for number, load in enumerate(all_loads(machine), 1))
     for number, variable in enumerate(machine.variable_loads, 1):
         yield from (("" if variable.spread else f"variable load {number}", load) for load in variable.loads)
     holding = machine.hold.loads if machine.hold else ()
@@ -66,7 +67,12 @@ def load_points(machine: Machine) -> Points:
         for name, load in named_loads(machine)
         if name
         and not isinstance(load, LoadFunction)
-        and (is_traced(load.force) or np.any(load.force.x) or np.any(load.force.y))
+        and (
+            isinstance(load, Capacity)
+            or is_traced(load.force)
+            or np.any(load.force.x)
+            or np.any(load.force.y)
+        )
     ]
     places += [("counterweight", link, weight.centre) for link, weight in machine.counterweights.items()]
     points: Points = {link: {} for link in joints}
@@ -101,3 +107,12 @@ def mark_points(machine: Machine, slides: Slides) -> Points:
             sliders = (it for it in layout.topology.sliders if it.link == link)
             marks[link] = {it.name: layout.guides[it.name].at for it in sliders}
     return marks
+
+
+def travel_ranges(movement: Kinematics) -> dict[str, tuple[float, float]]:
+    """Return the `Slides` of one machine's poses, with each cylinder's travel too, by its key."""
+    cylinders = [drive for drive in movement.placed.layout.topology.drives if drive.between]
+    travels = {str(drive.key): movement.crank_angles[drive.name] for drive in cylinders}
+    return slide_ranges(movement.placed) | {
+        key: (float(np.min(it)), float(np.max(it))) for key, it in travels.items()
+    }

@@ -13,7 +13,7 @@ from explore.analysis.stroke_columns import drives_of
 from explore.analysis.stroke_result import Analysis, cases_of_analysis
 from explore.analysis.to_file import as_file
 from explore.detail.allowables import Allowables, read_allowables
-from explore.detail.collisions import find_conflicts
+from explore.detail.collisions import conflicts_over, obstacle_gaps
 from explore.detail.drives import drive_duty, size_cylinders
 from explore.detail.layers import Conflicts, Stack, UnsettledError, describe_conflicts, fewest_planes
 from explore.detail.members import size_members
@@ -32,7 +32,7 @@ from explore.formats import Section
 from explore.formats.mechanism import MechanismFile, usual_step
 from explore.units import format_quantity, in_own_units
 from kernels import Machine, Scalar
-from kernels.interface import Link, actuators
+from kernels.interface import Link, actuators, all_loads
 
 CHANGE_POINT_CAUTION = (
     "At a change point, errors in the lengths can strain unloaded links. These sizes leave that out."
@@ -87,9 +87,8 @@ def _size(source: MechanismFile | Analysis, allowables: Mapping[str, float | str
     found = cautions(analysis.machine, parts, allowed, members, cylinders) + doubts
     if any(point.pose == "change point" for point in analysis.change_points):
         found.append(CHANGE_POINT_CAUTION)
-    stack, fault = _stack_and_caution(
-        find_conflicts(analysis.machine, parts, allowed, analysis.states["step"].placed)
-    )
+    found += [*analysis.cautions, *_parts_in_contact(analysis, parts, allowed)]
+    stack, fault = _stack_and_caution(conflicts_over(analysis, parts, allowed))
     if fault:
         found.append(fault)
     return Sizing(
@@ -105,6 +104,17 @@ def _size(source: MechanismFile | Analysis, allowables: Mapping[str, float | str
         stack=stack,
         stack_fault=fault,
     )
+
+
+def _parts_in_contact(analysis: Analysis, parts: Parts, allowed: Allowables) -> Iterator[str]:
+    """Yield a caution for each obstacle that the sized parts hit."""
+    gaps = obstacle_gaps(analysis, parts, allowed)
+    for name, (gap, progress) in gaps.items():
+        if gap < 0:
+            yield (
+                f"As sized, the parts hit {name} by {format_quantity(-gap, 'm')} at "
+                f"{describe_pose(analysis.machine, progress, 1)}. Move the joints further from it."
+            )
 
 
 def _stack_and_caution(conflicts: Conflicts) -> tuple[Stack | None, str]:
@@ -141,7 +151,7 @@ def is_loaded(machine: Machine) -> bool:
     """Return whether the machine has a load, a mass or a spring to size its parts for."""
     springs = machine.mechanism.structure.topology.springs
     return bool(
-        machine.loads
+        all_loads(machine)
         or machine.variable_loads
         or machine.masses
         or springs
@@ -161,6 +171,12 @@ def cautions(
     found += _heavy_links(machine, link_masses(machine, parts, allowed, members))
     for actuator, named in zip(actuators(machine), drives_of(machine), strict=True):
         sizes = cylinders.get(named.title)
+        if sizes and sizes["rod_m"] < (needed := max(sizes["rod_for_yield_m"], sizes["rod_for_buckling_m"])):
+            yield_or_buckle = "buckles" if needed == sizes["rod_for_buckling_m"] else "yields"
+            found.append(
+                f"In {named.title}, the rod of {format_quantity(sizes['rod_m'], 'm')} {yield_or_buckle} within "
+                f"the safety factor. It needs {format_quantity(needed, 'm')}."
+            )
         if sizes and sizes["closed_length_m"] < sizes["stroke_m"] + sizes["bore_m"]:
             whose = f"In {named.title}, the" if actuator.is_direct else "The cylinder's"
             pin = "one of its pins" if actuator.is_direct else "cylinder.anchor"
@@ -226,7 +242,8 @@ def _heavy_links(machine: Machine, sized: dict[Link, float]) -> Iterator[str]:
         for link, mass in sized.items()
         if mass > CAUTION_RATIO * assumed[link]
     ]
-    if heavy and (machine.gravity or machine.motion.speed or machine.motion.acceleration):
+    timed = machine.motion.speed or machine.motion.acceleration or any(it.duration for it in machine.duties)
+    if heavy and (machine.gravity or timed):
         yield (
             f"Heavier as sized than the forces assume: {', '.join(heavy)}. "
             "If weight or inertia matters, enter the masses under [mass] and size again."

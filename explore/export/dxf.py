@@ -18,7 +18,7 @@ from explore.export.positions import StrokePositions
 from explore.export.shapes import points_of
 from explore.formats.files import atomic_write
 from kernels import Scalar, Vec
-from kernels.interface import Frame, Link, absolute, place_at_coordinates
+from kernels.interface import Frame, Link, absolute, place_at_coordinates, start_coordinates
 
 if TYPE_CHECKING:
     from ezdxf.layouts import Modelspace
@@ -121,7 +121,7 @@ def _layer(plate: Plate) -> str:
 def _draw_assembly(sheet: Sheet, positions: StrokePositions, plates: Sequence[Plate]) -> None:
     """Draw the plates at the start pose, with the struts' and guides' lines, the paths and the envelope."""
     machine, layout = positions.machine, positions.machine.mechanism.layout()
-    placed = place_at_coordinates(layout, positions.pose(0))
+    placed = place_at_coordinates(layout, start_coordinates(machine) if machine.duties else positions.pose(0))
     frames, centres = placed.frames, pin_centres(machine, placed)
     for plate in plates:
         sheet.plate("ASSEMBLY", plate, frames[plate.link])

@@ -1,5 +1,6 @@
 """A design's scheme to scale, as a still figure or as an animated GIF of its stroke."""
 
+from itertools import groupby
 from pathlib import Path
 
 import numpy as np
@@ -9,6 +10,7 @@ from matplotlib.transforms import Bbox
 from PIL import Image
 
 from explore.detail.sizing_result import Sizing
+from explore.export.pose_sheet import doing, pose_views, poses_figure
 from explore.export.positions import StrokePositions
 from explore.export.scheme import draw_envelope, draw_shapes, plot_scheme
 from explore.export.scheme_shapes import scheme_shapes
@@ -18,6 +20,8 @@ from explore.units import FileUnits
 
 FRAMES = 60
 """The frames of an animation. A stroke that goes there and back shows half as many poses twice."""
+LEG_STRIDE, REST_FRAMES = 4, 12
+"""An animation of duties shows one in so many poses of a leg, and a pose at rest for so many frames."""
 FRAME_MS = 50
 GIF_INCHES, GIF_DPI, GIF_COLOURS = 6.0, 90, 64
 
@@ -25,7 +29,13 @@ GIF_INCHES, GIF_DPI, GIF_COLOURS = 6.0, 90, 64
 def scheme_figure(
     positions: StrokePositions, sizing: Sizing | None = None, units: FileUnits | None = None
 ) -> Figure:
-    """Return a figure of the start pose with its paths, on a page of the drawing's proportions."""
+    """Return a figure of the start pose with its paths, on a page of the drawing's proportions.
+
+    A machine with duties has its named poses side by side.
+    """
+    if positions.named:
+        views = pose_views(positions.machine, positions.named)
+        return poses_figure(views, paths=positions.paths, slides=positions.slides, sizing=sizing, units=units)
     axes = plot_scheme(
         positions.machine,
         paths=positions.paths,
@@ -44,7 +54,12 @@ def scheme_figure(
 
 
 def loop_poses(positions: StrokePositions) -> list[int]:
-    """Return the pose of each frame: once round if the design comes back to its start, else to and fro."""
+    """Return the pose of each frame: once round if the design comes back to its start, else to and fro.
+
+    A machine with duties does one after another.
+    """
+    if positions.legs:
+        return _poses_through_duties(positions)
     points = np.hstack(list(positions.paths.values()))
     away = abs(points - points[0]).max(axis=1)
     if not away.any():
@@ -58,12 +73,20 @@ def loop_poses(positions: StrokePositions) -> list[int]:
     return there + there[-2:0:-1]
 
 
+def _poses_through_duties(positions: StrokePositions) -> list[int]:
+    order: list[int] = []
+    for leg, own in groupby(range(len(positions.legs)), key=positions.legs.__getitem__):
+        poses = list(own)
+        order += poses * REST_FRAMES if leg.sort == "rest" else poses[::LEG_STRIDE]
+    return order
+
+
 def write_gif(positions: StrokePositions, path: Path, sizing: Sizing | None = None) -> None:
     """Write an endless animation of the stroke. With a `sizing`, the parts have their outlines."""
     order = loop_poses(positions)
     shapes = {
         pose: scheme_shapes(
-            positions.machine,
+            doing(positions.machine, [leg.duty for leg in positions.legs[pose : pose + 1]]),
             positions.pose(pose),
             paths=positions.paths,
             slides=positions.slides,
@@ -88,11 +111,15 @@ def write_gif(positions: StrokePositions, path: Path, sizing: Sizing | None = No
         for artist in {*axes.patches, *axes.texts} - still:
             artist.remove()
         draw_shapes([shape for shape in drawn if shape.role != "path"], axes)
+        if positions.legs:
+            axes.text(
+                0.02, 0.98, positions.legs[pose].duty, transform=axes.transAxes, va="top", parse_math=False
+            )
         canvas.draw()
         images[pose] = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
     # One palette keeps what stands still the same in every frame, so that only changes are stored.
-    palette = images[0].quantize(GIF_COLOURS, Image.Quantize.MAXCOVERAGE)
+    palette = images[order[0]].quantize(GIF_COLOURS, Image.Quantize.MAXCOVERAGE)
     indexed = {pose: _indexed(image, palette) for pose, image in images.items()}
     first, *others = (indexed[pose] for pose in order)
     with atomic_write(path) as temporary:

@@ -30,6 +30,7 @@ LOOKS: dict[Role, Look] = {
     "crank body": Look(COLOURS[2], "#9CD9C8B0", 1.0),
     "strut body": Look("#555555", "#DDDDDD90", 0.7),
     "pin": Look("#222222", "#FFFFFFA0", 0.9),
+    "obstacle": Look("#8C6D31", "#EADFC8", 1.0),
     "path": Look("#9A9A9A", "none", 0.7),
     "ground": Look("#333333", "#FFFFFF", 1.1),
     "hatch": Look("#333333", "none", 0.6),

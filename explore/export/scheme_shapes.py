@@ -32,17 +32,19 @@ from explore.export.symbols import (
     cylinder,
     fixed_pivot,
     load_arrows,
+    obstacle_shapes,
     screw,
     sliding_pair,
     strut_symbols,
     symbol_size,
     travel_range,
 )
-from kernels import Load, LoadFunction, LoadTable, Machine, Vec, direction
+from kernels import Capacity, Load, LoadFunction, LoadTable, Machine, Vec, direction
 from kernels.interface import (
     AnyLoad,
     Link,
     Placement,
+    all_loads,
     crank_cylinders,
     joint_positions,
     kinematics,
@@ -91,7 +93,8 @@ def scheme_shapes(
             *bracket(placed, crank, lug),
         ]
         pins += [anchor, lug]
-    shapes += strut_symbols(machine, placed, size)
+    shapes += strut_symbols(machine, placed, size, slides or {})
+    shapes += [shape for obstacle in machine.obstacles for shape in obstacle_shapes(obstacle, placed)]
     if machine.mechanism.nut():
         shapes += screw(machine, at["slide"], placed, size)
     outlines = {link: [placed.joints[name] for name in joints] for link, joints in topology.links[1:]}
@@ -113,7 +116,7 @@ def scheme_shapes(
             shapes.append(
                 (Polygon if len(outline) > 2 else Line)("crank" if link in driven else "link", outline)
             )
-    for load in machine.loads or (machine.hold.loads if machine.hold else ()):
+    for load in all_loads(machine) or (machine.hold.loads if machine.hold else ()):
         shapes += load_arrows(placed, _load_to_draw(load, machine, placed, at), size)
     for link, weight in machine.counterweights.items():
         shapes += counterweight(placed, link, weight.centre, size)
@@ -131,7 +134,7 @@ def _with_outlines(symbols: list[Shape], outlines: Iterable[Shape]) -> list[Shap
     Brackets are dropped, since the outlines cover them, and a slider's symbol becomes thin.
     """
     thin = [it._replace(role="hatch") if it.role == "link" else it for it in symbols if it.role != "bracket"]
-    behind = [shape for shape in thin if shape.role in ("path", "ground", "hatch", "cylinder")]
+    behind = [shape for shape in thin if shape.role in ("obstacle", "path", "ground", "hatch", "cylinder")]
     return [*behind, *outlines, *thin[len(behind) :]]
 
 
@@ -141,6 +144,8 @@ def _from_rows(rows: np.ndarray) -> tuple[Point, ...]:
 
 def _load_to_draw(load: AnyLoad, machine: Machine, placed: Placement, at: Mapping[str, float]) -> Load:
     """Return a constant load to draw for `load`: a table's largest row, or a function's value here."""
+    if isinstance(load, Capacity):
+        return load.load(1.0)
     if isinstance(load, LoadFunction):
         progress = np.full(1, machine.motion.progress_at(placed.layout.structure, at))
         state = jax.tree.map(np.atleast_1d, kinematics(placed, machine.motion, progress))
@@ -148,7 +153,8 @@ def _load_to_draw(load: AnyLoad, machine: Machine, placed: Placement, at: Mappin
     if isinstance(load, LoadTable):
         x, y, moment = np.broadcast_arrays(load.force.x, load.force.y, load.moment, load.position)[:3]
         row = np.argmax(np.hypot(x, y))
-        return Load(load.link, Vec(float(x[row]), float(y[row])), load.at, moment[np.argmax(abs(moment))])
+        force = Vec(float(x[row]), float(y[row]))
+        return Load(load.link, force, load.at, moment[np.argmax(abs(moment))], axes=load.axes)
     return load
 
 

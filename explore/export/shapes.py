@@ -9,6 +9,7 @@ from jaxtyping import Float
 from kernels import Vec
 
 Role: TypeAlias = Literal[
+    "obstacle",
     "path",
     "ground",
     "hatch",

@@ -12,14 +12,16 @@ import numpy as np
 from explore.detail.points import Slides
 from explore.export.shapes import (
     Circle,
+    Label,
     Line,
     Paths,
+    Point,
     Polygon,
     Shape,
     centroid,
     points_of,
 )
-from kernels import Load, Machine, Scalar, Vec, direction
+from kernels import Load, Machine, Obstacle, Scalar, Vec, direction
 from kernels.interface import Frame, Layout, Link, Placement, SlidingPair
 
 
@@ -90,14 +92,36 @@ def _box(left: float, right: float, low: float, high: float) -> list[Vec]:
     return [Vec(left, low), Vec(right, low), Vec(right, high), Vec(left, high)]
 
 
-def strut_symbols(machine: Machine, placed: Placement, size: float) -> Iterator[Shape]:
-    """Yield a linkage's cylinders, coil springs and torsion springs."""
+def obstacle_outline(obstacle: Obstacle) -> tuple[Point, ...]:
+    """Return the corners of an obstacle with its radius, in the coordinates of its link (m)."""
+    import shapely
+
+    corners = points_of(*obstacle.outline)
+    if not obstacle.radius:
+        return corners
+    body = shapely.Polygon(corners) if len(corners) > 2 else shapely.MultiPoint(corners).convex_hull
+    return tuple(body.buffer(float(obstacle.radius), quad_segs=8).exterior.coords)[:-1]
+
+
+def obstacle_shapes(obstacle: Obstacle, placed: Placement) -> Iterator[Shape]:
+    """Yield an obstacle's outline, and its name."""
+    corners = [placed.frames[obstacle.on].point(Vec(x, y)) for x, y in obstacle_outline(obstacle)]
+    yield Polygon("obstacle", points_of(*corners))
+    yield Label("obstacle", points_of(centroid(corners))[0], obstacle.name)
+
+
+def strut_symbols(machine: Machine, placed: Placement, size: float, slides: Slides) -> Iterator[Shape]:
+    """Yield a linkage's cylinders, gas struts and springs. `slides` may have the cylinders' travels."""
     layout, stops = placed.layout, machine.motion.angles_at(placed.layout.structure, 1.0)
     for drive in (drive for drive in layout.topology.drives if drive.between):
         start, end = (placed.joints[name] for name in drive.between or ())
-        yield from cylinder(start, end, layout.lengths[drive.key] + min(stops[drive.name], 0), size)
+        least = min(0, stops[drive.name], placed.reading(drive), *slides.get(str(drive.key), ()))
+        yield from cylinder(start, end, layout.lengths[drive.key] + least, size)
     for spring in layout.topology.springs:
-        if spring.between:
+        if spring.between and (strut := machine.gas_struts.get(str(spring.name))):
+            start, end = (placed.joints[name] for name in spring.between)
+            yield from cylinder(start, end, strut.extended_length - strut.stroke, 0.6 * size)
+        elif spring.between:
             start, span = placed.joints[spring.between[0]], placed.between(*spring.between)
             coils = [(0.2 + 0.05 * turn, 0.5 * size * (-1) ** turn * (0 < turn < 12)) for turn in range(13)]
             across = span.unit().perpendicular()
@@ -180,7 +204,8 @@ def load_arrows(placed: Placement, load: Load, size: float) -> Iterator[Shape]:
     if load.force.length():
         point = placed.frames[load.link].point(load.at)
         yield from bracket(placed, load.link, point)
-        yield from _arrow([point, point + load.force.unit() * (4 * size)], size)
+        force = load.force.turned(placed.frames[load.link].axis) if load.axes == "link" else load.force
+        yield from _arrow([point, point + force.unit() * (4 * size)], size)
         yield Circle("load", points_of(point)[0], 0.15 * size)
     if load.moment:
         joints = [placed.joints[name] for name in placed.layout.joints[load.link]] or [

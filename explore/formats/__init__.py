@@ -4,8 +4,9 @@ Values come out in SI, with angles in rad. Input that could mean two things is r
 that names the file, the key or row, and the cure. No file read here runs code.
 
 - Any TOML file: `documents`, `section`.
-- Mechanism files: `mechanism`, `mechanism_loads`, `linkage`, `sketch` and `simulation` read them
-  into a `model`. `mechanism_text` writes them, and `templates` holds commented ones.
+- Mechanism files: `mechanism`, `mechanism_loads`, `linkage`, `sketch`, `duties`, `ratings` and `simulation`
+  read them into a `model`. `mechanism_text` writes them with `start_drawing`, and `templates` holds
+  commented ones.
 - The names of columns and parts, for presets and for drawn linkages: `vocabulary`.
 - Values with units: `quantities`, `unit_text`.
 - Tables: `grids`, `headers`, `column_naming` and `tables` read them, and `table_output` writes them.
@@ -15,6 +16,7 @@ that names the file, the key or row, and the cure. No file read here runs code.
 from explore.formats.documents import (
     FIRST_FORMAT,
     FORMAT_VERSION,
+    SECOND_FORMAT,
     apply_overrides,
     parse_document,
     read_document,
@@ -29,6 +31,7 @@ __all__ = [
     "FORMAT_VERSION",
     "MAX_POSES",
     "REQUIRED",
+    "SECOND_FORMAT",
     "Section",
     "Table",
     "apply_overrides",

@@ -20,9 +20,9 @@ from explore.formats.unit_text import unit_size
 from explore.formats.wording import fold, quoted
 from explore.units import BASE_UNITS, DEFAULT_UNITS, FileUnits
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 """The newest file format that can be read. A file is written in the oldest format that can hold it."""
-FIRST_FORMAT = 1
+FIRST_FORMAT, SECOND_FORMAT = 1, 2
 
 # Sought before parsing, because tomllib's time and memory grow with the square of a key's depth.
 _DEEP_KEY = re.compile(

@@ -4,6 +4,10 @@ MAX_POSES = 1_000_000
 MAX_TURNS = 100
 MAX_JOINTS = 200
 """Joints of a linkage file, and likewise its sliders, drives, springs or masses."""
+MAX_LEGS = 100
+"""Legs of all the duties together."""
+MAX_CORNERS = 100
+"""Corners of an obstacle's outline."""
 MAX_DOCUMENT_BYTES = 1_000_000
 MAX_NESTING = 16
 """Levels of tables and arrays in a TOML file."""

@@ -19,6 +19,7 @@ from explore.formats import MAX_POSES, Section
 from explore.formats.limits import MAX_JOINTS, MAX_TURNS
 from explore.formats.mechanism_loads import read_vector
 from explore.formats.model import built, derived
+from explore.formats.ratings import GAS_STRUT_KEYS, RATING_KEYS, is_gas_strut
 from explore.formats.sketch import CannotCloseError, Sketch, fit_lengths
 from explore.formats.wording import fold, quoted, suggestion
 from explore.units import format_quantity
@@ -78,14 +79,14 @@ def read_linkage(document: Section) -> Drawing:
     """Read and check the linkage, and fit its drawing to any `[lengths]`."""
     joints = _read_joints(document.section("joints"))
     links = _read_links(document.section("links"), joints)
-    sliders = {name: _read_slider(table, joints, links) for name, table in _named_tables(document, "slider")}
+    sliders = {name: _read_slider(table, joints, links) for name, table in named_tables(document, "slider")}
     for name in sliders:
         if fold(name) in map(fold, joints):
             raise document.section("slider").error(
                 name, "has the name of a joint, and so of its columns. Rename it."
             )
-    drives = {name: _read_drive(table, links, sliders) for name, table in _named_tables(document, "drive")}
-    springs = {name: _read_spring(table, links) for name, table in _named_tables(document, "spring")}
+    drives = {name: _read_drive(table, links, sliders) for name, table in named_tables(document, "drive")}
+    springs = {name: _read_spring(table, links) for name, table in named_tables(document, "spring")}
     _check_joints_used(document, joints, links)
     topology = topology_of(links, drives, sliders, springs)
     _check_joints_apart(document, topology, joints)
@@ -112,7 +113,7 @@ def _read_names(table: Section) -> list[str]:
     return names
 
 
-def _named_tables(document: Section, key: str) -> Iterator[tuple[str, Section]]:
+def named_tables(document: Section, key: str) -> Iterator[tuple[str, Section]]:
     """Yield the name and the table of each `[key.NAME]`."""
     tables = document.section(key)
     if len(tables.keys()) > MAX_JOINTS:
@@ -217,7 +218,19 @@ def _read_ends(table: Section, links: dict[str, list[str]]) -> list[str]:
 
 def _read_drive(table: Section, links: dict[str, list[str]], sliders: dict[str, Slider]) -> Drive:
     """Read a drive: a turning `link`, a `slider`, or a cylinder `between` two joints."""
-    table.allow("link", "on", "slider", "between", "travel", "effort", "table", "columns", "motor", "speed")
+    table.allow(
+        "link",
+        "on",
+        "slider",
+        "between",
+        "travel",
+        "effort",
+        "table",
+        "columns",
+        "motor",
+        "speed",
+        *RATING_KEYS,
+    )
     sort = _one_of(table, "link", "slider", "between")
     if sort == "link":
         return Drive(*_read_link_pair(table, links))
@@ -227,7 +240,13 @@ def _read_drive(table: Section, links: dict[str, list[str]], sliders: dict[str, 
 
 
 def _read_spring(table: Section, links: dict[str, list[str]]) -> Spring:
-    """Read a coil spring `between` two joints, or a torsion spring on a `link`."""
+    """Read a coil spring `between` two joints, or a torsion spring on a `link`.
+
+    A gas strut is a coil with no rate, whose force `read_gas_struts` reads.
+    """
+    if is_gas_strut(table):
+        table.allow("between", *GAS_STRUT_KEYS)
+        return Spring(0.0, _read_ends(table, links))
     if _one_of(table, "between", "link") == "between":
         table.allow("between", "rate", "free_length")
         rate = table.quantity("rate", "N_per_m", non_negative=True)
@@ -239,9 +258,11 @@ def _read_spring(table: Section, links: dict[str, list[str]]) -> Spring:
 
 def _check_joints_used(document: Section, joints: Iterable[str], links: dict[str, list[str]]) -> None:
     """Refuse a joint that is on no link, unless a slider, mass or load uses it as a named point."""
-    tables = [table for key in ("slider", "mass") for _, table in _named_tables(document, key)]
+    tables = [table for key in ("slider", "mass") for _, table in named_tables(document, key)]
     tables += [*document.sections("load"), *document.section("hold").sections("load")]
     tables += document.sections("variable_load")
+    for _, duty in named_tables(document, "duty"):
+        tables += [*duty.sections("load"), duty.section("capacity")]
     used = {fold(str(table.raw(key, ""))) for table in tables for key in ("at", "centre")}
     used |= {fold(name) for own in links.values() for name in own}
     for name in (name for name in joints if fold(name) not in used):
@@ -355,6 +376,6 @@ def read_linkage_motion(document: Section, linkage: Linkage) -> tuple[Motion, fl
             )
     rows = table.integer("rows", DEFAULT_ROWS, low=1, high=MAX_POSES)
     motion = derived(Motion.of, travels, table.quantity("duration", "s", None, positive=True))
-    if rows == 1 or not any(travels.values()):
+    if (rows == 1 or not any(travels.values())) and not document.section("duty").keys():
         motion = derived(replace, motion, stop=0.0)
     return motion, 1 / max(rows - 1, 1)

@@ -14,6 +14,7 @@ from typing import Any
 from explore.errors import InputError
 from explore.formats import MAX_POSES, REQUIRED, Section, apply_overrides, parse_quantity, read_document
 from explore.formats import linkage as linkage_file
+from explore.formats.duties import JOB_TABLES, read_duties, read_obstacles, read_poses
 from explore.formats.limits import MAX_TURNS
 from explore.formats.mechanism_loads import (
     LINKAGE_HINT,
@@ -27,6 +28,7 @@ from explore.formats.mechanism_loads import (
     read_variable_loads,
 )
 from explore.formats.model import MachineModel, built
+from explore.formats.ratings import read_gas_struts, read_pump, read_ratings
 from explore.formats.vocabulary import PAPERS, vocabulary_of
 from explore.formats.wording import fold, quoted
 from explore.units import DEFAULT_UNITS, FileUnits, format_si, in_own_units
@@ -113,7 +115,8 @@ def read_model(document: Section) -> MachineModel:
         raise document.error("kind", 'must be "linkage" in a file that has [links]. Write kind = "linkage".')
     with linkage_hint(not is_linkage):
         document.allow(
-            *_COMMON_KEYS, *((*linkage_file.LINKAGE_KEYS, *JOB_KEYS) if is_linkage else _PRESET_KEYS)
+            *_COMMON_KEYS,
+            *((*linkage_file.LINKAGE_KEYS, *JOB_TABLES, *JOB_KEYS) if is_linkage else _PRESET_KEYS),
         )
     kind = document.raw("kind", "")
     kind = kind if is_enumerated(kind) else document.choice("kind", [*KINDS, Linkage.kind])
@@ -134,6 +137,8 @@ def read_model(document: Section) -> MachineModel:
     bare = Machine(
         mechanism, motion, _read_assembly(document.section("assembly"), mechanism), cylinder=cylinder
     )
+    if is_linkage:
+        bare = _with_job(bare, document, drawing, link_points)
     machine = replace(
         bare,
         mechanism=stated,
@@ -147,6 +152,23 @@ def read_model(document: Section) -> MachineModel:
         counterweights=read_counterweights(document.section("mass"), link_points),
     )
     return MachineModel(machine, float(step), dict(document.asked))
+
+
+def _with_job(
+    machine: Machine, document: Section, drawing: linkage_file.Drawing, link_points: LinkPoints
+) -> Machine:
+    """Return the machine with a linkage file's ratings, poses, duties and obstacles."""
+    ratings = read_ratings(document, drawing.linkage.topology)
+    poses = read_poses(document, drawing.linkage.topology)
+    return replace(
+        machine,
+        poses=poses,
+        duties=read_duties(document, link_points, poses, ratings),
+        ratings=ratings,
+        gas_struts=read_gas_struts(document, drawing.linkage),
+        obstacles=read_obstacles(document, drawing),
+        pump_flow=read_pump(document, ratings),
+    )
 
 
 def usual_step(mechanism: Mechanism) -> float:

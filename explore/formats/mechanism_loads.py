@@ -12,12 +12,12 @@ from explore.formats.vocabulary import vocabulary_of
 from explore.formats.wording import fold
 from explore.units import split_column
 from kernels import Hold, Load, LoadTable, Mass, Mechanism, Motion, Scalar, VariableLoad, Vec
-from kernels.interface import Link, absolute, where
+from kernels.interface import Axes, Link, absolute, where
 
 LOAD_COLUMNS = {"force_x": "N", "force_y": "N", "moment": "Nm"}
-"""The column unit of each load that a load table may give. Forces are in ground axes."""
+"""The column unit of each load that a load table may give."""
 MAX_LOAD_CASES = 32
-_CONSTANT_LOAD_KEYS = ("link", "force", "at", "moment")
+_CONSTANT_LOAD_KEYS = ("link", "force", "at", "moment", "axes")
 _TABULATED_LOAD_KEYS = ("table", "columns", "over", "when", "from_lowest")
 LINKAGE_HINT = (
     'If this kind is not your machine, write kind = "linkage", which takes any links, drives and springs: '
@@ -190,7 +190,12 @@ def _read_constant_load(table: Section, link_points: LinkPoints) -> Load:
     if "force" in table and "at" not in table and not link_points.is_preset:
         _require_point(table, link, link_points)
     force, at = read_vector(table, "force", "N"), link_points.read_point(table, "at", link)
-    return Load(link, force, at, table.quantity("moment", "Nm", 0.0))
+    return Load(link, force, at, table.quantity("moment", "Nm", 0.0), axes=read_axes(table))
+
+
+def read_axes(table: Section) -> Axes:
+    """Read `axes`: whether a force keeps its direction, or turns with its link."""
+    return "link" if table.choice("axes", ("ground", "link"), "ground") == "link" else "ground"
 
 
 def _read_load_table(table: Section, link_points: LinkPoints) -> LoadTable:
@@ -217,9 +222,8 @@ def _read_load_table(table: Section, link_points: LinkPoints) -> LoadTable:
         _require_point(table, link, link_points)
     when: Any = table.choice("when", ("always", "rising", "falling"), "always")
     position: Any = columns["position"]
-    return LoadTable(
-        link, over, position, Vec(x, y), link_points.read_point(table, "at", link), moment, when, from_lowest
-    )
+    at = link_points.read_point(table, "at", link)
+    return LoadTable(link, over, position, Vec(x, y), at, moment, when, from_lowest, axes=read_axes(table))
 
 
 def _read_over(table: Section, link_points: LinkPoints) -> str:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import re
 from dataclasses import replace
 from typing import Any
 
@@ -11,30 +10,36 @@ import numpy as np
 import tomli_w
 
 from explore.errors import InputError
-from explore.formats import FIRST_FORMAT, FORMAT_VERSION
+from explore.formats import FIRST_FORMAT, FORMAT_VERSION, SECOND_FORMAT
 from explore.formats.limits import MAX_DOCUMENT_BYTES
 from explore.formats.mechanism import coordinate_units, field_units, has_rigid_guide
 from explore.formats.mechanism_loads import LOAD_COLUMNS
+from explore.formats.start_drawing import StartDrawing, Tables, key_of
 from explore.formats.vocabulary import vocabulary_of
 from explore.units import in_unit
-from kernels import Friction, Load, LoadTable, Machine, Mass, Mechanism, Scalar, Vec
+from kernels import (
+    Duty,
+    Friction,
+    Law,
+    Load,
+    LoadFunction,
+    LoadTable,
+    Machine,
+    Mass,
+    Mechanism,
+    Vec,
+)
 from kernels.interface import (
-    Coordinate,
     Link,
     Topology,
     absolute,
-    coordinate_value,
-    place_at_coordinates,
+    all_loads,
+    leg_law,
     rubbing_pins,
-    start_coordinates,
 )
 
-_Tables = list[tuple[str, dict[str, Any]]]
-"""TOML tables in the order of writing, each as its heading and its values."""
 Further = dict[str, dict[str, Any]]
 """Keys and tables to write that no `Machine` holds, by heading."""
-DECIMALS = 14
-"""The decimal places of a written position (m). Beyond them lies only the rounding of placing the links."""
 
 
 def file_text(
@@ -55,14 +60,19 @@ def file_text(
     """
     structure = machine.mechanism.structure
     vocabulary = vocabulary_of(structure)
-    drawing = None if vocabulary.by_dimensions else _StartDrawing(machine)
+    drawing = None if vocabulary.by_dimensions else StartDrawing(machine)
+
+    job_parts = machine.duties, machine.ratings, machine.obstacles
+    if not drawing and any(job_parts):
+        raise InputError("duties, ratings and obstacles need a linkage file. Give the machine a Linkage.")
 
     def point(link: Link, at: Vec) -> str | list[float]:
         return drawing.point(link, at) if drawing else _pair(at)
 
     def load_table(load: Any) -> dict[str, Any]:
         load = drawing.count_from_start(load) if drawing else load
-        return {"link": load.link, "at": point(load.link, load.at)} | _load_values(load, structure.topology)
+        keys = {"link": load.link, "at": point(load.link, load.at)} | _load_values(load, structure.topology)
+        return keys | ({"axes": load.axes} if load.axes == "link" else {})
 
     def mass_table(link: Link, mass: Mass) -> dict[str, Any]:
         return {"mass": float(mass.mass), "inertia": float(mass.inertia), "centre": point(link, mass.centre)}
@@ -70,11 +80,8 @@ def file_text(
     friction = machine.friction
     if friction and not has_rigid_guide(machine.mechanism):
         friction = replace(friction, guide_length=0.0)
-    format2_parts = drawing, machine.variable_loads, machine.counterweights, sizing is not None
-    format2_friction = friction and (friction.pin_radii or friction.both_ways or friction.guide_length)
-    version = FORMAT_VERSION if any(format2_parts) or format2_friction else FIRST_FORMAT
     top: dict[str, Any] = {
-        "format": version,
+        "format": _oldest_format(replace(machine, friction=friction), sizing is not None),
         "kind": machine.mechanism.kind,
         "gravity": float(machine.gravity),
     }
@@ -102,6 +109,12 @@ def file_text(
             )
         )
     tables += [("[[load]]", load_table(load)) for load in machine.loads]
+    for duty in machine.duties:
+        key = f"duty.{key_of(duty.name)}"
+        tables.append((f"[{key}]", _duty_keys(duty)))
+        tables += [(f"[[{key}.load]]", load_table(load)) for load in duty.loads]
+        if duty.capacity and drawing:
+            tables.append((f"[{key}.capacity]", drawing.capacity_keys(duty.capacity)))
     for variable in machine.variable_loads:
         shared = {"factors": list(variable.factors)} | ({"spread": True} if variable.spread else {})
         tables += [("[[variable_load]]", load_table(load) | shared) for load in variable.loads]
@@ -124,87 +137,46 @@ def file_text(
     return text
 
 
-def key_of(name: str) -> str:
-    """Return a name as a TOML key, in quotes if it needs them."""
-    return name if re.fullmatch(r"[A-Za-z0-9_-]+", name) else json.dumps(name, ensure_ascii=False)
+def _oldest_format(machine: Machine, is_sized: bool) -> int:
+    """Return the oldest format that can hold a machine."""
+    loads = [*all_loads(machine), *(machine.hold.loads if machine.hold else ())]
+    loads += [load for variable in machine.variable_loads for load in variable.loads]
+    turning = [load for load in loads if not isinstance(load, LoadFunction) and load.axes == "link"]
+    if machine.duties or machine.ratings or machine.gas_struts or machine.obstacles or turning:
+        return FORMAT_VERSION
+    friction = machine.friction
+    if friction and (friction.pin_radii or friction.both_ways or friction.guide_length):
+        return SECOND_FORMAT
+    is_drawn = not vocabulary_of(machine.mechanism).by_dimensions
+    if is_drawn or is_sized or machine.variable_loads or machine.counterweights:
+        return SECOND_FORMAT
+    return FIRST_FORMAT
 
 
-class _StartDrawing:
-    """An assembled linkage, drawn afresh in its starting pose, as a linkage file must give it.
-
-    The file's turns and travels count from that pose.
-    """
-
-    def __init__(self, machine: Machine) -> None:
-        self.machine, self.topology = machine, machine.mechanism.structure.topology
-        self.placed = place_at_coordinates(machine.mechanism.layout(), start_coordinates(machine))
-        self.starts = machine.motion.angles_at(machine.mechanism.structure, 0.0)
-
-    def _at_start(self, coordinate: Coordinate) -> float:
-        return float(coordinate_value(self.placed, coordinate, self.starts, {}))
-
-    def point(self, link: Link, at: Vec) -> str | list[float]:
-        """Return a link's point as the name of its joint there, or else as `[x, y]` at the start (m)."""
-        joints = self.placed.layout.joints[link]
-        named = [
-            name for name, joint in joints.items() if (joint - at).length() <= 1e-12 * self.placed.layout.size
-        ]
-        return named[0] if named else _rounded_pair(self.placed.frames[link].point(at))
-
-    def count_from_start(self, load: Load | LoadTable) -> Load | LoadTable:
-        """Return the load with its table's positions, if it has any, counted from the starting pose."""
-        if isinstance(load, Load) or load.from_lowest:
-            return load
-        return replace(load, position=load.position - self._at_start(self.topology.coordinates[load.over]))
-
-    def tables(self, step: float) -> _Tables:
-        """Return the tables of the joints, links, sliders, drives, springs and motion."""
-        topology, placed, motion = self.topology, self.placed, self.machine.motion
-        if motion.acceleration:
-            raise InputError("motion: a linkage file holds no acceleration. Set it to zero.")
-        tables: _Tables = [
-            ("[joints]", {key_of(name): _rounded_pair(placed.joints[name]) for name in topology.members}),
-            ("[links]", {key_of(str(link)): list(joints) for link, joints in topology.links}),
-        ]
-        for slider in topology.sliders:
-            at, direction = (
-                self.point(slider.link, placed.layout.guides[slider.name].at),
-                placed.along(slider).angle(),
-            )
-            values = {"link": slider.link, "on": slider.on, "at": at, "direction": in_unit(direction, "deg")}
-            tables.append((f"[slider.{key_of(slider.name)}]", values | {"turns": slider.turns}))
-        # A single pose keeps the travels, which give it its speeds.
-        span, gears = absolute(motion.travel) or 1.0, motion.gears(placed.layout.structure)
-        for drive in topology.drives:
-            travel = in_unit(gears[drive.name] * span, "deg" if drive.is_angle else "m")
-            tables.append(
-                (f"[drive.{key_of(str(drive.name))}]", _attachment_keys(drive) | {"travel": travel})
-            )
-        for spring in topology.springs:
-            rate, slack = placed.layout.springs[str(spring.name)]
-            law: dict[str, Scalar | str] = {"rate": rate, "free_length": slack}
-            if spring.is_angle:
-                law = {
-                    "rate": f"{rate!r} N*m/rad",
-                    "free_turn": in_unit(slack - self._at_start(spring), "deg"),
-                }
-            tables.append((f"[spring.{key_of(str(spring.name))}]", _attachment_keys(spring) | law))
-        rows = {"rows": int(np.ceil(absolute(motion.travel) / step - 1e-6)) + 1}
-        return [*tables, ("[motion]", rows | ({"duration": span / motion.speed} if motion.speed else {}))]
+def _duty_keys(duty: Duty) -> dict[str, Any]:
+    """Return a duty's keys, apart from its loads and its capacity."""
+    if duty.sweep:
+        return {"sweep": duty.sweep, "rows": duty.rows}
+    keys: dict[str, Any] = {"path": duty.path}
+    if duty.duration is not None:
+        keys["duration"] = duty.duration
+    if len(duty.path) == 1:
+        return keys
+    return keys | {"rows": duty.rows, "law": law_keys(duty)}
 
 
-def _rounded_pair(point: Vec) -> list[float]:
-    return [round(float(part), DECIMALS) + 0.0 for part in (point.x, point.y)]
+def law_keys(duty: Duty) -> Any:
+    """Return the value of a path's `law`: a name or a table, or a list of those."""
+    laws = [leg_law(duty, place) for place in range(len(duty.path) - 1)]
+    if duty.duration is None:  # In a file, a table would give the leg its time. It only spaces the rows here.
+        laws = [Law() if law.times else law for law in laws]
+    written = [
+        {"time": list(law.times), "travel": list(law.travels)} if law.times else law.name for law in laws
+    ]
+    return written[0] if len(set(laws)) == 1 else written
 
 
-def _attachment_keys(part: Coordinate) -> dict[str, Any]:
-    """Return the keys that say what a drive or a spring acts on."""
-    if part.between:
-        return {"between": list(part.between)}
-    return {"slider": part.slider.name} if part.slider else {"link": part.link, "on": part.on}
-
-
-def _preset_tables(machine: Machine, step: float) -> _Tables:
+def _preset_tables(machine: Machine, step: float) -> Tables:
     """Return a preset's `[geometry]` and `[motion]`, and any `[motion6]` and `[assembly]`."""
     mechanism, motion = machine.mechanism, machine.motion
     angles = {"start": motion.start, "stop": motion.stop, "step": step}
@@ -212,7 +184,7 @@ def _preset_tables(machine: Machine, step: float) -> _Tables:
     movement = {key: in_unit(angle, "deg") for key, angle in angles.items()} | {
         key: f"{float(rate)!r} {unit}" for key, (rate, unit) in rates.items() if rate != 0
     }
-    tables: _Tables = [("[geometry]", _field_values(mechanism)), ("[motion]", movement)]
+    tables: Tables = [("[geometry]", _field_values(mechanism)), ("[motion]", movement)]
     if len(mechanism.structure.cranks) > 1:
         ends = {"start": in_unit(motion.start6, "deg"), "stop": in_unit(motion.stop6, "deg")}
         tables.append(("[motion6]", ends))
@@ -224,12 +196,17 @@ def _preset_tables(machine: Machine, step: float) -> _Tables:
 
 def _toml_lines(values: dict[str, Any]) -> str:
     """Return a table's `key = value` lines, each array on one line, which tomli_w would not do."""
-    return "".join(
-        f"{key} = {tomli_w.dumps({'_': value}).removeprefix('_ = ')}"
-        if isinstance(value, str | bool)
-        else f"{key} = {json.dumps(value, ensure_ascii=False)}\n"
-        for key, value in values.items()
-    )
+    return "".join(f"{key} = {_inline(value)}\n" for key, value in values.items())
+
+
+def _inline(value: Any) -> str:
+    if isinstance(value, str | bool):
+        return tomli_w.dumps({"_": value}).removeprefix("_ = ").removesuffix("\n")
+    if isinstance(value, dict):
+        return f"{{ {', '.join(f'{key} = {_inline(it)}' for key, it in value.items())} }}"
+    if isinstance(value, list | tuple) and any(isinstance(it, dict) for it in value):
+        return f"[{', '.join(map(_inline, value))}]"
+    return json.dumps(value, ensure_ascii=False)
 
 
 def _pair(vector: Vec) -> list[float]:
@@ -251,6 +228,6 @@ def _load_values(load: Load | LoadTable, topology: Topology) -> dict[str, Any]:
     values: dict[str, Any] = {"over": load.over, "when": load.when, "from_lowest": load.from_lowest}
     values["table.position"] = [in_unit(value, unit) for value in position]
     return values | {
-        f"table.{name}": np.broadcast_to(np.asarray(column, float), position.shape).tolist()
+        f"table.{name}": np.broadcast_to(np.asarray(column * load.factor, float), position.shape).tolist()
         for name, column in columns.items()
     }

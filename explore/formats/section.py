@@ -169,6 +169,23 @@ class Section:
             found.append(self._noted((fold(key), place), number))
         return found
 
+    def pairs(self, key: str, unit: str) -> list[tuple[float, float]]:
+        """Read an array of one or more pairs `[x, y]`, and return them in SI."""
+        rows = self.raw(key)
+        if (
+            not isinstance(rows, list)
+            or not rows
+            or any(not isinstance(it, list) or len(it) != 2 for it in rows)
+        ):
+            raise self.error(key, f"is {quoted(rows)}. Give points, as in [[0, 0], [1, 0], [1, 1]].")
+
+        def number(row: int, place: int) -> float:
+            where = f"{self.where(key)}[{row}][{place}]"
+            value = self._convert(rows[row - 1][place - 1], unit, where, False, False)
+            return self._noted((fold(key), row, place), Number(value, unit, False, False))
+
+        return [(number(row, 1), number(row, 2)) for row in range(1, len(rows) + 1)]
+
     def bounds(
         self, key: str, unit: str, *, positive: bool = False, non_negative: bool = False
     ) -> tuple[float, float]:
@@ -239,11 +256,15 @@ class Section:
 
     def choices(self, key: str, options: Iterable[str]) -> list[str]:
         """Read one name or an array of names from `options`, and return them without repeats."""
+        return list(dict.fromkeys(self.sequence(key, options)))
+
+    def sequence(self, key: str, options: Iterable[str]) -> list[str]:
+        """Read one name or an array of names from `options`, and return them in order, with any repeats."""
         value, known = self.raw(key), list(options)
         names = value if isinstance(value, list) else [value]
         if not names or not all(isinstance(name, str) for name in names):
             raise self.error(key, f"needs names in quotes. Choose from: {', '.join(known)}.")
-        return list(dict.fromkeys(self._choose(key, name, known) for name in names))
+        return [self._choose(key, name, known) for name in names]
 
     def path(self, key: str) -> Path:
         """Read a path, relative to the file's folder, or to the current folder if `--set` gave it."""

@@ -10,6 +10,7 @@ from jaxtyping import Float
 from explore.formats import Section
 from explore.formats.mechanism import MechanismFile
 from explore.formats.vocabulary import vocabulary_of
+from kernels import GearMotor, Hand
 from kernels.dynamics import DriveTable, Effort, Motor
 from kernels.interface import Actuator, DriveName, actuators, counted_from_lowest, crank_cylinders
 
@@ -46,6 +47,21 @@ def read_simulation(file: MechanismFile) -> Simulation:
     document, machine = file.document, file.machine
     if "simulation" not in document:
         raise document.error("simulation", 'is missing. Add a [simulation] table with "duration = ...".')
+    if machine.duties:
+        raise document.error(
+            "duty", "prescribes the motion that a simulation finds. Simulate a copy without it."
+        )
+    for name in machine.gas_struts:
+        raise document.section("spring").error(
+            name, "is a gas strut, which is not simulated. Give a coil spring."
+        )
+    for name, rating in machine.ratings.items():
+        if isinstance(rating, GearMotor | Hand):
+            raise document.section("drive").error(
+                str(name),
+                "has a gear motor or a handle, which is not simulated. Remove those keys, and add "
+                "gear_ratio² × rotor_inertia to the link's inertia.",
+            )
     table = document.section("simulation")
     topology = machine.mechanism.structure.topology
     by_dimensions = vocabulary_of(machine.mechanism).by_dimensions

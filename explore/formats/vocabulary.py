@@ -61,6 +61,24 @@ _CYLINDER_COLUMNS: tuple[ColumnGroup, ...] = (
     ("cylinder", {"effort": "drive_force", "length": "cylinder_length", "speed": "cylinder_speed"}),
 )
 
+
+def _each(pattern: str, *quantities: str) -> dict[str, str]:
+    """Return the patterns of columns that are named after their quantities."""
+    return {quantity: pattern + quantity for quantity in quantities}
+
+
+_RATES = ("speed", "speed_x", "speed_y", "acceleration", "acceleration_x", "acceleration_y")
+_MOVEMENT_COLUMNS: tuple[ColumnGroup, ...] = (
+    ("joint", _each("joint_{name}_", *_RATES)),
+    ("machine", _each("", "shaking_force", "shaking_force_x", "shaking_force_y", "shaking_moment")),
+)
+_JOB_COLUMNS: tuple[ColumnGroup, ...] = (
+    ("machine", {"capacity": "capacity"}),
+    ("rating", _each("drive_{name}_", "pressure", "flow", "shaft_torque", "shaft_speed", "force", "usage")),
+    ("gas strut", {"length": "spring_{name}_length"}),
+    ("obstacle", {"gap": "gap_{name}"}),
+)
+
 DRAWN = Vocabulary(
     by_dimensions=False,
     step=0.01,
@@ -87,6 +105,9 @@ DRAWN = Vocabulary(
         ("drive", {"speed": "drive_{name}_speed", "length": "drive_{name}_length"}),
         ("machine", {"power": "drive_power", "transmission": "transmission"}),
         *_CYLINDER_COLUMNS,
+        *_JOB_COLUMNS,
+        ("slider", _each("slider_{name}_", "speed", "acceleration")),
+        *_MOVEMENT_COLUMNS,
     ),
 )
 """The names of a drawn linkage."""
@@ -133,6 +154,8 @@ PAPERS = Vocabulary(
         ("drive", {"speed": "omega{name}"}),
         ("joint", {"x": "joint_{name}_x", "y": "joint_{name}_y"}),
         ("reaction", {"x": "reaction_{name}_x", "y": "reaction_{name}_y"}),
+        *_JOB_COLUMNS,
+        *_MOVEMENT_COLUMNS,
     ),
     simulated=(("drive", {"epsilon": "epsilon{name}"}),),
     renamed={"drive5_torque": "drive_torque"},

@@ -13,7 +13,7 @@ from explore.detail.layers import Conflicts
 from explore.problem.batch_sizing import LinkSizes, size_batch, with_sizes
 from explore.problem.building import FINE_POSES, VERIFYING
 from explore.problem.clearances import BuiltParts
-from explore.problem.evaluation import design_from_columns, machine_branch, study_machine
+from explore.problem.evaluation import design_from_columns, follow_machine, study_machine
 from explore.problem.problem import OptimisationProblem
 from explore.problem.stacks import JoinedBodies
 from kernels import Machine, map_designs
@@ -70,7 +70,7 @@ def _size_one_design(
         machine = study_machine(
             problem, design_from_columns(problem, kind, columns), problem.job, problem.friction
         )
-        return size_batch(machine, machine_branch(machine, FINE_POSES), problem.building, VERIFYING)
+        return size_batch(machine, follow_machine(machine, FINE_POSES), problem.building, VERIFYING)
 
     link_sizes = jax.jit(lambda copies: map_designs(on_tile, copies))(
         np.repeat(columns[:, None], COPIES, axis=1)

@@ -16,7 +16,7 @@ from explore.analysis.column_cases import cases_of_states
 from explore.analysis.stroke_columns import drives_of
 from explore.analysis.stroke_solver import slide_travels
 from explore.detail.allowables import Allowables
-from explore.detail.drives import least_cylinder_bore
+from explore.detail.drives import cylinder_bore
 from explore.detail.link_forces import actions_at, sized_links
 from explore.detail.members import all_members
 from explore.detail.parts import Parts, eye_masses
@@ -29,11 +29,15 @@ from explore.detail.pins import (
 from explore.detail.points import Slides
 from explore.detail.strength import Member, least_height, profile
 from explore.problem.building import BuildRules, Resolution
-from kernels import Branch, Machine, Mass, Scalar, State, Vec, highest, lowest
+from kernels import Kinematics, Machine, Mass, Scalar, State, Vec, highest, lowest
 from kernels.interface import (
     Block,
     Flag,
+    FollowedJob,
+    Layout,
     Link,
+    Lowest,
+    Passage,
     Placement,
     SolvedCases,
     actuators,
@@ -47,6 +51,7 @@ from kernels.interface import (
     rubbing_pins,
     side_by_side,
     simplified,
+    smallest,
     solve_forces,
     unchecked,
     where,
@@ -85,37 +90,64 @@ def with_sizes(machine: Machine, link_sizes: LinkSizes, building: BuildRules) ->
     return machine
 
 
-def size_batch(machine: Machine, branch: Branch, building: BuildRules, resolution: Resolution) -> LinkSizes:
-    """Return the sizes and masses of the links and pins, by a fixed number of passes from massless links.
+class _SizingPoses(NamedTuple):
+    """The few poses of one passage at which the forces size the parts."""
 
-    Each pass solves the forces at a few poses of `branch`, in every load case and in the holding case. Each
-    member takes its largest force of every sort as if they acted at once, so `size` finds it no heavier.
-    """
-    zero, count = jnp.zeros_like(branch.margin), resolution.sizing_poses[bool(machine.variable_loads)]
-    even = jnp.linspace(0, 1, count, dtype=zero.dtype).reshape(-1, *[1] * zero.ndim) + zero
-    rows = [even, *corner_progress(machine, branch.placed, branch.progress, branch.reached)]
+    machine: Machine
+    progress: Float[Array, "pose *batch"]
+    movement: Kinematics
+    moving: Scalar
+    """0 at the poses of the holding case, and otherwise 1."""
+    bottoms: Lowest
+
+
+def _sizing_poses(passage: Passage, layout: Layout, resolution: Resolution) -> _SizingPoses:
+    """Return some even poses of a passage, the corners of its load tables, and its holding case."""
+    machine, branch = passage.machine, passage.branch
+    branch = replace(branch, placed=branch.placed.with_layout(layout))
+    poses, zero = len(branch.progress), jnp.zeros_like(branch.margin)
+    count = min(resolution.sizing_poses[bool(machine.variable_loads)], poses)
+    rows = [jnp.linspace(0, 1, count, dtype=zero.dtype).reshape(-1, *[1] * zero.ndim) + zero]
+    if poses > 1:
+        rows += corner_progress(machine, branch.placed, branch.progress, branch.reached)
     progress = jnp.concatenate(rows + ([hold_progress(machine, branch)] if machine.hold else []))
     on_stroke = np.arange(len(progress)) < sum(map(len, rows))
     moving = jnp.asarray(on_stroke.reshape(-1, *[1] * zero.ndim), zero.dtype) if machine.hold else 1.0
-    movement, _ = movement_at(machine, branch, pose_progress(len(branch.progress)), progress, moving)
+    movement, _ = movement_at(machine, branch, pose_progress(poses), progress, moving)
     bottoms = lowest_coordinates(machine, branch.placed, branch.progress)
-    layout, slides, allowed = branch.placed.layout, batch_slide_ranges(branch.placed), building.allowed
+    return _SizingPoses(machine, progress, movement, moving, bottoms)
 
-    covering = tuple(load_cases(machine, covering=True))
+
+def size_batch(
+    machine: Machine, followed: FollowedJob, building: BuildRules, resolution: Resolution
+) -> LinkSizes:
+    """Return the sizes and masses of the links and pins, by a fixed number of passes from massless links.
+
+    Each pass solves the forces at a few poses of each leg, in every load case and in the holding case. Each
+    member takes its largest force of every sort as if they acted at once, so `size` finds it no heavier.
+    """
+    passages, zero, allowed = followed.passages, jnp.zeros_like(followed.reach), building.allowed
+    # A group of legs has a copy of the layout for each, but the parts have one size.
+    layout = machine.mechanism.layout() if machine.duties else passages[0].branch.placed.layout
+    samples = [_sizing_poses(passage, layout, resolution) for passage in passages]
+    slides = _slide_ranges_over(passages)
 
     def peak(values: Scalar) -> Batch:
         """Return the largest value over all cases and poses, in one loop."""
         return jnp.max(values + zero, axis=tuple(range(jnp.ndim(values + zero) - zero.ndim)))
 
     def one_pass(_index: Scalar, link_sizes: LinkSizes) -> LinkSizes:
-        acting, _ = side_by_side(with_sizes(machine, link_sizes, building), covering, progress)
-        state, _ = solve_forces(acting, movement, moving, bottoms, friction_steps=1)
-        block = Block(covering, "corner", progress, state, jnp.shape(state.drive + progress))
-        cases = SolvedCases(machine.motion, (block,), lambda curves, _: peak(largest(curves)))
+        blocks, members = [], []
+        for plain, progress, movement, moving, bottoms in samples:
+            covering = tuple(load_cases(plain, covering=True))
+            acting, _ = side_by_side(with_sizes(plain, link_sizes, building), covering, progress)
+            state, _ = solve_forces(acting, movement, moving, bottoms, friction_steps=1)
+            blocks.append(Block(covering, "corner", progress, state, jnp.shape(state.drive + progress)))
+            members += all_members(layout, slides, actions_at(machine, acting, state, moving, bottoms))
+        cases = SolvedCases(machine.motion, tuple(blocks), lambda curves, _: peak(largest(curves)))
         pins = size_pins(machine, cases_of_states(machine, cases), allowed)
         parts = Parts(pins.pins, pins.eccentrics, {}, {})
-        members = all_members(layout, slides, actions_at(machine, acting, state, moving, bottoms))
-        bodies, heights = _sized_members(list(members), peak, allowed)
+        bodies, heights = _sized_members(members, peak, allowed)
         bodies += eye_masses(machine, parts, allowed)
         masses = {
             link: _combined_mass([it for own, it in bodies if own == link]) for link in link_sizes.masses
@@ -145,7 +177,7 @@ def size_parts(
     cases = cases_of_states(machine, replace(solved, maximum=unchecked))
     pins = size_pins(machine, cases, allowed, link_sizes.eccentrics)
     bores = {
-        actuator.key: least_cylinder_bore(named, cases, allowed)
+        actuator.key: cylinder_bore(named, machine.ratings.get(actuator.drive.name), cases, allowed)
         for actuator, named in zip(actuators(machine), drives_of(machine), strict=True)
         if actuator.ends
     }
@@ -159,6 +191,20 @@ def batch_slide_ranges(placed: Placement) -> Slides:
     return {name: (lowest(it), highest(it)) for name, it in slide_travels(placed).items()}
 
 
+def _slide_ranges_over(passages: Sequence[Passage]) -> Slides:
+    """Return each slider's least and most travel over all the passages (m)."""
+    ranges = []
+    for passage in passages:
+        own = batch_slide_ranges(passage.branch.placed)
+        ranges.append(
+            {name: (lowest(a), highest(b)) for name, (a, b) in own.items()} if passage.legs else own
+        )
+    return {
+        name: (smallest(it[name][0] for it in ranges), largest(it[name][1] for it in ranges))
+        for name in ranges[0]
+    }
+
+
 def _stacked(values: Iterable[Scalar]) -> Float[Array, "part *batch"]:
     return jnp.stack(jnp.broadcast_arrays(*values))
 
@@ -169,9 +215,14 @@ def _sized_members(
     """Return each member's link and mass, and each link's tallest section (m), sizing all in one array."""
     if not members:
         return [], {}
+    # A member comes once for each passage.
+    in_passages: dict[tuple[Link, str], list[Member]] = {}
+    for member, _, _ in members:
+        in_passages.setdefault((member.link, member.name), []).append(member)
+    members = list({(it.link, it.name): (it, start, end) for it, start, end in members}.values())
     own = [member for member, _, _ in members]
     length, tension, compression, shear, bending = (
-        _stacked(peak(getattr(it, name)) for it in own)
+        _stacked(largest(peak(getattr(it, name)) for it in same) for same in in_passages.values())
         for name in ("length", "tension", "compression", "shear", "bending")
     )
     factors = np.array([it.buckling_factors for it in own], length.dtype).T

@@ -31,12 +31,12 @@ from explore.problem.definition import (
     Variable,
 )
 from explore.problem.design import Design, design_units
-from explore.problem.evaluation import machine_branch
+from explore.problem.evaluation import follow_machine
 from explore.problem.problem import WORST, study_measures
 from explore.problem.space import StudySpace, is_named_kind
 from explore.units import UNITS
 from kernels import KINDS, Linkage, Machine, Scalar
-from kernels.interface import OUTPUTS, Peaks, solve_cases
+from kernels.interface import OUTPUTS, Peaks, solve_job
 
 BATCH, POSES = 7, 13
 """The sizes of the traced axes, by which a message tells the designs from the poses."""
@@ -264,10 +264,8 @@ class StudyChecker:
         }
         design = self.call("design", space.design, kind, columns, job)
         machine = self.call("machine", study.machine, design, job, gives=Machine)
-        branch = self.call("machine", machine_branch, machine, POSES)
-        stroke, cases = self.call(
-            "machine", partial(solve_cases, peaks=Peaks.PARABOLA), machine, branch, POSES
-        )
+        followed = self.call("machine", follow_machine, machine, POSES)
+        stroke, cases = self.call("machine", partial(solve_job, peaks=Peaks.PARABOLA), machine, followed)
         solved = SolvedDesign(design, job, machine, stroke, cases=cases)
         self.call("envelope", lambda: study.envelope and [corner.x for corner in study.envelope(solved)])
         for name, measure in study.measures.items():

@@ -18,7 +18,18 @@ from explore.problem.batch_sizing import LinkSizes, batch_slide_ranges, size_par
 from explore.problem.building import BuildRules, Resolution
 from explore.problem.stacks import JoinedBodies, needed_gaps
 from kernels import Machine, Scalar, State, Stroke, Vec, lowest
-from kernels.interface import SolvedCases, absolute, largest, safe_sqrt, smallest, subsampled, where
+from kernels.interface import (
+    Placement,
+    SolvedCases,
+    absolute,
+    in_job_order,
+    largest,
+    safe_sqrt,
+    smallest,
+    subsampled,
+    thinned,
+    where,
+)
 
 WIDE_GAP = 1.0
 """The value (m) of any wider gap, and of one between parts that cannot meet."""
@@ -58,7 +69,7 @@ def parts_and_gaps(
     """
     allowed, joined, zero = building.allowed, JoinedBodies.of(machine), jnp.zeros_like(stroke.margin)
     parts, plain = size_parts(machine, cases, link_sizes, allowed)
-    placed = subsampled(stroke.states, len(stroke.progress), resolution.gap_poses).placed
+    placed = _placement_for_gaps(machine, stroke, cases, resolution.gap_poses)
     slides, centres = batch_slide_ranges(placed), pin_centres(machine, placed)
     discs = placed_discs(machine, parts, allowed, slides, placed)
     sheaves = {
@@ -101,6 +112,17 @@ def parts_and_gaps(
         rows(shaft_gaps),
         rows(gaps),
     )
+
+
+def _placement_for_gaps(
+    machine: Machine, stroke: Stroke, cases: SolvedCases[State], wanted: int
+) -> Placement:
+    """Return the positions at no fewer than `wanted` poses of the stroke, or of each leg, with their ends."""
+    if not machine.duties:
+        return subsampled(stroke.states, len(stroke.progress), wanted).placed
+    few = [thinned(block, wanted) for block in cases.stroke.blocks]
+    joined = in_job_order(few, [block.solved.placed.with_layout(None) for block in few])
+    return joined.with_layout(stroke.states.placed.layout)
 
 
 def _spare_rims(

@@ -12,6 +12,7 @@ from dataclasses import dataclass, field
 from types import SimpleNamespace
 from typing import Never, TypeAlias
 
+from explore.detail.parts import Outlines
 from explore.problem.clearances import BuiltParts
 from explore.problem.design import Design
 from kernels import Machine, Scalar, State, Stroke, Vec
@@ -86,6 +87,8 @@ class SolvedDesign:
     """
     cases: SolvedCases[State] | None = field(default=None, kw_only=True, repr=False)
     """Every solved case, for `peak`, `most` and `least`."""
+    outlines: Outlines | None = field(default=None, kw_only=True, repr=False)
+    """Under the build rules, the function from positions to the discs round each sized part."""
 
     @property
     def states(self) -> State:

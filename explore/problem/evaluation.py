@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -15,6 +16,7 @@ import numpy as np
 from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
+from explore.detail.parts import placed_discs
 from explore.problem.batch_sizing import size_batch, with_sizes
 from explore.problem.building import MOST_FRICTION_GAIN, SCREENING, Resolution, resolution_at
 from explore.problem.clearances import parts_and_gaps
@@ -23,8 +25,8 @@ from explore.problem.design import Design
 from explore.problem.problem import WORST, OptimisationProblem, TracedNumbers, variables_at
 from explore.problem.stacks import JoinedBodies
 from explore.problem.tolerance_estimate import case_offsets, estimate_worst_case
-from kernels import Branch, Friction, Machine, Scalar, follow_branch, highest, lowest
-from kernels.interface import THREAD_FIELDS, OpenKind, solve_cases
+from kernels import Friction, Machine, Scalar, highest, lowest
+from kernels.interface import THREAD_FIELDS, FollowedJob, OpenKind, follow_job, solve_job
 
 
 class Evaluation(NamedTuple):
@@ -81,11 +83,10 @@ def study_machine(
     return replace(machine, friction=replace(friction, **threads))
 
 
-def machine_branch(machine: Machine, poses: int, resolution: Resolution = SCREENING) -> Branch:
-    """Return the machine's positions at so many poses."""
+def follow_machine(machine: Machine, poses: int, resolution: Resolution = SCREENING) -> FollowedJob:
+    """Return the machine's positions over its stroke or its duties, at so many poses."""
     in_float64 = jnp.result_type(machine.motion.start) == jnp.float64
-    steps = resolution.newton_steps[in_float64]
-    return follow_branch(machine.mechanism, machine.motion, machine.assembly, poses, newton_steps=steps)
+    return follow_job(machine, poses, newton_steps=resolution.newton_steps[in_float64])
 
 
 def solve_designs(
@@ -95,29 +96,34 @@ def solve_designs(
     poses: int,
     names: Sequence[str],
     resolution: Resolution,
-) -> tuple[SolvedDesign, Branch]:
-    """Return the designs with their strokes solved, after any sizing, and the branch that they follow.
+) -> tuple[SolvedDesign, FollowedJob]:
+    """Return the designs with their strokes solved, after any sizing, and the positions that they pass.
 
     `names` are the measures that will be read: gaps between two bodies are found only if some need them.
     """
     job = traced_job(problem, numbers)
     building = problem.building
     machine = study_machine(problem, design, job, numbers["friction"])
-    branch = machine_branch(machine, poses, resolution)
+    followed = follow_machine(machine, poses, resolution)
     if building:
-        link_sizes = size_batch(machine, branch, building, resolution)
+        link_sizes = size_batch(machine, followed, building, resolution)
         machine = with_sizes(machine, link_sizes, building)
+        sized = [
+            it._replace(machine=with_sizes(it.machine, link_sizes, building)) for it in followed.passages
+        ]
+        followed = followed._replace(passages=sized)
     steps = _friction_steps(problem, resolution)
-    stroke, cases = solve_cases(
-        machine, branch, poses, friction_steps=steps, case_poses=resolution.case_poses, peaks=resolution.peaks
+    stroke, cases = solve_job(
+        machine, followed, friction_steps=steps, case_poses=resolution.case_poses, peaks=resolution.peaks
     )
     solved = SolvedDesign(design, job, machine, stroke, cases=cases)
     if not building:
-        return solved, branch
+        return solved, followed
     shared_planes = (building.planes or math.inf) < len(JoinedBodies.of(machine).bodies)
     neighbours = shared_planes or any(name.removeprefix(WORST) == "layers" for name in names)
     built = parts_and_gaps(machine, stroke, cases, link_sizes, building, resolution, neighbours)
-    return replace(solved, built=built), branch
+    outlines = partial(placed_discs, machine, built.parts, building.allowed, built.slides)
+    return replace(solved, built=built, outlines=outlines), followed
 
 
 def _friction_steps(problem: OptimisationProblem, resolution: Resolution) -> int | None:
@@ -156,8 +162,8 @@ def solve_columns(
     names: Sequence[str],
     poses: int,
     resolution: Resolution,
-) -> tuple[SolvedDesign, Branch]:
-    """Return the designs with these columns, solved for the measures `names`, and their branch.
+) -> tuple[SolvedDesign, FollowedJob]:
+    """Return the designs with these columns, solved for the measures `names`, and their positions.
 
     If a name is a worst case, the batch is `[case, design]`, with the cases of `tolerance_estimate`.
     """

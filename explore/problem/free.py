@@ -8,12 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from explore.detail.drives import ISO_3320
 from explore.formats import Section
 from explore.formats.model import MachineModel
 from explore.formats.section import KeyPath, Number, dotted
 from explore.formats.wording import fold, suggestion
 from explore.problem.job import FreeNumber, KeptLinks, Range
-from explore.units import split_column
+from explore.units import format_quantity, split_column
 from kernels import Linkage, Machine
 from kernels.interface import Topology
 
@@ -62,8 +63,22 @@ def read_free(
         if value is None:
             raise own.error(key, "has no value in the drawn design. Give it one in its own table.")
         ends = own.bounds(key, unit, positive=positive, non_negative=non_negative)
-        found["_".join(words)] = FreeNumber(path, unit, value, ends)
+        series = _series_within(own, key, path, ends)
+        ends = (series[0], series[-1]) if series else ends
+        found["_".join(words)] = FreeNumber(path, unit, value, ends, series=series)
     return found
+
+
+def _series_within(table: Section, key: str, path: KeyPath, ends: Range) -> tuple[float, ...]:
+    """Return the standard sizes within a free bore's or rod's range (m), and none for any other number."""
+    if path[0] != "drive" or path[-1] not in ISO_3320:
+        return ()
+    sizes = [size / 1000 for size in ISO_3320[str(path[-1])]]
+    within = tuple(size for size in sizes if ends[0] * (1 - 1e-9) <= size <= ends[1] * (1 + 1e-9))
+    if not within:
+        nearest = format_quantity(min(sizes, key=lambda size: abs(size - sum(ends) / 2)), "m")
+        raise table.error(key, f"holds no size of ISO 3320. Widen it: the nearest is {nearest}.")
+    return within
 
 
 def _joint_ranges(table: Section, name: str, drawn: Mapping[str, float]) -> dict[str, Range]:

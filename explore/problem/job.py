@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from functools import cache
+from itertools import pairwise
 from typing import NamedTuple
 
 from explore.formats.model import MachineModel
@@ -28,6 +29,7 @@ from kernels.interface import (
     open_linkage,
     open_name,
     pytree,
+    where,
 )
 
 DRAWN_KIND = Linkage.kind
@@ -47,6 +49,17 @@ class FreeNumber(NamedTuple):
     bounds: Range
     focus: Range | None = None
     """A centre and a width, as in `Variable.focus`."""
+    series: tuple[float, ...] = ()
+    """The standard sizes that it is rounded to, rising, if it is a bought part's."""
+
+    def standard(self, value: Scalar) -> Scalar:
+        """Return the nearest size of its series, or `value` itself if it has none."""
+        if not self.series:
+            return value
+        nearest = 0 * value + self.series[0]
+        for smaller, size in pairwise(self.series):
+            nearest = where(value > (smaller + size) / 2, size, nearest)
+        return nearest
 
     def variable(self) -> Variable:
         """Return its range as a design variable."""
@@ -136,6 +149,16 @@ class LinkageJob(DesignSpace):
         """Return the unit of each column: a kind's variables, and for an open kind its sockets' hosts."""
         hosts = [str(socket.link) for socket in self.structure(kind).sockets]
         return {name: it.unit for name, it in self.variables(kind).items()} | dict.fromkeys(hosts, "")
+
+    def standard(self, kind: str, variables: Mapping[str, Scalar]) -> dict[str, Scalar]:
+        """Return the variables with each bore and rod rounded to its series (SI with rad)."""
+        return dict(variables) | {
+            name: it.standard(variables[name]) for name, it in self.free_in(kind).items()
+        }
+
+    def standard_design(self, kind: str, variables: Mapping[str, Scalar], job: Job) -> JobDesign:
+        """Return the designs that have these variables, with bought parts in their standard sizes."""
+        return self.design(kind, self.standard(kind, variables), job)
 
     def design(self, kind: str, columns: Mapping[str, Scalar], job: Job) -> JobDesign:
         """Return the designs that have these variables or columns (SI with rad)."""

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import copy
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -12,18 +12,22 @@ from typing import Any
 import tomli_w
 
 from explore.analysis.to_file import mechanism_text
+from explore.detail.allowables import DEFAULT
 from explore.formats import Section, apply_overrides, parse_document
 from explore.formats.mechanism import read_model
 from explore.formats.mechanism_loads import LOAD_COLUMNS
+from explore.formats.mechanism_text import law_keys
 from explore.formats.model import MachineModel
-from explore.formats.wording import fold, nearest, quoted
+from explore.formats.wording import fold
 from explore.problem.definition import Job, Measure, Requirement, SolvedDesign, Study, TableRequirement
 from explore.problem.design import Design
 from explore.problem.free import read_free, read_kept
 from explore.problem.job import DRAWN_KIND, JobDesign, LinkageJob
+from explore.problem.job_measures import rod_measure
+from explore.problem.measure_names import limits_by_name, named_measures
 from explore.problem.measures import common_measures
 from explore.problem.problem import OptimisationProblem, SearchSettings, default_limits, further_measures
-from explore.problem.readings import READINGS, column_units, reading_measure
+from explore.problem.readings import column_units
 from explore.problem.settings import (
     SEARCH_KEYS,
     names_under,
@@ -35,9 +39,9 @@ from explore.problem.settings import (
     read_tolerances,
 )
 from explore.problem.target import TARGET_ERROR, Target, read_target
-from explore.units import column_name, in_own_units, quantity_text, split_column
-from kernels import LoadTable, Machine, Scalar
-from kernels.interface import LinkageError, is_zero, links_in_name
+from explore.units import in_own_units, quantity_text, split_column
+from kernels import GearMotor, LoadTable, Machine, Scalar
+from kernels.interface import AnyLoad, LinkageError, is_zero, leg_duration, leg_law, links_in_name
 
 JOB_SAMPLES = 500_000
 """The default of `search.samples`."""
@@ -64,7 +68,12 @@ def _job_problem(document: Section) -> OptimisationProblem:
 
     columns = column_units(machine)
     common = common_measures(machine) | further_measures(machine.friction is not None, building)
+    free = read_free(document.section("free"), model, drawing.section("joints").spellings(), linkage)
+    if any(number.series for number in free.values()):
+        common["rod_usage"] = rod_measure(building.allowed if building else DEFAULT)
     target = None
+    if "target" in document and machine.duties:
+        raise document.error("target", "is for one stroke. With duties, state the positions as poses.")
     if "target" in document:
         target = read_target(
             document.section("target"), columns, document.section("motion").integer("rows", None)
@@ -74,7 +83,7 @@ def _job_problem(document: Section) -> OptimisationProblem:
         name: Measure(unit, partial(_dimension, name), "a dimension")
         for name, unit in linkage.units().items()
     }
-    named, read = _named_measures(document, common | dimensions, columns)
+    named, read = named_measures(document, common | dimensions, machine)
     units = {name: measure.unit for name, measure in (common | named).items()}
     objectives = read_objectives(document, units, [TARGET_ERROR] if target else Study.objectives)
     links = read_links(document.section("topology"))
@@ -83,7 +92,6 @@ def _job_problem(document: Section) -> OptimisationProblem:
     )
 
     step = 1 / (target.rows - 1) if target and target.timed else model.step
-    free = read_free(document.section("free"), model, drawing.section("joints").spellings(), linkage)
     job = LinkageJob(model, linkage.topology, step, free)
     measures = common | named
     if counts := _link_counts(document, search.links):
@@ -104,7 +112,7 @@ def _job_problem(document: Section) -> OptimisationProblem:
         (DRAWN_KIND,),
         requirements,
         variables=lambda kind, _: job.variables(kind),
-        design=job.design,
+        design=job.standard_design,
         machine=_job_machine,
     )
     problem = OptimisationProblem(
@@ -115,7 +123,7 @@ def _job_problem(document: Section) -> OptimisationProblem:
         objectives=objectives,
         measures=measures,
         limits=read_limits(
-            document.section("limits"), units, default_limits(study, Job(), measures, building)
+            limits_by_name(document, machine), units, default_limits(study, Job(), measures, building)
         ),
         bounds={},
         friction=friction,
@@ -170,10 +178,27 @@ def _read_drawing(document: Section, sized: bool) -> tuple[MachineModel, Section
 
 
 def _with_inline_tables(document: Section, machine: Machine) -> dict[str, Any]:
-    """Return the document's data, with the rows of each load table in place of a file's name."""
-    data, topology = copy.deepcopy(document.data), machine.mechanism.structure.topology
-    entries = data.get("load", [])
-    for entry, load in zip(entries if isinstance(entries, list) else [entries], machine.loads, strict=True):
+    """Return the document's data, with the rows of each table in place of a file's name."""
+    data = copy.deepcopy(document.data)
+    _inline_loads(data, machine.loads, machine)
+    for duty in machine.duties:
+        own = data["duty"][fold(duty.name)]
+        _inline_loads(own, duty.loads, machine)
+        if any(leg_law(duty, place).times for place in range(len(duty.path) - 1)):
+            own["law"] = law_keys(duty)
+            times = [leg_duration(duty, place) for place in range(len(duty.path) - 1)]
+            own.setdefault("duration", [quantity_text(time or 0, "s") for time in times])  # type: ignore[arg-type]
+    for name, rating in machine.ratings.items():
+        if isinstance(rating, GearMotor) and rating.torque_speed:
+            speeds, torques = map(list, zip(*rating.torque_speed, strict=True))
+            data["drive"][fold(str(name))]["torque_speed"] = {"speed_rad_s": speeds, "torque_Nm": torques}
+    return data
+
+
+def _inline_loads(data: dict[str, Any], loads: Sequence[AnyLoad], machine: Machine) -> None:
+    """Write the rows of each load table into the table `data` that has these `loads`."""
+    entries, topology = data.get("load", []), machine.mechanism.structure.topology
+    for entry, load in zip(entries if isinstance(entries, list) else [entries], loads, strict=True):
         if isinstance(load, LoadTable) and isinstance(entry["table"], str):
             units = {"position": "deg" if topology.coordinates[load.over].is_angle else "m"} | LOAD_COLUMNS
             columns = zip(units, (load.position, load.force.x, load.force.y, load.moment), strict=True)
@@ -183,7 +208,6 @@ def _with_inline_tables(document: Section, machine: Machine) -> dict[str, Any]:
                 for name, cells in columns
                 if name in ("position", "moment") or not is_zero(cells)
             }
-    return data
 
 
 def _job_text(document: Section, machine: Machine, target: Target | None) -> str:
@@ -202,32 +226,6 @@ def _job_text(document: Section, machine: Machine, target: Target | None) -> str
         return list(map(spelt, value)) if isinstance(value, list) else value
 
     return tomli_w.dumps(spelt(data))
-
-
-def _named_measures(
-    document: Section, known: Mapping[str, Measure], units: Mapping[str, str]
-) -> tuple[dict[str, Measure], list[str]]:
-    """Return the measures that `objectives` and `[limits]` name, and the columns that their readings take."""
-    readings = {
-        f"{how}_{name}": (how, column_name(name, unit)) for how in READINGS for name, unit in units.items()
-    }
-    spellings = {fold(name): name for name in (*readings, *known)}
-    wanted = [(document, "objectives", name) for name in names_under(document, "objectives")]
-    wanted += [(document.section("limits"), key, key) for key in document.section("limits").spellings()]
-    found, columns = {}, []
-    for table, key, given in wanted:
-        name = spellings.get(fold(given)) or spellings.get(fold(split_column(given)[0]))
-        if name is None:
-            close, prefixes = nearest(given, spellings.values()), ", ".join(f"{how}_" for how in READINGS)
-            guess = f'Did you mean "{close}"? ' if close else ""
-            raise table.error(
-                key,
-                f"{quoted(given)} is no measure. {guess}Choose from: {', '.join(known)}. "
-                f"Or put one of {prefixes} before one of: {', '.join(units)}.",
-            )
-        found[name] = known.get(name) or reading_measure(*readings[name])
-        columns += [] if name in known else [readings[name][1]]
-    return found, columns
 
 
 def _link_counts(document: Section, links: int) -> set[int]:

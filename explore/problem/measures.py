@@ -19,6 +19,7 @@ import numpy as np
 from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, BuildRules, resolution_at
 from explore.problem.clearances import BuiltParts, layers, stack_clearance
 from explore.problem.definition import Measure, SolvedDesign, cases_in
+from explore.problem.job_measures import job_measures
 from kernels import Machine, Scalar, State, Vec, highest, lowest
 from kernels.interface import (
     STROKE,
@@ -43,6 +44,7 @@ from kernels.interface import (
     power_out_and_in,
     reaction_readers,
     safe_sqrt,
+    share_steps,
     smallest,
     times,
     unit_effort,
@@ -74,17 +76,12 @@ PEAK_REACTION = PeakMeasure(
 )
 
 
-def _most(solved: SolvedDesign, curve: Scalar) -> Scalar:
-    """Return the greatest value of a curve of `solved.states`, taken as the cases take their peaks."""
-    # `cases.stroke` will not do: a `SolvedDesign` that was made by hand has no cases.
+def _steps(solved: SolvedDesign) -> SolvedCases[State]:
+    """Return the steps of the plain stroke or of the duties. A `SolvedDesign` made by hand has no other cases."""
+    if solved.cases:
+        return solved.cases.stroke
     steps = Block((STROKE,), "step", solved.stroke.progress, solved.states, jnp.shape(solved.states.drive))
-    cases = solved.cases or SolvedCases(solved.machine.motion, ())
-    return replace(cases, blocks=(steps,)).most(lambda _: curve)
-
-
-def _least(solved: SolvedDesign, curve: Scalar) -> Scalar:
-    """Return the least value of a curve of `solved.states`."""
-    return -_most(solved, -curve)
+    return SolvedCases(solved.machine.motion, (steps,))
 
 
 def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
@@ -96,13 +93,18 @@ def extent(trial: SolvedDesign) -> tuple[Vec, Vec]:
     Returns:
         The lower left and the upper right corner, in ground axes (m, from O, `[*batch]`).
     """
-    points = joint_positions(trial.machine, trial.states.placed).values()
-    xs = [point.x for point in points]
-    ys = [point.y for point in points]
-    return (
-        Vec(_least(trial, smallest(xs)), _least(trial, smallest(ys))),
-        Vec(_most(trial, largest(xs)), _most(trial, largest(ys))),
-    )
+    steps = _steps(trial)
+
+    def ends(axis: str) -> tuple[Scalar, Scalar]:
+        def along(state: State) -> list[Scalar]:
+            return [getattr(point, axis) for point in joint_positions(trial.machine, state.placed).values()]
+
+        return steps.least(lambda state: smallest(along(state))), steps.most(
+            lambda state: largest(along(state))
+        )
+
+    (left, right), (bottom, top) = ends("x"), ends("y")
+    return Vec(left, bottom), Vec(right, top)
 
 
 def overhang(points: Iterable[Vec], low: Vec, high: Vec) -> Scalar:
@@ -172,12 +174,11 @@ def _swept_size(solved: SolvedDesign) -> Vec:
 
 def _cylinder_lengths(solved: SolvedDesign) -> list[tuple[Scalar, Scalar]]:
     """Return each cylinder's closed length and its stroke (m)."""
-    found = []
+    placements, found = _steps(solved).read_as(lambda state: state.placed), []
     for actuator in actuators(solved.machine):
         if actuator.ends:
-            length = actuator.length(solved.states.placed)
-            closed = _least(solved, length)
-            found.append((closed, _most(solved, length) - closed))
+            closed = placements.least(actuator.length)
+            found.append((closed, placements.most(actuator.length) - closed))
     return found
 
 
@@ -197,15 +198,18 @@ def _pivot_clearance(solved: SolvedDesign) -> Scalar:
     moving = {
         name: minus(1.0, pivots[name].weight if name in pivots else 0.0) for name in solved.states.joints
     }
-    gaps = [
-        (times(moving[name], fixed), joint - pivot)
-        for name, joint in solved.states.joints.items()
-        for fixed, pivot in pivots.values()
-        if not is_zero(moving[name])
-    ]
-    if not gaps:
+    if not pivots or all(map(is_zero, moving.values())):
         return jnp.inf
-    return _least(solved, _least_length(gaps))
+
+    def clearance(state: State) -> Scalar:
+        return _least_length(
+            (times(moving[name], fixed), joint - pivot)
+            for name, joint in state.joints.items()
+            for fixed, pivot in pivots.values()
+            if not is_zero(moving[name])
+        )
+
+    return _steps(solved).least(clearance)
 
 
 CYLINDER_MEASURES = {
@@ -235,26 +239,36 @@ def _margin(solved: SolvedDesign) -> Scalar:
 def _crank_travel(solved: SolvedDesign) -> Scalar:
     """Return the magnitude of the first drive's travel (rad)."""
     motion, structure = solved.machine.motion, solved.machine.mechanism.structure
+    if solved.machine.duties:
+        travels = _steps(solved).read_as(lambda state: state.crank_angles[structure.drives[0].name])
+        return travels.most(lambda travel: travel) - travels.least(lambda travel: travel)
     return absolute(motion.travel * motion.gears(structure)[structure.drives[0].name])
 
 
 def _efficiency(solved: SolvedDesign) -> Scalar:
     """Return the work out over the work in, by the trapezoidal rule, without load cases."""
-    states, gears = solved.states, solved.machine.motion.gears(solved.machine.mechanism.structure)
-    real, ideal = (
-        sum(torques[name] * gear for name, gear in gears.items())
-        for torques in (states.torques, states.ideal_torques or states.torques)
-    )
-    powers = map(jnp.asarray, power_out_and_in(real, ideal))
-    out, supplied = ((each[1:] + each[:-1]).sum(0) for each in powers)
-    return out / supplied
+    cycle, structure = _steps(solved).cycle, solved.machine.mechanism.structure
+    works: list[Scalar] = [0.0, 0.0]
+    for block in (block for block in cycle.blocks if len(block.progress) > 1):
+        state, motion = block.solved, cycle.motion_of(block)
+        gears = motion.gears(structure)
+        real, ideal = (
+            sum(torques[name] * gear for name, gear in gears.items())
+            for torques in (state.torques, state.ideal_torques or state.torques)
+        )
+        # The poses are even in time, so a law makes the steps between them uneven.
+        steps = share_steps(motion, block.progress)
+        for place, each in enumerate(map(jnp.asarray, power_out_and_in(real, ideal))):
+            works[place] += block.over_legs(((each[1:] + each[:-1]) * steps).sum(0))
+    out, supplied = works
+    return out / supplied if not is_zero(supplied) else jnp.nan
 
 
 FRICTION_MEASURES = {
     "efficiency": Measure("", _efficiency, "work out over work in, on the plain stroke", maximise=True),
     "friction_gain": Measure(
         "",
-        lambda solved: _most(solved, solved.states.friction_gain),
+        lambda solved: _steps(solved).most(lambda state: state.friction_gain),
         "share by which friction changes the joint forces; near 1 it locks",
     ),
 }
@@ -334,4 +348,4 @@ def common_measures(
             "how far a joint leaves the envelope",
             high=0.0,
         )
-    return measures | (CYLINDER_MEASURES if cylinder else {})
+    return measures | (CYLINDER_MEASURES if cylinder else {}) | job_measures(machine)

@@ -10,6 +10,7 @@ from jaxtyping import Array, Float
 
 from explore.analysis.column_cases import Cells, ColumnCases, cases_of_states, read_column
 from explore.analysis.stroke_columns import column_quantities
+from explore.detail.parts import gap_to_parts
 from explore.problem.definition import Measure, SolvedDesign, cases_in
 from explore.units import split_column
 from kernels import Machine, Scalar
@@ -38,16 +39,26 @@ def column_units(machine: Machine) -> dict[str, str]:
 def _cases_and_reader(solved: SolvedDesign, column: str) -> tuple[ColumnCases, Read]:
     """Return the cases that count for a column, and its reader (SI with rad).
 
-    A force counts in every case, and a power in every one that moves. The motion is that of the stroke out.
+    A force counts in every case, and a power in every one that moves. The motion is that of the stroke out,
+    or of all the duties. A gap is to the parts, if they are sized.
     """
-    cases = cases_of_states(solved.machine, cases_in(solved))
+    machine = solved.machine
+    for obstacle in machine.obstacles:
+        if solved.outlines and column == f"gap_{obstacle.name}_m":
+            gap = partial(gap_to_parts, obstacle, solved.outlines)
+            return cases_in(solved).stroke.read_as(lambda state: lambda _: gap(state.placed)), read_column(
+                column
+            )  # noqa: B023
+    cases = cases_of_states(machine, cases_in(solved))
     read = read_column(column)
     unit = split_column(column)[1]
-    if unit in ("N", "Nm"):
+    if column == "capacity_N":
+        return cases.on_legs(lambda leg: leg.rated), read
+    if unit in ("N", "Nm", "Pa") or column.endswith("_usage"):
         return cases, read
-    if unit == "W":
+    if unit in ("W", "m3_s"):
         return cases.moving, read
-    if unit == "deg":  # A link's turn counts whole turns.
+    if unit == "deg" and not machine.duties:  # A link's turn counts whole turns, which a leg knows by itself.
         turn = jnp.unwrap(cases.curve(read), axis=0)
         return cases.stroke, lambda _: turn
     return cases.stroke, read

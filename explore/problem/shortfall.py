@@ -13,6 +13,7 @@ from jaxtyping import Array, Float
 from explore.problem.definition import SolvedDesign, cases_in
 from kernels import Branch, Machine, Status, crossing
 from kernels.interface import (
+    FollowedJob,
     closure_error,
     crank_cylinders,
     least_transmission,
@@ -30,9 +31,20 @@ LOOK_AHEAD = 3.0
 """A branch is given up within so many steps of its dead point. An estimate beyond them levels off."""
 
 
-def shortfall(solved: SolvedDesign, branch: Branch) -> Batch:
-    """Return about the share of the motion that each design cannot make. It is positive and finite."""
-    machine = solved.machine
+def shortfall(solved: SolvedDesign, followed: FollowedJob) -> Batch:
+    """Return about the share of the job that each design cannot make. It is positive and finite."""
+    if not solved.machine.duties:
+        return _of_stroke(solved, solved.machine, followed.passages[0].branch)
+    moves = [it for it in followed.passages if len(it.branch.progress) > 1]
+    on_legs = sum((_of_stroke(solved, it.machine, it.branch).mean(0) for it in moves), 1e-6)
+    # A pose's conditions are nearest to being met where the way to it stops.
+    misses = sum(jnp.where(it.there, 0, jnp.nan_to_num(it.miss)) for it in followed.poses.values())
+    reached = jnp.stack([pose.there for pose in followed.poses.values()]).all(0)
+    return jnp.where(reached, on_legs / max(len(moves), 1), 1 + misses)
+
+
+def _of_stroke(solved: SolvedDesign, machine: Machine, branch: Branch) -> Batch:
+    """Return the share of one stroke, or of each of a group of legs, that each design cannot make."""
     missing = jnp.where(branch.status == 0, _stiffness(solved, branch), _beyond_the_lock(machine, branch))
     missing = jnp.where(branch.reach > 0, missing, 1 + _open_at_start(machine))
     missing += _beyond_a_cylinders_dead_point(machine, branch)

@@ -39,6 +39,10 @@ class DesignSpace(ABC):
         """Return the value of each column that has one without being given, as by a drawing (SI with rad)."""
         return {}
 
+    def standard(self, kind: str, variables: Mapping[str, Scalar]) -> dict[str, Scalar]:
+        """Return a kind's variables as a design has them: with any bought part's in a standard size."""
+        return dict(variables)
+
     def family(self, links: int) -> Family | None:
         """Return the other topologies of so many links that may be searched, or None if none may."""
         return None

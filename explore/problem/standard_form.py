@@ -95,14 +95,14 @@ class StandardForm:
         problem, kind = self.problem, self.kind
         numbers = problem.numbers(kind, points.dtype)
         built = build(problem, kind, numbers, points)
-        solved, branch = solve_columns(
+        solved, followed = solve_columns(
             problem, kind, numbers, built.values, names, problem.search.poses, EVALUATING
         )
         judged = evaluation_of(solved, names, [named_value(problem, solved, names, name) for name in names])
 
         # Under tolerances a design is several, and the worst of them counts.
         per_design = (-1, points.shape[1])
-        missing = jnp.where(solved.stroke.status == 0, 0, shortfall(solved, branch))
+        missing = jnp.where(solved.stroke.status == 0, 0, shortfall(solved, followed))
         missing = highest(missing.reshape(per_design))
         margin = -highest(-solved.stroke.margin.reshape(per_design))
         # A study that rejects a design which can move says how near it came.

@@ -6,7 +6,7 @@ from dataclasses import asdict, fields
 from itertools import starmap
 from typing import Any
 
-from explore.formats import FIRST_FORMAT, FORMAT_VERSION
+from explore.formats import FIRST_FORMAT, SECOND_FORMAT
 from explore.problem.definition import Requirement, TableRequirement
 from explore.problem.problem import OptimisationProblem, default_limits
 from explore.problem.settings import NO_LIMIT
@@ -49,7 +49,7 @@ def study_text(problem: OptimisationProblem, *, template: bool = False, comment:
     bare = "the [units] below" if units else "m, deg, kg, N or s"
     lines += [f'# A bare number is in {bare}. Any value may carry its unit: "400 mm", "25 rpm".']
     newer = not _fits_first_format(problem)
-    lines += [_line("format", FORMAT_VERSION if newer else FIRST_FORMAT), _line("study", study.name)]
+    lines += [_line("format", SECOND_FORMAT if newer else FIRST_FORMAT), _line("study", study.name)]
     lines += [_line("kinds", problem.kinds)]
     if newer:
         lines += [_line("buildable", bool(problem.building), "size the parts, and stack them on planes")]

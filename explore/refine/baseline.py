@@ -31,7 +31,19 @@ from explore.refine.file_problem import find_job, is_toml, problem_from_file, pr
 from explore.runs import design_source
 from explore.runs.run import STUDY_FILE, Run
 from explore.units import DEFAULT_UNITS, UNITS, FileUnits, format_si, in_own_units, shown_in, split_column
-from kernels import Kinematics, Linkage, LoadFunction, Machine, Scalar, Vec, interpolated_max
+from kernels import (
+    Capacity,
+    Kinematics,
+    Linkage,
+    LoadFunction,
+    Machine,
+    Scalar,
+    Vec,
+    highest,
+    interpolated_max,
+    lowest,
+)
+from kernels.interface import all_loads
 
 Source = str | Path | Run | Machine
 """A mechanism file, a run or its folder, or a machine."""
@@ -195,6 +207,8 @@ def output_position(machine: Machine, states: Kinematics) -> Float[Array, "pose 
     """Return the output's slide (m) or its continuous angle (rad) at each pose."""
     name = output_of(machine).coordinate
     value = jnp.asarray(states.coordinate(name) + 0 * sum(states.crank_angles.values()))
+    if machine.duties:  # Its legs count their whole turns.
+        return value
     return jnp.unwrap(value, axis=0) if states.placed.layout.topology.coordinates[name].is_angle else value
 
 
@@ -205,20 +219,22 @@ def _travel_measure(machine: Machine) -> Measure:
     the box round the path of that load's point.
     """
     output = output_of(machine)
-    first = next((load for load in machine.loads if not isinstance(load, LoadFunction)), None)
+    first = next((load for load in all_loads(machine) if not isinstance(load, LoadFunction)), None)
 
     def peak_to_peak(values: Scalar, solved: SolvedDesign) -> Scalar:
         values += 0 * solved.states.drive
+        if machine.duties:  # A parabola would overshoot where two legs meet.
+            return highest(values) - lowest(values)
         return sum(interpolated_max(sense * values, solved.stroke.progress)[1] for sense in (1, -1))
 
     def path_diagonal(solved: SolvedDesign) -> Scalar:
-        load = next(load for load in solved.machine.loads if not isinstance(load, LoadFunction))
+        load = next(load for load in all_loads(solved.machine) if not isinstance(load, LoadFunction))
         path = solved.states.position(load.link, load.at)
         return Vec(peak_to_peak(path.x, solved), peak_to_peak(path.y, solved)).length()
 
     def output_range(solved: SolvedDesign) -> Scalar:
         return peak_to_peak(output_position(solved.machine, solved.states), solved)
 
-    if not output.grounded and first and (np.any(first.force.x) or np.any(first.force.y)):
+    if not output.grounded and first and (isinstance(first, Capacity) or np.any(first.force.length())):
         return Measure("m", path_diagonal, f"of the loaded point of {output.label}")
     return Measure(split_column(output.columns["position"])[1], output_range, f"of {output.label}")

@@ -14,18 +14,18 @@ from explore.problem.design import Design
 from explore.problem.job import LinkageJob
 from explore.problem.job_file import read_job
 from explore.problem.measures import common_measures
-from explore.problem.problem import OptimisationProblem, further_measures
+from explore.problem.problem import OptimisationProblem, default_limits, further_measures
 from explore.problem.space import ResizedSpace, StudySpace
 from explore.problem.study_file import read_problem
 from explore.runs.run import STUDY_FILE, Run
-from kernels import Linkage, Load, LoadTable, Machine, Vec
+from kernels import Capacity, Linkage, Load, LoadTable, Machine, Vec
 from kernels.interface import AnyLoad, Link
 
 _SomeLoad = TypeVar("_SomeLoad", bound=AnyLoad)
 
 
 def problem_from_file(file: MechanismFile) -> OptimisationProblem:
-    """Return a problem with no limits, whose designs are the file's machine with other dimensions."""
+    """Return the problem of the file's machine with other dimensions. Only its drives and obstacles limit it."""
     given, kind = file.machine, file.machine.mechanism.kind
     drawn = Design(given.mechanism, given.motion, dict(given.assembly)) if kind == Linkage.kind else None
     joints = given.mechanism.layout().joints if drawn else {}
@@ -37,7 +37,7 @@ def problem_from_file(file: MechanismFile) -> OptimisationProblem:
             return design.mechanism.linkage().joints[link][names[0]] if names else at
 
         def moved_load(load: _SomeLoad) -> _SomeLoad:
-            if isinstance(load, Load | LoadTable):
+            if isinstance(load, Load | LoadTable | Capacity):
                 return replace(load, at=moved_point(load.link, load.at))
             return load
 
@@ -54,13 +54,23 @@ def problem_from_file(file: MechanismFile) -> OptimisationProblem:
             variable_loads=tuple(
                 replace(it, loads=tuple(map(moved_load, it.loads))) for it in given.variable_loads
             ),
+            duties=tuple(
+                replace(
+                    it,
+                    loads=tuple(map(moved_load, it.loads)),
+                    capacity=it.capacity and moved_load(it.capacity),
+                )
+                for it in given.duties
+            ),
             hold=given.hold and replace(given.hold, loads=tuple(map(moved_load, given.hold.loads))),
         )
 
     space = ResizedSpace(drawn) if drawn else StudySpace()
     study = Study(file.source, (kind,), {}, lambda kind, job: {}, space.design, machine)
+    measures = common_measures(given)
+    limits = default_limits(study, Job(), measures)
     return OptimisationProblem(
-        study, space, {}, (kind,), tuple(study.objectives), common_measures(given), {}, {kind: {}}
+        study, space, {}, (kind,), tuple(study.objectives), measures, limits, {kind: {}}
     )
 
 

@@ -25,13 +25,14 @@ from explore.refine.improve_result import Improvement, comparison_table, trade_o
 from explore.refine.improve_settings import AllowedChanges, Bounds, read_improve_settings
 from explore.refine.measuring import describe_broken_rules, describe_departures, fixed_by_study
 from explore.refine.multistart import FeasibleDesigns, multistart_descent
+from explore.refine.same_duties import same_duty_measures
 from explore.refine.same_job import assemble_in_same_mode, same_job_measures
 from explore.runs.publishing import machine_file_text
 from explore.runs.restating import restated
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
 from explore.units import shown_in
-from kernels import Machine, Scalar
+from kernels import Scalar
 from kernels.interface import (
     Actuator,
     actuators,
@@ -69,6 +70,7 @@ def improve(
 
     The search is local: SQP from many starts near the design. The drive's motion, the loads and the assembly
     mode stay. The output's travel, the loaded points' paths and the loads' work stay within allowances.
+    With duties the poses stay, and so do each duty's capacity and the ground that its loaded points cover.
 
     Args:
         source: A mechanism file, a `Machine`, or a run or its folder.
@@ -103,7 +105,7 @@ def improve(
             )
         before, bounds = _check_baseline(baseline, bounds)
 
-    problem = _improvement_problem(baseline, before.machine, bounds, allowed_changes)
+    problem = _improvement_problem(baseline, before, bounds, allowed_changes)
     kind, start_values = baseline.kind, baseline.named_values
     start = np.array([[(start_values[name] - low) / (high - low)] for name, (low, high) in bounds.items()])
     evaluator = Evaluator(problem, kind, Devices.choose())
@@ -186,13 +188,17 @@ def _check_baseline(baseline: Baseline, bounds: Bounds) -> tuple[Analysis, Bound
 
 
 def _improvement_problem(
-    baseline: Baseline, original: Machine, bounds: Bounds, allowed_changes: AllowedChanges
+    baseline: Baseline, before: Analysis, bounds: Bounds, allowed_changes: AllowedChanges
 ) -> OptimisationProblem:
     """Return the problem of lowering both peaks at the same job, with the free dimensions as its variables.
 
     The limits that depend on the baseline's figures are left open, for `_narrowed_limits` to set.
     """
-    given, same_job = baseline.problem, same_job_measures(original, allowed_changes)
+    given, original = baseline.problem, before.machine
+    if original.duties:
+        same_job = same_duty_measures(before, allowed_changes)
+    else:
+        same_job = same_job_measures(original, allowed_changes)
     start = design_from_columns(given, baseline.kind, baseline.columns.tolist())
 
     def design(kind: str, x: Mapping[str, Scalar], job: Job) -> Design:

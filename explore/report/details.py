@@ -20,6 +20,7 @@ from explore.formats import parse_document
 from explore.formats.mechanism import mechanism_from
 from explore.report.skeleton import PoseSeries, added_series, skeleton, stack_for_page, stored_placement
 from explore.runs.landmarks import landmarks
+from explore.runs.peak_places import PEAK_PLACES
 from explore.runs.restating import restated
 from explore.units import split_column
 from kernels.interface import load_cases
@@ -76,6 +77,7 @@ def pack_details(run: Run, room: int) -> Details:
     values, cases = numbers.to_numpy(float), run.strokes["case"].to_numpy(str)
     rows, files = run.strokes.groupby("design").indices, run.designs.set_index("design").to_dict("index")
     units = run.units
+    places = run.front.set_index("design").filter(list(PEAK_PLACES)).to_dict("index")
 
     @cache
     def design(number: int) -> _PageDesign:
@@ -84,7 +86,9 @@ def pack_details(run: Run, room: int) -> Details:
         poses = {
             str(name): at for name, at in zip(numbers, values[own].T, strict=True) if np.isfinite(at).any()
         }
-        stored = files[number] | {"file": restated(files[number]["mechanism"], units)}
+        stored = (
+            files[number] | places.get(number, {}) | {"file": restated(files[number]["mechanism"], units)}
+        )
         return _PageDesign(stored, poses, cases[own], f"{run.folder}: design {number}")
 
     def pack(chosen: list[int], stride: int) -> str:
@@ -143,6 +147,7 @@ class _PageDesign:
         self.names, self.values, self.cases = list(series), np.array(list(series.values())), cases
         self.peaks = [np.abs(curves).max(0).argmax() for curves in (sizes, [series[name] for name in drives])]
         envelope = [stored[f"envelope_{side}_m"] for side in ("left", "bottom", "right", "top")]
+        places = [stored[column] for column in PEAK_PLACES if isinstance(stored.get(column), str)]
         self.facts = skeleton(machine) | {
             "file": stored["file"],
             "envelope": np.round(envelope, 5).tolist() if np.isfinite(envelope).all() else None,
@@ -153,6 +158,7 @@ class _PageDesign:
             "driveNames": [it.label for it in drives_of(machine) if it.effort in drives],
             "travel": [travel.label if machine.motion.travels else "Crank", split_column(travel.travel)[1]],
             "stack": stack,
+            "peakPlaces": dict(zip(("reaction", "drive"), places, strict=False)),
         }
 
     def for_page(self, stride: int) -> dict[str, Any]:

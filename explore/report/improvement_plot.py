@@ -11,7 +11,14 @@ from matplotlib.transforms import Bbox
 from explore.analysis.stroke_columns import output_of, peak_columns
 from explore.analysis.stroke_result import Analysis
 from explore.export.style import COLOURS, axis_unit, new_figure, tidy
-from explore.report.stroke_plot import abscissa, effort_label, plot_scheme_with_paths, split_holding_rows
+from explore.report.duty_curves import plot_along_duties
+from explore.report.stroke_plot import (
+    abscissa,
+    effort_label,
+    label_abscissa,
+    plot_scheme_with_paths,
+    split_holding_rows,
+)
 from explore.units import shown_in, split_column
 
 if TYPE_CHECKING:
@@ -60,13 +67,16 @@ def _plot_before_and_after(axes: Axes, both: dict[str, Analysis], name: str, col
     def curve(table: pd.DataFrame) -> pd.Series:
         return table[columns].abs().max(axis=1) if len(columns) > 1 else table[columns[0]]
 
-    x_column, x_factor, x_label, is_reversed = abscissa(both["after"].machine)
+    x_column, x_factor, *_ = abscissa(both["after"].machine)
     unit = split_column(columns[0])[1]
     factor, label = axis_unit(unit, max(curve(analysis.fine_table).abs().max() for analysis in both.values()))
     for when, analysis in both.items():
         (stroke, holds), (colour, style) = split_holding_rows(analysis.fine_table), LINE_STYLES[when]
+        if analysis.legs:
+            plot_along_duties(axes, analysis, lambda table: factor * curve(table), style, colour, when)
+            continue
         axes.plot(stroke[x_column] * x_factor, factor * curve(stroke), style, color=colour, label=when)
         if unit in ("N", "Nm"):
             axes.plot(holds[x_column] * x_factor, factor * curve(holds), "x", color=colour)
-    tidy(axes).set(xlabel=x_label, ylabel=f"{name} ({label})")
-    axes.xaxis.set_inverted(is_reversed)
+    tidy(axes).set_ylabel(f"{name} ({label})")
+    label_abscissa(axes, both["after"].machine)

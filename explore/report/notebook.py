@@ -21,7 +21,7 @@ from explore.refine.improve_result import Improvement
 from explore.refine.tolerance_result import Tolerancing
 from explore.report.front_plot import plot_front
 from explore.report.improvement_plot import plot_improvement
-from explore.report.stroke_plot import plot_stroke
+from explore.report.job_plot import plot_analysis
 from explore.runs.run import Run
 from explore.units import in_unit, shown_in
 from kernels import Machine, Status
@@ -52,7 +52,7 @@ def _picture(figure: Figure, description: str) -> str:
 
 def analysis_html(analysis: Analysis) -> str:
     """Return an analysis's summary, plots and table."""
-    plots = _picture(plot_stroke(analysis), "The motion and forces over the stroke")
+    plots = _picture(plot_analysis(analysis), "The motion and forces over the stroke")
     return _text(analysis.summary()) + plots + _table(analysis.table)
 
 

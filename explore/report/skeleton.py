@@ -11,8 +11,18 @@ from explore.analysis.stroke_solver import slide_ranges
 from explore.detail.parts import struts
 from explore.detail.points import Slides, guide_ends
 from explore.errors import InputError
-from kernels import Load, LoadFunction, Machine, Vec
-from kernels.interface import Link, Placement, SlidingPair, mounts, place_at_coordinates
+from explore.export.symbols import obstacle_outline
+from kernels import Load, LoadFunction, Machine, Obstacle, Vec
+from kernels.interface import (
+    Link,
+    Placement,
+    SlidingPair,
+    all_loads,
+    job_progress,
+    legs_of,
+    mounts,
+    place_at_coordinates,
+)
 
 PoseSeries: TypeAlias = Mapping[str, Float[np.ndarray, " pose"]]
 """One design's values over its stored poses, by column name."""
@@ -25,12 +35,13 @@ def skeleton(machine: Machine) -> dict[str, Any]:
 
     A link's `marks`, `loads` and `weight` name the series that follow its points.
     """
-    layout, loads = machine.mechanism.layout(), (*machine.loads, *_holding_loads(machine))
+    layout, loads = machine.mechanism.layout(), (*all_loads(machine), *_holding_loads(machine))
     roles = {crank.link: "crank" for crank in layout.structure.cranks}
     topology, block = layout.topology, _block_slider(machine)
     roles |= {block.link: "slider"} if block else {}
     fixed_mounts = [name for name, mount in mounts(machine).items() if mount.link == topology.ground]
     loaded_links = [None if isinstance(load, LoadFunction) else load.link for load in loads]
+    coils = [spring.key for spring in topology.springs if spring.name not in machine.gas_struts]
     links = [
         {
             "role": roles.get(link, "link"),
@@ -47,9 +58,29 @@ def skeleton(machine: Machine) -> dict[str, Any]:
         "pivots": [*layout.joints[topology.ground], *fixed_mounts],
         "guide": [layout.guide.axis.x, layout.guide.axis.y] if block and layout.guide else None,
         "slots": [[slider.name, slider.turns] for slider in topology.sliders if not block],
-        "struts": [[*ends, str(key).startswith("spring")] for key, ends in struts(machine).items()],
+        "struts": [[*ends, key in coils] for key, ends in struts(machine).items()],
+        "obstacles": [[it.name, len(_obstacle_corners(it))] for it in machine.obstacles],
+        "legs": _legs(machine),
         "actsAt": {it.name: f"joint_{it.at}" if it.at else f"slider {it.name}" for it in topology.sliders},
     }
+
+
+def _legs(machine: Machine) -> list[dict[str, Any]]:
+    """Return each leg's duty, its two poses, and the progress through the job at which it starts and ends."""
+    legs = legs_of(machine)
+    return [
+        {
+            "duty": leg.duty,
+            "poses": [] if leg.sort == "sweep" else list(dict.fromkeys([leg.start, leg.stop])),
+            "span": [job_progress(leg.number, end, len(legs)) for end in (0.0, 1.0)],
+        }
+        for leg in legs
+    ]
+
+
+def _obstacle_corners(obstacle: Obstacle) -> list[Vec]:
+    """Return the corners that the page draws of an obstacle, in the coordinates of its link (m)."""
+    return [Vec(x, y) for x, y in obstacle_outline(obstacle)]
 
 
 def _block_slider(machine: Machine) -> SlidingPair | None:
@@ -100,13 +131,16 @@ def added_series(
         add(name, "m", frames[link].point(at))
     for name, (link, at) in mounts(machine).items():
         add(f"joint_{name}", "m", frames[link].point(at))
+    for obstacle in machine.obstacles:
+        for number, corner in enumerate(_obstacle_corners(obstacle)):
+            add(f"obstacle {obstacle.name} {number}", "m", frames[obstacle.on].point(corner))
     for link in _heavy_links(machine):
         add(f"weight{link}", "m", frames[link].point(machine.masses[link].centre))
-    for number, load in enumerate((*machine.loads, *_holding_loads(machine)), 1):
+    for number, load in enumerate((*all_loads(machine), *_holding_loads(machine)), 1):
         if isinstance(load, LoadFunction) or load.link not in frames:  # A screw's nut is not drawn.
             continue
         add(f"load{number}_at", "m", frames[load.link].point(load.at))
-        if number > len(machine.loads):
+        if number > len(all_loads(machine)):
             add(f"load{number}", "N", load.force * held)
             series[f"load{number}_moment_Nm"] = np.asarray(load.moment) * held
     return series

@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Mapping
+from functools import partial
 from typing import TYPE_CHECKING, NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -11,6 +13,7 @@ from jaxtyping import Float
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from explore.analysis.stopping import Stop
 from explore.analysis.stroke_columns import (
     drive_columns,
     drives_of,
@@ -19,15 +22,16 @@ from explore.analysis.stroke_columns import (
     output_of,
     reaction_columns,
 )
-from explore.analysis.stroke_solver import slide_ranges
+from explore.detail.points import travel_ranges
 from explore.errors import InputError
 from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, axes_or_new, axis_unit, tidy
 from explore.formats.vocabulary import vocabulary_of
 from explore.formats.wording import quoted, suggestion
+from explore.report.duty_curves import label_duties, plot_along_duties, shade_load_cases
 from explore.units import DEFAULT_UNITS, FileUnits, scale_of, shown_in, split_column
 from kernels import Machine
-from kernels.interface import crank_cylinders
+from kernels.interface import crank_cylinders, legs_of
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -54,7 +58,7 @@ def plot_reactions(analysis: Analysis, axes: Axes | None = None) -> Axes:
     Returns:
         The axes. Their data are in the units of their labels.
     """
-    axes = _plot_curves(analysis, axes, "reaction", reaction_columns(analysis.machine))
+    axes = plot_curves(analysis, axes, "reaction", reaction_columns(analysis.machine))
     axes.update_datalim([(0, 0)], updatex=False)
     axes.lines[-1].sticky_edges.y.append(0)
     axes.autoscale_view()
@@ -76,7 +80,7 @@ def plot_drive(analysis: Analysis, axes: Axes | None = None) -> Axes:
     drives = {
         drive.label: drive.effort for drive in drives_of(machine) if drive.effort in drive_columns(machine)
     }
-    return _plot_curves(analysis, axes, effort_label(machine, drive_columns(machine)[0]), drives)
+    return plot_curves(analysis, axes, effort_label(machine, drive_columns(machine)[0]), drives)
 
 
 def effort_label(machine: Machine, column: str) -> str:
@@ -107,6 +111,16 @@ def abscissa(machine: Machine) -> Abscissa:
     return Abscissa(drive.travel, scale.factor, f"{label} ({scale.label})", bool(gear < 0))
 
 
+def label_abscissa(axes: Axes, machine: Machine) -> None:
+    """Label the horizontal axis with a stroke's travel, or with the poses and duties."""
+    if machine.duties:
+        label_duties(axes, machine)
+        return
+    *_, label, is_reversed = abscissa(machine)
+    axes.set_xlabel(label)
+    axes.xaxis.set_inverted(is_reversed)
+
+
 def plot_motion(analysis: Analysis, axes: Axes | None = None, *, quantity: str = "position") -> Axes:
     """Plot the output's position, speed or acceleration, or the transmission, over the stroke.
 
@@ -129,11 +143,14 @@ def plot_motion(analysis: Analysis, axes: Axes | None = None, *, quantity: str =
     if quantity not in columns:
         raise InputError(f"quantity: {quoted(quantity)} is unknown. {suggestion(quantity, columns)}")
     name = quantity if quantity == "transmission" else f"{quantity} of {output.label}"
-    return _plot_curves(analysis, axes, name, {"": columns[quantity]})
+    return plot_curves(analysis, axes, name, {"": columns[quantity]})
 
 
-def plot_stroke(analysis: Analysis) -> Figure:
-    """Draw the scheme, the reactions, the output's motion and the drives' efforts on one page."""
+def plot_stroke(analysis: Analysis, stall: Stop | None = None) -> Figure:
+    """Draw the scheme, the reactions, the output's motion and the drives' efforts on one page.
+
+    The scheme is at the start, or at the pose where a drive would `stall`.
+    """
     machine = analysis.machine
     # Fixed margins: working them out would draw the page twice, and take a fifth of the whole command.
     figure = Figure(figsize=(12, 8))
@@ -143,7 +160,9 @@ def plot_stroke(analysis: Analysis) -> Figure:
         1, 2, width_ratios=(1.15, 1), left=left_margin, right=0.985, bottom=0.065, top=0.925, wspace=0.2
     )
     left = halves[0].subgridspec(2, 1, height_ratios=(1.6, 1), hspace=0.3)
-    plot_scheme_with_paths(analysis, figure.add_subplot(left[0]))
+    scheme = plot_scheme_with_paths(analysis, figure.add_subplot(left[0]), stall and stall.coordinates)
+    if stall:
+        scheme.set_title(stall.title, color=COLOURS[1], parse_math=False)
     plot_reactions(analysis, figure.add_subplot(left[1]))
 
     moves = machine.motion.speed or machine.motion.acceleration
@@ -166,7 +185,7 @@ def plot_stroke(analysis: Analysis) -> Figure:
     panels += efforts.items()
     stack = halves[1].subgridspec(len(panels), 1, hspace=0.25).subplots(sharex=True, squeeze=False)[:, 0]
     for axes, (name, columns) in zip(stack, panels, strict=True):
-        _plot_curves(analysis, axes, name, columns).label_outer()
+        plot_curves(analysis, axes, name, columns).label_outer()
     return figure
 
 
@@ -177,16 +196,22 @@ def _output_joint(analysis: Analysis) -> str | None:
     return min(joints, key=lambda joint: len(topology.members[joint]), default=None)
 
 
-def plot_scheme_with_paths(analysis: Analysis, axes: Axes) -> Axes:
-    """Draw the kinematic scheme at the start, with the joints' paths and the sliders' travels."""
-    slides = slide_ranges(analysis.states["step"].placed)
+def plot_scheme_with_paths(
+    analysis: Analysis, axes: Axes, coordinates: Mapping[str, float] | None = None
+) -> Axes:
+    """Draw the kinematic scheme at the start or at a pose, with the joints' paths and the sliders' travels."""
+    paths, slides = joint_paths(analysis), travel_ranges(analysis.states["step"])
     return plot_scheme(
-        analysis.machine, axes, paths=_joint_paths(analysis), slides=slides, units=analysis.units
+        analysis.machine, axes, coordinates=coordinates, paths=paths, slides=slides, units=analysis.units
     )
 
 
-def _joint_paths(analysis: Analysis) -> dict[str, Float[np.ndarray, "pose 2"]]:
-    """Return the path of each joint that moves (m)."""
+def joint_paths(analysis: Analysis) -> dict[str, Float[np.ndarray, "pose 2"]]:
+    """Return the path of each joint that moves (m). With duties, that of each leg is apart."""
+    if analysis.legs:
+        legs = zip(legs_of(analysis.machine), analysis.legs, strict=True)
+        moves = {leg.number: joint_paths(part) for leg, part in legs if leg.sort == "move"}
+        return {f"{name} {number}": path for number, own in moves.items() for name, path in own.items()}
     stroke = split_holding_rows(analysis.fine_table)[0]
     rows = stroke.iloc[np.unique(np.linspace(0, len(stroke) - 1, _PATH_POINTS).round().astype(int))]
     names = analysis.machine.mechanism.structure.topology.members
@@ -210,13 +235,17 @@ def _reaction_axis_limit(analysis: Analysis, columns: dict[str, str]) -> float |
     return float(usable[list(columns.values())].max().max()) if math.isinf(analysis.peak_reaction) else None
 
 
-def _plot_curves(analysis: Analysis, axes: Axes | None, name: str, columns: dict[str, str]) -> Axes:
+def plot_curves(analysis: Analysis, axes: Axes | None, name: str, columns: dict[str, str]) -> Axes:
     """Plot columns, by their legend labels, in the units of the first analysis drawn on these axes."""
     axes = axes_or_new(axes)
     if not axes.lines or axes not in _UNITS_OF_AXES:
         _UNITS_OF_AXES[axes] = analysis.units
     with shown_in(_UNITS_OF_AXES[axes]):
         return _draw_curves(analysis, axes, name, columns)
+
+
+def _scaled(column: str, factor: float, table: pd.DataFrame) -> pd.Series:
+    return table[column] * factor
 
 
 def _draw_curves(analysis: Analysis, axes: Axes, name: str, columns: dict[str, str]) -> Axes:
@@ -228,7 +257,7 @@ def _draw_curves(analysis: Analysis, axes: Axes, name: str, columns: dict[str, s
         {it: 6 for it in columns.values() if split_column(it)[1] in ("deg", "rad_s", "rad_s2")}
     )
     stroke, holds = split_holding_rows(table.iloc[: len(analysis.fine_table)])
-    x_column, x_factor, x_label, is_reversed = abscissa(analysis.machine)
+    x_column, x_factor, *_ = abscissa(analysis.machine)
     unit = split_column(next(iter(columns.values())))[1]
     limit = _reaction_axis_limit(analysis, columns) if name == "reaction" else None
     factor, label = axis_unit(unit, limit or max(table[column].abs().max() for column in columns.values()))
@@ -243,11 +272,16 @@ def _draw_curves(analysis: Analysis, axes: Axes, name: str, columns: dict[str, s
         earlier = list(columns.values())[: index - drawn]
         if any(np.allclose(stroke[column], stroke[other], rtol=0.01, equal_nan=True) for other in earlier):
             style = ":"
+        if analysis.legs:
+            plot_along_duties(axes, analysis, partial(_scaled, column, factor), style, colour, legend)
+            continue
         style = "o" if len(stroke) == 1 else style
         axes.plot(stroke[x_column] * x_factor, stroke[column] * factor, style, color=colour, label=legend)
         if unit in ("N", "Nm") and len(holds):
             axes.plot(holds[x_column] * x_factor, holds[column] * factor, "x", color=colour)
-    if unit in ("N", "Nm") and (cases := analysis.case_table) is not None:
+    if unit in ("N", "Nm") and analysis.legs and "capacity_N" not in columns.values():
+        shade_load_cases(axes, analysis, list(columns.values()), factor)
+    elif unit in ("N", "Nm") and not analysis.legs and (cases := analysis.case_table) is not None:
         values = cases.set_index(x_column)[list(columns.values())].groupby(level=0)
         low, high = values.min().min(axis=1) * factor, values.max().max(axis=1) * factor
         axes.fill_between(
@@ -256,8 +290,7 @@ def _draw_curves(analysis: Analysis, axes: Axes, name: str, columns: dict[str, s
     if limit:
         axes.set_ylim(0, limit * factor)
     tidy(axes).set_ylabel(f"{name} ({label})" if label else name)
-    axes.set_xlabel(x_label)
-    axes.xaxis.set_inverted(is_reversed)
+    label_abscissa(axes, analysis.machine)
     if len(columns) > 1:
         axes.legend(
             loc="lower left",

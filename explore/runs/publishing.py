@@ -23,6 +23,7 @@ from explore.problem.problem import WORST, OptimisationProblem
 from explore.problem.ranking import FAILED
 from explore.runs.active_constraints import RELAXATION, gain_column
 from explore.runs.nearest_miss import broken_rules, nearest_miss
+from explore.runs.peak_places import with_duties
 from explore.runs.records import (
     DrawnRecord,
     MeasureRecord,
@@ -78,13 +79,13 @@ def build_run(
             variables = variable_table(
                 problem, evaluator.kind, problem.values_at(evaluator.kind, designs.point)
             )
-            parts.append(
-                [
-                    _front_table(evaluator, verified, numbers).assign(**variables),
-                    _designs_table(evaluator, verified, numbers),
-                    _strokes_table(evaluator, verified, numbers),
-                ]
+            front = _front_table(evaluator, verified, numbers).assign(**variables)
+            strokes = _strokes_table(evaluator, verified, numbers)
+            machine = machine_as_built(
+                replace(problem, building=None), evaluator.kind, verified.columns[:, 0]
             )
+            front, strokes = with_duties(machine, front, strokes)
+            parts.append([front, _designs_table(evaluator, verified, numbers), strokes])
             if problem.search.polish and problem.search.effort:
                 found = sensitivity(
                     evaluator, designs.point, with_own_reference_points(evaluator, designs).goals
@@ -125,6 +126,8 @@ def variable_table(
     problem: OptimisationProblem, kind: str, values: Float[np.ndarray, "variable design"]
 ) -> dict[str, np.ndarray]:
     """Return the columns that hold these values of a kind's variables (SI with rad)."""
+    standard = problem.space.standard(kind, dict(zip(problem.bounds[kind], values, strict=True)))
+    values = np.reshape(list(standard.values()), values.shape)
     own = (
         named_columns(problem, list(problem.bounds[kind]), values)
         if problem.space.holds_variables(kind)
@@ -145,8 +148,13 @@ def _front_table(evaluator: Evaluator, verified: VerifiedDesigns, numbers: np.nd
 def _drawn_record(evaluator: Evaluator) -> DrawnRecord:
     """Return the record of the job file's own design, which may lie outside the ranges of `[free]`."""
     problem, kind = evaluator.problem, evaluator.kind
-    fixed = {name: (value, value) for name, value in problem.space.defaults(kind).items()}
-    as_drawn = evaluator.with_numbers_of(replace(problem, bounds={kind: fixed}))
+    drawn = problem.space.defaults(kind)
+    fixed = {name: (value, value) for name, value in drawn.items()}
+    if problem.space.standard(kind, drawn) == drawn:
+        as_drawn = evaluator.with_numbers_of(replace(problem, bounds={kind: fixed}))
+    else:  # Its cylinders are of no standard size, and the search's program would round them.
+        unrounded = replace(problem.over_columns(kind), bounds={kind: fixed})
+        as_drawn = Evaluator(unrounded, kind, evaluator.devices)
     outcome = as_drawn.verify(np.zeros((evaluator.variables, 1))).outcome
     if status := Status(outcome.status[0]):
         return DrawnRecord({}, f"it does not make the motion ({status.reason})")

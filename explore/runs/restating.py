@@ -8,6 +8,7 @@ from typing import Any
 
 from explore.detail.allowables import read_allowables
 from explore.formats import parse_document
+from explore.formats.linkage import named_tables
 from explore.formats.mechanism import mechanism_from
 from explore.formats.mechanism_loads import LOAD_COLUMNS
 from explore.formats.section import KeyPath
@@ -55,7 +56,8 @@ def _units_by_key(text: str) -> dict[KeyPath, str]:
     coordinates = mechanism_from(document).machine.mechanism.structure.topology.coordinates
     read_allowables(document.section("sizing"))
     known = {path: number.unit for path, number in document.asked.items()}
-    for load in (load for load in document.sections("load") if "table" in load):
+    owners = [document, *(duty for _, duty in named_tables(document, "duty"))]
+    for load in (load for owner in owners for load in owner.sections("load") if "table" in load):
         columns = {"position": "deg" if coordinates[load.text("over")].is_angle else "m"} | LOAD_COLUMNS
         known |= {(*load.location, "table", name): unit for name, unit in columns.items()}
     return known
@@ -65,7 +67,7 @@ def _parse_line(line: str) -> tuple[KeyPath, Any]:
     """Return the folded keys of one line of TOML, and its value."""
     path: KeyPath = ()
     value: Any = tomllib.loads(line)
-    while isinstance(value, dict) and value:
+    while isinstance(value, dict) and len(value) == 1:
         ((key, value),) = value.items()
         path = (*path, fold(key))
     return path, value

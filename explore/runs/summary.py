@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 import textwrap
+from typing import Any
 
 import pandas as pd
 
 from explore.runs.active_constraints import describe_active_constraints
 from explore.runs.landmarks import landmarks
+from explore.runs.peak_places import describe_peak_places
 from explore.runs.records import RaceRecord, SearchRecord, StudyRecord
 from explore.runs.verdict import format_measure, kind_in_words, verdict
 from explore.text_table import text_table
@@ -78,7 +80,8 @@ def _front_lines(front: pd.DataFrame, study: StudyRecord) -> list[str]:
         )
     count = f"{len(front)} verified design{'s' * (len(front) > 1)}"
     heading = f"{kind_in_words(front)}: {count}"
-    knee = describe_active_constraints(by_design.loc[landmarks(front, study)["knee"]], study)[:KNEE_SENTENCES]  # type: ignore[arg-type]
+    row: Any = by_design.loc[landmarks(front, study)["knee"]]
+    knee = describe_peak_places(row) + describe_active_constraints(row, study)[:KNEE_SENTENCES]
     return [
         heading,
         *text_table(rows),

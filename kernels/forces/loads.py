@@ -5,22 +5,23 @@ from __future__ import annotations
 import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import field, replace
-from typing import Literal, TypeAlias
+from typing import Literal, TypeAlias, cast
 
 import numpy as np
 from jaxtyping import Array, Float
 
 from kernels.kinematics.movement import Kinematics
 from kernels.linkage.topology import Link, Topology
-from kernels.numerics.planar import Vec, wrap_angle
+from kernels.numerics.planar import Vec, direction, wrap_angle
 from kernels.numerics.pytrees import STATIC, pytree
-from kernels.numerics.scalars import Scalar, absolute, is_zero, minus, namespace, where
+from kernels.numerics.scalars import Scalar, absolute, is_zero, minus, namespace, times, where
 from kernels.numerics.screws import Wrench
 
 SHORT_TABLE = 16
 """Up to this many rows, a table is summed ramp by ramp, and each row gets a pose of its own."""
 ACTING_SENSES = {"always": (1, -1), "rising": (1,), "falling": (-1,)}
 """For each `LoadTable.when`, the signs of the coordinate's rate at which the load acts."""
+Axes: TypeAlias = Literal["ground", "link"]
 
 
 @pytree
@@ -30,11 +31,23 @@ class Load:
     link: Link = field(metadata=STATIC)
     """The number or name of the link that it acts on."""
     force: Vec = Vec()
-    """The force, in ground axes (N, `[*batch]`). It does not turn with the link."""
+    """The force, in the axes that `axes` names (N, `[*batch]`)."""
     at: Vec = Vec()
     """The point that the force acts at, in the link's own coordinates (m, `[*batch]`)."""
     moment: Scalar = 0.0
     """The couple (N·m, counter-clockwise, `[*batch]`). On a nut it is about the screw's axis."""
+    axes: Axes = field(default="ground", metadata=STATIC, kw_only=True)
+    """`ground` for a force that keeps its direction, or `link` for one that turns with its link."""
+
+    def in_ground_axes(self, state: Kinematics) -> Load:
+        """Return the same load at these poses, with its force in ground axes.
+
+        Args:
+            state: The movement (`[pose, *batch]`).
+        """
+        if self.axes == "ground":
+            return self
+        return replace(self, force=self.force.turned(state.axis(self.link)), axes="ground")
 
     def wrench(self, state: Kinematics) -> Wrench:
         """Return the force (N) with its moment about the link's origin (N·m): arm × force + moment.
@@ -42,7 +55,7 @@ class Load:
         Args:
             state: The movement (`[pose, *batch]`).
         """
-        return Wrench.of(self.force, state.arm(self.link, self.at), self.moment)
+        return Wrench.of(self.in_ground_axes(state).force, state.arm(self.link, self.at), self.moment)
 
 
 @pytree
@@ -59,7 +72,7 @@ class LoadTable:
     position: Float[Array | np.ndarray, " row"]
     """The coordinate at each row, in rising order (m or rad, `[row]`)."""
     force: Vec = Vec()
-    """The force at each row, in ground axes (N, each component `[row]` or zero)."""
+    """The force at each row, in the axes that `axes` names (N, each component `[row]` or zero)."""
     at: Vec = Vec()
     """The point that the force acts at, in the link's own coordinates (m)."""
     moment: Scalar = 0.0
@@ -68,6 +81,10 @@ class LoadTable:
     """Whether the load acts always, or only while the coordinate rises or falls."""
     from_lowest: bool = field(default=False, metadata=STATIC)
     """Whether `position`, if a length, counts from its lowest value over the stroke: bottom dead centre."""
+    axes: Axes = field(default="ground", metadata=STATIC, kw_only=True)
+    """`ground` for a force that keeps its direction, or `link` for one that turns with its link."""
+    factor: Scalar = field(default=1.0, kw_only=True)
+    """A factor on every row's force and couple (`[*batch]`)."""
 
     def reading(self, coordinate: Scalar) -> Scalar:
         """Return the position at which a table over an angle is read (rad).
@@ -112,11 +129,12 @@ class LoadTable:
         acting = self.when == "always" or ACTING_SENSES[self.when][0] * state.ratio(self.over) >= 0
 
         def look_up(column: Scalar) -> Scalar:
-            return 0.0 if is_zero(column) else where(acting, _interpolate(position, self.position, column), 0)
+            if is_zero(column):
+                return 0.0
+            return times(self.factor, where(acting, interpolate(position, self.position, column), 0))
 
-        return Load(
-            self.link, Vec(look_up(self.force.x), look_up(self.force.y)), self.at, look_up(self.moment)
-        )
+        force = Vec(look_up(self.force.x), look_up(self.force.y))
+        return Load(self.link, force, self.at, look_up(self.moment), axes=self.axes)
 
 
 Lowest = Mapping[str, Scalar]
@@ -148,7 +166,7 @@ def multi_turn_links(topology: Topology, loads: Iterable[AnyLoad]) -> list[Link]
     return [link for link in dict.fromkeys(ends) if link != topology.ground]
 
 
-def _interpolate(at: Scalar, rows: Float[Array | np.ndarray, " row"], values: Scalar) -> Scalar:
+def interpolate(at: Scalar, rows: Float[Array | np.ndarray, " row"], values: Scalar) -> Scalar:
     """Return a column interpolated linearly `at` a position, and constant beyond the end `rows`."""
     xp = namespace(at, rows, values)
     column = xp.broadcast_to(values, rows.shape)  # Under jit, a column left at zero is one traced number.
@@ -182,4 +200,39 @@ class VariableLoad:
     """Whether each load is spread over its link, with its centre at `at`. Sizing then gives it no arm."""
 
 
-AnyLoad: TypeAlias = Load | LoadTable | LoadFunction
+@pytree
+class Capacity:
+    """A force of unknown size: at each pose, the largest that can be added before a drive is at its limit."""
+
+    link: Link = field(metadata=STATIC)
+    """The number or name of the link that it acts on."""
+    at: Vec
+    """The point that it acts at, in the link's own coordinates (m, `[*batch]`)."""
+    direction: Scalar
+    """Its direction, in the axes that `axes` names (rad, counter-clockwise from +x, `[*batch]`)."""
+    axes: Axes = field(default="ground", metadata=STATIC)
+    """`ground` for a force that keeps its direction, or `link` for one that turns with its link."""
+
+    def load(self, size: Scalar) -> Load:
+        """Return the force as a load.
+
+        Args:
+            size: Its size (N, `[*batch]` or `[pose, *batch]`).
+        """
+        return Load(self.link, direction(self.direction) * size, self.at, axes=self.axes)
+
+
+AnyLoad: TypeAlias = Load | LoadTable | LoadFunction | Capacity
+
+
+def scaled_load(load: AnyLoad, factor: Scalar) -> AnyLoad:
+    """Return a load times `factor`. For a `Capacity` that is a literal 0 or 1."""
+    if isinstance(load, LoadFunction):
+        return LoadFunction(lambda state: cast(Load, scaled_load(load.function(state), factor)))
+    if is_zero(factor):
+        return Load(load.link, at=load.at)
+    if isinstance(load, LoadTable):
+        return replace(load, factor=times(load.factor, factor))
+    if isinstance(load, Load):
+        return replace(load, force=load.force * factor, moment=times(load.moment, factor))
+    return load

@@ -5,13 +5,20 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import field
 
+import jax
+
 from kernels.forces.cylinder import Cylinder
+from kernels.forces.duty import Duty
 from kernels.forces.friction import Friction
-from kernels.forces.loads import AnyLoad, Load, VariableLoad
+from kernels.forces.gas_strut import GasStrut
+from kernels.forces.loads import AnyLoad, Load, LoadTable, VariableLoad
 from kernels.forces.mass import Mass
+from kernels.forces.ratings import Rating
 from kernels.kinematics.motion import Motion
+from kernels.kinematics.named_poses import NamedPose
+from kernels.kinematics.obstacles import Obstacle
 from kernels.linkage.mechanism import Mechanism
-from kernels.linkage.topology import Link
+from kernels.linkage.topology import DriveName, Link
 from kernels.numerics.pytrees import STATIC, pytree
 from kernels.numerics.scalars import Scalar
 
@@ -70,6 +77,18 @@ class Machine:
     """The loads that make the load cases. They count in the peaks, but not in the stroke's states."""
     counterweights: Mapping[Link, Mass] = field(default_factory=dict)
     """The part of a link's entry in `masses` that sits on an arm of its own. Only sizing reads it."""
+    poses: tuple[NamedPose, ...] = field(default=(), kw_only=True)
+    """The poses that the duties name, besides `drawn`."""
+    duties: tuple[Duty, ...] = field(default=(), kw_only=True)
+    """The machine's whole job. With any, `motion` only says where it starts: give it `Motion.of` zeros."""
+    ratings: Mapping[DriveName, Rating] = field(default_factory=dict, kw_only=True)
+    """By drive, what it can give: a `Rating`, `HydraulicCylinder`, `GearMotor` or `Hand`."""
+    gas_struts: Mapping[str, GasStrut] = field(default_factory=dict, kw_only=True)
+    """The gas struts, each by the name of a coil `Spring` of the linkage whose rate is 0."""
+    obstacles: tuple[Obstacle, ...] = field(default=(), kw_only=True)
+    """The outlines that some links and cylinders must stay clear of."""
+    pump_flow: Scalar | None = field(default=None, kw_only=True)
+    """The flow of the pump that feeds all the hydraulic cylinders (m³/s, `[*batch]`), if it is known."""
 
 
 def start_coordinates(machine: Machine) -> dict[str, Scalar]:
@@ -77,3 +96,9 @@ def start_coordinates(machine: Machine) -> dict[str, Scalar]:
     structure = machine.mechanism.structure
     starts = machine.motion.angles_at(structure, 0.0).values()
     return dict(zip(structure.pose_names, starts, strict=False)) | dict(machine.assembly)
+
+
+def design_numbers(machine: Machine) -> list[Scalar]:
+    """Return the numbers that may differ within a batch: all but the rows of its load tables."""
+    parts = jax.tree.leaves(machine, is_leaf=lambda node: isinstance(node, LoadTable))
+    return jax.tree.leaves([it.at if isinstance(it, LoadTable) else it for it in parts])

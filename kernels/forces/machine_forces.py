@@ -12,22 +12,25 @@ from functools import partial
 import jax.numpy as jnp
 from jaxtyping import Array
 
+from kernels.forces.capacity import CORRECTIONS, Rated, solve_capacity
 from kernels.forces.cylinder import Cylinder
 from kernels.forces.friction import friction_contacts
 from kernels.forces.friction_balance import balance_in_steps, balance_with_friction
-from kernels.forces.loads import AnyLoad, Load, LoadFunction, LoadTable, Lowest, table_position
+from kernels.forces.loads import AnyLoad, Capacity, Load, LoadFunction, LoadTable, Lowest, table_position
 from kernels.forces.machine import Machine
+from kernels.forces.mass import Mass
 from kernels.forces.nut_forces import balance_with_nut, with_nut
+from kernels.forces.ratings import Hand, hand_wrenches
 from kernels.forces.reactions import Equilibrium, balance
 from kernels.kinematics.loop_equations import unit_effort
 from kernels.kinematics.movement import Kinematics, coordinate_value
 from kernels.kinematics.placement import Placement
-from kernels.linkage.topology import DriveName, Link
+from kernels.linkage.topology import Coordinate, DriveName, Link
 from kernels.numerics.planar import Vec
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.sampled import interpolated_max
 from kernels.numerics.scalars import Flag, Scalar, is_zero, largest, safe_sqrt, sign, times
-from kernels.numerics.screws import Wrench, Wrenches, scale_wrenches, sum_wrenches
+from kernels.numerics.screws import Wrench, Wrenches, power, scale_wrenches, sum_wrenches
 
 
 @pytree
@@ -45,6 +48,10 @@ class State(Kinematics):
     """What `torques` would be without friction (N·m or N). It is empty if no friction acts."""
     friction_gain: Scalar = field(default=0.0, kw_only=True)
     """The share by which friction changes the joint forces, to first order. Near 1 the linkage jams."""
+    strut_forces: dict[str, Scalar] = field(default_factory=dict, kw_only=True)
+    """The push of each of `Machine.gas_struts`, with its friction (N)."""
+    capacity: Rated | None = field(default=None, kw_only=True)
+    """In a duty with a `Capacity`: its `force` (N), and `limited_by`, the index of the drive that sets it."""
 
     @property
     def reactions(self) -> dict[str, Vec]:
@@ -109,13 +116,19 @@ def lowest_coordinates(machine: Machine, placed: Placement, progress: Array) -> 
 
 
 def acting_load(load: AnyLoad, movement: Kinematics, lowest: Lowest | None = None) -> Load:
-    """Return the force and moment that a load, a table or a function gives at these poses."""
+    """Return the force, in ground axes, and the moment that any sort of load gives at these poses.
+
+    A capacity is zero until it has been solved, and so is in a `State`.
+    """
+    if isinstance(load, Capacity):
+        solved = movement.capacity if isinstance(movement, State) else None
+        load = load.load(solved.force if solved else 0.0)
     if isinstance(load, LoadFunction):
         load = load.function(movement)
     if isinstance(load, LoadTable):
         topology, value = movement.placed.layout.topology, movement.coordinate(load.over)
         load = load.at_position(movement, table_position(load, topology, value, lowest))
-    return load
+    return load.in_ground_axes(movement)
 
 
 def _nut_link(machine: Machine) -> Link | None:
@@ -143,6 +156,16 @@ def spring_efforts(movement: Kinematics) -> dict[str, Scalar]:
     return efforts
 
 
+def strut_forces(machine: Machine, movement: Kinematics, moving: Scalar) -> dict[str, Scalar]:
+    """Return each gas strut's push (N), by name."""
+    placed, forces = movement.placed, {}
+    for spring in placed.layout.topology.springs:
+        if strut := machine.gas_struts.get(str(spring.name)):
+            extending = sign(power(unit_effort(placed, spring), movement.ratios))
+            forces[str(spring.name)] = strut.push(placed.reading(spring), times(extending, moving))
+    return forces
+
+
 def applied_wrenches(
     machine: Machine, movement: Kinematics, moving: Scalar = 1.0, lowest: Lowest | None = None
 ) -> dict[Link, Wrench]:
@@ -158,10 +181,26 @@ def applied_wrenches(
     for link, mass in machine.masses.items():
         centred = replace(mass, centre=Vec()) if link == nut else mass
         parts.append({link: centred.wrench(movement, link, machine.gravity)})
-    springs = zip(movement.placed.layout.topology.springs, spring_efforts(movement).values(), strict=True)
-    return sum_wrenches(
-        *parts, *(scale_wrenches(unit_effort(movement.placed, spring), effort) for spring, effort in springs)
-    )
+    efforts = spring_efforts(movement) | strut_forces(machine, movement, moving)
+    for spring in movement.placed.layout.topology.springs:
+        parts.append(scale_wrenches(unit_effort(movement.placed, spring), efforts[str(spring.name)]))
+    return sum_wrenches(*parts)
+
+
+def shaking(machine: Machine, movement: Kinematics) -> Wrench:
+    """Return what the links' inertia puts on the frame: −Σ m a (N), and its moment about the origin (N·m)."""
+    total, nut = Wrench(), machine.mechanism.nut()
+    for link, mass in machine.masses.items():
+        in_plane = Mass(mass.mass) if nut and link == nut.link else mass  # A nut turns out of the plane.
+        own = in_plane.wrench(movement, link, 0.0)
+        total += Wrench.of(own.force, movement.placed.frames[link].origin, own.moment)
+    return total
+
+
+def usages(machine: Machine, state: State, drive: Coordinate) -> list[Scalar]:
+    """Return the share that a rated drive takes of each of its limits, before any capacity is added."""
+    efforts = state.capacity.efforts if state.capacity else state.torques
+    return machine.ratings[drive.name].usages(drive, state, efforts[drive.name])
 
 
 def _balance_driven_by(cylinder: Cylinder | None, placed: Placement, loads: Wrenches) -> Equilibrium:
@@ -171,7 +210,15 @@ def _balance_driven_by(cylinder: Cylinder | None, placed: Placement, loads: Wren
 
 def balance_linkage(machine: Machine, placed: Placement, loads: Wrenches) -> Equilibrium:
     """Return the reactions and efforts that balance `loads` in the plane, with no nut."""
-    return _balance_driven_by(machine.cylinder, placed, loads)
+    held = _balance_driven_by(machine.cylinder, placed, loads)
+    for drive in placed.layout.topology.drives:
+        if isinstance(hand := machine.ratings.get(drive.name), Hand):
+            # A force at the handle does the torque's work, but loads the pins otherwise.
+            torque = held.torques[drive.name]
+            loads = sum_wrenches(loads, hand_wrenches(hand, drive, placed, torque))
+            pushed = _balance_driven_by(machine.cylinder, placed, loads)
+            held = replace(pushed, torques=pushed.torques | {drive.name: torque})
+    return held
 
 
 def balance_machine(machine: Machine, movement: Kinematics, loads: Wrenches) -> Equilibrium:
@@ -193,9 +240,34 @@ def solve_forces(
     `moving` is 0 for the holding case, and otherwise 1. Friction is solved by Newton's method or, given
     `friction_steps`, by so many steps of `balance_in_steps`.
     """
-    nut = machine.mechanism.nut()
-    movement = with_nut(movement, nut)
+    movement = with_nut(movement, machine.mechanism.nut())
     loads = applied_wrenches(machine, movement, moving, lowest)
+    capacity = next((load for load in machine.loads if isinstance(load, Capacity)), None)
+    if capacity is None:
+        return _state_under(machine, movement, loads, moving, friction_steps)
+
+    def added(size: Scalar) -> Wrenches:
+        return {capacity.link: capacity.load(size).wrench(movement)}
+
+    def state_with(size: Scalar) -> tuple[State, Flag]:
+        return _state_under(machine, movement, sum_wrenches(loads, added(size)), moving, friction_steps)
+
+    rated = solve_capacity(
+        machine.ratings,
+        movement,
+        per_newton=balance_machine(machine, movement, added(1.0)).torques,
+        efforts_with=lambda size: state_with(size)[0].torques,
+        corrections=min(friction_steps or CORRECTIONS, CORRECTIONS) if machine.friction else 0,
+    )
+    state, locked = state_with(rated.force)
+    return replace(state, capacity=rated), locked
+
+
+def _state_under(
+    machine: Machine, movement: Kinematics, loads: Wrenches, moving: Scalar, friction_steps: int | None
+) -> tuple[State, Flag]:
+    """Return the state that balances `loads` with the machine's friction, and where it self-locks."""
+    nut = machine.mechanism.nut()
 
     def balance_with(further: Wrenches) -> Equilibrium:
         return balance_machine(machine, movement, sum_wrenches(loads, further))
@@ -215,6 +287,12 @@ def solve_forces(
                 contacts, balance_with, ideal, partial(balance_machine, machine, movement)
             )
     first = machine.mechanism.structure.drives[0].name
-    drive = held.cylinder_force if machine.cylinder else held.torques[first]
-    state = State(**vars(movement), held=held, drive=drive, ideal_torques=ideal_torques, friction_gain=gain)
+    state = State(
+        **vars(movement),
+        held=held,
+        drive=held.cylinder_force if machine.cylinder else held.torques[first],
+        ideal_torques=ideal_torques,
+        friction_gain=gain,
+        strut_forces=strut_forces(machine, movement, moving),
+    )
     return state, locked

@@ -20,6 +20,7 @@ from kernels.kinematics.closure import (
     transmission,
     with_implicit_derivative,
 )
+from kernels.kinematics.leg_motion import LegMotion
 from kernels.kinematics.motion import Motion, start_pose
 from kernels.kinematics.placement import Placement, Pose, moved_by, place
 from kernels.linkage.layout import Layout
@@ -136,7 +137,9 @@ def follow_branch(
     layout = mechanism.layout()
     passive_joints = {tree_joint.key: guess[tree_joint.key] for tree_joint in structure.passive_joints}
     steps = newton_steps or (5 if like.dtype == jnp.float64 else 2)
-    visited = np.concatenate([np.full(SETTLING_POSES, -RUN_UP * progress[1]), progress])
+    # A leg starts from a pose that is closed already.
+    settling = 1 if isinstance(motion, LegMotion) else SETTLING_POSES
+    visited = np.concatenate([np.full(settling, -RUN_UP * progress[1]), progress])
     along = jnp.asarray(visited, like.dtype).reshape(-1, *[1] * usable.ndim)
     # A drive that stands still has a value at every pose too.
     drives = jax.tree.map(
@@ -144,21 +147,21 @@ def follow_branch(
         motion.cranks_at(structure, along),
     )
     marched = passive_joints and _march(
-        _on_arrays(jax.lax.stop_gradient, (passive_joints, layout, drives)), visited, steps
+        on_arrays(jax.lax.stop_gradient, (passive_joints, layout, drives)), visited, steps
     )
-    along, pose = jax.tree.map(lambda value: value[SETTLING_POSES:], (along, marched | drives))
+    along, pose = jax.tree.map(lambda value: value[settling:], (along, marched | drives))
     pose = with_implicit_derivative(layout, pose)
     return _check_branch(along, pose, place(layout, pose), usable, tolerance or default_tolerance(like.dtype))
 
 
-def _on_arrays(function: Callable[[Array], Array], tree: T) -> T:
+def on_arrays(function: Callable[[Array], Array], tree: T) -> T:
     """Apply `function` to a pytree's JAX arrays. Literal numbers stay, so that zeros still fold away."""
     return jax.tree.map(lambda leaf: function(leaf) if isinstance(leaf, Array) else leaf, tree)
 
 
 def mask_gradients(tree: T, valid: Bool[Array, "*batch"]) -> T:
     """Return the same numbers, but with no derivative, not even a NaN, where a design is not `valid`."""
-    return _on_arrays(lambda leaf: _mask_gradient(leaf, valid) if leaf.dtype.kind == "f" else leaf, tree)
+    return on_arrays(lambda leaf: _mask_gradient(leaf, valid) if leaf.dtype.kind == "f" else leaf, tree)
 
 
 def _mask_gradient(value: Array, valid: Array) -> Array:

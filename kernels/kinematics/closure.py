@@ -23,6 +23,7 @@ from kernels.linkage.structure import AssurGroup, Bar, Revolute
 from kernels.linkage.topology import DriveName, Link
 from kernels.numerics.matrix import Matrix
 from kernels.numerics.planar import Vec
+from kernels.numerics.pytrees import split_literals
 from kernels.numerics.scalars import Scalar, absolute, clamp, largest, plus, safe_sqrt, smallest, times
 from kernels.numerics.screws import Rate, Rates
 
@@ -141,25 +142,20 @@ def with_implicit_derivative(layout: Layout, pose: Pose) -> Pose:
     By the implicit function theorem dq = −J⁻¹ ∂f, whatever iteration found the pose, so no Newton step is
     differentiated.
     """
-    # The layout enters by its traced leaves alone, so that its literal zeros stay literal.
-    leaves, tree = jax.tree.flatten(layout)
-    traced = {index: leaf for index, leaf in enumerate(leaves) if isinstance(leaf, jax.Array)}
+    traced, rebuild = split_literals(layout)
 
-    def placed_by(traced: dict[int, Scalar], pose: Pose) -> Placement:
-        return place(
-            jax.tree.unflatten(tree, [traced.get(index, leaf) for index, leaf in enumerate(constants)]), pose
-        )
+    def placed_by(traced: list[jax.Array], pose: Pose) -> Placement:
+        return place(rebuild(traced), pose)
 
-    constants = [None if index in traced else leaf for index, leaf in enumerate(leaves)]
     structure = layout.structure
 
     @jax.custom_jvp
-    def closed(traced: dict[int, Scalar], pose: Pose) -> Pose:
+    def closed(traced: list[jax.Array], pose: Pose) -> Pose:
         return pose
 
     @closed.defjvp
     def closed_jvp(
-        primals: tuple[dict[int, Scalar], Pose], tangents: tuple[dict[int, Scalar], Pose]
+        primals: tuple[list[jax.Array], Pose], tangents: tuple[list[jax.Array], Pose]
     ) -> tuple[Pose, Pose]:
         traced, pose = primals[0], closed(*primals)
         change = tangents[1] | {
@@ -168,7 +164,7 @@ def with_implicit_derivative(layout: Layout, pose: Pose) -> Pose:
         }
         for group in structure.groups:
 
-            def residuals(traced: dict[int, Scalar], pose: Pose, group: AssurGroup = group) -> list[Scalar]:
+            def residuals(traced: list[jax.Array], pose: Pose, group: AssurGroup = group) -> list[Scalar]:
                 placed = placed_by(traced, pose)
                 return [-residual(placed, equation) for equation in group.equations]
 

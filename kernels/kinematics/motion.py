@@ -7,7 +7,7 @@ from dataclasses import field, replace
 
 from kernels.kinematics.placement import Pose, drives_pose, tree_pose
 from kernels.linkage.structure import Structure
-from kernels.linkage.topology import DriveName
+from kernels.linkage.topology import DriveName, Link
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, absolute, is_zero, plus, safe_sqrt, times, where
 
@@ -142,6 +142,22 @@ class Motion:
         return safe_sqrt(
             times(self.speed, self.speed) + 2 * self.acceleration * absolute(self.travel) * progress
         )
+
+    def acceleration_at(self, progress: Scalar) -> Scalar:
+        """Return the rate of change of `speed_at` (rad/s²).
+
+        Args:
+            progress: From 0 at the start to 1 at the stop (`[*batch]` or `[pose, *batch]`).
+        """
+        return self.acceleration
+
+    def turns_at(self, progress: Scalar) -> dict[Link, Scalar]:
+        """Return the rough angles (rad) of the links whose whole turns the motion knows. A stroke knows none.
+
+        Args:
+            progress: From 0 at the start to 1 at the stop (`[*batch]` or `[pose, *batch]`).
+        """
+        return {}
 
 
 def start_pose(structure: Structure, motion: Motion, assembly: Mapping[str, Scalar]) -> Pose:

@@ -5,11 +5,12 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import field, fields
 
-from kernels.kinematics.loop_equations import unit_effort
+from kernels.kinematics.loop_equations import force_at_pin, point_rate, unit_effort
 from kernels.kinematics.motion import Motion
 from kernels.kinematics.placement import Placement
-from kernels.kinematics.rates import link_rates
-from kernels.linkage.topology import Coordinate, DriveName, Link
+from kernels.kinematics.rates import link_rates, residual_rate
+from kernels.linkage.structure import PointOnLine
+from kernels.linkage.topology import Coordinate, DriveName, Link, SlidingPair
 from kernels.numerics.planar import Vec, unwrap_near
 from kernels.numerics.pytrees import pytree
 from kernels.numerics.scalars import Scalar, times
@@ -172,9 +173,25 @@ def kinematics(placed: Placement, motion: Motion, progress: Scalar, moving: Scal
     structure = placed.layout.structure
     gears = motion.gears(structure)
     ratios = link_rates(placed, gears)
-    speed, acceleration = times(motion.speed_at(progress), moving), times(motion.acceleration, moving)
+    speed = times(motion.speed_at(progress), moving)
+    acceleration = times(motion.acceleration_at(progress), moving)
     velocities = {link: ratio * speed for link, ratio in ratios.items()}
     accelerations = link_rates(
         placed, {name: times(gear, acceleration) for name, gear in gears.items()}, velocities
     )
-    return Kinematics(placed, motion.angles_at(structure, progress), ratios, velocities, accelerations)
+    travels = motion.angles_at(structure, progress)
+    return Kinematics(placed, travels, ratios, velocities, accelerations, turns=motion.turns_at(progress))
+
+
+def slide_acceleration(movement: Kinematics, slider: SlidingPair) -> Scalar:
+    """Return the second derivative of a slider's travel along its guide (m/s²)."""
+    along = PointOnLine(slider, Coordinate(slider.name, slider=slider))
+    return residual_rate(movement.placed, along, movement.accelerations, movement.velocities)
+
+
+def joint_rates(movement: Kinematics, joint: str) -> tuple[Vec, Vec]:
+    """Return a joint's velocity (m/s) and its acceleration (m/s²), in ground axes."""
+    point = force_at_pin(movement.placed, joint)
+    return point_rate(point, movement.velocities), point_rate(
+        point, movement.accelerations, movement.velocities
+    )

@@ -17,6 +17,7 @@ from kernels.kinematics.loop_equations import (
     point_rate,
     power_of,
     quadratic_velocity_term,
+    residual,
 )
 from kernels.kinematics.placement import Placement
 from kernels.linkage.structure import AssurGroup, DrivenLink, Equation, Revolute, Socket, TreeJoint
@@ -33,6 +34,23 @@ def link_rates(
 
     `drives` has each drive's speed (rad/s or m/s), or its acceleration, by name.
     """
+    return _solve_rates(placed, drives, velocities, closing=False)[0]
+
+
+def small_moves(
+    placed: Placement, drives: Mapping[DriveName, Scalar], closing: bool = False
+) -> tuple[dict[Link, Rate], dict[Link, Scalar]]:
+    """Return the moves of the links and of the passive joints, to first order in those of the `drives`.
+
+    If `closing`, they also close any loops that are open, as a Newton step does.
+    """
+    return _solve_rates(placed, drives, None, closing)
+
+
+def _solve_rates(
+    placed: Placement, drives: Mapping[DriveName, Scalar], velocities: Rates | None, closing: bool
+) -> tuple[dict[Link, Rate], dict[Link, Scalar]]:
+    joints: dict[Link, Scalar] = {}
 
     def solve_group(group: AssurGroup, rates: dict[Link, Rate]) -> list[Scalar]:
         # Held still, the tree joints would open the loops; their own rates undo that.
@@ -42,9 +60,15 @@ def link_rates(
             for it in group.equations
         ]
         drift = [residual_rate(placed, each, rates, velocities) for each in group.equations]
-        return jacobian(placed, group).solve(list(map(minus, wanted, drift)))
+        if closing:
+            drift = [
+                plus(it, residual(placed, each)) for it, each in zip(drift, group.equations, strict=True)
+            ]
+        found = jacobian(placed, group).solve(list(map(minus, wanted, drift)))
+        joints.update(zip((joint.key for joint in group.tree_joints), found, strict=True))
+        return found
 
-    return rates_from(placed, drives, solve_group, velocities)
+    return rates_from(placed, drives, solve_group, velocities), joints
 
 
 def residual_rate(

@@ -1,6 +1,6 @@
 """Dataclasses that JAX can trace, map and differentiate."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Callable, Hashable, Iterable
 from dataclasses import dataclass, field, fields
 from typing import Any, TypeVar, dataclass_transform
 
@@ -35,3 +35,18 @@ def pytree(cls: type[T]) -> type[T]:
     # then `jit` runs one kind of mechanism through the program of another.
     jax.tree_util.register_pytree_with_keys(made, with_keys, unflatten, flatten)
     return made
+
+
+def split_literals(tree: T) -> tuple[list[jax.Array], Callable[[list[jax.Array]], T]]:
+    """Return a pytree's JAX arrays, and the function that rebuilds it from such arrays.
+
+    A transformation that is given the arrays alone leaves the literal numbers literal, so zeros still fold.
+    """
+    leaves, structure = jax.tree.flatten(tree)
+    literals = [None if isinstance(leaf, jax.Array) else leaf for leaf in leaves]
+
+    def rebuild(arrays: list[jax.Array]) -> T:
+        given = iter(arrays)
+        return jax.tree.unflatten(structure, [next(given) if it is None else it for it in literals])
+
+    return [leaf for leaf in leaves if isinstance(leaf, jax.Array)], rebuild

@@ -26,11 +26,50 @@ function curveTraces({ design, name, value, colour, width, dash }, unit, shift) 
     hoverinfo: "text",
   });
   const marker = { color: colour, size: 7 };
+  const stretch = (poses, index) => {
+    const leg = design.legs[index];
+    const curve = { ...trace(poses, 0), mode: "lines", line: { color: colour, width, dash } };
+    // A sweep's poses do not follow each other.
+    if (leg?.poses.length === 0) return { ...curve, mode: "markers", marker: { color: colour, size: 4 } };
+    if (leg?.poses.length !== 1) return curve;
+    // A pose at rest is a level line across its leg.
+    return { ...curve, ...trace([poses[0], poses[0]], 0), x: leg.span.map((end) => 100 * end) };
+  };
   return [
-    { ...trace(design.stroke, 0), mode: "lines", line: { color: colour, width, dash } },
+    ...design.stretches().map(stretch),
     { ...trace(design.holds, shift), mode: "markers", marker },
   ];
 }
+
+/** The axis of a job with duties, which names each under its legs, and a band behind every other one. */
+function dutyAxis(legs) {
+  const duties = [...new Set(legs.map(({ duty }) => duty))].map((name) => {
+    const ends = legs.filter(({ duty }) => duty === name).flatMap(({ span }) => span);
+    return { name, x0: 100 * least(ends), x1: 100 * largest(ends) };
+  });
+  return {
+    xaxis: chartAxis("duty", {
+      range: [0, 100],
+      tickvals: duties.map(({ x0, x1 }) => (x0 + x1) / 2),
+      ticktext: duties.map(({ name }) => escapeMarkup(name)),
+      showgrid: false,
+      fixedrange: true,
+    }),
+    shapes: duties.filter((_, index) => index % 2 === 0).map(({ x0, x1 }) => band(x0, x1)),
+  };
+}
+
+const band = (x0, x1) => ({
+  type: "rect",
+  x0,
+  x1,
+  yref: "paper",
+  y0: 0,
+  y1: 1,
+  fillcolor: "#f0f2f5",
+  line: { width: 0 },
+  layer: "below",
+});
 
 function drawCurveChart(id, title, unit, curves, notes) {
   const holds = curves.some(({ design }) => design.holds.length);
@@ -50,22 +89,9 @@ function drawCurveChart(id, title, unit, curves, notes) {
       zerolinecolor: "#98a0aa",
       fixedrange: true,
     }),
-    shapes: holds
-      ? [
-          {
-            type: "rect",
-            x0: 1.7 * HOLD_AT,
-            x1: 0.3 * HOLD_AT,
-            yref: "paper",
-            y0: 0,
-            y1: 1,
-            fillcolor: "#f0f2f5",
-            line: { width: 0 },
-            layer: "below",
-          },
-        ]
-      : [],
+    shapes: holds ? [band(1.7 * HOLD_AT, 0.3 * HOLD_AT)] : [],
     dragmode: false,
+    ...(curves[0].design.legs.length ? dutyAxis(curves[0].design.legs) : {}),
   });
   showKey(`${id}-key`, [
     ...curves.map(({ name, colour, dash }) => [dash ? "╍" : "━", colour, name]),
@@ -122,10 +148,13 @@ function drawCurves(shown) {
         }));
   const unit = (label, peak) => forceUnit(label, largest(shown.map(({ design }) => design[peak])));
   const peakNotes = (instant) => {
-    if (design.loadCases) return ["This is the plain stroke. The published peak covers the load cases too."];
+    const place = design.peakPlaces[instant];
+    const setBy = place ? [`Design ${shown[0].number}'s peak is set ${place}.`] : [];
+    if (design.loadCases)
+      return [...setBy, "This is the plain stroke. The published peak covers the load cases too."];
     return design.holds.includes(design.instants[instant])
       ? [`The holding case sets design ${shown[0].number}'s peak.`]
-      : [];
+      : setBy;
   };
   const excludedNotes = design.excluded.length ? [`The peak leaves out ${design.excluded.join(", ")}.`] : [];
   const driveTitle = design.driveUnit === "N" ? "drive force" : "drive torque";

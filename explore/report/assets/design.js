@@ -62,9 +62,21 @@ class Design {
     return this.instants[instant] ?? maxBy(this.steps, (pose) => -Math.abs(this.series.progress[pose] - instant));
   }
 
+  /** The leg of a duty that a pose is on, or undefined if the design makes one stroke. */
+  legAt(pose) {
+    const progress = this.series.progress[pose];
+    return maxBy(this.legs, ({ span }) => -Math.abs((span[0] + span[1]) / 2 - progress));
+  }
+
+  /** The poses of the stroke, or of each leg apart, since the next leg may start elsewhere. */
+  stretches() {
+    if (!this.legs.length) return [this.stroke];
+    return (this.byLeg ??= this.legs.map((leg) => this.stroke.filter((pose) => this.legAt(pose) === leg)));
+  }
+
   /** The middle and the size (m) of all that is ever drawn. */
   measureExtent() {
-    const names = [...this.named(/^(joint_.+|weight.+|slider .+)_x_m$/), ...this.forces.map((load) => `${load}_at`)];
+    const names = [...this.named(/^(joint_.+|weight.+|slider .+|obstacle .+)_x_m$/), ...this.forces.map((load) => `${load}_at`)];
     const points = this.stroke.flatMap((pose) => names.map((name) => this.vector(name, "m", pose)));
     for (const [name, radius] of this.stack?.bodies.flatMap(({ discs }) => discs) ?? []) {
       const path = this.stroke.map((pose) => this.vector(name, "m", pose));

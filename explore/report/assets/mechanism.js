@@ -43,8 +43,8 @@ class Sheet {
     return this.point(`joint_${name}`, pose);
   }
 
-  path(name) {
-    return this.design.stroke.map((pose) => this.point(name, pose));
+  path(name, poses = this.design.stroke) {
+    return poses.map((pose) => this.point(name, pose));
   }
 
   /** Mark the line between two points as occupied, so that labels keep off it. */
@@ -53,9 +53,20 @@ class Sheet {
     for (let along = 0; along <= distance(from, to); along += 7) this.occupied.push(at(along));
   }
 
+  obstacles() {
+    return this.design.obstacles.map(([name, corners]) =>
+      polygon(
+        "obstacle",
+        Array.from({ length: corners }, (_, corner) => this.point(`obstacle ${name} ${corner}`)),
+      ),
+    );
+  }
+
   /** The envelope, and the paths of the joints and the loaded points. */
   backdrop() {
     const { envelope, pins, forces } = this.design;
+    const moves = this.design.stretches().filter((_, index) => this.design.legs[index]?.poses.length !== 0);
+    const paths = (role, name) => moves.map((poses) => polyline(role, this.path(name, poses)));
     const [left, bottom, right, top] = envelope ?? [];
     const corners = [
       [left, bottom],
@@ -72,8 +83,8 @@ class Sheet {
             ),
           ]
         : []),
-      ...pins.map((pin) => polyline("path", this.path(`joint_${pin}`))),
-      ...forces.map((load) => polyline("load-path", this.path(`${load}_at`))),
+      ...pins.flatMap((pin) => paths("path", `joint_${pin}`)),
+      ...forces.flatMap((load) => paths("load-path", `${load}_at`)),
     ];
   }
 
@@ -243,12 +254,18 @@ class Sheet {
   }
 }
 
+function describeLeg({ duty, poses }) {
+  if (poses.length === 2) return `In ${duty}, from ${poses[0]} to ${poses[1]}`;
+  return poses.length ? `In ${duty}, at ${poses[0]}` : `In ${duty}`;
+}
+
 function drawMechanism(figure, design, pose, together, arrows) {
   const svg = figure.querySelector("svg");
   const sheet = new Sheet(svg, design, pose, together);
   const sized = design.stack && byId("outlines").checked;
   svg.classList.toggle("sized", Boolean(sized));
   svg.replaceChildren(
+    ...sheet.obstacles(),
     ...sheet.backdrop(),
     ...sheet.supports(),
     ...(sized ? sheet.outlines() : []),
@@ -265,7 +282,10 @@ function drawMechanism(figure, design, pose, together, arrows) {
   const travel = withUnit(+(design.series.travel[pose] * factor).toFixed(places), label);
   const reaction = forceUnit("N", design.peakReaction).text(design.largestReaction(pose));
   const drive = forceUnit(design.driveUnit, design.peakDrive).text(design.drive(pose));
+  const place = design.legs.length
+    ? describeLeg(design.legAt(pose))
+    : `${design.holds.includes(pose) ? "Holding" : name} at ${travel}`;
   figure.querySelector(".readout").textContent =
-    `${design.holds.includes(pose) ? "Holding" : name} at ${travel}, drive ${drive}\n` +
+    `${place}, drive ${drive}\n` +
     `Largest reaction ${reaction}, at ${design.worstJoint(pose)}`;
 }

@@ -1,0 +1,43 @@
+"""The duty of each stored pose, and the duty and the pose that set each peak of a published design."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from explore.analysis.descriptions import describe_place
+from explore.analysis.stroke_columns import drives_of
+from kernels import Machine
+from kernels.interface import leg_and_progress
+
+PEAK_PLACES = {"peak_reaction_at": "peak reaction", "peak_drive_at": "peak drive"}
+"""The front's columns that say where each peak is set, with that peak in words."""
+
+
+def with_duties(
+    machine: Machine, front: pd.DataFrame, strokes: pd.DataFrame
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Return one kind's front with its `PEAK_PLACES`, and its strokes with their `duty`, if it has duties.
+
+    `machine` is any of the designs, which all have the same duties.
+    """
+    if not machine.duties:
+        return front, strokes
+    duties = [leg_and_progress(machine, progress)[0].duty for progress in strokes["progress"]]
+    places = [_describe_row(machine, row) for _, row in strokes[strokes["case"] == "peak"].iterrows()]
+    by_peak = dict(zip(PEAK_PLACES, np.reshape(places, (-1, len(PEAK_PLACES))).T, strict=True))
+    return front.assign(**by_peak), strokes.assign(duty=duties)
+
+
+def _describe_row(machine: Machine, row: pd.Series) -> str:
+    drives = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
+    travels = {
+        it.name: np.radians(row[named.travel]) if it.is_angle else row[named.travel] for it, named in drives
+    }
+    return describe_place(machine, *leg_and_progress(machine, row["progress"]), travels)
+
+
+def describe_peak_places(design: pd.Series) -> list[str]:
+    """Return a sentence on where each peak of one design of a front is set."""
+    known = {words: design.get(column) for column, words in PEAK_PLACES.items()}
+    return [f"The {words} is set {place}." for words, place in known.items() if isinstance(place, str)]
