@@ -94,6 +94,7 @@ from kernels.linkage.layout import Frame, Layout
 from kernels.linkage.linkage import GROUND, topology_of
 from kernels.linkage.mechanism import mechanism_size
 from kernels.linkage.mobility import check_drawing, join_names
+from kernels.linkage.mounted_family import COUNT_WORDS, MountedFamily
 from kernels.linkage.open_linkage import open_linkage
 from kernels.linkage.presets import BY_NUMBER
 from kernels.linkage.structure import AssurGroup, DrivenLink, FreeTranslation, Revolute, Structure
@@ -146,6 +147,7 @@ __all__ = [
     "AS_PRESETS",
     "BY_NAME",
     "BY_NUMBER",
+    "COUNT_WORDS",
     "DEFAULT_ROWS",
     "DRAWN",
     "GROUND",
@@ -183,6 +185,7 @@ __all__ = [
     "Link",
     "LinkageError",
     "Lowest",
+    "MountedFamily",
     "OpenKind",
     "Passage",
     "Peaks",

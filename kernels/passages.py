@@ -28,7 +28,7 @@ from kernels.numerics.scalars import Scalar, is_plain
 from kernels.status import Status
 
 FEWEST_INTERVALS = 12
-"""The fewest steps on a leg, however many legs share the poses."""
+"""The fewest steps on a leg."""
 FEWEST_POSE_STEPS, MOST_POSE_STEPS = 5, 64
 """The steps in which a named pose is reached, for each turn of a drive."""
 FINE_INTERVALS = 360
@@ -70,7 +70,7 @@ def follow_job(
 ) -> FollowedJob:
     """Follow a machine's stroke or, if it has duties, reach its poses and follow their legs.
 
-    The legs share the count of `poses`, unless a drive turns: any leg may then be a whole turn, and takes
+    Each of several legs takes half the count of `poses`, unless a drive turns: a leg may then be a whole turn, and takes
     them all. The other arguments are those of `follow_branch`.
     """
     follow = partial(_follow, newton_steps=newton_steps, tolerance=tolerance)
@@ -83,8 +83,8 @@ def follow_job(
     layout, zero, groups = machine.mechanism.layout(), _batch_zero(machine), leg_groups(machine)
     turns = any(drive.is_angle for drive in layout.topology.drives)
     moves = sum(leg.sort == "move" for group in groups for leg in group)
-    intervals = max(math.ceil((poses - 1) / (1 if turns else max(moves, 1))), FEWEST_INTERVALS)
-    steps = int(np.clip(intervals // (2 if turns else 4), FEWEST_POSE_STEPS, MOST_POSE_STEPS))
+    intervals = max(math.ceil((poses - 1) / (2 if moves > 1 and not turns else 1)), FEWEST_INTERVALS)
+    steps = int(np.clip(intervals // (2 if turns else 3), FEWEST_POSE_STEPS, MOST_POSE_STEPS))
     reached = _reach_poses(machine, layout, steps, zero)
 
     passages = []

@@ -25,7 +25,7 @@ from explore import (
 from kernels import (
     STANDARD_GRAVITY,
     Cylinder,
-    Hold,
+    Duty,
     Load,
     Machine,
     Mass,
@@ -102,7 +102,7 @@ def extras(job: Job) -> dict[str, str]:
 
 
 def machine(design: Design, job: Job) -> Machine:
-    """Return the design with its speed, its masses, the air load, and the landing load to hold."""
+    """Return the design with its masses and its duties: to retract against the air, and to land."""
     # The leg hangs straight down at the start.
     down = design.on_link(LEG, design.mechanism.layout().joints[0]["K"] - Vec(0.0, 1.0))
     centre, wheel, pins = down * job.leg_centre, down * job.leg_length, design.extras
@@ -111,19 +111,19 @@ def machine(design: Design, job: Job) -> Machine:
     # A level force gives the moment that falls with the cosine of the swing.
     air = Load(LEG, Vec(-job.air_moment / job.leg_length), wheel)
     landing = Load(LEG, Vec(-job.drag_share, 1.0) * job.landing_load, wheel)
-    return Machine(
+    gear = Machine(
         design.mechanism,
-        replace(design.motion, speed=abs(design.motion.travel) / job.duration),
+        design.motion,
         design.assembly,
-        (air,),
-        masses,
+        masses=masses,
         gravity=job.load_factor * STANDARD_GRAVITY,
         cylinder=Cylinder(Vec(pins["anchor_x"], pins["anchor_y"]), Vec(pins["lug_x"], pins["lug_y"]))
         if job.cylinder
         else None,
-        hold=Hold((landing,), job.crank_play),
         exclude_from_peak=("K",),
     )
+    retract = Duty("retract", ("start", "stop"), (air,), job.duration)
+    return gear.with_stroke_duties(retract, Duty("land", ("start",), (landing,)), job.crank_play)
 
 
 def envelope(solved: SolvedDesign) -> tuple[Vec, Vec]:

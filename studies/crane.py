@@ -22,7 +22,19 @@ from explore import (
     main,
     overhang,
 )
-from kernels import Cylinder, Load, Machine, Mass, Scalar, VariableLoad, Vec, highest, lowest, rod_masses
+from kernels import (
+    Cylinder,
+    Duty,
+    Load,
+    Machine,
+    Mass,
+    Scalar,
+    VariableLoad,
+    Vec,
+    highest,
+    lowest,
+    rod_masses,
+)
 
 BOOM = 5
 STEEL_DENSITY = 7850
@@ -152,21 +164,22 @@ def block_radius(design: Design, job: Job) -> Scalar:
 
 
 def machine(design: Design, job: Job) -> Machine:
-    """Return the design with its speed, its masses, the hook load, and any cylinder and load cases."""
+    """Return the design with its masses, any cylinder and load cases, and its duty: to luff the hook load."""
     extras, masses = design.extras, distributed_masses(design, job, job.link_density)
     mass = extras["counterweight"]
     counterweight = Mass(mass, mass * block_radius(design, job) ** 2 / 2, point(extras, "counterweight"))
     masses[BOOM] += counterweight
-    return Machine(
+    crane = Machine(
         design.mechanism,
-        replace(design.motion, speed=abs(design.motion.travel) / job.duration),
+        design.motion,
         design.assembly,
-        (hook_weight(design, job.hook_load),),
-        masses,
+        masses=masses,
         cylinder=Cylinder(point(extras, "anchor"), point(extras, "lug")) if job.cylinder else None,
         variable_loads=load_cases(design, job) if job.load_cases else (),
         counterweights={BOOM: counterweight},
     )
+    luff = Duty("luff", ("start", "stop"), (hook_weight(design, job.hook_load),), job.duration)
+    return crane.with_stroke_duties(luff)
 
 
 def hook(solved: SolvedDesign) -> Vec:

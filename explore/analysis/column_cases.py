@@ -74,11 +74,11 @@ def describe_governing(machine: Machine, governing: Governing) -> str:
         place = describe_place(machine, legs[0], governing.progress, travels)
     else:
         place = f"at {describe_pose(machine, governing.progress, 1)}"
-    if case == STROKE:
-        return place
     if case == HOLD:
-        return f"holding {place}"
-    return f"{place} ({case.name})"
+        place = f"holding {place}"
+    if machine.duty_names:
+        place = f"in {machine.duty_names[case == HOLD]}, {place}"
+    return place if case in (STROKE, HOLD) else f"{place} ({case.name})"
 
 
 def describe_extreme(machine: Machine, cases: ColumnCases, column: str) -> str:

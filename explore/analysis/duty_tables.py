@@ -140,7 +140,7 @@ def _analyze_at_rest(
         source,
         machine,
         table.drop(columns="progress").reset_index(drop=True),
-        fine.drop(columns="progress"),
+        fine.drop(columns="progress").copy(),
         reaction,
         drive,
         float(np.max(closure_error(movement.placed))),

@@ -77,12 +77,15 @@ def analyze_stroke(
             reaction = math.inf
         if point.drives and point.unbounded:
             drive = math.inf
-    progress = fine_table.pop("progress").to_numpy()
+    progress = fine_table["progress"].to_numpy()
+    if machine.duty_names:
+        table, fine_table = (_with_duty_column(machine, it) for it in (table, fine_table))
     return Analysis(
         name,
         machine,
-        table.drop(columns="progress", errors="ignore"),
-        fine_table,
+        # A copy joins the many blocks that dropping a column leaves, and that slow down every later step.
+        table.drop(columns="progress", errors="ignore").copy(),
+        fine_table.drop(columns="progress").copy(),
         reaction,
         drive,
         error,
@@ -93,6 +96,13 @@ def analyze_stroke(
         change_points=singular,
         case_table=pd.concat(loaded, ignore_index=True) if loaded else None,
         units=units,
+    )
+
+
+def _with_duty_column(machine: Machine, table: pd.DataFrame) -> pd.DataFrame:
+    """Return a stroke's table with the names that the machine gives to its stroke and its holding case."""
+    return table.copy().assign(
+        duty=np.where(holding_rows(table), machine.duty_names[-1], machine.duty_names[0])
     )
 
 

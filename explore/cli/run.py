@@ -34,7 +34,7 @@ def run(
     keep_feasible: options.KeepFeasible = False,
     overwrite: options.Overwrite = False,
     links: Annotated[
-        int | None, typer.Option(metavar="N", help="Also search all topologies of 4, 6 or 8 links.")
+        int | None, typer.Option(metavar="N", help="Also search all topologies of N links, with the ground.")
     ] = None,
 ) -> None:
     """Optimise a study, and write its Pareto front and report.

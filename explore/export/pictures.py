@@ -10,7 +10,7 @@ from matplotlib.transforms import Bbox
 from PIL import Image
 
 from explore.detail.sizing_result import Sizing
-from explore.export.pose_sheet import doing, pose_views, poses_figure
+from explore.export.pose_sheet import narrowed_to, pose_views, poses_figure
 from explore.export.positions import StrokePositions
 from explore.export.scheme import draw_envelope, draw_shapes, plot_scheme
 from explore.export.scheme_shapes import scheme_shapes
@@ -86,7 +86,7 @@ def write_gif(positions: StrokePositions, path: Path, sizing: Sizing | None = No
     order = loop_poses(positions)
     shapes = {
         pose: scheme_shapes(
-            doing(positions.machine, [leg.duty for leg in positions.legs[pose : pose + 1]]),
+            narrowed_to(positions.machine, [leg.duty for leg in positions.legs[pose : pose + 1]]),
             positions.pose(pose),
             paths=positions.paths,
             slides=positions.slides,

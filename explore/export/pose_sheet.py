@@ -23,7 +23,7 @@ MOST_ACROSS = 5
 PANEL_INCHES = 3.6
 
 
-def doing(machine: Machine, duties: Sequence[str]) -> Machine:
+def narrowed_to(machine: Machine, duties: Sequence[str]) -> Machine:
     """Return the machine with these duties alone, so that a drawing shows only their loads."""
     return replace(machine, duties=tuple(duty for duty in machine.duties if duty.name in duties))
 
@@ -33,7 +33,7 @@ def pose_views(machine: Machine, poses: Mapping[str, Mapping[str, float]]) -> li
     views = []
     for name, coordinates in poses.items():
         passing = [duty.name for duty in machine.duties if name in (duty.path or [DRAWN])]
-        views.append(Stop(doing(machine, passing), coordinates, name))
+        views.append(Stop(narrowed_to(machine, passing), coordinates, name))
     return views
 
 

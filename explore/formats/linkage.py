@@ -358,7 +358,7 @@ def read_linkage_assembly(table: Section, topology: Topology) -> dict[str, Scala
 def read_linkage_motion(document: Section, linkage: Linkage) -> tuple[Motion, float]:
     """Read `[motion]` and each drive's `travel`, and return the motion, as derived, and its share per row."""
     table = document.section("motion")
-    table.allow("rows", "duration")
+    table.allow("rows", "duration", "duty")
     size = linkage.layout().size
     travels = {}
     for drive in linkage.topology.drives:

@@ -149,6 +149,7 @@ def read_model(document: Section) -> MachineModel:
         hold=read_hold(document.section("hold"), link_points, motion) if "hold" in document else None,
         exclude_from_peak=_read_excluded(document, bare),
         variable_loads=read_variable_loads(document.sections("variable_load"), link_points),
+        duty_names=_read_duty_names(document),
         counterweights=read_counterweights(document.section("mass"), link_points),
     )
     return MachineModel(machine, float(step), dict(document.asked))
@@ -260,7 +261,7 @@ def _read_motion(document: Section, mechanism: Mechanism) -> tuple[Motion, float
 
     table = document.section("motion")
     with linkage_hint(True):
-        table.allow("start", "stop", "step", "speed", "acceleration")
+        table.allow("start", "stop", "step", "speed", "acceleration", "duty")
     for key in (key for key in ("start", "stop", "step", "speed") if _has_linear_unit(table.raw(key, ""))):
         raise table.error(
             key,
@@ -346,6 +347,15 @@ def _read_cylinder(table: Section, link_points: LinkPoints) -> Cylinder:
                 key, f"lies on the pivot {cranks[0].pivot}, where a cylinder cannot turn the crank. Move it."
             )
     return Cylinder(**points)
+
+
+def _read_duty_names(document: Section) -> tuple[str, ...]:
+    """Read `motion.duty` and `hold.duty`: what the stroke and the holding case are called."""
+    motion, hold = document.section("motion"), document.section("hold")
+    if "duty" not in motion and "duty" not in hold:
+        return ()
+    names = motion.text("duty", "stroke"), hold.text("duty", "hold")
+    return names if "hold" in document else names[:1]
 
 
 def _read_excluded(document: Section, machine: Machine) -> tuple[str, ...]:

@@ -130,7 +130,7 @@ def read_hold(table: Section, link_points: LinkPoints, motion: Motion) -> Hold:
 
     The file gives the play as the first drive's travel; `Hold` has it in the units of `Motion.start`.
     """
-    table.allow("play", "load")
+    table.allow("play", "load", "duty")
     loads = table.sections("load")
     for load in loads:
         load.allow(*_CONSTANT_LOAD_KEYS)

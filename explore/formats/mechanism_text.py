@@ -125,6 +125,8 @@ def file_text(
         tables += [("[[hold.load]]", load_table(load)) for load in machine.hold.loads]
     tables += [] if sizing is None else [("[sizing]", sizing)]
     more = dict(more or {})
+    for heading, name in zip(("[motion]", "[hold]"), machine.duty_names, strict=False):
+        more[heading] = more.get(heading, {}) | {"duty": name}
     tables = [(heading, values | more.pop(heading, {})) for heading, values in tables] + list(more.items())
     printable = ("".join(c if c.isprintable() else " " for c in line) for line in comment.splitlines())
     text = "".join(f"# {line}".rstrip() + "\n" for line in printable)
@@ -142,7 +144,9 @@ def _oldest_format(machine: Machine, is_sized: bool) -> int:
     loads = [*all_loads(machine), *(machine.hold.loads if machine.hold else ())]
     loads += [load for variable in machine.variable_loads for load in variable.loads]
     turning = [load for load in loads if not isinstance(load, LoadFunction) and load.axes == "link"]
-    if machine.duties or machine.ratings or machine.gas_struts or machine.obstacles or turning:
+    if any(
+        (machine.duties, machine.duty_names, machine.ratings, machine.gas_struts, machine.obstacles, turning)
+    ):
         return FORMAT_VERSION
     friction = machine.friction
     if friction and (friction.pin_radii or friction.both_ways or friction.guide_length):

@@ -1,10 +1,9 @@
-"""`[free]` and `[topology]` of a job file: the numbers that may change, and the links that stay."""
+"""`[free]` of a job file: the numbers that may change."""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import replace
 
 import numpy as np
 
@@ -13,10 +12,9 @@ from explore.formats import Section
 from explore.formats.model import MachineModel
 from explore.formats.section import KeyPath, Number, dotted
 from explore.formats.wording import fold, suggestion
-from explore.problem.job import FreeNumber, KeptLinks, Range
-from explore.units import format_quantity, split_column
-from kernels import Linkage, Machine
-from kernels.interface import Topology
+from explore.problem.job import FreeNumber, Range
+from explore.units import format_quantity
+from kernels import Linkage
 
 AXES = {"x": 1, "y": 2}
 """The position of each coordinate in a vector of the file, counted from 1."""
@@ -37,7 +35,7 @@ def read_free(
     joints = {fold(name): name for name in joint_names}
     # A load case's factors are structure, which cannot be traced.
     numbers = {path: number for path, number in model.numbers.items() if "factors" not in path}
-    size = _drawing_size(linkage)
+    size = drawing_size(linkage)
     found = {}
     for key in filter(joints.__contains__, table.keys()):
         drawn = {axis: float(numbers["joints", key, place].value or 0) for axis, place in AXES.items()}
@@ -114,90 +112,12 @@ def _number_path(words: list[str], numbers: Mapping[KeyPath, Number]) -> KeyPath
     return next((path for path in numbers if list(map(str, path)) == wanted), None)
 
 
-def _bounding_box(linkage: Linkage) -> list[Range]:
+def bounding_box(linkage: Linkage) -> list[Range]:
     """Return the ranges of x and of y of the drawn joints (m)."""
     points = np.array([(at.x, at.y) for joints in linkage.joints.values() for at in joints.values()])
     return list(zip(points.min(0).tolist(), points.max(0).tolist(), strict=True))
 
 
-def _drawing_size(linkage: Linkage) -> float:
+def drawing_size(linkage: Linkage) -> float:
     """Return the longer side of the bounding box (m)."""
-    return max(high - low for low, high in _bounding_box(linkage))
-
-
-def read_kept(
-    table: Section, machine: Machine, free: Mapping[str, FreeNumber], columns: Iterable[str]
-) -> KeptLinks:
-    """Return the part of the linkage that other topologies keep, from the table `[topology]`.
-
-    That is what `keep` names, and all that the drive, the loads, the springs and these `columns` need.
-    """
-    table.allow("links", "keep", "space", "base")
-    linkage = machine.mechanism.linkage()
-    whole = linkage.topology
-    if len(whole.drives) > 1:
-        raise table.error("", f"the linkage has {len(whole.drives)} drives. Topologies are searched for one.")
-    known = [*whole.joints_of, *whole.members, *(slider.name for slider in whole.sliders)]
-    names = {*(table.choices("keep", known) if "keep" in table else ()), *machine.exclude_from_peak}
-    names |= _needed_by_job(machine)
-    for column in columns:
-        read = {name for name in known if f"_{name}_" in f"{split_column(column)[0]}_"}
-        pins = read & set(whole.pins) if column.startswith("reaction_") else ()
-        names |= read | {link for pin in pins for link in whole.links_at(pin)}
-    topology = _kept_topology(whole, names)
-    dropped = {("joints", fold(name)) for name in whole.members if name not in topology.members}
-    dropped |= {("mass", fold(link)) for link in whole.joints_of if link not in topology.joints_of}
-    dropped |= {("slider", fold(it.name)) for it in whole.sliders if it not in topology.sliders}
-    size = _drawing_size(linkage)
-    space = _read_rectangle(
-        table.section("space"), [(low - size / 2, high + size / 2) for low, high in _bounding_box(linkage)]
-    )
-    variables = tuple(name for name, it in free.items() if it.path[:2] not in dropped)
-    return KeptLinks(topology, variables, space, _read_rectangle(table.section("base"), list(space)))
-
-
-def _read_rectangle(table: Section, default: list[Range]) -> tuple[Range, Range]:
-    table.allow(*AXES)
-    x, y = (
-        table.bounds(axis, "m") if axis in table else ends for axis, ends in zip(AXES, default, strict=True)
-    )
-    return x, y
-
-
-def _needed_by_job(machine: Machine) -> set[str]:
-    """Return the names of the links, joints and sliders at which a drive, a spring or a load acts."""
-    linkage = machine.mechanism.linkage()
-    loads = [*machine.loads, *(machine.hold.loads if machine.hold else ())]
-    loads += [load for variable in machine.variable_loads for load in variable.loads]
-    parts, names = [*linkage.topology.drives, *linkage.topology.springs], set[str]()
-    for load in map(vars, loads):
-        names |= {
-            load["link"],
-            *(name for name, at in linkage.joints[load["link"]].items() if at is load["at"]),
-        }
-        parts += [linkage.topology.coordinates[load["over"]]] if "over" in load else []
-    for part in parts:
-        names |= {part.link, part.on, *(part.between or ()), part.slider and part.slider.name}
-    return names
-
-
-def _kept_topology(whole: Topology, names: set[str]) -> Topology:
-    """Return the named links, a link for each named joint, and their pivots and guides on the ground."""
-    ground = whole.ground
-    links = {ground} | {link for link in whole.joints_of if link in names}
-    links |= {link for slider in whole.sliders if slider.name in names for link in (slider.link, slider.on)}
-    for joint in (joint for joint in whole.members if joint in names):
-        moving = [link for link in whole.links_at(joint) if link != ground]
-        links |= set() if links.intersection(moving) else set(moving[:1])
-    sliders = tuple(
-        it
-        for it in whole.sliders
-        if {it.link, it.on} <= links and (ground in (it.link, it.on) or it.name in names)
-    )
-    hinged = [{ground, link} for link in links - {ground}] + [{it.link, it.on} for it in whole.drives]
-    joints = names | {it for it in whole.pins for pair in hinged if pair <= set(whole.links_at(it))}
-    joints |= {slider.at for slider in sliders if slider.at}
-    kept = tuple(
-        (link, tuple(it for it in own if it in joints)) for link, own in whole.links if link in links
-    )
-    return replace(whole, links=kept, sliders=sliders)
+    return max(high - low for low, high in bounding_box(linkage))

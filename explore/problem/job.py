@@ -17,9 +17,11 @@ from explore.formats.section import KeyPath
 from explore.problem.definition import Job, Variable
 from explore.problem.space import DesignSpace, VariableDesign
 from explore.units import UNITS
-from kernels import Linkage, Machine, Scalar, Vec
+from kernels import Linkage, Machine, Obstacle, Scalar, Vec
 from kernels.interface import (
     Family,
+    Link,
+    MountedFamily,
     OpenKind,
     Structure,
     Topology,
@@ -36,6 +38,8 @@ DRAWN_KIND = Linkage.kind
 """The kind that has the file's own topology."""
 
 Range = tuple[float, float]
+Rectangle = tuple[Range, Range]
+"""The ranges of x and of y (m)."""
 
 
 class FreeNumber(NamedTuple):
@@ -73,10 +77,12 @@ class KeptLinks(NamedTuple):
     topology: Topology
     variables: tuple[str, ...]
     """The names of the free numbers that still apply."""
-    space: tuple[Range, Range]
-    """The ranges of x and of y for new moving joints (m)."""
-    base: tuple[Range, Range]
-    """The ranges of x and of y for new ground pivots (m)."""
+    space: Rectangle
+    """Where new joints may lie."""
+    rooms: Mapping[Link, Rectangle]
+    """Where they may lie instead if they are on one of these links. The ground's comes first."""
+    mounts_are_open: bool = False
+    """Whether it is a `MountedFamily` that completes them."""
 
 
 @pytree
@@ -102,7 +108,7 @@ class LinkageJob(DesignSpace):
 
     def family(self, links: int) -> Family | None:
         """Return the topologies of so many links that contain the kept ones, if any are searched."""
-        return _family(self.kept.topology, links) if self.kept else None
+        return _family(self.kept.topology, links, self.kept.mounts_are_open) if self.kept else None
 
     def _family_of(self, kind: str) -> Family:
         family = self.family(links_in_name(kind))
@@ -141,7 +147,8 @@ class LinkageJob(DesignSpace):
             return found
         topology = self.structure(kind).topology
         for pin in self._family_of(kind).pins:
-            ranges = self.kept.base if pin in topology.joints_of[topology.ground] else self.kept.space
+            rooms = (room for link, room in self.kept.rooms.items() if pin in topology.joints_of[link])
+            ranges = next(rooms, self.kept.space)
             found |= {f"joint_{pin}_{axis}": Variable(*ends) for axis, ends in zip("xy", ranges, strict=True)}
         return found
 
@@ -181,7 +188,13 @@ class LinkageJob(DesignSpace):
         given = family.given
         points = {name: drawn.joints[link][name] for link, names in given.links for name in names}
         points |= {pin: Vec(values[f"joint_{pin}_x"], values[f"joint_{pin}_y"]) for pin in family.pins}
-        drawn = replace(drawn, guides={slider.name: drawn.guides[slider.name] for slider in given.sliders})
+        cylinders = {
+            str(it.name): (points[it.between[1]] - points[it.between[0]]).length()
+            for it in given.drives
+            if it.between
+        }
+        guides = {slider.name: drawn.guides[slider.name] for slider in given.sliders}
+        drawn = replace(drawn, guides=guides, cylinders=cylinders)
         if kind == open_name(family):
             linkage: Linkage = open_linkage(family, [values[str(it)] for it in family.sockets], points, drawn)
         else:
@@ -198,7 +211,25 @@ class LinkageJob(DesignSpace):
             thickest = largest([friction.pin_radius, *friction.pin_radii.values()])
             radii = {pin: radius for pin, radius in friction.pin_radii.items() if pin in given.pins}
             friction = replace(friction, pin_radii=radii | dict.fromkeys(family.pins, thickest))
-        return replace(machine, mechanism=linkage, masses=masses, counterweights=weights, friction=friction)
+        obstacles = tuple(self._with_new_links(obstacle, family) for obstacle in machine.obstacles)
+        return replace(
+            machine,
+            mechanism=linkage,
+            masses=masses,
+            counterweights=weights,
+            friction=friction,
+            obstacles=obstacles,
+        )
+
+    def _with_new_links(self, obstacle: Obstacle, family: Family) -> Obstacle:
+        """Return an obstacle that all the new links must clear too, if any link that they replace had to."""
+        replaced = self.topology.joints_of.keys() - family.given.joints_of.keys()
+        if not replaced & set(obstacle.clear_of):
+            return obstacle
+        new = [link for link in family.order if link not in family.given.joints_of]
+        return replace(obstacle, clear_of=(*(it for it in obstacle.clear_of if it not in replaced), *new))
 
 
-_family = cache(Family)
+@cache
+def _family(given: Topology, links: int, mounts_are_open: bool) -> Family:
+    return MountedFamily(given, links) if mounts_are_open else Family(given, links)

@@ -21,9 +21,10 @@ from explore.formats.model import MachineModel
 from explore.formats.wording import fold
 from explore.problem.definition import Job, Measure, Requirement, SolvedDesign, Study, TableRequirement
 from explore.problem.design import Design
-from explore.problem.free import read_free, read_kept
+from explore.problem.free import read_free
 from explore.problem.job import DRAWN_KIND, JobDesign, LinkageJob
 from explore.problem.job_measures import rod_measure
+from explore.problem.kept_links import link_counts, read_kept
 from explore.problem.measure_names import limits_by_name, named_measures
 from explore.problem.measures import common_measures
 from explore.problem.problem import OptimisationProblem, SearchSettings, default_limits, further_measures
@@ -86,15 +87,18 @@ def _job_problem(document: Section) -> OptimisationProblem:
     named, read = named_measures(document, common | dimensions, machine)
     units = {name: measure.unit for name, measure in (common | named).items()}
     objectives = read_objectives(document, units, [TARGET_ERROR] if target else Study.objectives)
-    links = read_links(document.section("topology"))
+    links = read_links(document.section("topology"), link_counts(machine))
     search = read_search(
-        document.section("search"), len(objectives), SearchSettings(JOB_SAMPLES, links=links)
+        document.section("search"),
+        len(objectives),
+        SearchSettings(JOB_SAMPLES, links=links),
+        link_counts(machine),
     )
 
     step = 1 / (target.rows - 1) if target and target.timed else model.step
     job = LinkageJob(model, linkage.topology, step, free)
     measures = common | named
-    if counts := _link_counts(document, search.links):
+    if counts := _raced_counts(document, search.links):
         needed = [*read, *(target.columns if target else ())]
         job = replace(job, kept=read_kept(document.section("topology"), machine, free, needed))
         _check_topology(document, job, counts, named.keys() & dimensions.keys())
@@ -228,7 +232,7 @@ def _job_text(document: Section, machine: Machine, target: Target | None) -> str
     return tomli_w.dumps(spelt(data))
 
 
-def _link_counts(document: Section, links: int) -> set[int]:
+def _raced_counts(document: Section, links: int) -> set[int]:
     """Return the link counts of the other topologies that the job races or names."""
     named = [name for name in names_under(document, "kinds") if name != DRAWN_KIND]
     counts = {links, *map(links_in_name, named)} - {0}

@@ -86,7 +86,12 @@ def read_tolerances(given: Section, units: Mapping[str, str]) -> dict[str, float
     return {name: value for name, value in tolerances.items() if value is not None}
 
 
-def read_search(given: Section, objectives: int, default: SearchSettings = DEFAULT_SEARCH) -> SearchSettings:
+def read_search(
+    given: Section,
+    objectives: int,
+    default: SearchSettings = DEFAULT_SEARCH,
+    link_counts: Sequence[int] = LINK_COUNTS,
+) -> SearchSettings:
     """Return the settings of `[search]`, for a problem with so many `objectives`."""
     default = replace(default, designs=SINGLE_OBJECTIVE_DESIGNS) if objectives == 1 else default
     given.allow(*SEARCH_RANGES, "effort", "polish", "links")
@@ -97,14 +102,15 @@ def read_search(given: Section, objectives: int, default: SearchSettings = DEFAU
         key: given.integer(key, getattr(default, key), low=low, high=high)
         for key, (low, high) in SEARCH_RANGES.items()
     }
-    polish, links = given.flag("polish", default.polish), read_links(given, default.links)
+    polish, links = given.flag("polish", default.polish), read_links(given, link_counts, default.links)
     return replace(default, effort=effort, polish=polish, links=links, **counts)
 
 
-def read_links(given: Section, default: int = 0) -> int:
+def read_links(given: Section, counts: Sequence[int], default: int = 0) -> int:
     """Return the key `links`: the link count of the topologies to race, or 0 for none."""
-    if (links := given.integer("links", default)) not in (0, *LINK_COUNTS):
-        raise given.error("links", f"is {links}. Give 4, 6 or 8, which counts the ground.")
+    if (links := given.integer("links", default)) not in (0, *counts):
+        options = f"{', '.join(map(str, counts[:-1]))} or {counts[-1]}"
+        raise given.error("links", f"is {links}. Give {options}, which counts the ground and no cylinder.")
     return links
 
 

@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from explore.analysis.stroke_columns import drives_of
 from explore.analysis.stroke_result import Analysis
 from explore.errors import InputError
-from explore.export.pose_sheet import doing
+from explore.export.pose_sheet import narrowed_to
 from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, axes_or_new, axis_unit
 from explore.units import shown_in
@@ -63,7 +63,7 @@ def plot_capacity(analysis: Analysis, axes: Axes | None = None, *, duty: str | N
     axes.scatter(
         poses["x"], poses["y"], s=22, c=[_pale(colours[it]) for it in poses["limited_by"]], linewidths=0
     )
-    plot_scheme(doing(machine, [chosen.name]), axes, units=analysis.units)
+    plot_scheme(narrowed_to(machine, [chosen.name]), axes, units=analysis.units)
     with shown_in(analysis.units):
         factor, unit = axis_unit("N", poses["capacity_N"].min())
     for cell in _weakest_by_cell(poses).itertuples():

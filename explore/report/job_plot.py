@@ -11,7 +11,14 @@ from explore.analysis.stroke_columns import drives_of, output_of, part_columns
 from explore.analysis.stroke_result import Analysis, cases_of_analysis
 from explore.detail.points import travel_ranges
 from explore.errors import InputError
-from explore.export.pose_sheet import PANEL_INCHES, doing, draw_poses, pose_views, poses_figure, sheet_shape
+from explore.export.pose_sheet import (
+    PANEL_INCHES,
+    draw_poses,
+    narrowed_to,
+    pose_views,
+    poses_figure,
+    sheet_shape,
+)
 from explore.export.style import new_figure
 from explore.report.capacity_plot import charted_duties, plot_capacity
 from explore.report.stroke_plot import effort_label, joint_paths, plot_curves, plot_reactions, plot_stroke
@@ -86,7 +93,7 @@ def stall_views(analysis: Analysis) -> list[Stop]:
         along = np.zeros_like(part.case_progress["step"])
         names = machine.mechanism.structure.pose_names
         coordinates = {name: float((part.states["step"].coordinate(name) + along)[row]) for name in names}
-        views.append(Stop(doing(machine, [leg.duty for leg in legs]), coordinates, title))
+        views.append(Stop(narrowed_to(machine, [leg.duty for leg in legs]), coordinates, title))
     return views
 
 

@@ -15,7 +15,7 @@ from explore.search.evaluator import Points
 from explore.search.progress import progress_bar
 from explore.search.race import Candidate, race
 from explore.search.state import SearchState
-from kernels.interface import AS_PRESETS, LINK_COUNTS
+from kernels.interface import AS_PRESETS
 
 
 class Finalists(NamedTuple):
@@ -50,9 +50,9 @@ def choose_finalists(
     own = max((count for count in map(problem.links, kinds) if count < most), default=most)
     seeds: dict[str, Points] = {}
     races = []
-    for links in (
-        it for it in LINK_COUNTS if (it == most or own < it < most) and problem.family(it).variants
-    ):
+    # Links come in twos, or the number of drives would change.
+    counts = sorted(range(most, own, -2)) or [most]
+    for links in (it for it in counts if problem.family(it).variants):
         with progress_bar(progress) as update:
             what = f"{len(problem.family(links).variants)} topologies of {links} links: racing"
             candidates = race(problem, links, devices, load_or_compute, partial(update, what))

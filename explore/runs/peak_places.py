@@ -2,13 +2,15 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 import pandas as pd
 
 from explore.analysis.descriptions import describe_place
-from explore.analysis.stroke_columns import drives_of
+from explore.analysis.stroke_columns import drive_columns, drives_of
 from kernels import Machine
-from kernels.interface import leg_and_progress
+from kernels.interface import leg_and_progress, load_cases, peak_joints
 
 PEAK_PLACES = {"peak_reaction_at": "peak reaction", "peak_drive_at": "peak drive"}
 """The front's columns that say where each peak is set, with that peak in words."""
@@ -21,12 +23,31 @@ def with_duties(
 
     `machine` is any of the designs, which all have the same duties.
     """
-    if not machine.duties:
+    if machine.duties:
+        duties = [leg_and_progress(machine, progress)[0].duty for progress in strokes["progress"]]
+        places = [_describe_row(machine, row) for _, row in strokes[strokes["case"] == "peak"].iterrows()]
+    elif machine.duty_names:
+        duties = [machine.duty_names[case == "hold"] for case in strokes["case"]]
+        places = [it for _, own in strokes.groupby("design") for it in _places_on_stroke(machine, own)]
+    else:
         return front, strokes
-    duties = [leg_and_progress(machine, progress)[0].duty for progress in strokes["progress"]]
-    places = [_describe_row(machine, row) for _, row in strokes[strokes["case"] == "peak"].iterrows()]
     by_peak = dict(zip(PEAK_PLACES, np.reshape(places, (-1, len(PEAK_PLACES))).T, strict=True))
     return front.assign(**by_peak), strokes.assign(duty=duties)
+
+
+def _places_on_stroke(machine: Machine, poses: pd.DataFrame) -> Iterator[str]:
+    """Yield where one design's peak reaction and peak drive are set, from its stored stroke and holding case."""
+    reactions = [
+        np.hypot(*(poses[f"reaction_{it}_{axis}_N"] for axis in "xy")) for it in peak_joints(machine)
+    ]
+    for sizes in (np.max(reactions, axis=0), poses[drive_columns(machine)].abs().max(axis=1).to_numpy()):
+        row = poses.iloc[int(np.nanargmax(sizes))]
+        if load_cases(machine):  # Their forces are not stored, and may be highest at another pose.
+            yield f"in {' or '.join(machine.duty_names)}, over its load cases"
+        elif row["case"] == "hold":
+            yield f"in {machine.duty_names[1]}, at the start"
+        else:
+            yield f"in {machine.duty_names[0]}, at {100 * row['progress']:.0f} % of the stroke"
 
 
 def _describe_row(machine: Machine, row: pd.Series) -> str:

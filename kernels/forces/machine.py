@@ -3,24 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import field
+from dataclasses import field, replace
 
 import jax
 
 from kernels.forces.cylinder import Cylinder
-from kernels.forces.duty import Duty
+from kernels.forces.duty import Duty, leg_duration, leg_law
 from kernels.forces.friction import Friction
 from kernels.forces.gas_strut import GasStrut
 from kernels.forces.loads import AnyLoad, Load, LoadTable, VariableLoad
 from kernels.forces.mass import Mass
 from kernels.forces.ratings import Rating
+from kernels.kinematics.laws import Law
 from kernels.kinematics.motion import Motion
 from kernels.kinematics.named_poses import NamedPose
 from kernels.kinematics.obstacles import Obstacle
 from kernels.linkage.mechanism import Mechanism
 from kernels.linkage.topology import DriveName, Link
 from kernels.numerics.pytrees import STATIC, pytree
-from kernels.numerics.scalars import Scalar
+from kernels.numerics.scalars import Scalar, absolute
 
 STANDARD_GRAVITY = 9.80665
 """The standard acceleration of gravity (m/s²)."""
@@ -89,6 +90,36 @@ class Machine:
     """The outlines that some links and cylinders must stay clear of."""
     pump_flow: Scalar | None = field(default=None, kw_only=True)
     """The flow of the pump that feeds all the hydraulic cylinders (m³/s, `[*batch]`), if it is known."""
+    duty_names: tuple[str, ...] = field(default=(), metadata=STATIC, kw_only=True)
+    """The names of the stroke and of any holding case, if `with_stroke_duties` has stated them."""
+
+    def with_stroke_duties(self, stroke: Duty, holding: Duty | None = None, play: Scalar = 0.0) -> Machine:
+        """Return the machine with duties whose poses are the ends of its own `motion`: `start` and `stop`.
+
+        No pose has to be found for them, so they become its stroke and its holding case, and cost nothing more.
+
+        Args:
+            stroke: The duty with the path `("start", "stop")`. With no duration, the motion keeps its speed.
+                It takes the machine's load cases.
+            holding: A duty at rest with the path `("start",)`, and constant loads.
+            play: How far to either side of the start that is held too, as in `Hold.play`.
+
+        Raises:
+            ValueError: If a duty has another path, a law or a capacity, which need `poses` and `duties`.
+        """
+        for duty, path in ((stroke, ("start", "stop")), (holding, ("start",))):
+            if duty and (duty.path != path or duty.capacity or leg_law(duty, 0) != Law()):
+                raise ValueError(f"The duty {duty.name} must have the path {path}, with no law or capacity.")
+        motion, duration = self.motion, leg_duration(stroke, 0)
+        if duration is not None:
+            motion = replace(motion, speed=absolute(motion.travel) / duration)
+        stated = replace(self, motion=motion, loads=(*self.loads, *stroke.loads), duty_names=(stroke.name,))
+        if holding is None:
+            return stated
+        held = [load for load in (*self.loads, *holding.loads) if isinstance(load, Load)]
+        if len(held) < len(self.loads) + len(holding.loads):
+            raise ValueError(f"The duty {holding.name} is at rest, so each of its loads must be a Load.")
+        return replace(stated, hold=Hold(tuple(held), play), duty_names=(stroke.name, holding.name))
 
 
 def start_coordinates(machine: Machine) -> dict[str, Scalar]:

@@ -176,6 +176,8 @@ class Step(NamedTuple):
 
     posture: Posture
     """Where it ends."""
+    moves: dict[Link, Scalar]
+    """How far it moved each passive joint (rad or m)."""
     size: Scalar
     """The largest move of a drive or a passive joint: in rad, or as a share of the linkage's size."""
     determinants: list[Scalar]
@@ -210,11 +212,12 @@ def step_towards(layout: Layout, posture: Posture, wanted: Mapping[str, Scalar])
     for joint in structure.passive_joints:
         unit = 1.0 if isinstance(joint, Revolute) else layout.size
         sizes.append(absolute(joints[joint.key]) / unit)
-        passive[joint.key] = moved_by(posture.passive[joint.key], clamp(joints[joint.key], unit))
+        joints[joint.key] = clamp(joints[joint.key], unit)
+        passive[joint.key] = moved_by(posture.passive[joint.key], joints[joint.key])
     travels = {drive: posture.travels[drive] + drive_moves[drive] for drive in steering.drives}
     travels |= {drive: wanted[name] for drive, name in direct.items()}
     determinants = [transmission(placed, group) for group in structure.groups] + [steering.matrix.determinant]
-    return Step(Posture(travels, passive, turns), largest([0.0, *sizes]), determinants)
+    return Step(Posture(travels, passive, turns), joints, largest([0.0, *sizes]), determinants)
 
 
 def wanted_values(

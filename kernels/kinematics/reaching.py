@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -14,7 +14,7 @@ from kernels.kinematics.branch import DETERMINANT_RATIO, default_tolerance, mask
 from kernels.kinematics.closure import close_loops, closure_error, with_implicit_derivative
 from kernels.kinematics.motion import Motion, start_pose
 from kernels.kinematics.named_poses import Posture, Steering, position_names, set_directly, step_towards
-from kernels.kinematics.placement import drives_pose, place
+from kernels.kinematics.placement import drives_pose, moved_by, place
 from kernels.linkage.layout import Layout
 from kernels.linkage.topology import DriveName
 from kernels.numerics.pytrees import split_literals
@@ -22,7 +22,7 @@ from kernels.numerics.sampled import at_pose, first_where
 from kernels.numerics.scalars import Scalar, absolute, is_plain, largest
 
 LONGEST_STEP = 0.8
-"""A step towards a pose that is longer than this (rad, or sizes of the linkage) has jumped off the branch."""
+"""A correction that is longer than this (rad, or sizes of the linkage) has jumped off the branch."""
 FINE_STEPS = 32
 """From so many steps on, a determinant that changes abruptly is a singular pose, and not a long step."""
 POLISHING_STEPS = {jnp.dtype("float32"): 2, jnp.dtype("float64"): 4}
@@ -72,14 +72,26 @@ def reach_pose(
     shares = np.append(moving, np.ones(POLISHING_STEPS[zero.dtype]))
     fixed_layout, origin, begin, end = on_arrays(jax.lax.stop_gradient, (layout, start, first, last))
 
-    def advance(posture: Posture, share: Array) -> tuple[Posture, tuple[Posture, Scalar, list[Scalar]]]:
+    widths = np.diff(shares, prepend=0.0)
+    growths = np.divide(widths, np.roll(widths, 1), out=np.zeros_like(widths), where=np.roll(widths, 1) > 0)
+
+    def advance(carry: tuple[Posture, Posture], given: tuple[Array, Array]) -> Any:
+        (posture, last_move), (share, growth) = carry, given
         wanted = {name: begin[name] + (end[name] - begin[name]) * share for name in end}
-        step = step_towards(fixed_layout, posture, wanted)
-        ahead, size, determinants = jax.tree.map(lambda value: value + zero, step)
-        return ahead, (posture, size, determinants)
+        # Newton's method starts where the last move leads, so it has only the curvature left to find.
+        move = jax.tree.map(lambda part: part * growth, last_move)
+        guess = _moved(posture, move)
+        step = jax.tree.map(lambda value: value + zero, step_towards(fixed_layout, guess, wanted))
+        travels, turns = jax.tree.map(
+            jnp.subtract, (step.posture.travels, step.posture.turns), (posture.travels, posture.turns)
+        )
+        joints = {key: move.passive[key] + more for key, more in step.moves.items()}
+        return (step.posture, Posture(travels, joints, turns)), (posture, step.size, step.determinants)
 
     origin = jax.tree.map(lambda value: value + zero, origin)
-    arrived, (visited, sizes, determinants) = jax.lax.scan(advance, origin, jnp.asarray(shares, zero.dtype))
+    still = Posture(*(dict.fromkeys(part, zero) for part in origin))
+    schedule = jnp.asarray(shares, zero.dtype), jnp.asarray(growths, zero.dtype)
+    (arrived, _), (visited, sizes, determinants) = jax.lax.scan(advance, (origin, still), schedule)
 
     failed = ~(jnp.asarray(sizes) < LONGEST_STEP)
     for values in map(jnp.asarray, determinants):
@@ -90,7 +102,12 @@ def reach_pose(
             failed |= (oriented > DETERMINANT_RATIO * before) | (before > DETERMINANT_RATIO * oriented)
     passed = first_where(failed)
     # The last step leaves an error of about its own square.
-    there = (passed == len(shares)) & (jnp.asarray(sizes)[-1] ** 2 <= default_tolerance(zero.dtype) / 10)
+    there = jnp.asarray(sizes)[-1] ** 2 <= default_tolerance(zero.dtype) / 10
+    if steps >= FINE_STEPS:
+        there &= passed == len(shares)
+    else:
+        # A long step leaves the loops so far open that a determinant may pass zero and come back.
+        there &= ~failed[-1]
 
     # A design fails one step after the move that took it past a singular pose.
     sound = jnp.clip(passed - 1, 0, steps - 1)
@@ -98,6 +115,14 @@ def reach_pose(
     stopped = jax.tree.map(lambda values: at_pose(values, sound), visited)
     posture = _with_derivatives(*mask_gradients((layout, arrived, dict(last)), there), last)
     return Reached(posture, there, reach, _miss(layout, stopped, last, zero))
+
+
+def _moved(posture: Posture, move: Posture) -> Posture:
+    """Return a posture after a `move` of each of its travels, passive joints and turns."""
+    travels, turns = jax.tree.map(jnp.add, (posture.travels, posture.turns), (move.travels, move.turns))
+    return Posture(
+        travels, {key: moved_by(it, move.passive[key]) for key, it in posture.passive.items()}, turns
+    )
 
 
 def _closed(layout: Layout, posture: Posture, travels: Mapping[DriveName, Scalar]) -> Posture:

@@ -59,7 +59,11 @@ def decompose_open_topology(topology: Topology, sockets: Sequence[Link]) -> Stru
     group = _GroupBuilder(topology, [*known, *sockets], [it for it in links if it not in known]).group(False)
     bodies = [Socket(link, *topology.joints_of[link]) for link in sockets]
     loops = [Coincidence(b.link, b.pin, axis) for a, b in pairwise(bodies) if a.pin == b.pin for axis in "xy"]
-    group = replace(group, equations=(*group.equations, *loops), levers=(), sockets=tuple(bodies))
+    in_sockets = {body.pin for body in bodies}
+    cylinders = [
+        Bar(it.key, *it.between, it) for it in topology.drives if it.between and it.between[0] in in_sockets
+    ]
+    group = replace(group, equations=(*group.equations, *loops, *cylinders), levers=(), sockets=tuple(bodies))
     return Structure(topology, (*inputs, group))
 
 

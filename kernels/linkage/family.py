@@ -80,18 +80,33 @@ class Family:
         new = islice(unused, max(self.links - len(given), 0))
         return [*self.grounded, *new, *floating]
 
+    @property
+    def pairs(self) -> int:
+        """The number of pins and sliders between links."""
+        return 3 * self.links // 2 - 2
+
+    @property
+    def mounts(self) -> list[str]:
+        """The pins of the cylinders whose mounts are open. Each is fixed in one link."""
+        return []
+
     @cached_property
     def pins(self) -> list[str]:
+        """The names of all the pins whose places are open: the `new_joints`, then the `mounts`."""
+        return self.new_joints + self.mounts
+
+    @cached_property
+    def new_joints(self) -> list[str]:
         """The names of the new pins: a pivot for each link that is not `grounded`, then the cut joints."""
         taken = {name.upper() for name in (*self.given.members, *(it.name for it in self.given.sliders))}
         names = (letter + suffix for suffix in ("", *map(str, range(1, 20))) for letter in LETTERS)
-        wanted = 3 * self.links // 2 - 2 - len(self.joined_pairs)
+        wanted = self.pairs - len(self.joined_pairs)
         return list(islice((name for name in names if name not in taken), max(wanted, 0)))
 
     @cached_property
     def pivots(self) -> dict[str, Link]:
         """The link that turns about each new pin of the spanning tree."""
-        return dict(zip(self.pins, self.order[len(self.grounded) :], strict=False))
+        return dict(zip(self.new_joints, self.order[len(self.grounded) :], strict=False))
 
     @cached_property
     def variants(self) -> dict[str, Variant]:
@@ -141,8 +156,9 @@ class Family:
 
     @cached_property
     def sockets(self) -> dict[Link, str]:
-        """The pin of each socket: one socket for each pivot, then two for each pin that closes a loop."""
-        pins = [*self.pivots, *(pin for pin in self.pins[len(self.pivots) :] for _ in range(2))]
+        """The pin of each socket: one for each pivot, two for each cut joint, then one for each mount."""
+        cuts = self.new_joints[len(self.pivots) :]
+        pins = [*self.pivots, *(pin for pin in cuts for _ in range(2)), *self.mounts]
         return dict(zip(self.given.notation.sockets, pins, strict=False))
 
     def possible_hosts(self, socket: Link) -> list[Link]:

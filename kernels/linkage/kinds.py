@@ -22,6 +22,7 @@ from kernels.linkage.family import Family
 from kernels.linkage.layout import Frame
 from kernels.linkage.linkage import Linkage
 from kernels.linkage.mechanism import ANGLE, KINDS, OFFSET, Mechanism
+from kernels.linkage.mounted_family import COUNT_WORDS
 from kernels.linkage.open_linkage import open_linkage, socket_weights
 from kernels.linkage.presets import (
     BY_NUMBER,
@@ -100,7 +101,10 @@ def open_name(family: Family) -> str:
 
 def links_in_name(name: str) -> int:
     """Return the number of links of an enumerated or an open kind, from its name."""
-    return 4 if name.startswith(("four-", "open-4")) else 8 if name.startswith(("eight-", "open-8")) else 6
+    for links, word in COUNT_WORDS.items():
+        if name.startswith((f"{word}-bar-", f"open-{links}")):
+            return links
+    return 4 if name == "four-bar" else 6
 
 
 def kind_named(name: str) -> type[Mechanism]:
