@@ -140,7 +140,7 @@ def solve_legs(
     friction_steps: int | None = None,
     case_poses: int | None = None,
 ) -> tuple[list[Block[State]], Int[Array, "leg *batch"]]:
-    """Solve a group of legs at its steps and its tables' corners, in every case; return those and the status."""
+    """Solve a group of legs in every case, at its steps and its tables' corners; also return the status."""
     machine, branch = _mask_failed_designs(machine, branch)
     solver = _Solver(machine, branch, pose_progress(poses), tolerance, friction_steps)
     blocks = [solver.solve_steps()]

@@ -25,7 +25,7 @@ from kernels.forces.actuators import (
 from kernels.forces.duty import DEFAULT_ROWS, leg_duration, leg_law
 from kernels.forces.friction import THREAD_FIELDS, guide_bearings, power_out_and_in
 from kernels.forces.loads import AnyLoad, Axes, Lowest, multi_turn_links, with_absolute_positions
-from kernels.forces.machine import design_numbers, start_coordinates
+from kernels.forces.machine import design_numbers, duty_name, start_coordinates
 from kernels.forces.machine_forces import (
     acting_load,
     acting_loads,
@@ -206,7 +206,6 @@ __all__ = [
     "all_loads",
     "angle_between",
     "at_pose",
-    "at_pose",
     "balance_linkage",
     "between_poses",
     "body_joints",
@@ -226,6 +225,7 @@ __all__ = [
     "design_numbers",
     "drive_readers",
     "duration_of",
+    "duty_name",
     "duty_named",
     "family_of",
     "fine_sweep_rows",

@@ -96,7 +96,7 @@ def leg_groups(machine: Machine) -> list[list[Leg]]:
 
 
 def job_progress(leg: Scalar, progress: Scalar, legs: int) -> Scalar:
-    """Return the progress through a job of so many `legs`, from the number of a leg and the progress on it."""
+    """Return the progress through a job of so many `legs`, from a leg's number and the progress on it."""
     return (leg + LEG_SPAN * progress) / (legs - 1 + LEG_SPAN)
 
 
@@ -136,7 +136,7 @@ class JobLoad(NamedTuple):
 
 
 def job_loads(machine: Machine) -> list[JobLoad]:
-    """Return the machine's own loads, then the duties' loads and capacities. One that they share comes once."""
+    """Return the machine's own loads, then the duties' loads and capacities. A shared one comes once."""
     found = [JobLoad(load, None) for load in machine.loads]
     for duty in machine.duties:
         for load in (*duty.loads, *filter(None, [duty.capacity])):

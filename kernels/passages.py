@@ -70,8 +70,8 @@ def follow_job(
 ) -> FollowedJob:
     """Follow a machine's stroke or, if it has duties, reach its poses and follow their legs.
 
-    Each of several legs takes half the count of `poses`, unless a drive turns: a leg may then be a whole turn, and takes
-    them all. The other arguments are those of `follow_branch`.
+    Each of several legs takes half the count of `poses`, unless a drive turns: a leg may then be a whole
+    turn, and takes them all. The other arguments are those of `follow_branch`.
     """
     follow = partial(_follow, newton_steps=newton_steps, tolerance=tolerance)
     if not machine.duties:
@@ -157,7 +157,7 @@ def _first(values: list[Scalar]) -> Scalar:
 
 
 def _side_by_side(zero: Array, values: list[Scalar]) -> Scalar:
-    """Return one value of each leg as `[leg, *batch]`. What they share stays as it is, and so may fold away."""
+    """Return one value of each leg as `[leg, *batch]`. A shared one stays as it is, to fold away."""
     if all(it is values[0] or (is_plain(it, values[0]) and it == values[0]) for it in values):
         return values[0]
     if is_plain(*values):
@@ -183,7 +183,7 @@ def _sweep_poses(machine: Machine, leg: Leg, poses: int) -> int:
 def _sweep_lines(
     machine: Machine, layout: Layout, leg: Leg, drawn: Posture, poses: int, steps: int, zero: Array
 ) -> tuple[list[Leg], list[Reached]]:
-    """Return a sweep as lines along its last drive: an entry for each, and their two ends `[line, *batch]`."""
+    """Return a sweep as lines along its last drive: an entry for each, and their ends `[line, *batch]`."""
     duty, topology = duty_named(machine, leg.duty), layout.topology
     rows = fine_sweep_rows(duty) if poses > FINE_INTERVALS else min(duty.rows, COARSE_SWEEP_ROWS)
     *slow, last = duty.sweep
@@ -195,8 +195,8 @@ def _sweep_lines(
         travels[drive] = swept_travel(machine, drive, share)
 
     ends, start = [], drawn
-    for share in (0.0, 1.0):
-        wanted = travels | {last: swept_travel(machine, last, share)}
+    for end in (0.0, 1.0):
+        wanted = travels | {last: swept_travel(machine, last, end)}
         first, final = (
             {topology.drive_name(it): own[it.name] for it in topology.drives}
             for own in (start.travels, wanted)

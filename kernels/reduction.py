@@ -138,7 +138,7 @@ class Governing(NamedTuple):
 
 @dataclass(frozen=True)
 class SolvedCases(Generic[T]):
-    """All the cases of a machine, or of a batch, solved. The steps of `STROKE` come first, for each group of legs."""
+    """All the cases of a machine, or of a batch, solved. The steps of `STROKE` come first."""
 
     motion: Motion
     blocks: tuple[Block[T], ...]
@@ -169,7 +169,7 @@ class SolvedCases(Generic[T]):
 
     @property
     def cycle(self) -> SolvedCases[T]:
-        """The steps of the working cycle: the plain stroke, or the legs that do more than rate the machine."""
+        """The steps of the working cycle: the plain stroke, or the legs that are `in_cycle`."""
         working = self.stroke.on_legs(lambda leg: leg.in_cycle)
         return working if working.blocks else self.stroke
 
@@ -230,9 +230,9 @@ class SolvedCases(Generic[T]):
         time: Scalar = 0.0
         for block in steps:
             # A leg's progress is the share of its time.
-            shares = time_shares(block.progress, 1.0) if _is_curve(block) else 1.0
+            weights = time_shares(block.progress, 1.0) if _is_curve(block) else np.ones((), np.float32)
             duration = duration_of(self.motion_of(block)) if timed else 1.0
-            on_leg = (shares * block.worst(_number(read(block.solved)))).sum(0)
+            on_leg = (weights * block.worst(_number(read(block.solved)))).sum(0)
             integral += block.over_legs(duration * on_leg)
             time += block.over_legs(duration)
         return integral / time
@@ -242,7 +242,7 @@ class SolvedCases(Generic[T]):
         return safe_sqrt(self.mean(lambda solved: _number(read(solved)) ** 2))
 
     def governing(self, read: Callable[[T], Scalar], extreme: Scalar | None = None) -> Governing:
-        """Return the first case and pose at which a quantity of one design has this `extreme`, or its `peak`."""
+        """Return the first case and pose where a quantity of one design has this `extreme`, or its `peak`."""
         wanted = self.peak(read) if extreme is None else extreme
         for block in self.blocks:
             values = np.asarray(block.worst(read(block.solved)))

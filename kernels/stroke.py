@@ -38,8 +38,8 @@ def solve_stroke(
 
     Args:
         machine: One design or a batch (`[*batch]`).
-        poses: A count of evenly spaced poses, or their rising progress from 0 to 1 (`[pose]`). The legs of
-            duties share the count, unless a drive turns: then each takes it all.
+        poses: A count of evenly spaced poses, or their rising progress from 0 to 1 (`[pose]`). Each of
+            several legs takes half the count, or all of it if a drive turns.
         newton_steps: How many are taken at each pose: by default 2 in float32, and 5 in float64.
         tolerance: The closure error allowed, as a share of a bar's length: by default 3e-4 in float32, and
             1e-9 in float64.

@@ -27,6 +27,7 @@ from explore import (
 )
 from kernels import (
     STANDARD_GRAVITY,
+    Duty,
     Load,
     LoadTable,
     Machine,
@@ -102,7 +103,8 @@ def machine(design: Design, job: Job) -> Machine:
     counterbalance = Load(SLIDE, Vec(0.0, job.slide_mass * STANDARD_GRAVITY), middle)
     masses = rod_masses(design.mechanism, job.link_density) | {SLIDE: Mass(job.slide_mass, centre=middle)}
     motion = replace(design.motion, speed=job.speed)
-    return Machine(design.mechanism, motion, design.assembly, (drawing, counterbalance), masses)
+    press = Machine(design.mechanism, motion, design.assembly, masses=masses)
+    return press.with_stroke_duties(Duty("draw", ("start", "stop"), (drawing, counterbalance)))
 
 
 def envelope(solved: SolvedDesign) -> tuple[Vec, Vec]:

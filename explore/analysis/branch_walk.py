@@ -127,7 +127,7 @@ class FollowedBranch:
         return Kinematics(movement.placed, movement.crank_angles, *rates)
 
     def turns(self, progress: Progress) -> dict[Link, Scalar]:
-        """Return each link's rough angle (rad): within ±π at the start of a job, and continuous from there."""
+        """Return each link's rough angle (rad): within ±π where its job starts, then continuous."""
         turns: dict[Link, Scalar] = {}
         start = np.searchsorted(self.progress, 0.0)
         for link, frame in self.loops.place(self.progress, self.coordinates).frames.items():

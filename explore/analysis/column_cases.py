@@ -16,7 +16,7 @@ from explore.analysis.stroke_columns import column_quantities, drives_of
 from explore.analysis.stroke_solver import case_named
 from explore.units import UNITS, format_quantity, split_column
 from kernels import Machine, Scalar, State, Vec
-from kernels.interface import HOLD, STROKE, Block, Governing, Poses, SolvedCases, where_known
+from kernels.interface import HOLD, STROKE, Block, Governing, Poses, SolvedCases, duty_name, where_known
 
 Cells: TypeAlias = Callable[[str], Scalar | Vec]
 """Returns a column at the poses of one block, by its name. A force is in N, and a vector is its length."""
@@ -77,7 +77,7 @@ def describe_governing(machine: Machine, governing: Governing) -> str:
     if case == HOLD:
         place = f"holding {place}"
     if machine.duty_names:
-        place = f"in {machine.duty_names[case == HOLD]}, {place}"
+        place = f"in {duty_name(machine, case == HOLD)}, {place}"
     return place if case in (STROKE, HOLD) else f"{place} ({case.name})"
 
 

@@ -9,7 +9,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from explore.analysis.column_cases import ColumnCases, read_column
-from explore.analysis.stroke_columns import DriveColumns
+from explore.analysis.stroke_columns import DriveColumns, part_columns
 from kernels import GearMotor, HydraulicCylinder, Machine, Motion, Scalar
 from kernels.interface import (
     DriveName,
@@ -41,6 +41,13 @@ def cycle_time(machine: Machine, cases: SolvedCases[Any]) -> Scalar:
     """Return the time that the pump needs to deliver the `oil_volume` (s)."""
     assert machine.pump_flow is not None
     return oil_volume(machine, cases) / machine.pump_flow
+
+
+def peak_flow(machine: Machine, cases: ColumnCases) -> Scalar:
+    """Return the largest flow that the hydraulic cylinders take together (m³/s). A static leg takes none."""
+    columns = [part_columns(machine, drive, "rating") for drive in machine.ratings]
+    flows = [read_column(own["flow"]) for own in columns if "flow" in own]
+    return cases.moving.most(lambda cells: sum(flow(cells) for flow in flows))
 
 
 def has_flywheel(machine: Machine, drive: DriveName) -> bool:

@@ -51,7 +51,7 @@ def analyze_duties(
         return whole.astype({"limited_by": object}).copy()
 
     def through_job(progress: list[np.ndarray]) -> np.ndarray:
-        return np.concatenate([job_progress(leg, own, len(legs)) for leg, own in enumerate(progress)])  # type: ignore[misc]
+        return np.concatenate([job_progress(leg, own, len(legs)) for leg, own in enumerate(progress)])
 
     case_table = None
     if load_cases(machine):
@@ -133,7 +133,9 @@ def _analyze_at_rest(
 
     table = fine[in_table]
     if loaded:
-        worst = [[it[names].abs().max(axis=1).argmax() for names in peak_columns(machine)] for it in loaded]
+        worst = [
+            [int(it[names].abs().max(axis=1).argmax()) for names in peak_columns(machine)] for it in loaded
+        ]
         peaks = [it.iloc[rows].drop_duplicates() for it, rows in zip(loaded, worst, strict=True)]
         table = pd.concat([table.assign(case="step"), *peaks])
     return Analysis(

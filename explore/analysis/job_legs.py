@@ -47,8 +47,8 @@ def check_arrival(machine: Machine, leg: Leg, movement: Kinematics, stop: Postur
     for name, wanted in stop.placed(layout).joints.items():
         if np.ravel((movement.joints[name] - wanted).length())[-1] > SAME_MODE * layout.size:
             raise InfeasibleError(
-                f"{source}: {describe_leg(leg)}: the drives make their travels, but the linkage ends in another "
-                f"assembly mode, with {name} elsewhere. Add a pose on the way to the path."
+                f"{source}: {describe_leg(leg)}: the drives make their travels, but the linkage ends in "
+                f"another assembly mode, with {name} elsewhere. Add a pose on the way to the path."
             )
 
 

@@ -3,11 +3,13 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
 from explore.analysis.column_cases import (
+    Cells,
     ColumnCases,
     describe_extreme,
     describe_governing,
@@ -15,10 +17,17 @@ from explore.analysis.column_cases import (
     row_of,
 )
 from explore.analysis.descriptions import describe_travels
-from explore.analysis.drive_needs import cycle_time, flywheel_inertia, has_flywheel, oil_volume, overtravels
+from explore.analysis.drive_needs import (
+    cycle_time,
+    flywheel_inertia,
+    has_flywheel,
+    oil_volume,
+    overtravels,
+    peak_flow,
+)
 from explore.analysis.stroke_columns import DriveColumns, drives_of, part_columns, peak_columns
 from explore.units import format_quantity, format_si, split_column
-from kernels import Duty, GearMotor, Hand, HydraulicCylinder, Law, Machine, Rating
+from kernels import Duty, GearMotor, Hand, HydraulicCylinder, Law, Machine, Rating, Scalar
 from kernels.interface import Coordinate, Governing, duration_of, leg_law
 
 Line = tuple[str, str]
@@ -73,6 +82,8 @@ def duty_lines(machine: Machine, cases: ColumnCases) -> Iterator[Line]:
         for drive, named in zip(machine.mechanism.structure.drives, drives_of(machine), strict=True):
             column = part_columns(machine, drive.name, "rating").get("force", named.effort)
             peak = own.governing(read_column(column)).value
+            if abs(peak) < ROUNDING * cases.peak(read_column(column)):  # As on a dead centre.
+                peak = 0.0
             figures.append(f"{named.label} {format_quantity(peak + 0.0, split_column(column)[1])}")
         yield f"peaks in {duty.name}", ", ".join(figures)
         if duty.capacity:
@@ -157,8 +168,13 @@ def weaknesses(machine: Machine, cases: ColumnCases) -> Iterator[Weakness]:
                 f"Drive {named.label} is too weak for {duty}: {describe_governing(machine, worst)}, "
                 f"{_describe_shortfall(rating, worst, columns, named)}"
             )
-            too_weak = own.governing(lambda cells: 1.0 * (cells(columns["usage"]) > 1 + ROUNDING), 1.0)  # type: ignore[operator]  # noqa: B023
+            too_weak = own.governing(partial(_is_over, columns["usage"]), 1.0)
             yield Weakness(message, f"{named.label} stalls here, in {duty}", too_weak)
+
+
+def _is_over(usage: str, cells: Cells) -> Scalar:
+    """Return 1 where a column of usage is over its limit, and else 0."""
+    return np.where(read_column(usage)(cells) > 1 + ROUNDING, 1.0, 0.0)
 
 
 def _describe_shortfall(
@@ -192,10 +208,8 @@ def cautions(machine: Machine, cases: ColumnCases) -> Iterator[str]:
             yield f"The linkage hits {obstacle.name} {place}, by {format_quantity(-least, 'm')}."
     for duty in machine.duties:
         yield from _duty_cautions(machine, duty, in_duty(cases, duty.name))
-    for name, own in _by_duty(machine, cases).items() if machine.pump_flow else ():
-        flows = [columns["flow"] for *_, columns in _rated(machine) if "flow" in columns]
-        needed = own.moving.most(lambda cells: sum(cells(it) for it in flows))  # type: ignore[misc]  # noqa: B023
-        if machine.pump_flow and needed > machine.pump_flow * (1 + ROUNDING):
+    for name, own in _by_duty(machine, cases).items():
+        if machine.pump_flow and (needed := peak_flow(machine, own)) > machine.pump_flow * (1 + ROUNDING):
             needs, has = (format_quantity(it, "m3_s") for it in (needed, machine.pump_flow))
             yield f"The pump is too small for {name}: it needs {needs} and has {has}. Take more time."
 
@@ -207,7 +221,7 @@ def _beyond_ranges(machine: Machine, cases: ColumnCases) -> Iterator[str]:
         read, unit = read_column(named.travel), split_column(named.travel)[1]
         for extreme in (cases.least(read), cases.most(read)):
             travel = np.radians(extreme) if drive.is_angle else extreme
-            if (share := max(overtravels(machine, drive.name, [travel]))) > ROUNDING:  # type: ignore[type-var]
+            if (share := max(overtravels(machine, drive.name, [travel]))) > ROUNDING:
                 place = describe_governing(machine, cases.governing(read, extreme))
                 beyond = format_si(share * (rating.range[1] - rating.range[0]), unit)
                 yield f"Drive {named.label} travels {beyond} beyond its range {place}. Give it a longer one."
@@ -215,10 +229,10 @@ def _beyond_ranges(machine: Machine, cases: ColumnCases) -> Iterator[str]:
         read = read_column(part_columns(machine, name, "gas strut")["length"])
         for length in (cases.least(read), cases.most(read)):
             share = float(strut.compression(length))
-            if (beyond := max(-share, share - 1)) > ROUNDING:
+            if (excess := max(-share, share - 1)) > ROUNDING:
                 place = describe_governing(machine, cases.governing(read, length))
                 yield (
-                    f"Gas strut {name} is {format_quantity(beyond * strut.stroke, 'm')} beyond its end stop "
+                    f"Gas strut {name} is {format_quantity(excess * strut.stroke, 'm')} beyond its end stop "
                     f"{place}. Take another strut, or move its mounts."
                 )
 

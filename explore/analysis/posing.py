@@ -123,7 +123,7 @@ def swept_postures(machine: Machine, duty: Duty, shares: list[Rows], source: str
 
 
 def coordinates_of(machine: Machine, posture: Posture) -> dict[str, float]:
-    """Return one posture as `plot_scheme` takes it: each drive's and passive joint's coordinate (rad or m)."""
+    """Return one posture as `plot_scheme` takes it: the drives' and passive joints' coordinates (SI)."""
     layout = machine.mechanism.layout()
     travels = {layout.topology.drive_name(it): posture.travels[it.name] for it in layout.topology.drives}
     return {name: float(it) for name, it in (travels | posture.assembly(posture.placed(layout))).items()}
@@ -164,13 +164,15 @@ def _make_way(
 
 def _locked_group(layout: Layout, posture: Posture) -> str:
     placed = posture.placed(layout)
-    return describe_group(min(layout.structure.groups, key=lambda group: abs(transmission(placed, group))))
+    return describe_group(
+        min(layout.structure.groups, key=lambda group: float(np.abs(transmission(placed, group))))
+    )
 
 
 def _describe_stop(
     machine: Machine, pose: NamedPose, posture: Posture, wanted: Mapping[str, Scalar], share: float
 ) -> str:
-    """Return why a pose is out of reach: how far short each condition is, where the drives are, and the cure."""
+    """Return why a pose is out of reach: each shortfall, where the drives are, and the cure."""
     layout = machine.mechanism.layout()
     placed, is_angle = posture.placed(layout), position_names(layout.topology)
     direct = set_directly(layout.topology, wanted)
@@ -183,7 +185,7 @@ def _describe_stop(
         cause = f"the {_locked_group(layout, posture)} is at a dead point"
 
     if share < AT_AN_END:
-        cure = f'Add a pose a little way on, stated by the drives\' travels, and start "from" that.'
+        cure = 'Add a pose a little way on, stated by the drives\' travels, and start "from" that.'
         return (
             f"cannot be reached from {pose.start}, where {cause}. {'Change the geometry.' if locks else cure}"
         )
@@ -195,7 +197,7 @@ def _describe_stop(
     shortfalls = []
     for name, value in wanted.items():
         unit, reached = "deg" if is_angle[name] else "m", float(posture.position(placed, name))
-        if abs(value - reached) > 1e-9:
+        if abs(float(value) - reached) > 1e-9:
             short = format_si(abs(float(value) - reached), unit)
             shortfalls.append(
                 f"{name} stops at {format_si(reached, unit)}, {short} short of {format_si(value, unit)}"

@@ -34,7 +34,7 @@ from explore.units import (
     shown_in,
     split_column,
 )
-from kernels import Machine, State
+from kernels import Hand, Machine, State
 from kernels.interface import (
     SolvedCases,
     actuators,
@@ -97,7 +97,7 @@ class Analysis:
     legs: tuple[Analysis, ...] = field(default=(), repr=False)
     """With duties: the analysis of each leg, pose at rest and sweep by itself, in order."""
     poses: dict[str, dict[str, float]] = field(default_factory=dict, repr=False)
-    """With duties: each pose by name, as the `coordinates` of `plot_scheme`, with the drives' travels (SI)."""
+    """With duties: each pose by name, as `plot_scheme` takes it, with the drives' travels (SI)."""
 
     @property
     def cautions(self) -> list[str]:
@@ -206,6 +206,8 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
         if column in table and table[column].any():
             yield f"peak {name} moment", _describe_peak(analysis, cases, column)
     for drive, named in zip(topology.drives, drives_of(machine), strict=True):
+        if isinstance(machine.ratings.get(drive.name), Hand):  # It has a force, and no torque to speak of.
+            continue
         label = vocabulary_of(machine.mechanism).effort_titles.get(named.label, named.title)
         unbounded = [it.pose for it in analysis.change_points if drive.name in it.drives and it.unbounded]
         yield (
@@ -319,7 +321,7 @@ def _cycle_means(analysis: Analysis) -> pd.DataFrame:
         return means
     means["work_J"] = sum(analysis.legs[leg.number].drive_means["work_J"] for leg in moving)
     if all(leg.timed for leg in moving):
-        means["mean_power_W"] = means["work_J"] / cases.total(duration_of)
+        means["mean_power_W"] = means["work_J"] / float(cases.total(duration_of))
     return means
 
 

@@ -34,7 +34,7 @@ from explore.analysis.stroke_solver import (
 from explore.errors import InfeasibleError
 from explore.units import FileUnits, split_column
 from kernels import Machine, Scalar, State
-from kernels.interface import closure_error, load_cases, moving_in, power_out_and_in
+from kernels.interface import closure_error, duty_name, load_cases, moving_in, power_out_and_in
 
 _SAME_POSE = math.radians(1e-7)
 """Rows that are nearer than this in the drive's travel (rad) are at one pose."""
@@ -102,7 +102,7 @@ def analyze_stroke(
 def _with_duty_column(machine: Machine, table: pd.DataFrame) -> pd.DataFrame:
     """Return a stroke's table with the names that the machine gives to its stroke and its holding case."""
     return table.copy().assign(
-        duty=np.where(holding_rows(table), machine.duty_names[-1], machine.duty_names[0])
+        duty=np.where(holding_rows(table), duty_name(machine, True), duty_name(machine, False))
     )
 
 

@@ -9,7 +9,7 @@ import math
 from collections import deque
 from collections.abc import Iterable
 from functools import partial
-from itertools import combinations
+from itertools import combinations, zip_longest
 from operator import itemgetter
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -57,7 +57,7 @@ class MovingPart(NamedTuple):
 def conflicts_over(analysis: Analysis, parts: Parts, allowed: Allowables) -> Conflicts:
     """Return the conflicts of an analysed machine, on its stroke or on any leg of its duties."""
     machine, slides, found = analysis.machine, slide_ranges(analysis.states["step"].placed), []
-    for leg, part in zip(legs_of(machine) or [None], analysis.legs or [analysis], strict=True):
+    for leg, part in zip_longest(legs_of(machine), analysis.legs or [analysis]):
         placed = part.states["step"].placed
         if leg and leg.sort == "sweep":
             duty = duty_named(machine, leg.duty)

@@ -83,8 +83,8 @@ def cylinder_bore(
 def drive_duty(machine: Machine, cases: ColumnCases) -> pd.DataFrame:
     """Return a row per drive with its peak, holding and RMS effort, its peak speed and its power.
 
-    Peaks are magnitudes, over all cases. Means and RMS values are over the time of the working cycle. A figure
-    that does not apply, such as the power of a static stroke, is NaN.
+    Peaks are magnitudes, over all cases. Means and RMS values are over the time of the working cycle. A
+    figure that does not apply, such as the power of a static stroke, is NaN.
     """
     rows = {drive.title: _duty_of(machine, drive, cases) for drive in drives_of(machine)}
     return pd.DataFrame.from_dict(rows, orient="index", dtype=float)

@@ -156,8 +156,8 @@ def _joint_actions(machine: Machine, state: State, moving: Scalar, link: Link) -
         hand = machine.ratings.get(actuator.drive.name)
         if not isinstance(hand, Hand):
             drives.append((actuator.drive, actuator.effort(state)))
-        elif (push := hand.force(actuator.drive, state.placed, actuator.effort(state))).link == link:
-            yield Action(hand.handle, layout.joints[link][hand.handle], push.force.seen_along(axis))
+        elif (grip := hand.force(actuator.drive, state.placed, actuator.effort(state))).link == link:
+            yield Action(hand.handle, layout.joints[link][hand.handle], grip.force.seen_along(axis))
     for part, couple in (*drives, *zip(topology.springs, spring_efforts(state).values(), strict=True)):
         if link in (part.link, part.on):
             # A couple enters at the pin that joins its two links.

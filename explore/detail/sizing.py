@@ -174,8 +174,8 @@ def cautions(
         if sizes and sizes["rod_m"] < (needed := max(sizes["rod_for_yield_m"], sizes["rod_for_buckling_m"])):
             yield_or_buckle = "buckles" if needed == sizes["rod_for_buckling_m"] else "yields"
             found.append(
-                f"In {named.title}, the rod of {format_quantity(sizes['rod_m'], 'm')} {yield_or_buckle} within "
-                f"the safety factor. It needs {format_quantity(needed, 'm')}."
+                f"In {named.title}, the rod of {format_quantity(sizes['rod_m'], 'm')} {yield_or_buckle} "
+                f"within the safety factor. It needs {format_quantity(needed, 'm')}."
             )
         if sizes and sizes["closed_length_m"] < sizes["stroke_m"] + sizes["bore_m"]:
             whose = f"In {named.title}, the" if actuator.is_direct else "The cylinder's"

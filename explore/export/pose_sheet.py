@@ -62,6 +62,11 @@ def draw_poses(
             machine, axes, coordinates=coordinates, paths=paths, slides=slides, sizing=sizing, units=units
         )
         axes.set_title(title, parse_math=False, color="black" if place < len(views) else COLOURS[1])
+        if (
+            0 < place < len(views)
+        ):  # The first pose has the names. In the others they would hide how the links lie.
+            for label in list(axes.texts):
+                label.remove()
         panels.append(axes)
     extent = Bbox.union([axes.dataLim for axes in panels])
     for place, axes in enumerate(panels):

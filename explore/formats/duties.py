@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
-from typing import Any
 
 from explore.errors import InputError
 from explore.formats.limits import MAX_CORNERS, MAX_LEGS, MAX_POSES, MAX_TURNS
@@ -95,7 +94,7 @@ def read_duties(
     return duties
 
 
-def _refuse_a_stroke(document: Section, duties: Any) -> None:
+def _refuse_a_stroke(document: Section, duties: Iterable[Section]) -> None:
     if "motion" in document:
         raise document.error(
             "motion", "is for one stroke. Give rows and duration in each duty, and remove it."
@@ -113,17 +112,21 @@ def _refuse_a_stroke(document: Section, duties: Any) -> None:
 def _check_flywheels(document: Section, duties: Sequence[Duty], ratings: Ratings) -> None:
     """Refuse a flywheel on a drive that has no steady speed for it to keep."""
     cycle = [duty for duty in duties if duty.path and not duty.capacity]
-    steady = all(len(it.path) > 1 and it.duration is not None and it.law == Law() for it in cycle)
-    if not duties:
-        steady = "duration" in document.section("motion")
+    steady = bool(cycle) and all(
+        len(it.path) > 1 and it.duration is not None and it.law == Law() for it in cycle
+    )
+    if steady or "duration" in document.section("motion"):
+        return
     for name, rating in ratings.items():
         if isinstance(rating, GearMotor) and rating.speed_fluctuation is not None:
-            if not steady or (duties and not cycle):
-                table = document.section("drive").section(str(name))
-                raise table.error(
+            raise (
+                document.section("drive")
+                .section(str(name))
+                .error(
                     "speed_fluctuation",
                     "needs a drive that runs steadily. Give the whole cycle a duration, and no law or rest.",
                 )
+            )
 
 
 def _read_duty(
@@ -169,7 +172,9 @@ def _read_sweep(table: Section, topology: Topology, ratings: Ratings) -> tuple[t
     return tuple(sweep), rows
 
 
-def _read_duration(table: Section, legs: int, times: Sequence[float | None]) -> Any:
+def _read_duration(
+    table: Section, legs: int, times: Sequence[float | None]
+) -> float | tuple[float, ...] | None:
     """Read `duration` (s). Without it, legs whose laws are tables take the tables' `times`."""
     if isinstance(table.raw("duration", None), list):
         return tuple(table.quantities("duration", "s", legs, positive=True))
@@ -177,7 +182,7 @@ def _read_duration(table: Section, legs: int, times: Sequence[float | None]) -> 
         return table.quantity("duration", "s", None, positive=True)
     if not all(times):
         raise table.error("duration", "is missing, and only some legs have a table. Give one for each leg.")
-    return tuple(times)
+    return tuple(filter(None, times))
 
 
 def _read_laws(table: Section, legs: int) -> tuple[tuple[Law, ...], list[float | None]]:

@@ -125,7 +125,9 @@ def file_text(
         tables += [("[[hold.load]]", load_table(load)) for load in machine.hold.loads]
     tables += [] if sizing is None else [("[sizing]", sizing)]
     more = dict(more or {})
-    for heading, name in zip(("[motion]", "[hold]"), machine.duty_names, strict=False):
+    for heading, name in zip(
+        ("[motion]", "[hold]") if machine.hold else ("[motion]",), machine.duty_names, strict=False
+    ):
         more[heading] = more.get(heading, {}) | {"duty": name}
     tables = [(heading, values | more.pop(heading, {})) for heading, values in tables] + list(more.items())
     printable = ("".join(c if c.isprintable() else " " for c in line) for line in comment.splitlines())

@@ -55,10 +55,10 @@ def read_simulation(file: MechanismFile) -> Simulation:
         raise document.section("spring").error(
             name, "is a gas strut, which is not simulated. Give a coil spring."
         )
-    for name, rating in machine.ratings.items():
+    for drive, rating in machine.ratings.items():
         if isinstance(rating, GearMotor | Hand):
             raise document.section("drive").error(
-                str(name),
+                str(drive),
                 "has a gear motor or a handle, which is not simulated. Remove those keys, and add "
                 "gear_ratio² × rotor_inertia to the link's inertia.",
             )

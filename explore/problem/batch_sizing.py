@@ -137,7 +137,8 @@ def size_batch(
         return jnp.max(values + zero, axis=tuple(range(jnp.ndim(values + zero) - zero.ndim)))
 
     def one_pass(_index: Scalar, link_sizes: LinkSizes) -> LinkSizes:
-        blocks, members = [], []
+        blocks = []
+        members: list[tuple[Member, Vec, Vec]] = []
         for plain, progress, movement, moving, bottoms in samples:
             covering = tuple(load_cases(plain, covering=True))
             acting, _ = side_by_side(with_sizes(plain, link_sizes, building), covering, progress)

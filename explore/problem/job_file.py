@@ -191,7 +191,7 @@ def _with_inline_tables(document: Section, machine: Machine) -> dict[str, Any]:
         if any(leg_law(duty, place).times for place in range(len(duty.path) - 1)):
             own["law"] = law_keys(duty)
             times = [leg_duration(duty, place) for place in range(len(duty.path) - 1)]
-            own.setdefault("duration", [quantity_text(time or 0, "s") for time in times])  # type: ignore[arg-type]
+            own.setdefault("duration", [quantity_text(time or 0, "s") for time in times])
     for name, rating in machine.ratings.items():
         if isinstance(rating, GearMotor) and rating.torque_speed:
             speeds, torques = map(list, zip(*rating.torque_speed, strict=True))

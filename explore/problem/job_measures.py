@@ -7,7 +7,14 @@ from dataclasses import replace
 from functools import partial
 
 from explore.analysis.column_cases import cases_of_states
-from explore.analysis.drive_needs import cycle_time, flywheel_inertia, has_flywheel, oil_volume, overtravels
+from explore.analysis.drive_needs import (
+    cycle_time,
+    flywheel_inertia,
+    has_flywheel,
+    oil_volume,
+    overtravels,
+    peak_flow,
+)
 from explore.analysis.stroke_columns import DriveColumns, drives_of
 from explore.detail.allowables import Allowables
 from explore.detail.drives import THICKEST_STANDARD_ROD, least_rod
@@ -21,7 +28,7 @@ END_STOP_ROUNDING = 1e-6
 
 
 def job_measures(machine: Machine) -> dict[str, Measure]:
-    """Return the measures of a machine's ratings, gas struts, pump and obstacles, with their default limits."""
+    """Return the measures of a machine's ratings, struts, pump and obstacles, with default limits."""
     ratings, found = machine.ratings.values(), {}
     if any(rating.is_limited for rating in ratings):
         found["drive_usage"] = Measure("", _drive_usage, "largest share of a drive's limit", high=1.0)
@@ -39,6 +46,7 @@ def job_measures(machine: Machine) -> dict[str, Measure]:
             lambda solved: cycle_time(solved.machine, cases_in(solved)),
             "for the pump to deliver that oil",
         )
+        found["pump_usage"] = Measure("", _pump_usage, "largest share of the pump's flow", high=1.0)
     for drive, named in zip(machine.mechanism.structure.drives, drives_of(machine), strict=True):
         if has_flywheel(machine, drive.name):
             inertia = partial(_flywheel, drive.name, named)
@@ -57,6 +65,12 @@ def _drive_usage(solved: SolvedDesign) -> Scalar:
         return largest(share for drive in rated for share in usages(machine, state, drive))
 
     return cases_in(solved).most(usage)
+
+
+def _pump_usage(solved: SolvedDesign) -> Scalar:
+    machine = solved.machine
+    assert machine.pump_flow is not None
+    return peak_flow(machine, cases_of_states(machine, cases_in(solved))) / machine.pump_flow
 
 
 def _overtravel(solved: SolvedDesign) -> Scalar:

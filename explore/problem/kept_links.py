@@ -34,7 +34,8 @@ def read_kept(
     """Return the part of the linkage that other topologies keep, from the table `[topology]`.
 
     That is what `keep` names, and all that the drives, loads, springs, poses and these `columns` need. Where
-    the mounts are open, `keep` is by default the links that have a mass, or rivals would win by weighing nothing.
+    the mounts are open, `keep` is by default the links that have a mass: rivals must not win by
+    weighing nothing.
     """
     table.allow("links", "keep", "space", "base")
     linkage, open_mounts = machine.mechanism.linkage(), opens_mounts(machine)

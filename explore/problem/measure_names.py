@@ -29,6 +29,7 @@ OF_A_DUTY = (
     "cylinder_stroke",
     "cylinder_dead_length",
     "drive_usage",
+    "pump_usage",
     "oil_volume",
     "cycle_time",
     "efficiency",
@@ -39,7 +40,8 @@ OF_A_DUTY = (
 
 def limits_by_name(document: Section, machine: Machine) -> Section:
     """Return `[limits]` with each entry of a duty's table under its full name, as `raise.margin`."""
-    table, entries = document.section("limits"), {}
+    table = document.section("limits")
+    entries: dict[str, object] = {}
     duties = {fold(duty.name) for duty in machine.duties}
     for key, spelling in zip(table.keys(), table.spellings(), strict=True):
         value = table.data[key]

@@ -77,7 +77,7 @@ PEAK_REACTION = PeakMeasure(
 
 
 def _steps(solved: SolvedDesign) -> SolvedCases[State]:
-    """Return the steps of the plain stroke or of the duties. A `SolvedDesign` made by hand has no other cases."""
+    """Return the steps of the plain stroke or of the duties, also of a `SolvedDesign` made by hand."""
     if solved.cases:
         return solved.cases.stroke
     steps = Block((STROKE,), "step", solved.stroke.progress, solved.states, jnp.shape(solved.states.drive))
@@ -257,9 +257,9 @@ def _efficiency(solved: SolvedDesign) -> Scalar:
             for torques in (state.torques, state.ideal_torques or state.torques)
         )
         # The poses are even in time, so a law makes the steps between them uneven.
-        steps = share_steps(motion, block.progress)
-        for place, each in enumerate(map(jnp.asarray, power_out_and_in(real, ideal))):
-            works[place] += block.over_legs(((each[1:] + each[:-1]) * steps).sum(0))
+        steps = share_steps(motion, jnp.asarray(block.progress))
+        for side, each in enumerate(map(jnp.asarray, power_out_and_in(real, ideal))):
+            works[side] += block.over_legs(((each[1:] + each[:-1]) * steps).sum(0))
     out, supplied = works
     return out / supplied if not is_zero(supplied) else jnp.nan
 

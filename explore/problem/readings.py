@@ -10,10 +10,10 @@ from jaxtyping import Array, Float
 
 from explore.analysis.column_cases import Cells, ColumnCases, cases_of_states, read_column
 from explore.analysis.stroke_columns import column_quantities
-from explore.detail.parts import gap_to_parts
+from explore.detail.parts import Outlines, gap_to_parts
 from explore.problem.definition import Measure, SolvedDesign, cases_in
 from explore.units import split_column
-from kernels import Machine, Scalar
+from kernels import Machine, Obstacle, Scalar, State
 from kernels.interface import SolvedCases
 
 Curve = Float[Array, "pose *batch"]
@@ -45,10 +45,7 @@ def _cases_and_reader(solved: SolvedDesign, column: str) -> tuple[ColumnCases, R
     machine = solved.machine
     for obstacle in machine.obstacles:
         if solved.outlines and column == f"gap_{obstacle.name}_m":
-            gap = partial(gap_to_parts, obstacle, solved.outlines)
-            return cases_in(solved).stroke.read_as(lambda state: lambda _: gap(state.placed)), read_column(
-                column
-            )  # noqa: B023
+            return _gaps_to_parts(solved, obstacle, solved.outlines), read_column(column)
     cases = cases_of_states(machine, cases_in(solved))
     read = read_column(column)
     unit = split_column(column)[1]
@@ -62,6 +59,15 @@ def _cases_and_reader(solved: SolvedDesign, column: str) -> tuple[ColumnCases, R
         turn = jnp.unwrap(cases.curve(read), axis=0)
         return cases.stroke, lambda _: turn
     return cases.stroke, read
+
+
+def _gaps_to_parts(solved: SolvedDesign, obstacle: Obstacle, outlines: Outlines) -> ColumnCases:
+    """Return the steps with one column, whatever its name: the gap from an obstacle to the sized parts."""
+
+    def cells(state: State) -> Cells:
+        return lambda _: gap_to_parts(obstacle, outlines, state.placed)
+
+    return cases_in(solved).stroke.read_as(cells)
 
 
 def stroke_curve(solved: SolvedDesign, column: str) -> Curve:

@@ -49,8 +49,8 @@ class StoredPoses:
 def stored_poses_of(solved: SolvedDesign) -> StoredPoses:
     """Return the table to store, of designs that were solved at `FINE_POSES`.
 
-    Its rows are `STORED_POSES` even steps, then the load tables' corners, the peaks and the holding case. With
-    duties they are some steps of each leg, then the poses of the peak reaction and of the peak drive.
+    Its rows are `STORED_POSES` even steps, then the load tables' corners, the peaks and the holding case.
+    With duties they are some steps of each leg, then the poses of the peak reaction and of the peak drive.
     """
     if solved.machine.duties:
         return _stored_duties(solved)

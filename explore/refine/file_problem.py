@@ -25,7 +25,7 @@ _SomeLoad = TypeVar("_SomeLoad", bound=AnyLoad)
 
 
 def problem_from_file(file: MechanismFile) -> OptimisationProblem:
-    """Return the problem of the file's machine with other dimensions. Only its drives and obstacles limit it."""
+    """Return the problem of the file's machine with other dimensions, limited by its drives and obstacles."""
     given, kind = file.machine, file.machine.mechanism.kind
     drawn = Design(given.mechanism, given.motion, dict(given.assembly)) if kind == Linkage.kind else None
     joints = given.mechanism.layout().joints if drawn else {}

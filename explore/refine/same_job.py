@@ -28,7 +28,6 @@ from explore.refine.improve_settings import AllowedChanges
 from kernels import (
     Kinematics,
     Load,
-    LoadFunction,
     LoadTable,
     Machine,
     Mechanism,
@@ -130,7 +129,7 @@ def _travel_features(original: Machine, machine: Machine, states: Kinematics) ->
     """
     output, position = output_of(original), output_position(machine, states)
     has_moment = any(
-        not isinstance(load, LoadFunction) and load.link == output.link and np.any(load.moment)
+        isinstance(load, Load | LoadTable) and load.link == output.link and np.any(load.moment)
         for load in original.loads
     )
     travel, distance = highest(position) - lowest(position), abs(jnp.diff(position, axis=0)).sum(0)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.colors import to_rgb
+from matplotlib.colors import to_hex, to_rgb
 from matplotlib.lines import Line2D
 
 from explore.analysis.stroke_columns import drives_of
@@ -54,7 +54,9 @@ def plot_capacity(analysis: Analysis, axes: Axes | None = None, *, duty: str | N
         part for leg, part in zip(legs_of(machine), analysis.legs, strict=True) if leg.duty == chosen.name
     )
     point = swept.states["step"].position(chosen.capacity.link, chosen.capacity.at)
-    poses = swept.fine_table[["capacity_N", "limited_by"]].assign(x=point.x, y=point.y)
+    poses = swept.fine_table[["capacity_N", "limited_by"]].assign(
+        x=np.asarray(point.x), y=np.asarray(point.y)
+    )
     poses = poses.sort_values("capacity_N", ascending=False)
 
     axes = axes_or_new(axes)
@@ -64,6 +66,7 @@ def plot_capacity(analysis: Analysis, axes: Axes | None = None, *, duty: str | N
         poses["x"], poses["y"], s=22, c=[_pale(colours[it]) for it in poses["limited_by"]], linewidths=0
     )
     plot_scheme(narrowed_to(machine, [chosen.name]), axes, units=analysis.units)
+    axes.set_aspect("equal", adjustable="box")
     with shown_in(analysis.units):
         factor, unit = axis_unit("N", poses["capacity_N"].min())
     for cell in _weakest_by_cell(poses).itertuples():
@@ -71,13 +74,16 @@ def plot_capacity(analysis: Analysis, axes: Axes | None = None, *, duty: str | N
         text = f"{size:.0f}" if size >= 100 else f"{size:.2g}"
         axes.text(cell.x, cell.y, text, ha="center", va="center", fontsize="x-small", zorder=4)  # type: ignore[arg-type]
     keys = [Line2D([], [], marker="s", linestyle="", color=_pale(colour)) for colour in colours.values()]
-    axes.legend(keys, list(colours), title="limited by", frameon=False, loc="upper left")
+    axes.legend(
+        keys, list(colours), title="limited by", frameon=False, loc="upper left", bbox_to_anchor=(1, 1)
+    )
     axes.set_title(f"{chosen.name}: least capacity ({unit})", parse_math=False)
     return axes
 
 
-def _pale(colour: str) -> tuple[float, ...]:
-    return tuple(0.45 + 0.55 * part for part in to_rgb(colour))
+def _pale(colour: str) -> str:
+    red, green, blue = (0.45 + 0.55 * part for part in to_rgb(colour))
+    return to_hex((red, green, blue))
 
 
 def _weakest_by_cell(poses: pd.DataFrame) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from itertools import groupby
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
 from explore.analysis.stroke_result import Analysis
 from kernels import Machine
@@ -40,7 +41,8 @@ def plot_along_duties(
     label: str,
 ) -> None:
     """Plot a curve on every leg that has it. A pose at rest is a level line, and a sweep is its range."""
-    xs, ys = [], []
+    xs: list[ArrayLike] = []
+    ys: list[ArrayLike] = []
     for (leg, (start, end)), part in zip(leg_spans(analysis.machine).items(), analysis.legs, strict=True):
         values = curve(part.fine_table.reindex(columns=analysis.fine_table.columns)).to_numpy(float)
         if leg.sort == "move":
@@ -69,7 +71,8 @@ def shade_load_cases(axes: Axes, analysis: Analysis, columns: list[str], factor:
 
 def label_duties(axes: Axes, machine: Machine) -> None:
     """Name the poses under the axis and the duties below them, and shade every other duty."""
-    spans, ticks = leg_spans(machine), {}
+    spans = leg_spans(machine)
+    ticks: dict[float, str] = {}
     for leg, (start, end) in spans.items():
         if leg.sort == "move":
             ticks |= {start: leg.start, end: leg.stop}
@@ -83,7 +86,7 @@ def label_duties(axes: Axes, machine: Machine) -> None:
         middles[(start + end) / 2] = duty
         if number % 2 == 0:
             axes.axvspan(start, end, color="0.96", zorder=0, linewidth=0)
-    axes.set_xticks(list(middles), [f"\n{duty}" for duty in middles.values()], minor=True, fontweight="bold")
     axes.xaxis.remove_overlapping_locs = False
+    axes.set_xticks(list(middles), [f"\n{duty}" for duty in middles.values()], minor=True, fontweight="bold")
     axes.tick_params(axis="x", which="minor", length=0, pad=6)
     axes.margins(x=0.01)

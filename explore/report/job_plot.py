@@ -25,7 +25,7 @@ from explore.report.stroke_plot import effort_label, joint_paths, plot_curves, p
 from kernels import GearMotor
 
 CURVE_INCHES = 2.3
-CHART_INCHES = 6.0
+CHART_INCHES = 7.5
 MOST_STALLS = 2
 
 
@@ -100,6 +100,9 @@ def stall_views(analysis: Analysis) -> list[Stop]:
 def _curve_panels(analysis: Analysis) -> dict[str, dict[str, str]]:
     """Return the columns of each panel beside that of the reactions: by its axis label, then by legend."""
     machine, panels = analysis.machine, dict[str, dict[str, str]]()
+    usage = "share of the limit"
+    if any(duty.capacity for duty in machine.duties):
+        usage += "\nwithout the capacity"
     for drive, named in zip(machine.mechanism.structure.drives, drives_of(machine), strict=True):
         rated = part_columns(machine, drive.name, "rating")
         effort = rated.get("force", named.effort)
@@ -107,7 +110,7 @@ def _curve_panels(analysis: Analysis) -> dict[str, dict[str, str]]:
         if isinstance(machine.ratings.get(drive.name), GearMotor):
             panels.setdefault("motor torque", {})[named.label] = rated["shaft_torque"]
         if "usage" in rated:
-            panels.setdefault("share of the limit", {})[named.label] = rated["usage"]
+            panels.setdefault(usage, {})[named.label] = rated["usage"]
     output = output_of(machine)
     panels[f"position of {output.label}"] = {"": output.columns["position"]}
     if any(duty.capacity and len(duty.path) > 1 for duty in machine.duties):

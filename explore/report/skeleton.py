@@ -140,7 +140,7 @@ def added_series(
         if isinstance(load, LoadFunction) or load.link not in frames:  # A screw's nut is not drawn.
             continue
         add(f"load{number}_at", "m", frames[load.link].point(load.at))
-        if number > len(all_loads(machine)):
+        if number > len(all_loads(machine)) and isinstance(load, Load):
             add(f"load{number}", "N", load.force * held)
             series[f"load{number}_moment_Nm"] = np.asarray(load.moment) * held
     return series

@@ -199,7 +199,7 @@ def _output_joint(analysis: Analysis) -> str | None:
 def plot_scheme_with_paths(
     analysis: Analysis, axes: Axes, coordinates: Mapping[str, float] | None = None
 ) -> Axes:
-    """Draw the kinematic scheme at the start or at a pose, with the joints' paths and the sliders' travels."""
+    """Draw the scheme at the start or at a pose, with the joints' paths and the sliders' travels."""
     paths, slides = joint_paths(analysis), travel_ranges(analysis.states["step"])
     return plot_scheme(
         analysis.machine, axes, coordinates=coordinates, paths=paths, slides=slides, units=analysis.units

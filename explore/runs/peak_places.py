@@ -10,7 +10,7 @@ import pandas as pd
 from explore.analysis.descriptions import describe_place
 from explore.analysis.stroke_columns import drive_columns, drives_of
 from kernels import Machine
-from kernels.interface import leg_and_progress, load_cases, peak_joints
+from kernels.interface import duty_name, leg_and_progress, load_cases, peak_joints
 
 PEAK_PLACES = {"peak_reaction_at": "peak reaction", "peak_drive_at": "peak drive"}
 """The front's columns that say where each peak is set, with that peak in words."""
@@ -27,7 +27,7 @@ def with_duties(
         duties = [leg_and_progress(machine, progress)[0].duty for progress in strokes["progress"]]
         places = [_describe_row(machine, row) for _, row in strokes[strokes["case"] == "peak"].iterrows()]
     elif machine.duty_names:
-        duties = [machine.duty_names[case == "hold"] for case in strokes["case"]]
+        duties = [duty_name(machine, case == "hold") for case in strokes["case"]]
         places = [it for _, own in strokes.groupby("design") for it in _places_on_stroke(machine, own)]
     else:
         return front, strokes
@@ -36,18 +36,18 @@ def with_duties(
 
 
 def _places_on_stroke(machine: Machine, poses: pd.DataFrame) -> Iterator[str]:
-    """Yield where one design's peak reaction and peak drive are set, from its stored stroke and holding case."""
+    """Yield where one design's peak reaction and peak drive are set, from its stored poses."""
     reactions = [
-        np.hypot(*(poses[f"reaction_{it}_{axis}_N"] for axis in "xy")) for it in peak_joints(machine)
+        np.hypot(poses[f"reaction_{it}_x_N"], poses[f"reaction_{it}_y_N"]) for it in peak_joints(machine)
     ]
     for sizes in (np.max(reactions, axis=0), poses[drive_columns(machine)].abs().max(axis=1).to_numpy()):
         row = poses.iloc[int(np.nanargmax(sizes))]
         if load_cases(machine):  # Their forces are not stored, and may be highest at another pose.
             yield f"in {' or '.join(machine.duty_names)}, over its load cases"
         elif row["case"] == "hold":
-            yield f"in {machine.duty_names[1]}, at the start"
+            yield f"in {duty_name(machine, True)}, at the start"
         else:
-            yield f"in {machine.duty_names[0]}, at {100 * row['progress']:.0f} % of the stroke"
+            yield f"in {duty_name(machine, False)}, at {100 * row['progress']:.0f} % of the stroke"
 
 
 def _describe_row(machine: Machine, row: pd.Series) -> str:

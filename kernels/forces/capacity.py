@@ -13,7 +13,7 @@ from kernels.numerics.scalars import Scalar, absolute, largest, where
 Efforts = Mapping[DriveName, Scalar]
 
 CORRECTIONS = 3
-"""With friction the efforts are not quite linear in the force. Each correction cuts the error a hundredfold."""
+"""With friction the efforts are not quite linear in the force, so the capacity is corrected so often."""
 NO_LEVER = 1e-9
 """The least effort that a drive is taken to need per N (N or N·m), so that a capacity stays finite."""
 

@@ -33,7 +33,7 @@ class Duty:
     capacity: Capacity | None = None
     """The force whose largest size is sought at each pose. Efforts and reactions include it."""
     sweep: tuple[str, ...] = field(default=(), metadata=STATIC)
-    """In place of a path: the drives whose ranges span a grid, the first slowest. The others stay as drawn."""
+    """In place of a path: the drives whose ranges span a grid, the first slowest. Others stay as drawn."""
     rows: int = field(default=DEFAULT_ROWS, metadata=STATIC)
     """The rows of its table: for each leg with both ends, or for each swept drive."""
 

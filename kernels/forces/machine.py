@@ -96,7 +96,7 @@ class Machine:
     def with_stroke_duties(self, stroke: Duty, holding: Duty | None = None, play: Scalar = 0.0) -> Machine:
         """Return the machine with duties whose poses are the ends of its own `motion`: `start` and `stop`.
 
-        No pose has to be found for them, so they become its stroke and its holding case, and cost nothing more.
+        No pose has to be found for them, so they become its stroke and its holding case.
 
         Args:
             stroke: The duty with the path `("start", "stop")`. With no duration, the motion keeps its speed.
@@ -133,3 +133,8 @@ def design_numbers(machine: Machine) -> list[Scalar]:
     """Return the numbers that may differ within a batch: all but the rows of its load tables."""
     parts = jax.tree.leaves(machine, is_leaf=lambda node: isinstance(node, LoadTable))
     return jax.tree.leaves([it.at if isinstance(it, LoadTable) else it for it in parts])
+
+
+def duty_name(machine: Machine, holding: bool) -> str:
+    """Return what a machine with `duty_names` calls its stroke, or its holding case."""
+    return (*machine.duty_names, "hold")[holding]

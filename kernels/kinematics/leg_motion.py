@@ -64,7 +64,7 @@ class LegMotion(Motion):
 
 
 def share_steps(motion: Motion, progress: Float[Array, "pose *ones"]) -> Scalar:
-    """Return the share of the travel from each of these even poses to the next, or 1 if those are all equal."""
+    """Return the share of the travel from each of these even poses to the next, or 1 if it is even."""
     if not isinstance(motion, LegMotion):
         return 1.0
     return jnp.diff(jnp.asarray(motion.travelled(progress).share), axis=0)

@@ -152,7 +152,7 @@ class Steering(NamedTuple):
 
     drives: list[DriveName]
     quantities: list[str]
-    moves: list[tuple[Rates, dict[Link, Scalar]]]
+    moves: Sequence[tuple[Rates, dict[Link, Scalar]]]
     """The moves of the links and of the passive joints, per unit of each drive's travel."""
     matrix: Matrix
     """The quantities' derivatives, as `rows[quantity][drive]`."""

@@ -13,7 +13,7 @@ from kernels.kinematics.placement import Placement
 from kernels.linkage.topology import Link, Topology
 from kernels.numerics.planar import Vec
 from kernels.numerics.pytrees import STATIC, pytree
-from kernels.numerics.scalars import Scalar, is_zero, largest, namespace, safe_sqrt, smallest, where
+from kernels.numerics.scalars import Scalar, absolute, is_zero, largest, namespace, safe_sqrt, smallest, where
 
 Disc = tuple[Vec, Scalar]
 """A centre and a radius (m)."""
@@ -46,7 +46,7 @@ class Obstacle:
 
         Args:
             name: The obstacle's name.
-            outline: The corners of a polygon in order, as drawn (m, floats). Two make a line, and one a point.
+            outline: The corners of a polygon in order, as drawn (m, floats). A line or a point will do.
             clear_of: The names of the links, cylinders and struts that must stay clear of it.
             on: The link that it moves with.
             radius: How far it reaches beyond its outline (m). One corner with a radius is a tyre.
@@ -59,7 +59,7 @@ class Obstacle:
 
 
 def _convex_pieces(corners: Sequence[Vec]) -> tuple[tuple[int, ...], ...]:
-    """Return a simple polygon as one convex piece if it is convex, and else as triangles, by clipping ears."""
+    """Return a simple polygon in convex pieces, by clipping ears off it until the rest is convex."""
     order = list(range(len(corners)))
     if len(order) < 3:
         return (tuple(order),)
@@ -173,13 +173,13 @@ def _unit(span: Vec) -> Vec:
 
 
 def _to_segment(point: Vec, start: Vec, span: Vec, near: Scalar, far: Scalar) -> Scalar:
-    """Return the distance from a point to the hull of two discs, of radius `near` at `start` and `far` (m)."""
+    """Return the distance from a point to the hull of two discs, of radii `near` and `far` (m)."""
     arm, square = point - start, largest([span.dot(span), TINY_SQUARE])
     share = arm.dot(span) / square
     if not (is_zero(near) and is_zero(far)):
         # The nearest disc of a tapered band lies towards its wide end.
         growth = far - near
         lean = growth / safe_sqrt(largest([square - growth * growth, 1e-12 * square]))
-        share = share + abs(arm.cross(span)) / square * lean
+        share = share + absolute(arm.cross(span)) / square * lean
     share = smallest([largest([share, 0.0]), 1.0])
     return (arm - span * share).length() - (near + (far - near) * share)

@@ -89,7 +89,7 @@ def reach_pose(
         return (step.posture, Posture(travels, joints, turns)), (posture, step.size, step.determinants)
 
     origin = jax.tree.map(lambda value: value + zero, origin)
-    still = Posture(*(dict.fromkeys(part, zero) for part in origin))
+    still = origin._make(dict.fromkeys(part, zero) for part in origin)
     schedule = jnp.asarray(shares, zero.dtype), jnp.asarray(growths, zero.dtype)
     (arrived, _), (visited, sizes, determinants) = jax.lax.scan(advance, (origin, still), schedule)
 

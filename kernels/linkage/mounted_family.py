@@ -62,7 +62,8 @@ class MountedFamily(Family):
             return {}
         if self.links - len(self.given.links) > MOST_NEW_LINKS:
             raise LinkageError(
-                f"{self.links} links would leave more than {MOST_NEW_LINKS} of them open. Keep more, or ask for fewer."
+                f"{self.links} links would leave more than {MOST_NEW_LINKS} of them open. "
+                "Keep more, or ask for fewer."
             )
         found, seen = [], set()
         for pins in self._chains(closing):
@@ -94,7 +95,7 @@ class MountedFamily(Family):
         return 3 * (self._subsets.sum(1) - 1) - 2 * self._inside(pairs).sum(1)
 
     def _chains(self, closing: int) -> Iterator[list[Pair]]:
-        """Yield each distinct way to set the new pins that leaves no part rigid: the pivots, then the rest."""
+        """Yield each distinct way to set the new pins that leaves no part rigid, the pivots first."""
         turning = range(len(self.grounded), self.links)
         floating = [place for place in turning if self.order[place] in self.given.joints_of]
         allowed = [
@@ -113,7 +114,7 @@ class MountedFamily(Family):
         kept = [self._pair(*self._driven_links(it)) for it in self.given.drives if it not in self.cylinders]
         spare = self._mobilities(pins) - self._inside(kept).sum(1)
         given = [self.order.index(link) for link in self.given.joints_of]
-        holds_the_given = self._subsets[:, given].all(1)
+        holds_the_given = np.asarray(self._subsets[:, given].all(1))
         holds_the_given[-1] = False
         pairs = list(combinations(range(self.links), 2))
         inside = dict(zip(pairs, self._inside(pairs).T, strict=True))
