@@ -19,7 +19,7 @@ from kernels.kinematics.closure import closure_error, least_transmission, transm
 from kernels.kinematics.laws import CONSTANT
 from kernels.kinematics.leg_motion import LegMotion
 from kernels.kinematics.named_poses import DRAWN, Posture, in_solving_order, position_names, wanted_values
-from kernels.kinematics.reaching import Reached, reach_pose, starting_posture
+from kernels.kinematics.reaching import FINE_STEPS, Reached, reach_pose, starting_posture
 from kernels.legs import Leg, duty_named, fine_sweep_rows, leg_groups, leg_machine, sweep_shares, swept_travel
 from kernels.linkage.layout import Layout
 from kernels.numerics.planar import Vec
@@ -33,8 +33,10 @@ FEWEST_POSE_STEPS, MOST_POSE_STEPS = 5, 64
 """The steps in which a named pose is reached, for each turn of a drive."""
 FINE_INTERVALS = 360
 """From so many steps in a stroke on, a sweep takes its fine grid."""
+FINE_LINE_INTERVALS = 40
+"""The fewest steps along each line of that grid, so that one which nears a dead point is still followed."""
 COARSE_SWEEP_ROWS = 5
-"""Short of that, the most rows for each swept drive but the last."""
+"""In a coarse grid, the most rows for each swept drive but the last."""
 SAME_MODE = 0.02
 """A leg must end this near to its pose in every passive joint (rad, or sizes of the linkage)."""
 
@@ -73,9 +75,9 @@ def follow_job(
     Each of several legs takes half the count of `poses`, unless a drive turns: a leg may then be a whole
     turn, and takes them all. The other arguments are those of `follow_branch`.
     """
-    follow = partial(_follow, newton_steps=newton_steps, tolerance=tolerance)
+    follow = partial(_follow, tolerance=tolerance)
     if not machine.duties:
-        branch = follow(machine, poses)
+        branch = follow(machine, poses, newton_steps)
         return FollowedJob([Passage(machine, branch, poses)], {}, branch.status, branch.reach)
     if not isinstance(poses, int):
         raise ValueError("A machine with duties takes a count of poses, and not their progress.")
@@ -90,7 +92,9 @@ def follow_job(
     passages = []
     for legs in groups:
         if legs[0].sort == "sweep":
-            legs, ends = _sweep_lines(machine, layout, legs[0], reached[DRAWN].posture, poses, steps, zero)
+            legs, ends = _sweep_lines(
+                machine, layout, legs[0], reached[DRAWN].posture, poses, min(steps, FINE_STEPS), zero
+            )
             stack = _first
             count = _sweep_poses(machine, legs[0], poses)
         else:
@@ -98,7 +102,11 @@ def follow_job(
             ends = [_stacked([reached[getattr(leg, end)] for leg in legs], zero) for end in ("start", "stop")]
             count = intervals + 1 if legs[0].sort == "move" else 1
         on_legs = leg_machine(machine, layout, legs, (ends[0].posture, ends[1].posture), stack)
-        branch = follow(on_legs, count) if count > 1 else _standing(layout, ends[0].posture, zero)
+        if legs[0].sort == "rest":
+            branch = _standing(layout, ends[0].posture, zero)
+        else:
+            # The steps along a sweep's lines are long, so they take the usual, larger number of Newton steps.
+            branch = follow(on_legs, count, None if legs[0].sort == "sweep" else newton_steps)
         passages.append(Passage(on_legs, _checked_at_ends(branch, *ends), count, tuple(legs)))
 
     # A pose that is out of reach explains whatever fails after it.
@@ -176,7 +184,8 @@ def _sweep_poses(machine: Machine, leg: Leg, poses: int) -> int:
     """Return the poses along each line of a sweep."""
     duty = duty_named(machine, leg.duty)
     if poses > FINE_INTERVALS:
-        return max(fine_sweep_rows(duty), 3)
+        intervals = fine_sweep_rows(duty) - 1
+        return intervals * math.ceil(FINE_LINE_INTERVALS / intervals) + 1
     return poses if len(duty.sweep) == 1 else max((poses - 1) // 4, FEWEST_INTERVALS) + 1
 
 

@@ -118,10 +118,12 @@ def _summary_text(sizing: Sizing) -> str:
         figures = {str(key): value for key, value in duty.items()} | sizing.cylinders.get(str(name), {})
         blocks.append(_figures_text(f"Drive: {str(name).removeprefix('drive ')}", figures))
     blocks += [_stack_text(sizing.stack, sizing.spans)] if sizing.stack else []
+    # A cylinder that the file states has a count, and its own pressure.
+    sizes_a_cylinder = any("count" not in sizes for sizes in sizing.cylinders.values())
     settings = [
         f"{setting.name}={format_quantity(getattr(allowed, setting.name), setting.metadata['unit'])}"
         for setting in fields(allowed)
-        if setting.metadata and (sizing.cylinder or not setting.name.startswith("cylinder"))
+        if setting.metadata and (sizes_a_cylinder or not setting.name.startswith("cylinder"))
     ]
     settings.append(f"eccentrics={str(allowed.eccentrics).lower()}")
     # A number and its unit stay on one line.

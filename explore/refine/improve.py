@@ -154,7 +154,7 @@ def improve(
         trade_off_table(problem, found, outcome.values[:2]),
         {
             key: figures_after[f"kept_{key}"] + share
-            for key, share in vars(allowed_changes).items()
+            for key, share in (vars(allowed_changes) | {"capacity": allowed_changes.work}).items()
             if f"kept_{key}" in figures_after
         },
         restated(text, baseline.units),

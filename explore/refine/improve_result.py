@@ -25,6 +25,7 @@ JOB_SENTENCES = {
     "path": "Each loaded point's path is kept within {} of its size.",
     "place": "As a whole it has shifted by up to {} of that size, in x or y.",
     "work": "No load's work is down by more than {}.",
+    "capacity": "No duty's least capacity is down by more than {}.",
 }
 AT_BOUND = 0.005
 """A value is at a bound within this share of its range, and at a one-sided limit within this share of it."""

@@ -41,7 +41,9 @@ def same_duty_measures(before: Analysis, allowed_changes: AllowedChanges) -> dic
         measures["kept_path"] = Measure("", partial(_excess_change, extents, allowed_changes.path), high=0.0)
     least = before.fine_table.groupby("duty")["capacity_N"].min()
     if capacities := {it.name: float(least[it.name]) for it in machine.duties if least[it.name] > 0}:
-        measures["kept_work"] = Measure("", partial(_excess_fall, capacities, allowed_changes.work), high=0.0)
+        measures["kept_capacity"] = Measure(
+            "", partial(_excess_fall, capacities, allowed_changes.work), high=0.0
+        )
     return measures
 
 

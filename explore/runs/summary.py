@@ -19,11 +19,19 @@ KNEE_SENTENCES, NAMED_IN_RACE = 4, 8
 """The most sentences on a knee's active constraints, and the most topologies named from a race."""
 
 
+MASSLESS_LINKS = (
+    "Caution: the new links of these topologies weigh nothing, and may pass through each other. "
+    "Set buildable = true to size and stack them."
+)
+
+
 def summary_text(front: pd.DataFrame, study: StudyRecord, searches: dict[str, SearchRecord]) -> str:
     """Return the summary: the races, the drawn design, each kind's front and samples, and the verdict."""
     lines = [f"{study.title} (seed {study.seed})"]
     for race in study.races:
         lines += ["", _wrap(race_in_words(race), "")]
+    if "layers" not in study.measures and any("-variant-" in kind for kind in searches):
+        lines += ["", _wrap(MASSLESS_LINKS, "")]
     if study.drawn and study.drawn.values:
         figures = [
             f"{it.label} {format_measure(it, study.drawn.values[it.name])}" for it in study.objective_records
