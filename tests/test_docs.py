@@ -31,7 +31,7 @@ DOCS = ROOT / "docs"
 README, TUTORIAL = ROOT / "README.md", DOCS / "tutorial.md"
 IN_PYTHON = DOCS / "how-to" / "optimise-in-python.md"
 PAGES = [README, *sorted(DOCS.rglob("*.md"))]
-MOST_WORDS = 19_700
+MOST_WORDS = 21_900
 FROM_LONG_RUNS = {"chassis-front.png", "chassis-knee.gif", "crane-front.png", "press-front.png"}
 
 FENCED = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
@@ -130,10 +130,12 @@ def test_every_snippet_runs(page, in_a_checkout):
 def test_the_tutorial_runs_and_gives_its_figures(in_a_checkout):
     run_page(text_of(TUTORIAL))
     before, after = analyze("loader.job.toml"), analyze("better.toml")
-    assert before.peak_drive == pytest.approx(205e3, abs=500)
-    assert before.table["joint_edge_y_m"].iloc[-1] == pytest.approx(2.85, abs=0.005)
-    assert (after.peak_drive, after.peak_reaction) == pytest.approx((146e3, 146e3), rel=0.02)
-    assert after.table["joint_edge_y_m"].iloc[-1] >= 2.84
+    assert before.table["capacity_N"].max() == pytest.approx(164e3, abs=500)
+    assert before.table["reaction_A_N"].max() == pytest.approx(1240e3, abs=500)
+    assert np.ptp(before.table.query("duty == 'raise'")["link_bucket_turn_deg"]) == pytest.approx(20, abs=0.5)
+    assert after.peak_reaction == pytest.approx(1042e3, rel=0.02)
+    assert after.table["link_bucket_turn_deg"].iloc[-1] == pytest.approx(-45)
+    assert after.table["capacity_N"].max() >= 155e3 and not after.cautions
     assert load_run("runs/loader").row("first")["peak_drive_N"] == pytest.approx(after.peak_drive, rel=1e-3)
     assert len(ezdxf.readfile("better.dxf").modelspace().query("CIRCLE")) >= 14
 

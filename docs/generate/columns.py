@@ -7,10 +7,11 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from docs.generate.page import EXAMPLES, SAMPLES, check_meanings, code, page, table
-from explore import analyze, list_modes, run_study, score, simulate, size_design, tolerance
+from explore import analyze, list_modes, read_mechanism, run_study, score, simulate, size_design, tolerance
 from explore.formats.documents import parse_document
 from explore.formats.mechanism import mechanism_from
 from explore.formats.templates import mechanism_template
+from explore.problem.job_measures import job_measures
 from explore.problem.study_file import read_problem
 from explore.units import column_name, split_column
 from kernels import KINDS
@@ -23,6 +24,9 @@ def observe() -> dict[str, list[str]]:
     """Run each command on samples, and return the columns by the names of columns.toml."""
     job = SAMPLES / "job.toml"
     linkages = [SAMPLES / "linkage.toml", EXAMPLES / "loader.toml", EXAMPLES / "piston-drive.toml"]
+    linkages += [
+        EXAMPLES / name for name in ("wheel-loader.job.toml", "servo-press.toml", "tailgate.job.toml")
+    ]
     presets = [mechanism_from(parse_document(mechanism_template(kind), kind)) for kind in KINDS]
     files = [*presets, EXAMPLES / "cylinder-lift.toml", EXAMPLES / "screw-slider-crank.toml"]
     with TemporaryDirectory() as folder:
@@ -38,7 +42,7 @@ def observe() -> dict[str, list[str]]:
             list_modes(file.machine) for file in presets if file.source in ("four-bar", "slider-crank")
         ],
         "simulate": [simulate(EXAMPLES / "motor-start.toml", settings=["simulation.duration=1 ms"])],
-        "size": [size_design(path).table for path in linkages[:2]],
+        "size": [size_design(path).table for path in (*linkages[:2], linkages[3])],
         "front": [front.drop(columns=[*figures, *problem.variable_columns("linkage")])],
         "score": [score(job, front[variables]).drop(columns=figures)],
         "tolerance": [tolerancing.response, tolerancing.samples.drop(columns=figures, errors="ignore")],
@@ -76,6 +80,9 @@ def _measures_tables() -> list[str]:
             owner = study if name in problem.study.measures else "all"
             rows.setdefault(owner, {})[problem.column(name)] = measure.meaning
     common = rows.pop("all")
+    rated = read_problem(SAMPLES / "rated.toml")
+    added = job_measures(read_mechanism(SAMPLES / "rated.toml").machine).keys() | {"rod_usage"}
+    common |= {rated.column(name): it.meaning for name, it in rated.measures.items() if name in added}
     own = [(f"`{column}`", f"{study}: {it}") for study, found in rows.items() for column, it in found.items()]
     return [table(("column", "meaning"), [*((f"`{name}`", it) for name, it in common.items()), *own])]
 
@@ -86,7 +93,10 @@ def columns_page(observed: Mapping[str, list[str]]) -> str:
     parts, sections = [written["introduction"].strip()], written["section"]
     check_meanings("tables", observed, sections)
     for name, section in sections.items():
-        known = " ".join(sections[section["besides"]]["columns"]).split() if "besides" in section else []
+        known, besides = [], section.get("besides")
+        while besides:
+            known += " ".join(sections[besides]["columns"]).split()
+            besides = sections[besides].get("besides")
         parts += [f"## {section['title']}", *section.get("text", "").splitlines()]
         parts.append(_columns_table(name, observed[name], section["columns"], known))
     return page("Columns", *parts, "## Measures", written["measures"].strip(), *_measures_tables())

@@ -24,7 +24,7 @@ from explore.units import format_si
 from kernels import KINDS
 
 MEANINGS = Path(__file__).with_name("keys.toml")
-NAMED = ("slider", "drive", "spring", "mass", "limits", "free", "bounds")
+NAMED = ("slider", "drive", "spring", "mass", "limits", "free", "bounds", "pose", "duty", "obstacle")
 """The tables whose entries have names of the user's."""
 
 
@@ -44,6 +44,8 @@ class Observed:
         words = [word for word in section.location if isinstance(word, str) and word != "buildable"]
         if len(words) > 1 and words[0] in NAMED:
             words[1] = "NAME"
+        if words[:1] == ["duty"] and words[2:3] == ["load"]:  # It is read as any other load.
+            words = words[2:]
         name = ".".join(words) or ("improve" if section.source == "improve" else "")
         if method == "allow":
             self.allowed[name] |= set(arguments["keys"])

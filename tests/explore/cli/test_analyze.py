@@ -38,11 +38,11 @@ def test_reference_cases(reference, tmp_path):
     assert ("efficiency" in result.output) == ("friction" in name)
 
 
-def test_a_lock_between_two_steps_is_named_and_nothing_is_written(tmp_path):
+def test_a_lock_between_two_steps_is_named_and_drawn_and_no_table_is_written(tmp_path):
     result = run(CASES / "gap-between-steps.toml", "--out", tmp_path / "table.csv")
     assert result.exit_code == 3
     assert re.search(r"gap-between-steps.toml: the crank locks at phi5 = 177\.8°", result.output)
-    assert not list(tmp_path.iterdir())
+    assert [path.name for path in tmp_path.iterdir()] == ["table.png"]
 
 
 @pytest.mark.parametrize(

@@ -71,7 +71,7 @@ def test_unreadable_files(tmp_path):
         ('a = "C:\\Users"', "forward slashes"),
         ("a = 1\na = 2", "once"),
         ("[g]\nl1 = 1\nL1 = 2", 'g.l1: .*"l1" and "L1"'),
-        ("format = 3\nunits = 3", "format: 3 is newer.*Upgrade"),
+        ("format = 4\nunits = 3", "format: 4 is newer.*Upgrade"),
         ("format = 0", "at least 1"),
         ("[units]\nlenght = 'mm'", 'units.lenght: .*"length"'),
         ("[units]\nforce = 'kg'", "units.force: .*mass where a force"),

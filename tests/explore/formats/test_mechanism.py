@@ -110,7 +110,7 @@ def test_any_numbers_are_written_to_the_last_bit(factor, dtype):
     [
         (PAPER, "geometry.alhpa1=3", 'Did you mean "alpha1"'),
         (PAPER, "kind=sixbar", 'Did you mean "six-bar"'),
-        (PAPER, "format=3", "newer"),
+        (PAPER, "format=4", "newer"),
         (PAPER, "geometry.l1=-1", "negative"),
         (PAPER, "geometry.l1=3 kg", "unit of mass"),
         (PAPER, "geometry.l1=nan", "NaN"),

@@ -70,7 +70,7 @@ def test_a_resolved_study_reads_back_exactly(tmp_path):
         ('force="missing.csv"', "missing.csv"),
         ("samples=0", "out of range"),
         ("poses=1e9", "out of range"),
-        ("format=3", "Upgrade"),
+        ("format=4", "Upgrade"),
     ],
 )
 def test_bad_settings_are_refused_before_anything_is_written(change, words, tmp_path):
