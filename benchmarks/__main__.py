@@ -10,7 +10,18 @@ prepare_process()
 def main() -> None:
     import jax
 
-    from benchmarks import accuracy, building, engines, gpu, operations, page, scale, search, synthesis
+    from benchmarks import (
+        accuracy,
+        building,
+        duties,
+        engines,
+        gpu,
+        operations,
+        page,
+        scale,
+        search,
+        synthesis,
+    )
     from explore.search.devices import DEVICE_CHOICES, Devices
 
     measurements = (
@@ -21,6 +32,7 @@ def main() -> None:
         scale.scale,
         scale.runs,
         building.building,
+        duties.duties,
         operations.operations,
         accuracy.accuracy,
         search.search,
