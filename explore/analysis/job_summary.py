@@ -28,7 +28,7 @@ from explore.analysis.drive_needs import (
 from explore.analysis.stroke_columns import DriveColumns, drives_of, part_columns, peak_columns
 from explore.units import format_quantity, format_si, split_column
 from kernels import Duty, GearMotor, Hand, HydraulicCylinder, Law, Machine, Rating, Scalar
-from kernels.interface import Coordinate, Governing, duration_of, leg_law
+from kernels.interface import Coordinate, Governing, duration_of, fine_sweep_rows, leg_law
 
 Line = tuple[str, str]
 """A summary's label, and its text."""
@@ -163,11 +163,13 @@ def weaknesses(machine: Machine, cases: ColumnCases) -> Iterator[Weakness]:
         for _, named, rating, columns in _rated(machine):
             if not rating.is_limited or (most := own.most(read_column(columns["usage"]))) <= 1 + ROUNDING:
                 continue
-            worst = own.governing(read_column(columns["usage"]), most)
-            message = (
-                f"Drive {named.label} is too weak for {duty}: {describe_governing(machine, worst)}, "
-                f"{_describe_shortfall(rating, worst, columns, named)}"
-            )
+            if overspeed := _overspeed(rating, own, columns):
+                worst, shortfall = overspeed
+            else:
+                worst = own.governing(read_column(columns["usage"]), most)
+                shortfall = _describe_shortfall(rating, worst, columns, named)
+            place = describe_governing(machine, worst)
+            message = f"Drive {named.label} is too weak {place}: {shortfall}"
             too_weak = own.governing(partial(_is_over, columns["usage"]), 1.0)
             yield Weakness(message, f"{named.label} stalls here, in {duty}", too_weak)
 
@@ -177,18 +179,27 @@ def _is_over(usage: str, cells: Cells) -> Scalar:
     return np.where(read_column(usage)(cells) > 1 + ROUNDING, 1.0, 0.0)
 
 
+def _overspeed(
+    rating: Rating, cases: ColumnCases, columns: Mapping[str, str]
+) -> tuple[Governing, str] | None:
+    """Return where a motor is fastest, and what it lacks there, if that is beyond its top speed."""
+    if not (isinstance(rating, GearMotor) and rating.torque_speed):
+        return None
+    fastest, top = cases.governing(read_column(columns["shaft_speed"])), rating.torque_speed[-1][0]
+    if abs(fastest.value) <= top * (1 + ROUNDING):
+        return None
+    needs, has = (format_quantity(it, "rad_s") for it in (abs(fastest.value), top))
+    return fastest, f"its motor needs {needs} and reaches {has}. Take more time, or a lower gear ratio."
+
+
 def _describe_shortfall(
     rating: Rating, worst: Governing, columns: Mapping[str, str], named: DriveColumns
 ) -> str:
     """Return what a drive needs and what it has at its `worst` pose, and the cure."""
     column, cure = columns.get("force", named.effort), "Take a stronger one, or change the geometry."
-    if isinstance(rating, GearMotor) and rating.torque_speed:
-        speed, top = abs(row_of(worst, columns["shaft_speed"])), rating.torque_speed[-1][0]
-        if speed > top:
-            needs, has = (format_quantity(it, "rad_s") for it in (speed, top))
-            return f"its motor needs {needs} and reaches {has}. Take more time, or a lower gear ratio."
-        if not np.isclose(abs(row_of(worst, column)), worst.value * (rating.most_effort or np.inf)):
-            column = columns["shaft_torque"]
+    is_at_the_gear = np.isclose(abs(row_of(worst, column)), worst.value * (rating.most_effort or np.inf))
+    if isinstance(rating, GearMotor) and rating.torque_speed and not is_at_the_gear:
+        column = columns["shaft_torque"]
     needed = abs(row_of(worst, column))
     needs, has, short = (
         format_quantity(it, split_column(column)[1])
@@ -244,6 +255,11 @@ def _duty_cautions(machine: Machine, duty: Duty, cases: ColumnCases) -> Iterator
         yield (
             f"No drive limits the capacity {place}, so the peaks there mean little. "
             "End the duty short of that pose, or state its load."
+        )
+    if len(duty.sweep) > 1:
+        yield (
+            f"{duty.name} is solved at a grid of {fine_sweep_rows(duty) ** len(duty.sweep):,} poses. Between "
+            "them a peak may be a little higher, and a gap smaller. More rows show by how much."
         )
     laws = [leg_law(duty, place) for place in range(len(duty.path) - 1)]
     steady = any(has_flywheel(machine, drive) for drive in machine.ratings)

@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from explore import load_run
+from explore import load_run, run_study
 from explore.analysis.stroke import analyze
 from explore.report import page as page_module
 from explore.report.details import pack_details
@@ -125,6 +125,17 @@ def test_click_scrub_compare_filter_and_download(name, stored_run, open_report, 
     assert plotted(page) == []
     page.get_by_label("Remove this filter").click()
     assert len(plotted(page)) == len(front)
+
+
+def test_a_job_is_shown_duty_by_duty_with_its_obstacle(open_report, tmp_path):
+    job = Path(__file__).parents[2] / "duties" / "tipper.job.toml"
+    run = run_study(job, tmp_path / "run", ["samples=30000", "effort=0", "polish=false"], progress=False)
+    page, best = open_report(run), run.row("knee")
+    assert page.inner_text("#chosen .readout").startswith("In overload, at drawn")
+    assert page.locator("#chosen .obstacle").count() == 1
+    page.locator("#scrubber").press("Home")
+    assert page.inner_text("#chosen .readout").startswith("In tip, from drawn to up")
+    assert curve_peak(page, "reaction") == pytest.approx(best["peak_reaction_N"], rel=1e-3)
 
 
 def test_keyboard_play_and_holding_case_on_a_phone(stored_run, open_report):

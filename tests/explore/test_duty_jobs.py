@@ -1,0 +1,42 @@
+"""A job of poses and duties, from the search to the commands that go on from its run."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from explore import analyze, run_study, size_design, tolerance
+
+pytestmark = pytest.mark.slow
+
+TIPPER = Path(__file__).parents[1] / "duties" / "tipper.job.toml"
+
+
+def test_every_published_design_does_the_job_with_standard_cylinders(tmp_path):
+    run = run_study(TIPPER, tmp_path / "run", ["samples=30000", "effort=0.2", "polish=false"], progress=False)
+    assert len(run.front) > 1
+    for _, row in run.front.iterrows():
+        found = analyze(run.mechanism_file(row["design"]))
+        ram, table = found.machine.ratings["ram"], found.fine_table
+        tip = table[table["duty"] == "tip"]
+        assert round(1e3 * ram.bore, 6) in (80, 90, 100, 110, 125, 140, 160)
+        assert round(1e3 * ram.rod, 6) in (40, 45, 50, 56, 63, 70, 80, 90)
+        assert tip["joint_lip_y_m"].iloc[-1] == pytest.approx(4)
+        assert table["capacity_N"].min() >= 80e3 and table["gap_axle_m"].min() >= 0
+        assert tip.filter(regex="^reaction_[a-z]+_N$").max().max() <= 400e3
+        oil = np.pi / 4 * ram.bore**2 * tip["drive_ram_travel_m"].iloc[-1]
+        assert row["oil_volume_m3"] == pytest.approx(oil) and not found.cautions
+    assert "The peak reaction is set in overload, at drawn." in " ".join(run.summary().split())
+    scored = score(TIPPER, run.front)
+    assert scored["feasible"].all()
+    assert scored["oil_volume_m3"].to_numpy() == pytest.approx(run.front["oil_volume_m3"])
+
+
+def test_a_pin_is_sized_for_a_capacity():
+    pins = size_design(TIPPER).table.query("part == 'pin'").set_index("name")
+    assert pins.at["lug", "force_N"] == pytest.approx(200e5 * np.pi / 4 * 0.125**2)
+
+
+def test_a_longer_ram_needs_less_travel_to_the_same_pose():
+    response = tolerance(TIPPER, samples=100).response.loc["oil_volume_m3", "ram_length"]
+    assert response["gradient"] == pytest.approx(-np.pi / 4 * 0.125**2, rel=1e-6)
