@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from explore import analyze, run_study, size_design, tolerance
+from explore import analyze, run_study, score, size_design, tolerance
 
 pytestmark = pytest.mark.slow
 
@@ -33,10 +33,11 @@ def test_every_published_design_does_the_job_with_standard_cylinders(tmp_path):
 
 
 def test_a_pin_is_sized_for_a_capacity():
-    pins = size_design(TIPPER).table.query("part == 'pin'").set_index("name")
-    assert pins.at["lug", "force_N"] == pytest.approx(200e5 * np.pi / 4 * 0.125**2)
+    pins = size_design(TIPPER).table.set_index("part")
+    assert pins.at["pin lug", "force_N"] == pytest.approx(200e5 * np.pi / 4 * 0.125**2)
 
 
 def test_a_longer_ram_needs_less_travel_to_the_same_pose():
-    response = tolerance(TIPPER, samples=100).response.loc["oil_volume_m3", "ram_length"]
-    assert response["gradient"] == pytest.approx(-np.pi / 4 * 0.125**2, rel=1e-6)
+    response = tolerance(TIPPER, samples=100).response.set_index(["measure", "dimension"])
+    per_mm = response.at[("oil_volume_m3", "ram_length"), "gradient"]
+    assert 1e3 * per_mm == pytest.approx(-np.pi / 4 * 0.125**2)

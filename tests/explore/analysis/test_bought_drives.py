@@ -19,7 +19,8 @@ joints = { O = [0, 0], A = [0.5, 0] }
 links = { ground = ["O"], wheel = ["O", "A"] }
 drive.motor = { link = "wheel", speed_fluctuation = "5 %" }
 pose.round = { drive_motor_travel = 360 }
-duty.turn = { path = ["drawn", "round"], duration = 2, load = { link = "wheel", force = [0, -800], at = "A" } }
+duty.turn = { path = ["drawn", "round"], duration = 2 }
+load = [{ link = "wheel", force = [0, -800], at = "A" }]
 free = { A = { x = [0.2, 0.6] } }
 """
 
