@@ -169,9 +169,13 @@ class SolvedCases(Generic[T]):
 
     @property
     def cycle(self) -> SolvedCases[T]:
-        """The steps of the working cycle: the plain stroke, or the legs that are `in_cycle`."""
+        """The steps of the working cycle: the plain stroke, or the legs that are `in_cycle`.
+
+        If no leg is, it is the paths that have a capacity, and failing those the sweeps.
+        """
         working = self.stroke.on_legs(lambda leg: leg.in_cycle)
-        return working if working.blocks else self.stroke
+        paths = self.stroke.on_legs(lambda leg: leg.sort != "sweep")
+        return next((it for it in (working, paths) if it.blocks), self.stroke)
 
     def motion_of(self, block: Block[Any]) -> Motion:
         """Return the motion that a block makes."""
@@ -179,7 +183,9 @@ class SolvedCases(Generic[T]):
 
     def total(self, of_motion: Callable[[Motion], Scalar]) -> Scalar:
         """Return the sum, over the legs of the `cycle`, of a value that depends on a leg's motion alone."""
-        return reduce(plus, [it.over_legs(of_motion(self.motion_of(it))) for it in self.cycle.blocks])
+        # A sweep's lines are only the way in which its poses are reached.
+        made = [it for it in self.cycle.blocks if not (it.legs and it.legs[0].sort == "sweep")]
+        return reduce(plus, [it.over_legs(of_motion(self.motion_of(it))) for it in made], 0.0)
 
     def read_as(self, view: Callable[[T], U]) -> SolvedCases[U]:
         """Return the same cases for readers of another sort, which get `view` of each block's content."""

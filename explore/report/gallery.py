@@ -14,6 +14,8 @@ from matplotlib.figure import Figure
 from explore.export.scheme import plot_scheme
 from explore.export.style import COLOURS, tidy
 from explore.units import scale_of, shown_in, split_column
+from kernels import Machine
+from kernels.interface import leg_and_progress
 
 if TYPE_CHECKING:
     from explore.runs.run import Run
@@ -27,12 +29,22 @@ def _even_poses(run: Run, design: int) -> pd.DataFrame:
     return own.dropna(axis=1, how="all")
 
 
+def _moves(machine: Machine, poses: pd.DataFrame) -> list[pd.DataFrame]:
+    """Return the poses of the one stroke, or those of each leg that moves."""
+    if not machine.duties:
+        return [poses]
+    legs = poses["progress"].map(lambda progress: leg_and_progress(machine, progress)[0])
+    return [poses[legs == leg] for leg in legs.unique() if leg.sort == "move"]
+
+
 def scheme_image(run: Run, design: int) -> str:
     """Draw a design at its start with its joints' paths, and return the PNG as a data URL."""
     machine, stroke = run.machine(design), _even_poses(run, design)
     topology = machine.mechanism.structure.topology
     paths = {
-        name: stroke[[f"joint_{name}_x_m", f"joint_{name}_y_m"]].to_numpy(float) for name in topology.members
+        f"{name} {number}": poses[[f"joint_{name}_x_m", f"joint_{name}_y_m"]].to_numpy(float)
+        for number, poses in enumerate(_moves(machine, stroke))
+        for name in topology.members
     }
     travels = {slider.name: stroke[f"{topology.slide_name(slider)}_m"] for slider in topology.sliders}
     figure = Figure(figsize=SCHEME_INCHES)
