@@ -24,7 +24,14 @@ from kernels.forces.actuators import (
 )
 from kernels.forces.duty import DEFAULT_ROWS, leg_duration, leg_law
 from kernels.forces.friction import THREAD_FIELDS, guide_bearings, power_out_and_in
-from kernels.forces.loads import AnyLoad, Axes, Lowest, multi_turn_links, with_absolute_positions
+from kernels.forces.loads import (
+    AnyLoad,
+    Axes,
+    Lowest,
+    multi_turn_links,
+    scaled_by_factor,
+    with_absolute_positions,
+)
 from kernels.forces.machine import design_numbers, duty_name, start_coordinates
 from kernels.forces.machine_forces import (
     acting_load,
@@ -291,6 +298,7 @@ __all__ = [
     "reaction_readers",
     "rubbing_pins",
     "safe_sqrt",
+    "scaled_by_factor",
     "set_directly",
     "shaking",
     "share_steps",

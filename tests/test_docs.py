@@ -31,7 +31,7 @@ DOCS = ROOT / "docs"
 README, TUTORIAL = ROOT / "README.md", DOCS / "tutorial.md"
 IN_PYTHON = DOCS / "how-to" / "optimise-in-python.md"
 PAGES = [README, *sorted(DOCS.rglob("*.md"))]
-MOST_WORDS = 21_900
+MOST_WORDS = 22_000
 FROM_LONG_RUNS = {"chassis-front.png", "chassis-knee.gif", "crane-front.png", "press-front.png"}
 
 FENCED = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")

@@ -36,6 +36,7 @@ from kernels.interface import (
     all_loads,
     leg_law,
     rubbing_pins,
+    scaled_by_factor,
 )
 
 Further = dict[str, dict[str, Any]]
@@ -234,6 +235,8 @@ def _load_values(load: Load | LoadTable, topology: Topology) -> dict[str, Any]:
     values: dict[str, Any] = {"over": load.over, "when": load.when, "from_lowest": load.from_lowest}
     values["table.position"] = [in_unit(value, unit) for value in position]
     return values | {
-        f"table.{name}": np.broadcast_to(np.asarray(column * load.factor, float), position.shape).tolist()
+        f"table.{name}": np.broadcast_to(
+            np.asarray(scaled_by_factor(load, column), float), position.shape
+        ).tolist()
         for name, column in columns.items()
     }

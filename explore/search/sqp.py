@@ -259,7 +259,9 @@ def _solve_subproblem(
             [jnp.zeros((objectives, variables + 1)), jnp.eye(objectives), -jnp.ones((objectives, 1))],
         ]
     )
-    ceiling = jnp.concatenate([of_gap @ gaps - rows.levels, gaps.max() - gaps]) / radius
+    # XLA turns a vector over a number into this product on one device only, so two would round otherwise.
+    per_radius = 1 / radius
+    ceiling = jnp.concatenate([of_gap @ gaps - rows.levels, gaps.max() - gaps]) * per_radius
     norms = jnp.maximum(jnp.sqrt((matrix * matrix).sum(1)), 1e-9)
     violation_cost = 5 * penalties @ (breaches / worst) + 1e-3
     solution, multipliers = solve_quadratic(
@@ -268,8 +270,8 @@ def _solve_subproblem(
             jnp.hstack([jnp.zeros(variables), violation_cost, jnp.full(objectives, AUGMENTATION), 1.0]),
             matrix / norms[:, None],
             jnp.minimum(ceiling / norms, 1e4),
-            jnp.append(jnp.maximum(-point / radius, -1), 0),
-            jnp.append(jnp.minimum((1 - point) / radius, 1), 1.001 * worst / radius + 1e-3),
+            jnp.append(jnp.maximum(-point * per_radius, -1), 0),
+            jnp.append(jnp.minimum((1 - point) * per_radius, 1), 1.001 * worst * per_radius + 1e-3),
         )
     )
     move = solution[:variables] * radius

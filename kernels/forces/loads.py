@@ -83,8 +83,8 @@ class LoadTable:
     """Whether `position`, if a length, counts from its lowest value over the stroke: bottom dead centre."""
     axes: Axes = field(default="ground", metadata=STATIC, kw_only=True)
     """`ground` for a force that keeps its direction, or `link` for one that turns with its link."""
-    factor: Scalar = field(default=1.0, kw_only=True)
-    """A factor on every row's force and couple (`[*batch]`)."""
+    factor: Scalar | None = field(default=None, kw_only=True)
+    """A factor on every row's force and couple (`[*batch]`), if there is one."""
 
     def reading(self, coordinate: Scalar) -> Scalar:
         """Return the position at which a table over an angle is read (rad).
@@ -131,7 +131,7 @@ class LoadTable:
         def look_up(column: Scalar) -> Scalar:
             if is_zero(column):
                 return 0.0
-            return times(self.factor, where(acting, interpolate(position, self.position, column), 0))
+            return scaled_by_factor(self, where(acting, interpolate(position, self.position, column), 0))
 
         force = Vec(look_up(self.force.x), look_up(self.force.y))
         return Load(self.link, force, self.at, look_up(self.moment), axes=self.axes)
@@ -225,6 +225,11 @@ class Capacity:
 AnyLoad: TypeAlias = Load | LoadTable | LoadFunction | Capacity
 
 
+def scaled_by_factor(table: LoadTable, value: Scalar) -> Scalar:
+    """Return a value times the table's `factor`."""
+    return value if table.factor is None else times(table.factor, value)
+
+
 def scaled_load(load: AnyLoad, factor: Scalar) -> AnyLoad:
     """Return a load times `factor`. For a `Capacity` that is a literal 0 or 1."""
     if isinstance(load, LoadFunction):
@@ -232,7 +237,7 @@ def scaled_load(load: AnyLoad, factor: Scalar) -> AnyLoad:
     if is_zero(factor):
         return Load(load.link, at=load.at)
     if isinstance(load, LoadTable):
-        return replace(load, factor=times(load.factor, factor))
+        return replace(load, factor=scaled_by_factor(load, factor))
     if isinstance(load, Load):
         return replace(load, force=load.force * factor, moment=times(load.moment, factor))
     return load

@@ -51,7 +51,8 @@ def test_exploring_betters_the_front_and_ends_when_it_has_converged(on_two):
 @pytest.mark.slow
 def test_one_device_gives_the_front_of_two(on_two):
     _, fronts = searched(Devices(Devices.choose("cpu").members[:1]))
-    np.testing.assert_array_equal(fronts[-1], on_two[1][-1])
+    for front, expected in zip(fronts, on_two[1], strict=True):
+        np.testing.assert_array_equal(front, expected)
 
 
 def test_a_simple_kind_gets_less_work_and_a_gpu_wide_rounds():
