@@ -185,7 +185,8 @@ class SolvedCases(Generic[T]):
         """Return the sum, over the legs of the `cycle`, of a value that depends on a leg's motion alone."""
         # A sweep's lines are only the way in which its poses are reached.
         made = [it for it in self.cycle.blocks if not (it.legs and it.legs[0].sort == "sweep")]
-        return reduce(plus, [it.over_legs(of_motion(self.motion_of(it))) for it in made], 0.0)
+        values = [it.over_legs(of_motion(self.motion_of(it))) for it in made]
+        return reduce(plus, values) if values else 0.0
 
     def read_as(self, view: Callable[[T], U]) -> SolvedCases[U]:
         """Return the same cases for readers of another sort, which get `view` of each block's content."""
