@@ -24,6 +24,7 @@ from kernels import (
     map_designs,
     solve_stroke,
 )
+from tests.random_machines import quick_jit
 
 pytestmark = pytest.mark.slow
 
@@ -33,7 +34,7 @@ GUST = VariableLoad((Load("bucket", Vec(20e3, 0.0), Vec(3.0, 0.5)),), (-1.0, 1.0
 
 def solved(machine):
     with jax.enable_x64(True):
-        return jax.tree.map(np.asarray, jax.jit(lambda: solve_stroke(machine, 721))())
+        return jax.tree.map(np.asarray, quick_jit(lambda: solve_stroke(machine, 721))())
 
 
 @pytest.mark.parametrize(
