@@ -24,7 +24,7 @@ if version("jax").startswith("0.10."):
     QUICK_COMPILING.append("--xla_cpu_use_fusion_emitters=false")
 os.environ.setdefault("XLA_FLAGS", " ".join(QUICK_COMPILING))
 # Tracing makes millions of small objects. Huge pages reach the workers, which start after this.
-gc.set_threshold(100_000)
+gc.set_threshold(3_000_000)
 os.environ.setdefault("GLIBC_TUNABLES", "glibc.malloc.hugetlb=1")
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
