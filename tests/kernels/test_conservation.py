@@ -2,6 +2,7 @@
 
 import functools
 from dataclasses import replace
+from operator import attrgetter
 
 import jax
 import numpy as np
@@ -16,7 +17,8 @@ TIMES = np.linspace(0, TRAVEL / SPEED, POSES)
 every_kind = pytest.mark.parametrize("kind", JOINTS)
 # A simulation is slow to compile. Between them these have every part that the other kinds are made of.
 every_part = pytest.mark.parametrize("kind", ["seven-bar", "link-drive", "screw-slider-crank"])
-_stroke = quick_jit(lambda machine: solve_stroke(machine, POSES))
+# Only what is returned is compiled.
+_stroke = quick_jit(lambda machine: attrgetter("states", "status")(solve_stroke(machine, POSES)))
 
 
 @pytest.fixture(autouse=True)
@@ -26,9 +28,9 @@ def float64():
 
 
 def states_of(machines):
-    stroke = jax.device_get(_stroke(machines))
-    assert not stroke.status.any()
-    return stroke.states
+    states, status = jax.device_get(_stroke(machines))
+    assert not status.any()
+    return states
 
 
 def rate(values, step=TIMES[1]):
