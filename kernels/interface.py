@@ -7,7 +7,7 @@ holds it to that. Unlike the public names, these may change from one release to 
 from kernels.assembly.crank_ranges import MEETING, CrankRange, crank_ranges
 from kernels.assembly.linkage_modes import SAME, linkage_modes
 from kernels.assembly.preset_modes import has_closed_form
-from kernels.case_solver import Peaks, drive_readers, reaction_readers, solve_cases, thinned
+from kernels.case_solver import Peaks, drive_readers, reaction_readers, thinned
 from kernels.cases import HOLD, STROKE, Case, cases_of, in_load_case, load_cases, moving_in, side_by_side
 from kernels.duty_solver import peak_rows, solve_job
 from kernels.extra_poses import corner_progress, hold_progress, movement_at, subsampled
@@ -22,7 +22,7 @@ from kernels.forces.actuators import (
     reaction_names,
     rubbing_pins,
 )
-from kernels.forces.duty import DEFAULT_ROWS, leg_duration, leg_law
+from kernels.forces.duty import DEFAULT_ROWS, leg_duration, path_laws
 from kernels.forces.friction import THREAD_FIELDS, guide_bearings, power_out_and_in
 from kernels.forces.loads import (
     AnyLoad,
@@ -56,7 +56,7 @@ from kernels.kinematics.closure import (
 )
 from kernels.kinematics.laws import NAMED_LAWS
 from kernels.kinematics.leg_motion import LegMotion, share_steps
-from kernels.kinematics.loop_equations import force_at_pin, point_rate, unit_effort
+from kernels.kinematics.loop_equations import unit_effort
 from kernels.kinematics.motion import from_start, start_pose
 from kernels.kinematics.movement import coordinate_value, joint_rates, kinematics, slide_acceleration
 from kernels.kinematics.named_poses import (
@@ -81,6 +81,7 @@ from kernels.legs import (
     leg_and_progress,
     leg_machine,
     legs_of,
+    loads_in_any_case,
     sweep_shares,
     swept_travel,
 )
@@ -238,7 +239,6 @@ __all__ = [
     "fine_sweep_rows",
     "first_where",
     "follow_job",
-    "force_at_pin",
     "from_start",
     "gaps_to",
     "guide_bearings",
@@ -262,13 +262,13 @@ __all__ = [
     "least_transmission",
     "leg_and_progress",
     "leg_duration",
-    "leg_law",
     "leg_machine",
     "legs_of",
     "link_rates",
     "linkage_modes",
     "links_in_name",
     "load_cases",
+    "loads_in_any_case",
     "lowest_coordinates",
     "mechanism_size",
     "minus",
@@ -280,13 +280,13 @@ __all__ = [
     "newton_step",
     "open_linkage",
     "open_name",
+    "path_laws",
     "peak_actuators",
     "peak_joints",
     "peak_rows",
     "place",
     "place_at_coordinates",
     "plus",
-    "point_rate",
     "pointwise",
     "pose_index",
     "pose_progress",
@@ -307,7 +307,6 @@ __all__ = [
     "simplified",
     "slide_acceleration",
     "smallest",
-    "solve_cases",
     "solve_forces",
     "solve_job",
     "spring_efforts",

@@ -154,6 +154,12 @@ def all_loads(machine: Machine) -> list[AnyLoad]:
     return [each.load for each in job_loads(machine)]
 
 
+def loads_in_any_case(machine: Machine) -> list[AnyLoad]:
+    """Return `all_loads`, then the holding loads and the variable ones."""
+    variable = [load for each in machine.variable_loads for load in each.loads]
+    return [*all_loads(machine), *(machine.hold.loads if machine.hold else ()), *variable]
+
+
 def _is_same(first: AnyLoad, second: AnyLoad) -> bool:
     """Return whether two loads are known to be equal while tracing."""
     (numbers, form), (others, other_form) = jax.tree.flatten(first), jax.tree.flatten(second)

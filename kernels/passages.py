@@ -206,10 +206,7 @@ def _sweep_lines(
     ends, start = [], drawn
     for end in (0.0, 1.0):
         wanted = travels | {last: swept_travel(machine, last, end)}
-        first, final = (
-            {topology.drive_name(it): own[it.name] for it in topology.drives}
-            for own in (start.travels, wanted)
-        )
+        first, final = map(topology.as_coordinates, (start.travels, wanted))
         ends.append(reach_pose(layout, start, first, final, steps, line_zero))
         start = ends[0].posture
     return [leg] * lines, ends

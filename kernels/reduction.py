@@ -167,6 +167,10 @@ class SolvedCases(Generic[T]):
                 blocks.append(replace(block, lanes=block.lanes and slice(places[0], places[-1] + 1)))
         return replace(self, blocks=tuple(blocks))
 
+    def in_duty(self, duty: str) -> SolvedCases[T]:
+        """Return the legs of one duty alone."""
+        return self.on_legs(lambda leg: leg.duty == duty)
+
     @property
     def cycle(self) -> SolvedCases[T]:
         """The steps of the working cycle: the plain stroke, or the legs that are `in_cycle`.

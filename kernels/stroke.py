@@ -12,8 +12,8 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from kernels.duty_solver import solve_job
-from kernels.forces.loads import LoadFunction, LoadTable
-from kernels.forces.machine import Machine
+from kernels.forces.loads import LoadFunction
+from kernels.forces.machine import Machine, batch_flags
 from kernels.legs import all_loads
 from kernels.numerics.designwise import designwise
 from kernels.passages import follow_job
@@ -64,7 +64,7 @@ def solve_stroke(
 def _fast_under_vmap(solve: Callable[[Machine], Stroke], machine: Machine) -> Stroke:
     """Return `solve(machine)`. If that is one traced design, a `vmap` of it will solve a batch instead."""
     leaves, tree = jax.tree.flatten(machine)
-    may_vary = jax.tree.leaves(_may_vary(machine))
+    may_vary = batch_flags(machine)
     places = [place for place, leaf in enumerate(leaves) if isinstance(leaf, jax.core.Tracer)]
     is_batch = any(np.ndim(leaf) for leaf, may in zip(leaves, may_vary, strict=True) if may)
     # A load's function may close over traced numbers, or suit one design alone.
@@ -88,17 +88,6 @@ def _fast_under_vmap(solve: Callable[[Machine], Stroke], machine: Machine) -> St
     arrays = iter(designwise(on_arrays, [leaves[it] for it in places], [may_vary[it] for it in places]))
     result_tree, results = traced[0]
     return jax.tree.unflatten(result_tree, [next(arrays) if it is None else it for it in results])
-
-
-def _may_vary(machine: Machine) -> Machine:
-    """Return the machine with a flag for each number: whether it may differ within a batch."""
-
-    def flags(node: Any) -> Any:
-        if isinstance(node, LoadTable):  # A batch shares a table's rows.
-            return replace(jax.tree.map(lambda _: False, node), at=jax.tree.map(flags, node.at))
-        return True
-
-    return jax.tree.map(flags, machine, is_leaf=lambda node: isinstance(node, LoadTable))
 
 
 def _as_batch(machine: Machine, batch: tuple[int, ...]) -> Machine:

@@ -12,7 +12,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from explore.analysis.descriptions import describe_place, describe_pose
-from explore.analysis.stroke_columns import column_quantities, drives_of
+from explore.analysis.stroke_columns import column_quantities, drives_with_columns
 from explore.analysis.stroke_solver import case_named
 from explore.units import UNITS, format_quantity, split_column
 from kernels import Machine, Scalar, State, Vec
@@ -69,7 +69,7 @@ def describe_governing(machine: Machine, governing: Governing) -> str:
     if legs:
         travels = {
             drive.name: row_of(governing, named.travel) * UNITS[split_column(named.travel)[1]].in_si
-            for drive, named in zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
+            for drive, named in drives_with_columns(machine)
         }
         place = describe_place(machine, legs[0], governing.progress, travels)
     else:

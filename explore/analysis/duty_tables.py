@@ -15,7 +15,7 @@ from explore.analysis.posing import coordinates_of, named_postures, swept_postur
 from explore.analysis.stroke_columns import peak_columns
 from explore.analysis.stroke_grid import table_progress
 from explore.analysis.stroke_result import Analysis
-from explore.analysis.stroke_tables import analyze_stroke, state_table
+from explore.analysis.stroke_tables import analyze_stroke, at_peaks, state_table
 from explore.units import FileUnits
 from kernels import Machine, State
 from kernels.interface import (
@@ -133,10 +133,7 @@ def _analyze_at_rest(
 
     table = fine[in_table]
     if loaded:
-        worst = [
-            [int(it[names].abs().max(axis=1).argmax()) for names in peak_columns(machine)] for it in loaded
-        ]
-        peaks = [it.iloc[rows].drop_duplicates() for it, rows in zip(loaded, worst, strict=True)]
+        peaks = [at_peaks(machine, each) for each in loaded]
         table = pd.concat([table.assign(case="step"), *peaks])
     return Analysis(
         source,

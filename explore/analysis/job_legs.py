@@ -10,7 +10,7 @@ import jax
 import numpy as np
 
 from explore.analysis.descriptions import describe_leg
-from explore.analysis.posing import named_postures, swept_postures
+from explore.analysis.posing import swept_postures
 from explore.analysis.stroke_solver import walk_stroke
 from explore.errors import InfeasibleError, InputError
 from kernels import Kinematics, Machine
@@ -72,12 +72,14 @@ def snake_order(rows: int, drives: int) -> np.ndarray:
     return order
 
 
-def tour(machine: Machine, intervals: int, source: str) -> tuple[Kinematics, list[Leg]]:
+def tour(
+    machine: Machine, postures: Mapping[str, Posture], intervals: int, source: str
+) -> tuple[Kinematics, list[Leg]]:
     """Return the positions of an assembled machine through its whole job, and the leg of each pose.
 
     Each leg takes so many `intervals`. A sweep runs from corner to corner of its grid, along its edges.
     """
-    postures, parts, legs = named_postures(machine, source), [], []
+    parts, legs = [], []
     for leg in checked_legs(machine, source):
         parts.append(_movement_on(machine, leg, postures, intervals, source))
         legs.append([leg] * max(np.size(it) for it in jax.tree.leaves(parts[-1].placed.pose)))

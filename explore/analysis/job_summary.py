@@ -25,10 +25,15 @@ from explore.analysis.drive_needs import (
     overtravels,
     peak_flow,
 )
-from explore.analysis.stroke_columns import DriveColumns, drives_of, part_columns, peak_columns
+from explore.analysis.stroke_columns import (
+    DriveColumns,
+    drives_with_columns,
+    part_columns,
+    peak_columns,
+)
 from explore.units import format_quantity, format_si, split_column
 from kernels import Duty, GearMotor, Hand, HydraulicCylinder, Law, Machine, Rating, Scalar
-from kernels.interface import Coordinate, Governing, duration_of, fine_sweep_rows, leg_law
+from kernels.interface import Coordinate, Governing, duration_of, fine_sweep_rows, path_laws
 
 Line = tuple[str, str]
 """A summary's label, and its text."""
@@ -48,19 +53,14 @@ class Weakness(NamedTuple):
     """The first pose at which the drive is too weak, where the machine would stop."""
 
 
-def in_duty(cases: ColumnCases, duty: str) -> ColumnCases:
-    """Return the cases of one duty."""
-    return cases.on_legs(lambda leg: leg.duty == duty)
-
-
 def _by_duty(machine: Machine, cases: ColumnCases) -> dict[str, ColumnCases]:
     """Return the cases of each duty by its name, or of a machine with none as `the stroke`."""
-    return {duty.name: in_duty(cases, duty.name) for duty in machine.duties} or {"the stroke": cases}
+    return {duty.name: cases.in_duty(duty.name) for duty in machine.duties} or {"the stroke": cases}
 
 
 def _rated(machine: Machine) -> Iterator[tuple[Coordinate, DriveColumns, Rating, dict[str, str]]]:
     """Yield each drive that has a rating, with its names, that rating, and the columns that it adds."""
-    for drive, named in zip(machine.mechanism.structure.drives, drives_of(machine), strict=True):
+    for drive, named in drives_with_columns(machine):
         if drive.name in machine.ratings:
             yield drive, named, machine.ratings[drive.name], part_columns(machine, drive.name, "rating")
 
@@ -76,10 +76,10 @@ def pose_lines(machine: Machine, poses: Mapping[str, Mapping[str, float]]) -> It
 def duty_lines(machine: Machine, cases: ColumnCases) -> Iterator[Line]:
     """Yield each duty's peak reaction and efforts, and its capacity."""
     for duty in machine.duties:
-        own = in_duty(cases, duty.name)
+        own = cases.in_duty(duty.name)
         reaction = own.peak(*map(read_column, peak_columns(machine)[0]))
         figures = [f"reaction {format_quantity(reaction, 'N')}"]
-        for drive, named in zip(machine.mechanism.structure.drives, drives_of(machine), strict=True):
+        for drive, named in drives_with_columns(machine):
             column = part_columns(machine, drive.name, "rating").get("force", named.effort)
             peak = own.governing(read_column(column)).value
             if abs(peak) < ROUNDING * cases.peak(read_column(column)):  # As on a dead centre.
@@ -144,7 +144,7 @@ def _describe_cycle_time(machine: Machine, cases: ColumnCases) -> str:
     oil = format_quantity(oil_volume(machine, cases), "m3")
     text = f"{format_quantity(cycle_time(machine, cases), 's')} for the pump to deliver {oil}"
     working = dict.fromkeys(leg.duty for block in cases.cycle.blocks for leg in block.legs)
-    times = [f"{it} {format_quantity(cycle_time(machine, in_duty(cases, it)), 's')}" for it in working]
+    times = [f"{it} {format_quantity(cycle_time(machine, cases.in_duty(it)), 's')}" for it in working]
     return f"{text} ({', '.join(times)})" if len(times) > 1 else text
 
 
@@ -218,7 +218,7 @@ def cautions(machine: Machine, cases: ColumnCases) -> Iterator[str]:
             place = describe_governing(machine, cases.governing(read, least))
             yield f"The linkage hits {obstacle.name} {place}, by {format_quantity(-least, 'm')}."
     for duty in machine.duties:
-        yield from _duty_cautions(machine, duty, in_duty(cases, duty.name))
+        yield from _duty_cautions(machine, duty, cases.in_duty(duty.name))
     for name, own in _by_duty(machine, cases).items():
         if machine.pump_flow and (needed := peak_flow(machine, own)) > machine.pump_flow * (1 + ROUNDING):
             needs, has = (format_quantity(it, "m3_s") for it in (needed, machine.pump_flow))
@@ -261,9 +261,8 @@ def _duty_cautions(machine: Machine, duty: Duty, cases: ColumnCases) -> Iterator
             f"{duty.name} is solved at a grid of {fine_sweep_rows(duty) ** len(duty.sweep):,} poses. Between "
             "them a peak may be a little higher, and a gap smaller. More rows show by how much."
         )
-    laws = [leg_law(duty, place) for place in range(len(duty.path) - 1)]
     steady = any(has_flywheel(machine, drive) for drive in machine.ratings)
-    if duty.duration is not None and Law() in laws and machine.masses and not steady:
+    if duty.duration is not None and Law() in path_laws(duty) and machine.masses and not steady:
         yield (
             f"{duty.name} runs at constant speed, so the forces to start and stop it are left out. "
             "If it starts from rest, give it another law."

@@ -20,7 +20,6 @@ from explore.units import format_si
 from kernels import Duty, Machine, NamedPose, Scalar
 from kernels.interface import (
     DRAWN,
-    DriveName,
     Layout,
     Posture,
     in_solving_order,
@@ -102,10 +101,8 @@ def swept_postures(machine: Machine, duty: Duty, shares: list[Rows], source: str
     for drive, share in zip(duty.sweep, shares, strict=True):
         travels[drive] = swept_travel(machine, drive, share)
 
-    def by_column(values: Mapping[DriveName, Scalar]) -> dict[str, Scalar]:
-        return {layout.topology.drive_name(drive): values[drive.name] for drive in layout.topology.drives}
-
-    way = _make_way(layout, drawn, by_column(drawn.travels), by_column(travels), rows=len(shares[0]))
+    first, last = map(layout.topology.as_coordinates, (drawn.travels, travels))
+    way = _make_way(layout, drawn, first, last, rows=len(shares[0]))
     if not way.stalled.any():
         return way.posture
     row = int(way.stalled.argmax())
@@ -125,7 +122,7 @@ def swept_postures(machine: Machine, duty: Duty, shares: list[Rows], source: str
 def coordinates_of(machine: Machine, posture: Posture) -> dict[str, float]:
     """Return one posture as `plot_scheme` takes it: the drives' and passive joints' coordinates (SI)."""
     layout = machine.mechanism.layout()
-    travels = {layout.topology.drive_name(it): posture.travels[it.name] for it in layout.topology.drives}
+    travels = layout.topology.as_coordinates(posture.travels)
     return {name: float(it) for name, it in (travels | posture.assembly(posture.placed(layout))).items()}
 
 

@@ -18,7 +18,7 @@ import pandas as pd
 from explore.analysis.assembly import assemble
 from explore.analysis.loops import LoopEquations
 from explore.analysis.singular_poses import BRANCH_OFFSET, starting_branch
-from explore.analysis.stroke_columns import columns, drives_of, reaction_columns
+from explore.analysis.stroke_columns import columns, drives_of, drives_with_columns, reaction_columns
 from explore.analysis.stroke_solver import lowest_values, walk_stroke, walk_to_rows
 from explore.errors import InfeasibleError
 from explore.formats.mechanism import MechanismFile, read_mechanism
@@ -165,7 +165,6 @@ def _format_travel(value: float, unit: str) -> str:
 def summary(file: MechanismFile, table: pd.DataFrame) -> str:
     """Return a simulation's main figures as text. Peaks are those of the table's rows."""
     machine, time = file.machine, table["time_s"]
-    topology = machine.mechanism.structure.topology
 
     def peak(name: str) -> str:
         row = int(np.nanargmax(table[name].abs()))
@@ -173,7 +172,7 @@ def summary(file: MechanismFile, table: pd.DataFrame) -> str:
         return f"{value} at {format_digits(time.iloc[row], 's', 4)}"
 
     lines = {"Duration": f"{format_digits(time.iloc[-1], 's', 6)}, in {len(table):,} rows"}
-    for drive, named in zip(topology.drives, drives_of(machine), strict=True):
+    for drive, named in drives_with_columns(machine):
         travel, speed = table[named.travel], table[named.speed].iloc[-1]
         first, last, least, most = (
             _format_travel(value, split_column(named.travel)[1])

@@ -17,6 +17,7 @@ from explore.formats.vocabulary import ColumnGroup, vocabulary_of
 from explore.units import column_name
 from kernels import LoadFunction, Machine, Scalar, State, Vec
 from kernels.interface import (
+    Coordinate,
     Link,
     Placement,
     actuators,
@@ -136,6 +137,11 @@ def drives_of(machine: Machine) -> list[DriveColumns]:
     return drives
 
 
+def drives_with_columns(machine: Machine) -> list[tuple[Coordinate, DriveColumns]]:
+    """Return each drive with its names, in order."""
+    return list(zip(machine.mechanism.structure.drives, drives_of(machine), strict=True))
+
+
 def leading_drive(machine: Machine) -> DriveColumns:
     """Return the column names of the first drive that moves, whose travel is a plot's abscissa."""
     gears = machine.motion.gears(machine.mechanism.structure).values()
@@ -147,8 +153,7 @@ def leading_drive(machine: Machine) -> DriveColumns:
 def drive_columns(machine: Machine) -> list[str]:
     """Return the names of the effort columns over which the peak drive is taken. They have one unit."""
     counted = [actuator.drive for actuator in peak_actuators(machine)]
-    drives = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
-    return [names.effort for drive, names in drives if drive in counted]
+    return [names.effort for drive, names in drives_with_columns(machine) if drive in counted]
 
 
 def reaction_columns(machine: Machine) -> dict[str, str]:

@@ -20,7 +20,13 @@ from explore.analysis.column_cases import (
     read_column,
 )
 from explore.analysis.descriptions import describe_pose, describe_structure
-from explore.analysis.stroke_columns import drives_of, holding_rows, output_of, reaction_columns
+from explore.analysis.stroke_columns import (
+    drives_of,
+    drives_with_columns,
+    holding_rows,
+    output_of,
+    reaction_columns,
+)
 from explore.analysis.stroke_grid import Progress
 from explore.formats.vocabulary import vocabulary_of
 from explore.text_table import text_table
@@ -205,7 +211,7 @@ def _figures(analysis: Analysis) -> Iterator[tuple[str, str]]:
     for column, name in couples.items():
         if column in table and table[column].any():
             yield f"peak {name} moment", _describe_peak(analysis, cases, column)
-    for drive, named in zip(topology.drives, drives_of(machine), strict=True):
+    for drive, named in drives_with_columns(machine):
         if isinstance(machine.ratings.get(drive.name), Hand):  # It has a force, and no torque to speak of.
             continue
         label = vocabulary_of(machine.mechanism).effort_titles.get(named.label, named.title)

@@ -18,6 +18,7 @@ from explore.analysis.column_cases import cases_of_table, read_column
 from explore.analysis.stroke_columns import (
     columns,
     drives_of,
+    drives_with_columns,
     holding_rows,
     peak_columns,
     reaction_columns,
@@ -70,7 +71,7 @@ def analyze_stroke(
     cases = cases_of_table(machine, pd.concat([fine_table, *loaded], ignore_index=True))
     reaction, drive = (float(cases.peak(*map(read_column, names))) for names in peak_columns(machine))
     if loaded:
-        worst = [each.iloc[_peak_rows(machine, each)].drop_duplicates() for each in loaded]
+        worst = [at_peaks(machine, each) for each in loaded]
         table = pd.concat([table.assign(case=table.get("case", "step")), *worst], ignore_index=True)
     for point in singular:
         if set(point.unbounded) - set(machine.exclude_from_peak):
@@ -169,6 +170,11 @@ def _peak_rows(machine: Machine, table: pd.DataFrame) -> list[int]:
     return [int(table[names].abs().max(axis=1).argmax()) for names in peak_columns(machine)]
 
 
+def at_peaks(machine: Machine, table: pd.DataFrame) -> pd.DataFrame:
+    """Return the one or two rows of a load case's table that have its peak reaction and its peak drive."""
+    return table.iloc[_peak_rows(machine, table)].drop_duplicates()
+
+
 def _merge_in_order(machine: Machine, parts: list[pd.DataFrame]) -> pd.DataFrame:
     """Return the parts as one table, in the stroke's order with the holding case last, each pose once."""
     table = pd.concat(parts, ignore_index=True)
@@ -205,8 +211,7 @@ def _write_dead_end_limits(
             part.loc[rows, limits.index] = limits.to_numpy()
             unbounded |= set(limits.index[limits.isna()])
     joints = tuple(joint for joint, name in reaction_columns(machine).items() if name in unbounded)
-    with_columns = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
-    drives = tuple(drive.name for drive, names in with_columns if names.effort in unbounded)
+    drives = tuple(drive.name for drive, names in drives_with_columns(machine) if names.effort in unbounded)
     return Indeterminacy(end, joints, joints, drives, "dead point", tuple(sorted(unbounded)))
 
 

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from explore.analysis.column_cases import Cells, ColumnCases, read_column
-from explore.analysis.stroke_columns import DriveColumns, drives_of
+from explore.analysis.stroke_columns import DriveColumns, drives_of, drives_with_columns
 from explore.analysis.stroke_result import Analysis
 from explore.detail.allowables import Allowables
 from explore.detail.strength import Member, PerPose, least_height, least_heights
@@ -36,10 +36,10 @@ ISO_3320 = {
 
 def size_cylinders(analysis: Analysis, allowed: Allowables) -> dict[str, dict[str, float]]:
     """Return `size_cylinder` for each drive that is a cylinder, by its title."""
-    machine, drives = analysis.machine, drives_of(analysis.machine)
-    table = analysis.all_poses.dropna(subset=[drive.effort for drive in drives])
+    machine, drives = analysis.machine, drives_with_columns(analysis.machine)
+    table = analysis.all_poses.dropna(subset=[named.effort for _, named in drives])
     found = {}
-    for drive, named in zip(machine.mechanism.structure.drives, drives, strict=True):
+    for drive, named in drives:
         if not named.length:
             continue
         force, length = table[named.effort].to_numpy(), table[named.length].to_numpy()

@@ -62,8 +62,9 @@ def solve_positions(machine: Machine, name: str, envelope: Envelope | None = Non
         machine = assemble(machine, name)
         legs, named = list[Leg](), {}
         if machine.duties:
-            movement, legs = tour(machine, LEG_INTERVALS, name)
-            named = {pose: coordinates_of(machine, it) for pose, it in named_postures(machine, name).items()}
+            postures = named_postures(machine, name)
+            movement, legs = tour(machine, postures, LEG_INTERVALS, name)
+            named = {pose: coordinates_of(machine, it) for pose, it in postures.items()}
         else:
             movement = walk_to_rows(machine, np.linspace(0, 1, intervals + 1), name)
         coordinates = {
@@ -75,11 +76,11 @@ def solve_positions(machine: Machine, name: str, envelope: Envelope | None = Non
         moving |= {label: movement.position(link, at) for label, at in points.items()}
     paths = {label: np.column_stack(np.broadcast_arrays(at.x, at.y)) for label, at in moving.items()}
     if legs:
-        paths = paths_by_leg(paths, legs)
+        paths = _paths_by_leg(paths, legs)
     return StrokePositions(name, machine, coordinates, paths, travel_ranges(movement), envelope, legs, named)
 
 
-def paths_by_leg(paths: Mapping[str, np.ndarray], legs: Sequence[Leg]) -> dict[str, np.ndarray]:
+def _paths_by_leg(paths: Mapping[str, np.ndarray], legs: Sequence[Leg]) -> dict[str, np.ndarray]:
     """Return each path in pieces, one for each leg on which it moves, since the next may start elsewhere."""
     numbers = np.array([leg.number for leg in legs])
     pieces = {f"{label} {leg}": path[numbers == leg] for label, path in paths.items() for leg in set(numbers)}

@@ -15,7 +15,6 @@ from explore.export.shapes import (
     Label,
     Line,
     Paths,
-    Point,
     Polygon,
     Shape,
     centroid,
@@ -92,20 +91,20 @@ def _box(left: float, right: float, low: float, high: float) -> list[Vec]:
     return [Vec(left, low), Vec(right, low), Vec(right, high), Vec(left, high)]
 
 
-def obstacle_outline(obstacle: Obstacle) -> tuple[Point, ...]:
+def obstacle_outline(obstacle: Obstacle) -> list[Vec]:
     """Return the corners of an obstacle with its radius, in the coordinates of its link (m)."""
     import shapely
 
     corners = points_of(*obstacle.outline)
-    if not obstacle.radius:
-        return corners
-    body = shapely.Polygon(corners) if len(corners) > 2 else shapely.MultiPoint(corners).convex_hull
-    return tuple(body.buffer(float(obstacle.radius), quad_segs=8).exterior.coords)[:-1]
+    if obstacle.radius:
+        body = shapely.Polygon(corners) if len(corners) > 2 else shapely.MultiPoint(corners).convex_hull
+        corners = tuple(body.buffer(float(obstacle.radius), quad_segs=8).exterior.coords)[:-1]
+    return [Vec(x, y) for x, y in corners]
 
 
 def obstacle_shapes(obstacle: Obstacle, placed: Placement) -> Iterator[Shape]:
     """Yield an obstacle's outline, and its name."""
-    corners = [placed.frames[obstacle.on].point(Vec(x, y)) for x, y in obstacle_outline(obstacle)]
+    corners = [placed.frames[obstacle.on].point(corner) for corner in obstacle_outline(obstacle)]
     yield Polygon("obstacle", points_of(*corners))
     yield Label("obstacle", points_of(centroid(corners))[0], obstacle.name)
 

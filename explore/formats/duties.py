@@ -147,9 +147,8 @@ def _read_duty(
 
     path = tuple(table.sequence("path", poses))
     legs = len(path) - 1
-    for key in ("rows", "law"):
-        if key in table and not legs:
-            raise table.error(key, "belongs to a leg, and one pose is one row at rest. Remove it.")
+    if not legs:
+        table.refuse(("rows", "law"), "belongs to a leg, and one pose is one row at rest. Remove it.")
     rows = table.integer("rows", DEFAULT_ROWS, low=2, high=MAX_POSES // MAX_LEGS)
     laws, times = _read_laws(table, max(legs, 1))
     duration = _read_duration(table, max(legs, 1), times)
@@ -157,9 +156,7 @@ def _read_duty(
 
 
 def _read_sweep(table: Section, topology: Topology, ratings: Ratings) -> tuple[tuple[str, ...], int]:
-    for key in ("duration", "law"):
-        if key in table:
-            raise table.error(key, "belongs to a path, and each row of a sweep is at rest. Remove it.")
+    table.refuse(("duration", "law"), "belongs to a path, and each row of a sweep is at rest. Remove it.")
     sweep = table.sequence("sweep", [str(drive.name) for drive in topology.drives])
     for name in sweep:
         if sweep.count(name) > 1:

@@ -119,9 +119,7 @@ def read_load(table: Section, link_points: LinkPoints) -> Load | LoadTable:
     table.allow(*_CONSTANT_LOAD_KEYS, *_TABULATED_LOAD_KEYS)
     if "table" in table:
         return _read_load_table(table, link_points)
-    for key in _TABULATED_LOAD_KEYS:
-        if key in table:
-            raise table.error(key, 'belongs to a tabulated load. Add "table = ...", or remove it.')
+    table.refuse(_TABULATED_LOAD_KEYS, 'belongs to a tabulated load. Add "table = ...", or remove it.')
     return _read_constant_load(table, link_points)
 
 
@@ -201,11 +199,9 @@ def read_axes(table: Section) -> Axes:
 def _read_load_table(table: Section, link_points: LinkPoints) -> LoadTable:
     """Read a `[[load]]` that is tabulated over a coordinate. A column that is absent or all zero is 0.0."""
     link = _read_link(table, link_points)
-    for key in ("force", "moment"):
-        if key in table:
-            raise table.error(
-                key, "cannot stand beside a table. Give the constant part a [[load]] of its own."
-            )
+    table.refuse(
+        ("force", "moment"), "cannot stand beside a table. Give the constant part a [[load]] of its own."
+    )
     over, from_lowest = _read_over(table, link_points), table.flag("from_lowest", False)
     is_angle = link_points.mechanism.structure.topology.coordinates[over].is_angle
     if from_lowest and is_angle:

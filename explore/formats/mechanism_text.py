@@ -33,8 +33,8 @@ from kernels.interface import (
     Link,
     Topology,
     absolute,
-    all_loads,
-    leg_law,
+    loads_in_any_case,
+    path_laws,
     rubbing_pins,
     scaled_by_factor,
 )
@@ -144,8 +144,7 @@ def file_text(
 
 def _oldest_format(machine: Machine, is_sized: bool) -> int:
     """Return the oldest format that can hold a machine."""
-    loads = [*all_loads(machine), *(machine.hold.loads if machine.hold else ())]
-    loads += [load for variable in machine.variable_loads for load in variable.loads]
+    loads = loads_in_any_case(machine)
     turning = [load for load in loads if not isinstance(load, LoadFunction) and load.axes == "link"]
     if any(
         (machine.duties, machine.duty_names, machine.ratings, machine.gas_struts, machine.obstacles, turning)
@@ -174,7 +173,7 @@ def _duty_keys(duty: Duty) -> dict[str, Any]:
 
 def law_keys(duty: Duty) -> Any:
     """Return the value of a path's `law`: a name or a table, or a list of those."""
-    laws = [leg_law(duty, place) for place in range(len(duty.path) - 1)]
+    laws = path_laws(duty)
     if duty.duration is None:  # In a file, a table would give the leg its time. It only spaces the rows here.
         laws = [Law() if law.times else law for law in laws]
     written = [

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable
 from typing import Any
 
 from explore.formats.section import Section
@@ -44,25 +43,19 @@ def read_ratings(document: Section, topology: Topology) -> dict[DriveName, Ratin
     return ratings
 
 
-def _refuse(table: Section, keys: Iterable[str], reason: str) -> None:
-    for key in keys:
-        if key in table:
-            raise table.error(key, f"{reason} Remove it.")
-
-
 def _read_rating(table: Section, drive: Coordinate, topology: Topology) -> Rating:
     ends = table.bounds("range", travel_unit(drive)) if "range" in table else None
     if ends and ends[0] == ends[1]:
         raise table.error("range", "has no length. Give the least and the greatest travel.")
     if not drive.is_angle:
-        _refuse(table, (*MOTOR_KEYS, "handle"), "belongs to a drive that turns a link.")
+        table.refuse((*MOTOR_KEYS, "handle"), "belongs to a drive that turns a link. Remove it.")
         if any(key in table for key in CYLINDER_KEYS):
             return _read_cylinder(table, ends)
         return Rating(most_effort=table.quantity("most_effort", "N", None, positive=True), range=ends)
 
-    _refuse(table, CYLINDER_KEYS, "belongs to a hydraulic cylinder, and this drive turns a link.")
+    table.refuse(CYLINDER_KEYS, "belongs to a hydraulic cylinder, and this drive turns a link. Remove it.")
     if "handle" in table:
-        _refuse(table, MOTOR_KEYS, "belongs to a motor, and this drive has a handle.")
+        table.refuse(MOTOR_KEYS, "belongs to a motor, and this drive has a handle. Remove it.")
         handle = table.choice("handle", topology.joints_of[drive.link])
         if handle in topology.joints_of[drive.on]:
             raise table.error(
@@ -88,7 +81,7 @@ def _read_rating(table: Section, drive: Coordinate, topology: Topology) -> Ratin
 
 
 def _read_cylinder(table: Section, ends: tuple[float, float] | None) -> HydraulicCylinder:
-    _refuse(table, ["most_effort"], "follows from the bore, the rod and the pressure.")
+    table.refuse(["most_effort"], "follows from the bore, the rod and the pressure. Remove it.")
     bore = table.quantity("bore", "m", positive=True)
     rod = table.quantity("rod", "m", positive=True)
     pressure = table.quantity("pressure", "Pa", positive=True)

@@ -107,6 +107,12 @@ class Section:
                 options = keys if self.location else (*keys, *_TOP_LEVEL_KEYS)
                 raise self.error(key, f"unknown key. {suggestion(key, dict.fromkeys(options))}")
 
+    def refuse(self, keys: Iterable[str], problem: str) -> None:
+        """Raise the `error` for the first of these keys that is given."""
+        for key in keys:
+            if key in self:
+                raise self.error(key, problem)
+
     def raw(self, key: str, default: Any = REQUIRED) -> Any:
         """Return a copy of a value as TOML gave it, with no conversion or check."""
         if key in self:

@@ -42,7 +42,7 @@ from explore.problem.settings import (
 from explore.problem.target import TARGET_ERROR, Target, read_target
 from explore.units import in_own_units, quantity_text, split_column
 from kernels import GearMotor, LoadTable, Machine, Scalar
-from kernels.interface import AnyLoad, LinkageError, is_zero, leg_duration, leg_law, links_in_name
+from kernels.interface import AnyLoad, LinkageError, is_zero, leg_duration, links_in_name, path_laws
 
 JOB_SAMPLES = 500_000
 """The default of `search.samples`."""
@@ -188,7 +188,7 @@ def _with_inline_tables(document: Section, machine: Machine) -> dict[str, Any]:
     for duty in machine.duties:
         own = data["duty"][fold(duty.name)]
         _inline_loads(own, duty.loads, machine)
-        if any(leg_law(duty, place).times for place in range(len(duty.path) - 1)):
+        if any(law.times for law in path_laws(duty)):
             own["law"] = law_keys(duty)
             times = [leg_duration(duty, place) for place in range(len(duty.path) - 1)]
             own.setdefault("duration", [quantity_text(time or 0, "s") for time in times])

@@ -15,7 +15,7 @@ from explore.analysis.drive_needs import (
     overtravels,
     peak_flow,
 )
-from explore.analysis.stroke_columns import DriveColumns, drives_of
+from explore.analysis.stroke_columns import DriveColumns, drives_with_columns
 from explore.detail.allowables import Allowables
 from explore.detail.drives import THICKEST_STANDARD_ROD, least_rod
 from explore.problem.definition import Measure, SolvedDesign, cases_in
@@ -47,7 +47,7 @@ def job_measures(machine: Machine) -> dict[str, Measure]:
             "for the pump to deliver that oil",
         )
         found["pump_usage"] = Measure("", _pump_usage, "largest share of the pump's flow", high=1.0)
-    for drive, named in zip(machine.mechanism.structure.drives, drives_of(machine), strict=True):
+    for drive, named in drives_with_columns(machine):
         if has_flywheel(machine, drive.name):
             inertia = partial(_flywheel, drive.name, named)
             found[f"flywheel_{drive.name}"] = Measure("kgm2", inertia, "inertia for its speed fluctuation")
@@ -119,7 +119,7 @@ def rod_measure(allowed: Allowables) -> Measure:
     def rod_usage(solved: SolvedDesign) -> Scalar:
         machine, shares = solved.machine, []
         cases = cases_of_states(machine, cases_in(solved))
-        for drive, named in zip(machine.mechanism.structure.drives, drives_of(machine), strict=True):
+        for drive, named in drives_with_columns(machine):
             if isinstance(cylinder := machine.ratings.get(drive.name), HydraulicCylinder):
                 shares.append(cylinder.rod / (THICKEST_STANDARD_ROD * cylinder.bore))
                 if named.length:
@@ -136,6 +136,6 @@ def in_duty(duty: str, measure: Measure, function: Callable[[SolvedDesign], Scal
     read = function or measure.function
 
     def value(solved: SolvedDesign) -> Scalar:
-        return read(replace(solved, cases=cases_in(solved).on_legs(lambda leg: leg.duty == duty)))
+        return read(replace(solved, cases=cases_in(solved).in_duty(duty)))
 
     return Measure(measure.unit, value, f"{measure.meaning}, in {duty}", maximise=measure.maximise)

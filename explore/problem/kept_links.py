@@ -12,7 +12,7 @@ from explore.problem.free import AXES, bounding_box, drawing_size
 from explore.problem.job import FreeNumber, KeptLinks, Range, Rectangle
 from explore.units import split_column
 from kernels import Hand, Linkage, Machine
-from kernels.interface import COUNT_WORDS, LINK_COUNTS, Link, Topology, all_loads
+from kernels.interface import COUNT_WORDS, LINK_COUNTS, Link, Topology, loads_in_any_case
 
 
 def opens_mounts(machine: Machine) -> bool:
@@ -110,15 +110,13 @@ def _read_rectangle(table: Section, default: Sequence[Range]) -> Rectangle:
 def _needed_by_job(machine: Machine, open_mounts: bool) -> set[Link]:
     """Return the names of the links, joints and sliders at which a drive, a spring or a load acts."""
     linkage = machine.mechanism.linkage()
-    loads = [*all_loads(machine), *(machine.hold.loads if machine.hold else ())]
-    loads += [load for variable in machine.variable_loads for load in variable.loads]
     parts = [
         *(it for it in linkage.topology.drives if not (open_mounts and it.between)),
         *linkage.topology.springs,
     ]
     names: set[Any] = {obstacle.on for obstacle in machine.obstacles}
     names |= {rating.handle for rating in machine.ratings.values() if isinstance(rating, Hand)}
-    for load in map(vars, loads):
+    for load in map(vars, loads_in_any_case(machine)):
         names |= {
             load["link"],
             *(name for name, at in linkage.joints[load["link"]].items() if at is load["at"]),

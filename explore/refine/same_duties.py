@@ -97,7 +97,7 @@ def _excess_change(extents: list[_Extent], allowed: float, solved: SolvedDesign)
     """Return the largest shift of an end of any extent, as a share of its scale, less the `allowed` share."""
     shifts = []
     for extent in extents:
-        steps = cases_in(solved).stroke.on_legs(lambda leg: leg.duty == extent.duty)  # noqa: B023
+        steps = cases_in(solved).stroke.in_duty(extent.duty)
         read = partial(extent.position, solved.machine)
         shifts += [
             (steps.least(read) - extent.least) / extent.scale,
@@ -114,6 +114,6 @@ def _excess_fall(capacities: dict[str, float], allowed: float, solved: SolvedDes
         return state.capacity.force
 
     def fall(duty: str) -> Scalar:
-        return 1 - cases_in(solved).on_legs(lambda leg: leg.duty == duty).least(force) / capacities[duty]
+        return 1 - cases_in(solved).in_duty(duty).least(force) / capacities[duty]
 
     return largest(map(fall, capacities)) - allowed

@@ -7,7 +7,7 @@ from matplotlib.figure import Figure, SubFigure
 
 from explore.analysis.job_summary import weaknesses
 from explore.analysis.stopping import Stop
-from explore.analysis.stroke_columns import drives_of, output_of, part_columns
+from explore.analysis.stroke_columns import drives_with_columns, output_of, part_columns
 from explore.analysis.stroke_result import Analysis, cases_of_analysis
 from explore.detail.points import travel_ranges
 from explore.errors import InputError
@@ -103,7 +103,7 @@ def _curve_panels(analysis: Analysis) -> dict[str, dict[str, str]]:
     usage = "share of the limit"
     if any(duty.capacity for duty in machine.duties):
         usage += "\nwithout the capacity"
-    for drive, named in zip(machine.mechanism.structure.drives, drives_of(machine), strict=True):
+    for drive, named in drives_with_columns(machine):
         rated = part_columns(machine, drive.name, "rating")
         effort = rated.get("force", named.effort)
         panels.setdefault(effort_label(machine, effort), {})[named.label] = effort

@@ -12,7 +12,7 @@ from explore.detail.parts import struts
 from explore.detail.points import Slides, guide_ends
 from explore.errors import InputError
 from explore.export.symbols import obstacle_outline
-from kernels import Load, LoadFunction, Machine, Obstacle, Vec
+from kernels import Load, LoadFunction, Machine, Vec
 from kernels.interface import (
     Link,
     Placement,
@@ -59,7 +59,7 @@ def skeleton(machine: Machine) -> dict[str, Any]:
         "guide": [layout.guide.axis.x, layout.guide.axis.y] if block and layout.guide else None,
         "slots": [[slider.name, slider.turns] for slider in topology.sliders if not block],
         "struts": [[*ends, key in coils] for key, ends in struts(machine).items()],
-        "obstacles": [[it.name, len(_obstacle_corners(it))] for it in machine.obstacles],
+        "obstacles": [[it.name, len(obstacle_outline(it))] for it in machine.obstacles],
         "legs": _legs(machine),
         "actsAt": {it.name: f"joint_{it.at}" if it.at else f"slider {it.name}" for it in topology.sliders},
     }
@@ -76,11 +76,6 @@ def _legs(machine: Machine) -> list[dict[str, Any]]:
         }
         for leg in legs
     ]
-
-
-def _obstacle_corners(obstacle: Obstacle) -> list[Vec]:
-    """Return the corners that the page draws of an obstacle, in the coordinates of its link (m)."""
-    return [Vec(x, y) for x, y in obstacle_outline(obstacle)]
 
 
 def _block_slider(machine: Machine) -> SlidingPair | None:
@@ -132,7 +127,7 @@ def added_series(
     for name, (link, at) in mounts(machine).items():
         add(f"joint_{name}", "m", frames[link].point(at))
     for obstacle in machine.obstacles:
-        for number, corner in enumerate(_obstacle_corners(obstacle)):
+        for number, corner in enumerate(obstacle_outline(obstacle)):
             add(f"obstacle {obstacle.name} {number}", "m", frames[obstacle.on].point(corner))
     for link in _heavy_links(machine):
         add(f"weight{link}", "m", frames[link].point(machine.masses[link].centre))

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from explore.analysis.descriptions import describe_place
-from explore.analysis.stroke_columns import drive_columns, drives_of
+from explore.analysis.stroke_columns import drive_columns, drives_with_columns
 from kernels import Machine
 from kernels.interface import duty_name, leg_and_progress, load_cases, peak_joints
 
@@ -51,9 +51,9 @@ def _places_on_stroke(machine: Machine, poses: pd.DataFrame) -> Iterator[str]:
 
 
 def _describe_row(machine: Machine, row: pd.Series) -> str:
-    drives = zip(machine.mechanism.structure.drives, drives_of(machine), strict=True)
     travels = {
-        it.name: np.radians(row[named.travel]) if it.is_angle else row[named.travel] for it, named in drives
+        it.name: np.radians(row[named.travel]) if it.is_angle else row[named.travel]
+        for it, named in drives_with_columns(machine)
     }
     return describe_place(machine, *leg_and_progress(machine, row["progress"]), travels)
 

@@ -55,3 +55,8 @@ def leg_law(duty: Duty, place: int) -> Law:
     """Return the law of the leg at this place in a duty."""
     law = duty.law[place] if isinstance(duty.law, tuple) else duty.law
     return Law(law) if isinstance(law, str) else law
+
+
+def path_laws(duty: Duty) -> list[Law]:
+    """Return the law of each leg of a duty that moves. A pose at rest and a sweep have none."""
+    return [leg_law(duty, place) for place in range(len(duty.path) - 1)]

@@ -4,6 +4,8 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import field, replace
+from itertools import compress
+from typing import Any
 
 import jax
 
@@ -129,10 +131,20 @@ def start_coordinates(machine: Machine) -> dict[str, Scalar]:
     return dict(zip(structure.pose_names, starts, strict=False)) | dict(machine.assembly)
 
 
+def batch_flags(machine: Machine) -> list[bool]:
+    """Return a flag for each of the machine's numbers: whether it may differ within a batch."""
+
+    def flags(node: Any) -> Any:
+        if isinstance(node, LoadTable):  # A batch shares a table's rows.
+            return replace(jax.tree.map(lambda _: False, node), at=jax.tree.map(flags, node.at))
+        return True
+
+    return jax.tree.leaves(jax.tree.map(flags, machine, is_leaf=lambda node: isinstance(node, LoadTable)))
+
+
 def design_numbers(machine: Machine) -> list[Scalar]:
-    """Return the numbers that may differ within a batch: all but the rows of its load tables."""
-    parts = jax.tree.leaves(machine, is_leaf=lambda node: isinstance(node, LoadTable))
-    return jax.tree.leaves([it.at if isinstance(it, LoadTable) else it for it in parts])
+    """Return the numbers that may differ within a batch."""
+    return list(compress(jax.tree.leaves(machine), batch_flags(machine)))
 
 
 def duty_name(machine: Machine, holding: bool) -> str:

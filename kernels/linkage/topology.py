@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import TypeAlias
+from typing import TypeAlias, TypeVar
 
+T = TypeVar("T")
 Link: TypeAlias = int | str
 """A link's name. In a preset it is a number, and the ground is 0."""
 DriveName: TypeAlias = int | str
@@ -160,6 +161,10 @@ class Topology:
     def drive_name(self, drive: Coordinate) -> str:
         """Return the name of a drive's coordinate, such as `phi5` or `drive_motor_travel`."""
         return self.notation.drive.format(drive.name)
+
+    def as_coordinates(self, travels: Mapping[DriveName, T]) -> dict[str, T]:
+        """Return the drives' travels under the names of their coordinates."""
+        return {self.drive_name(drive): travels[drive.name] for drive in self.drives}
 
     @cached_property
     def coordinates(self) -> dict[str, Coordinate]:
