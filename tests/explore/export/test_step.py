@@ -140,7 +140,10 @@ def test_an_eccentric_is_one_piece_with_its_crank(tmp_path):
     assert set(solids) == {*carried, "shaft O", "back wall", "front wall"}
     assert sizes["A"] > 2 * 20 + sizes["O"]
     assert {(0, sizes["O"]), (12 + 16j, sizes["A"])} <= circles(solids["link crank"], whole=False)
-    assert circles(solids["link rod"]) >= {(12 + 16j, sizes["A"]), (-400j, sizes["D"])}
+    eyes = (1000 * sizing.pins["eye_m"]).round(6)
+    assert circles(solids["link rod"]) == {
+        (at, across[pin]) for pin, at in (("A", 12 + 16j), ("D", -400j)) for across in (sizes, eyes)
+    }
     crank, rod = (solids[name].bounding_box() for name in ("link crank", "link rod"))
     assert crank.min.Z - 1e-6 < rod.min.Z < rod.max.Z < crank.max.Z + 1e-6
     assert overlaps(solids, joint_paths(sizing), carried) == set()
