@@ -10,6 +10,7 @@ from explore.analysis.descriptions import describe_pose
 from explore.analysis.stroke_columns import drives_of
 from explore.analysis.stroke_result import Analysis
 from explore.detail.allowables import Allowables
+from explore.detail.checks import describe_place
 from explore.detail.collisions import obstacle_gaps
 from explore.detail.part_sizes import link_masses, section_rules
 from explore.detail.parts import Parts, eccentric_cranks
@@ -71,7 +72,7 @@ def _overloaded(checks: pd.DataFrame) -> Iterator[str]:
     for part, rule, share, duty, where in (
         broken.sort_values("utilisation", ascending=False).drop_duplicates("part").to_numpy()
     ):
-        place = ", ".join(filter(None, [duty * (duty not in where), where]))
+        place = describe_place(duty, where)
         yield f"The given {part} is too weak: {share:.2f} of its limit by {rule} ({place}). Enlarge it."
 
 

@@ -12,7 +12,7 @@ from explore.detail.drives import cylinder_duty, stalled_rod
 from explore.detail.eyes import Plan
 from explore.detail.part_sizes import SizedParts, section_rules
 from explore.detail.pins import all_utilisations, pin_utilisations
-from explore.detail.pose_envelope import PoseEnvelope
+from explore.detail.stacked_design import StackedDesign
 from explore.detail.strength import MEMBER_RULES, utilisations
 from kernels import Scalar
 from kernels.interface import actuators
@@ -45,10 +45,10 @@ def all_checks(sized: SizedParts, plan: Plan, allowed: Allowables) -> Iterator[t
         yield from ((f"{actuator.key} rod", *pair) for pair in (("yield", yielding), ("buckling", buckling)))
 
 
-def checks_table(sized: SizedParts, envelope: PoseEnvelope, plan: Plan, allowed: Allowables) -> pd.DataFrame:
+def checks_table(design: StackedDesign) -> pd.DataFrame:
     """Return a row per part and rule, with the duty and the pose at which its utilisation is largest."""
-    rows = []
-    for part, rule, values in all_checks(sized, plan, allowed):
+    envelope, rows = design.envelope, []
+    for part, rule, values in all_checks(design.sized, design.plan, design.allowed):
         if "fatigue" in rule:
             place = ", ".join(duty or "stroke" for duty in envelope.cycles), "all cycles"
         elif np.ndim(values):
@@ -58,3 +58,8 @@ def checks_table(sized: SizedParts, envelope: PoseEnvelope, plan: Plan, allowed:
         if envelope.cycles or "fatigue" not in rule:
             rows.append((part, rule, float(np.max(values)) + 0.0, *place))
     return pd.DataFrame(rows, columns=CHECK_COLUMNS)
+
+
+def describe_place(duty: str, where: str) -> str:
+    """Return a check's duty and pose as one text. The duty is left out if the pose names it."""
+    return where if duty in where else ", ".join(filter(None, [duty, where]))

@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from explore.detail.allowables import Allowables
-from explore.detail.loading import largest_force
 from explore.detail.pins import PinLoad, bearing_diameter, least_diameter, pin_utilisations
 from explore.detail.stacked_design import StackedDesign
 from explore.units import format_quantity
@@ -36,8 +35,8 @@ def thin_pins_of_file(design: StackedDesign) -> list[str]:
     """Return a caution if the pins of an earlier file fail even between neighbouring planes."""
     allowed, envelope, stresses = design.allowed, design.envelope, {}
     (loading,) = envelope.loadings
-    for name, forces in loading.forces.items():
-        force = float(envelope.working_peak([largest_force(list(forces.values()))]))
+    for name in loading.forces:
+        force = float(envelope.working_peak([loading.force_on(name)]))
         torque = envelope.working_peak([absolute(loading.torques.get(name, 0.0))])
         width = float(allowed.bearing_ratio * allowed.rounded_up(bearing_diameter(force, allowed)))
         in_clevis = least_diameter(PinLoad(force, force / 2, force * width / 4, torque), width, allowed)

@@ -104,7 +104,7 @@ def _applying(joined: JoinedBodies, closed: Collection[Gap]) -> list[Rule]:
 
 
 def _is_broken(joined: JoinedBodies, rule: Rule) -> bool:
-    given = {body: first for body, first, last in joined.ranges if first == last}
+    given = joined.fixed_planes
     places = {place for way in rule.ways for order in way for place in order[:2]} - {None}
     return places <= set(given) and not rule.holds(given)
 

@@ -67,6 +67,10 @@ class Loading(NamedTuple):
     axes: dict[Link, Vec]
     """Each link's x axis."""
 
+    def force_on(self, pin: str) -> Scalar:
+        """Return the size of the largest force on a pin (N)."""
+        return largest_force(list(self.forces[pin].values()))
+
 
 def motor_shafts(machine: Machine) -> dict[str, Link]:
     """Return the pins that carry a motor's torque, each with the link that it turns."""

@@ -13,7 +13,7 @@ from explore.detail.drives import CylinderSize, cylinder_duty, size_cylinder
 from explore.detail.eyes import Depths, Plan, Thickness, place_eyes
 from explore.detail.given import Entry, GivenSection, given_in
 from explore.detail.link_forces import sized_links
-from explore.detail.loading import Bar, Envelope, Work, largest_force
+from explore.detail.loading import Bar, Envelope, Work
 from explore.detail.parts import BARREL, Parts, bodies_at
 from explore.detail.pin_beams import link_twists, locked_in, pin_loads
 from explore.detail.pins import (
@@ -142,7 +142,7 @@ def size_parts(
 
     given, widths = given_pins(machine, allowed), {}
     for pin in given:
-        force = envelope.static([largest_force(list(it.forces[pin].values())) for it in envelope.loadings])
+        force = envelope.static([it.force_on(pin) for it in envelope.loadings])
         wear = envelope.mean([it.wear[pin] for it in envelope.loadings])
         widths[pin] = given[pin].width or eye_width(worst(force), wear, allowed)
     sizes = Sizes({pin: Pin(0.0, width, 0.0) for pin, width in widths.items()}, sections, heights, cylinders)

@@ -38,7 +38,7 @@ from kernels.interface import (
 TURNING_POINT = 1e-9
 """A coordinate whose velocity ratio is below this is reversing."""
 STALL_POSES = 1200
-"""About the most poses of one stroke at which a stall is solved."""
+"""About the most poses of one stroke whose stalls are kept."""
 DIRECTIONS, COUNTED_DIRECTIONS = 36, 4
 """Round half a pin, the fibres whose ranges are compared, and the worst of them whose cycles are counted."""
 FORCES = ("tension", "compression", "shear", "bending", "sagging", "hogging")
@@ -160,9 +160,8 @@ class PoseEnvelope(Envelope):
     def peaks(self, static: Scalar) -> tuple[float, float]:
         """Return the largest load behind a result of `static`: at work, and in a stall, if there is any."""
         loads, in_stall = self._rows([static]) / self.factors, self.stalled >= 0
-        return float(loads[~in_stall].max()) + 0.0, float(
-            loads[in_stall].max()
-        ) + 0.0 if in_stall.any() else np.nan
+        stalled = float(loads[in_stall].max()) if in_stall.any() else np.nan
+        return float(loads[~in_stall].max()) + 0.0, stalled + 0.0
 
     def _rows(self, values: Sequence[Scalar]) -> PerPose:
         return np.broadcast_to(values[0], self.poses.shape)

@@ -67,11 +67,10 @@ def _size(source: MechanismFile | Analysis, allowables: Mapping[str, float | str
         )
     design = stack_and_size(analysis, allowed)
     cylinders = cylinder_tables(design)
-    checks = checks_table(design.sized, design.envelope, design.plan, design.allowed)
+    checks = checks_table(design)
     found = cautions(analysis, design, cylinders, checks)
-    if isinstance(source, MechanismFile) and "sizing" in source.document:
-        is_earlier = source.document.integer("format", FORMAT_VERSION) < FORMAT_VERSION
-        found = thin_pins_of_file(design) * is_earlier + found
+    if isinstance(source, MechanismFile) and _was_sized_earlier(source.document):
+        found = thin_pins_of_file(design) + found
     with jax.enable_x64(True):
         stiffness = stiffness_figures(design)
     return Sizing(
@@ -90,6 +89,10 @@ def _size(source: MechanismFile | Analysis, allowables: Mapping[str, float | str
         stiffness=stiffness,
         _design=design,
     )
+
+
+def _was_sized_earlier(document: Section) -> bool:
+    return "sizing" in document and document.integer("format", FORMAT_VERSION) < FORMAT_VERSION
 
 
 def is_loaded(machine: Machine) -> bool:

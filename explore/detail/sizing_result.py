@@ -13,6 +13,7 @@ import pandas as pd
 
 from explore.analysis.stroke_result import Analysis
 from explore.detail.allowables import SETTINGS, Allowables
+from explore.detail.checks import describe_place
 from explore.detail.layers import PinSpan, Stack
 from explore.detail.parts import Parts, bodies_at, eccentric_cranks, placed_discs
 from explore.detail.points import Slides
@@ -193,7 +194,7 @@ def _checks_text(checks: pd.DataFrame) -> str:
     largest = checks.groupby("part", sort=False)["utilisation"].idxmax()
     shown = checks[checks.index.isin(largest) | (checks["utilisation"] > 1)]
     rows = [
-        (part, rule, f"{share:.2f}", ", ".join(filter(None, [duty * (duty not in where), where])))
+        (part, rule, f"{share:.2f}", describe_place(duty, where))
         for part, rule, share, duty, where in shown.to_numpy()
     ]
     return "\n".join(
@@ -240,8 +241,7 @@ def _stack_text(stack: Stack, spans: Mapping[str, PinSpan], symmetric: bool, spl
 
 
 def _split_pins(sizing: Sizing) -> list[str]:
-    turned = sizing._design.plan.turned if sizing._design and sizing.allowables.symmetric else {}
-    return [pin for pin, is_split in turned.items() if is_split]
+    return sizing._design.split_pins if sizing._design else []
 
 
 def _heading(column: str) -> str:

@@ -110,7 +110,7 @@ def eyes_table(design: StackedDesign) -> pd.DataFrame:
     machine, allowed, rows = design.work.machine, design.allowed, []
     ground, pins = machine.mechanism.structure.topology.ground, design.parts.pins
     for name in pin_names(machine) if design.stack else ():
-        own, is_split = [], allowed.symmetric and design.plan.turned.get(name, False)
+        own, is_split = [], name in design.split_pins
         for body, eye in design.sized.depths.eyes[name].items():
             near, far = map(float, eye.ends)
             spans = [(near, far)]

@@ -87,6 +87,11 @@ class JoinedBodies(NamedTuple):
     stubs: bool = False
     """Whether a moving pin may be split too, into a short one on each side. A motor's crank needs its own."""
 
+    @property
+    def fixed_planes(self) -> dict[Link, int]:
+        """The bodies that can lie on one plane only, each with that plane."""
+        return {body: first for body, first, last in self.ranges if first == last}
+
     @staticmethod
     def of(machine: Machine, allowed: Allowables) -> JoinedBodies:
         """Return the bodies, pins and shafts of a machine."""

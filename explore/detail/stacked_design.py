@@ -49,6 +49,11 @@ class StackedDesign(NamedTuple):
         """The sizes that decide the outlines."""
         return self.sized.sizes.parts(self.work.machine, self.plan, self.allowed)
 
+    @property
+    def split_pins(self) -> list[str]:
+        """The pins and shafts that are a short one on each side of a symmetric stack."""
+        return [pin for pin, turned in self.plan.turned.items() if turned and self.allowed.symmetric]
+
 
 def stack_and_size(analysis: Analysis, allowed: Allowables) -> StackedDesign:
     """Return the design in the stack that is asked for, or else in the next that is clear.
@@ -109,7 +114,7 @@ class _Rounds:
     def settle(self, allowed: Allowables, stubs: bool = False) -> StackedDesign:
         """Return the design once a round changes nothing. With no stack, its fault names what collides."""
         joined = JoinedBodies.of(self.work.machine, allowed)._replace(stubs=stubs)
-        given = {body: first for body, first, last in joined.ranges if first == last}
+        given = joined.fixed_planes
         flat = Plan(OrderedDict((body, given.get(body, 1)) for body in joined.bodies), {}, {})
         design = first = self.sized(flat, None, self.allowed)
         closed = set[Gap]()

@@ -37,6 +37,12 @@ class PlacedMember(NamedTuple):
     end: Vec
     section: Profile
 
+    @property
+    def is_hollow(self) -> bool:
+        """Whether the walls leave any room between them."""
+        height, thickness, wall, *_ = self.section
+        return bool(2 * wall < 0.999 * min(height, thickness))
+
 
 class Fork(NamedTuple):
     """A forked end: two cheeks that reach over the `block`, with a `slot` between them."""

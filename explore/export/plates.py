@@ -2,14 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, NamedTuple
 
 from explore.detail.allowables import Allowables
 from explore.detail.parts import Disc, Parts, eccentric_cranks, link_discs
 from explore.detail.pins import Pin, pin_names
 from explore.detail.points import Slides, mark_points, pin_points
-from explore.export.link_shapes import LinkShapes
+from explore.export.link_shapes import Fork, LinkShapes
 from explore.export.outlines import MM, Corner, hull, slider_block
 from kernels import Machine, Scalar, Vec
 from kernels.interface import Link
@@ -79,7 +79,8 @@ def plates(machine: Machine, sizes: Sizing | float, slides: Slides | None = None
         title += ", make 2" * shapes.is_pair(link)
         widths = {name: parts.pins[name].width / (1 + shapes.is_pair(link)) for name in pins}
         bores = {name: f"{bore} x {_mm(widths[name])}" for name, bore in bores.items()}
-        caption = [title, ", ".join(bores.values()), *_stock_lines(shapes, link)]
+        forks = {fork.pin: fork for fork in shapes.forks(link)}
+        caption = [title, ", ".join(bores.values()), *_stock_lines(shapes, link, forks)]
         found.append(
             Plate(
                 link,
@@ -90,15 +91,15 @@ def plates(machine: Machine, sizes: Sizing | float, slides: Slides | None = None
                 caption,
                 sheaves,
                 shapes.axis(link),
-                _edge_view(shapes, link),
+                _edge_view(shapes, link, forks),
             )
         )
     return found
 
 
-def _edge_view(shapes: LinkShapes, link: Link) -> list[tuple[Vec, Vec]]:
+def _edge_view(shapes: LinkShapes, link: Link, forks: Mapping[str, Fork]) -> list[tuple[Vec, Vec]]:
     """Return `Plate.edge_view`: the members, and the bosses or the cheeks of the forks."""
-    axis, forks = shapes.axis(link), {fork.pin: fork for fork in shapes.forks(link)}
+    axis = shapes.axis(link)
 
     def extent(discs: Sequence[Disc]) -> tuple[float, float]:
         ends = [float(at.dot(axis) + side * radius) for at, radius in discs for side in (-1, 1)]
@@ -127,20 +128,20 @@ def _mm(length: Scalar) -> str:
     return f"{round(float(length) * MM, 2):g}"
 
 
-def _stock_lines(shapes: LinkShapes, link: Link) -> list[str]:
+def _stock_lines(shapes: LinkShapes, link: Link, forks: Mapping[str, Fork]) -> list[str]:
     """Return the caption's lines on a link's stock and its forks, such as `BD: 40 high, 20 thick`."""
     lines = [f"plate, {_mm(shapes.thickness(link))} thick"]
     if not shapes.is_plate(link):
         lines = []
-        for name, _, _, (height, thickness, wall, *_) in shapes.members(link):
+        for member in shapes.members(link):
+            height, thickness, wall, *_ = member.section
             form = (
                 f"round bar Ø{_mm(height)}"
                 if shapes.allowed.section == "round"
                 else f"{_mm(height)} high, {_mm(thickness)} thick"
             )
-            is_hollow = 2 * wall < 0.999 * min(height, thickness)
-            lines.append(f"{name}: {form}" + f", hollow with a wall of {_mm(wall)}" * bool(is_hollow))
+            lines.append(f"{member.name}: {form}" + f", hollow with a wall of {_mm(wall)}" * member.is_hollow)
     return lines + [
         f"fork at {it.pin}: slot {_mm(2 * it.inner)}, cheeks {_mm(it.outer - it.inner)}"
-        for it in shapes.forks(link)
+        for it in forks.values()
     ]

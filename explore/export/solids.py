@@ -84,9 +84,6 @@ class _Assembly(LinkShapes):
                 groups |= dict.fromkeys(merged, merged)
         return groups
 
-    def _is_split(self, pin: str) -> bool:
-        return self.allowed.symmetric and bool(self.design.plan.turned.get(pin))
-
     def _pin_depths(self) -> dict[str, Depth]:
         """Return the depth that each pin fills, or its stub at z > 0.
 
@@ -95,7 +92,7 @@ class _Assembly(LinkShapes):
         depths = {}
         for pin, eyes in self.depths.eyes.items():
             ends = [float(end) for eye in eyes.values() for end in eye.ends]
-            is_whole = self.allowed.symmetric and not self._is_split(pin)
+            is_whole = self.allowed.symmetric and pin not in self.design.split_pins
             depths[pin] = Depth(-max(ends) if is_whole else min(ends), max(ends))
         for pin, crank in self.sheaves.items():
             both = *depths[pin], *depths[crank.shaft]
@@ -151,7 +148,10 @@ class _Assembly(LinkShapes):
             if pin == group[0] and pin not in self.sheaves:
                 sort = "shaft" if set(group) & set(self.stack.walls) else "pin"
                 solid = joined(self._pin(it, self.centres[it]) for it in group)
-                yield f"{sort} {'+'.join(group)}", self._counted(solid, all(map(self._is_split, group)))
+                yield (
+                    f"{sort} {'+'.join(group)}",
+                    self._counted(solid, set(group) <= set(self.design.split_pins)),
+                )
         yield from self._frame()
 
     def _link(self, link: Link) -> tuple[list[Solid], int]:
@@ -197,7 +197,8 @@ class _Assembly(LinkShapes):
     def _bars(self, link: Link, middle: float) -> Solid:
         """Return a link's members. A hollow one is closed at its ends."""
         bars, hollows, discs = [], [], self.discs[link]
-        for _, start, end, (height, thickness, wall, *_) in self.members(link):
+        for member in self.members(link):
+            _, start, end, (height, thickness, wall, *_) = member
             is_round = self.allowed.section == "round"
             if is_round:
                 bars.append(lying_bar(start, end, middle, height))
@@ -212,7 +213,7 @@ class _Assembly(LinkShapes):
                 for it in (start, end)
             ]
             way = (end - start).unit()
-            if 2 * wall < 0.999 * min(height, thickness) and sum(kept) < (end - start).length():
+            if member.is_hollow and sum(kept) < (end - start).length():
                 inside = None if is_round else thickness - 2 * wall
                 hollows.append(
                     lying_bar(start + way * kept[0], end - way * kept[1], middle, height - 2 * wall, inside)

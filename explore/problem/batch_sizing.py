@@ -15,7 +15,7 @@ from explore.analysis.stroke_solver import slide_travels
 from explore.detail.checks import all_checks
 from explore.detail.eyes import Plan
 from explore.detail.given import fixes_sizes
-from explore.detail.loading import largest_force, peak_over, pin_forces
+from explore.detail.loading import peak_over, pin_forces
 from explore.detail.part_sizes import SizedParts, Sizes, link_masses, size_parts
 from explore.detail.parts import Parts
 from explore.detail.pins import Pin, choose_eccentrics, eccentric_candidates, given_pins
@@ -156,12 +156,7 @@ class BatchSizing:
             name: pin.diameter / 2 for name, pin in sized.sizes.parts(machine, plan, allowed).pins.items()
         }
         loadings = sized.envelope.loadings
-        forces = {
-            pin: sized.envelope.working_peak(
-                [largest_force(list(it.forces[pin].values())) for it in loadings]
-            )
-            for pin in radii
-        }
+        forces = {pin: sized.envelope.working_peak([it.force_on(pin) for it in loadings]) for pin in radii}
         figures = self._figures(sized, plan) if earlier else dict.fromkeys(self.wanted, self.blank)
         masses = dict(link_masses(machine, sized, plan, allowed))
         return self._full(LinkSizes(masses, radii, plan, sized.sizes, forces, figures))

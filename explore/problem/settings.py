@@ -156,23 +156,25 @@ def _read_friction(given: Section, default: Friction) -> Friction:
     )
 
 
+def _read_side(document: Section, limit: str, side: str, unit: str, default: float) -> float | None:
+    """Return one side of a limit, or None if it is lifted."""
+    limits = document.section("limits")
+    if not isinstance(limits.raw(limit, None), dict):
+        return default
+    sides = limits.section(limit)
+    return None if fold(str(sides.raw(side, ""))) == NO_LIMIT else sides.quantity(side, unit, default)
+
+
 def _read_planes(document: Section) -> int | None:
     """Return the most planes that `limits.layers` allows, or None if that limit is lifted."""
-    limits = document.section("limits")
-    if not isinstance(limits.raw("layers", None), dict):
-        return MOST_PLANES
-    sides = limits.section("layers")
-    if fold(str(sides.raw("max", ""))) == NO_LIMIT:
+    if (most := _read_side(document, "layers", "max", "", MOST_PLANES)) is None:
         return None
-    if (most := sides.quantity("max", "", MOST_PLANES)) < 1:
+    if most < 1:
+        sides = document.section("limits").section("layers")
         raise sides.error("max", f'is {most:g}. Give at least one plane, or "{NO_LIMIT}" to lift the rule.')
     return math.floor(most)
 
 
 def _read_clearance(document: Section) -> float:
     """Return the least gap (m) that `limits.stack_clearance` asks for, or 0."""
-    limits = document.section("limits")
-    if not isinstance(limits.raw("stack_clearance", None), dict):
-        return 0.0
-    sides = limits.section("stack_clearance")
-    return 0.0 if fold(str(sides.raw("min", ""))) == NO_LIMIT else max(sides.quantity("min", "m", 0.0), 0.0)
+    return max(_read_side(document, "stack_clearance", "min", "m", 0.0) or 0.0, 0.0)

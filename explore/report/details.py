@@ -142,17 +142,13 @@ class _PageDesign:
         series |= added_series(machine, placed, held, discs)
 
         joints = [name[9:-4] for name in series if name.startswith("reaction_") and name.endswith("_x_N")]
+        reactions = {
+            it: np.hypot(series[f"reaction_{it}_x_N"], series[f"reaction_{it}_y_N"]) for it in joints
+        }
         if stack:
-            peaks = {
-                it: float(np.hypot(series[f"reaction_{it}_x_N"], series[f"reaction_{it}_y_N"]).max())
-                for it in joints
-            }
+            peaks = {joint: float(size.max()) for joint, size in reactions.items()}
             stack["cautions"] = thin_pins_of_record(stack, peaks, read_allowables(document.section("sizing")))
-        sizes = [
-            np.hypot(series[f"reaction_{joint}_x_N"], series[f"reaction_{joint}_y_N"])
-            for joint in joints
-            if joint not in machine.exclude_from_peak
-        ]
+        sizes = [size for joint, size in reactions.items() if joint not in machine.exclude_from_peak]
         self.names, self.values, self.cases = list(series), np.array(list(series.values())), cases
         self.peaks = [np.abs(curves).max(0).argmax() for curves in (sizes, [series[name] for name in drives])]
         envelope = [stored[f"envelope_{side}_m"] for side in ("left", "bottom", "right", "top")]
