@@ -13,10 +13,10 @@ from benchmarks.page import table
 from explore.problem.evaluation import build, judge
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
-from kernels.numerics.native.lowering import Lowering
-from kernels.numerics.native.schedule import loaded_by, schedule_loops
-from kernels.numerics.native.steps import Scan, Step, View
-from kernels.numerics.operations import Value, flatten_jaxpr
+from kernels.compiler.lowering import Lowering
+from kernels.compiler.schedule import loaded_by, schedule_loops
+from kernels.compiler.steps import Scan, Step, View
+from kernels.compiler.program import Value, flatten_jaxpr
 
 DESIGNS = 256
 

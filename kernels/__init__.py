@@ -27,8 +27,8 @@ from kernels.linkage.presets import (
     SliderCrank,
     SliderSixBar,
 )
-from kernels.numerics.batching import map_designs
-from kernels.numerics.fusion import fused
+from kernels.compiler.batching import map_designs
+from kernels.compiler.fusion import fused
 from kernels.numerics.planar import Vec, direction
 from kernels.numerics.sampled import crossing, highest, interpolated_max, lowest
 from kernels.numerics.scalars import Scalar

@@ -118,9 +118,10 @@ from kernels.linkage.topology import (
     SlidingPair,
     Topology,
 )
-from kernels.numerics.fusion import simplified
+from kernels.compiler.derivatives import forward_derivative
+from kernels.compiler.fusion import simplified
 from kernels.numerics.planar import angle_between, degrees, unwrap_near, wrap_angle
-from kernels.numerics.pointwise import pointwise
+from kernels.compiler.pointwise import pointwise
 from kernels.numerics.pytrees import STATIC, pytree
 from kernels.numerics.sampled import PEAK, at_pose, first_where, pose_index
 from kernels.numerics.scalars import (
@@ -243,6 +244,7 @@ __all__ = [
     "fine_sweep_rows",
     "first_where",
     "follow_job",
+    "forward_derivative",
     "from_start",
     "gaps_to",
     "guide_bearings",

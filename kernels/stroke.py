@@ -15,7 +15,7 @@ from kernels.duty_solver import solve_job
 from kernels.forces.loads import LoadFunction
 from kernels.forces.machine import Machine, batch_flags
 from kernels.legs import all_loads
-from kernels.numerics.designwise import designwise
+from kernels.compiler.designwise import designwise
 from kernels.passages import follow_job
 from kernels.stroke_result import Stroke
 

@@ -196,16 +196,14 @@ class BatchSizing:
             sizes = earlier._replace(plan=plan)
             if self.resolution.sizing_passes == 1:
                 return one_pass(sizes), reaches
-            # Only a single round is ever differentiated.
-            step = simplified(one_pass) if self.resolution.stack_rounds == 1 else one_pass
+            step = simplified(one_pass)
             return jax.lax.fori_loop(0, self.resolution.sizing_passes, lambda _, it: step(it), sizes), reaches
 
         if self.resolution.stack_rounds == 1:
             return one_round(True, rough)
         start = rough, self._full(self.room.unknown_reaches(self._outlined(rough.sizes, rough.plan)))
-        return jax.lax.fori_loop(
-            0, self.resolution.stack_rounds, lambda number, it: one_round(number == 0, it[0]), start
-        )
+        later_round = simplified(lambda number, earlier: one_round(number == 0, earlier[0]))
+        return jax.lax.fori_loop(0, self.resolution.stack_rounds, later_round, start)
 
     def _stacked(self, is_first: Flag, earlier: LinkSizes) -> tuple[Plan, Reaches]:
         """Return a plan. A design keeps its stack while that is clear, and any eccentric for good."""

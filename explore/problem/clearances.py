@@ -17,7 +17,7 @@ from explore.detail.parts import Disc, Parts, crossing, fork_discs, line_pairs, 
 from explore.detail.pins import eccentric_candidates, hole_pairs, spare_rim
 from explore.detail.points import Slides
 from explore.detail.stack_rules import JoinedBodies
-from explore.problem.stacks import WIDE_GAP, with_odd_rows
+from explore.problem.stacks import WIDE_GAP
 from kernels import Machine, Scalar, Vec
 from kernels.interface import Link, Placement, absolute, largest, safe_sqrt, smallest, where
 
@@ -151,9 +151,7 @@ def _crossings(discs: Mapping[Link, Mapping[str, Disc]]) -> dict[tuple[Link, Lin
     points = {id(at): at for four in ends for at in four}
     rows = np.array([[list(points).index(id(at)) for at in four] for four in ends], np.int32)
     xs, ys = (jnp.stack([getattr(at, axis)[0] for at in points.values()]) for axis in "xy")
-    depths = crossing(
-        *(Vec(*(jnp.take(it, own, 0, mode="clip") for it in (xs, ys))) for own in with_odd_rows(rows).T)
-    )
+    depths = crossing(*(Vec(*(jnp.take(it, own, 0, mode="clip") for it in (xs, ys))) for own in rows.T))
     stops = dict(zip(lines, accumulate(map(len, lines.values())), strict=True))
     return {
         pair: jnp.asarray(depths)[stops[pair] - len(own) : stops[pair]].min(0) if own else WIDE_GAP

@@ -115,7 +115,7 @@ def cheapest_clear(
 ) -> Plan:
     """Return each design's first stack whose gaps are all `least` (m) or more, or else its roomiest."""
     gaps = jax.lax.stop_gradient(gaps)
-    planes, needs = map(with_odd_rows, table)
+    planes, needs = table
     column = (-1, *[1] * (gaps.ndim - 1))
     room = jnp.minimum(_least_gap_by_stack(needs, gaps), least)
     numbers = np.arange(len(needs), dtype=gaps.dtype).reshape(column)
@@ -169,14 +169,6 @@ def _least_gap_by_stack(needs: Bool[np.ndarray, "stack gap"], gaps: Array) -> Fl
     halves = []
     for half in (slice(len(gaps) // 2), slice(len(gaps) // 2, len(gaps))):
         distinct, places = np.unique(needs[:, half], axis=0, return_inverse=True)
-        least = _least_gap_by_stack(with_odd_rows(distinct), gaps[half])
+        least = _least_gap_by_stack(distinct, gaps[half])
         halves.append(jnp.take(least, places.astype(np.int32), axis=0, mode="clip"))
     return jnp.minimum(*halves)
-
-
-def with_odd_rows(table: np.ndarray) -> np.ndarray:
-    """Return a table with an odd number of rows, by repeating the first if need be.
-
-    A kernel knows the designs' axis by its size, which is even.
-    """
-    return np.concatenate([table, table[: 1 - len(table) % 2]])

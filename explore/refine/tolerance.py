@@ -28,7 +28,7 @@ from explore.search.evaluator import Evaluator
 from explore.search.worst_case import extreme_errors
 from explore.units import DEFAULT_UNITS, format_si, in_own_units
 from kernels import Status, map_designs
-from kernels.interface import simplified
+from kernels.interface import forward_derivative
 
 DEFAULT_TOLERANCES = {"length": "0.1 mm", "angle": "0.05 deg"}
 DEFAULT_SAMPLES, MOST_SAMPLES = 4000, 1_000_000
@@ -194,7 +194,7 @@ def _gradients(
         return judge(problem, baseline.kind, numbers, columns, problem.objectives, FINE_POSES)[0].values
 
     def slopes(tile: tuple[Array, Array]) -> Array:
-        return jax.jvp(simplified(figures), tile[:1], tile[1:])[1]
+        return forward_derivative(figures, *tile)[1]
 
     copies = np.repeat(baseline.columns[:, None], len(rows), axis=1), np.eye(len(baseline.columns))[:, rows]
     with jax.enable_x64(True):

@@ -21,7 +21,7 @@ from explore.problem.evaluation import Evaluation
 from explore.problem.problem import OptimisationProblem
 from explore.problem.ranking import Goals, rule_sizes
 from kernels import map_designs
-from kernels.interface import STATIC, pytree, simplified
+from kernels.interface import STATIC, forward_derivative, pytree
 
 FLAT_GRADIENT = 1e-4
 """A rule's row with a smaller gradient does not depend on the design here: it is a count, or met exactly."""
@@ -86,13 +86,13 @@ def linearise(
         def rows_at(points: Array) -> Any:
             return rows_of(problem, kind, single, points)
 
-        return jax.jvp(simplified(rows_at), lanes[:1], lanes[1:], has_aux=True)
+        return forward_derivative(rows_at, *lanes)
 
     # Rows far outnumber variables, so derivatives go forwards: a copy of each design for each variable.
     lanes = jnp.repeat(points, variables, axis=1), jnp.tile(jnp.eye(variables), count)
     single, lanes = jax.tree.map(lambda array: array.astype(jnp.float32), (numbers, lanes))
     with jax.enable_x64(False):
-        rows, changes, status = map_designs(along, lanes, platform=platform)
+        (rows, status), (changes, _) = map_designs(along, lanes, platform=platform)
     values, status = rows.values[:, ::variables].astype(points.dtype), status[::variables]
     slopes = changes.values.reshape(-1, count, variables)
     sources = tuple(dict.fromkeys(rows.sources))

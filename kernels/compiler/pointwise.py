@@ -14,8 +14,8 @@ import numpy as np
 from jax.custom_batching import custom_vmap
 from jaxtyping import Array, Float, Int
 
-from kernels.numerics.batching import CPU_TILE, map_designs
-from kernels.numerics.fusion import simplified
+from kernels.compiler.batching import CPU_TILE, map_designs
+from kernels.compiler.derivatives import forward_derivative
 
 Batched: TypeAlias = Callable[[Float[Array, "variable design"]], Float[Array, "value design"]]
 Pointwise: TypeAlias = Callable[[Float[Array, "*batch variable"]], Array]
@@ -78,8 +78,8 @@ def _along(function: Batched, directions: Float[Array, "order variable design"])
     """Return the derivative of `function` along each of these directions in turn."""
     if not len(directions):
         return function
-    inner = simplified(_along(function, directions[1:]))
-    return lambda points: jax.jvp(inner, (points,), (directions[0],))[1]
+    inner = _along(function, directions[1:])
+    return lambda points: forward_derivative(inner, points, directions[0])[1]
 
 
 def _rounded_size(count: int) -> int:

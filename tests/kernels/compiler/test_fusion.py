@@ -122,7 +122,7 @@ def test_scans_nest_and_may_swap_what_they_carry(reverse):
 
 @pytest.mark.parametrize("size", [16, 64])
 def test_the_registers_of_other_processors_give_the_same(size, monkeypatch):
-    monkeypatch.setattr("kernels.numerics.native.partition.register_bytes", lambda: size)
+    monkeypatch.setattr("kernels.compiler.assembling.register_bytes", lambda: size)
     test_rows_are_looked_up_by_design()
     test_arrays_outlive_the_scans_between_their_loops()
 

@@ -16,8 +16,8 @@ import jax.numpy as jnp
 from jax.extend.core import ClosedJaxpr, JaxprEqn, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir, partial_eval
 
-from kernels.numerics.batching import CPU_TILE, map_designs
-from kernels.numerics.fusion import ProgramPrimitive
+from kernels.compiler.batching import CPU_TILE, map_designs
+from kernels.compiler.fusion import ProgramPrimitive
 
 Arrays = Sequence[jax.Array]
 
@@ -67,7 +67,7 @@ def _inline(*arrays: jax.Array, program: ClosedJaxpr, call: _Call) -> Arrays:
 
 def _lower_for_cpu(*arrays: jax.Array, program: ClosedJaxpr, call: _Call) -> Arrays:
     designs = {place: arrays[place] for place, varies in enumerate(call.varying) if varies}
-    # A kernel knows the designs' axis by its size, which in a small batch another axis may have.
+    # A small batch does not repay tracing it again.
     if not designs or len(next(iter(designs.values()))) < CPU_TILE:
         return jaxpr_as_fun(program)(*arrays)
 
@@ -122,6 +122,7 @@ def _drop_unused_results(used: list[bool], *context: Any) -> tuple[list[bool], J
 
 
 _DESIGNWISE = ProgramPrimitive("designwise")
+_DESIGNWISE.def_abstract_eval(lambda *_, program, **__: program.out_avals)
 _DESIGNWISE.def_impl(_inline)
 mlir.register_lowering(_DESIGNWISE, mlir.lower_fun(_inline, multiple_results=True))
 mlir.register_lowering(_DESIGNWISE, mlir.lower_fun(_lower_for_cpu, multiple_results=True), platform="cpu")

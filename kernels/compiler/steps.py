@@ -11,8 +11,8 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from kernels.numerics.native.indices import Position, Shape
-from kernels.numerics.native.ir_builder import IRBuilder, Memory, Vector
+from kernels.compiler.indices import Position, Shape
+from kernels.compiler.ir_builder import IRBuilder, Memory, Vector
 
 IndexMap: TypeAlias = Callable[[Position], Position]
 """A function from a position in one array to a position in another."""
@@ -29,10 +29,12 @@ class RowArray:
     formula: Callable[[IRBuilder, Position], Vector] | None = None
     """What emits a row of an array that no step makes: an argument, a constant or an `iota`."""
     is_constant: bool = False
+    number: float | None = None
+    """Its value everywhere, if it is a literal."""
     is_elementwise: bool = False
     """Whether one step makes it row by row, so that its loop may use it from a register."""
-    destination: tuple[Memory, int] | None = None
-    """For a result of the kernel: its memory, and the stride from one row to the next, in elements."""
+    destination: Memory | None = None
+    """The buffer of a result of the kernel."""
 
 
 class View(NamedTuple):

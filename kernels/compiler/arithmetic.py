@@ -9,13 +9,13 @@ from functools import partial
 import numpy as np
 from numpy.typing import DTypeLike
 
-from kernels.numerics.native.ir_builder import BOOL, IRBuilder, Vector
+from kernels.compiler.ir_builder import BOOL, IRBuilder, Vector
 
 
 def _by_kind(floating: str, signed: str, unsigned: str | None = None) -> Callable[..., Vector]:
     """Return the emitter of a binary instruction that has these names for floats and for integers."""
 
-    def emit(ir: IRBuilder, a: Vector, b: Vector, **_: object) -> Vector:
+    def emit(ir: IRBuilder, a: Vector, b: Vector) -> Vector:
         name = {"f": floating, "i": signed}.get(a.dtype.kind, unsigned or signed)
         return ir.binary(name, a, b, BOOL if "cmp" in name else None)
 
@@ -102,7 +102,7 @@ def _select(ir: IRBuilder, which: Vector, chosen: Vector, *others: Vector) -> Ve
     return chosen
 
 
-def convert(ir: IRBuilder, a: Vector, new_dtype: DTypeLike, **_: object) -> Vector:
+def convert(ir: IRBuilder, a: Vector, new_dtype: DTypeLike) -> Vector:
     """Emit the conversion of `a` to `new_dtype`, as `convert_element_type` does it."""
     old, new = a.dtype, np.dtype(new_dtype)
     if a.constant is not None and (new.kind == "f" or old.kind != "f"):
@@ -131,7 +131,7 @@ def _truncate(ir: IRBuilder, a: Vector, new: np.dtype) -> Vector:
 
 
 def _intrinsic(name: str) -> Callable[..., Vector]:
-    return lambda ir, a, **_: ir.intrinsic(name, a)
+    return lambda ir, a: ir.intrinsic(name, a)
 
 
 ELEMENTWISE: dict[str, Callable[..., Vector]] = {

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, nullcontext
 from functools import partial
 from itertools import groupby
@@ -12,79 +12,79 @@ from typing import NamedTuple
 
 import numpy as np
 
-from kernels.numerics.native.indices import Index, Position, Shape, ravel
-from kernels.numerics.native.ir_builder import BOOL, INT32, IRBuilder, Memory, Vector
-from kernels.numerics.native.lowering import Lowering
-from kernels.numerics.native.schedule import Loop, loaded_by, schedule_loops
-from kernels.numerics.native.steps import RowArray, Scan, Step, View, copy_step
-from kernels.numerics.operations import Operation, Value
+from kernels.compiler.design_axis import DESIGNS
+from kernels.compiler.indices import Index, Position, Shape, ravel
+from kernels.compiler.ir_builder import BOOL, BYTE, INT32, IRBuilder, Memory, Vector
+from kernels.compiler.lowering import Lowering
+from kernels.compiler.program import Program, Value
+from kernels.compiler.schedule import Loop, loaded_by, schedule_loops
+from kernels.compiler.steps import RowArray, Scan, Step, View, copy_step
 
-SCRATCH, BLOCK = "%scratch", "%block"
-"""The IR's names for the memory that passes arrays between loops, and for the counter of the blocks."""
-REGISTERS = 4
-"""The vector registers that a block of designs fills, unless two hold all the designs.
-
-Each pass of a scan waits for the last, so a scan hides that latency by taking the registers side by side.
-Other loops would run out of registers that way, and take them in turn.
-"""
+SCRATCH, BLOCK, THREAD, LANES = "%scratch", "%block", "%thread", "%lanes"
+"""The IR's names for the memory that passes a block's arrays between loops, the block's number, a thread's
+place in its block, and the number of designs in whole blocks."""
 
 
-class Kernel(NamedTuple):
-    """The IR of a function of pointers: to the arguments, to the results, and to the scratch memory.
+class Block(NamedTuple):
+    """The designs that go through a kernel together, and share its scratch memory lane by lane."""
 
-    Where an array has the axis of the designs, that is its last, and is padded to `lanes`.
+    parts: int
+    part_lanes: int
+    """The designs in a part: those of one vector register, or one."""
+    threaded: bool = False
+    """Whether each part is a thread of its own. If not, one thread takes the parts in turn."""
+
+    @property
+    def lanes(self) -> int:
+        """The number of its designs."""
+        return self.parts * self.part_lanes
+
+
+class KernelBody(NamedTuple):
+    """The IR that takes one block, or one thread of it, from the label `start` on.
+
+    It reads the pointers `%p0`, `%p1`, … to the arguments and then the results, and `SCRATCH`, `BLOCK`,
+    `LANES` and, if threaded, `THREAD`. An array's axis of the designs is its last, and is `LANES` long.
     """
 
-    body: str
+    code: str
     variables: str
     declarations: str
-    lanes: int
     scratch_bytes: int
+    """For one block."""
 
 
-def generate_kernel(
-    operations: Sequence[Operation],
-    arguments: Sequence[Value],
-    results: Sequence[Value],
-    designs: int,
-    register_lanes: int,
-) -> Kernel:
-    """Lower, schedule and emit the operations as one kernel from `arguments` to `results`.
+def kernel_steps(
+    kernel: Program, read: Callable[[Memory, RowArray, IRBuilder, Position], Vector]
+) -> list[Step | Scan]:
+    """Return the steps from a kernel's arguments, whose rows `read` emits, to the buffers of its results."""
 
-    Its pointers are named `%p0`, `%p1`, … and `%scratch`. A vector register holds `register_lanes` designs.
-    """
-    registers = REGISTERS if designs > 2 * register_lanes else 2
-    width = registers * register_lanes
-    lowering, lanes = Lowering(designs), math.ceil(max(designs, 1) / width) * width
+    def buffer(number: int, value: Value) -> Memory:
+        dtype = value.aval.dtype
+        return Memory(f"%p{number}", BYTE if dtype == BOOL else dtype, DESIGNS in value.shape)
 
-    def memory(number: int, value: Value) -> tuple[Memory, int]:
-        """Return the buffer of an argument or a result, and the stride of its rows."""
-        has_lanes, dtype = designs in value.aval.shape, value.aval.dtype
-        stored = np.dtype(np.uint8) if dtype == BOOL else dtype
-        return Memory(f"%p{number}", stored, has_lanes), lanes if has_lanes else 1
-
-    def argument(array: RowArray, place: tuple[Memory, int], ir: IRBuilder, position: Position) -> Vector:
-        return ir.load(place[0], emitter.buffer_index(position, array.rows, *place), array.dtype)
-
-    emitter = _Emitter(ir := IRBuilder(width))
-    for number, value in enumerate(arguments):
+    lowering = Lowering()
+    for number, value in enumerate(kernel.arguments):
         array = lowering.new_array(value)
-        array.formula = partial(argument, array, memory(number, value))
+        array.formula = partial(read, buffer(number, value), array)
         lowering.views[value] = View(array)
-    for operation in operations:
+    for operation in kernel.operations:
         lowering.lower(operation)
-    for number, value in enumerate(results, len(arguments)):
+    for number, value in enumerate(kernel.results, len(kernel.arguments)):
         array = lowering.new_array(value)
-        array.destination = memory(number, value)
+        array.destination = buffer(number, value)
         lowering.steps.append(copy_step(lowering.view(value), array.rows, View(array)))
-    with ir.loop(lanes // width, BLOCK):
-        emitter.emit(schedule_loops(lowering.steps), registers)
-    return Kernel(
-        "\n".join(ir.lines),
-        "\n".join(ir.variables),
-        "\n".join(ir.declarations),
-        lanes,
-        emitter.scratch_bytes,
+    return lowering.steps
+
+
+def generate_body(kernel: Program, block: Block) -> KernelBody:
+    """Lower, schedule and emit a program whose design axes are marked. It suits any number of designs."""
+    emitter = _Emitter(block)
+    loops = schedule_loops(kernel_steps(kernel, emitter.read_argument))
+    emitter.emit(loops, 1 if block.threaded else block.parts)
+    ir = emitter.ir
+    return KernelBody(
+        "\n".join(ir.lines), "\n".join(ir.variables), "\n".join(ir.declarations), emitter.scratch_bytes
     )
 
 
@@ -100,16 +100,26 @@ class _Storage(NamedTuple):
 class _Emitter:
     """The emitter of scheduled loops, which allocates scratch memory to the arrays that pass between them."""
 
-    def __init__(self, ir: IRBuilder) -> None:
-        self.ir, self.scratch_bytes, self._block = ir, 0, ir.width
+    def __init__(self, block: Block) -> None:
+        self.ir = IRBuilder(block.part_lanes if block.threaded else block.lanes)
+        if block.threaded:
+            self.ir.first_lane = Index.named(THREAD) * block.part_lanes
+        self.scratch_bytes = 0
+        self._block, self._threaded = block.lanes, block.threaded
         self._storage: dict[RowArray, _Storage] = {}
-        self._free_slots: dict[tuple[int, int], list[int]] = defaultdict(list)
+        self._free_slots: dict[tuple[int, tuple[int, int]], list[int]] = defaultdict(list)
         self._registers: dict[tuple[RowArray, Position], Vector] = {}
 
-    def buffer_index(self, position: Position, rows: Shape, memory: Memory, stride: int) -> Index:
+    def read_argument(self, memory: Memory, array: RowArray, ir: IRBuilder, position: Position) -> Vector:
+        """Emit the load of a row of an argument."""
+        return ir.load(memory, self._buffer_index(position, array.rows, memory), array.dtype)
+
+    def _buffer_index(self, position: Position, rows: Shape, memory: Memory) -> Index:
         """Return the index of the current lanes of a row, in the buffer of an argument or a result."""
-        first_lane = Index.named(BLOCK) * self._block + self.ir.first_lane
-        return ravel(position, rows) * stride + (first_lane if memory.has_lanes else 0)
+        row = ravel(position, rows)
+        if not memory.has_lanes:
+            return row
+        return self.ir.scaled(row, LANES) + Index.named(BLOCK) * self._block + self.ir.first_lane
 
     def emit(self, loops: list[Loop], parts: int = 1) -> None:
         """Emit the loops. Each run of them between two serial scans takes the block in so many `parts`.
@@ -139,27 +149,33 @@ class _Emitter:
                         self._emit_scan(first)
                     else:
                         self._emit_loop([step for step in loops[number] if isinstance(step, Step)], kept)
-                    self._free(it for it in ending[number] if self._storage[it].lanes == self.ir.width)
+                    self._free(
+                        it
+                        for it in ending[number]
+                        if self._threaded or self._storage[it].lanes == self.ir.width
+                    )
             # Arrays that span the block are freed only here, since each part of the run needs them.
             if not is_serial and parts > 1:
                 self._free(it for at in run for it in ending[at] if self._storage[it].lanes == self._block)
 
     def _allocate(self, array: RowArray, for_whole_block: bool) -> None:
         """Give `array` a variable if it is one accumulator, or else a free slot of the scratch memory."""
-        lanes, dtype = self._block if for_whole_block else self.ir.width, _stored_dtype(array)
+        dtype = _stored_dtype(array)
         if not (array.rows or array.is_elementwise or for_whole_block):
-            self._storage[array] = _Storage(Memory(self.ir.variable(dtype), dtype), lanes)
+            self._storage[array] = _Storage(Memory(self.ir.variable(dtype), dtype), self.ir.width)
             return
-        if not (slots := self._free_slots[lanes, size := _lane_bytes(array)]):
+        # Neighbouring threads then reach for neighbouring addresses, which a card serves in one go.
+        lanes = self._block if for_whole_block or self._threaded else self.ir.width
+        if not (slots := self._free_slots[lanes, _slot_shape(array)]):
             slots.append(self.scratch_bytes)
-            self.scratch_bytes += lanes * size
+            self.scratch_bytes += lanes * math.prod(_slot_shape(array))
         self._storage[array] = _Storage(Memory(SCRATCH, dtype), lanes, slots.pop())
 
     def _free(self, arrays: Iterable[RowArray]) -> None:
         for array in arrays:
             memory, lanes, offset = self._storage[array]
             if memory.pointer == SCRATCH:
-                self._free_slots[lanes, _lane_bytes(array)].append(offset)
+                self._free_slots[lanes, _slot_shape(array)].append(offset)
 
     def _emit_scan(self, scan: Scan) -> None:
         """Emit a scan. What it carries in single vectors is held in variables while it runs."""
@@ -212,7 +228,7 @@ class _Emitter:
     def _store(self, array: RowArray, position: Position, value: Vector) -> None:
         if array.destination:
             self.ir.store(
-                value, array.destination[0], self.buffer_index(position, array.rows, *array.destination)
+                value, array.destination, self._buffer_index(position, array.rows, array.destination)
             )
         else:
             memory, _, offset = self._storage[array]
@@ -224,9 +240,12 @@ def _is_serial_scan(step: Step | Scan) -> bool:
     return isinstance(step, Scan) and not any(it.rows for phase in step.phases for it in phase)
 
 
-def _lane_bytes(array: RowArray) -> int:
-    """Return the size of `array` in bytes, for one lane."""
-    return math.prod(array.rows) * _stored_dtype(array).itemsize
+def _slot_shape(array: RowArray) -> tuple[int, int]:
+    """Return the number of rows of `array`, and the bytes of an element.
+
+    Only an array that agrees in both may take over its slot, or one thread would overwrite another's lane.
+    """
+    return math.prod(array.rows), _stored_dtype(array).itemsize
 
 
 def _stored_dtype(array: RowArray) -> np.dtype:

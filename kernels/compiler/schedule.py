@@ -10,8 +10,8 @@ from collections import defaultdict, deque
 from collections.abc import Hashable, Iterable, Sequence
 from typing import TypeAlias
 
-from kernels.numerics.native.indices import Shape
-from kernels.numerics.native.steps import RowArray, Scan, Step
+from kernels.compiler.indices import Shape
+from kernels.compiler.steps import RowArray, Scan, Step
 
 LOAD_COST, STORE_COST = 2, 5
 """The cost of loading and of storing a row of an array, in additions."""

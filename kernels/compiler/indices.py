@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 Shape: TypeAlias = tuple[int, ...]
@@ -30,8 +29,7 @@ class Digit(NamedTuple):
         return self.of.per_lane
 
 
-@dataclass(frozen=True, slots=True)
-class Index:
+class Index(NamedTuple):
     """An affine index expression: `start`, plus each term times its factor."""
 
     start: int = 0
@@ -42,12 +40,14 @@ class Index:
         """Return the index that is the value of the variable `name`."""
         return Index(0, ((Symbol(name, per_lane), 1),))
 
-    def __add__(self, other: Index | int) -> Index:
+    def __add__(self, other: Index | int) -> Index:  # type: ignore[override]
         if isinstance(other, Index):
             return Index(self.start + other.start, self.terms + other.terms)
         return Index(self.start + int(other), self.terms)
 
-    def __mul__(self, factor: int) -> Index:
+    def __mul__(self, factor: int) -> Index:  # type: ignore[override]
+        if factor == 1:
+            return self
         factor = int(factor)
         return Index(self.start * factor, tuple((term, own * factor) for term, own in self.terms))
 
@@ -71,6 +71,8 @@ ZERO = Index()
 
 def ravel(position: Sequence[Index], shape: Sequence[int]) -> Index:
     """Return the flat index of `position` in an array of `shape`, with the last axis innermost."""
+    if len(position) == 1:
+        return position[0]
     total = ZERO
     for index, size in zip(position, shape, strict=True):
         total = total * size + index

@@ -8,10 +8,9 @@ from typing import TypeVar
 
 import jax
 import jax.numpy as jnp
-from jax.extend.core import ClosedJaxpr
+from jax.typing import ArrayLike
 
-from kernels.numerics.fusion import fused
-from kernels.numerics.scalars import Scalar
+from kernels.compiler.fusion import call_fused
 
 Designs = TypeVar("Designs")
 Results = TypeVar("Results")
@@ -26,7 +25,7 @@ def map_designs(
     function: Callable[[Designs], Results],
     designs: Designs,
     *,
-    count: Scalar | None = None,
+    count: ArrayLike | None = None,
     tile: int | None = None,
     platform: str | None = None,
 ) -> Results:
@@ -46,20 +45,17 @@ def map_designs(
     """
     on_cpu = (platform or jax.default_backend()) == "cpu"
     total = jax.tree.leaves(designs)[0].shape[-1]
-    work = jax.jit(fused(function))
+    size = min(total, tile or (CPU_TILE if on_cpu else GPU_TILE))
+    axes = tuple(leaf.ndim - 1 for leaf in jax.tree.leaves(designs))
+    if size == total:
+        return call_fused(function, axes, designs)
+    work = jax.jit(lambda part: call_fused(function, axes, part))
 
-    def cut(start: int | jax.Array, size: int) -> Designs:
+    def cut(start: int | jax.Array) -> Designs:
         return jax.tree.map(
             lambda array: jax.lax.dynamic_slice_in_dim(array, start, size, -1, allow_negative_indices=False),
             designs,
         )
-
-    largest = min(total, tile or (CPU_TILE if on_cpu else GPU_TILE))
-    # `fused` knows the axis of the designs by its size, so that must differ from the number of poses.
-    for size in (math.ceil(largest * share) for share in (1, 3 / 4, 1 / 2)):
-        traced = work.trace(cut(0, size))
-        if not on_cpu or not _has_two_axes_of(traced.jaxpr, size):
-            break
 
     def step(index: jax.Array, results: Results) -> Results:
         # A last tile that would overrun is moved back, and repeats some designs.
@@ -68,21 +64,11 @@ def map_designs(
         def paste(whole: jax.Array, part: jax.Array) -> jax.Array:
             return jax.lax.dynamic_update_slice_in_dim(whole, part, start, -1, allow_negative_indices=False)
 
-        return jax.tree.map(paste, results, work(cut(start, size)))
+        return jax.tree.map(paste, results, work(cut(start)))
 
-    if size == total:
-        return work(designs)
-    empty = jax.tree.map(lambda part: jnp.zeros((*part.shape[:-1], total), part.dtype), traced.out_info)
-    tiles = (
-        math.ceil(total / size)
-        if count is None
-        else jax.lax.div(count + (size - 1), jnp.full_like(count, size))
-    )
-    return jax.lax.fori_loop(0, tiles, step, empty)
-
-
-def _has_two_axes_of(program: ClosedJaxpr, size: int) -> bool:
-    """Return whether an array of the fused `program` has two axes of this size."""
-    inner = [it.params["program"].jaxpr for it in program.jaxpr.eqns if "program" in it.params]
-    arrays = (var for jaxpr in inner for equation in jaxpr.eqns for var in equation.outvars)
-    return size > 1 and any(var.aval.shape.count(size) > 1 for var in arrays)
+    parts = work.eval_shape(cut(0))
+    empty = jax.tree.map(lambda part: jnp.zeros((*part.shape[:-1], total), part.dtype), parts)
+    if count is None:
+        return jax.lax.fori_loop(0, math.ceil(total / size), step, empty)
+    count = jnp.asarray(count)
+    return jax.lax.fori_loop(0, jax.lax.div(count + (size - 1), jnp.full_like(count, size)), step, empty)

@@ -11,13 +11,16 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from kernels.numerics.native.indices import ZERO, Digit, Index, Symbol
+from kernels.compiler.indices import ZERO, Digit, Index, Symbol
 
 BOOL, INT32 = np.dtype(bool), np.dtype(np.int32)
 TYPES = {BOOL: "i1", np.dtype(np.float32): "float", np.dtype(np.float64): "double"} | {
-    np.dtype(f"{sign}int{bits}"): f"i{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64)
+    np.dtype(f"{sign}int{bits}"): f"i{bits}" for sign in ("", "u") for bits in (32, 64)
 }
 """LLVM's name for each dtype that a kernel can hold."""
+BYTE = np.dtype(np.uint8)
+"""The type in which XLA stores a truth value."""
+_NAMES = TYPES | {BYTE: "i8"}
 
 
 class Vector(NamedTuple):
@@ -40,8 +43,13 @@ class Memory(NamedTuple):
     """Whether each lane has its own numbers. If not, all lanes share each number."""
 
 
+def _alignment(memory: Memory) -> str:
+    """Return the alignment of one element. Were it less, a card would move a number byte by byte."""
+    return f"align {memory.dtype.itemsize}"
+
+
 def _vector_types(width: int) -> dict[np.dtype, str]:
-    return {dtype: f"<{width} x {name}>" for dtype, name in TYPES.items()}
+    return {dtype: f"<{width} x {name}>" for dtype, name in _NAMES.items()}
 
 
 class IRBuilder:
@@ -82,7 +90,7 @@ class IRBuilder:
         self.lines += [f"br label %{self._block}", f"{self._block}:"]
 
     @contextmanager
-    def loop(self, length: int, counter: str | None = None) -> Iterator[Index]:
+    def loop(self, length: int | str, counter: str | None = None) -> Iterator[Index]:
         """Wrap what is emitted inside in a loop of `length` passes, at least one, and yield its counter."""
         head, before = f"loop{next(self._names)}", self._block
         counter = counter or f"%{head}.at"
@@ -113,7 +121,7 @@ class IRBuilder:
         """Return the vector that has `number` in every lane."""
         value = np.asarray(number).astype(dtype).item()
         text = f"0x{struct.pack('>d', value).hex()}" if dtype.kind == "f" else str(value).lower()
-        return Vector(f"splat ({TYPES[dtype]} {text})", dtype, value)
+        return Vector(f"splat ({_NAMES[dtype]} {text})", dtype, value)
 
     def binary(self, name: str, a: Vector, b: Vector, dtype: np.dtype | None = None) -> Vector:
         """Emit the instruction `name` on two operands. Its result has `dtype`, or else that of `a`."""
@@ -142,7 +150,7 @@ class IRBuilder:
 
     def _splat(self, number: str, dtype: np.dtype) -> Vector:
         kind = self.types[dtype]
-        first = self.emit_once(f"insertelement {kind} poison, {TYPES[dtype]} {number}, i32 0")
+        first = self.emit_once(f"insertelement {kind} poison, {_NAMES[dtype]} {number}, i32 0")
         shuffle = f"shufflevector {kind} {first}, {kind} poison, {self.types[INT32]} zeroinitializer"
         return Vector(self.emit_once(shuffle), dtype)
 
@@ -186,24 +194,33 @@ class IRBuilder:
             total = self.binary("add", total, self.binary("mul", number, self.constant(factor, INT32)))
         return total
 
+    def scaled(self, index: Index, factor: str) -> Index:
+        """Return `index` times a 64-bit variable of the kernel."""
+        shared = Index(index.start, tuple(each for each in index.terms if not each[0].per_lane))
+        product = Index.named(self.emit_once(f"mul nsw i64 {self._as_scalar(shared)}, {factor}"))
+        if not index.per_lane:
+            return product
+        own = self.as_vector(Index(0, tuple(each for each in index.terms if each[0].per_lane)))
+        return product + self.as_index(self.binary("mul", own, self.as_vector(Index.named(factor))), True)
+
     def _address(self, memory: Memory, index: Index, offset: int) -> str:
         # The constant part comes last, so that the arrays of a loop share one register.
         moving = self._as_scalar(Index(0, index.terms))
-        address = self.emit_once(f"getelementptr {TYPES[memory.dtype]}, ptr {memory.pointer}, i64 {moving}")
+        address = self.emit_once(f"getelementptr {_NAMES[memory.dtype]}, ptr {memory.pointer}, i64 {moving}")
         return self.emit_once(
             f"getelementptr i8, ptr {address}, i64 {offset + index.start * memory.dtype.itemsize}"
         )
 
     def load(self, memory: Memory, index: Index, dtype: np.dtype, offset: int = 0) -> Vector:
         """Emit the load of a vector that starts at `index`, in an array `offset` bytes into `memory`."""
-        stored = memory.dtype
+        stored, align = memory.dtype, _alignment(memory)
         if index.per_lane:
             value = self._gather(memory, index, offset)
         elif memory.has_lanes:
             address = self._address(memory, index, offset)
-            value = Vector(self.emit(f"load {self.types[stored]}, ptr {address}, align 1"), stored)
+            value = Vector(self.emit(f"load {self.types[stored]}, ptr {address}, {align}"), stored)
         else:
-            number = self.emit(f"load {TYPES[stored]}, ptr {self._address(memory, index, offset)}, align 1")
+            number = self.emit(f"load {_NAMES[stored]}, ptr {self._address(memory, index, offset)}, {align}")
             value = self._splat(number, stored)
         if dtype != BOOL:
             return value
@@ -222,8 +239,10 @@ class IRBuilder:
                 f"sext i32 {self.emit_once(f'extractelement {places}, i32 {lane}')} to i64"
             )
             own = Index(shared.start + lane * memory.has_lanes, (*shared.terms, (Symbol(place), 1)))
-            number = self.emit(f"load {TYPES[stored]}, ptr {self._address(memory, own, offset)}, align 1")
-            value = self.emit(f"insertelement {kind} {value}, {TYPES[stored]} {number}, i32 {lane}")
+            number = self.emit(
+                f"load {_NAMES[stored]}, ptr {self._address(memory, own, offset)}, {_alignment(memory)}"
+            )
+            value = self.emit(f"insertelement {kind} {value}, {_NAMES[stored]} {number}, i32 {lane}")
         return Vector(value, stored)
 
     def store(self, value: Vector, memory: Memory, index: Index, offset: int = 0) -> None:
@@ -232,5 +251,5 @@ class IRBuilder:
             value = self.cast("sext" if memory.dtype == INT32 else "zext", value, memory.dtype)
         stored = self.typed(value)
         if not memory.has_lanes:
-            stored = f"{TYPES[memory.dtype]} {self.emit_once(f'extractelement {stored}, i32 0')}"
-        self.lines.append(f"store {stored}, ptr {self._address(memory, index, offset)}, align 1")
+            stored = f"{_NAMES[memory.dtype]} {self.emit_once(f'extractelement {stored}, i32 0')}"
+        self.lines.append(f"store {stored}, ptr {self._address(memory, index, offset)}, {_alignment(memory)}")

@@ -8,26 +8,33 @@ from functools import partial
 from itertools import accumulate, count
 
 import numpy as np
-from jax.extend.core import ClosedJaxpr
 from jax.lax import GatherDimensionNumbers, GatherScatterMode
 
-from kernels.numerics.native.arithmetic import ELEMENTWISE, convert
-from kernels.numerics.native.indices import ZERO, Index, Position, Shape
-from kernels.numerics.native.ir_builder import INT32, TYPES, IRBuilder, Vector
-from kernels.numerics.native.steps import IndexMap, Reader, RowArray, Scan, Step, View, copy_step, from_memory
-from kernels.numerics.native.views import (
+from kernels.compiler.arithmetic import ELEMENTWISE, convert
+from kernels.compiler.design_axis import DESIGNS, gathered_axes
+from kernels.compiler.indices import ZERO, Index, Position, Shape
+from kernels.compiler.ir_builder import INT32, IRBuilder, Vector
+from kernels.compiler.program import Operation, Value, scan_counts
+from kernels.compiler.steps import IndexMap, Reader, RowArray, Scan, Step, View, copy_step, from_memory
+from kernels.compiler.trusted import Unsupported, check_type, read_parameters
+from kernels.compiler.views import (
     VIEWS,
-    DesignAxis,
-    Unsupported,
     broadcast,
     insert_index,
+    remap,
+    row_map,
+    rows_of,
     shift_index,
     to_only_row,
+    to_place,
+    to_position,
 )
-from kernels.numerics.operations import Operation, Value, flatten_jaxpr, new_arguments, scan_counts
 
 COSTS = {"max": 3, "min": 3, "div": 8, "sqrt": 8, "rem": 200, "gather": 40}
 """The rough cost, in additions, of each primitive that costs more than one."""
+CONVERSIONS = ("convert_element_type", "bitcast_convert_type")
+NEUTRAL = {"add": 0, "add_any": 0, "sub": 0, "mul": 1, "div": 1}
+"""By primitive, the second operand that leaves the first as it is, but for the sign of a zero."""
 COMBINED_BY = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "and", "or": "or"}
 """The elementwise primitive by which each reduction accumulates."""
 
@@ -35,17 +42,15 @@ COMBINED_BY = {"sum": "add", "prod": "mul", "max": "max", "min": "min", "and": "
 class Lowering:
     """The steps of one kernel, and each value's view, as its operations are entered one by one."""
 
-    def __init__(self, designs: int) -> None:
-        self.designs, self.axis = designs, DesignAxis(designs)
+    def __init__(self) -> None:
         self.steps: list[Step | Scan] = []
         self.views: dict[Value, View] = {}
         self._scans = count()
 
     def new_array(self, value: Value, is_elementwise: bool = False) -> RowArray:
         """Return a new array with the rows and the dtype of `value`."""
-        if value.aval.dtype not in TYPES:
-            raise Unsupported
-        return RowArray(self.axis.rows(value.aval.shape), value.aval.dtype, is_elementwise=is_elementwise)
+        check_type(value)
+        return RowArray(rows_of(value.shape), value.aval.dtype, is_elementwise=is_elementwise)
 
     def view(self, value: Value) -> View:
         """Return the view of `value`, which has been entered or is a constant of one number."""
@@ -57,61 +62,63 @@ class Lowering:
 
     def lower(self, operation: Operation) -> None:
         """Lower `operation`: append its steps, and record the views of its outputs."""
-        name = operation.primitive.name
+        name, params = operation.primitive.name, read_parameters(operation)
         if name in ELEMENTWISE:
-            results = [self._elementwise(operation)]
+            results = [self._elementwise(operation, params)]
         elif name in VIEWS:
-            source, shape = operation.inputs[0], operation.inputs[0].aval.shape
-            mappings = VIEWS[name](shape, self.designs, **operation.params)
-            results = [
-                self.axis.remap(self.view(source), shape, output.aval.shape, mapping)
-                for output, mapping in zip(operation.outputs, mappings, strict=True)
-            ]
+            source = operation.inputs[0]
+            mappings = VIEWS[name](source.shape, operation.outputs[0].shape, **params)
+            results = []
+            for output, mapping in zip(operation.outputs, mappings, strict=True):
+                check_type(output)
+                results.append(remap(self.view(source), source.shape, output.shape, mapping))
         elif name in RULES:
-            results = RULES[name](self, operation, **operation.params)
+            results = RULES[name](self, operation, **params)
         else:
             raise Unsupported
         self.views.update(zip(operation.outputs, results, strict=True))
 
     def _broadcast_to(self, value: Value, shape: Shape) -> View:
         """Return the view of `value`, broadcast to `shape`."""
-        own, view = value.aval.shape, self.view(value)
-        if self.axis.rows(own) == self.axis.rows(shape):
+        own, view = value.shape, self.view(value)
+        if rows_of(own) == rows_of(shape):
             return view
         if not view.array.rows:
             return View(view.array, to_only_row)
-        return self.axis.remap(view, own, shape, *broadcast(own, self.designs, tuple(range(len(own)))))
+        return remap(view, own, shape, *broadcast(own, shape, tuple(range(len(own)))))
 
-    def _elementwise(self, operation: Operation) -> View:
+    def _elementwise(self, operation: Operation, params: dict[str, object]) -> View:
         """Lower an elementwise operation to one step, or to a constant if all its inputs are constants."""
         (output,), name = operation.outputs, operation.primitive.name
         result, emit = self.new_array(output, is_elementwise=True), ELEMENTWISE[name]
-        inputs = [self._broadcast_to(value, output.aval.shape) for value in operation.inputs]
+        inputs = [self._broadcast_to(value, output.shape) for value in operation.inputs]
         if name == "bitcast_convert_type" and inputs[0].array.dtype.itemsize != result.dtype.itemsize:
             raise Unsupported
-        if operation.params.get("out_dtype"):
-            raise Unsupported
+        if name in CONVERSIONS:
+            params = {"new_dtype": result.dtype}
+        if unchanged := _operand_unchanged(name, inputs):
+            return unchanged
         if all(view.array.is_constant for view in inputs):
             formulas = [view.array.formula for view in inputs if view.array.formula]
 
             def formula(ir: IRBuilder, _: Position) -> Vector:
-                return emit(ir, *(each(ir, ()) for each in formulas), **operation.params)
+                return emit(ir, *(each(ir, ()) for each in formulas), **params)
 
             array = RowArray((), result.dtype, formula=formula, is_constant=True)
             return View(array, to_only_row if result.rows else None)
 
         def compute(ir: IRBuilder, read: Reader, position: Position) -> Vector:
-            return emit(ir, *[read(view, position) for view in inputs], **operation.params)
+            return emit(ir, *[read(view, position) for view in inputs], **params)
 
         self.steps.append(Step(result.rows, View(result), compute, inputs, cost=COSTS.get(name, 1)))
         return View(result)
 
-    def _iota(self, operation: Operation, dimension: int, **_: object) -> list[View]:
-        shape, result = operation.outputs[0].aval.shape, self.new_array(operation.outputs[0])
-        if shape[dimension] == self.designs:
+    def _iota(self, operation: Operation, dimension: int) -> list[View]:
+        shape, result = operation.outputs[0].shape, self.new_array(operation.outputs[0])
+        if shape[dimension] == DESIGNS:
             raise Unsupported
         result.formula = lambda ir, position: convert(
-            ir, ir.as_vector(self.axis.to_place(position, shape)[dimension]), result.dtype
+            ir, ir.as_vector(to_place(position, shape)[dimension]), result.dtype
         )
         return [View(result)]
 
@@ -119,26 +126,26 @@ class Lowering:
         self, source: View, shape: Shape, result: RowArray, whole: Shape, mapping: IndexMap
     ) -> None:
         """Copy `source`, which has `shape`, to its places in `result`, which has the shape `whole`."""
-        if self.designs in whole and self.designs not in shape:
+        if DESIGNS in whole and DESIGNS not in shape:
             raise Unsupported
-        self.steps.append(
-            copy_step(source, self.axis.rows(shape), View(result, self.axis.row_map(shape, whole, mapping)))
-        )
+        self.steps.append(copy_step(source, rows_of(shape), View(result, row_map(shape, whole, mapping))))
 
     def _concatenate(self, operation: Operation, dimension: int) -> list[View]:
-        whole, result = operation.outputs[0].aval.shape, self.new_array(operation.outputs[0])
-        starts = accumulate((value.aval.shape[dimension] for value in operation.inputs), initial=0)
+        whole, result = operation.outputs[0].shape, self.new_array(operation.outputs[0])
+        if whole[dimension] == DESIGNS:
+            raise Unsupported
+        starts = accumulate((value.shape[dimension] for value in operation.inputs), initial=0)
         for value, start in zip(operation.inputs, starts, strict=False):
             self._copy_into(
-                self.view(value), value.aval.shape, result, whole, partial(shift_index, dimension, start)
+                self.view(value), value.shape, result, whole, partial(shift_index, dimension, start)
             )
         return [View(result)]
 
     def _stack(self, operation: Operation, axis: int) -> list[View]:
-        whole, result = operation.outputs[0].aval.shape, self.new_array(operation.outputs[0])
+        whole, result = operation.outputs[0].shape, self.new_array(operation.outputs[0])
         for row, value in enumerate(operation.inputs):
             self._copy_into(
-                self.view(value), value.aval.shape, result, whole, partial(insert_index, axis, Index(row))
+                self.view(value), value.shape, result, whole, partial(insert_index, axis, Index(row))
             )
         return [View(result)]
 
@@ -151,8 +158,8 @@ class Lowering:
         def mapping(place: Position) -> Position:
             return tuple(i * (gap + 1) + low for i, (low, _, gap) in zip(place, padding_config, strict=True))
 
-        self.steps.append(copy_step(self._broadcast_to(filler, output.aval.shape), result.rows, View(result)))
-        self._copy_into(self.view(value), value.aval.shape, result, output.aval.shape, mapping)
+        self.steps.append(copy_step(self._broadcast_to(filler, output.shape), result.rows, View(result)))
+        self._copy_into(self.view(value), value.shape, result, output.shape, mapping)
         # As an input, the filled array makes this step wait for the filling.
         self.steps[-1].inputs = [*self.steps[-1].inputs, from_memory(View(result))]
         return [View(result)]
@@ -166,18 +173,14 @@ class Lowering:
 
         start = View(_constant(_identity(name, result.dtype), result.dtype), to_only_row)
         before = copy_step(start, result.rows, View(result))
-        self.steps.append(
-            Step(self.axis.rows(value.aval.shape), View(result, new), compute, [source], before)
-        )
+        self.steps.append(Step(rows_of(value.shape), View(result, new), compute, [source], before))
 
-    def _reduce(self, operation: Operation, axes: Sequence[int], **_: object) -> list[View]:
+    def _reduce(self, operation: Operation, axes: Sequence[int]) -> list[View]:
         (value,), (output,) = operation.inputs, operation.outputs
-        shape, result = value.aval.shape, self.new_array(output)
-        if self.designs in (shape[axis] for axis in axes):
+        shape, result = value.shape, self.new_array(output)
+        if DESIGNS in (shape[axis] for axis in axes):
             raise Unsupported
-        at = self.axis.row_map(
-            shape, output.aval.shape, lambda at: tuple(i for n, i in enumerate(at) if n not in axes)
-        )
+        at = row_map(shape, output.shape, lambda at: tuple(i for n, i in enumerate(at) if n not in axes))
         if not at:
             return [self.view(value)]
         self._accumulate(operation.primitive.name.removeprefix("reduce_"), value, result, at, at)
@@ -185,11 +188,11 @@ class Lowering:
 
     def _cumulative(self, operation: Operation, axis: int, reverse: bool) -> list[View]:
         """Lower a cumulative sum, product, maximum or minimum."""
-        (value,), shape = operation.inputs, operation.inputs[0].aval.shape
-        if reverse or shape[axis] in (1, self.designs):
+        (value,), shape = operation.inputs, operation.inputs[0].shape
+        if reverse or shape[axis] in (1, DESIGNS):
             raise Unsupported
         # One row longer, for what stands before the first.
-        result, row = self.new_array(value), len(self.axis.rows(shape[:axis]))
+        result, row = self.new_array(value), len(rows_of(shape[:axis]))
         result.rows = tuple(size + (at == row) for at, size in enumerate(result.rows))
         after = partial(shift_index, row, 1)
         self._accumulate(operation.primitive.name.removeprefix("cum"), value, result, lambda at: at, after)
@@ -199,31 +202,31 @@ class Lowering:
         self,
         operation: Operation,
         starts: dict[int, tuple[Value, View]],
-        sizes: Shape,
         mapping: IndexMap,
         filler: float | None = None,
     ) -> list[View]:
         """Lower a read of the first input at `mapping`, offset along some axes by the computed `starts`.
 
-        A start is clamped so that a slice of `sizes` stays inside. Where it had to be, the result is
-        `filler`, if there is one.
+        A start is clamped so that the slice stays inside. Where it had to be, the result is `filler`, if
+        there is one.
         """
         value, (output,) = operation.inputs[0], operation.outputs
-        source, shape = self.view(value), value.aval.shape
+        source, shape = self.view(value), value.shape
+        last_starts = np.subtract(value.aval.shape, operation.params["slice_sizes"])
         result = self.new_array(output, is_elementwise=True)
-        self.axis.row_map(output.aval.shape, shape, mapping)  # Raises if it would mix the designs.
+        row_map(output.shape, shape, mapping)  # Raises if it would mix the designs.
         if any(view.array.dtype.kind != "i" for _, view in starts.values()):
             raise Unsupported
 
         def compute(ir: IRBuilder, read: Reader, position: Position) -> Vector:
-            place, outside = list(mapping(self.axis.to_place(position, output.aval.shape))), []
+            place, outside = list(mapping(to_place(position, output.shape))), []
             for axis, (given, view) in starts.items():
                 wanted = read(view, position)
-                least, most = (ir.constant(end, wanted.dtype) for end in (0, shape[axis] - sizes[axis]))
+                least, most = (ir.constant(end, wanted.dtype) for end in (0, last_starts[axis]))
                 start = ELEMENTWISE["min"](ir, ELEMENTWISE["max"](ir, wanted, least), most)
-                place[axis] += ir.as_index(convert(ir, start, INT32), self.designs in given.aval.shape)
+                place[axis] += ir.as_index(convert(ir, start, INT32), DESIGNS in given.shape)
                 outside.append((start, wanted))
-            found = read(source, self.axis.to_position(tuple(place), shape))
+            found = read(source, to_position(tuple(place), shape))
             if filler is not None:
                 for pair in outside:
                     found = ir.select(ELEMENTWISE["ne"](ir, *pair), ir.constant(filler, found.dtype), found)
@@ -237,48 +240,45 @@ class Lowering:
         self,
         operation: Operation,
         dimension_numbers: GatherDimensionNumbers,
-        slice_sizes: Shape,
         mode: GatherScatterMode,
         fill_value: float | None,
-        **_: object,
     ) -> list[View]:
-        (value, indices), shape, axes = operation.inputs, operation.outputs[0].aval.shape, dimension_numbers
-        batch = [axis for axis in range(len(shape)) if axis not in axes.offset_dims]
-        whole = (*axes.collapsed_slice_dims, *axes.operand_batching_dims)
-        sliced = [axis for axis in range(value.aval.ndim) if axis not in whole]
-        follows = dict(zip(sliced, axes.offset_dims, strict=True)) | {
-            own: batch[other]
-            for own, other in zip(axes.operand_batching_dims, axes.start_indices_batching_dims, strict=True)
-        }
+        (value, indices), shape = operation.inputs, operation.outputs[0].shape
+        batch, follows = gathered_axes(operation)
+        if mode not in (
+            GatherScatterMode.CLIP,
+            GatherScatterMode.FILL_OR_DROP,
+            GatherScatterMode.PROMISE_IN_BOUNDS,
+        ):
+            raise Unsupported
 
         def start(number: int) -> tuple[Value, View]:
             def mapping(place: Position) -> Position:
                 return *(place[axis] for axis in batch), Index(number)
 
-            return indices, self.axis.remap(self.view(indices), indices.aval.shape, shape, mapping)
+            return indices, remap(self.view(indices), indices.shape, shape, mapping)
 
         def mapping(place: Position) -> Position:
             return tuple(place[follows[axis]] if axis in follows else ZERO for axis in range(value.aval.ndim))
 
-        starts = {axis: start(number) for number, axis in enumerate(axes.start_index_map)}
+        starts = {axis: start(number) for number, axis in enumerate(dimension_numbers.start_index_map)}
         filler = fill_value if mode == GatherScatterMode.FILL_OR_DROP else None
-        return self._indexed_read(operation, starts, slice_sizes, mapping, filler)
+        return self._indexed_read(operation, starts, mapping, filler)
 
-    def _dynamic_slice(self, operation: Operation, slice_sizes: Shape) -> list[View]:
-        shape = operation.outputs[0].aval.shape
+    def _dynamic_slice(self, operation: Operation) -> list[View]:
+        shape = operation.outputs[0].shape
         starts = {axis: (it, self._broadcast_to(it, shape)) for axis, it in enumerate(operation.inputs[1:])}
-        return self._indexed_read(operation, starts, slice_sizes, lambda place: place)
+        return self._indexed_read(operation, starts, lambda place: place)
 
-    def _scan(
-        self, operation: Operation, jaxpr: ClosedJaxpr, length: int, reverse: bool, **_: object
-    ) -> list[View]:
+    def _scan(self, operation: Operation, length: int, reverse: bool) -> list[View]:
         """Lower a scan to a `Scan` of two phases: its body, and the update of what it carries."""
         num_consts, num_carry = scan_counts(operation.params)
-        if length in (0, self.designs):
+        stacked = [*operation.inputs[num_consts + num_carry :], *operation.outputs[num_carry:]]
+        if not (operation.body and length) or any(value.shape[0] == DESIGNS for value in stacked):
             raise Unsupported
         counter = f"%scan{next(self._scans)}"
         at = Index.named(counter) * -1 + (length - 1) if reverse else Index.named(counter)
-        given, variant = new_arguments(jaxpr), slice(num_consts, None)
+        given, variant = operation.body.arguments, slice(num_consts, None)
         results = [self.new_array(value) for value in operation.outputs]
         for number, (inner, outer) in enumerate(zip(given, operation.inputs, strict=True)):
             view = self.view(outer)
@@ -287,10 +287,10 @@ class Lowering:
                 self.steps.append(copy_step(view, carry.rows, View(carry)))
                 view = View(carry)
             elif number >= num_consts:
-                view = self.axis.remap(view, outer.aval.shape, inner.aval.shape, partial(insert_index, 0, at))
+                view = remap(view, outer.shape, inner.shape, partial(insert_index, 0, at))
             self.views[inner] = view
 
-        operations, returned = flatten_jaxpr(jaxpr, given)
+        operations, returned = operation.body.operations, operation.body.results
         outside, changing = self.steps, set(given[variant])
         body: list[Step | Scan] = []
         for each in operations:
@@ -306,10 +306,8 @@ class Lowering:
                 body.append(copy_step(self.view(value), result.rows, waiting))
                 carry_updates.append(copy_step(waiting, result.rows, View(result)))
             else:
-                whole = operation.outputs[number].aval.shape
-                self._copy_into(
-                    self.view(value), value.aval.shape, result, whole, partial(insert_index, 0, at)
-                )
+                whole = operation.outputs[number].shape
+                self._copy_into(self.view(value), value.shape, result, whole, partial(insert_index, 0, at))
         own = {array for step in body for array in step.results}
         read = [from_memory(view) for step in body for view in step.inputs if view.array not in own]
         read += [from_memory(View(carry)) for carry in results[:num_carry]]
@@ -319,7 +317,21 @@ class Lowering:
 
 
 def _constant(number: float, dtype: np.dtype) -> RowArray:
-    return RowArray((), dtype, formula=lambda ir, _: ir.constant(number, dtype), is_constant=True)
+    return RowArray(
+        (), dtype, formula=lambda ir, _: ir.constant(number, dtype), is_constant=True, number=number
+    )
+
+
+def _operand_unchanged(name: str, inputs: Sequence[View]) -> View | None:
+    """Return the operand that an operation leaves as it is, as an addition of zero does, or else None."""
+    if name not in NEUTRAL:
+        return None
+    first, second = inputs
+    if second.array.number == NEUTRAL[name]:
+        return first
+    if first.array.number == NEUTRAL[name] and name not in ("sub", "div"):
+        return second
+    return None
 
 
 def _identity(name: str, dtype: np.dtype) -> float:

@@ -4,7 +4,7 @@ import jax
 import numpy as np
 import pytest
 
-from kernels.numerics.trigonometry import arctangent, cosine, sine
+from kernels.compiler.elementary import arctangent, cosine, sine
 
 
 @pytest.mark.slow

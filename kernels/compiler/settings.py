@@ -1,0 +1,42 @@
+"""The compiler's settings for the whole process: its switch, its store, and the kernels that a card may run."""
+
+from __future__ import annotations
+
+import os
+from typing import Protocol
+
+import jax
+
+SWITCH = "ASSUR4_COMPILER"
+"""The environment variable that, set to `off`, leaves everything to plain JAX and XLA."""
+POSITIONS = ("on", "off")
+
+
+class Store(Protocol):
+    """A place that keeps bytes from one process to the next. It adds the software's versions to each key."""
+
+    def read(self, key: str) -> bytes | None:
+        """Return what was written under `key`, or None if that is absent or damaged."""
+
+    def write(self, key: str, data: bytes) -> None:
+        """Keep `data` under `key`, if it can be kept."""
+
+
+store: Store | None = None
+"""Where compiled kernels are kept, if anywhere."""
+passed_on_card: set[str] = set()
+"""The digests of the kernels that have passed their trial on this machine's cards. No other runs there."""
+
+
+def is_switched_on() -> bool:
+    """Return whether the user's switch leaves the compiler on."""
+    position = os.environ.get(SWITCH, "").strip().lower() or "on"
+    if position not in POSITIONS:
+        raise ValueError(f'{SWITCH}: "{position}" is unknown. Set it to "on" or "off".')
+    return position == "on"
+
+
+def is_on() -> bool:
+    """Return whether functions are compiled now. JAX's aids to debugging need each operation on its own."""
+    config = jax.config
+    return is_switched_on() and not (config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs)
