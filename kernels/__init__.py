@@ -1,6 +1,8 @@
 """Batched, differentiable mechanics of planar linkages, in SI units with angles in rad."""
 
 from kernels.assembly.preset_modes import Modes, assembly_modes
+from kernels.compiler.batching import map_designs
+from kernels.compiler.fusion import fused
 from kernels.forces.cylinder import Cylinder
 from kernels.forces.duty import Duty
 from kernels.forces.friction import Friction
@@ -27,8 +29,6 @@ from kernels.linkage.presets import (
     SliderCrank,
     SliderSixBar,
 )
-from kernels.compiler.batching import map_designs
-from kernels.compiler.fusion import fused
 from kernels.numerics.planar import Vec, direction
 from kernels.numerics.sampled import crossing, highest, interpolated_max, lowest
 from kernels.numerics.scalars import Scalar

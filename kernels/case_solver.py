@@ -14,6 +14,7 @@ import numpy as np
 from jaxtyping import Array, Bool, Float, Int
 
 from kernels.cases import HOLD, STROKE, Case, load_cases, moving_in, side_by_side
+from kernels.compiler.staging import expected
 from kernels.extra_poses import (
     Rows,
     corner_progress,
@@ -173,8 +174,8 @@ class _Solver:
 
     def _fail(self, failed: Bool[Array, "pose *batch"], reason: Status) -> None:
         """Give `reason` to each design that was `OK`, but has `failed` at some pose."""
-        anywhere = highest(failed.astype(jnp.float32)) > 0
-        self.status = jnp.where((self.status == 0) & anywhere, int(reason), self.status)
+        nowhere = expected(highest(failed.astype(jnp.float32)) <= 0)
+        self.status = jnp.where((self.status != 0) | nowhere, self.status, int(reason))
 
     def solve_steps(self) -> Block[State]:
         """Solve the plain stroke at the branch's own poses."""

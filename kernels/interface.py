@@ -9,6 +9,10 @@ from kernels.assembly.linkage_modes import SAME, linkage_modes
 from kernels.assembly.preset_modes import has_closed_form
 from kernels.case_solver import Peaks, drive_readers, reaction_readers, thinned
 from kernels.cases import HOLD, STROKE, Case, cases_of, in_load_case, load_cases, moving_in, side_by_side
+from kernels.compiler.derivatives import forward_derivative
+from kernels.compiler.fusion import simplified
+from kernels.compiler.pointwise import pointwise
+from kernels.compiler.staging import Stages, staged
 from kernels.duty_solver import peak_rows, solve_job
 from kernels.extra_poses import corner_progress, hold_progress, movement_at, subsampled, subsampling_stride
 from kernels.forces.actuators import (
@@ -118,10 +122,7 @@ from kernels.linkage.topology import (
     SlidingPair,
     Topology,
 )
-from kernels.compiler.derivatives import forward_derivative
-from kernels.compiler.fusion import simplified
 from kernels.numerics.planar import angle_between, degrees, unwrap_near, wrap_angle
-from kernels.compiler.pointwise import pointwise
 from kernels.numerics.pytrees import STATIC, pytree
 from kernels.numerics.sampled import PEAK, at_pose, first_where, pose_index
 from kernels.numerics.scalars import (
@@ -207,6 +208,7 @@ __all__ = [
     "Revolute",
     "SlidingPair",
     "SolvedCases",
+    "Stages",
     "Structure",
     "Topology",
     "Wrench",
@@ -316,6 +318,7 @@ __all__ = [
     "solve_forces",
     "solve_job",
     "spring_efforts",
+    "staged",
     "start_coordinates",
     "start_pose",
     "step_towards",

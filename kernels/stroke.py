@@ -11,11 +11,11 @@ import jax.numpy as jnp
 import numpy as np
 from jaxtyping import Array, Float
 
+from kernels.compiler.designwise import designwise
 from kernels.duty_solver import solve_job
 from kernels.forces.loads import LoadFunction
 from kernels.forces.machine import Machine, batch_flags
 from kernels.legs import all_loads
-from kernels.compiler.designwise import designwise
 from kernels.passages import follow_job
 from kernels.stroke_result import Stroke
 

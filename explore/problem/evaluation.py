@@ -17,7 +17,7 @@ from jax.typing import DTypeLike
 from jaxtyping import Array, Float, Int
 
 from explore.detail.parts import placed_discs
-from explore.problem.batch_sizing import BatchSizing, with_sizes
+from explore.problem.batch_sizing import BatchSizing, LinkSizes, with_sizes
 from explore.problem.building import MOST_FRICTION_GAIN, SCREENING, Resolution, resolution_at
 from explore.problem.definition import Job, SolvedDesign
 from explore.problem.design import Design
@@ -146,6 +146,17 @@ def judge(
     """Return the named measures or dimensions (SI) of the designs with these columns, and their solution."""
     solved, _ = solve_columns(problem, kind, numbers, columns, names, poses, resolution_at(poses))
     return evaluation_of(solved, names, [named_value(problem, solved, names, name) for name in names]), solved
+
+
+def judge_in_stages(
+    problem: OptimisationProblem, kind: str, numbers: TracedNumbers, columns: Float[Array, "column design"]
+) -> tuple[Evaluation, Evaluation, LinkSizes | None]:
+    """Return what `staged` asks of screening: its evaluation, the same with a list of values, and the sizes."""
+    names, poses = problem.screened(kind), problem.search.poses
+    solved, _ = solve_columns(problem, kind, numbers, columns, names, poses, resolution_at(poses))
+    values = [named_value(problem, solved, names, name) for name in names]
+    outcome = evaluation_of(solved, names, values)
+    return outcome, outcome._replace(values=values), solved.built and solved.built.link_sizes
 
 
 def _has_worst_case(names: Sequence[str]) -> bool:

@@ -76,7 +76,10 @@ class Evaluator:
     ) -> None:
         self.kind, self.devices, self.variables = kind, devices, len(problem.bounds[kind])
         self._set_numbers(problem)
-        sweeping = problem.search.effort == 0 or problem.search.samples >= LONG_SWEEP
+        # Sifting leaves so few designs to size that it takes a large batch to fill their tiles.
+        sweeping = (
+            problem.search.effort == 0 or problem.search.samples >= LONG_SWEEP or bool(problem.building)
+        )
         self._make_programs(batch or devices.batch_size(problem.search.poses, sweeping))
         worst_cases = worst_case_problem(problem, kind)
         self._worst_case_evaluator = (
@@ -105,6 +108,8 @@ class Evaluator:
         compiled["screen few"] = (
             _Program(compiled["screen"].jitted) if batch > SMALL_BATCH else compiled["screen"]
         )
+        if programs.sifts:
+            compiled["screen"] = _Program(self.devices.compiled(programs.sift))
         self._compiled = batch, compiled
 
     def with_limits(self, limits: dict[str, tuple[float, float]]) -> Evaluator:

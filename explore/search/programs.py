@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import threading
+from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import NamedTuple
 
 import jax
@@ -13,16 +15,21 @@ from jaxtyping import Array, Bool, Float, Int
 
 from explore.problem.batch_sizing import BuiltParts
 from explore.problem.building import FINE_POSES
-from explore.problem.evaluation import Evaluation, build, first_failure, judge
+from explore.problem.evaluation import Evaluation, build, first_failure, judge, judge_in_stages
 from explore.problem.problem import WORST, OptimisationProblem, TracedNumbers
 from explore.problem.stored_poses import StoredPoses, stored_poses_of
 from explore.search.devices import AnyArray
 from explore.search.sampling import compact_indices
+from explore.search.sifting import sift, unless_known
 from kernels import map_designs
+from kernels.interface import Stages, staged
 
 Share = tuple[Float[Array, "variable design"], Int[Array, ""]]
 FINE_TILE = 16
 """The designs that a CPU verifies at once."""
+SIZED_TILE = 64
+"""The designs that a CPU sizes at once in screening. Sifting leaves few."""
+_TRACING = threading.Lock()
 
 
 class VerifiedDesigns(NamedTuple):
@@ -51,9 +58,43 @@ class Programs:
     kind: str
     platform: str
 
+    @property
+    def sifts(self) -> bool:
+        """Whether `sift` spares work. On a card it would take four times the launches, for an unknown gain."""
+        return self.problem.building is not None and self.platform == "cpu"
+
+    @cached_property
+    def _stages_by_shape(self) -> dict[tuple[int, ...], Stages | None]:
+        return {}
+
+    def _stages(self, numbers: TracedNumbers, columns: Array | jax.ShapeDtypeStruct) -> Stages | None:
+        """Return sized screening for a tile, which is traced once for sampling and for evolution."""
+        with _TRACING:
+            if columns.shape not in self._stages_by_shape:
+                function = partial(judge_in_stages, self.problem, self.kind)
+                self._stages_by_shape[columns.shape] = staged(function, numbers, columns)
+        return self._stages_by_shape[columns.shape]
+
     def _screen_columns(self, numbers: TracedNumbers, columns: Array) -> Evaluation:
-        names, poses = self.problem.screened(self.kind), self.problem.search.poses
-        return judge(self.problem, self.kind, numbers, columns, names, poses)[0]
+        if self.sifts and (stages := self._stages(numbers, columns)):
+            return stages.whole(numbers, columns)
+        return judge_in_stages(self.problem, self.kind, numbers, columns)[0]
+
+    def _on_chosen(
+        self, on_tile: Callable[[Array], Evaluation], columns: Array, chosen: Array, others: Evaluation
+    ) -> Evaluation:
+        """Return `on_tile` of the `chosen` designs, which are moved together for it, and `others` for the rest."""
+        order, place = compact_indices(chosen, len(chosen))
+        found = map_designs(
+            on_tile,
+            jnp.take(columns, order, axis=1, mode="clip"),
+            count=chosen.sum(),
+            tile=SIZED_TILE if self.sifts else None,
+            platform=self.platform,
+        )
+        return jax.tree.map(
+            lambda new, old: jnp.where(chosen, jnp.take(new, place, axis=-1, mode="clip"), old), found, others
+        )
 
     def build(self, numbers: TracedNumbers, share: Share) -> Evaluation:
         """Return the columns of the designs at the points."""
@@ -67,14 +108,27 @@ class Programs:
         """
         built = self.build(numbers, share)
         valid = (built.status == 0) & (jnp.arange(len(built.status)) < share[1])
-        order, place = compact_indices(valid, len(valid))
-        columns = jnp.take(built.values, order, axis=1, mode="clip")
-        outcome = map_designs(
-            partial(self._screen_columns, numbers), columns, count=valid.sum(), platform=self.platform
-        )
-        outcome = jax.tree.map(lambda array: jnp.take(array, place, axis=-1, mode="clip"), outcome)
-        outcome = outcome._replace(values=jnp.where(valid, outcome.values, jnp.nan))
-        return first_failure(built, outcome), ~valid
+        on_tile = partial(self._screen_columns, numbers)
+        return self._on_chosen(on_tile, built.values, valid, built._replace(values=jnp.nan)), ~valid
+
+    def sift(self, numbers: TracedNumbers, share: Share) -> tuple[Evaluation, Bool[Array, " design"]]:
+        """Return what `screen` does, as far as sampling needs it. The samples must be in whole blocks.
+
+        A design that is neither feasible nor its block's best may have only the rules that need no sizes.
+        """
+        tile = jax.ShapeDtypeStruct((len(self.problem.design_units(self.kind)), SIZED_TILE), share[0].dtype)
+        if not (stages := self._stages(numbers, tile)):
+            return self.screen(numbers, share)
+
+        def before_sizing(columns: Array) -> Evaluation:
+            known = stages.early(numbers, columns)
+            return known._replace(values=unless_known(numbers, known.values, known.reach))
+
+        built = self.build(numbers, share)
+        valid = (built.status == 0) & (jnp.arange(len(built.status)) < share[1])
+        early = self._on_chosen(before_sizing, built.values, valid, built._replace(values=jnp.nan))
+        in_full = partial(self._on_chosen, partial(stages.whole, numbers), built.values)
+        return sift(numbers, early, valid, in_full), ~valid
 
     def verify(self, numbers: TracedNumbers, share: Share) -> VerifiedDesigns:
         """Return every measure at `FINE_POSES`, by the kernels that `analyze` calls. Give it float64.

@@ -2,14 +2,13 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Callable
 from functools import partial
 
 import numpy as np
 from numpy.typing import DTypeLike
 
-from kernels.compiler.ir_builder import BOOL, IRBuilder, Vector
+from kernels.compiler.ir_builder import BOOL, INT32, IRBuilder, Vector
 
 
 def _by_kind(floating: str, signed: str, unsigned: str | None = None) -> Callable[..., Vector]:
@@ -32,10 +31,23 @@ COMPARISONS = {
 
 def _extreme(order: str, ir: IRBuilder, a: Vector, b: Vector) -> Vector:
     """Emit the maximum (`order` is `gt`) or the minimum (`lt`), which is NaN if either operand is."""
-    if b.constant is not None:
+    if order == "gt" and a.facts.is_magnitude and b.facts.is_magnitude and a.dtype == np.float32:
+        # The bits of magnitudes are in the order of their values, and a NaN's are above them all.
+        larger = ir.intrinsic("umax", *(ir.cast("bitcast", it, INT32) for it in (a, b)))
+        return ir.cast("bitcast", larger, a.dtype)
+    found = _extreme_by_comparison(order, ir, a, b)
+    if order == "gt" and a.facts.is_magnitude != b.facts.is_magnitude and a.dtype.kind == "f":
+        # `facts_of` takes this for a magnitude, but the larger of 0 and −0 may be either.
+        return ir.intrinsic("fabs", found)
+    return found
+
+
+def _extreme_by_comparison(order: str, ir: IRBuilder, a: Vector, b: Vector) -> Vector:
+    if b.facts.is_number:
         a, b = b, a
+    # A comparison with a NaN is false, so this passes on a NaN in b.
     chosen = ir.select(COMPARISONS[order](ir, a, b), a, b)
-    if a.dtype.kind != "f" or (a.constant is not None and not math.isnan(a.constant)):
+    if a.dtype.kind != "f" or a.facts.is_number:
         return chosen
     # A number with every bit set is a NaN, and setting them is cheaper than a choice.
     bits = np.dtype(f"i{a.dtype.itemsize}")

@@ -14,15 +14,14 @@ import numpy as np
 
 from kernels.compiler.design_axis import DESIGNS
 from kernels.compiler.indices import Index, Position, Shape, ravel
-from kernels.compiler.ir_builder import BOOL, BYTE, INT32, IRBuilder, Memory, Vector
+from kernels.compiler.ir_builder import BOOL, BYTE, INT32, LANES, IRBuilder, Memory, Vector
 from kernels.compiler.lowering import Lowering
 from kernels.compiler.program import Program, Value
 from kernels.compiler.schedule import Loop, loaded_by, schedule_loops
 from kernels.compiler.steps import RowArray, Scan, Step, View, copy_step
 
-SCRATCH, BLOCK, THREAD, LANES = "%scratch", "%block", "%thread", "%lanes"
-"""The IR's names for the memory that passes a block's arrays between loops, the block's number, a thread's
-place in its block, and the number of designs in whole blocks."""
+SCRATCH, BLOCK, THREAD = "%scratch", "%block", "%thread"
+"""The IR's names for the memory that passes arrays between loops, a block's number, and a thread's place."""
 
 
 class Block(NamedTuple):
@@ -215,7 +214,8 @@ class _Emitter:
         key = array, at(position) if at else position
         if key not in self._registers:
             self._registers[key] = array.formula(self.ir, key[1]) if array.formula else self._load(*key)
-        return self._registers[key]
+        value = self._registers[key]
+        return value if value.facts == array.facts else value._replace(facts=array.facts)
 
     def _index(self, array: RowArray, position: Position) -> Index:
         lanes = self._storage[array].lanes

@@ -18,7 +18,7 @@ from kernels.compiler.recording import record
 
 WRAPPED = {"custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr", "designwise": "program"}
 """The primitives that stand for a jaxpr, each with the parameter that holds it."""
-IDENTITIES = {"stop_gradient", "copy", "peak", "reshard", "device_put"}
+IDENTITIES = {"stop_gradient", "copy", "peak", "expected", "reshard", "device_put"}
 """The primitives that change no value. The last two place an array, and a kernel's are all on its device."""
 
 

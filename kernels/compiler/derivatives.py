@@ -18,6 +18,7 @@ from kernels.compiler.recording import MOST_TEMPLATES, NotRecordable, record, re
 Result = TypeVar("Result")
 LINEAR = {"broadcast_in_dim", "neg", "reshape", "rev", "slice", "squeeze", "transpose", "reduce_sum"}
 """Primitives of one operand that are their own derivative."""
+EXTREMES = {"max", "min"}
 
 
 def forward_derivative(
@@ -96,6 +97,12 @@ def _rule_for(operation: Operation, moving: tuple[bool, ...]) -> _Rule:
     return _traced_rule(*given) if operation.primitive.multiple_results else _cached_rule(*given)
 
 
+def _change_of_extreme(primitive: Primitive, a: jax.Array, b: jax.Array, of_a: Any, of_b: Any) -> jax.Array:
+    """Return the change of the operand that is chosen, or the mean at a tie. JAX's rule divides twice."""
+    larger, smaller = (a, b) if primitive.name == "max" else (b, a)
+    return jnp.where(larger > smaller, of_a, jnp.where(larger < smaller, of_b, 0.5 * (of_a + of_b)))
+
+
 def _traced_rule(
     primitive: Primitive,
     params: tuple[tuple[str, Hashable], ...],
@@ -111,6 +118,10 @@ def _traced_rule(
             given = dict(zip(places, moved, strict=True))
             return list(operation.bind([given.get(at, it) for at, it in enumerate(arrays[: len(avals)])]))
 
+        if primitive.name in EXTREMES:
+            changes = dict(zip(places, arrays[len(avals) :], strict=True))
+            result = primitive.bind(*arrays[:2])
+            return result, _change_of_extreme(primitive, *arrays[:2], changes.get(0, 0), changes.get(1, 0))
         return jax.jvp(of_moving, [arrays[place] for place in places], list(arrays[len(avals) :]))
 
     program = program_of(traced_program(both, [*avals, *(avals[place] for place in places)]))

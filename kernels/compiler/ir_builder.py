@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from kernels.compiler.facts import UNKNOWN, Facts, facts_of_number
 from kernels.compiler.indices import ZERO, Digit, Index, Symbol
 
 BOOL, INT32 = np.dtype(bool), np.dtype(np.int32)
@@ -18,6 +19,8 @@ TYPES = {BOOL: "i1", np.dtype(np.float32): "float", np.dtype(np.float64): "doubl
     np.dtype(f"{sign}int{bits}"): f"i{bits}" for sign in ("", "u") for bits in (32, 64)
 }
 """LLVM's name for each dtype that a kernel can hold."""
+LANES = "%lanes"
+"""The IR's name for the number of designs, in whole blocks."""
 BYTE = np.dtype(np.uint8)
 """The type in which XLA stores a truth value."""
 _NAMES = TYPES | {BYTE: "i8"}
@@ -31,6 +34,7 @@ class Vector(NamedTuple):
     dtype: np.dtype
     constant: float | None = None
     """The number in every lane, if it is known."""
+    facts: Facts = UNKNOWN
 
 
 class Memory(NamedTuple):
@@ -59,7 +63,7 @@ class IRBuilder:
         self.width = width
         self.first_lane = ZERO
         """The place of the current vectors' first lane within the block of designs."""
-        self.lines: list[str] = ["start:"]
+        self.lines: list[str] = ["start:", f"%zero = lshr i64 {LANES}, 63"]
         self.variables: list[str] = []
         self.declarations: dict[str, None] = {}
         self.types = _vector_types(width)
@@ -95,10 +99,12 @@ class IRBuilder:
         head, before = f"loop{next(self._names)}", self._block
         counter = counter or f"%{head}.at"
         self.new_block(head)
-        self.lines.append(f"{counter} = phi i64 [0, %{before}], [%{head}.next, %{head}.end]")
+        self.lines.append(f"%{head}.count = phi i64 [0, %{before}], [%{head}.next, %{head}.end]")
+        # This hides the count from LLVM's strength reduction, which would take a fifth of its time for nothing.
+        self.lines.append(f"{counter} = xor i64 %{head}.count, %zero")
         yield Index.named(counter)
         self.new_block(f"{head}.end")
-        self.lines.append(f"%{head}.next = add nuw nsw i64 {counter}, 1")
+        self.lines.append(f"%{head}.next = add nuw nsw i64 %{head}.count, 1")
         again = self.emit(f"icmp ult i64 %{head}.next, {length}")
         self._block = f"{head}.done"
         self.lines += [f"br i1 {again}, label %{head}, label %{self._block}", f"{self._block}:"]
@@ -121,7 +127,12 @@ class IRBuilder:
         """Return the vector that has `number` in every lane."""
         value = np.asarray(number).astype(dtype).item()
         text = f"0x{struct.pack('>d', value).hex()}" if dtype.kind == "f" else str(value).lower()
-        return Vector(f"splat ({_NAMES[dtype]} {text})", dtype, value)
+        return Vector(
+            f"splat ({_NAMES[dtype]} {text})",
+            dtype,
+            value,
+            facts_of_number(value) if dtype.kind == "f" else UNKNOWN,
+        )
 
     def binary(self, name: str, a: Vector, b: Vector, dtype: np.dtype | None = None) -> Vector:
         """Emit the instruction `name` on two operands. Its result has `dtype`, or else that of `a`."""

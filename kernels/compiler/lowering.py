@@ -12,8 +12,9 @@ from jax.lax import GatherDimensionNumbers, GatherScatterMode
 
 from kernels.compiler.arithmetic import ELEMENTWISE, convert
 from kernels.compiler.design_axis import DESIGNS, gathered_axes
+from kernels.compiler.facts import UNKNOWN, Facts, facts_of, facts_of_number, shared_facts
 from kernels.compiler.indices import ZERO, Index, Position, Shape
-from kernels.compiler.ir_builder import INT32, IRBuilder, Vector
+from kernels.compiler.ir_builder import BOOL, INT32, IRBuilder, Vector
 from kernels.compiler.program import Operation, Value, scan_counts
 from kernels.compiler.steps import IndexMap, Reader, RowArray, Scan, Step, View, copy_step, from_memory
 from kernels.compiler.trusted import Unsupported, check_type, read_parameters
@@ -98,6 +99,8 @@ class Lowering:
             params = {"new_dtype": result.dtype}
         if unchanged := _operand_unchanged(name, inputs):
             return unchanged
+        if result.dtype.kind == "f":
+            result.facts = facts_of(operation, [view.array.facts for view in inputs])
         if all(view.array.is_constant for view in inputs):
             formulas = [view.array.formula for view in inputs if view.array.formula]
 
@@ -130,10 +133,14 @@ class Lowering:
             raise Unsupported
         self.steps.append(copy_step(source, rows_of(shape), View(result, row_map(shape, whole, mapping))))
 
+    def _shared_facts(self, operation: Operation) -> Facts:
+        return shared_facts([self.view(value).array.facts for value in operation.inputs])
+
     def _concatenate(self, operation: Operation, dimension: int) -> list[View]:
         whole, result = operation.outputs[0].shape, self.new_array(operation.outputs[0])
         if whole[dimension] == DESIGNS:
             raise Unsupported
+        result.facts = self._shared_facts(operation)
         starts = accumulate((value.shape[dimension] for value in operation.inputs), initial=0)
         for value, start in zip(operation.inputs, starts, strict=False):
             self._copy_into(
@@ -143,6 +150,7 @@ class Lowering:
 
     def _stack(self, operation: Operation, axis: int) -> list[View]:
         whole, result = operation.outputs[0].shape, self.new_array(operation.outputs[0])
+        result.facts = self._shared_facts(operation)
         for row, value in enumerate(operation.inputs):
             self._copy_into(
                 self.view(value), value.shape, result, whole, partial(insert_index, axis, Index(row))
@@ -171,7 +179,12 @@ class Lowering:
         def compute(ir: IRBuilder, read: Reader, position: Position) -> Vector:
             return combine(ir, read(source, position), read(so_far, position))
 
-        start = View(_constant(_identity(name, result.dtype), result.dtype), to_only_row)
+        first = _identity(name, result.dtype)
+        if name in ("max", "min"):
+            result.facts = source.array.facts
+            if name == "max" and result.facts.is_magnitude:
+                first = 0.0
+        start = View(_constant(first, result.dtype), to_only_row)
         before = copy_step(start, result.rows, View(result))
         self.steps.append(Step(rows_of(value.shape), View(result, new), compute, [source], before))
 
@@ -317,13 +330,16 @@ class Lowering:
 
 
 def _constant(number: float, dtype: np.dtype) -> RowArray:
+    facts = facts_of_number(number) if dtype.kind == "f" else UNKNOWN
     return RowArray(
-        (), dtype, formula=lambda ir, _: ir.constant(number, dtype), is_constant=True, number=number
+        (), dtype, lambda ir, _: ir.constant(number, dtype), is_constant=True, number=number, facts=facts
     )
 
 
 def _operand_unchanged(name: str, inputs: Sequence[View]) -> View | None:
     """Return the operand that an operation leaves as it is, as an addition of zero does, or else None."""
+    if name == "select_n" and inputs[0].array.dtype == BOOL and inputs[0].array.number is not None:
+        return inputs[1 + int(inputs[0].array.number)]
     if name not in NEUTRAL:
         return None
     first, second = inputs

@@ -10,14 +10,17 @@ import jax
 import jax.numpy as jnp
 from jax.extend.core import ClosedJaxpr
 
+from kernels.compiler.arithmetic import ELEMENTWISE
 from kernels.compiler.decomposition import decomposed
-from kernels.compiler.design_axis import axis_in, mark_design_axes
+from kernels.compiler.design_axis import DESIGNS, axis_in, mark_design_axes
 from kernels.compiler.lowering import Lowering
-from kernels.compiler.program import AnyArray, Operation, Program, Value, scan_counts
+from kernels.compiler.program import AnyArray, Operation, Program, Value
 from kernels.compiler.steps import View
 from kernels.compiler.targets import Target
 from kernels.compiler.trusted import Unsupported, check_type
 
+SHARED_TURN, LEAST_SHARED_WORK = -2, 1000
+"""The turn of the work that all designs share, and the operations on single numbers that repay a call."""
 Axes = Sequence[int | None]
 """The designs' axis of each argument, or None."""
 FuseBody = Callable[[ClosedJaxpr, Axes], ClosedJaxpr]
@@ -36,6 +39,8 @@ def run_in_parts(
     designs = mark_design_axes(program, axes)
     known: dict[Value, AnyArray] = dict(zip(program.arguments, arrays, strict=True))
     parts = _partition(program.operations, target)
+    if designs and target.repeats_shared_work:
+        _split_off_shared_work(parts)
     for turn, part in sorted(parts.items()):
         if turn % 2:
             for operation in part:
@@ -44,7 +49,11 @@ def run_in_parts(
         later = [value for other, it in parts.items() if other > turn for each in it for value in each.inputs]
         kernel = _kernel_of(part, [*later, *program.results])
         if kernel.results:
-            found = run(kernel, designs, [value.read(known) for value in kernel.arguments])
+            found = run(
+                kernel,
+                0 if turn == SHARED_TURN else designs,
+                [value.read(known) for value in kernel.arguments],
+            )
             known.update(zip(kernel.results, found, strict=True))
     return [jnp.asarray(value.read(known)) for value in program.results]
 
@@ -64,6 +73,23 @@ def _partition(operations: list[Operation], target: Target) -> dict[int, list[Op
         turns[operation] = ready + (ready + verdicts[key]) % 2
         parts[turns[operation]].append(operation)
     return parts
+
+
+def _split_off_shared_work(parts: dict[int, list[Operation]]) -> None:
+    """Give the first kernel's work that is the same for all designs a kernel of its own, if it is much.
+
+    It is then done once, and not for every block.
+    """
+    shared: dict[Operation | None, None] = {None: None}
+    for operation in parts[0]:
+        if all(value.made_by in shared for value in operation.inputs) and not any(
+            DESIGNS in value.shape for value in (*operation.inputs, *operation.outputs)
+        ):
+            shared[operation] = None
+    moved = [operation for operation in parts[0] if operation in shared]
+    if sum(it.outputs[0].aval.size for it in moved if it.primitive.name in ELEMENTWISE) >= LEAST_SHARED_WORK:
+        parts[SHARED_TURN] = moved
+        parts[0] = [operation for operation in parts[0] if operation not in shared]
 
 
 def _has_rule(operation: Operation) -> bool:

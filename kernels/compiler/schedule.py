@@ -25,21 +25,19 @@ Loop: TypeAlias = Sequence[Step | Scan]
 """Steps with the same rows, in order; or one scan."""
 Dependencies: TypeAlias = dict[Step | Scan, dict[Step | Scan, bool]]
 """For each step, those that it reads, and whether their loop must be over before its own starts."""
+Stages: TypeAlias = dict[Step | Scan, int]
+"""For each step, the number of loops that must follow its own."""
 
 
 def schedule_loops(steps: Sequence[Step | Scan]) -> list[Loop]:
     """Return the steps grouped into loops, in the order in which those run."""
     dependencies = _dependencies(steps)
-    # A step's stage is the number of loops that must follow it. Each starts as late as it can.
+    # Each step starts as late as it can.
     stages = dict.fromkeys(steps, 0)
     for step in reversed(steps):
         for producer, ends_before in dependencies[step].items():
             stages[producer] = max(stages[producer], stages[step] + ends_before)
-    for stage in range(max(stages.values(), default=0), 0, -1):
-        for rows in dict.fromkeys(it.rows for it in steps if stages[it] == stage and isinstance(it, Step)):
-            if rows:
-                alike = [it for it in steps if isinstance(it, Step) and it.rows in (rows, ())]
-                _hoist(alike, stage, stages, dependencies)
+    _hoist_all(steps, stages, dependencies)
     loops: dict[tuple[int, Shape | Scan], list[Step | Scan]] = defaultdict(list)
     # Within a stage, the steps with no rows feed the loops and never the other way.
     for step in sorted(steps, key=lambda step: (-stages[step], step.rows != ())):
@@ -61,39 +59,65 @@ def _dependencies(steps: Sequence[Step | Scan]) -> Dependencies:
     return dependencies
 
 
-def _hoist(steps: list[Step], stage: int, stages: dict[Step | Scan, int], dependencies: Dependencies) -> None:
-    """Move into the loop at `stage` the later `steps` that leave the fewest arrays to be stored."""
+def _hoist_all(steps: Sequence[Step | Scan], stages: Stages, dependencies: Dependencies) -> None:
+    """Move into each loop in turn, from the first, the later steps that are better done there."""
+    first = max(stages.values(), default=0)
+    readers: dict[Step | Scan, list[Step | Scan]] = defaultdict(list)
+    # No step can start before its longest chain of producers has ended, so each stage need look at only some.
+    earliest: Stages = {}
+    for step, producers in dependencies.items():
+        earliest[step] = min(
+            [earliest[it] - ends_before for it, ends_before in producers.items()], default=first
+        )
+        for producer in producers:
+            readers[producer].append(step)
+    waiting = [step for step in steps if isinstance(step, Step)]
+    for stage in range(first, 0, -1):
+        waiting = [step for step in waiting if stages[step] <= stage]
+        ready = [step for step in waiting if earliest[step] >= stage]
+        for rows in dict.fromkeys(step.rows for step in ready if stages[step] == stage and step.rows):
+            alike = [step for step in ready if not step.rows or step.rows == rows]
+            free = _free_to_join(alike, stage, stages, dependencies)
+            fixed = {step: None for step in alike if stages[step] == stage and step.rows}
+            if free:
+                stages.update(dict.fromkeys(_steps_to_hoist(fixed, free, readers), stage))
+
+
+def _free_to_join(
+    steps: list[Step], stage: int, stages: Stages, dependencies: Dependencies
+) -> dict[Step, None]:
+    """Return the later `steps` that could join the loop at `stage`. Those with no rows are moved at once."""
     free: dict[Step, None] = {}
     for step in steps:
-        if stages[step] < stage and all(
-            (stage if producer in free else stages[producer]) >= stage + ends_before
-            for producer, ends_before in dependencies[step].items()
-        ):
-            if step.rows == ():
-                stages[step] = stage
-            else:
+        if stages[step] >= stage:
+            continue
+        for producer, ends_before in dependencies[step].items():
+            if (stage if producer in free else stages[producer]) < stage + ends_before:
+                break
+        else:
+            if step.rows:
                 free[step] = None
-    if not free:
-        return
-    fixed = {step: None for step in steps if stages[step] == stage and step.rows != ()}
-    stages.update(dict.fromkeys(_steps_to_hoist(fixed, free, dependencies), stage))
+            else:
+                stages[step] = stage
+    return free
 
 
 def _steps_to_hoist(
-    fixed: dict[Step, None], free: dict[Step, None], dependencies: Dependencies
+    fixed: dict[Step, None], free: dict[Step, None], readers: dict[Step | Scan, list[Step | Scan]]
 ) -> list[Step]:
     """Return the most `free` steps that can join the `fixed` ones while the fewest results pass to others."""
-    results: dict[Step | Scan, RowArray] = {
-        step: step.result.array for step in (*fixed, *free) if step.result.array.is_elementwise
-    }
     # The source stands for the steps that must stay late, and the sink for the loop.
-    edges: list[Edge] = [(array, step if step in free else SINK, 1) for step, array in results.items()]
-    for step, read in dependencies.items():
-        for producer in read:
-            if producer in results and step not in fixed:
-                edges.append((step if step in free else SOURCE, results[producer], UNCUTTABLE))
-                if step in free and producer in free:
-                    edges.append((producer, step, UNCUTTABLE))
+    edges: list[Edge] = []
+    for producer in (*fixed, *free):
+        array = producer.result.array
+        if not array.is_elementwise:
+            continue
+        edges.append((array, producer if producer in free else SINK, 1))
+        for step in readers[producer]:
+            if step not in fixed:
+                edges.append((step if step in free else SOURCE, array, UNCUTTABLE))
+            if step in free and producer in free:
+                edges.append((producer, step, UNCUTTABLE))
     late = _minimum_cut(edges)
     return [step for step in free if step not in late]
 

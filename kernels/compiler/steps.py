@@ -11,6 +11,7 @@ from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
+from kernels.compiler.facts import UNKNOWN, Facts
 from kernels.compiler.indices import Position, Shape
 from kernels.compiler.ir_builder import IRBuilder, Memory, Vector
 
@@ -31,6 +32,7 @@ class RowArray:
     is_constant: bool = False
     number: float | None = None
     """Its value everywhere, if it is a literal."""
+    facts: Facts = UNKNOWN
     is_elementwise: bool = False
     """Whether one step makes it row by row, so that its loop may use it from a register."""
     destination: Memory | None = None

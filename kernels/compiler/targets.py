@@ -73,6 +73,9 @@ class KernelCall(NamedTuple):
 class Target(ABC):
     """A kind of device that kernels are compiled for."""
 
+    repeats_shared_work = False
+    """Whether work that is the same for all designs costs more in every block than in a call of its own."""
+
     def takes(self, operation: Operation) -> bool:
         """Return whether it computes an operation rightly, given that a kernel has a rule for it."""
         return True
@@ -146,6 +149,8 @@ POINTER = """%p{number}.entry = getelementptr ptr, ptr %{among}, i32 {place}
 
 class Processor(Target):
     """The CPU, with a design in each lane of its vectors."""
+
+    repeats_shared_work = True
 
     def block(self, kernel: Program, designs: int) -> Block:
         """Return a block of a few registers."""
@@ -260,5 +265,6 @@ class Card(Target):
 class CardOnProcessor(Processor):
     """A card's own program, which the CPU runs thread by thread. It shows what a card should give."""
 
+    repeats_shared_work = Card.repeats_shared_work
     takes = Card.takes
     block = Card.block

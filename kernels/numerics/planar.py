@@ -102,7 +102,7 @@ def small_turn(angle: Scalar) -> Vec:
 
     This is Cayley's rotation, which has unit length at any angle.
     """
-    scale = 1 / (1 + 0.25 * angle * angle)
+    scale = 4 / (4 + angle * angle)
     return Vec(2 * scale - 1, angle * scale)
 
 
