@@ -85,7 +85,7 @@ def _error(problem: OptimisationProblem, values: dict[str, float]) -> float:
     ):
         return 1e7 + breach
     wanted = np.add(problem.job.target["joint_P_x"], 1j * problem.job.target["joint_P_y"])
-    travel = problem.space.model.numbers["drive", "motor", "travel"].value
+    travel = problem.space.model.machine().motion.travels["motor"]
     path = _path(o, k, a, b, p, travel, len(wanted) - 1 if problem.job.timed else UNTIMED_STEPS)
     if np.isnan(path).any():
         return 1e6 + np.isnan(path).mean()

@@ -18,6 +18,9 @@ from typing import Any
 
 from platformdirs import user_cache_path
 
+from explore.cache import DiskStore
+from explore.errors import InputError
+
 MOST_CPU_DEVICES = 16
 DEFAULT_GC_THRESHOLDS, GC_THRESHOLD = (700, 2000), 100_000
 """Python's own thresholds, by version, and the one set here. At Python's, collecting slows tracing."""
@@ -48,6 +51,14 @@ def prepare_process() -> None:
         replace_damaged_entries(cache)
     if "xla_force_host_platform_device_count" not in os.environ.get("XLA_FLAGS", ""):
         _use_cores(min(_usable_cores(), MOST_CPU_DEVICES))
+    # JAX reads the environment as it is imported, so this comes last.
+    from kernels.compiler import settings
+
+    settings.store = settings.store or DiskStore()
+    try:
+        settings.is_switched_on()
+    except ValueError as error:
+        raise InputError(str(error)) from None
 
 
 def _set_unless_given(name: str, value: str | int) -> bool:
@@ -111,7 +122,7 @@ def private_cache() -> Path | None:
 def trim_cache(folder: Path) -> None:
     """Remove the entries that have gone unused longest, until the rest fit into `MOST_CACHE_BYTES`."""
     with suppress(OSError):  # Another command may be at the same work.
-        entries, total = {path: path.stat() for path in folder.glob("*-cache")}, 0
+        entries, total = {path: path.stat() for path in folder.rglob("*-cache")}, 0
         for path in sorted(entries, key=lambda it: -max(entries[it].st_atime, entries[it].st_mtime)):
             total += entries[path].st_size
             if total > MOST_CACHE_BYTES:

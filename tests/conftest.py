@@ -32,6 +32,13 @@ settings.register_profile("seeded", derandomize=True, deadline=None, database=No
 settings.load_profile("seeded")
 
 
+def pytest_configure():
+    from explore.cache import DiskStore
+    from kernels.compiler import settings as compiler
+
+    compiler.store = DiskStore()
+
+
 def pytest_collection_modifyitems(items):
     lines = Path(__file__).with_name("longest.txt").read_text(encoding="utf-8").splitlines()
     for item in items:

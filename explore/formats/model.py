@@ -16,6 +16,8 @@ from kernels.interface import Topology
 
 T = TypeVar("T")
 P = ParamSpec("P")
+LOAD_TABLES, LOAD_KEYS = {"load", "variable_load", "mass"}, {"force", "moment", "mass", "inertia"}
+"""The tables and the keys in them that give the size of a load or a mass."""
 
 
 @dataclass(frozen=True)
@@ -38,6 +40,15 @@ def built(part: T, values: Mapping[KeyPath, Scalar] | None = None) -> T:
     The other numbers become plain floats. It is safe under tracing, since it checks nothing.
     """
     given = values or {}
+    return _rebuilt(
+        part,
+        lambda number: given.get(number.path, float(number)),
+        lambda call: call.function(*call.arguments, **call.keywords),
+    )
+
+
+def _rebuilt(part: T, of_stated: Callable[[Stated], Any], of_derived: Callable[[Derived], Any]) -> T:
+    """Return a copy of a part of a model, with each number and then each call replaced by a function of it."""
     # What is one object in the model stays one, so that a load at a joint is known to be at that joint.
     done: dict[int, Any] = {}
 
@@ -48,9 +59,9 @@ def built(part: T, values: Mapping[KeyPath, Scalar] | None = None) -> T:
 
     def build_anew(node: Any) -> Any:
         if isinstance(node, Stated):
-            return given.get(node.path, float(node))
+            return of_stated(node)
         if isinstance(node, Derived):
-            return node.function(*build(node.arguments), **build(node.keywords))
+            return of_derived(Derived(node.function, build(node.arguments), build(node.keywords)))
         if isinstance(node, dict):
             return {key: build(value) for key, value in node.items()}
         if type(node) in (tuple, list):
@@ -76,3 +87,21 @@ class MachineModel:
     def machine(self, values: Mapping[KeyPath, Scalar] | None = None) -> Machine:
         """Return the machine that the file would state with these `values` (SI, `[*batch]`)."""
         return built(self.stated, values)
+
+    def without_loads(self) -> tuple[MachineModel, dict[KeyPath, float]]:
+        """Return the model with NaN for the sizes of its loads and masses, and those sizes (SI).
+
+        One that is zero stays, since its terms then fold away.
+        """
+        sizes: dict[KeyPath, float] = {}
+
+        def taken_out(number: Stated) -> Stated:
+            key = next(part for part in reversed(number.path) if isinstance(part, str))
+            if key not in LOAD_KEYS or not LOAD_TABLES & {*number.path} or not number:
+                return number
+            sizes[number.path] = float(number)
+            blank = Stated("nan")
+            blank.path = number.path
+            return blank
+
+        return MachineModel(_rebuilt(self.stated, taken_out, lambda call: call), self.step, {}), sizes

@@ -15,7 +15,7 @@ from typing import NamedTuple
 from explore.formats.model import MachineModel
 from explore.formats.section import KeyPath
 from explore.problem.definition import Job, Variable
-from explore.problem.space import DesignSpace, VariableDesign
+from explore.problem.space import PASSED_AS_NUMBERS, DesignSpace, VariableDesign
 from explore.units import UNITS
 from kernels import Linkage, Machine, Obstacle, Scalar, Vec
 from kernels.interface import (
@@ -98,6 +98,9 @@ class LinkageJob(DesignSpace):
     """A job file's linkage and what may change in it. It supplies a study's `variables` and `design`."""
 
     model: MachineModel
+    """The file's model, without the values of `loads`."""
+    loads: dict[KeyPath, float] = field(metadata=PASSED_AS_NUMBERS)
+    """The sizes of its loads and masses (SI), so that a change in one compiles nothing."""
     topology: Topology
     row_step: float
     """The step between the rows of a design's table, as a share of the motion."""
@@ -105,6 +108,10 @@ class LinkageJob(DesignSpace):
     """The numbers that may change, by the name of their variable."""
     kept: KeptLinks | None = None
     """What other topologies keep, if any are searched."""
+
+    def numbers(self) -> dict[str, list[float]]:
+        """Return the sizes of the loads and masses (SI)."""
+        return {"loads": list(self.loads.values())}
 
     def family(self, links: int) -> Family | None:
         """Return the topologies of so many links that contain the kept ones, if any are searched."""
@@ -172,7 +179,9 @@ class LinkageJob(DesignSpace):
         values = dict(columns)
         if isinstance(kind, OpenKind):
             values |= zip(map(str, self._family_of(kind).sockets), kind.hosts, strict=True)
-        machine = self.model.machine({free.path: values[name] for name, free in self.free_in(kind).items()})
+        loads = dict(zip(self.loads, getattr(job, "loads", self.loads.values()), strict=True))
+        free = {number.path: values[name] for name, number in self.free_in(kind).items()}
+        machine = self.model.machine(loads | free)
         if kind != DRAWN_KIND:
             machine = self._in_other_topology(machine, kind, values)
         # The kernels learn a batch's shape from its motion, even if nothing but a load is free.

@@ -96,7 +96,7 @@ def _job_problem(document: Section) -> OptimisationProblem:
     )
 
     step = 1 / (target.rows - 1) if target and target.timed else model.step
-    job = LinkageJob(model, linkage.topology, step, free)
+    job = LinkageJob(*model.without_loads(), linkage.topology, step, free)
     measures = common | named
     if counts := _raced_counts(document, search.links):
         needed = [*read, *(target.columns if target else ())]

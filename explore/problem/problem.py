@@ -27,6 +27,9 @@ VARIABLE = "variable_"
 IN_RADIANS = {"deg": "rad", "deg2": "rad2"}
 """The suffix of a variable's column, by each column unit that is not SI."""
 
+SHAPING_LIMITS = ("friction_gain", "layers", "stack_clearance")
+"""The limits whose values decide how a design is solved, and not only whether it is feasible."""
+
 TracedNumbers: TypeAlias = dict[str, Any]
 """A problem's numbers as a tree of arrays. `OptimisationProblem.numbers` lists its keys."""
 
@@ -225,6 +228,29 @@ class OptimisationProblem:
         bounds = {kind: dict.fromkeys(self.design_units(kind), (0.0, 1.0))}
         return replace(self, study=study, bounds=bounds).over_variables(kind)
 
+    def without_numbers(self, kind: str) -> OptimisationProblem:
+        """Return the problem for one kind, with stand-ins for all that `numbers` holds or programs never read.
+
+        A program that is traced from it cannot depend on those, so it serves every problem that differs in them.
+        """
+        limits = {
+            name: ends if name in SHAPING_LIMITS else (_stand_in(ends[0]), _stand_in(ends[1]))
+            for name, ends in self.limits.items()
+        }
+        return replace(
+            self.over_variables(kind),
+            study=replace(self.study, kinds=(kind,)),
+            requirements={
+                name: value for name, value in self.requirements.items() if isinstance(value, bool)
+            },
+            limits=limits,
+            friction=jax.tree.map(_stand_in, self.friction),
+            tolerances=dict.fromkeys(self.tolerances, 0.0),
+            search=SearchSettings(poses=self.search.poses),
+            hosts=(0,) * len(self.hosts),
+            text="",
+        )
+
     def numbers(self, kind: str, dtype: DTypeLike = np.float32) -> TracedNumbers:
         """Return the numbers that compiled programs take as arguments, so that a change compiles nothing.
 
@@ -232,8 +258,9 @@ class OptimisationProblem:
         (`[2, rule]`), `bounds` (`[2, variable]`, in the t of `_focus_terms`), and `focus` (those terms, or
         None).
         """
+        job = {name: value for name, value in self.requirements.items() if not isinstance(value, bool)}
         numbers = {
-            "job": {name: value for name, value in self.requirements.items() if not isinstance(value, bool)},
+            "job": job | self.space.numbers(),
             "friction": self.friction,
             "tolerances": self.tolerances,
             "bounds": self._unfocused(kind, np.reshape(list(self.bounds[kind].values()), (-1, 2)).T),
@@ -243,6 +270,11 @@ class OptimisationProblem:
             "signs": self.signs,
         }
         return jax.tree.map(lambda value: np.asarray(value, dtype), numbers)
+
+
+def _stand_in(number: float) -> float:
+    """Return 0 for a finite number, and any other as it is."""
+    return 0.0 if math.isfinite(number) else number
 
 
 def variables_at(

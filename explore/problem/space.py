@@ -15,6 +15,9 @@ from explore.problem.design import Design, design_units, linkage_design
 from kernels import Scalar
 from kernels.interface import Family, Structure, family_of, kind_named, pytree
 
+PASSED_AS_NUMBERS = {"passed_as_numbers": True}
+"""The `metadata` of a field that compiled programs take from `DesignSpace.numbers`, and so do not depend on."""
+
 
 class DesignSpace(ABC):
     """All that a search needs to know of where a problem came from."""
@@ -30,6 +33,10 @@ class DesignSpace(ABC):
     @abstractmethod
     def structure(self, kind: str) -> Structure:
         """Return a kind's topology, split into Assur groups."""
+
+    def numbers(self) -> dict[str, list[float]]:
+        """Return those of its own numbers that `design` takes from its `job`, by attribute (SI)."""
+        return {}
 
     def holds_variables(self, kind: str) -> bool:
         """Return whether a kind's columns are its variables, and not its dimensions."""

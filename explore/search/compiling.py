@@ -10,6 +10,9 @@ from contextlib import contextmanager
 
 import jax
 
+from kernels.compiler import settings as compiler_settings
+from kernels.compiler.assembling import processor
+
 COMPILER_THREADS = 2
 """A program compiles on one core, and takes half a gigabyte meanwhile."""
 HEAD_START_SECONDS = 2.5
@@ -32,6 +35,15 @@ def compiler_options(platform: str, small_loops: bool = False) -> dict[str, obje
         options |= {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
     given = os.environ.get("XLA_FLAGS", "")
     return {name: value for name, value in options.items() if platform == "cpu" and name not in given}
+
+
+def compiling_environment(devices: Sequence[jax.Device]) -> str:
+    """Return all that a compiled program depends on, besides its function, its arguments and the software."""
+    settings = {name: value for name, value in jax.config.values.items() if "cache" not in name}
+    hardware: list[object] = [(it.id, it.device_kind, it.client.platform_version) for it in devices]
+    if devices[0].platform != "cpu":
+        hardware.append(sorted(compiler_settings.passed_on_card))
+    return f"{compiler_settings.is_on()} {processor()} {hardware} {os.environ.get('XLA_FLAGS')} {settings}"
 
 
 @contextmanager

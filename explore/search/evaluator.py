@@ -4,7 +4,6 @@ from __future__ import annotations
 
 import copy
 import math
-import threading
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -17,12 +16,12 @@ from jaxtyping import Float, UInt32
 from explore.errors import InputError
 from explore.problem.evaluation import Evaluation
 from explore.problem.problem import OptimisationProblem
-from explore.runtime import release_memory
 from explore.search.devices import BLOCK, AnyArray, Devices, is_out_of_memory
-from explore.search.evolution_strategy import OFFSPRING, Strategies, evolve
+from explore.search.evolution_strategy import OFFSPRING, Strategies
 from explore.search.programs import Programs, VerifiedDesigns
 from explore.search.sampling import FilteredSamples, Samples, draw, filter_samples
-from explore.search.sqp import DescentResult, Descents, descend
+from explore.search.sqp import DescentResult, Descents
+from explore.search.stored_program import StoredProgram
 from explore.search.worst_case import with_worst_cases, worst_case_problem
 
 Points = Float[np.ndarray, "variable design"]
@@ -45,22 +44,8 @@ def _in_precision(arrays: T, dtype: type[np.floating]) -> T:
     return jax.tree.map(lambda array: array.astype(dtype) if array.dtype.kind == "f" else array, arrays)
 
 
-class _Program:
-    """A jitted function that is compiled once, by the thread that calls it first.
-
-    `jit` itself would trace again for arrays that are on a device.
-    """
-
-    def __init__(self, jitted: jax.stages.Wrapped) -> None:
-        self.jitted, self._lock = jitted, threading.Lock()
-        self._executable: Callable[..., Any] | None = None
-
-    def __call__(self, *args: Any) -> Any:
-        with self._lock:
-            if self._executable is None:
-                self._executable = self.jitted.lower(*args).compile()
-                release_memory()
-        return self._executable(*args)
+def _filter_share(numbers: dict[str, Any], share: tuple[Any, ...]) -> FilteredSamples:
+    return filter_samples(numbers, *share)
 
 
 class Evaluator:
@@ -88,28 +73,23 @@ class Evaluator:
 
     def _make_programs(self, batch: int) -> None:
         """Set up every program for this batch size. Each is compiled at its first call."""
-        programs = Programs(self.problem, self.kind, self.devices.platform)
-        platform = self.devices.platform
-        # Under `jit`, screening is traced once for both of its uses.
-        screen = jax.jit(programs.screen)
+        programs = Programs(self.problem.without_numbers(self.kind), self.kind, self.devices.platform)
         functions: dict[str, Callable[..., Any]] = {
             "build": programs.build,
-            "screen": screen,
-            "evolve": partial(evolve, screen, platform),
-            "descend": partial(descend, self.problem, self.kind, platform),
+            "screen": programs.sift if programs.sifts else programs.screen,
+            "evolve": programs.evolve,
+            "descend": programs.descend,
             "verify": programs.verify,
-            "draw": lambda seed, first: draw(seed, first, self.variables, batch),
-            "sample": lambda numbers, share: filter_samples(numbers, *share),
+            "draw": partial(draw, variables=self.variables, size=batch),
+            "sample": _filter_share,
         }
         compiled = {
-            name: _Program(self.devices.compiled(function, name == "descend"))
+            name: StoredProgram(function, self.devices, name == "descend")
             for name, function in functions.items()
         }
-        compiled["screen few"] = (
-            _Program(compiled["screen"].jitted) if batch > SMALL_BATCH else compiled["screen"]
-        )
-        if programs.sifts:
-            compiled["screen"] = _Program(self.devices.compiled(programs.sift))
+        compiled["screen few"] = compiled["screen"]
+        if programs.sifts or batch > SMALL_BATCH:
+            compiled["screen few"] = StoredProgram(programs.screen, self.devices)
         self._compiled = batch, compiled
 
     def with_limits(self, limits: dict[str, tuple[float, float]]) -> Evaluator:
@@ -134,7 +114,7 @@ class Evaluator:
         """The designs per device and call in screening."""
         return self._compiled[0]
 
-    def _retry_if_out_of_memory(self, work: Callable[[int, dict[str, _Program]], T]) -> T:
+    def _retry_if_out_of_memory(self, work: Callable[[int, dict[str, StoredProgram]], T]) -> T:
         """Return `work(batch, programs)`, halving the batch for as long as a device runs out of memory."""
         while True:
             batch, programs = self._compiled
@@ -150,7 +130,7 @@ class Evaluator:
                     ) from None
                 self._make_programs(max(batch // 2 // BLOCK, 1) * BLOCK)
 
-    def _distribute(self, program: _Program, numbers: dict[str, Any], designs: Any, size: int) -> Any:
+    def _distribute(self, program: StoredProgram, numbers: dict[str, Any], designs: Any, size: int) -> Any:
         """Run `program` on the designs, split evenly and padded to `size` for each device and call."""
         total, devices, parts = jax.tree.leaves(designs)[0].shape[-1], len(self.devices), []
         for first in range(0, max(total, 1), devices * size):
@@ -191,7 +171,7 @@ class Evaluator:
         """Return the strategies after one round of `GENERATIONS`. Each draws from its own random key."""
         single = _in_precision(strategies, np.float32), keys
 
-        def work(batch: int, run: dict[str, _Program]) -> Strategies:
+        def work(batch: int, run: dict[str, StoredProgram]) -> Strategies:
             size = min(batch // OFFSPRING, self.devices.strategies_per_device)
             return self._distribute(run["evolve"], self._device_numbers, single, size)
 
@@ -244,7 +224,7 @@ class Evaluator:
     def sample(self, first: int, count: int) -> FilteredSamples:
         """Draw and screen `count` random samples, from the index `first`, which is a multiple of `BLOCK`."""
 
-        def work(batch: int, programs: dict[str, _Program]) -> FilteredSamples:
+        def work(batch: int, programs: dict[str, StoredProgram]) -> FilteredSamples:
             starts = range(first, first + count, batch * len(self.devices))
             parts = [
                 part for start in starts for part in self._screen_batch(batch, programs, start, first + count)
@@ -259,7 +239,7 @@ class Evaluator:
         return self._retry_if_out_of_memory(work)
 
     def _screen_batch(
-        self, batch: int, run: dict[str, _Program], start: int, end: int
+        self, batch: int, run: dict[str, StoredProgram], start: int, end: int
     ) -> Iterator[FilteredSamples]:
         """Yield each device's part of one batch of samples, with all its pages of feasible ones."""
         starts, numbers = start + batch * np.arange(len(self.devices), dtype=np.int64), self._device_numbers

@@ -6,7 +6,7 @@ import threading
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
@@ -19,8 +19,10 @@ from explore.problem.evaluation import Evaluation, build, first_failure, judge, 
 from explore.problem.problem import WORST, OptimisationProblem, TracedNumbers
 from explore.problem.stored_poses import StoredPoses, stored_poses_of
 from explore.search.devices import AnyArray
+from explore.search.evolution_strategy import Strategies, evolve
 from explore.search.sampling import compact_indices
 from explore.search.sifting import sift, unless_known
+from explore.search.sqp import DescentResult, descend
 from kernels import map_designs
 from kernels.interface import Stages, staged
 
@@ -68,7 +70,7 @@ class Programs:
         return {}
 
     def _stages(self, numbers: TracedNumbers, columns: Array | jax.ShapeDtypeStruct) -> Stages | None:
-        """Return sized screening for a tile, which is traced once for sampling and for evolution."""
+        """Return the screening of a tile, which is traced once for sampling and for evolution."""
         with _TRACING:
             if columns.shape not in self._stages_by_shape:
                 function = partial(judge_in_stages, self.problem, self.kind)
@@ -76,7 +78,7 @@ class Programs:
         return self._stages_by_shape[columns.shape]
 
     def _screen_columns(self, numbers: TracedNumbers, columns: Array) -> Evaluation:
-        if self.sifts and (stages := self._stages(numbers, columns)):
+        if stages := self._stages(numbers, columns):
             return stages.whole(numbers, columns)
         return judge_in_stages(self.problem, self.kind, numbers, columns)[0]
 
@@ -129,6 +131,14 @@ class Programs:
         early = self._on_chosen(before_sizing, built.values, valid, built._replace(values=jnp.nan))
         in_full = partial(self._on_chosen, partial(stages.whole, numbers), built.values)
         return sift(numbers, early, valid, in_full), ~valid
+
+    def evolve(self, numbers: TracedNumbers, share: Any) -> Strategies:
+        """Return the strategies of a share after one round."""
+        return evolve(self.screen, self.platform, numbers, share)
+
+    def descend(self, numbers: TracedNumbers, share: Any) -> DescentResult:
+        """Return the descents of a share at their ends. Give it float64."""
+        return descend(self.problem, self.kind, self.platform, numbers, share)
 
     def verify(self, numbers: TracedNumbers, share: Share) -> VerifiedDesigns:
         """Return every measure at `FINE_POSES`, by the kernels that `analyze` calls. Give it float64.

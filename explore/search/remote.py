@@ -5,22 +5,20 @@ A worker of any version must be able to refuse a task, so `run_task` keeps its p
 
 from __future__ import annotations
 
-import hashlib
 import pickle
 import platform
 import sys
 import threading
 from functools import cache
 from importlib.metadata import version
-from pathlib import Path
 from typing import Any
 
+from explore.cache import source_digest
 from explore.errors import InputError
 from explore.runtime import prepare_process
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
 
-PACKAGES = ("kernels", "explore", "studies")
 _evaluators: dict[tuple[str, str], Evaluator] = {}
 _evaluators_lock = threading.Lock()
 
@@ -28,13 +26,9 @@ _evaluators_lock = threading.Lock()
 @cache
 def versions() -> dict[str, str]:
     """Return the versions on which a result depends. Two checkouts may share a number, so sources count."""
-    root, digest = Path(__file__).parents[2], hashlib.sha256()
-    sources = (path for package in PACKAGES for path in (root / package).rglob("*.py"))
-    for path in sorted(sources, key=Path.as_posix):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
     return {
         "Python": f"{sys.version_info.major}.{sys.version_info.minor}",
-        "assur4": f"{version('assur4')} (sources {digest.hexdigest()[:8]})",
+        "assur4": f"{version('assur4')} (sources {source_digest()[:8]})",
         "jax": version("jax"),
     }
 

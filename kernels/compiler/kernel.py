@@ -4,13 +4,18 @@ from __future__ import annotations
 
 import hashlib
 import struct
+import threading
 from collections.abc import Callable
+from dataclasses import dataclass, field
+from functools import lru_cache
 from typing import NamedTuple
 
 from kernels.compiler import settings
 from kernels.compiler.program import Program, Value, scan_counts
 from kernels.compiler.trusted import read_parameters
 
+RECENT_KERNELS = 16
+"""So many are kept in memory, since sampling and evolution have kernels in common."""
 _HEADER = struct.Struct("<q")
 
 
@@ -55,7 +60,28 @@ def _literal(value: Value) -> object:
 
 
 def compiled_once(key: str, compile_it: Callable[[], Compiled]) -> Compiled:
-    """Return the kernel that the store has under `key`, or else compile it and store it."""
+    """Return the kernel that was compiled under `key`, lately or in the store, or else compile it."""
+    recent = _recent(key)
+    with recent.lock:
+        if not recent.compiled:
+            recent.compiled = _read_or_compile(key, compile_it)
+        return recent.compiled
+
+
+@dataclass
+class _Recent:
+    """A place for one kernel. A thread that finds another compiling it waits."""
+
+    lock: threading.Lock = field(default_factory=threading.Lock)
+    compiled: Compiled | None = None
+
+
+@lru_cache(RECENT_KERNELS)
+def _recent(key: str) -> _Recent:
+    return _Recent()
+
+
+def _read_or_compile(key: str, compile_it: Callable[[], Compiled]) -> Compiled:
     store = settings.store
     if store and (data := store.read(key)):
         return Compiled(data[_HEADER.size :], *_HEADER.unpack_from(data))

@@ -37,7 +37,7 @@ def test_a_few_designs_are_not_padded_to_a_gpu_s_batch(monkeypatch):
         sizes.append(shares[0].shape[-1])
         return (shares[0],)
 
-    monkeypatch.setattr("explore.search.evaluator._Program.__call__", program)
+    monkeypatch.setattr("explore.search.stored_program.StoredProgram.__call__", program)
     evaluator = Evaluator(read_problem(study), "four-bar", Devices.choose("cpu"), batch=1 << 18)
     assert evaluator.screen(np.zeros((4, 100))).shape == (4, 100) and sizes == [SMALL_BATCH]
 
