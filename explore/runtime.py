@@ -22,7 +22,7 @@ from explore.cache import DiskStore
 from explore.errors import InputError
 
 MOST_CPU_DEVICES = 16
-DEFAULT_GC_THRESHOLDS, GC_THRESHOLD = (700, 2000), 100_000
+DEFAULT_GC_THRESHOLDS, GC_THRESHOLD = (700, 2000), 1_000_000
 """Python's own thresholds, by version, and the one set here. At Python's, collecting slows tracing."""
 DEFAULT_SWITCH_INTERVAL, SWITCH_INTERVAL = 5e-3, 5e-4
 """In s. While one thread traces, another waits so long for Python's lock at each call to a device."""

@@ -17,6 +17,16 @@ COMPILER_THREADS = 2
 """A program compiles on one core, and takes half a gigabyte meanwhile."""
 HEAD_START_SECONDS = 2.5
 """Tracing holds Python's lock, so the other jobs wait while the first may still come from the cache."""
+SHAPING_SETTINGS = (
+    "jax_enable_x64",
+    "jax_default_matmul_precision",
+    "jax_threefry_partitionable",
+    "jax_random_seed_offset",
+    "jax_disable_most_optimizations",
+    "jax_optimization_level",
+    "jax_use_shardy_partitioner",
+)
+"""JAX's settings that change what a program computes, or how it is compiled."""
 
 
 def compiler_options(platform: str, small_loops: bool = False) -> dict[str, object]:
@@ -33,13 +43,14 @@ def compiler_options(platform: str, small_loops: bool = False) -> dict[str, obje
         options["xla_cpu_experimental_ynn_fusion_type"] = ""
     if small_loops:
         options |= {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
+        options["xla_cpu_parallel_codegen_split_count"] = 1
     given = os.environ.get("XLA_FLAGS", "")
     return {name: value for name, value in options.items() if platform == "cpu" and name not in given}
 
 
 def compiling_environment(devices: Sequence[jax.Device]) -> str:
     """Return all that a compiled program depends on, besides its function, its arguments and the software."""
-    settings = {name: value for name, value in jax.config.values.items() if "cache" not in name}
+    settings = {name: jax.config.values.get(name) for name in SHAPING_SETTINGS}
     hardware: list[object] = [(it.id, it.device_kind, it.client.platform_version) for it in devices]
     if devices[0].platform != "cpu":
         hardware.append(sorted(compiler_settings.passed_on_card))

@@ -84,7 +84,7 @@ class Evaluator:
             "sample": _filter_share,
         }
         compiled = {
-            name: StoredProgram(function, self.devices, name == "descend")
+            name: StoredProgram(function, self.devices)
             for name, function in functions.items()
         }
         compiled["screen few"] = compiled["screen"]

@@ -12,6 +12,7 @@ each rule that it breaks. It adapts those penalties itself.
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -22,6 +23,7 @@ from jaxtyping import Array, Bool, Float, Int, UInt32
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import FAILED, Goals, merit
 from explore.search.devices import AnyArray
+from explore.search.random_bits import Key, folded_in, random_bits
 from kernels import map_designs
 
 FIRST_PENALTY = 2.0
@@ -137,18 +139,10 @@ def evolve(
     (strategies, keys), count = share
     variables, size = strategies.mean.shape
 
-    def noise_of(key: Array, number: Array) -> Array:
-        key = jax.random.fold_in(jax.random.wrap_key_data(key, impl="threefry2x32"), number)
-        bits = jax.random.bits(key, (variables, OFFSPRING // 2), jnp.uint32)
-        # Four random bytes add up to a bell curve, for a fraction of a true one's cost. Each draw is used
-        # with both signs.
-        total = sum((bits >> shift) & 255 for shift in (0, 8, 16, 24))
-        half = (jnp.asarray(total, jnp.float32) - 510) * (3 / (256**2 - 1)) ** 0.5
-        return jnp.concatenate([half, -half], axis=1)
-
     def generation(number: Array, state: tuple[Strategies, Array]) -> tuple[Strategies, Array]:
-        noise = jax.vmap(noise_of, (1, None), -1)(keys, number)
-        points = map_designs(_offspring, (state[0], noise), count=count, platform=platform)
+        noise, points = map_designs(
+            partial(_offspring, number), (state[0], keys), count=count, platform=platform
+        )
         flat = screen(numbers, (points.swapaxes(1, 2).reshape(variables, -1), count * OFFSPRING))[0]
         outcome = jax.tree.map(lambda it: it.reshape(*it.shape[:-1], size, OFFSPRING).swapaxes(-1, -2), flat)
         given = *state, noise, points, outcome
@@ -165,12 +159,20 @@ def reflect_into_cube(points: float | AnyArray) -> Array:
     return jnp.abs(points - 2 * jnp.round(points / 2))
 
 
-def _offspring(given: tuple[Strategies, Offspring]) -> Offspring:
-    """Return the offspring m + σ M z for the `noise` z, reflected into the unit cube."""
-    strategies, noise = given
-    return reflect_into_cube(
-        strategies.mean[:, None] + strategies.step_size * (strategies.matrix[:, :, None] * noise).sum(1)
+def _offspring(generation: Array, given: tuple[Strategies, Key]) -> tuple[Offspring, Offspring]:
+    """Return the noise z of a generation, and its offspring m + σ M z, reflected into the unit cube."""
+    strategies, keys = given
+    counters = np.arange(len(strategies.mean) * OFFSPRING // 2, dtype=np.uint32).reshape(
+        -1, OFFSPRING // 2, 1
     )
+    bits = random_bits(folded_in(keys, generation), counters)
+    # Four random bytes add up to a bell curve, for a fraction of a true one's cost. Each draw is used with
+    # both signs.
+    total = sum((bits >> shift) & 255 for shift in (0, 8, 16, 24))
+    half = (jnp.asarray(total, jnp.int32).astype(jnp.float32) - 510) * (3 / (256**2 - 1)) ** 0.5
+    noise = jnp.concatenate([half, -half], axis=1)
+    steps = strategies.step_size * (strategies.matrix[:, :, None] * noise).sum(1)
+    return noise, reflect_into_cube(strategies.mean[:, None] + steps)
 
 
 def _ranks(scores: Float[Array, "offspring strategy"]) -> Int[Array, "offspring strategy"]:

@@ -6,13 +6,16 @@ from typing import Any, NamedTuple
 
 import jax
 import jax.numpy as jnp
+import numpy as np
 from jaxtyping import Array, Bool, Float, Int, UInt32
 
 from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import breaches, is_sound, violation
 from explore.search.devices import BLOCK, AnyArray
-from kernels import Status
+from explore.search.random_bits import folded_in, random_bits
+from kernels import Status, fused
 
+FRACTION_BITS = np.finfo(np.float32).nmant
 PAGE_SHARE = 16
 """Feasible samples leave the device in pages, each with room for one in so many of the batch."""
 
@@ -45,14 +48,17 @@ class FilteredSamples(NamedTuple):
 def draw(
     seed: UInt32[Array, ""], first_block: UInt32[Array, ""], variables: int, size: int
 ) -> Float[Array, "variable design"]:
-    """Return `size` uniform points of the unit cube. Each depends on the seed and on its own index alone."""
-    key = jax.random.key(seed, impl="threefry2x32")
+    """Return `size` uniform points of the unit cube. Each depends on the seed and on its own index alone.
 
-    def block(number: Array) -> Array:
-        return jax.random.uniform(jax.random.fold_in(key, number), (variables, BLOCK), jnp.float32)
+    A block's are those of `jax.random.uniform`, with the block's number folded into the seed's key.
+    """
 
-    blocks = jax.vmap(block, out_axes=1)(first_block + jnp.arange(size // BLOCK, dtype=jnp.uint32))
-    return blocks.reshape(variables, size)
+    def points(index: UInt32[Array, " design"]) -> Array:
+        key = folded_in(jnp.stack([jnp.zeros_like(seed), seed]), first_block + index // BLOCK)
+        bits = random_bits(key, BLOCK * np.arange(variables, dtype=np.uint32)[:, None] + index % BLOCK)
+        return (bits >> 32 - FRACTION_BITS).astype(jnp.int32).astype(jnp.float32) * 2.0**-FRACTION_BITS
+
+    return fused(points)(jnp.arange(size, dtype=jnp.uint32))
 
 
 def compact_indices(

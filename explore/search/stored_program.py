@@ -8,6 +8,7 @@ from collections.abc import Callable
 from typing import Any
 
 import jax
+import numpy as np
 from jax.experimental import serialize_executable
 
 from explore.runtime import release_memory
@@ -23,10 +24,11 @@ class StoredProgram:
     It is safe to call from several threads. A stored one is neither traced nor compiled.
     """
 
-    def __init__(self, function: Callable[..., Any], devices: Devices, small_loops: bool = False) -> None:
+    def __init__(self, function: Callable[..., Any], devices: Devices) -> None:
         self._function = function
         self._devices = devices
-        self._small_loops = small_loops
+        # The heavy work is in the kernels, unless they are switched off.
+        self._small_loops = compiler_settings.is_on()
         self._lock = threading.Lock()
         self._executable: jax.stages.Compiled | None = None
 
@@ -41,6 +43,8 @@ class StoredProgram:
         store = compiler_settings.store
         key = self._key(args) if store else None
         if store and key and (data := store.read(key)):
+            if b"lapack_" in data:
+                _load_lapack()
             try:
                 return serialize_executable.deserialize_and_load(
                     *pickle.loads(data), self._devices.platform, self._devices.members
@@ -63,3 +67,8 @@ class StoredProgram:
         return (
             f"program {function} {structure} {types} {options} {compiling_environment(self._devices.members)}"
         )
+
+
+def _load_lapack() -> None:
+    """Have JAX load LAPACK, which it does only when it lowers a call of it. A stored program would crash."""
+    jax.jit(jax.lax.linalg.cholesky).trace(np.eye(2, dtype=np.float32)).lower(lowering_platforms=("cpu",))

@@ -99,6 +99,8 @@ def _integer_power(ir: IRBuilder, a: Vector, y: int) -> Vector:
 
 def _shift(name: str, ir: IRBuilder, a: Vector, b: Vector) -> Vector:
     """Emit the shift `name`. By the type's width or more, it shifts every bit out, as in XLA."""
+    if b.constant is not None and 0 <= b.constant < 8 * a.dtype.itemsize:
+        return ir.binary(name, a, b)
     last = ir.constant(8 * a.dtype.itemsize - 1, a.dtype)
     beyond = ir.binary("icmp ugt", b, last, BOOL)
     shifted = ir.binary(name, a, ir.select(beyond, last, b))

@@ -31,7 +31,7 @@ def processor_machine() -> llvm.TargetMachine:
     """Return a new code generator for this processor."""
     cpu, features = processor()
     target = llvm.Target.from_triple(llvm.get_process_triple())
-    return target.create_target_machine(cpu=cpu, features=features, opt=2, jit=True)
+    return target.create_target_machine(cpu=cpu, features=features, opt=1, jit=True)
 
 
 def object_file(text: str) -> bytes:

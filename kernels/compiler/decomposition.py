@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Hashable
 from functools import lru_cache, partial
+from typing import Any
 
 import jax
 import jax.numpy as jnp
@@ -20,6 +21,7 @@ WRAPPED = {"custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr", "de
 """The primitives that stand for a jaxpr, each with the parameter that holds it."""
 IDENTITIES = {"stop_gradient", "copy", "peak", "expected", "reshard", "device_put"}
 """The primitives that change no value. The last two place an array, and a kernel's are all on its device."""
+THREEFRY_PARITY, THREEFRY_ROTATIONS = 0x1BD11BDA, ((13, 15, 26, 6), (17, 29, 16, 24))
 
 
 def _arg_extreme(
@@ -35,7 +37,20 @@ def _clamp(low: jax.Array, value: jax.Array, high: jax.Array) -> jax.Array:
     return lax.min(lax.max(value, low), high)
 
 
-DECOMPOSITIONS: dict[str, Callable[..., jax.Array]] = {
+def _threefry(first_key: jax.Array, second_key: jax.Array, x: jax.Array, y: jax.Array) -> list[jax.Array]:
+    """Return the hash Threefry-2x32-20 of the counter (x, y), as Salmon and others (2011) define it."""
+    keys = first_key, second_key, first_key ^ second_key ^ THREEFRY_PARITY
+    x, y = x + keys[0], y + keys[1]
+    for injection in range(1, 6):
+        for bits in THREEFRY_ROTATIONS[(injection - 1) % 2]:
+            x = x + y
+            y = x ^ ((y << bits) | (y >> 32 - bits))
+        x, y = x + keys[injection % 3], y + keys[(injection + 1) % 3] + injection
+    return [x, y]
+
+
+DECOMPOSITIONS: dict[str, Callable[..., Any]] = {
+    "threefry2x32": _threefry,
     "sin": elementary.sine,
     "cos": elementary.cosine,
     "atan2": elementary.arctangent,
@@ -48,7 +63,7 @@ DECOMPOSITIONS: dict[str, Callable[..., jax.Array]] = {
     "rsqrt": lambda value: 1 / jnp.sqrt(value),
 }
 """By primitive, a JAX function of simpler ones that replaces it for float32 and float64."""
-FOR_ANY_TYPE = {"argmax", "argmin", "clamp"}
+FOR_ANY_TYPE = {"argmax", "argmin", "clamp", "threefry2x32"}
 
 
 def decomposed(program: Program) -> Program:
@@ -77,7 +92,7 @@ class _Decomposer(Builder):
         name = primitive.name
         if name in IDENTITIES:
             return inputs
-        if name == "fused":
+        if name in ("fused", "recorded"):
             return self.inline(params["program"], inputs)
         if name in WRAPPED:
             return self.inline(program_of(params[WRAPPED[name]]), inputs)

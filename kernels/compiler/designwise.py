@@ -17,7 +17,7 @@ from jax.extend.core import ClosedJaxpr, JaxprEqn, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir, partial_eval
 
 from kernels.compiler.batching import CPU_TILE, map_designs
-from kernels.compiler.fusion import ProgramPrimitive
+from kernels.compiler.fusion import ProgramPrimitive, jvp_of_changing
 
 Arrays = Sequence[jax.Array]
 
@@ -95,13 +95,7 @@ def _batching_rule(
 def _jvp_rule(
     primals: Arrays, tangents: Sequence[jax.Array | ad.Zero], *, program: ClosedJaxpr, call: _Call
 ) -> tuple[Arrays, ...]:
-    # An argument with no derivative stays out, since zero times an infinite slope would be NaN.
-    changes = {place: it for place, it in enumerate(tangents) if not isinstance(it, ad.Zero)}
-
-    def of_changing(changing: dict[int, jax.Array]) -> Arrays:
-        return jaxpr_as_fun(program)(*(changing.get(place, array) for place, array in enumerate(primals)))
-
-    return jax.jvp(of_changing, ({place: primals[place] for place in changes},), (changes,))
+    return jvp_of_changing(jaxpr_as_fun(program), primals, tangents)
 
 
 def _drop_unused_results(used: list[bool], *context: Any) -> tuple[list[bool], JaxprEqn | None]:

@@ -18,7 +18,7 @@ from jax.interpreters import ad, batching, mlir
 
 from kernels.compiler import settings
 from kernels.compiler.program import AnyArray, Program, traced_program
-from kernels.compiler.recording import NotRecordable, is_recording, record, replay
+from kernels.compiler.recording import NotRecordable, record, replay
 
 Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
@@ -54,39 +54,30 @@ def fused(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments], Re
 
 def call_fused(function: Callable[..., Result], axes: Axes, *args: Any) -> Result:
     """Return `function(*args)` from kernels. `axes` holds the designs' axis of each leaf, or None."""
+    return _call_recorded(_FUSED, function, args, axes)
+
+
+def simplified(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments], Result]:
+    """Return `function` as one recorded operation, with the same values and derivatives.
+
+    It is for a loop's body, over which JAX's own tracer would take five times as long.
+    """
+    return lambda *args: _call_recorded(_RECORDED, function, args, ())
+
+
+def _call_recorded(
+    primitive: Primitive, function: Callable[..., Result], args: tuple[Any, ...], axes: Axes
+) -> Result:
     if not settings.is_on():
         return function(*args)
     try:
         recording = record(function, *args)
     except NotRecordable:
         return function(*args)
-    results = _FUSED.bind(
-        *jax.tree.leaves(args),
-        *recording.captured,
-        program=recording.program,
-        axes=axes + (None,) * len(recording.captured),
-        avals=tuple(recording.avals),
-    )
+    arrays = [*jax.tree.leaves(args), *recording.captured]
+    axes += (None,) * (len(arrays) - len(axes))
+    results = primitive.bind(*arrays, program=recording.program, axes=axes, avals=tuple(recording.avals))
     return jax.tree.unflatten(recording.structure, results)
-
-
-def simplified(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments], Result]:
-    """Return `function` with calls inlined, repeats merged and dead code dropped.
-
-    Its derivatives are the same. Inside a loop's body, which JAX's own tracer takes, it is traced far sooner.
-    """
-
-    def call(*args: *Arguments) -> Result:
-        if is_recording() or not settings.is_on():
-            return function(*args)
-        try:
-            recording = record(function, *args)
-        except NotRecordable:
-            return function(*args)
-        results = replay(recording.program, [*jax.tree.leaves(args), *recording.captured])
-        return jax.tree.unflatten(recording.structure, results)
-
-    return call
 
 
 def _plainly(*arrays: jax.Array, program: Program, **_: object) -> Sequence[jax.Array]:
@@ -129,11 +120,31 @@ def _run_now(*arrays: jax.Array, **params: Any) -> Sequence[jax.Array]:
     return jax.jit(partial(_FUSED.bind, **params))(*arrays)
 
 
-def _jvp_rule(
-    primals: Sequence[jax.Array], tangents: Sequence[jax.Array | ad.Zero], *, program: Program, **_: object
+def jvp_of_changing(
+    function: Callable[..., Sequence[jax.Array]],
+    primals: Sequence[jax.Array],
+    tangents: Sequence[jax.Array | ad.Zero],
 ) -> tuple[Sequence[jax.Array], ...]:
-    changes = tuple(map(ad.instantiate_zeros, tangents))
-    return jax.jvp(partial(_plainly, program=program), tuple(primals), changes)
+    """Return `jax.jvp` by the arguments that change. Zero times an infinite slope would be NaN."""
+    changes = {place: it for place, it in enumerate(tangents) if not isinstance(it, ad.Zero)}
+
+    def of_changing(changing: dict[int, jax.Array]) -> Sequence[jax.Array]:
+        return function(*(changing.get(place, array) for place, array in enumerate(primals)))
+
+    return jax.jvp(of_changing, ({place: primals[place] for place in changes},), (changes,))
+
+
+def _jvp_rule(
+    primals: Any, tangents: Any, *, program: Program, **_: object
+) -> tuple[Sequence[jax.Array], ...]:
+    return jvp_of_changing(partial(_plainly, program=program), primals, tangents)
+
+
+def _map_plainly(
+    arrays: Any, mapped: Any, *, program: Program, **_: object
+) -> tuple[Sequence[jax.Array], list[int]]:
+    results = jax.vmap(partial(_plainly, program=program), tuple(mapped))(*arrays)
+    return results, [0] * len(results)
 
 
 def _batching_rule(
@@ -159,11 +170,14 @@ class ProgramPrimitive(Primitive):
         return False
 
 
-_FUSED = ProgramPrimitive("fused")
-_FUSED.def_abstract_eval(lambda *_, avals, **__: avals)
+_RECORDED, _FUSED = ProgramPrimitive("recorded"), ProgramPrimitive("fused")
+for _primitive in (_RECORDED, _FUSED):
+    _primitive.def_abstract_eval(lambda *_, avals, **__: avals)
+    mlir.register_lowering(_primitive, mlir.lower_fun(_plainly, multiple_results=True))
+    ad.primitive_jvps[_primitive] = _jvp_rule
+_RECORDED.def_impl(_plainly)
+batching.primitive_batchers[_RECORDED] = _map_plainly
 _FUSED.def_impl(_run_now)
-mlir.register_lowering(_FUSED, mlir.lower_fun(_plainly, multiple_results=True))
+batching.primitive_batchers[_FUSED] = _batching_rule
 mlir.register_lowering(_FUSED, mlir.lower_fun(_lower_for_cpu, multiple_results=True), platform="cpu")
 mlir.register_lowering(_FUSED, mlir.lower_fun(_lower_for_cuda, multiple_results=True), platform="cuda")
-ad.primitive_jvps[_FUSED] = _jvp_rule
-batching.primitive_batchers[_FUSED] = _batching_rule

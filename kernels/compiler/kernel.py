@@ -30,11 +30,11 @@ class Compiled(NamedTuple):
 
 def digest_of(kernel: Program) -> str:
     """Return a hash of all that a kernel's code depends on. The number of designs is no part of that."""
-    return hashlib.sha256(repr(_described(kernel)).encode()).hexdigest()
+    return hashlib.sha256(repr(_described(kernel, {})).encode()).hexdigest()
 
 
-def _described(program: Program) -> list[object]:
-    numbers: dict[Value, int] = {}
+def _described(program: Program, numbers: dict[Value, int]) -> list[object]:
+    """Return a program as plain data, in which each value goes by its place in `numbers`."""
 
     def defined(values: list[Value]) -> list[object]:
         for value in values:
@@ -50,7 +50,7 @@ def _described(program: Program) -> list[object]:
         if operation.params:
             lines.append(read_parameters(operation))
         if operation.body:
-            lines.append((scan_counts(operation.params), _described(operation.body)))
+            lines.append((scan_counts(operation.params), _described(operation.body, numbers)))
     return [*lines, used(program.results)]
 
 

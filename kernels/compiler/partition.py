@@ -96,13 +96,21 @@ def _has_rule(operation: Operation) -> bool:
     """Return whether a kernel can take `operation`, by trying to lower it alone."""
     alone = Lowering()
     try:
-        alone.views = {value: View(alone.new_array(value)) for value in operation.inputs}
+        alone.views = {value: View(alone.new_array(value)) for value in _operands(operation)}
         for value in operation.outputs:
             check_type(value)
         alone.lower(operation)
     except Unsupported:
         return False
     return True
+
+
+def _operands(operation: Operation) -> list[Value]:
+    """Return an operation's inputs, and the constants that its body reads."""
+    if not operation.body:
+        return operation.inputs
+    inner = [value for each in operation.body.operations for value in _operands(each)]
+    return operation.inputs + [it for it in (*inner, *operation.body.results) if it.constant is not None]
 
 
 def _run_in_xla(operation: Operation, known: dict[Value, AnyArray], fuse: FuseBody) -> list[jax.Array]:
@@ -121,6 +129,6 @@ def _run_in_xla(operation: Operation, known: dict[Value, AnyArray], fuse: FuseBo
 def _kernel_of(operations: list[Operation], wanted: list[Value]) -> Program:
     """Return the operations as a program, whose results are the `wanted` values that they make."""
     made = {value for operation in operations for value in operation.outputs}
-    inputs = dict.fromkeys(value for operation in operations for value in operation.inputs)
+    inputs = dict.fromkeys(value for operation in operations for value in _operands(operation))
     arguments = [it for it in inputs if it not in made and (it.constant is None or it.constant.size != 1)]
     return Program(arguments, operations, [value for value in dict.fromkeys(wanted) if value in made])

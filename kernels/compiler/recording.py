@@ -81,11 +81,6 @@ def replay(program: Program, arrays: Sequence[AnyArray]) -> list[jax.Array]:
     ]
 
 
-def is_recording() -> bool:
-    """Return whether operations go straight into a program now."""
-    return isinstance(find_top_trace(()), Recorder)
-
-
 def templated(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     """Return an elementwise function of `jax.numpy` in a form that is quick to record."""
 
@@ -131,7 +126,7 @@ class Recorded(Tracer):
         self.value = value
 
 
-for _name in ("add", "sub", "mul", "truediv", "and", "or"):
+for _name in ("add", "sub", "mul", "truediv", "and", "or", "xor", "lshift", "rshift"):
     _function = getattr(operator, f"__{_name}__")
     setattr(Recorded, f"__{_name}__", _operator(_function, f"__{_name}__"))
     setattr(Recorded, f"__r{_name}__", _operator(_function, f"__r{_name}__", reflected=True))
