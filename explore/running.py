@@ -201,6 +201,7 @@ def _search_all(
             update(f"{kind.evaluator.kind}: compiling", share_done())
             if not remote:
                 kind.evaluator.compile("sample")
+            update(f"{kind.evaluator.kind}: screen", share_done())
             for searches[place] in search_kind(kind):
                 stage = STAGE_OF[[*searches[place].remaining_steps(kind.plan), *kind.plan.steps()[-1:]][0]]
                 update(f"{kind.evaluator.kind}: {stage}", share_done())

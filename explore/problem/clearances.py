@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import OrderedDict
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from itertools import accumulate, combinations, permutations
 from typing import Any, NamedTuple
 
@@ -190,11 +191,20 @@ def distance_to_hull(point: Vec, discs: Sequence[Disc]) -> Scalar:
         beside = seen.x - foot
         distances.append(jnp.sqrt(beside * beside + seen.y * seen.y + 1e-18) - taper * foot - near)
         sides[i, j] = seen.y
-    depths: list[Scalar] = [0.0]
+    depth: Scalar = 0.0
     for i, j, k in combinations(range(len(discs)), 3):
         turning = sides[i, j], sides[j, k], -sides[i, k]
-        depths += [smallest(turning), -largest(turning)]
-    return smallest(distances) - 2 * largest(depths)
+        depth = reduce(_larger, [depth, reduce(_smaller, turning), -reduce(_larger, turning)])
+    return smallest(distances) - 2 * depth
+
+
+# These take a third of the work of `largest` and `smallest`, but may drop a NaN. The distances keep that.
+def _larger(a: Scalar, b: Scalar) -> Scalar:
+    return where(a > b, a, b)
+
+
+def _smaller(a: Scalar, b: Scalar) -> Scalar:
+    return where(a < b, a, b)
 
 
 def _least_distances(points: Sequence[Vec], discs: Mapping[str, Disc]) -> Sequence[Scalar]:

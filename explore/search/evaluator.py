@@ -83,10 +83,7 @@ class Evaluator:
             "draw": partial(draw, variables=self.variables, size=batch),
             "sample": _filter_share,
         }
-        compiled = {
-            name: StoredProgram(function, self.devices)
-            for name, function in functions.items()
-        }
+        compiled = {name: StoredProgram(function, self.devices) for name, function in functions.items()}
         compiled["screen few"] = compiled["screen"]
         if programs.sifts or batch > SMALL_BATCH:
             compiled["screen few"] = StoredProgram(programs.screen, self.devices)

@@ -193,20 +193,25 @@ class _Emitter:
 
     def _emit_loop(self, steps: list[Step], kept: set[RowArray]) -> None:
         """Emit one loop nest over the rows of `steps`, and store those results that are in `kept`."""
-        for step in steps:
-            if step.initialiser:
-                self._emit_loop([step.initialiser], kept)
+        # One loop initialises all the accumulators that have the same rows.
+        initialisers: dict[Shape, list[Step]] = defaultdict(list)
+        for initialiser in (each for step in steps for each in step.initialisers):
+            initialisers[initialiser.rows].append(initialiser)
+        for alike in initialisers.values():
+            self._emit_loop(alike, kept)
         with ExitStack() as nest:
             position = tuple(nest.enter_context(self.ir.loop(size)) for size in steps[0].rows)
             if not position and len(steps) > 1:
                 self.ir.new_block()
             self._registers = {}
             for step in steps:
-                value, (array, at) = step.compute(self.ir, self._read, position), step.result
-                place = at(position) if at else position
-                self._registers[array, place] = value
-                if array in kept:
-                    self._store(array, place, value)
+                found = step.compute(self.ir, self._read, position)
+                values = found if step.companions else [found]
+                for (array, at), value in zip((step.result, *step.companions), values, strict=True):
+                    place = at(position) if at else position
+                    self._registers[array, place] = value
+                    if array in kept:
+                        self._store(array, place, value)
 
     def _read(self, view: View, position: Position) -> Vector:
         """Return a row of `view`: from a register if this loop has it, or else by its formula or a load."""

@@ -12,13 +12,13 @@ from jax.core import ShapedArray
 from jax.extend.core import Primitive
 
 from kernels.compiler import settings
+from kernels.compiler.extremes import change_of_extreme, change_of_pair
 from kernels.compiler.program import Builder, Operation, Program, Value, program_of, pruned, traced_program
 from kernels.compiler.recording import MOST_TEMPLATES, NotRecordable, record, replay
 
 Result = TypeVar("Result")
 LINEAR = {"broadcast_in_dim", "neg", "reshape", "rev", "slice", "squeeze", "transpose", "reduce_sum"}
 """Primitives of one operand that are their own derivative."""
-EXTREMES = {"max", "min"}
 
 
 def forward_derivative(
@@ -97,12 +97,6 @@ def _rule_for(operation: Operation, moving: tuple[bool, ...]) -> _Rule:
     return _traced_rule(*given) if operation.primitive.multiple_results else _cached_rule(*given)
 
 
-def _change_of_extreme(primitive: Primitive, a: jax.Array, b: jax.Array, of_a: Any, of_b: Any) -> jax.Array:
-    """Return the change of the operand that is chosen, or the mean at a tie. JAX's rule divides twice."""
-    larger, smaller = (a, b) if primitive.name == "max" else (b, a)
-    return jnp.where(larger > smaller, of_a, jnp.where(larger < smaller, of_b, 0.5 * (of_a + of_b)))
-
-
 def _traced_rule(
     primitive: Primitive,
     params: tuple[tuple[str, Hashable], ...],
@@ -118,10 +112,15 @@ def _traced_rule(
             given = dict(zip(places, moved, strict=True))
             return list(operation.bind([given.get(at, it) for at, it in enumerate(arrays[: len(avals)])]))
 
-        if primitive.name in EXTREMES:
-            changes = dict(zip(places, arrays[len(avals) :], strict=True))
-            result = primitive.bind(*arrays[:2])
-            return result, _change_of_extreme(primitive, *arrays[:2], changes.get(0, 0), changes.get(1, 0))
+        name = primitive.name
+        if name in ("max", "min"):
+            changes = dict(zip(places, arrays[2:], strict=True))
+            return operation.bind(arrays[:2]), change_of_pair(
+                name, *arrays[:2], changes.get(0, 0), changes.get(1, 0)
+            )
+        if name in ("reduce_max", "reduce_min"):
+            change = change_of_extreme(name.removeprefix("reduce_"), *arrays, operation.params["axes"])
+            return operation.bind(arrays[:1]), change
         return jax.jvp(of_moving, [arrays[place] for place in places], list(arrays[len(avals) :]))
 
     program = program_of(traced_program(both, [*avals, *(avals[place] for place in places)]))

@@ -96,8 +96,9 @@ def _ties(operation: Operation, designs: int) -> Ties:
         yield from _ties_of_reshape(inputs[0], outputs[0])
     elif name == "squeeze":
         yield from _alike(inputs[0], outputs[0], params["dimensions"])
-    elif name.startswith("reduce_") and "axes" in params:
-        yield from _alike(inputs[0], outputs[0], params["axes"])
+    elif "axes" in params:  # It is a reduction.
+        for value in inputs:
+            yield from _alike(value, outputs[0], params["axes"])
     elif name == "stack":
         for value in inputs:
             yield from _alike(outputs[0], value, [params["axis"]])

@@ -184,19 +184,50 @@ class Lowering:
             result.facts = source.array.facts
             if name == "max" and result.facts.is_magnitude:
                 first = 0.0
-        start = View(_constant(first, result.dtype), to_only_row)
-        before = copy_step(start, result.rows, View(result))
-        self.steps.append(Step(rows_of(value.shape), View(result, new), compute, [source], before))
+        self.steps.append(
+            Step(rows_of(value.shape), View(result, new), compute, [source], [_filling(result, first)])
+        )
 
     def _reduce(self, operation: Operation, axes: Sequence[int]) -> list[View]:
         (value,), (output,) = operation.inputs, operation.outputs
-        shape, result = value.shape, self.new_array(output)
-        if DESIGNS in (shape[axis] for axis in axes):
-            raise Unsupported
-        at = row_map(shape, output.shape, lambda at: tuple(i for n, i in enumerate(at) if n not in axes))
-        if not at:
+        result = self.new_array(output)
+        if not (at := _reduced_position(value.shape, output.shape, axes)):
             return [self.view(value)]
         self._accumulate(operation.primitive.name.removeprefix("reduce_"), value, result, at, at)
+        return [View(result)]
+
+    def _change_of_extreme(self, operation: Operation, extreme: str, axes: Sequence[int]) -> list[View]:
+        """Lower it to one pass, which keeps the extreme so far and the sum and count of the changes there."""
+        (values, changes), (output,) = map(self.view, operation.inputs), operation.outputs
+        shape = operation.inputs[0].shape
+        if not (at := _reduced_position(shape, output.shape, axes)):
+            return [changes]
+        total, count, best = (View(self.new_array(output), at) for _ in range(3))
+
+        def compute(ir: IRBuilder, read: Reader, position: Position) -> list[Vector]:
+            value, so_far = read(values, position), read(best, position)
+            # After a NaN neither holds, so the change is 0 / 0.
+            stays = ELEMENTWISE["le" if extreme == "max" else "ge"](ir, value, so_far)
+            reaches = ELEMENTWISE["ge" if extreme == "max" else "le"](ir, value, so_far)
+            zero = ir.constant(0, value.dtype)
+            sums = [
+                ELEMENTWISE["add"](
+                    ir, ir.select(stays, read(old, position), zero), ir.select(reaches, new, zero)
+                )
+                for old, new in ((total, read(changes, position)), (count, ir.constant(1, value.dtype)))
+            ]
+            return [*sums, ELEMENTWISE[extreme](ir, value, so_far)]
+
+        def mean(ir: IRBuilder, read: Reader, position: Position) -> Vector:
+            return ELEMENTWISE["div"](ir, *(read(view, position) for view in sums))
+
+        starts = zip((total, count, best), (0, 0, _identity(extreme, output.aval.dtype)), strict=True)
+        fillings = [_filling(view.array, number) for view, number in starts]
+        self.steps.append(
+            Step(rows_of(shape), total, compute, [values, changes], fillings, companions=[count, best])
+        )
+        result, sums = self.new_array(output, is_elementwise=True), [View(total.array), View(count.array)]
+        self.steps.append(Step(result.rows, View(result), mean, sums, cost=COSTS["div"]))
         return [View(result)]
 
     def _cumulative(self, operation: Operation, axis: int, reverse: bool) -> list[View]:
@@ -336,6 +367,20 @@ def _constant(number: float, dtype: np.dtype) -> RowArray:
     )
 
 
+def _filling(array: RowArray, number: float) -> Step:
+    """Return the step that fills an array with a number."""
+    return copy_step(View(_constant(number, array.dtype), to_only_row), array.rows, View(array))
+
+
+def _reduced_position(shape: Shape, result: Shape, axes: Sequence[int]) -> IndexMap | None:
+    """Return the map from the rows of `shape` to those of its reduction, or None if they are the same."""
+    if DESIGNS in (shape[axis] for axis in axes):
+        raise Unsupported
+    return row_map(
+        shape, result, lambda at: tuple(index for axis, index in enumerate(at) if axis not in axes)
+    )
+
+
 def _operand_unchanged(name: str, inputs: Sequence[View]) -> View | None:
     """Return the operand that an operation leaves as it is, as an addition of zero does, or else None."""
     if name == "select_n" and inputs[0].array.dtype == BOOL and inputs[0].array.number is not None:
@@ -367,6 +412,7 @@ RULES: dict[str, Callable[..., list[View]]] = {
     "gather": Lowering._gather,
     "dynamic_slice": Lowering._dynamic_slice,
     "scan": Lowering._scan,
+    "change_of_extreme": Lowering._change_of_extreme,
     **{f"reduce_{name}": Lowering._reduce for name in COMBINED_BY},
     **{f"cum{name}": Lowering._cumulative for name in ("sum", "prod", "max", "min")},
 }

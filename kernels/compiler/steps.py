@@ -7,7 +7,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -53,18 +53,20 @@ class Step:
 
     rows: Shape
     result: View
-    compute: Callable[[IRBuilder, Reader, Position], Vector]
+    compute: Callable[[IRBuilder, Reader, Position], Any]
     inputs: Sequence[View]
     """All that it reads. A view with no mapping is read at the step's own position."""
-    initialiser: Step | None = None
-    """For a reduction, the step that initialises the accumulator."""
+    initialisers: Sequence[Step] = ()
+    """For a reduction, the steps that initialise its accumulators."""
     cost: int = 1
     """The rough cost of a row, in additions."""
+    companions: Sequence[View] = ()
+    """Further accumulators of a reduction. If it has any, `compute` returns a row for `result` and for each."""
 
     @property
     def results(self) -> list[RowArray]:
-        """The array that it writes, in a list as a `Scan` has them."""
-        return [self.result.array]
+        """The arrays that it writes."""
+        return [self.result.array, *(view.array for view in self.companions)]
 
 
 @dataclass(eq=False, slots=True)

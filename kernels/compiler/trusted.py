@@ -25,6 +25,7 @@ PARAMETERS: dict[str, tuple[str, ...]] = {
     "concatenate": ("dimension",),
     "pad": ("padding_config",),
     "gather": ("dimension_numbers", "mode", "fill_value"),
+    "change_of_extreme": ("extreme", "axes"),
     "scan": ("length", "reverse"),
     **{f"reduce_{name}": ("axes",) for name in ("sum", "prod", "max", "min", "and", "or")},
     **{f"cum{name}": ("axis", "reverse") for name in ("sum", "prod", "max", "min")},

@@ -16,7 +16,6 @@ from explore.search.evolution_strategy import Strategies, evolve
 from explore.search.programs import Programs
 from explore.search.sampling import draw, filter_samples
 from explore.search.sqp import Descents, descend
-from kernels.numerics import gpu_scan
 from tests.small_study import study
 
 pytestmark = pytest.mark.slow
@@ -101,9 +100,8 @@ def test_the_search_step_moves_nothing_between_host_and_device(evaluator):
 
 
 @pytest.mark.parametrize("name", ["press", "chassis", "crane"])
-def test_the_hot_programs_lower_for_cuda_without_the_host(name, monkeypatch):
+def test_the_hot_programs_lower_for_cuda_without_the_host(name):
     """Sizing is slow to trace, and the same for every study, so only one four-bar has it."""
-    monkeypatch.setattr(gpu_scan, "is_available", lambda: False)
     problem, size = read_problem(name, changes=[f"buildable={name == 'crane'}"]), 2 * BLOCK
     kind = problem.kinds[name == "crane"]
     programs, numbers = Programs(problem, kind, "gpu"), problem.numbers(kind)
