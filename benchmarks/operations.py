@@ -14,9 +14,9 @@ from explore.problem.evaluation import build, judge
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
 from kernels.compiler.lowering import Lowering
+from kernels.compiler.program import Value, flatten_jaxpr
 from kernels.compiler.schedule import loaded_by, schedule_loops
 from kernels.compiler.steps import Scan, Step, View
-from kernels.compiler.program import Value, flatten_jaxpr
 
 DESIGNS = 256
 

@@ -5,8 +5,10 @@ from __future__ import annotations
 import hashlib
 import importlib
 import inspect
+import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
@@ -35,12 +37,14 @@ from explore.runs.run import Run, save_run
 from explore.search.compiling import compile_in_background
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator, Points
-from explore.search.plan import COMPILING_WORK, Plan
+from explore.search.hardware import devices_in_words, unused_card
+from explore.search.plan import COMPILING_WORK, Plan, strategies_for_cards
 from explore.search.progress import progress_bar
 from explore.search.stages import STAGE_OF, advance
 from explore.search.state import SearchState
 from explore.search.workers import Workers, workers_at
 from kernels import Status
+from kernels.compiler import settings as compiler_settings
 
 CHECKPOINT_SECONDS = 5
 """The least time between two checkpoints of a search that goes on."""
@@ -115,15 +119,19 @@ def run_problem(
         f"{version('assur4')} {len(Status)} {keep_feasible} {gpus} {text}".encode()
     ).hexdigest()
     with workers_at(scheduler, device) as workers, lock_folder(folder, text, overwrite):
+        hardware = _name_hardware(devices, device, scheduler, progress)
         problem, seeds, races = choose_finalists(problem, devices, folder / CHECKPOINTS, identity, progress)
         seeds |= _drawn_seeds(problem)
         if keep_feasible:
             remove_other_kinds(folder, problem)
         evaluators = [Evaluator(problem, kind, devices) for kind in problem.kinds]
-        kinds = [_resume(folder, identity, it, gpus, seeds.get(it.kind)) for it in evaluators]
+        width = _card_strategies(workers, evaluators[0], gpus, folder, identity) if gpus and evaluators else 0
+        kinds = [_resume(folder, identity, it, width, seeds.get(it.kind)) for it in evaluators]
         search_kind = partial(_search, workers, folder, identity, keep_feasible)
         searches = _search_all(kinds, search_kind, progress, remote)
         run = build_run(problem, list(zip(evaluators, searches, strict=True)), folder, races)
+        hardware += [fault for evaluator in evaluators for fault in evaluator.faults]
+        run = replace(run, study=replace(run.study, hardware=hardware))
         if run.front.empty:
             remove(folder / CHECKPOINTS)
             raise InfeasibleError(
@@ -165,6 +173,34 @@ def _choose_devices(wanted: str, remote: bool) -> tuple[Devices, int]:
     return devices, int(wanted == "gpu") if remote else len(devices) * (devices.platform != "cpu")
 
 
+def _name_hardware(devices: Devices, wanted: str, scheduler: str | None, shown: bool) -> list[str]:
+    """Return sentences on where the run computes, and print them at once if they are to be `shown`."""
+    if scheduler:
+        sentences = [f"Device: the {'cards' if wanted == 'gpu' else 'workers'} of a cluster."]
+    else:
+        sentences = [f"Device: {devices_in_words(devices)}.", unused_card(devices, wanted)]
+    if not compiler_settings.is_switched_on():
+        sentences.append(f"{compiler_settings.SWITCH} is off, so plain XLA does all the work.")
+    sentences = list(filter(None, sentences))
+    if shown:
+        print(*sentences, file=sys.stderr)
+    return sentences
+
+
+def _screening_rate(evaluator: Evaluator, _: None) -> float:
+    return evaluator.screening_rate()
+
+
+def _card_strategies(workers: Workers, evaluator: Evaluator, gpus: int, folder: Path, identity: str) -> int:
+    """Return the strategies of a round on cards, by their measured rate. A resumed run keeps its first."""
+    path = folder / CHECKPOINTS / "card strategies.npz"
+    if not (strategies := int(load_checkpoint(path, identity, 0))):
+        (rate,) = workers.map(_screening_rate, evaluator, [None])
+        strategies = strategies_for_cards(rate, gpus)
+        save_checkpoint(path, identity, strategies)
+    return strategies
+
+
 def _search_all(
     kinds: list[_KindSearch],
     search_kind: Callable[[_KindSearch], Iterator[SearchState]],
@@ -177,13 +213,14 @@ def _search_all(
     """
     searches = [kind.start for kind in kinds]
 
-    uncompiled = [(kind.evaluator, name) for kind in kinds for name in _local_programs(kind.plan, remote)]
+    programs = [(kind, name) for kind in kinds for name in _local_programs(kind.plan, remote)]
+    uncompiled = [(kind.evaluator, name) for kind, name in programs]
     compiling = sum(COMPILING_WORK[name] for _, name in uncompiled)
     total = compiling + sum(kind.plan.work(0, kind.plan.steps()) for kind in kinds)
 
-    def compile_one(evaluator: Evaluator, name: str) -> None:
-        evaluator.compile(name)
-        uncompiled.remove((evaluator, name))
+    def compile_one(kind: _KindSearch, name: str) -> None:
+        kind.evaluator.compile(name, kind.plan.strategies_per_task)
+        uncompiled.remove((kind.evaluator, name))
 
     def share_done() -> float:
         pairs = zip(kinds, searches, strict=True)
@@ -192,7 +229,7 @@ def _search_all(
         )
         return 1 - (left + sum(COMPILING_WORK[name] for _, name in list(uncompiled))) / total
 
-    jobs = [partial(compile_one, *each) for each in uncompiled]
+    jobs = [partial(compile_one, *each) for each in programs]
     with (
         compile_in_background([*jobs, _import_report]) as started,
         progress_bar(progress, share_done()) as update,
@@ -220,11 +257,11 @@ def _import_report() -> None:
 
 
 def _resume(
-    folder: Path, identity: str, evaluator: Evaluator, gpus: int, seeds: Points | None
+    folder: Path, identity: str, evaluator: Evaluator, card_strategies: int, seeds: Points | None
 ) -> _KindSearch:
     path = folder / CHECKPOINTS / f"{evaluator.kind}.npz"
     start = load_checkpoint(path, identity, SearchState.empty(evaluator, seeds))
-    return _KindSearch(evaluator, Plan.of(evaluator.problem, evaluator.kind, gpus), path, start)
+    return _KindSearch(evaluator, Plan.of(evaluator.problem, evaluator.kind, card_strategies), path, start)
 
 
 def _search(

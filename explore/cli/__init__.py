@@ -6,7 +6,20 @@ docstring is its help text.
 
 from collections.abc import Callable
 
-from explore.cli import analyze, export, improve, init, modes, report, run, score, simulate, size, tolerance
+from explore.cli import (
+    analyze,
+    doctor,
+    export,
+    improve,
+    init,
+    modes,
+    report,
+    run,
+    score,
+    simulate,
+    size,
+    tolerance,
+)
 from explore.cli.application import as_command, new_app
 
 COMMANDS: dict[str, Callable[..., None]] = {
@@ -22,6 +35,7 @@ COMMANDS: dict[str, Callable[..., None]] = {
     "size": size.size,
     "export": export.export,
     "report": report.report,
+    "doctor": doctor.doctor,
 }
 """By name, in the order of `--help`."""
 

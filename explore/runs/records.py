@@ -84,6 +84,8 @@ class StudyRecord:
     races: list[RaceRecord] = field(default_factory=list)
     least_drive_without: str = ""
     """What `least_drive` leaves out, in words."""
+    hardware: list[str] = field(default_factory=list)
+    """Sentences on the devices that the run used, and on any card or kernel that it could not use."""
 
     @property
     def objective_records(self) -> list[MeasureRecord]:

@@ -28,6 +28,7 @@ MASSLESS_LINKS = (
 def summary_text(front: pd.DataFrame, study: StudyRecord, searches: dict[str, SearchRecord]) -> str:
     """Return the summary: the races, the drawn design, each kind's front and samples, and the verdict."""
     lines = [f"{study.title} (seed {study.seed})"]
+    lines += [_wrap(sentence, "") for sentence in study.hardware]
     for race in study.races:
         lines += ["", _wrap(race_in_words(race), "")]
     if "layers" not in study.measures and any("-variant-" in kind for kind in searches):

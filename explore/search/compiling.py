@@ -51,9 +51,7 @@ def compiler_options(platform: str, small_loops: bool = False) -> dict[str, obje
 def compiling_environment(devices: Sequence[jax.Device]) -> str:
     """Return all that a compiled program depends on, besides its function, its arguments and the software."""
     settings = {name: jax.config.values.get(name) for name in SHAPING_SETTINGS}
-    hardware: list[object] = [(it.id, it.device_kind, it.client.platform_version) for it in devices]
-    if devices[0].platform != "cpu":
-        hardware.append(sorted(compiler_settings.passed_on_card))
+    hardware = [(it.id, it.device_kind, it.client.platform_version) for it in devices]
     return f"{compiler_settings.is_on()} {processor()} {hardware} {os.environ.get('XLA_FLAGS')} {settings}"
 
 

@@ -30,7 +30,7 @@ SHARD = 1 << 19
 """Samples in one task. It is fixed, so the result is the same however the tasks are shared out."""
 CPU_STRATEGIES, GPU_STRATEGIES = 128, 8192
 CPU_DESCENTS, GPU_DESCENTS = 64, 256
-"""The strategies and the descents that one device takes in a call.
+"""The strategies and the descents that one device takes in a call at most.
 
 A strategy is `OFFSPRING` designs at once, and a descent is one design for each variable.
 """
@@ -85,10 +85,15 @@ class Devices:
         fitting = 1 << int(np.log2(memory / 4 / (BYTES_PER_POSE * poses)))
         return max(BLOCK, min(fitting, math.ceil(SHARD / len(self) / BLOCK) * BLOCK))
 
-    @property
-    def strategies_per_device(self) -> int:
-        """The most strategies that one device evolves in a call."""
-        return CPU_STRATEGIES if self.platform == "cpu" else GPU_STRATEGIES
+    def strategies_per_device(self, strategies: int) -> int:
+        """Return the room for strategies that one device has in a call, if all get so many.
+
+        A CPU skips the room that is left empty. A card does not, so its room is the next power of two.
+        """
+        if self.platform == "cpu":
+            return CPU_STRATEGIES
+        each = max(math.ceil(strategies / len(self)), CPU_STRATEGIES)
+        return min(1 << (each - 1).bit_length(), GPU_STRATEGIES)
 
     @property
     def descents_per_device(self) -> int:

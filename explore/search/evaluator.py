@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import copy
 import math
+import timeit
 from collections.abc import Callable, Iterator
 from dataclasses import replace
 from functools import partial
@@ -20,6 +21,7 @@ from explore.search.devices import BLOCK, AnyArray, Devices, is_out_of_memory
 from explore.search.evolution_strategy import OFFSPRING, Strategies
 from explore.search.programs import Programs, VerifiedDesigns
 from explore.search.sampling import FilteredSamples, Samples, draw, filter_samples
+from explore.search.self_check import SelfCheck
 from explore.search.sqp import DescentResult, Descents
 from explore.search.stored_program import StoredProgram
 from explore.search.worst_case import with_worst_cases, worst_case_problem
@@ -30,7 +32,10 @@ AnyPoints = Float[AnyArray, "variable design"]
 T = TypeVar("T")
 LONG_SWEEP = 10**9
 """From so many samples on, a search takes the larger batch of a sweep."""
+SIZED_MEMORY = 3
+"""A sized design takes up to so many times the memory of a bare one."""
 VERIFY_BATCH = 64
+RATE_REPEATS = 3
 SMALL_BATCH = 4 * BLOCK
 """The batch for designs that come from the host, and for a race's: too few for a GPU's whole batch."""
 
@@ -61,11 +66,16 @@ class Evaluator:
     ) -> None:
         self.kind, self.devices, self.variables = kind, devices, len(problem.bounds[kind])
         self._set_numbers(problem)
+        on_cpu = devices.platform == "cpu"
+        # Many cards are slow in float64, and what is published should not rest on a card.
+        self._cores = devices if on_cpu else Devices.choose("cpu")
+        self._check = None if on_cpu else SelfCheck(problem, kind, devices)
         # Sifting leaves so few designs to size that it takes a large batch to fill their tiles.
         sweeping = (
             problem.search.effort == 0 or problem.search.samples >= LONG_SWEEP or bool(problem.building)
         )
-        self._make_programs(batch or devices.batch_size(problem.search.poses, sweeping))
+        poses = problem.search.poses * (SIZED_MEMORY if problem.building else 1)
+        self._make_programs(batch or devices.batch_size(poses, sweeping))
         worst_cases = worst_case_problem(problem, kind)
         self._worst_case_evaluator = (
             Evaluator(worst_cases, kind, devices, batch) if worst_cases.objectives else None
@@ -73,21 +83,25 @@ class Evaluator:
 
     def _make_programs(self, batch: int) -> None:
         """Set up every program for this batch size. Each is compiled at its first call."""
-        programs = Programs(self.problem.without_numbers(self.kind), self.kind, self.devices.platform)
-        functions: dict[str, Callable[..., Any]] = {
-            "build": programs.build,
-            "screen": programs.sift if programs.sifts else programs.screen,
-            "evolve": programs.evolve,
-            "descend": programs.descend,
-            "verify": programs.verify,
-            "draw": partial(draw, variables=self.variables, size=batch),
-            "sample": _filter_share,
+        devices = self.devices
+        programs = Programs(self.problem.without_numbers(self.kind), self.kind, devices.platform)
+        stored = partial(StoredProgram, devices=devices, check=self._check)
+        compiled = {
+            "build": stored(programs.build),
+            "screen": stored(programs.screen),
+            "evolve": stored(programs.evolve, stage="evolve"),
+            "descend": stored(programs.descend, stage="descend"),
+            "verify": StoredProgram(replace(programs, platform="cpu").verify, self._cores),
+            "draw": stored(partial(draw, variables=self.variables, size=batch)),
+            "sample": StoredProgram(_filter_share, devices),
         }
-        compiled = {name: StoredProgram(function, self.devices) for name, function in functions.items()}
-        compiled["screen few"] = compiled["screen"]
-        if programs.sifts or batch > SMALL_BATCH:
-            compiled["screen few"] = StoredProgram(programs.screen, self.devices)
+        compiled["sift"] = stored(programs.sift) if programs.sifts else compiled["screen"]
         self._compiled = batch, compiled
+
+    @property
+    def faults(self) -> list[str]:
+        """A sentence for each kernel that has failed its self-check on a card."""
+        return self._check.faults if self._check else []
 
     def with_limits(self, limits: dict[str, tuple[float, float]]) -> Evaluator:
         """Return an evaluator for other limits on the same measures, which shares the verifying program."""
@@ -129,7 +143,7 @@ class Evaluator:
 
     def _distribute(self, program: StoredProgram, numbers: dict[str, Any], designs: Any, size: int) -> Any:
         """Run `program` on the designs, split evenly and padded to `size` for each device and call."""
-        total, devices, parts = jax.tree.leaves(designs)[0].shape[-1], len(self.devices), []
+        total, devices, parts = jax.tree.leaves(designs)[0].shape[-1], len(program.devices), []
         for first in range(0, max(total, 1), devices * size):
             count = min(total - first, devices * size)
             each = math.ceil(count / devices)
@@ -162,14 +176,19 @@ class Evaluator:
 
     def screen(self, points: AnyPoints) -> Evaluation:
         """Return the designs' objectives, then their rules' values, in float32 at `search.poses`."""
-        return self._run_in_float32("screen few", points)[0]
+        return self._run_in_float32("screen", points)[0]
 
-    def evolve(self, strategies: Strategies, keys: UInt32[np.ndarray, "2 strategy"]) -> Strategies:
-        """Return the strategies after one round of `GENERATIONS`. Each draws from its own random key."""
+    def evolve(
+        self, strategies: Strategies, keys: UInt32[np.ndarray, "2 strategy"], planned: int = 0
+    ) -> Strategies:
+        """Return the strategies after one round of `GENERATIONS`. Each draws from its own random key.
+
+        With no strategies, it only compiles the program for so many `planned` ones.
+        """
         single = _in_precision(strategies, np.float32), keys
 
         def work(batch: int, run: dict[str, StoredProgram]) -> Strategies:
-            size = min(batch // OFFSPRING, self.devices.strategies_per_device)
+            size = min(batch // OFFSPRING, self.devices.strategies_per_device(strategies.count or planned))
             return self._distribute(run["evolve"], self._device_numbers, single, size)
 
         return self._retry_if_out_of_memory(work)
@@ -198,16 +217,26 @@ class Evaluator:
             outcome=with_worst_cases(fine.outcome, fine.columns, names, self._worst_case_evaluator)
         )
 
-    def compile(self, name: str) -> None:
-        """Compile the program that `name`, a key of `COMPILING_WORK`, stands for, by a trivial call."""
+    def compile(self, name: str, strategies: int = 0) -> None:
+        """Compile the program that `name`, a key of `COMPILING_WORK`, stands for, by a trivial call.
+
+        `strategies` is how many a call of `evolve` will get.
+        """
         none = self.empty_strategies()
         calls: dict[str, Callable[[], object]] = {
             "sample": lambda: self.sample(0, 1),
-            "evolve": lambda: self.evolve(none, np.zeros((2, 0), np.uint32)),
+            "evolve": lambda: self.evolve(none, np.zeros((2, 0), np.uint32), strategies),
             "descend": lambda: self.descend(Descents.at(none.point, none.goals, 0, 0)),
             "verify": lambda: self.verify(none.point),
         }
         calls[name]()
+
+    def screening_rate(self) -> float:
+        """Measure the random designs that it screens in a second, once compiled."""
+        count = self.batch * len(self.devices)
+        self.compile("sample")
+        seconds = timeit.repeat(partial(self.sample, 0, count), number=1, repeat=RATE_REPEATS)
+        return count / min(seconds)
 
     def empty_strategies(self) -> Strategies:
         """Return an empty batch of strategies, with this problem's shapes."""
@@ -242,7 +271,7 @@ class Evaluator:
         starts, numbers = start + batch * np.arange(len(self.devices), dtype=np.int64), self._device_numbers
         counts = np.clip(end - starts, 0, batch).astype(np.int32)
         points = run["draw"](np.uint32(self.problem.search.seed), (starts // BLOCK).astype(np.uint32))
-        screened = run["screen"](numbers, (points, counts))
+        screened = run["sift"](numbers, (points, counts))
 
         def page(skip: int) -> FilteredSamples:
             return jax.tree.map(

@@ -1,4 +1,4 @@
-"""The budget of one kind's search. It counts rounds, never seconds, so that a seed gives one front."""
+"""The budget of one kind's search. It counts rounds, not seconds, so that a seed gives one front."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ from explore.search.evolution_strategy import GENERATIONS, OFFSPRING
 
 ROUND_STRATEGIES, ROUND_DESCENTS = 256, 48
 """In a round on CPUs, at an effort of 1. More effort adds tasks, which a cluster runs side by side."""
+CARD_ROUND_SECONDS = 2.0
+"""A round on cards takes as many strategies as they evolve in this time, about that of a round on CPUs."""
 FEWEST_STRATEGIES, MOST_TASKS = 128, 128
 ROUNDS_BEYOND_VARIABLES = 3
 ROUNDS, BUILDING_ROUNDS = (1.5, 30), (3, 26)
@@ -30,6 +32,16 @@ EVOLUTION_ONLY_SHARE = 0.6
 DESCENT_WORK = 500
 COMPILING_WORK = {"sample": 2e6, "verify": 2e6, "evolve": 1e6, "descend": 7e6}
 """For the time estimate, in screenings of a six-bar: a descent for each variable, and each compilation."""
+
+
+def strategies_for_cards(rate: float, cards: int) -> int:
+    """Return the strategies of a round on so many cards, which together screen `rate` designs a second.
+
+    Each card's share is a power of two, so that the scatter of a measurement seldom changes it.
+    """
+    fitting = rate * CARD_ROUND_SECONDS / (GENERATIONS * OFFSPRING * cards)
+    each = 1 << int(math.log2(max(fitting, ROUND_STRATEGIES)))
+    return cards * min(each, GPU_STRATEGIES)
 
 
 class Plan(NamedTuple):
@@ -53,13 +65,15 @@ class Plan(NamedTuple):
     """So many rounds of exploring come first, with no descents."""
 
     @staticmethod
-    def of(problem: OptimisationProblem, kind: str, gpus: int = 0) -> Plan:
-        """Return a kind's plan, with more rounds for more variables, and rounds that fill the `gpus`."""
+    def of(problem: OptimisationProblem, kind: str, card_strategies: int = 0) -> Plan:
+        """Return a kind's plan, with more rounds for more variables.
+
+        On cards, a round has `card_strategies` at an effort of 1, as `strategies_for_cards` gives them.
+        """
         settings, variables = problem.search, len(problem.bounds[kind])
-        per_task, descents = (
-            (gpus * GPU_STRATEGIES, gpus * GPU_DESCENTS) if gpus else (ROUND_STRATEGIES, ROUND_DESCENTS)
-        )
-        least = per_task if gpus else FEWEST_STRATEGIES
+        per_task = card_strategies or ROUND_STRATEGIES
+        descents = max(per_task * GPU_DESCENTS // GPU_STRATEGIES, ROUND_DESCENTS)
+        least = card_strategies or FEWEST_STRATEGIES
         effort = settings.effort
         if problem.building:
             effort = max(BUILDING_EFFORT * effort, min(effort, LEAST_EFFORT))

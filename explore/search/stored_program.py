@@ -5,6 +5,7 @@ from __future__ import annotations
 import pickle
 import threading
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 import jax
@@ -12,60 +13,83 @@ import numpy as np
 from jax.experimental import serialize_executable
 
 from explore.runtime import release_memory
-from explore.search.compiling import compiler_options, compiling_environment
-from explore.search.devices import Devices
+from explore.search.compiling import compiling_environment
+from explore.search.devices import Devices, is_out_of_memory
 from explore.search.fingerprint import fingerprint
+from explore.search.self_check import SelfCheck
 from kernels.compiler import settings as compiler_settings
 
 
 class StoredProgram:
-    """A function, compiled for some devices as by `Devices.compiled`, for the shapes of its first call.
+    """A function, compiled for some devices as by `Devices.compiled`, once for each set of shapes.
 
-    It is safe to call from several threads. A stored one is neither traced nor compiled.
+    It is safe to call from several threads. A stored one is neither traced nor compiled. On cards, it runs
+    those kernels that pass the `check` of its `stage`.
     """
 
-    def __init__(self, function: Callable[..., Any], devices: Devices) -> None:
+    def __init__(
+        self,
+        function: Callable[..., Any],
+        devices: Devices,
+        check: SelfCheck | None = None,
+        stage: str = "screen",
+    ) -> None:
         self._function = function
-        self._devices = devices
-        # The heavy work is in the kernels, unless they are switched off.
-        self._small_loops = compiler_settings.is_on()
+        self.devices = devices
+        self._check = check
+        self._stage = stage
         self._lock = threading.Lock()
-        self._executable: jax.stages.Compiled | None = None
+        self._executables: dict[tuple[tuple[int, ...], ...], jax.stages.Compiled] = {}
 
     def __call__(self, *args: Any) -> Any:
         """Return the function's results."""
+        shapes = tuple(leaf.shape for leaf in jax.tree.leaves(args[1:]))
         with self._lock:
-            if self._executable is None:
-                self._executable = self._load_or_compile(args)
-        return self._executable(*args)
+            if shapes not in self._executables:
+                self._executables[shapes] = self._load_or_compile(args)
+        return self._executables[shapes](*args)
 
     def _load_or_compile(self, args: tuple[Any, ...]) -> jax.stages.Compiled:
+        kernels = self._check.passed(self._stage) if self._check else []
         store = compiler_settings.store
-        key = self._key(args) if store else None
-        if store and key and (data := store.read(key)):
-            if b"lapack_" in data:
-                _load_lapack()
-            try:
-                return serialize_executable.deserialize_and_load(
-                    *pickle.loads(data), self._devices.platform, self._devices.members
-                )
-            except jax.errors.JaxRuntimeError:
-                pass  # XLA refuses it, so it is compiled and stored anew.
-        executable = self._devices.compiled(self._function, self._small_loops).lower(*args).compile()
+        key = self._key(args, kernels) if store else None
+        if store and key and (data := store.read(key)) and (executable := self._load(data)):
+            return executable
+        try:
+            # The heavy work is in the kernels, unless they are switched off.
+            jitted = self.devices.compiled(self._function, small_loops=compiler_settings.is_on())
+            executable = jitted.lower(*args).compile()
+        except jax.errors.JaxRuntimeError as error:
+            if not (self._check and kernels) or is_out_of_memory(error):
+                raise
+            self._check.withdraw(self._stage, error)
+            return self.devices.compiled(self._function).lower(*args).compile()
         if store and key:
-            store.write(key, pickle.dumps(serialize_executable.serialize(executable)))
+            # Not every back end can save a program.
+            with suppress(ValueError, NotImplementedError, jax.errors.JaxRuntimeError):
+                store.write(key, pickle.dumps(serialize_executable.serialize(executable)))
         release_memory()
         return executable
 
-    def _key(self, args: tuple[Any, ...]) -> str | None:
+    def _load(self, data: bytes) -> jax.stages.Compiled | None:
+        """Return a stored program, or None if XLA refuses it."""
+        if b"lapack_" in data:
+            _load_lapack()
+        try:
+            return serialize_executable.deserialize_and_load(
+                *pickle.loads(data), self.devices.platform, self.devices.members
+            )
+        except jax.errors.JaxRuntimeError:
+            return None
+
+    def _key(self, args: tuple[Any, ...], kernels: list[str]) -> str | None:
         """Return all that the program depends on, or None if that cannot be told."""
         if not (function := fingerprint(self._function)):
             return None
         leaves, structure = jax.tree.flatten(args)
         types = [jax.typeof(leaf).str_short() for leaf in leaves]
-        options = compiler_options(self._devices.platform, self._small_loops)
         return (
-            f"program {function} {structure} {types} {options} {compiling_environment(self._devices.members)}"
+            f"program {function} {structure} {types} {kernels} {compiling_environment(self.devices.members)}"
         )
 
 

@@ -18,6 +18,7 @@ from kernels.compiler.ir_builder import BOOL, BYTE, INT32, LANES, IRBuilder, Mem
 from kernels.compiler.lowering import Lowering
 from kernels.compiler.program import Program, Value
 from kernels.compiler.schedule import Loop, loaded_by, schedule_loops
+from kernels.compiler.scratch import Room, Scratch
 from kernels.compiler.steps import RowArray, Scan, Step, View, copy_step
 
 SCRATCH, BLOCK, THREAD = "%scratch", "%block", "%thread"
@@ -83,7 +84,7 @@ def generate_body(kernel: Program, block: Block) -> KernelBody:
     emitter.emit(loops, 1 if block.threaded else block.parts)
     ir = emitter.ir
     return KernelBody(
-        "\n".join(ir.lines), "\n".join(ir.variables), "\n".join(ir.declarations), emitter.scratch_bytes
+        "\n".join(ir.lines), "\n".join(ir.variables), "\n".join(ir.declarations), emitter.scratch.size
     )
 
 
@@ -103,10 +104,10 @@ class _Emitter:
         self.ir = IRBuilder(block.part_lanes if block.threaded else block.lanes)
         if block.threaded:
             self.ir.first_lane = Index.named(THREAD) * block.part_lanes
-        self.scratch_bytes = 0
+        self.scratch = Scratch()
         self._block, self._threaded = block.lanes, block.threaded
         self._storage: dict[RowArray, _Storage] = {}
-        self._free_slots: dict[tuple[int, tuple[int, int]], list[int]] = defaultdict(list)
+        self._rooms: dict[RowArray, Room] = {}
         self._registers: dict[tuple[RowArray, Position], Vector] = {}
 
     def read_argument(self, memory: Memory, array: RowArray, ir: IRBuilder, position: Position) -> Vector:
@@ -158,23 +159,20 @@ class _Emitter:
                 self._free(it for at in run for it in ending[at] if self._storage[it].lanes == self._block)
 
     def _allocate(self, array: RowArray, for_whole_block: bool) -> None:
-        """Give `array` a variable if it is one accumulator, or else a free slot of the scratch memory."""
+        """Give `array` a variable if it is one accumulator, or else room in the scratch memory."""
         dtype = _stored_dtype(array)
         if not (array.rows or array.is_elementwise or for_whole_block):
             self._storage[array] = _Storage(Memory(self.ir.variable(dtype), dtype), self.ir.width)
             return
         # Neighbouring threads then reach for neighbouring addresses, which a card serves in one go.
         lanes = self._block if for_whole_block or self._threaded else self.ir.width
-        if not (slots := self._free_slots[lanes, _slot_shape(array)]):
-            slots.append(self.scratch_bytes)
-            self.scratch_bytes += lanes * math.prod(_slot_shape(array))
-        self._storage[array] = _Storage(Memory(SCRATCH, dtype), lanes, slots.pop())
+        room = self._rooms[array] = self.scratch.take(math.prod(array.rows), lanes, dtype.itemsize)
+        self._storage[array] = _Storage(Memory(SCRATCH, dtype), lanes, room.offset)
 
     def _free(self, arrays: Iterable[RowArray]) -> None:
         for array in arrays:
-            memory, lanes, offset = self._storage[array]
-            if memory.pointer == SCRATCH:
-                self._free_slots[lanes, _slot_shape(array)].append(offset)
+            if array in self._rooms:
+                self.scratch.give_back(self._rooms.pop(array))
 
     def _emit_scan(self, scan: Scan) -> None:
         """Emit a scan. What it carries in single vectors is held in variables while it runs."""
@@ -243,14 +241,6 @@ class _Emitter:
 def _is_serial_scan(step: Step | Scan) -> bool:
     """Return whether `step` is a scan with no loop over rows, and so no other work to hide its latency."""
     return isinstance(step, Scan) and not any(it.rows for phase in step.phases for it in phase)
-
-
-def _slot_shape(array: RowArray) -> tuple[int, int]:
-    """Return the number of rows of `array`, and the bytes of an element.
-
-    Only an array that agrees in both may take over its slot, or one thread would overwrite another's lane.
-    """
-    return math.prod(array.rows), _stored_dtype(array).itemsize
 
 
 def _stored_dtype(array: RowArray) -> np.dtype:

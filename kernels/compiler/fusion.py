@@ -7,7 +7,6 @@ over the hundreds of loops. That costs a linkage some twenty times its arithmeti
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from contextvars import ContextVar
 from functools import partial
 from typing import Any, TypeVar, TypeVarTuple
 
@@ -24,10 +23,6 @@ Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
 Axes = tuple[int | None, ...]
 """The designs' axis of each argument, or None."""
-INSTEAD: ContextVar[Callable[[Program, Axes, Sequence[jax.Array]], Sequence[jax.Array]] | None] = ContextVar(
-    "instead", default=None
-)
-"""What takes a fused program that is called outside `jit`, in place of its kernels. Trials set it."""
 
 
 def fused(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments], Result]:
@@ -115,8 +110,6 @@ def _fuse_loop_body(body: ClosedJaxpr, axes: Sequence[int | None]) -> ClosedJaxp
 def _run_now(*arrays: jax.Array, **params: Any) -> Sequence[jax.Array]:
     if not settings.is_on():
         return _plainly(*arrays, **params)
-    if run := INSTEAD.get():
-        return run(params["program"], params["axes"], arrays)
     return jax.jit(partial(_FUSED.bind, **params))(*arrays)
 
 

@@ -70,11 +70,15 @@ class Program:
     def __repr__(self) -> str:
         return f"Program({len(self.operations)} operations)"
 
-    def evaluate(self, arrays: Sequence[AnyArray]) -> list[AnyArray]:
-        """Return the results for `arrays`, by applying one operation after another in JAX."""
+    def evaluate(
+        self,
+        arrays: Sequence[AnyArray],
+        apply: Callable[[Operation, Sequence[AnyArray]], Sequence[AnyArray]] = Operation.bind,
+    ) -> list[AnyArray]:
+        """Return the results for `arrays`, by applying one operation after another."""
         known = dict(zip(self.arguments, arrays, strict=True))
         for operation in self.operations:
-            outputs = operation.bind([value.read(known) for value in operation.inputs])
+            outputs = apply(operation, [value.read(known) for value in operation.inputs])
             known.update(zip(operation.outputs, outputs, strict=True))
         return [value.read(known) for value in self.results]
 

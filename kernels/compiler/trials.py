@@ -2,30 +2,31 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Container, Sequence
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
 
 from kernels.compiler.design_axis import axis_in
-from kernels.compiler.fusion import INSTEAD, Axes
 from kernels.compiler.kernel import digest_of
 from kernels.compiler.partition import run_in_parts
-from kernels.compiler.program import AnyArray, Program
-from kernels.compiler.targets import KernelCall, Target
+from kernels.compiler.program import AnyArray, Operation, Program, program_of, pruned, scan_counts
+from kernels.compiler.recording import record
+from kernels.compiler.reference import Reference
+from kernels.compiler.targets import KernelCall, Processor, Target
 
+BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
+"""The parameter that holds the body of each kind of loop."""
 NUDGE = 4
 """The arguments are moved by so many roundings, to learn how far rounding can move each result."""
 SCATTER_FACTOR, TOLERANCE = 30, 1e-3
 """A number agrees within so many times that move, plus this share of its row's usual size."""
-LEAST_AGREEMENT = 0.9
-"""The share of the designs that must agree in each row of each result.
+LEAST_AGREEMENT, LEAST_IN_A_ROW = 0.98, 0.75
+"""The share of all a kernel's numbers that must agree, and of those in each row of each result.
 
 Rounding sends a design that is near a dead point, or between two stacks, another way altogether.
 """
-QUICK_COMPILING = {"xla_backend_optimization_level": 0, "xla_llvm_disable_expensive_passes": True}
-"""XLA's options for a program that runs twice."""
 
 
 class Trial(NamedTuple):
@@ -41,18 +42,21 @@ class Trial(NamedTuple):
     def run(self, device: jax.Device) -> list[np.ndarray]:
         """Return the kernel's results. A faulty kernel may end the process, or leave the device unusable."""
         with jax.enable_x64(True), jax.default_device(device):
-            return jax.device_get(jax.jit(self.call)(*self.arguments))
+            return jax.device_get(jax.jit(lambda arrays: self.call(*arrays))(self.arguments))
 
-    def agreement(self, found: Sequence[np.ndarray]) -> float:
-        """Return the share of the designs that agree with plain XLA, in the row of results where it is least."""
-        shares = [1.0]
-        for ours, plain, nudged, (shape, _) in zip(
-            found, self.expected, self.nudged, self.call.results, strict=True
-        ):
-            axis = axis_in(shape)
-            rows = [_by_rows(array, axis) for array in (ours, plain, nudged)]
-            shares.append(float(_agrees(*rows).mean(1).min()))
-        return min(shares)
+    def agreement(self, found: Sequence[np.ndarray]) -> np.ndarray:
+        """Return, for each row of each result, the share of the designs that agree with plain XLA."""
+        shares = []
+        for *arrays, (shape, _) in zip(found, self.expected, self.nudged, self.call.results, strict=True):
+            shares.append(_agrees(*(_by_rows(array, axis_in(shape)) for array in arrays)).mean(1))
+        return np.concatenate(shares)
+
+    def fault(self, device: jax.Device) -> str:
+        """Run the kernel, and return what is wrong with its results, or "" if they agree with plain XLA."""
+        shares = self.agreement(self.run(device))
+        if shares.mean() >= LEAST_AGREEMENT and shares.min() >= LEAST_IN_A_ROW:
+            return ""
+        return f"{1 - shares.mean():.1%} of its numbers differ from plain XLA's, and {1 - shares.min():.0%} of one row"
 
 
 def _by_rows(array: np.ndarray, axis: int | None) -> np.ndarray:
@@ -73,39 +77,75 @@ def _agrees(ours: np.ndarray, plain: np.ndarray, nudged: np.ndarray) -> np.ndarr
     return is_near | (ours == plain) | np.isnan(ours) & np.isnan(plain)
 
 
-def trials_of(work: Callable[[], object], target: Target) -> list[Trial]:
-    """Do `work` with plain XLA on the CPU, and return a trial of each kernel that it would call on `target`.
+def trials_of(
+    target: Target, function: Callable[..., Any], *args: Any, tried: Container[str] = ()
+) -> list[Trial]:
+    """Return a trial of each kernel that `function(*args)` would run on `target`, but for those `tried`.
 
-    Only a call of `fused` or `map_designs` that is outside `jit` and outside a loop is seen.
+    The arguments are found by doing the function's work on the CPU, with the first pass of each loop.
     """
-    trials: dict[str, Trial] = {}
+    collector = _Collector(target, tried)
+    with jax.default_device(jax.local_devices(backend="cpu")[0]):
+        collector.visit(record(function, *args).program, jax.tree.leaves(args))
+    return list(collector.trials.values())
 
-    def run_plainly(kernel: Program, designs: int, arrays: list[AnyArray]) -> list[np.ndarray]:
-        arguments = [np.asarray(array) for array in arrays]
-        plain = jax.jit(kernel.evaluate, compiler_options=_reference_options())
-        expected = jax.device_get(plain(arguments))
-        nudged = jax.device_get(plain(list(map(_nudged, arguments))))
+
+class _Collector:
+    """Runs a program as far as its last kernel, with plain XLA in place of each."""
+
+    def __init__(self, target: Target, tried: Container[str]) -> None:
+        self.target = target
+        self.tried = tried
+        self.reference = Reference()
+        self.trials: dict[str, Trial] = {}
+
+    def visit(self, program: Program, arrays: Sequence[AnyArray]) -> None:
+        """Add the trials of a program's kernels."""
+        holders = [operation for operation in program.operations if _holds_kernel(operation)]
+        needed = pruned(
+            Program([], program.operations, [value for it in holders for value in it.inputs])
+        ).operations
+        known = dict(zip(program.arguments, arrays, strict=True))
+        for operation in filter({*holders, *needed}.__contains__, program.operations):
+            given = [value.read(known) for value in operation.inputs]
+            params = operation.params
+            if operation.primitive.name == "fused":
+                found = run_in_parts(
+                    params["program"], params["axes"], given, self.target, self._run, lambda body, _: body
+                )
+                known.update(zip(operation.outputs, found, strict=True))
+                continue
+            if operation in holders:
+                self.visit(
+                    program_of(params[BODIES[operation.primitive.name]]), _first_pass(operation, given)
+                )
+            if operation not in holders or operation in needed:
+                known.update(zip(operation.outputs, operation.bind(given), strict=True))
+
+    def _run(self, kernel: Program, designs: int, arrays: list[AnyArray]) -> Sequence[AnyArray]:
         digest = digest_of(kernel)
-        trials[digest] = Trial(digest, target.call_of(kernel, designs), arguments, expected, nudged)
+        if digest in self.tried or digest in self.trials:
+            return Processor().run(kernel, designs, arrays)
+        arguments = [np.asarray(array) for array in arrays]
+        expected = self.reference(kernel, arguments)
+        nudged = self.reference(kernel, list(map(_nudged, arguments)))
+        self.trials[digest] = Trial(digest, self.target.call_of(kernel, designs), arguments, expected, nudged)
         return expected
 
-    def instead(program: Program, axes: Axes, arrays: Sequence[jax.Array]) -> Sequence[jax.Array]:
-        return run_in_parts(program, axes, arrays, target, run_plainly, lambda body, _: body)
 
-    token = INSTEAD.set(instead)
-    try:
-        with jax.default_device(jax.local_devices(backend="cpu")[0]):
-            work()
-    finally:
-        INSTEAD.reset(token)
-    return list(trials.values())
+def _holds_kernel(operation: Operation) -> bool:
+    name = operation.primitive.name
+    if name in BODIES:
+        return any(map(_holds_kernel, program_of(operation.params[BODIES[name]]).operations))
+    return name == "fused"
 
 
-def _reference_options() -> dict[str, object]:
-    options: dict[str, object] = dict(QUICK_COMPILING)
-    if jax.__version_info__ < (0, 11):
-        options |= {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
-    return options
+def _first_pass(loop: Operation, arrays: list[AnyArray]) -> list[AnyArray]:
+    """Return the arguments of a loop's body in its first pass."""
+    if loop.primitive.name == "while":
+        return arrays[loop.params["cond_nconsts"] :]
+    whole = sum(scan_counts(loop.params))
+    return arrays[:whole] + [array[0] for array in arrays[whole:]]
 
 
 def _nudged(array: np.ndarray) -> np.ndarray:

@@ -43,7 +43,11 @@ def test_only_a_search_that_may_use_a_card_starts_on_one(monkeypatch):
     monkeypatch.setattr("explore.runtime.keep_off_gpus", stop)
     monkeypatch.delenv("JAX_PLATFORMS", raising=False)
     needs = {"score": ["absent.csv", "--out", "a.csv"], "export": ["--out", "a.toml"]}
-    assert [it for it in COMMANDS if not keeps_off(it, "absent.toml", *needs.get(it, []))] == ["run", "sweep"]
+    assert [it for it in COMMANDS if not keeps_off(it, "absent.toml", *needs.get(it, []))] == [
+        "run",
+        "sweep",
+        "doctor",
+    ]
     monkeypatch.setenv("JAX_PLATFORMS", "cuda,cpu")
     assert not keeps_off("analyze", "absent.toml")
     assert keeps_off("run", "absent.toml", "--device", "cpu") and keeps_off("sweep", "x", "--device", "cpu")

@@ -9,9 +9,11 @@ import pytest
 
 from explore import InputError
 from explore.problem.study_file import read_problem
-from explore.running import _choose_devices
+from explore.running import _card_strategies, _choose_devices
 from explore.search.devices import BLOCK, SHARD, Devices
 from explore.search.evaluator import SMALL_BATCH, Evaluator
+from explore.search.hardware import unused_card
+from explore.search.workers import workers_at
 from tests.small_study import study
 
 
@@ -66,3 +68,33 @@ def test_a_sum_over_a_long_matrix_product_is_right_to_its_last_row():
     matrix, rows = random.random((3, 3), np.float32), random.random((len(devices), 32769, 3), np.float32)
     squares = devices.compiled(lambda _, own: jax.vmap(lambda row: jnp.sum((matrix @ row) ** 2))(own))
     np.testing.assert_allclose(squares(0, rows), ((rows @ matrix.T) ** 2).sum(-1), rtol=1e-5)
+
+
+def test_a_card_s_room_for_strategies_follows_the_plan():
+    assert [cards(2, 80).strategies_per_device(count) for count in (16, 2048, 2050, 1 << 20)] == [
+        128,
+        1024,
+        2048,
+        8192,
+    ]
+
+
+@pytest.mark.skipif("sys.platform == 'win32'")
+def test_a_card_that_is_present_but_unused_is_named_with_the_reason(tmp_path, monkeypatch):
+    devices = Devices.choose("cpu")
+    monkeypatch.setenv("PATH", str(tmp_path))
+    assert unused_card(devices, "auto") == ""
+    (tmp_path / "nvidia-smi").write_text("#!/bin/sh\necho NVIDIA T4\n")
+    (tmp_path / "nvidia-smi").chmod(0o700)
+    assert unused_card(cards(1, 16), "auto") == ""
+    assert unused_card(devices, "cpu") == "The card NVIDIA T4 is present but unused: --device cpu was given."
+    monkeypatch.setattr("explore.search.hardware.find_spec", lambda _: None)
+    assert 'pip install ".[cuda]"' in unused_card(devices, "auto")
+
+
+def test_a_resumed_run_keeps_the_plan_of_its_first_rate(tmp_path):
+    rates = iter([2e6, 1e9])
+    evaluator = SimpleNamespace(screening_rate=lambda: next(rates))
+    with workers_at(None, "gpu") as workers:
+        found = [_card_strategies(workers, evaluator, 1, tmp_path, run) for run in ("one", "one", "another")]
+    assert found == [2048, 2048, 8192]

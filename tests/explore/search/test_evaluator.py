@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from explore import InputError
+from explore.problem.evaluation import Evaluation
 from explore.problem.ranking import violation
 from explore.problem.study_file import read_problem
 from explore.search.devices import BLOCK, Devices
@@ -15,6 +16,7 @@ from explore.search.evaluator import Evaluator
 from explore.search.evolution_strategy import Strategies, evolve
 from explore.search.programs import Programs
 from explore.search.sampling import draw, filter_samples
+from explore.search.sifting import sift, unless_known
 from explore.search.sqp import Descents, descend
 from tests.small_study import study
 
@@ -121,3 +123,40 @@ def test_the_hot_programs_lower_for_cuda_without_the_host(name):
     # A GPU takes a matrix product of float32 in reduced precision, and many cards are slow in float64.
     assert not re.search(r"f64>|stablehlo\.dot", texts[0] + texts[1])
     assert not re.search(r"stablehlo\.dot.*f32>", texts[2])
+
+
+def test_sifting_finds_the_samples_that_screening_in_full_does():
+    problem = read_problem("press", changes=["limits.joint_force_index.max=1.2"])
+    evaluator = Evaluator(problem, "slider-crank", Devices.choose("cpu"))
+    sifted = evaluator.sample(0, 20 * BLOCK)
+    points = np.asarray(draw(np.uint32(0), np.uint32(0), evaluator.variables, 20 * BLOCK))
+    in_full = evaluator.screen(points)
+    violations = violation(in_full, evaluator.numbers)
+    assert 0 < sifted.tally[0] < 4 * BLOCK
+    np.testing.assert_array_equal(sifted.feasible.points, points[:, violations == 0])
+    np.testing.assert_array_equal(sifted.feasible.values, in_full.values[:, violations == 0])
+    np.testing.assert_allclose(sifted.champions.violation, violations.reshape(-1, BLOCK).min(1), rtol=1e-6)
+
+
+def test_a_block_with_nothing_feasible_keeps_its_best_and_spares_most_of_the_rest():
+    random = np.random.default_rng(0)
+    numbers = {"signs": np.ones(1, np.float32), "limits": np.float32([[-np.inf] * 2, [0, 0]])}
+    values = np.float32([np.ones(4 * BLOCK), random.random(4 * BLOCK), 0.1 * random.random(4 * BLOCK)])
+    fails_late = values[1] < 0.002
+    whole = Evaluation(values, fails_late.astype(np.int32), np.ones(4 * BLOCK, np.float32))
+    early = Evaluation(
+        unless_known(numbers, [None, values[1], None], whole.reach), 0 * whole.status, whole.reach
+    )
+
+    def in_full(chosen, others):
+        return jax.tree.map(partial(jax.numpy.where, chosen), whole, others)
+
+    found = jax.device_get(sift(numbers, early, np.ones(4 * BLOCK, bool), in_full))
+    ours, best = (violation(it, numbers).reshape(-1, BLOCK) for it in (found, whole))
+    assert ours.argmin(1).tolist() == best.argmin(1).tolist() and ours.min(1).tolist() == best.min(1).tolist()
+    assert (found.values[0] == 1).mean() < 0.15
+
+
+def test_samples_are_those_of_jax_random():
+    block = jax.random.uniform(jax.random.fold_in(jax.random.key(5), 3), (4, BLOCK))
+    np.testing.assert_array_equal(draw(np.uint32(5), np.uint32(2), 4, 2 * BLOCK)[:, BLOCK:], block)

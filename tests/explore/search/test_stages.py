@@ -9,7 +9,7 @@ from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
 from explore.search.evolution_strategy import OFFSPRING
 from explore.search.fronts import hypervolume
-from explore.search.plan import Plan
+from explore.search.plan import Plan, strategies_for_cards
 from explore.search.progress import seconds_left
 from explore.search.stages import advance
 from explore.search.state import SearchState
@@ -59,7 +59,9 @@ def test_a_simple_kind_gets_less_work_and_a_gpu_wide_rounds():
     press = read_problem("press")
     simple, six_bar = (Plan.of(press, kind) for kind in ("slider-crank", "slider-six-bar"))
     assert 2 * simple.rounds < six_bar.rounds
-    assert Plan.of(press, "slider-six-bar", gpus=2).strategies * OFFSPRING == 2 << 18
+    fast, slow = (strategies_for_cards(rate, 2) for rate in (1e9, 2e6))
+    assert Plan.of(press, "slider-six-bar", fast).strategies * OFFSPRING == 2 << 18
+    assert Plan.of(press, "slider-six-bar", slow).strategies == 2 * 1024 == strategies_for_cards(2.2e6, 2)
 
 
 def test_the_time_left_follows_the_mean_pace_of_this_start():

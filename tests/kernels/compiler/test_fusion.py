@@ -1,4 +1,4 @@
-"""Each rule of the CPU's kernels gives what XLA gives."""
+"""Each rule of the kernels gives what XLA gives, as vectors and as a card's threads."""
 
 import itertools
 
@@ -8,12 +8,21 @@ import numpy as np
 import pytest
 from jax import lax
 
+from explore.search.random_bits import folded_in, random_bits
 from kernels import fused
+from kernels.compiler.fusion import simplified
+from kernels.compiler.targets import CardOnProcessor, Processor
 
 FLOATS = [0.0, -0.0, 0.5, 1.5, -2.5, 7.25, 3e9, -3e9, np.inf, -np.inf, np.nan]
 INTEGERS = [0, 1, -1, 5, -7, 31, 32, 2**31 - 1, -(2**31)]
-DESIGNS = 37
-"""No multiple of a vector's lanes."""
+DESIGNS = 137
+"""No multiple of a vector's lanes, and more than a block of threads."""
+
+
+@pytest.fixture(autouse=True, params=[Processor, CardOnProcessor], ids=["vectors", "threads"])
+def target(request, monkeypatch):
+    monkeypatch.setattr("kernels.compiler.targets.Processor", request.param)
+    return request.param
 
 
 def assert_as_plain(function, *arrays, kernels=1, rtol=1e-5):
@@ -34,7 +43,7 @@ def sample(*rows):
 
 def shared_by_all_numbers(a, b):
     binary = [lax.add, lax.sub, lax.mul, lax.div, lax.rem, lax.max, lax.min, lax.eq, lax.ne, lax.lt, lax.ge]
-    types = [bool, np.int8, np.uint32, np.int32, np.float32]
+    types = [bool, np.uint32, np.int32, np.float32]
     return (
         [operation(*operands) for operation in binary for operands in ((a, b), (a, a.dtype.type(3)))],
         [-a, a**3, jnp.square(a), jnp.sign(a), lax.clamp(a.dtype.type(0), a, b), *map(a.astype, types)],
@@ -43,13 +52,15 @@ def shared_by_all_numbers(a, b):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_floating_arithmetic_keeps_nan_and_infinity(dtype):
+def test_floating_arithmetic_keeps_nan_and_infinity(dtype, target):
     def function(a, b):
         unary = [abs, jnp.sqrt, lax.rsqrt, jnp.floor, jnp.ceil, jnp.round, lax.round, jnp.isfinite]
         return shared_by_all_numbers(a, b), [each(a) for each in unary], a**-2, jnp.copysign(1, b), a % b
 
     with jax.enable_x64(dtype == np.float64):
-        assert_as_plain(function, *pairs(FLOATS, dtype), rtol=8 * np.finfo(dtype).eps)
+        # A card leaves the remainder to XLA, between two kernels.
+        kernels = 1 if target is Processor else 2
+        assert_as_plain(function, *pairs(FLOATS, dtype), kernels=kernels, rtol=8 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.uint32])
@@ -143,7 +154,7 @@ def test_arrays_outlive_the_scans_between_their_loops():
 def test_what_mixes_designs_or_has_no_rule_is_left_to_xla():
     def function(x):
         y = x * 2
-        mixed = y.sum(1, keepdims=True) + y[:, ::-1] + jnp.roll(y, 1, 1) + jnp.arange(DESIGNS) + jnp.exp(y)
+        mixed = y.sum(1, keepdims=True) + y[:, ::-1] + jnp.roll(y, 1, 1) + jnp.arange(DESIGNS) + jnp.tanh(y)
         return mixed, jnp.sort(y, 0), y.reshape(-1), y[:, :5], y[:, 3], (y > 0).astype(jnp.float16)
 
     assert_as_plain(function, sample(4), kernels=2)
@@ -176,6 +187,7 @@ def test_it_is_mapped_differentiated_and_lowered_for_a_gpu_from_outside():
         lambda f: jax.grad(lambda scale: f(x, scale).sum())(1.5),
     ):
         np.testing.assert_allclose(transform(closing_over), transform(function), rtol=1e-5, atol=1e-6)
+    # No kernel has passed a trial on a card, so XLA takes it all.
     assert (
         "custom_call"
         not in jax.export.export(jax.jit(closing_over), platforms=["cuda"])(x, 1.0).mlir_module()
@@ -186,3 +198,73 @@ def test_a_table_is_looked_up_inside_a_kernel():
     places, x = np.arange(-3, 4, dtype=np.float32), sample()
     found = jax.jit(fused(lambda x: jnp.interp(x, places, places**3)))(x)
     np.testing.assert_allclose(found, np.interp(x, places, places**3), rtol=1e-5, atol=1e-6)
+
+
+@pytest.mark.parametrize("mode", ["clip", "fill"])
+@pytest.mark.parametrize(
+    ("dtype", "entries"), [(np.int8, 300), (np.int8, 200), (np.int16, 70_000), (np.uint8, 300)]
+)
+def test_a_narrow_index_into_a_long_table_is_left_to_xla(mode, dtype, entries):
+    def function(index):
+        return jnp.take(jnp.arange(float(entries)), index, mode=mode)
+
+    index = np.full(16, 100, dtype)
+    assert jax.jit(fused(function))(index).tolist() == [100] * 16
+
+
+def test_a_parameter_that_no_rule_knows_sends_its_operation_to_xla():
+    def function(x):
+        return lax.reshape(x + 1, (6, DESIGNS), (1, 0, 2)) * 2
+
+    assert_as_plain(function, sample(2, 3), kernels=2)
+
+
+def test_as_many_poses_as_designs_are_told_apart():
+    def function(x):
+        poses = jnp.linspace(0, 1, DESIGNS)[:, None]
+        return (poses * x[0] - x[1] * poses**2).max(0), (poses * x[0]).cumsum(0)
+
+    assert_as_plain(function, sample(2), rtol=1e-4)
+
+
+def test_a_maximum_passes_on_a_nan_whatever_is_known_of_its_operands():
+    def function(a, b):
+        known = [
+            a,
+            abs(a),
+            a * a + b * b,
+            jnp.where(a < 2, a, 2),
+            jnp.maximum(a, 0),
+            -abs(b),
+            jnp.sqrt(abs(b)),
+        ]
+        pairs = list(itertools.product(known, known))
+        return [extreme(x, y) for x, y in pairs for extreme in (lax.max, lax.min)], jnp.stack(
+            [abs(a), b * b]
+        ).max(0)
+
+    assert_as_plain(function, *pairs(FLOATS, np.float32))
+
+
+def test_work_that_all_designs_share_is_done_once_on_a_processor(target):
+    def function(x):
+        return (jnp.sin(jnp.linspace(0, 3, 61))[:, None] * x).max(0)
+
+    assert_as_plain(function, sample(), kernels=2 if target is Processor else 1)
+
+
+def test_a_loop_may_hold_a_table():
+    def function(x):
+        step = jax.jit(lambda x: (x * np.float32([[1], [-2], [3]])).max(0))
+        return lax.fori_loop(0, 3, simplified(lambda _, x: step(x) + np.float32([[1], [2]]).sum(0)), x)
+
+    assert_as_plain(function, sample())
+
+
+def test_random_bits_are_those_of_jax():
+    keys = np.random.default_rng(0).integers(1 << 32, size=(2, DESIGNS), dtype=np.uint32)
+    ours = fused(lambda keys: random_bits(folded_in(keys, 7), np.arange(5)[:, None]))(keys)
+    theirs = [
+        jax.random.bits(jax.random.fold_in(jax.random.wrap_key_data(key), 7), (5,)) for key in keys.T[:3]
+    ]
+    np.testing.assert_array_equal(ours[:, :3].T, theirs)
