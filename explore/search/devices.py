@@ -104,16 +104,18 @@ class Devices:
         """Return a tree of arrays with a copy on every device."""
         return jax.device_put(tree, NamedSharding(self.mesh, PartitionSpec()))
 
-    def compiled(self, function: Callable[..., Any], small_loops: bool = False) -> Any:
+    def compiled(self, function: Callable[..., Any], small_loops: bool = False, name: str = "on_one") -> Any:
         """Return `function(common, share)`, jitted to run on all the devices at once.
 
         Every device gets all of `common`. The shares and the results have the device as their first axis.
+        `name` is the compiled program's.
         """
 
         def on_one(common: Any, shares: Any) -> Any:
             results = function(common, jax.tree.map(lambda share: share[0], shares))
             return jax.tree.map(lambda result: result[None], results)
 
+        on_one.__name__ = name
         split = PartitionSpec(AXIS)
         everywhere = jax.shard_map(
             on_one, mesh=self.mesh, in_specs=(PartitionSpec(), split), out_specs=split, check_vma=False

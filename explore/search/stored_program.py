@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import pickle
+import secrets
 import threading
 from collections.abc import Callable
 from contextlib import suppress
@@ -12,6 +13,7 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
+from explore.cache import DiskStore
 from explore.runtime import release_memory
 from explore.search.compiling import compiling_environment
 from explore.search.devices import Devices, is_out_of_memory
@@ -52,12 +54,14 @@ class StoredProgram:
     def _load_or_compile(self, args: tuple[Any, ...]) -> jax.stages.Compiled:
         kernels = self._check.passed(self._stage) if self._check else []
         store = compiler_settings.store
-        key = self._key(args, kernels) if store else None
+        key = self._key(args, kernels) if store and DiskStore.folder() else None
         if store and key and (data := store.read(key)) and (executable := self._load(data)):
             return executable
+        # A program that comes from JAX's own cache loses its code when it is saved. A new name is not found there.
+        name = f"stored_{secrets.token_hex(8)}" if key else "on_one"
         try:
             # The heavy work is in the kernels, unless they are switched off.
-            jitted = self.devices.compiled(self._function, small_loops=compiler_settings.is_on())
+            jitted = self.devices.compiled(self._function, compiler_settings.is_on(), name)
             executable = jitted.lower(*args).compile()
         except jax.errors.JaxRuntimeError as error:
             if not (self._check and kernels) or is_out_of_memory(error):

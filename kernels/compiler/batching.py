@@ -47,7 +47,8 @@ def map_designs(
     total = jax.tree.leaves(designs)[0].shape[-1]
     size = min(total, tile or (CPU_TILE if on_cpu else GPU_TILE))
     axes = tuple(leaf.ndim - 1 for leaf in jax.tree.leaves(designs))
-    if size == total:
+    # JAX would blame a NaN on the loop over the tiles.
+    if size == total or jax.config.jax_debug_nans:
         return call_fused(function, axes, designs)
     work = jax.jit(lambda part: call_fused(function, axes, part))
 

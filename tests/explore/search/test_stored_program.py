@@ -1,18 +1,24 @@
 """Compiled programs on disk: found again for the same problem, and never for another or from a bad entry."""
 
 import os
+import shutil
 import subprocess
 import sys
 from dataclasses import replace
+from functools import partial
 from pathlib import Path
 
 import jax
+import numpy as np
 import pytest
 
 from explore import cache, load_run
 from explore.cache import DiskStore
 from explore.problem.study_file import read_problem
+from explore.search.devices import BLOCK, Devices
 from explore.search.fingerprint import fingerprint
+from explore.search.sampling import draw
+from explore.search.stored_program import StoredProgram
 from studies import press
 from tests.small_study import study
 
@@ -107,6 +113,21 @@ def test_a_cache_that_cannot_be_written_is_no_error(store, tmp_path):
     (tmp_path / "assur4").touch()
     store.write("key", b"code")
     assert store.read("key") is None
+
+
+@pytest.mark.slow
+def test_a_program_that_is_lost_is_stored_whole_again(store, tmp_path, monkeypatch):
+    devices = Devices.choose("cpu")
+
+    def drawn():
+        program = StoredProgram(partial(draw, variables=3, size=BLOCK), devices)
+        return np.asarray(program(np.uint32(1), np.arange(len(devices), dtype=np.uint32)))
+
+    first = drawn()
+    shutil.rmtree(tmp_path / "assur4")
+    drawn()
+    monkeypatch.setattr(Devices, "compiled", None)
+    np.testing.assert_array_equal(drawn(), first)
 
 
 @pytest.mark.slow

@@ -52,15 +52,13 @@ def shared_by_all_numbers(a, b):
 
 
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
-def test_floating_arithmetic_keeps_nan_and_infinity(dtype, target):
+def test_floating_arithmetic_keeps_nan_and_infinity(dtype):
     def function(a, b):
         unary = [abs, jnp.sqrt, lax.rsqrt, jnp.floor, jnp.ceil, jnp.round, lax.round, jnp.isfinite]
         return shared_by_all_numbers(a, b), [each(a) for each in unary], a**-2, jnp.copysign(1, b), a % b
 
     with jax.enable_x64(dtype == np.float64):
-        # A card leaves the remainder to XLA, between two kernels.
-        kernels = 1 if target is Processor else 2
-        assert_as_plain(function, *pairs(FLOATS, dtype), kernels=kernels, rtol=8 * np.finfo(dtype).eps)
+        assert_as_plain(function, *pairs(FLOATS, dtype), rtol=8 * np.finfo(dtype).eps)
 
 
 @pytest.mark.parametrize("dtype", [np.int32, np.uint32])
@@ -268,3 +266,7 @@ def test_random_bits_are_those_of_jax():
         jax.random.bits(jax.random.fold_in(jax.random.wrap_key_data(key), 7), (5,)) for key in keys.T[:3]
     ]
     np.testing.assert_array_equal(ours[:, :3].T, theirs)
+
+
+def test_a_card_leaves_the_remainder_of_floats_to_xla(target):
+    assert_as_plain(lambda x: lax.rem(1e6 * x, 0.7) + 1, sample(), kernels=1 if target is Processor else 2)
