@@ -1,4 +1,4 @@
-"""`python -m benchmarks [SECTION ...] [--device gpu] [--write]`, from the checkout."""
+"""`python -m benchmarks [SECTION ...] [--device gpu] [--against COMMIT] [--write]`, from the checkout."""
 
 import argparse
 
@@ -20,7 +20,6 @@ def main() -> None:
         page,
         scale,
         search,
-        stacks,
         synthesis,
     )
     from explore.search.devices import DEVICE_CHOICES, Devices
@@ -33,7 +32,6 @@ def main() -> None:
         scale.scale,
         scale.runs,
         building.building,
-        stacks.stacks,
         duties.duties,
         operations.operations,
         accuracy.accuracy,
@@ -50,6 +48,9 @@ def main() -> None:
     )
     parser.add_argument("--device", choices=DEVICE_CHOICES, default="auto")
     parser.add_argument("--write", action="store_true", help="put the results into the manual's page")
+    parser.add_argument(
+        "--against", metavar="COMMIT", help="also print `runs` and `building` over this commit"
+    )
     options = parser.parse_args()
     if unknown := set(options.sections) - set(sections):
         parser.error(f"no section is called {', '.join(unknown)}")
@@ -57,7 +58,8 @@ def main() -> None:
     jax.config.update("jax_enable_compilation_cache", "engines" not in (options.sections or sections))
     devices = Devices.choose(options.device)
     for name in ["machine", *(options.sections or sections)]:
-        text = sections.get(name, page.machine)(devices)
+        earlier = [options.against] if name in ("runs", "building") else []
+        text = sections.get(name, page.machine)(devices, *earlier)
         print(f"\n## {name}\n\n{text}", flush=True)
         if options.write:
             page.write_section(name, text)

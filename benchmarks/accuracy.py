@@ -8,7 +8,7 @@ import numpy as np
 
 from benchmarks.engines import STUDIES
 from benchmarks.page import table
-from benchmarks.release import AS_RELEASED
+from benchmarks.task import UNSIZED
 from explore.problem.building import FINE_POSES
 from explore.problem.evaluation import Evaluation, build, first_failure, judge
 from explore.problem.ranking import violation
@@ -60,7 +60,7 @@ def _near_the_front(evaluator: Evaluator, random: np.random.Generator, count: in
 def accuracy(devices: Devices) -> str:
     rows = []
     for name in STUDIES:
-        problem = read_problem(name, changes=["samples=250000", "effort=0.15", "polish=false", AS_RELEASED])
+        problem = read_problem(name, changes=["samples=250000", "effort=0.15", "polish=false", UNSIZED])
         evaluator, random, half = (
             Evaluator(problem, problem.kinds[0], devices),
             np.random.default_rng(0),

@@ -1,43 +1,70 @@
-"""What friction and the rules of building cost in screening."""
+"""The rate of screening with sized parts: of random samples, and of good designs that skip nothing."""
 
+import os
+import subprocess
+import sys
+from contextlib import ExitStack
 from functools import partial
-
-import numpy as np
 
 from benchmarks.engines import STUDIES, side_by_side
 from benchmarks.page import table
-from benchmarks.release import AS_RELEASED
+from benchmarks.release import versions
+from explore.search.devices import Devices
+
+COUNTS = {"random": 1 << 19, "good": 1 << 16}
+SCREENER = f"""
+import sys
+from explore.runtime import prepare_process
+prepare_process()
+import numpy as np
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator
+from explore.search.workers import Workers
 
-SAMPLES, BEST, COPIES = 1 << 17, 64, 512
-VARIANTS = {
-    "bare": [AS_RELEASED],
-    "bare with friction": [AS_RELEASED, "friction.coefficient=0.05", "friction.pin_radius=20 mm"],
-    "sized": ["friction.coefficient=0"],
-    "sized with friction": [],
-}
+problem = read_problem(sys.argv[1])
+evaluator, workers = Evaluator(problem, problem.kinds[0], Devices.choose(sys.argv[2])), Workers()
+best = evaluator.sample(0, 1 << 16).champions
+points = np.tile(best.points, {COUNTS["good"] // 64})
+half = {COUNTS["random"] // 2}
+for line in sys.stdin:
+    if line.strip() == "good":
+        evaluator.screen(points)
+    else:
+        list(workers.map(lambda it, first: it.sample(first, half), evaluator, (0, half)))
+    print(flush=True)
+"""
 
 
-def building(devices: Devices) -> str:
-    """On the best of some samples, which all make the motion and so are spared nothing."""
+def _screen(process: subprocess.Popen[str], designs: str) -> None:
+    assert process.stdin and process.stdout
+    print(designs, file=process.stdin, flush=True)
+    if not process.stdout.readline():
+        raise SystemExit("A screening process has ended.")
+
+
+def building(devices: Devices, against: str | None = None) -> str:
+    """Each version is in a process of its own, and they take turns."""
     rows = []
-    for name in STUDIES:
-        problems = {label: read_problem(name, changes=changes) for label, changes in VARIANTS.items()}
-        evaluators = {label: Evaluator(it, it.kinds[0], devices) for label, it in problems.items()}
-        champions = evaluators["sized with friction"].sample(0, SAMPLES).champions
-        points = np.tile(champions.points[:, champions.violation.argsort()[:BEST]], COPIES)
-        works = {label: partial(evaluator.screen, points) for label, evaluator in evaluators.items()}
-        rates = {label: BEST * COPIES / seconds for label, seconds in side_by_side(works, 9).items()}
-        rows.append(
-            [
-                name,
-                f"{rates['bare']:,.0f}",
-                f"{rates['bare with friction'] / rates['bare']:.2f}",
-                f"{rates['sized with friction']:,.0f}",
-                f"{rates['sized with friction'] / rates['sized']:.2f}",
-            ]
-        )
-    header = ["class IV designs a second", f"`{AS_RELEASED}`", "with friction, over that"]
-    return table([*header, "by default", "over the rate with no friction"], rows)
+    with versions(against) as folders:
+        for name in STUDIES:
+            with ExitStack() as running:
+                works = {}
+                for version, folder in folders.items():
+                    process = subprocess.Popen(
+                        [sys.executable, "-P", "-c", SCREENER, name, devices.platform],
+                        env=os.environ | {"PYTHONPATH": str(folder)},
+                        stdin=subprocess.PIPE,
+                        stdout=subprocess.PIPE,
+                        text=True,
+                    )
+                    running.enter_context(process)
+                    works |= {
+                        f"{version} {designs}": partial(_screen, process, designs) for designs in COUNTS
+                    }
+                seconds = side_by_side(works, 7)
+            rows.append([name, *(f"{count / seconds[f'today {it}']:,.0f}" for it, count in COUNTS.items())])
+            for designs in COUNTS if against else ():
+                ratio = seconds[f"{against} {designs}"] / seconds[f"today {designs}"]
+                print(f"{name}, {designs} designs: {ratio:.2f} times the rate of {against}", flush=True)
+    return table(["class IV designs a second", "random samples", "good designs"], rows)

@@ -1,31 +1,33 @@
 """The kernel beside C, Exudyn and pylinkage, and the cost of a gradient."""
 
-import importlib
+import os
 import time
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 from typing import Any
+from unittest import mock
 
 import jax
 import numpy as np
 
 from benchmarks import peers, task
 from benchmarks.page import table
-from benchmarks.release import AS_RELEASED, RELEASE, released_task
+from benchmarks.task import UNSIZED
 from explore import Problem
 from explore.problem.evaluation import build, judge
 from explore.problem.standard_form import StandardForm
 from explore.problem.study_file import read_problem
-from explore.search.compiling import compiler_options
 from explore.search.devices import Devices
 from kernels import map_designs
+from kernels.compiler import settings
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 STUDIES = ("press", "chassis", "crane")
 COUNT, REPEATS = 1_000_000, 15
+XLA_COUNT = 200_000
 AGREEMENT = 1e-4
-VARIANTS, LARGER = ("twice", "preset", "release"), ("triad", "eight-bar")
+VARIANTS, LARGER = ("twice", "preset"), ("triad", "eight-bar")
 
 
 def side_by_side(works: dict[str, Callable[[], Any]], repeats: int = REPEATS) -> dict[str, float]:
@@ -41,18 +43,15 @@ def side_by_side(works: dict[str, Callable[[], Any]], repeats: int = REPEATS) ->
 
 
 def on_devices(
-    devices: Devices, function: Callable[[Any], Any], designs: np.ndarray, released: bool = False
+    devices: Devices, function: Callable[[Any], Any], designs: np.ndarray
 ) -> tuple[Callable[[], Any], float]:
     """`function` over `[row, design]` as a study runs it, and the seconds that it took to compile."""
     shares = np.stack(
         np.split(designs[:, : designs.shape[1] // len(devices) * len(devices)], len(devices), axis=1)
     )
-    # The release has its own `map_designs`, which needs XLA's usual emitter.
-    mapped, emitter = importlib.import_module("kernels").map_designs, "xla_cpu_use_fusion_emitters"
-    options = {emitter: True} if released and emitter in compiler_options(devices.platform) else None
-    program = devices.compiled(lambda _, share: mapped(function, share, platform=devices.platform))
+    program = devices.compiled(lambda _, share: map_designs(function, share, platform=devices.platform))
     began = time.perf_counter()
-    compiled = program.lower((), shares).compile(options)
+    compiled = program.lower((), shares).compile()
     seconds = time.perf_counter() - began
     return partial(compiled, (), jax.device_put(shares, compiled.input_shardings[0][1])), seconds
 
@@ -69,8 +68,8 @@ def engines(devices: Devices) -> str:
     ours, compile_seconds = on_devices(devices, task.peaks, arms)
     twice, _ = on_devices(devices, partial(task.peaks, newton_steps=2), arms)
     works = {"C": peers.in_c(arms), "ours": ours, "twice": twice}
-    with released_task() as released:
-        works["release"] = on_devices(devices, released.peaks, arms, released=True)[0]
+    with mock.patch.dict(os.environ, {settings.SWITCH: "off"}):
+        works["XLA"], xla_seconds = on_devices(devices, task.peaks, arms[:, :XLA_COUNT])
     works["preset"] = on_devices(devices, task.preset_peaks, arms)[0]
     for name in LARGER:
         works[name] = on_devices(devices, partial(task.peaks_of, name), task.scattered(name, COUNT))[0]
@@ -84,6 +83,7 @@ def engines(devices: Devices) -> str:
         name: max(_difference(a, b[: len(a)], name) for a, b in zip(theirs, found, strict=False))
         for name, theirs in (
             ("C", works["C"]()[:2, : found.shape[1]]),
+            ("XLA", [np.ravel(part) for part in works["XLA"]()[:2]]),
             ("Exudyn", works["Exudyn"]()),
             *zip(VARIANTS, variants, strict=True),
         )
@@ -91,16 +91,16 @@ def engines(devices: Devices) -> str:
     differences["pylinkage"] = _difference(
         peers.our_four_bars(lengths[:, :500]), works["pylinkage"]()[:500], "pylinkage"
     )
-    counts = {"Exudyn": 40, "pylinkage": lengths.shape[1]}
+    counts = {"XLA": XLA_COUNT, "Exudyn": 40, "pylinkage": lengths.shape[1]}
     rates = {name: counts.get(name, COUNT) / seconds for name, seconds in side_by_side(works).items()}
     labels = {
         "C": "vectorised C, two Newton steps a pose, all cores",
         "ours": "assur4, from a linkage file, one Newton step as in screening, all devices",
         "twice": "assur4, two Newton steps",
         "preset": "assur4, the preset `SixBar`",
-        "release": f"assur4 at commit {RELEASE}, whose six-bar was written by hand",
         "triad": "assur4, a six-bar with a triad",
         "eight-bar": "assur4, an eight-bar with a six-link group",
+        "XLA": "the same code by plain XLA (`ASSUR4_COMPILER=off`), all devices",
         "pylinkage": "pylinkage `Ensemble`, a four-bar's positions alone, one core",
         "Exudyn": "Exudyn's static solver, one core",
     }
@@ -114,7 +114,8 @@ def engines(devices: Devices) -> str:
         for name, label in labels.items()
     ]
     header = ["engine", "geometries a second", "assur4's rate over it", "largest difference from assur4"]
-    return f"{table(header, rows)}\n\nCompiling the kernel took {compile_seconds:.1f} s more."
+    compiling = f"Compiling the kernel took {compile_seconds:.1f} s, and by plain XLA {xla_seconds:.1f} s."
+    return f"{table(header, rows)}\n\n{compiling}"
 
 
 def gradients(devices: Devices) -> str:
@@ -123,7 +124,7 @@ def gradients(devices: Devices) -> str:
         "the task above": (lambda arms: task.peaks(arms)[:2], task.geometries(1 << 17))
     }
     for name in STUDIES:
-        problem = read_problem(name, changes=[AS_RELEASED])
+        problem = read_problem(name, changes=[UNSIZED])
         points = np.random.default_rng(0).random((len(problem.bounds[problem.kinds[0]]), 1 << 16), np.float32)
         cases[f"{name}, `{problem.kinds[0]}`"] = partial(_objectives, problem), points
     rows = []
@@ -153,7 +154,7 @@ def python(devices: Devices) -> str:
     cases = {"`solve_stroke`, the task above": (task.preset_peaks, jax.vmap(task.preset_peaks, 1), arms)}
     sources = {
         "scissor-lift.job.toml": (EXAMPLES / "scissor-lift.job.toml", []),
-        "press": ("press", [AS_RELEASED]),
+        "press": ("press", [UNSIZED]),
         "press, sized": ("press", []),
     }
     for name, (source, changes) in sources.items():

@@ -1,21 +1,30 @@
-"""Compiles the press's hot programs for an A100, with no card, and prints what they would cost as JSON.
-
-`gpu.py` runs it as a script, with today's packages or the release's on the path, and says which.
-"""
+"""Compiles a study's hot programs for an A100, with no card, or for the CPU. Prints their cost as JSON."""
 
 import json
 import os
 import re
+import subprocess
 import sys
+import tempfile
 from collections.abc import Callable
-from functools import partial
+from pathlib import Path
 from typing import Any
 
 import jax
 import numpy as np
 from jax.experimental import topologies
 
-DESIGNS, FINE_DESIGNS = 1 << 17, 64
+from explore.problem.study_file import read_problem
+from explore.runtime import prepare_process
+from explore.search.compiling import compiler_options
+from explore.search.devices import CPU_DESCENTS, CPU_STRATEGIES, CPU_SWEEP_BATCH, GPU_DESCENTS
+from explore.search.evolution_strategy import OFFSPRING, Strategies
+from explore.search.fronts import take
+from explore.search.programs import Programs
+from explore.search.sqp import Descents
+from kernels.compiler import assembling, settings
+
+CARD_DESIGNS = 1 << 17
 A100 = {
     "threads_per_block_limit": 1024,
     "threads_per_warp": 32,
@@ -42,57 +51,30 @@ Cases = dict[str, tuple[Callable[..., Any], tuple[Any, ...]]]
 """By name, a function and arguments for it, of which the largest has the designs on its last axis."""
 
 
-def _shared(problem: Any, programs: Any) -> Cases:
-    def arguments(designs: int, dtype: Any) -> tuple[Any, ...]:
-        points = np.zeros((len(problem.bounds[programs.kind]), designs), dtype)
-        return problem.numbers(programs.kind, dtype), (points, np.int32(designs))
+class _Everything(set[str]):
+    """With no card to try them on, all kernels count as passed."""
 
-    return {
-        "screening": (programs.screen, arguments(DESIGNS, np.float32)),
-        "verification": (programs.verify, arguments(FINE_DESIGNS, np.float64)),
-    }
+    def __contains__(self, _: object) -> bool:
+        return True
 
 
-def todays() -> tuple[Cases, dict[str, Any]]:
-    """The programs, and the options that they are compiled with."""
-    from explore.problem.study_file import read_problem
-    from explore.search.compiling import compiler_options
-    from explore.search.devices import GPU_DESCENTS
-    from explore.search.evolution_strategy import OFFSPRING, Strategies, evolve
-    from explore.search.fronts import take
-    from explore.search.programs import Programs
-    from explore.search.sqp import Descents, descend
-
-    problem = read_problem("press", changes=["buildable=false"])
-    kind, programs = problem.kinds[0], Programs(problem, problem.kinds[0], "gpu")
-    counts, count = (len(problem.objectives), len(problem.rules(kind))), DESIGNS // OFFSPRING
-    strategies = Strategies.at(counts, np.zeros((len(problem.bounds[kind]), count)), 0)
-    few = take(strategies, slice(GPU_DESCENTS))
+def hot_programs(study: str, platform: str) -> Cases:
+    problem = read_problem(study)
+    kind, on_card = problem.kinds[0], platform == "gpu"
+    programs, variables = Programs(problem, kind, platform), len(problem.bounds[kind])
+    designs = CARD_DESIGNS if on_card else CPU_SWEEP_BATCH
+    count = CARD_DESIGNS // OFFSPRING if on_card else CPU_STRATEGIES
+    strategies = Strategies.at(
+        (len(problem.objectives), len(problem.rules(kind))), np.zeros((variables, count)), 0
+    )
+    few = take(strategies, slice(GPU_DESCENTS if on_card else CPU_DESCENTS))
     descents = jax.tree.map(lambda array: array.astype(float), Descents.at(few.point, few.goals, 0, 0))
-    islands = (strategies, np.zeros((2, count), np.uint32)), np.int32(count)
-    return _shared(problem, programs) | {
-        "evolving, 50 generations (scratch a strategy)": (
-            partial(evolve, programs.screen, "gpu"),
-            (problem.numbers(kind), islands),
-        ),
-        "one step of SQP": (
-            partial(descend, problem, kind, "gpu"),
-            (problem.numbers(kind, np.float64), (descents, np.int32(GPU_DESCENTS))),
-        ),
-    }, compiler_options("gpu")
-
-
-def released() -> tuple[Cases, dict[str, Any]]:
-    from explore.compute.programs import Programs
-    from explore.files.study import read_problem
-    from explore.study.scoring import Goals
-
-    problem = read_problem("press")
-    programs, rules = Programs(problem, problem.kinds[0], "gpu"), len(problem.rules(problem.kinds[0]))
-    cases = _shared(problem, programs)
-    numbers, (points, count) = cases["screening"][1]
-    goals = Goals(*(np.ones((rows, DESIGNS), np.float32) for rows in (2, 2, rules, rules)))
-    return cases | {"gradient": (programs.slope, (numbers, ((points, goals), count)))}, {}
+    numbers, points = problem.numbers(kind), np.zeros((variables, designs), np.float32)
+    return {
+        "screen": (programs.sift if programs.sifts else programs.screen, (numbers, (points, np.int32(0)))),
+        "evolve": (programs.evolve, (numbers, ((strategies, np.zeros((2, count), np.uint32)), np.int32(0)))),
+        "descend": (programs.descend, (problem.numbers(kind, np.float64), (descents, np.int32(0)))),
+    }
 
 
 def launches(text: str) -> int:
@@ -127,27 +109,44 @@ def _seconds() -> float:
     return sum(os.times()[:4])
 
 
-def measured(
-    function: Callable[..., Any], arguments: tuple[Any, ...], options: dict[str, Any]
-) -> list[float]:
-    """Seconds to trace and compile, launches, and bytes of scratch memory for each design."""
+def _a100() -> jax.Device:
     card = " ".join(f"{name}: {value}" for name, value in A100.items())
     target = f'gpu_device_info {{ {card} }} platform_name: "CUDA" device_description_str: "A100"'
-    (device,) = topologies.get_topology_desc(platform="cuda", target_config=target, topology="1x1x1").devices
-    there, arrays = jax.sharding.SingleDeviceSharding(device), jax.tree.leaves(arguments)
-    # Pallas asks which card it compiles for.
-    named = jax.sharding.AbstractMesh(
-        (), (), abstract_device=jax.sharding.AbstractDevice("NVIDIA A100", None, "gpu")
-    )
-    with jax.enable_x64(any(it.dtype == np.float64 for it in arrays)), jax.sharding.use_abstract_mesh(named):
+    return topologies.get_topology_desc(platform="cuda", target_config=target, topology="1x1x1").devices[0]
+
+
+def measured(function: Callable[..., Any], arguments: tuple[Any, ...], platform: str) -> list[float]:
+    """Seconds to trace and compile, launches, and bytes of scratch memory for each design."""
+    there = jax.sharding.SingleDeviceSharding(_a100() if platform == "gpu" else jax.devices()[0])
+    arrays = jax.tree.leaves(arguments)
+    with jax.enable_x64(any(it.dtype == np.float64 for it in arrays)):
         like = jax.tree.map(lambda it: jax.ShapeDtypeStruct(it.shape, it.dtype, sharding=there), arguments)
         began = _seconds()
-        compiled = jax.jit(function, compiler_options=options).lower(*like).compile()
+        compiled = jax.jit(function, compiler_options=compiler_options(platform, True)).lower(*like).compile()
         seconds = _seconds() - began
     designs = max(arrays, key=np.size).shape[-1]
     return [seconds, launches(compiled.as_text()), compiled.memory_analysis().temp_size_in_bytes / designs]
 
 
+def assembling_seconds(kernels: list[str]) -> float:
+    """Of `ptxas`. A card's driver does that work when it first loads a kernel, so XLA's time lacks it."""
+    wheels = [path for folder in sys.path for path in Path(folder).glob("nvidia/*/bin/ptxas")]
+    assembler, began = wheels[0] if wheels else "ptxas", _seconds()
+    with tempfile.TemporaryDirectory() as folder:
+        for text in kernels:
+            Path(folder, "kernel.ptx").write_text(text)
+            subprocess.run([assembler, "-arch=sm_80", "kernel.ptx"], cwd=folder, check=True)
+    return _seconds() - began
+
+
 if __name__ == "__main__":
-    cases, options = todays() if sys.argv[1] == "today's" else released()
-    print(json.dumps({name: measured(*case, options) for name, case in cases.items()}))
+    prepare_process()
+    settings.passed_on_card = _Everything()
+    study, platform = sys.argv[1:]
+    ptx, kernels, costs = assembling.ptx, [], {}
+    assembling.ptx = lambda text: kernels.append(ptx(text)) or kernels[-1]
+    for name, case in hot_programs(study, platform).items():
+        costs[name] = measured(*case, platform)
+        if name == "screen":
+            costs[name].append(assembling_seconds(kernels))
+    print(json.dumps(costs))

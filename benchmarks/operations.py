@@ -4,7 +4,6 @@ import math
 from functools import partial
 from typing import Any
 
-import jax
 import numpy as np
 
 from benchmarks import task
@@ -13,10 +12,13 @@ from benchmarks.page import table
 from explore.problem.evaluation import build, judge
 from explore.problem.study_file import read_problem
 from explore.search.devices import Devices
-from kernels.compiler.lowering import Lowering
-from kernels.compiler.program import Value, flatten_jaxpr
+from kernels.compiler.codegen import kernel_steps
+from kernels.compiler.decomposition import decomposed
+from kernels.compiler.design_axis import mark_design_axes
+from kernels.compiler.partition import kernel_of
+from kernels.compiler.recording import record
 from kernels.compiler.schedule import loaded_by, schedule_loops
-from kernels.compiler.steps import Scan, Step, View
+from kernels.compiler.steps import Scan, Step
 
 DESIGNS = 256
 
@@ -30,19 +32,15 @@ def _count(steps: list[Step | Scan]) -> np.ndarray:
             continue
         read = [array for array in loaded_by(loop) if not array.formula]
         rows = math.prod(loop[0].rows)
-        total[0] += rows * sum(step.result.array.is_elementwise or bool(step.initialiser) for step in loop)
+        total[0] += rows * sum(step.result.array.is_elementwise or bool(step.initialisers) for step in loop)
         total[1] += sum(2 * min(rows, math.prod(array.rows)) * array.dtype.itemsize for array in read)
     return total
 
 
 def _steps(function: Any, variables: int) -> list[Step | Scan]:
-    program = jax.make_jaxpr(function)(np.zeros((variables, DESIGNS), np.float32))
-    operations, lowering = flatten_jaxpr(program, [Value(*program.in_avals)])[0], Lowering(DESIGNS)
-    for operation in operations:
-        given = [value for value in operation.inputs if not value.made_by and value not in lowering.views]
-        lowering.views |= {value: View(lowering.new_array(value)) for value in given if value.aval.shape}
-        lowering.lower(operation)
-    return lowering.steps
+    program = decomposed(record(function, np.zeros((variables, DESIGNS), np.float32)).program)
+    mark_design_axes(program, [1])
+    return kernel_steps(kernel_of(program.operations, program.results), lambda *_: None)
 
 
 def _screening(name: str, points: Any) -> Any:

@@ -2,12 +2,13 @@
 
 import os
 import platform
-import re
 from collections.abc import Sequence
 from importlib.metadata import version
 from pathlib import Path
 
 from explore.search.devices import Devices
+from explore.search.hardware import processor_name
+from kernels.compiler.assembling import register_bytes
 
 PAGE = Path(__file__).parents[1] / "docs" / "reference" / "performance.md"
 
@@ -17,9 +18,7 @@ def table(header: Sequence[str], rows: Sequence[Sequence[str]]) -> str:
 
 
 def machine(devices: Devices) -> str:
-    described = Path("/proc/cpuinfo").read_text() if Path("/proc/cpuinfo").exists() else ""
-    name = re.search(r"model name\s*: (.*)", described)
-    processor = f"{name[1] if name else platform.machine()}{', AVX-512' * ('avx512f' in described)}"
+    processor = f"{processor_name()}, vectors of {8 * register_bytes()} bits"
     cards = "no GPU" if devices.platform == "cpu" else f"{len(devices)} × {devices.members[0].device_kind}"
     packages = ", ".join(
         f"{package} {version(package)}" for package in ("jax", "exudyn", "pylinkage", "pymoo")

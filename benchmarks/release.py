@@ -1,49 +1,28 @@
-"""The first release, taken from git, so that it and today's code are measured in one run."""
+"""An earlier commit, taken from git, so that it and today's code are measured in one run."""
 
-import importlib
 import io
 import subprocess
-import sys
 import tarfile
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from types import ModuleType
 
-RELEASE = "9f8d73b"
-AS_RELEASED = "buildable=false"
-"""Gives a built-in study the job that it had in that release."""
-PACKAGES = ("kernels", "benchmarks")
+from explore.cache import PACKAGES
 
-
-def _taken_out() -> dict[str, ModuleType]:
-    return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in PACKAGES}
+CHECKOUT = Path(__file__).parents[1]
 
 
 @contextmanager
-def released_files(*packages: str, commit: str = RELEASE) -> Iterator[Path]:
-    """A folder that holds these packages as they were in that release or `commit`, until the block ends."""
-    archive = subprocess.run(
-        ["git", "archive", commit, *packages], cwd=Path(__file__).parents[1], capture_output=True
-    )
+def versions(against: str | None) -> Iterator[dict[str, Path]]:
+    """The folders with the packages of the commit `against`, if any, and of today, until the block ends."""
+    if not against:
+        yield {"today": CHECKOUT}
+        return
+    archive = subprocess.run(["git", "archive", against, *PACKAGES], cwd=CHECKOUT, capture_output=True)
     if archive.returncode:
-        raise SystemExit(f"This benchmark needs a clone that has commit {commit}: {archive.stderr.decode()}")
+        raise SystemExit(f"--against needs a clone that has commit {against}: {archive.stderr.decode()}")
     with tempfile.TemporaryDirectory() as folder:
         with tarfile.open(fileobj=io.BytesIO(archive.stdout)) as files:
             files.extractall(folder, filter="data")
-        yield Path(folder)
-
-
-@contextmanager
-def released_task() -> Iterator[ModuleType]:
-    """That release's `benchmarks.task`. Its packages stand in for today's until the block ends."""
-    with released_files(*PACKAGES) as folder:
-        todays = _taken_out()
-        sys.path.insert(0, str(folder))
-        try:
-            yield importlib.import_module("benchmarks.task")
-        finally:
-            sys.path.remove(str(folder))
-            _taken_out()
-            sys.modules.update(todays)
+        yield {against: Path(folder), "today": CHECKOUT}

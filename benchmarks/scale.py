@@ -11,13 +11,20 @@ from typing import NamedTuple
 from benchmarks import peers, task
 from benchmarks.engines import COUNT, side_by_side
 from benchmarks.page import table
-from benchmarks.release import AS_RELEASED, RELEASE, released_files
+from benchmarks.release import versions
+from benchmarks.task import UNSIZED
 from explore import load_run
 from explore.search.devices import Devices
 
 COMMAND = Path(sys.executable).with_name("assur4")
 REPEATS = 2
-STUDIES, LINK_OPTIONS = ("press", "chassis", "crane"), ((), ("--links", "6"), ("--links", "8"))
+OTHER_NUMBERS = {
+    "press": ("slide_mass=2500", "limits.joint_force_index.max=3"),
+    "chassis": ("landing_load=70 kN", "limits.joint_force_index.max=9"),
+    "crane": ("hook_load=40 kN", "limits.joint_force_index.max=5"),
+}
+SEARCHING = ": screen"
+"""In the first line of progress that a search prints."""
 METER = """
 import resource, subprocess, sys
 status = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL)
@@ -54,7 +61,7 @@ def measured(*arguments: object, cache: str, packages: Path | None = None) -> Me
         kibibytes = process.stdout.read()
     if process.returncode:
         raise SystemExit("".join(line for _, line in lines))
-    first_batch = next((seconds for seconds, line in lines if ": compiling" not in line), float("nan"))
+    first_batch = next((seconds for seconds, line in lines if SEARCHING in line), float("nan"))
     return Measured(time.perf_counter() - began, int(kibibytes) * 1024 / 1e9, first_batch)
 
 
@@ -71,13 +78,10 @@ def scale(devices: Devices) -> str:
         def sweep(samples: float, *options: str) -> Measured:
             given = ["press", "--kind", "slider-six-bar", "--samples", samples, "--device", devices.platform]
             return measured(
-                "sweep", *given, "--set", AS_RELEASED, "--out", out, "--overwrite", *options, cache=cache
+                "sweep", *given, "--set", UNSIZED, "--out", out, "--overwrite", *options, cache=cache
             )
 
-        first = sweep(8192)
-        compiled = set(Path(cache).iterdir())
-        second = sweep(8192, "--set", "stroke=350 mm", "--set", "limits.joint_force_index.max=3")
-        recompiled = len(set(Path(cache).iterdir()) - compiled)
+        sweep(8192)
         small, large = sweep(1e7), sweep(1e8)
         c_rate = COUNT / side_by_side({"C": in_c})["C"]
         search = load_run(out).searches["slider-six-bar"]
@@ -99,11 +103,6 @@ def scale(devices: Devices) -> str:
         [
             "time, 100 million samples against 10 million",
             f"{large.seconds:.0f} s against {small.seconds:.0f} s: {large.seconds / small.seconds:.1f} times",
-        ],
-        ["from the first start to the first batch", f"{first.first_batch:.1f} s"],
-        [
-            "from the second start, with other numbers",
-            f"{second.first_batch:.1f} s; {recompiled} programs compiled again",
         ],
         ["`assur4 --help`", f"{help_seconds:.2f} s"],
         ["10¹¹ samples at this rate", f"{1e11 / rate / 3600:.0f} hours on this machine"],
@@ -132,32 +131,51 @@ def analysis(_: Devices) -> str:
     return table(header, rows)
 
 
-def runs(devices: Devices) -> str:
-    """Each study as a user first runs it, with nothing compiled: beside the release, then with --links."""
-    rows, usual = [], {}
-    commands = [("press", "--quick"), *((name, *links) for links in LINK_OPTIONS for name in STUDIES)]
-    with released_files("kernels", "explore", "studies") as released:
-        for name, *options in commands:
-            command = "run", name, *options, "--device", devices.platform, "--overwrite", "--out"
-            out = Path("runs", "".join([f"benchmark-{name}", *options]))
-            with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as other:
-                now = measured(*command, out, cache=cache)
-                if "--links" in options:
-                    then, beside = usual[name], "a default run's"
-                else:
-                    then = measured(*command, Path(other, "run"), cache=other, packages=released).seconds
-                    usual[name], beside = now.seconds, f"commit {RELEASE}'s"
-            front = load_run(out).front
-            rows.append(
-                [
-                    f"`assur4 run {' '.join([name, *options])}`",
-                    f"{now.seconds:.0f} s",
-                    f"{now.seconds / then:.2f} of {beside} {then:.0f} s",
-                    f"{now.gigabytes:.2f} GB",
-                    f"{len(front)} of {front['kind'].nunique()} kinds",
-                ]
+def seconds_to_start(*arguments: object, cache: str) -> float:
+    """From the command's start until its search begins. It is stopped there."""
+    began = time.perf_counter()
+    command = [COMMAND, *map(str, arguments)]
+    with subprocess.Popen(command, env=_environment(cache), stderr=subprocess.PIPE, text=True) as process:
+        assert process.stderr is not None
+        if not any(SEARCHING in line for line in process.stderr):
+            raise SystemExit(f"{command} ended before it searched.")
+        seconds = time.perf_counter() - began
+        process.kill()
+    return seconds
+
+
+def runs(devices: Devices, against: str | None = None) -> str:
+    """Each study as a user first runs it, with nothing compiled. Then its start with other numbers."""
+    rows = []
+    with versions(against) as folders:
+        for name, changes in OTHER_NUMBERS.items():
+            times = {}
+            for version, folder in folders.items():
+                with tempfile.TemporaryDirectory() as cache, tempfile.TemporaryDirectory() as out:
+                    command = "run", name, "--device", devices.platform, "--overwrite", "--out", out
+                    cold = times[version] = measured(*command, cache=cache, packages=folder)
+                    run = load_run(out)
+                    work = sum(
+                        search.history[-1].evaluations - search.samples for search in run.searches.values()
+                    )
+                    print(
+                        f"{name}, {version}: {cold.seconds:.0f} s, {work:,} evaluations after sampling",
+                        flush=True,
+                    )
+                    if version == "today":
+                        warm = seconds_to_start(*command, *(f"--set={it}" for it in changes), cache=cache)
+            if against:
+                print(
+                    f"{name}: {cold.seconds / times[against].seconds:.2f} of the time of {against}",
+                    flush=True,
+                )
+            figures = (
+                f"{cold.seconds:.0f} s",
+                f"{cold.gigabytes:.1f} GB",
+                f"{cold.first_batch:.0f} s",
+                f"{warm:.1f} s",
             )
+            rows.append([f"`assur4 run {name}`", *figures])
             print(*rows[-1], flush=True)
-    return table(
-        ["command", "time, compiling included", "as a ratio", "peak memory", "verified designs"], rows
-    )
+    starts = ["its search starts after", "the same with a warm cache, and another load and limit"]
+    return table(["command", "time from a cold cache", "peak memory", *starts], rows)

@@ -1,14 +1,9 @@
 """The class IV search beside the first release's and pymoo's NSGA-II, and with and without gradients."""
 
-import json
 import math
-import os
-import subprocess
-import sys
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from pathlib import Path
 from typing import Any, NamedTuple
 
 import jax
@@ -19,16 +14,16 @@ from pymoo.core.problem import Problem as PymooProblem
 from benchmarks.engines import STUDIES, side_by_side
 from benchmarks.optimality import slsqp_gains
 from benchmarks.page import table
-from benchmarks.release import AS_RELEASED, released_files
+from benchmarks.task import UNSIZED
 from explore.problem.problem import OptimisationProblem
 from explore.problem.ranking import costs, violation
 from explore.problem.study_file import read_problem
 from explore.search.archive import costs_of
-from explore.search.devices import Devices
+from explore.search.devices import GPU_STRATEGIES, Devices
 from explore.search.evaluator import Evaluator
 from explore.search.evolution_strategy import GENERATIONS, OFFSPRING
 from explore.search.fronts import Costs, hypervolume, spread
-from explore.search.plan import Plan
+from explore.search.plan import Plan, strategies_for_cards
 from explore.search.population import refiners
 from explore.search.programs import Programs
 from explore.search.stages import advance
@@ -70,6 +65,7 @@ class Timed(Evaluator):
             self.calls.append((began, time.perf_counter()))
             return results
 
+        call.devices = program.devices
         return call
 
     def busy_seconds(self) -> float:
@@ -79,19 +75,13 @@ class Timed(Evaluator):
         return float((ends - np.maximum(starts, np.append(0, ends[:-1]))).sum())
 
 
-def released(name: str, device: str) -> Trace:
-    with released_files("kernels", "explore", "studies") as folder:
-        command = [sys.executable, "-P", Path(__file__).with_name("released_search.py"), name, device, "0"]
-        ((seconds, fronts),) = json.loads(
-            subprocess.check_output(command, env=os.environ | {"PYTHONPATH": str(folder)})
-        )
-    return Trace(seconds, list(map(np.array, fronts)))
-
-
 def ours(evaluator: Evaluator, seed: int, polish: bool) -> tuple[Trace, SearchState]:
     settings, devices = replace(evaluator.problem.search, seed=seed, polish=polish), evaluator.devices
     evaluator.problem = replace(evaluator.problem, search=settings)
-    plan = Plan.of(evaluator.problem, evaluator.kind, len(devices) * (devices.platform != "cpu"))
+    on_cards = (
+        0 if devices.platform == "cpu" else strategies_for_cards(evaluator.screening_rate(), len(devices))
+    )
+    plan = Plan.of(evaluator.problem, evaluator.kind, on_cards)
     with workers_at(None, devices.platform) as workers:
         steps = [
             it for it in advance(evaluator, workers, plan, SearchState.empty(evaluator)) if it.milestones
@@ -118,7 +108,10 @@ def nsga2(evaluator: Evaluator, seconds: float) -> Costs:
 
 def evolving_share(evaluator: Evaluator, search: SearchState) -> float:
     """The rate of evolving over that of screening alone, both on designs of the front."""
-    count, random = evaluator.devices.strategies_per_device * len(evaluator.devices), np.random.default_rng(0)
+    count, random = (
+        evaluator.devices.strategies_per_device(GPU_STRATEGIES) * len(evaluator.devices),
+        np.random.default_rng(0),
+    )
     strategies = refiners(evaluator, search.archive, count, random)
     keys = random.integers(1 << 32, size=(2, count), dtype=np.uint32)
     points = np.tile(strategies.point.astype(np.float32), OFFSPRING)
@@ -144,13 +137,11 @@ def _ratio(ours: float, theirs: float) -> str:
 
 
 def _measured(name: str, devices: Devices) -> dict[str, str]:
-    release, evaluator = (
-        released(name, devices.platform),
-        Timed(read_problem(name, changes=[AS_RELEASED]), devices),
-    )
-    best = release.fronts[-1][:, spread(release.fronts[-1], 100).astype(int)]
+    evaluator = Timed(read_problem(name, changes=[UNSIZED]), devices)
     evaluator.calls.clear()
     traces, searches = zip(*(ours(evaluator, seed, True) for seed in SEEDS), strict=True)
+    first = traces[0].fronts[-1]
+    best = first[:, spread(first, 100).astype(int)]
     host = 1 - evaluator.busy_seconds() / sum(trace.seconds[-1] for trace in traces)
     plain = [ours(evaluator, seed, False)[0] for seed in SEEDS]
     seconds = float(np.median([trace.seconds[-1] for trace in traces]))
@@ -165,18 +156,13 @@ def _measured(name: str, devices: Devices) -> dict[str, str]:
     gains = slsqp_gains(evaluator, archive.point[:, spread(costs_of(evaluator, archive), 100)])
     rival = Trace([seconds], [nsga2(evaluator, seconds)])
     return {
-        "time, today / the release": f"{seconds:.0f} s / {release.seconds[-1]:.0f} s",
+        "time": f"{seconds:.0f} s",
         "hypervolume of each seed": finals(traces),
         "the same without gradients": finals(plain),
         "NSGA-II in today's time": finals([rival]),
-        "time to the release's hypervolume, over the release's time": _ratio(
-            needed(traces, 1), release.seconds[-1]
+        f"time to {NEARLY} with gradients, over without": _ratio(
+            needed(traces, NEARLY), needed(plain, NEARLY)
         ),
-        "the same with gradients, over without": _ratio(needed(traces, 1), needed(plain, 1)),
-        f"time to {NEARLY} of it, over the release's time to that": _ratio(
-            needed(traces, NEARLY), release.reaches(best, NEARLY)
-        ),
-        "that with gradients, over without": _ratio(needed(traces, NEARLY), needed(plain, NEARLY)),
         "evolving, over the evaluator's rate": f"{evolving_share(evaluator, searches[0]):.2f}",
         "share of the time in host code": f"{100 * host:.1f} %",
         "designs that SLSQP betters by under 0.1 %": f"{(gains < 1e-3).sum()} of {len(gains)}",

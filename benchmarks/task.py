@@ -14,6 +14,8 @@ from explore import read_mechanism
 from kernels import Load, Machine, Motion, SixBar, Vec, solve_stroke
 
 POSES, CRANK_STEP, FRAME = 64, -0.011, 10.0
+UNSIZED = "buildable=false"
+"""The change that takes sizing and friction out of a built-in study."""
 ARMS = (0, 4, 1.732, 1, 1.732, -1, 0, 5, -2.5, 4.33)
 """x and y of OA, AB, AC, KD and KE."""
 

@@ -74,16 +74,16 @@ class DiskStore:
     @staticmethod
     def folder() -> Path | None:
         """Return where the entries lie, or None if JAX's cache is off or is no folder of this machine."""
-        import jax
+        from kernels.compiler.settings import JAX  # This module is imported before JAX is set up.
 
-        folder = jax.config.jax_compilation_cache_dir
-        if not (folder and jax.config.jax_enable_compilation_cache) or "://" in folder:
+        folder = JAX.jax_compilation_cache_dir
+        if not (folder and JAX.jax_enable_compilation_cache) or "://" in folder:
             return None
         return Path(folder)
 
     def _path(self, key: str) -> Path | None:
         folder = self.folder()
-        # JAX bounds its cache, if asked to, by the files that end in `-cache`, and expects a partner for each.
+        # They have a folder of their own, since JAX takes any file in its own for one of its entries.
         return folder and folder / "assur4" / f"{self._seal(key, b'').hex()}-cache"
 
     @staticmethod

@@ -47,7 +47,8 @@ def diagnosis(wanted: str) -> Iterator[str]:
     for card in installed_cards("name,memory.total,compute_cap,driver_version"):
         yield f"  {card}"
     if cards:
-        yield f"  JAX has {devices_in_words(cards)}: {' '.join(cards.members[0].client.platform_version.split())}"
+        back_end = " ".join(cards.members[0].client.platform_version.split())
+        yield f"  JAX has {devices_in_words(cards)}: {back_end}"
     else:
         yield f"  {unused_card(cores, wanted) or 'No NVIDIA card was found.'}"
 

@@ -5,7 +5,6 @@ from __future__ import annotations
 import hashlib
 import importlib
 import inspect
-import sys
 import time
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
@@ -22,6 +21,7 @@ from explore.problem.problem import OptimisationProblem
 from explore.problem.registry import study_names
 from explore.problem.study_file import read_problem
 from explore.problem.study_text import study_text
+from explore.runs.equipment import card_strategies, choose_devices, name_hardware
 from explore.runs.finalists import choose_finalists
 from explore.runs.folder import (
     CHECKPOINTS,
@@ -35,16 +35,13 @@ from explore.runs.folder import (
 from explore.runs.publishing import build_run
 from explore.runs.run import Run, save_run
 from explore.search.compiling import compile_in_background
-from explore.search.devices import Devices
 from explore.search.evaluator import Evaluator, Points
-from explore.search.hardware import devices_in_words, unused_card
-from explore.search.plan import COMPILING_WORK, Plan, strategies_for_cards
+from explore.search.plan import COMPILING_WORK, Plan
 from explore.search.progress import progress_bar
 from explore.search.stages import STAGE_OF, advance
 from explore.search.state import SearchState
 from explore.search.workers import Workers, workers_at
 from kernels import Status
-from kernels.compiler import settings as compiler_settings
 
 CHECKPOINT_SECONDS = 5
 """The least time between two checkpoints of a search that goes on."""
@@ -113,19 +110,19 @@ def run_problem(
     """Do the work of `run_study`, for a problem that has been read."""
     remote = scheduler is not None
     text = study_text(problem, comment=_script_note(problem.study))
-    devices, gpus = _choose_devices(device, remote)
+    devices, gpus = choose_devices(device, remote)
     # A checkpoint counts the samples that failed by their status, so another list of those will not do.
     identity = hashlib.sha256(
         f"{version('assur4')} {len(Status)} {keep_feasible} {gpus} {text}".encode()
     ).hexdigest()
     with workers_at(scheduler, device) as workers, lock_folder(folder, text, overwrite):
-        hardware = _name_hardware(devices, device, scheduler, progress)
+        hardware = name_hardware(devices, device, scheduler, progress)
         problem, seeds, races = choose_finalists(problem, devices, folder / CHECKPOINTS, identity, progress)
         seeds |= _drawn_seeds(problem)
         if keep_feasible:
             remove_other_kinds(folder, problem)
         evaluators = [Evaluator(problem, kind, devices) for kind in problem.kinds]
-        width = _card_strategies(workers, evaluators[0], gpus, folder, identity) if gpus and evaluators else 0
+        width = card_strategies(workers, evaluators[0], gpus, folder, identity) if gpus and evaluators else 0
         kinds = [_resume(folder, identity, it, width, seeds.get(it.kind)) for it in evaluators]
         search_kind = partial(_search, workers, folder, identity, keep_feasible)
         searches = _search_all(kinds, search_kind, progress, remote)
@@ -165,40 +162,6 @@ def _drawn_seeds(problem: OptimisationProblem) -> dict[str, Points]:
         for kind in problem.kinds
         if (drawn := problem.drawing(kind))
     }
-
-
-def _choose_devices(wanted: str, remote: bool) -> tuple[Devices, int]:
-    """Return the local devices, and how many GPUs a round is to fill. A cluster's need not be here too."""
-    devices = Devices.choose("auto" if remote and wanted == "gpu" else wanted)
-    return devices, int(wanted == "gpu") if remote else len(devices) * (devices.platform != "cpu")
-
-
-def _name_hardware(devices: Devices, wanted: str, scheduler: str | None, shown: bool) -> list[str]:
-    """Return sentences on where the run computes, and print them at once if they are to be `shown`."""
-    if scheduler:
-        sentences = [f"Device: the {'cards' if wanted == 'gpu' else 'workers'} of a cluster."]
-    else:
-        sentences = [f"Device: {devices_in_words(devices)}.", unused_card(devices, wanted)]
-    if not compiler_settings.is_switched_on():
-        sentences.append(f"{compiler_settings.SWITCH} is off, so plain XLA does all the work.")
-    sentences = list(filter(None, sentences))
-    if shown:
-        print(*sentences, file=sys.stderr)
-    return sentences
-
-
-def _screening_rate(evaluator: Evaluator, _: None) -> float:
-    return evaluator.screening_rate()
-
-
-def _card_strategies(workers: Workers, evaluator: Evaluator, gpus: int, folder: Path, identity: str) -> int:
-    """Return the strategies of a round on cards, by their measured rate. A resumed run keeps its first."""
-    path = folder / CHECKPOINTS / "card strategies.npz"
-    if not (strategies := int(load_checkpoint(path, identity, 0))):
-        (rate,) = workers.map(_screening_rate, evaluator, [None])
-        strategies = strategies_for_cards(rate, gpus)
-        save_checkpoint(path, identity, strategies)
-    return strategies
 
 
 def _search_all(
@@ -257,11 +220,11 @@ def _import_report() -> None:
 
 
 def _resume(
-    folder: Path, identity: str, evaluator: Evaluator, card_strategies: int, seeds: Points | None
+    folder: Path, identity: str, evaluator: Evaluator, on_cards: int, seeds: Points | None
 ) -> _KindSearch:
     path = folder / CHECKPOINTS / f"{evaluator.kind}.npz"
     start = load_checkpoint(path, identity, SearchState.empty(evaluator, seeds))
-    return _KindSearch(evaluator, Plan.of(evaluator.problem, evaluator.kind, card_strategies), path, start)
+    return _KindSearch(evaluator, Plan.of(evaluator.problem, evaluator.kind, on_cards), path, start)
 
 
 def _search(

@@ -48,7 +48,7 @@ def built(part: T, values: Mapping[KeyPath, Scalar] | None = None) -> T:
 
 
 def _rebuilt(part: T, of_stated: Callable[[Stated], Any], of_derived: Callable[[Derived], Any]) -> T:
-    """Return a copy of a part of a model, with each number and then each call replaced by a function of it."""
+    """Return a part of a model, with each number and then each call replaced by a function of it."""
     # What is one object in the model stays one, so that a load at a joint is known to be at that joint.
     done: dict[int, Any] = {}
 

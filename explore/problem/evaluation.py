@@ -151,10 +151,10 @@ def judge(
 def judge_in_stages(
     problem: OptimisationProblem, kind: str, numbers: TracedNumbers, columns: Float[Array, "column design"]
 ) -> tuple[Evaluation, Evaluation, LinkSizes | None]:
-    """Return what `staged` asks of screening: its evaluation, the same with a list of values, and the sizes."""
+    """Return what `staged` asks of screening: its evaluation, that with a list of values, and the sizes."""
     names, poses = problem.screened(kind), problem.search.poses
     solved, _ = solve_columns(problem, kind, numbers, columns, names, poses, resolution_at(poses))
-    values = [named_value(problem, solved, names, name) for name in names]
+    values: list[Scalar] = [named_value(problem, solved, names, name) for name in names]
     outcome = evaluation_of(solved, names, values)
     return outcome, outcome._replace(values=values), solved.built and solved.built.link_sizes
 

@@ -229,9 +229,9 @@ class OptimisationProblem:
         return replace(self, study=study, bounds=bounds).over_variables(kind)
 
     def without_numbers(self, kind: str) -> OptimisationProblem:
-        """Return the problem for one kind, with stand-ins for all that `numbers` holds or programs never read.
+        """Return the problem for one kind, with stand-ins for what `numbers` holds or no program reads.
 
-        A program that is traced from it cannot depend on those, so it serves every problem that differs in them.
+        A program that is traced from it cannot depend on those, so it serves any values of them.
         """
         limits = {
             name: ends if name in SHAPING_LIMITS else (_stand_in(ends[0]), _stand_in(ends[1]))

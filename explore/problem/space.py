@@ -16,7 +16,7 @@ from kernels import Scalar
 from kernels.interface import Family, Structure, family_of, kind_named, pytree
 
 PASSED_AS_NUMBERS = {"passed_as_numbers": True}
-"""The `metadata` of a field that compiled programs take from `DesignSpace.numbers`, and so do not depend on."""
+"""The `metadata` of a field that programs take from `DesignSpace.numbers`, and so do not depend on."""
 
 
 class DesignSpace(ABC):

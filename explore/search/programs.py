@@ -62,7 +62,7 @@ class Programs:
 
     @property
     def sifts(self) -> bool:
-        """Whether `sift` spares work. On a card it would take four times the launches, for an unknown gain."""
+        """Whether `sift` spares work. On a card it would take many more launches, for an unknown gain."""
         return self.problem.building is not None and self.platform == "cpu"
 
     @cached_property
@@ -85,18 +85,17 @@ class Programs:
     def _on_chosen(
         self, on_tile: Callable[[Array], Evaluation], columns: Array, chosen: Array, others: Evaluation
     ) -> Evaluation:
-        """Return `on_tile` of the `chosen` designs, which are moved together for it, and `others` for the rest."""
-        order, place = compact_indices(chosen, len(chosen))
-        found = map_designs(
-            on_tile,
-            jnp.take(columns, order, axis=1, mode="clip"),
-            count=chosen.sum(),
-            tile=SIZED_TILE if self.sifts else None,
-            platform=self.platform,
-        )
-        return jax.tree.map(
-            lambda new, old: jnp.where(chosen, jnp.take(new, place, axis=-1, mode="clip"), old), found, others
-        )
+        """Return `on_tile` of the `chosen` designs, and `others` for the rest."""
+        if self.platform == "cpu":
+            order, place = compact_indices(chosen, len(chosen))
+            together = jnp.take(columns, order, axis=1, mode="clip")
+            tile = SIZED_TILE if self.sifts else None
+            found = map_designs(on_tile, together, count=chosen.sum(), tile=tile, platform="cpu")
+            found = jax.tree.map(lambda array: jnp.take(array, place, axis=-1, mode="clip"), found)
+        else:
+            # One launch takes the whole batch, so moving the designs would spare nothing.
+            found = map_designs(on_tile, columns, platform=self.platform)
+        return jax.tree.map(partial(jnp.where, chosen), found, others)
 
     def build(self, numbers: TracedNumbers, share: Share) -> Evaluation:
         """Return the columns of the designs at the points."""
@@ -106,7 +105,7 @@ class Programs:
     def screen(self, numbers: TracedNumbers, share: Share) -> tuple[Evaluation, Bool[Array, " design"]]:
         """Return the objectives and rules at `search.poses`, and which designs were rejected early.
 
-        Those failed while they were built from their variables, so their forces are not computed.
+        Those failed while they were built from their variables, so a CPU does not compute their forces.
         """
         built = self.build(numbers, share)
         valid = (built.status == 0) & (jnp.arange(len(built.status)) < share[1])

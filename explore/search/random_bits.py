@@ -21,6 +21,6 @@ def folded_in(key: Key, number: ArrayLike) -> Key:
 
 
 def random_bits(key: Key, counters: ArrayLike) -> UInt32[Array, "..."]:
-    """Return the entries of `jax.random.bits` that have these flat indices, which broadcast with the batch."""
+    """Return the entries of `jax.random.bits` at these flat indices, which broadcast with the batch."""
     first, second = _hashed(key, counters)
     return first ^ second

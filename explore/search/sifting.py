@@ -19,8 +19,8 @@ from explore.problem.ranking import violation
 from explore.search.devices import BLOCK
 
 SHARES = (0.0, 1 / 16, 1 / 4, 1.0)
-"""Each round sizes the designs whose bound is within this share of the way from the block's least bound to its
-least known violation. A good design that is found early spares the others."""
+"""Each round sizes the designs whose bound is within this share of the way from the block's least bound to
+its least known violation. A good design that is found early spares the others."""
 
 OnChosen: TypeAlias = Callable[[Bool[Array, " design"], Evaluation], Evaluation]
 """Returns an evaluation with the entries of the chosen designs computed anew."""
@@ -40,7 +40,7 @@ def unless_known(
 def sift(
     numbers: TracedNumbers, early: Evaluation, counted: Bool[Array, " design"], in_full: OnChosen
 ) -> Evaluation:
-    """Return the `early` evaluation, with the full one for each design that may be feasible or its block's best.
+    """Return the `early` evaluation, completed for each design that may be feasible or its block's best.
 
     Only the `counted` designs take part.
     """

@@ -1,4 +1,4 @@
-"""A program of the search, which is compiled once: at its first call, and then kept on disk for later runs."""
+"""A program of the search, which is compiled at its first call, and then kept on disk for later runs."""
 
 from __future__ import annotations
 
@@ -20,6 +20,7 @@ from explore.search.devices import Devices, is_out_of_memory
 from explore.search.fingerprint import fingerprint
 from explore.search.self_check import SelfCheck
 from kernels.compiler import settings as compiler_settings
+from kernels.compiler.dispatch import register_handler
 
 
 class StoredProgram:
@@ -57,7 +58,7 @@ class StoredProgram:
         key = self._key(args, kernels) if store and DiskStore.folder() else None
         if store and key and (data := store.read(key)) and (executable := self._load(data)):
             return executable
-        # A program that comes from JAX's own cache loses its code when it is saved. A new name is not found there.
+        # A program from JAX's own cache loses its code when it is saved. A new name is not found there.
         name = f"stored_{secrets.token_hex(8)}" if key else "on_one"
         try:
             # The heavy work is in the kernels, unless they are switched off.
@@ -77,11 +78,17 @@ class StoredProgram:
 
     def _load(self, data: bytes) -> jax.stages.Compiled | None:
         """Return a stored program, or None if XLA refuses it."""
+        register_handler()
         if b"lapack_" in data:
             _load_lapack()
+        executable, in_tree, out_tree = pickle.loads(data)
         try:
             return serialize_executable.deserialize_and_load(
-                *pickle.loads(data), self.devices.platform, self.devices.members
+                executable,
+                in_tree,
+                out_tree,
+                backend=self.devices.platform,
+                execution_devices=self.devices.members,
             )
         except jax.errors.JaxRuntimeError:
             return None

@@ -1,4 +1,4 @@
-"""Running kernels' trials in a process of their own, so that a launch which faults takes only that one down."""
+"""Running kernels' trials in a process of their own, which is all that a faulting launch can end."""
 
 from __future__ import annotations
 

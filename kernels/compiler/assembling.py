@@ -45,7 +45,9 @@ def ptx(text: str) -> str:
     llvm.initialize_all_targets()
     llvm.initialize_all_asmprinters()
     machine = llvm.Target.from_triple(CARD_TRIPLE).create_target_machine(cpu=LEAST_CARD, opt=1)
-    return machine.emit_assembly(_module(text, machine))
+    # The loops are long already, and unrolling them would slow the driver's assembler by half.
+    header = ".address_size 64\n"
+    return machine.emit_assembly(_module(text, machine)).replace(header, f'{header}.pragma "nounroll";\n', 1)
 
 
 def _module(text: str, machine: llvm.TargetMachine) -> llvm.ModuleRef:

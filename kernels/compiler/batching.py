@@ -11,6 +11,7 @@ import jax.numpy as jnp
 from jax.typing import ArrayLike
 
 from kernels.compiler.fusion import call_fused
+from kernels.compiler.settings import JAX
 
 Designs = TypeVar("Designs")
 Results = TypeVar("Results")
@@ -48,7 +49,7 @@ def map_designs(
     size = min(total, tile or (CPU_TILE if on_cpu else GPU_TILE))
     axes = tuple(leaf.ndim - 1 for leaf in jax.tree.leaves(designs))
     # JAX would blame a NaN on the loop over the tiles.
-    if size == total or jax.config.jax_debug_nans:
+    if size == total or JAX.jax_debug_nans:
         return call_fused(function, axes, designs)
     work = jax.jit(lambda part: call_fused(function, axes, part))
 

@@ -1,4 +1,4 @@
-"""A program in the few operations that a kernel takes. It gives the same values, but has lost its derivatives."""
+"""A program in the few operations that a kernel takes. It has the same values, but no derivatives."""
 
 from __future__ import annotations
 
@@ -68,7 +68,7 @@ FOR_ANY_TYPE = {"argmax", "argmin", "clamp", "threefry2x32"}
 
 
 def decomposed(program: Program) -> Program:
-    """Return a copy of `program` with wrappers opened, `DECOMPOSITIONS` applied, and each scan's `body` set."""
+    """Return a new program, with wrappers opened, `DECOMPOSITIONS` applied, and each scan's `body` set."""
     decomposer = _Decomposer()
     arguments = [Value(value.aval) for value in program.arguments]
     result = decomposer.finish(arguments, decomposer.inline(program, arguments))

@@ -14,7 +14,7 @@ from jax.extend.core import Primitive
 from kernels.compiler import settings
 from kernels.compiler.extremes import change_of_extreme, change_of_pair
 from kernels.compiler.program import Builder, Operation, Program, Value, program_of, pruned, traced_program
-from kernels.compiler.recording import MOST_TEMPLATES, NotRecordable, record, replay
+from kernels.compiler.recording import MOST_TEMPLATES, NotRecordable, record, replay, tracing_context
 
 Result = TypeVar("Result")
 LINEAR = {"broadcast_in_dim", "neg", "reshape", "rev", "slice", "squeeze", "transpose", "reduce_sum"}
@@ -92,7 +92,7 @@ class _Rule(NamedTuple):
 
 def _rule_for(operation: Operation, moving: tuple[bool, ...]) -> _Rule:
     avals = tuple(value.aval for value in operation.inputs)
-    given = operation.primitive, tuple(operation.params.items()), moving, avals, jax.config.jax_enable_x64
+    given = operation.primitive, tuple(operation.params.items()), moving, avals, tracing_context()
     # A loop's parameters hold its body, which a cache would keep alive.
     return _traced_rule(*given) if operation.primitive.multiple_results else _cached_rule(*given)
 
@@ -102,7 +102,7 @@ def _traced_rule(
     params: tuple[tuple[str, Hashable], ...],
     moving: tuple[bool, ...],
     avals: Sequence[ShapedArray],
-    _in_x64: bool,
+    _context: Hashable,
 ) -> _Rule:
     places = [place for place, moves in enumerate(moving) if moves]
     operation = Operation(primitive, dict(params), [], [])
@@ -116,10 +116,12 @@ def _traced_rule(
         if name in ("max", "min"):
             changes = dict(zip(places, arrays[2:], strict=True))
             return operation.bind(arrays[:2]), change_of_pair(
-                name, *arrays[:2], changes.get(0, 0), changes.get(1, 0)
+                name, arrays[0], arrays[1], changes.get(0, 0), changes.get(1, 0)
             )
         if name in ("reduce_max", "reduce_min"):
-            change = change_of_extreme(name.removeprefix("reduce_"), *arrays, operation.params["axes"])
+            change = change_of_extreme(
+                name.removeprefix("reduce_"), arrays[0], arrays[1], operation.params["axes"]
+            )
             return operation.bind(arrays[:1]), change
         return jax.jvp(of_moving, [arrays[place] for place in places], list(arrays[len(avals) :]))
 

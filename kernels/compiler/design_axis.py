@@ -128,7 +128,7 @@ def _ties_of_reshape(source: Value, result: Value) -> Ties:
 
 
 def gathered_axes(gather: Operation) -> tuple[list[int], dict[int, int]]:
-    """Return the result's axes that the indices have, and by the operand's axis the result's that it follows."""
+    """Return the result's axes that the indices have, and the one that each of the operand's follows."""
     axes, operand, result = gather.params["dimension_numbers"], gather.inputs[0], gather.outputs[0]
     batch = [axis for axis in range(result.aval.ndim) if axis not in axes.offset_dims]
     whole = (*axes.collapsed_slice_dims, *axes.operand_batching_dims)

@@ -126,7 +126,7 @@ ret ptr %created
 
 
 class _Slot(ctypes.Structure):
-    """A kernel's entry in the handler's list. It stays for good, since the handler reads it without a lock."""
+    """A kernel's entry in the handler's list. It stays for good, since the handler takes no lock."""
 
     _fields_ = (
         ("key", ctypes.c_int64),
@@ -157,10 +157,15 @@ class Lease:
 
 
 def lease(key: int) -> Lease:
-    """Return the lease on a kernel, and see that XLA can call it."""
+    """Return the lease on a kernel."""
+    with _lock:
+        return _leases.get(key) or _leases.setdefault(key, Lease(key))
+
+
+def register_handler() -> None:
+    """See that XLA can call kernels. It must, before it compiles or loads a program that has any."""
     with _lock:
         _handler()
-        return _leases.get(key) or _leases.setdefault(key, Lease(key))
 
 
 def loaded_kernels() -> int:
@@ -234,6 +239,7 @@ def call_machine_code(
 
 def _lower(context: mlir.LoweringRuleContext, *operands: Any, code: bytes, lanes: int, **_: object) -> Any:
     key = int.from_bytes(hashlib.sha256(code).digest()[:8], "little", signed=True)
+    register_handler()
     context.module_context.add_keepalive(lease(key))
     constant = np.frombuffer(_HEADER.pack(key, lanes, len(code)) + code, np.uint8)
     context = context.replace(avals_in=[ShapedArray(constant.shape, constant.dtype), *context.avals_in])

@@ -1,4 +1,4 @@
-"""What is known of a float's value without computing it. A maximum that must pass on a NaN is then cheaper."""
+"""What is known of a float without computing it. A maximum that must pass on a NaN is then cheaper."""
 
 from __future__ import annotations
 

@@ -100,7 +100,7 @@ class IRBuilder:
         counter = counter or f"%{head}.at"
         self.new_block(head)
         self.lines.append(f"%{head}.count = phi i64 [0, %{before}], [%{head}.next, %{head}.end]")
-        # This hides the count from LLVM's strength reduction, which would take a fifth of its time for nothing.
+        # This hides the count from LLVM's strength reduction, which takes a fifth of its time and gains none.
         self.lines.append(f"{counter} = xor i64 %{head}.count, %zero")
         yield Index.named(counter)
         self.new_block(f"{head}.end")

@@ -47,7 +47,7 @@ def run_in_parts(
                 known.update(zip(operation.outputs, _run_in_xla(operation, known, fuse), strict=True))
             continue
         later = [value for other, it in parts.items() if other > turn for each in it for value in each.inputs]
-        kernel = _kernel_of(part, [*later, *program.results])
+        kernel = kernel_of(part, [*later, *program.results])
         if kernel.results:
             found = run(
                 kernel,
@@ -126,7 +126,7 @@ def _run_in_xla(operation: Operation, known: dict[Value, AnyArray], fuse: FuseBo
     return replace(operation, params=params).bind([value.read(known) for value in operation.inputs])
 
 
-def _kernel_of(operations: list[Operation], wanted: list[Value]) -> Program:
+def kernel_of(operations: list[Operation], wanted: list[Value]) -> Program:
     """Return the operations as a program, whose results are the `wanted` values that they make."""
     made = {value for operation in operations for value in operation.outputs}
     inputs = dict.fromkeys(value for operation in operations for value in _operands(operation))

@@ -28,6 +28,7 @@ from kernels.compiler.program import (
     program_of,
     traced_program,
 )
+from kernels.compiler.settings import JAX
 
 MOST_TEMPLATES = 8192
 PLAIN_TYPES = bool, int, float
@@ -93,6 +94,11 @@ def templated(function: Callable[..., jax.Array]) -> Callable[..., jax.Array]:
     return call
 
 
+def tracing_context() -> Hashable:
+    """Return what a template depends on besides its operands: the precision, and any map over devices."""
+    return JAX.jax_enable_x64, jax.sharding.get_abstract_mesh()
+
+
 def _array_type(array: Any) -> ShapedArray:
     aval = jax.typeof(array)
     if not isinstance(aval, ShapedArray):
@@ -143,7 +149,9 @@ class _Template(NamedTuple):
 
 
 @lru_cache(MOST_TEMPLATES)
-def _template(function: Callable[..., jax.Array], _in_x64: bool, *types: ShapedArray | type) -> _Template:
+def _template(
+    function: Callable[..., jax.Array], _context: Hashable, *types: ShapedArray | type
+) -> _Template:
     avals = [jax.typeof(it()) if isinstance(it, type) else it for it in types]
     closed = traced_program(lambda *operands: function(*operands), avals)
     return _Template(program_of(closed), avals, closed.out_avals[0])
@@ -151,7 +159,7 @@ def _template(function: Callable[..., jax.Array], _in_x64: bool, *types: ShapedA
 
 @lru_cache(MOST_TEMPLATES)
 def _result_types(
-    primitive: Primitive, params: tuple[tuple[str, Hashable], ...], _in_x64: bool, *avals: ShapedArray
+    primitive: Primitive, params: tuple[tuple[str, Hashable], ...], _context: Hashable, *avals: ShapedArray
 ) -> list[ShapedArray]:
     return _evaluate_types(primitive, dict(params), avals)
 
@@ -196,7 +204,7 @@ class Recorder(Trace):
                 types.append(kind)
             else:
                 return None
-        template = _template(function, jax.config.jax_enable_x64, *types)
+        template = _template(function, tracing_context(), *types)
         values = [
             self.builder.constant(aval, operand) if type(operand) in PLAIN_TYPES else self.value_of(operand)
             for operand, aval in zip(operands, template.operands, strict=True)
@@ -219,7 +227,7 @@ class Recorder(Trace):
             # A loop's parameters hold its body, which a cache would keep alive.
             found = _evaluate_types(primitive, params, avals)
         else:
-            found = _result_types(primitive, tuple(params.items()), jax.config.jax_enable_x64, *avals)
+            found = _result_types(primitive, tuple(params.items()), tracing_context(), *avals)
         values = self.builder.add(primitive, params, list(map(self.value_of, tracers)), found)
         results = self._recorded(found, values)
         return results if primitive.multiple_results else results[0]

@@ -1,9 +1,10 @@
-"""A program by plain XLA, one operation at a time. As a whole, a sized kernel takes XLA minutes to compile."""
+"""A program by plain XLA, one operation at a time. A whole sized kernel takes XLA minutes to compile."""
 
 from __future__ import annotations
 
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from typing import Any
 
 import jax
 import numpy as np
@@ -11,8 +12,8 @@ import numpy as np
 from kernels.compiler.program import Operation, Program
 
 
-def _quick_compiling() -> dict[str, object]:
-    options: dict[str, object] = {
+def _quick_compiling() -> dict[str, Any]:
+    options: dict[str, Any] = {
         "xla_backend_optimization_level": 0,
         "xla_cpu_parallel_codegen_split_count": 1,
     }

@@ -1,15 +1,17 @@
-"""The compiler's settings for the whole process: its switch, its store, and the kernels that a card may run."""
+"""The compiler's settings for the process: its switch, its store, and the kernels that a card may run."""
 
 from __future__ import annotations
 
 import os
-from typing import Protocol
+from typing import Any, Protocol
 
 import jax
 
 SWITCH = "ASSUR4_COMPILER"
 """The environment variable that, set to `off`, leaves everything to plain JAX and XLA."""
 POSITIONS = ("on", "off")
+JAX: Any = jax.config
+"""JAX's settings. Type checkers cannot see them, as it adds them while it is imported."""
 
 
 class Store(Protocol):
@@ -38,5 +40,4 @@ def is_switched_on() -> bool:
 
 def is_on() -> bool:
     """Return whether functions are compiled now. JAX's aids to debugging need each operation on its own."""
-    config = jax.config
-    return is_switched_on() and not (config.jax_disable_jit or config.jax_debug_nans or config.jax_debug_infs)
+    return is_switched_on() and not (JAX.jax_disable_jit or JAX.jax_debug_nans or JAX.jax_debug_infs)

@@ -24,7 +24,7 @@ batching.primitive_batchers[_EXPECTED] = lambda flags, axes: (flags[0], axes[0])
 
 
 def expected(flag: jax.Array) -> jax.Array:
-    """Return a flag that is true for every design of any use. If it is not known early, it is taken as true."""
+    """Return a flag that is true for every design of any use. An early stage may take it as true."""
     return _EXPECTED.bind(flag)
 
 

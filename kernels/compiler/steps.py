@@ -61,7 +61,7 @@ class Step:
     cost: int = 1
     """The rough cost of a row, in additions."""
     companions: Sequence[View] = ()
-    """Further accumulators of a reduction. If it has any, `compute` returns a row for `result` and for each."""
+    """Further accumulators of a reduction. With any, `compute` returns a row for `result` and for each."""
 
     @property
     def results(self) -> list[RowArray]:

@@ -1,4 +1,4 @@
-"""Trials: each kernel of a function with a small batch of real arguments, and what plain XLA makes of them."""
+"""Trials: each kernel of a function with a small batch of arguments, and what plain XLA makes of them."""
 
 from __future__ import annotations
 
@@ -56,7 +56,8 @@ class Trial(NamedTuple):
         shares = self.agreement(self.run(device))
         if shares.mean() >= LEAST_AGREEMENT and shares.min() >= LEAST_IN_A_ROW:
             return ""
-        return f"{1 - shares.mean():.1%} of its numbers differ from plain XLA's, and {1 - shares.min():.0%} of one row"
+        in_all, at_worst = 1 - shares.mean(), 1 - shares.min()
+        return f"{in_all:.1%} of its numbers differ from plain XLA's, and {at_worst:.0%} of one row"
 
 
 def _by_rows(array: np.ndarray, axis: int | None) -> np.ndarray:

@@ -9,7 +9,7 @@ import pytest
 
 from explore import InputError
 from explore.problem.study_file import read_problem
-from explore.running import _card_strategies, _choose_devices
+from explore.runs.equipment import card_strategies, choose_devices
 from explore.search.devices import BLOCK, SHARD, Devices
 from explore.search.evaluator import SMALL_BATCH, Evaluator
 from explore.search.hardware import unused_card
@@ -47,8 +47,8 @@ def test_a_few_designs_are_not_padded_to_a_gpu_s_batch(monkeypatch):
 @pytest.mark.skipif("jax.default_backend() != 'cpu'")
 def test_a_missing_card_is_named_with_the_cure_unless_the_workers_have_it():
     with pytest.raises(InputError, match=r"--device gpu: JAX finds no GPU.*Linux or WSL2.*\[cuda\]"):
-        _choose_devices("gpu", remote=False)
-    devices, gpus = _choose_devices("gpu", remote=True)
+        choose_devices("gpu", remote=False)
+    devices, gpus = choose_devices("gpu", remote=True)
     assert (devices.platform, gpus) == ("cpu", 1)
 
 
@@ -96,5 +96,5 @@ def test_a_resumed_run_keeps_the_plan_of_its_first_rate(tmp_path):
     rates = iter([2e6, 1e9])
     evaluator = SimpleNamespace(screening_rate=lambda: next(rates))
     with workers_at(None, "gpu") as workers:
-        found = [_card_strategies(workers, evaluator, 1, tmp_path, run) for run in ("one", "one", "another")]
+        found = [card_strategies(workers, evaluator, 1, tmp_path, run) for run in ("one", "one", "another")]
     assert found == [2048, 2048, 8192]

@@ -88,7 +88,7 @@ def test_a_card_runs_just_the_kernels_that_have_passed_at_any_size_of_batch(trie
     assert launches(programs.screen, points) == 2
     assert launches(programs.evolve, (strategies, np.ones((2, 256), np.uint32))) == 4
     assert launches(programs.descend, descents, np.float64) == 1
-    assert launches(lambda _, share: draw(share[0], share[0], 4, 8 * BLOCK), np.uint32(0)) == 1
+    assert launches(lambda _, share: draw(share[0], share[0] + 1, 4, 8 * BLOCK), np.uint32(0)) == 1
 
 
 def with_code(trial, body):

@@ -8,7 +8,7 @@ import pytest
 from distributed import LocalCluster
 from distributed.core import Status
 
-from explore import InputError
+from explore import InputError, cache
 from explore.problem.study_file import read_problem
 from explore.search import remote, workers
 from tests.small_study import study
@@ -85,7 +85,8 @@ def test_a_worker_with_another_version_refuses_before_it_unpacks(results, monkey
 
 
 def test_an_edited_source_is_another_version_but_other_line_ends_are_not(tmp_path, monkeypatch):
-    monkeypatch.setattr(remote, "__file__", str(tmp_path / "explore/search/remote.py"))
+    monkeypatch.setattr(cache, "__file__", str(tmp_path / "explore/cache.py"))
+    monkeypatch.setattr(remote, "source_digest", cache.source_digest.__wrapped__)
     (tmp_path / "kernels").mkdir()
     found = []
     for source in (b"g = 9.81\n", b"g = 9.81\r\n", b"g = 9.80\n"):
