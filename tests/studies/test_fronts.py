@@ -93,11 +93,11 @@ def check_built(run, design, found):
     # The forces were found with the pins and the links that they call for, as near as a few poses tell.
     radii = np.array([machine.friction.pin_radii[pin] for pin in pins.index])
     assert (radii > 0.97 * pins["diameter_m"] / 2).all() and (
-        radii < 1.1 * pins["diameter_m"] / 2 + 2e-3
+        radii < 1.03 * pins["diameter_m"] / 2 + 2e-3
     ).all()
     carried = {"press": 3000, "chassis": 60, "crane": row.get("counterweight_kg")}[run.study.name]
     sized = sizing.bill[~sizing.bill["part"].str.contains("shaft|frame|cylinder")]["mass_kg"].sum()
-    assert 0.95 * sized < row["mass_kg"] - carried < 1.25 * sized
+    assert 0.99 * sized < row["mass_kg"] - carried < 1.25 * sized
 
     stack = json.loads(run.designs.set_index("design").at[row["design"], "stack"])
     planes = {body["key"]: body["plane"] for body in stack["bodies"]}
