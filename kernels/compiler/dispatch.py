@@ -168,9 +168,9 @@ def register_handler() -> None:
         _handler()
 
 
-def loaded_kernels() -> int:
-    """Return how many kernels are in memory."""
-    return len(_engines)
+def loaded_kernels() -> set[int]:
+    """Return the keys of the kernels that are in memory."""
+    return set(_engines)
 
 
 def _engine_of(code: bytes) -> llvm.ExecutionEngine:

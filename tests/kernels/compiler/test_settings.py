@@ -94,14 +94,14 @@ def test_a_kernel_is_freed_with_its_program_and_loaded_again_if_it_is_called():
 
     before = loaded()
     program = jax.jit(fused(lambda x: 1234.5 * x)).lower(X).compile()
-    assert program(X)[2] == 1234.5 and loaded() == before + 1
+    assert program(X)[2] == 1234.5
+    (key,) = loaded() - before
     bare = program.runtime_executable()
     del program
     jax.clear_caches()
-    after = loaded()
-    assert after <= before
+    assert key not in loaded()
     (found,) = bare.execute([jax.device_put(X)])
-    assert found[2] == 1234.5 and loaded() == after + 1
+    assert found[2] == 1234.5 and key in loaded()
 
 
 def test_one_kernel_serves_any_number_of_designs_and_no_other_number(monkeypatch):
