@@ -5,7 +5,8 @@ from __future__ import annotations
 import json
 import logging
 import threading
-from collections.abc import Container
+from collections.abc import Container, Iterator
+from contextlib import contextmanager
 from functools import cached_property, partial
 
 import jax
@@ -94,6 +95,18 @@ class SelfCheck:
                 self._tried.update(self._passed[stage])
                 settings.passed_on_card.update(self._passed[stage])
             return earlier + self._passed[stage]
+
+    @contextmanager
+    def watching(self, stage: str) -> Iterator[None]:
+        """Report it if the block compiles a program of `stage` with a kernel that no trial has met."""
+        refused: list[str] = []
+        token = settings.refused_on_card.set(refused)
+        try:
+            yield
+        finally:
+            settings.refused_on_card.reset(token)
+        if not self.faults and not self._tried.issuperset(refused):
+            self._report(stage, "the small batch has another kernel")
 
     def withdraw(self, stage: str, error: Exception) -> None:
         """Leave to XLA all the kernels of a stage whose program cannot be compiled with them."""

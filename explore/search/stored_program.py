@@ -6,7 +6,7 @@ import pickle
 import secrets
 import threading
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from typing import Any
 
 import jax
@@ -63,7 +63,8 @@ class StoredProgram:
         try:
             # The heavy work is in the kernels, unless they are switched off.
             jitted = self.devices.compiled(self._function, compiler_settings.is_on(), name)
-            executable = jitted.lower(*args).compile()
+            with self._check.watching(self._stage) if self._check else nullcontext():
+                executable = jitted.lower(*args).compile()
         except jax.errors.JaxRuntimeError as error:
             if not (self._check and kernels) or is_out_of_memory(error):
                 raise

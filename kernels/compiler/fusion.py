@@ -96,8 +96,10 @@ def _lower_for_cuda(*arrays: jax.Array, program: Program, axes: Axes, **_: objec
     target = Card()
 
     def run_if_passed(kernel: Program, designs: int, given: list[AnyArray]) -> Sequence[AnyArray]:
-        if digest_of(kernel) in settings.passed_on_card:
+        if (digest := digest_of(kernel)) in settings.passed_on_card:
             return target.run(kernel, designs, given)
+        if (refused := settings.refused_on_card.get()) is not None:
+            refused.append(digest)
         return kernel.evaluate(given)
 
     return run_in_parts(program, axes, arrays, target, run_if_passed, _fuse_loop_body)

@@ -185,6 +185,8 @@ class Builder:
             return [self._fold_negations(primitive, params, inputs, avals[0])]
         if name in CALLS:
             return self.inline(program_of(params[CALLS[name]]), inputs)
+        if name == "broadcast_in_dim" and not avals[0].shape:
+            return inputs
         if name == "convert_element_type":
             given, dtype = inputs[0], avals[0].dtype
             if given.aval.dtype == dtype:

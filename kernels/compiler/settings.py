@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+from contextvars import ContextVar
 from typing import Any, Protocol
 
 import jax
@@ -28,6 +29,8 @@ store: Store | None = None
 """Where compiled kernels are kept, if anywhere."""
 passed_on_card: set[str] = set()
 """The digests of the kernels that have passed their trial on this machine's cards. No other runs there."""
+refused_on_card: ContextVar[list[str] | None] = ContextVar("refused_on_card", default=None)
+"""If it is set, the list that gets the digest of each kernel that is left to XLA for want of a pass."""
 
 
 def is_switched_on() -> bool:

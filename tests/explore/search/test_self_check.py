@@ -139,3 +139,10 @@ def test_a_program_that_xla_refuses_with_its_kernels_is_compiled_without(monkeyp
 
     assert StoredProgram(function, devices, check)(0, np.zeros(len(devices)))[0] == 1
     assert "ptxas exited" in check.faults[0]
+
+
+def test_a_kernel_that_no_trial_has_met_is_told_of():
+    check = SelfCheck(read_problem(study), "four-bar", Devices.choose("cpu"))
+    with check.watching("screen"):
+        text = jax.jit(fused(lambda x: x + 3)).trace(X).lower(lowering_platforms=("cuda",)).as_text()
+    assert CARD_CALL not in text and "has another kernel" in check.faults[0]

@@ -1,6 +1,7 @@
 """The switch, JAX's aids to debugging, what is left to JAX's own tracer, and the life of a kernel."""
 
-import gc
+import subprocess
+import sys
 
 import jax
 import jax.numpy as jnp
@@ -8,7 +9,7 @@ import numpy as np
 import pytest
 
 from kernels import fused, map_designs
-from kernels.compiler import dispatch, kernel, settings
+from kernels.compiler import kernel, settings
 from kernels.compiler.recording import record
 from kernels.compiler.staging import expected, staged
 
@@ -87,21 +88,26 @@ def test_an_early_stage_has_only_what_needs_nothing_costly():
     assert cheap.tolist() == [0, 0, 2, 3, 4] and late is None
 
 
+@pytest.mark.slow
 def test_a_kernel_is_freed_with_its_program_and_loaded_again_if_it_is_called():
-    def loaded():
-        gc.collect()
-        return dispatch.loaded_kernels()
+    """In a process of its own, since it empties JAX's caches."""
+    script = """
+import gc, jax, numpy as np
+from kernels import fused
+from kernels.compiler.dispatch import loaded_kernels
 
-    before = loaded()
-    program = jax.jit(fused(lambda x: 1234.5 * x)).lower(X).compile()
-    assert program(X)[2] == 1234.5
-    (key,) = loaded() - before
-    bare = program.runtime_executable()
-    del program
-    jax.clear_caches()
-    assert key not in loaded()
-    (found,) = bare.execute([jax.device_put(X)])
-    assert found[2] == 1234.5 and key in loaded()
+x = np.ones(100, np.float32)
+program = jax.jit(fused(lambda x: 1234.5 * x)).lower(x).compile()
+print(program(x)[2], len(loaded_kernels()))
+bare = program.runtime_executable()
+del program
+jax.clear_caches()
+gc.collect()
+print(len(loaded_kernels()))
+print(bare.execute([jax.device_put(x)])[0][2], len(loaded_kernels()))
+"""
+    printed = subprocess.check_output([sys.executable, "-c", script], text=True)
+    assert printed.split() == ["1234.5", "1", "0", "1234.5", "1"]
 
 
 def test_one_kernel_serves_any_number_of_designs_and_no_other_number(monkeypatch):
