@@ -16,7 +16,6 @@ from jax.typing import DTypeLike
 from kernels.compiler import elementary
 from kernels.compiler.program import FLOATS, Builder, Params, Program, Value, program_of
 from kernels.compiler.recording import record
-from kernels.compiler.trusted import PLACEMENTS
 
 WRAPPED = {"custom_jvp_call": "call_jaxpr", "custom_vjp_call": "call_jaxpr", "designwise": "program"}
 """The primitives that stand for a jaxpr, each with the parameter that holds it."""
@@ -104,7 +103,4 @@ class _Decomposer(Builder):
         ):
             stated = tuple(item for item in params.items() if item[0] != "accuracy")
             return self.inline(_decomposition(name, stated, *(value.aval for value in inputs)), inputs)
-        # Operations that differ in their placement alone become one, so a kernel is the same on any devices.
-        if any(params.get(key) is not None for key in PLACEMENTS):
-            params = {key: None if key in PLACEMENTS else value for key, value in params.items()}
         return super().add(primitive, params, inputs, avals)

@@ -34,13 +34,21 @@ def mark_design_axes(program: Program, declared: Sequence[int | None]) -> int:
         if first[0].aval.shape[first[1]] == second[0].aval.shape[second[1]] == designs:
             tied.setdefault(first, []).append(second)
             tied.setdefault(second, []).append(first)
-    waiting = starts if designs else []
+    if designs:
+        _spread(starts, tied)
+        # A result has the designs last, even one that is the same for all of them.
+        unmarked = [it for it in program.results if it.shape[-1:] == (designs,) and DESIGNS not in it.shape]
+        _spread([(value, len(value.shape) - 1) for value in unmarked], tied)
+    return designs
+
+
+def _spread(waiting: list[Axis], tied: dict[Axis, list[Axis]]) -> None:
+    """Mark these axes as the designs', and all that are tied to them."""
     while waiting:
         value, axis = waiting.pop()
         if value.shape[axis] != DESIGNS:
             value.shape = (*value.shape[:axis], DESIGNS, *value.shape[axis + 1 :])
             waiting += tied.get((value, axis), ())
-    return designs
 
 
 def axis_in(shape: tuple[int, ...]) -> int | None:

@@ -24,6 +24,8 @@ CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "eval_jaxpr": "call_jaxpr"
 COMMUTATIVE = {"add", "mul"}
 SIGNED = {"neg", "add", "add_any", "sub", "mul", "div"}
 """The primitives that can absorb the negation of an operand."""
+PLACEMENTS = ("sharding", "out_sharding")
+"""The parameters that say on which devices an array lies. A kernel runs on one."""
 FLOATS = frozenset(map(np.dtype, (np.float32, np.float64)))
 
 
@@ -185,6 +187,12 @@ class Builder:
             return [self._fold_negations(primitive, params, inputs, avals[0])]
         if name in CALLS:
             return self.inline(program_of(params[CALLS[name]]), inputs)
+        # In a map over devices, JAX says of some arrays that they are whole. That must change no kernel.
+        if name == "reshard" and not any((*avals[0].sharding.spec, *inputs[0].aval.sharding.spec)):
+            return inputs
+        for key in PLACEMENTS:
+            if params.get(key) is not None and not any(params[key].spec):
+                params = params | {key: None}
         if name == "broadcast_in_dim" and not avals[0].shape:
             return inputs
         if name == "convert_element_type":

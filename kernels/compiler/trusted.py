@@ -6,7 +6,7 @@ import numpy as np
 
 from kernels.compiler.design_axis import DESIGNS
 from kernels.compiler.ir_builder import TYPES
-from kernels.compiler.program import Operation, Value
+from kernels.compiler.program import PLACEMENTS, Operation, Value
 
 MOST_ELEMENTS = 2**31 - 1
 """A lane's own index into an array has 32 bits."""
@@ -44,8 +44,6 @@ IMPLIED: dict[str, tuple[str, ...]] = {
     "scan": ("jaxpr", "num_consts", "num_carry", "ft_in", "ft_out", "linear", "unroll"),
 }
 """By primitive, the parameters that the results' types and the body tell already, or that are mere hints."""
-PLACEMENTS = ("sharding", "out_sharding")
-"""The parameters that say on which device an array lies. A kernel runs on one."""
 
 
 class Unsupported(Exception):

@@ -117,5 +117,6 @@ def test_one_kernel_serves_any_number_of_designs_and_no_other_number(monkeypatch
     monkeypatch.setattr(settings, "store", Store(first=b""))
     for count, factor, stored in ((100, 4321.5, 1), (600, 4321.5, 1), (600, 4322.5, 2)):
         kernel._recent.cache_clear()
-        assert fused(lambda x, factor=factor: factor * x)(X[:count])[-1] == factor * (count - 2)
+        scaled, zeros = fused(lambda x, factor=factor: (factor * x, jnp.zeros(len(x))))(X[:count])
+        assert scaled[-1] == factor * (count - 2) and not zeros.any()
         assert len(settings.store) - 1 == stored
