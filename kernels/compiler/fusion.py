@@ -1,7 +1,7 @@
 """`fused`: a function as one kernel, with a design in each lane of a CPU's vectors or each thread of a card.
 
 XLA's CPU compiler emits a loop per result, repeats in each the arithmetic that they share, and takes seconds
-over the hundreds of loops. That costs a linkage some twenty times its arithmetic.
+over the hundreds of loops. A bare six-bar then takes six times as long.
 """
 
 from __future__ import annotations
