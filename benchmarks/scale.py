@@ -177,5 +177,5 @@ def runs(devices: Devices, against: str | None = None) -> str:
             )
             rows.append([f"`assur4 run {name}`", *figures])
             print(*rows[-1], flush=True)
-    starts = ["its search starts after", "the same with a warm cache, and another load and limit"]
+    starts = ["its search starts after", "warm, with another load and limit"]
     return table(["command", "time from a cold cache", "peak memory", *starts], rows)
