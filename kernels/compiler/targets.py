@@ -100,9 +100,18 @@ class Target(ABC):
     def block(self, kernel: Program, designs: int) -> Block:
         """Return how the designs go through a kernel."""
 
-    @abstractmethod
     def compiled(self, kernel: Program, block: Block) -> Compiled:
-        """Return a kernel's code."""
+        """Return a kernel's code: an object file, or PTX."""
+        key = f"kernel {digest_of(kernel)} {block} {self.architecture()}"
+        return compiled_once(key, lambda: self._compile(kernel, block))
+
+    @abstractmethod
+    def architecture(self) -> str:
+        """Return what its code is made for."""
+
+    @staticmethod
+    @abstractmethod
+    def _compile(kernel: Program, block: Block) -> Compiled: ...
 
     @abstractmethod
     def launch(
@@ -158,10 +167,9 @@ class Processor(Target):
         lanes = assembling.register_bytes() // (8 if double else 4)
         return Block(REGISTERS if designs > 2 * lanes else 2, lanes)
 
-    def compiled(self, kernel: Program, block: Block) -> Compiled:
-        """Return a kernel's object file."""
-        key = f"kernel {digest_of(kernel)} {block} {assembling.processor()}"
-        return compiled_once(key, lambda: self._compile(kernel, block))
+    def architecture(self) -> str:
+        """Return this processor's name and features."""
+        return str(assembling.processor())
 
     def launch(
         self, compiled: Compiled, lanes: int, arrays: list[jax.Array], results: list[ShapedArray]
@@ -226,10 +234,9 @@ class Card(Target):
         """Return a block of threads."""
         return Block(THREADS, 1, threaded=True)
 
-    def compiled(self, kernel: Program, block: Block) -> Compiled:
-        """Return a kernel's PTX."""
-        key = f"kernel {digest_of(kernel)} {block} {assembling.LEAST_CARD}"
-        return compiled_once(key, lambda: self._compile(kernel, block))
+    def architecture(self) -> str:
+        """Return the oldest card that runs its PTX."""
+        return assembling.LEAST_CARD
 
     def launch(
         self, compiled: Compiled, lanes: int, arrays: list[jax.Array], results: list[ShapedArray]
