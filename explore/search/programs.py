@@ -21,7 +21,7 @@ from explore.problem.stored_poses import StoredPoses, stored_poses_of
 from explore.search.devices import AnyArray
 from explore.search.evolution_strategy import Strategies, evolve
 from explore.search.sampling import compact_indices
-from explore.search.sifting import sift, unless_known
+from explore.search.sifting import replace_few, sift, unless_known
 from explore.search.sqp import DescentResult, descend
 from kernels import map_designs
 from kernels.interface import Stages, staged
@@ -82,20 +82,21 @@ class Programs:
             return stages.whole(numbers, columns)
         return judge_in_stages(self.problem, self.kind, numbers, columns)[0]
 
-    def _on_chosen(
-        self, on_tile: Callable[[Array], Evaluation], columns: Array, chosen: Array, others: Evaluation
-    ) -> Evaluation:
-        """Return `on_tile` of the `chosen` designs, and `others` for the rest."""
+    def _on_valid(
+        self, on_tile: Callable[[Array], Evaluation], built: Evaluation, count: Array
+    ) -> tuple[Evaluation, Bool[Array, " design"]]:
+        """Return `on_tile` of those of the first `count` designs that could be built, and which those are."""
+        valid = (built.status == 0) & (jnp.arange(len(built.status)) < count)
         if self.platform == "cpu":
-            order, place = compact_indices(chosen, len(chosen))
-            together = jnp.take(columns, order, axis=1, mode="clip")
+            order, place = compact_indices(valid, len(valid))
+            together = jnp.take(built.values, order, axis=1, mode="clip")
             tile = SIZED_TILE if self.sifts else None
-            found = map_designs(on_tile, together, count=chosen.sum(), tile=tile, platform="cpu")
+            found = map_designs(on_tile, together, count=valid.sum(), tile=tile, platform="cpu")
             found = jax.tree.map(lambda array: jnp.take(array, place, axis=-1, mode="clip"), found)
         else:
             # One launch takes the whole batch, so moving the designs would spare nothing.
-            found = map_designs(on_tile, columns, platform=self.platform)
-        return jax.tree.map(partial(jnp.where, chosen), found, others)
+            found = map_designs(on_tile, built.values, platform=self.platform)
+        return jax.tree.map(partial(jnp.where, valid), found, built._replace(values=jnp.nan)), valid
 
     def build(self, numbers: TracedNumbers, share: Share) -> Evaluation:
         """Return the columns of the designs at the points."""
@@ -107,10 +108,9 @@ class Programs:
 
         Those failed while they were built from their variables, so a CPU does not compute their forces.
         """
-        built = self.build(numbers, share)
-        valid = (built.status == 0) & (jnp.arange(len(built.status)) < share[1])
         on_tile = partial(self._screen_columns, numbers)
-        return self._on_chosen(on_tile, built.values, valid, built._replace(values=jnp.nan)), ~valid
+        outcome, valid = self._on_valid(on_tile, self.build(numbers, share), share[1])
+        return outcome, ~valid
 
     def sift(self, numbers: TracedNumbers, share: Share) -> tuple[Evaluation, Bool[Array, " design"]]:
         """Return what `screen` does, as far as sampling needs it. The samples must be in whole blocks.
@@ -126,9 +126,8 @@ class Programs:
             return known._replace(values=unless_known(numbers, known.values, known.reach))
 
         built = self.build(numbers, share)
-        valid = (built.status == 0) & (jnp.arange(len(built.status)) < share[1])
-        early = self._on_chosen(before_sizing, built.values, valid, built._replace(values=jnp.nan))
-        in_full = partial(self._on_chosen, partial(stages.whole, numbers), built.values)
+        early, valid = self._on_valid(before_sizing, built, share[1])
+        in_full = partial(replace_few, partial(stages.whole, numbers), SIZED_TILE, built.values)
         return sift(numbers, early, valid, in_full), ~valid
 
     def evolve(self, numbers: TracedNumbers, share: Any) -> Strategies:

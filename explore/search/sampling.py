@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from functools import partial
 from typing import Any, NamedTuple
 
 import jax
@@ -73,6 +74,16 @@ def compact_indices(
     return jnp.zeros(size, jnp.int32).at[target].set(index, mode="drop"), place
 
 
+def _judged(
+    numbers: dict[str, Any], outcome: Evaluation
+) -> tuple[Float[Array, " design"], Int[Array, " design"]]:
+    """Return each sample's violation, and its place in `FilteredSamples.tally`."""
+    category = jnp.where(is_sound(outcome, numbers), 0, len(Status) + numbers["limits"].shape[1])
+    for rule, breach in reversed(list(enumerate(breaches(outcome.values, numbers)))):
+        category = jnp.where(breach > 0, len(Status) + rule, category)
+    return violation(outcome, numbers), jnp.where(outcome.status == 0, category, outcome.status)
+
+
 def filter_samples(
     numbers: dict[str, Any], points: Array, outcome: Evaluation, early: Array, count: Array, skip: Array
 ) -> FilteredSamples:
@@ -82,11 +93,8 @@ def filter_samples(
     """
     size, rules = len(early), numbers["limits"].shape[1]
     counted = jnp.arange(size) < count
-    samples = Samples(points, outcome.values, jnp.where(counted, violation(outcome, numbers), jnp.inf))
-    category = jnp.where(is_sound(outcome, numbers), 0, len(Status) + rules)
-    for rule, breach in reversed(list(enumerate(breaches(outcome.values, numbers)))):
-        category = jnp.where(breach > 0, len(Status) + rule, category)
-    category = jnp.where(outcome.status == 0, category, outcome.status)
+    violations, category = fused(partial(_judged, numbers))(outcome)
+    samples = Samples(points, outcome.values, jnp.where(counted, violations, jnp.inf))
     tally = jnp.zeros(len(Status) + rules + 1, jnp.int32).at[category].add(counted.astype(jnp.int32))
 
     def at(index: Array) -> Samples:

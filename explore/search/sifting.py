@@ -7,6 +7,7 @@ breaks before it is sized is a lower bound on its violation, so this finds the s
 from __future__ import annotations
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import jax
@@ -17,6 +18,8 @@ from explore.problem.evaluation import Evaluation
 from explore.problem.problem import TracedNumbers
 from explore.problem.ranking import violation
 from explore.search.devices import BLOCK
+from explore.search.sampling import compact_indices
+from kernels import fused, map_designs
 
 SHARES = (0.0, 1 / 16, 1 / 4, 1.0)
 """Each round sizes the designs whose bound is within this share of the way from the block's least bound to
@@ -24,6 +27,27 @@ its least known violation. A good design that is found early spares the others."
 
 OnChosen: TypeAlias = Callable[[Bool[Array, " design"], Evaluation], Evaluation]
 """Returns an evaluation with the entries of the chosen designs computed anew."""
+
+
+def replace_few(
+    on_tile: Callable[[Array], Evaluation],
+    tile: int,
+    columns: Float[Array, "column design"],
+    chosen: Bool[Array, " design"],
+    others: Evaluation,
+) -> Evaluation:
+    """Return `others`, but with `on_tile` of the `chosen` designs. It moves no other design's numbers."""
+    size, count = len(chosen), chosen.sum(dtype=jnp.int32)
+    order, _ = compact_indices(chosen, size + tile)
+
+    def step(number: Array, outcome: Evaluation) -> Evaluation:
+        index = jax.lax.dynamic_slice_in_dim(order, number * tile, tile)
+        found = map_designs(on_tile, jnp.take(columns, index, axis=1, mode="clip"), platform="cpu")
+        is_counted = number * tile + jnp.arange(tile, dtype=jnp.int32) < count
+        targets = jnp.where(is_counted, index, size)
+        return jax.tree.map(lambda whole, part: whole.at[..., targets].set(part, mode="drop"), outcome, found)
+
+    return jax.lax.fori_loop(0, (count + tile - 1) // tile, step, others)
 
 
 def unless_known(
@@ -48,13 +72,14 @@ def sift(
     def least_in_block(scores: Array) -> Array:
         return jnp.repeat(scores.reshape(-1, BLOCK).min(1), BLOCK)
 
+    violation_of = fused(partial(violation, numbers=numbers))
     moving = counted & (early.status == 0)
-    bounds = jnp.where(moving, violation(early, numbers), jnp.inf)
+    bounds = jnp.where(moving, violation_of(early), jnp.inf)
     least_bound = least_in_block(bounds)
 
     def one_round(state: tuple[Evaluation, Array], share: Array) -> tuple[tuple[Evaluation, Array], None]:
         outcome, is_sized = state
-        best = least_in_block(jnp.where(is_sized, violation(outcome, numbers), jnp.inf))
+        best = least_in_block(jnp.where(is_sized, violation_of(outcome), jnp.inf))
         # A design that has failed, or none at all, would send everything into this one round.
         within = least_bound + share * jnp.clip(best - least_bound, 0, 1)
         chosen = moving & ~is_sized & (bounds <= jnp.where(share < 1, within, best))
