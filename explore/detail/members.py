@@ -33,6 +33,7 @@ def beam_member(
     end: Vec,
     actions: Sequence[Action],
     spread_loads: Sequence[tuple[SpreadLoad, Overhangs]],
+    loaded_ends: bool,
 ) -> Member:
     """Return the beam from `start` to `end`, with its largest internal forces at each pose.
 
@@ -42,6 +43,7 @@ def beam_member(
 
     An action enters at the beam's nearest point, or is spread along it. What enters at `start` is never
     needed. The beam also bears at least what it takes to bring a spread action in from beyond or beside it.
+    `loaded_ends` says that an action enters at each end, where one cut then serves for both sides.
     """
     length, axis = _length_and_axis(start, end)
     bars = [bar for bar, _ in spread_loads]
@@ -57,10 +59,11 @@ def beam_member(
     rank = max(1, *map(np.ndim, leaves))
     entries = [smallest([largest([point.x, 0.0]), length]) for point in points]
     between = list(length * np.linspace(0, 1, SEGMENTS + 1)) if bars and xp is np else []
-    stations = xp.stack(xp.broadcast_arrays(*entries, *entries, *between))
+    inner = _without_extremes(entries) if loaded_ends else entries
+    stations = xp.stack(xp.broadcast_arrays(*entries, *inner, *between))
     stations = stations.reshape(len(stations), *[1] * (rank + 1 - stations.ndim), *stations.shape[1:])
     gap = _SAME_POINT * length / 2
-    sides = np.repeat([-1, 1, 1], [len(entries), len(entries), len(between)]).reshape(-1, *[1] * rank)
+    sides = np.repeat([-1, 1, 1], [len(entries), len(inner), len(between)]).reshape(-1, *[1] * rank)
     cuts = smallest([largest([stations + xp.asarray(sides, stations.dtype) * gap, gap]), length - gap])
     beyond = [xp.asarray(entry > cuts).astype(stations.dtype) for entry in entries]
     spread = [bar.beyond(stations) for bar in bars]
@@ -83,6 +86,15 @@ def beam_member(
     )
     most = largest([sagging, hogging, *roots])
     return Member(name, link, length, tension, compression, shear, most, sagging=sagging, hogging=hogging)
+
+
+def _without_extremes(values: Sequence[Scalar]) -> list[Scalar]:
+    """Return the values but for the least and the greatest, element by element."""
+    least, most, inner = smallest(values[:2]), largest(values[:2]), []
+    for value in values[2:]:
+        inner.append(largest([least, smallest([value, most])]))
+        least, most = smallest([least, value]), largest([most, value])
+    return inner
 
 
 def cantilever(link: Link, foot: Vec, action: Action, spread: tuple[Scalar, Scalar] = (0.0, 0.0)) -> Member:
@@ -187,7 +199,8 @@ def placed_members(
     near = _SAME_POINT * span.length()
     actions = _merge_coincident(actions, near)
     bars = _spread_loads(start, end, actions)
-    yield beam_member(name, link, start, end, actions, bars), start, end
+    loaded_ends = all(any(coincide(it.at, joint, 0.0) for it in actions) for joint in joints.values())
+    yield beam_member(name, link, start, end, actions, bars, loaded_ends), start, end
     length, axis = _length_and_axis(start, end)
     for action in actions:
         if action.name and not any(coincide(action.at, it, near) for it in (start, end)):

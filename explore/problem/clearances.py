@@ -14,13 +14,22 @@ from jaxtyping import Array, Float
 
 from explore.detail.allowables import Allowables
 from explore.detail.collisions import TOUCHING
-from explore.detail.parts import Disc, Parts, crossing, fork_discs, line_pairs, pin_centres, placed_discs
+from explore.detail.parts import (
+    Disc,
+    Parts,
+    crossing,
+    fork_discs,
+    line_pairs,
+    link_discs,
+    pin_centres,
+    placed_discs,
+)
 from explore.detail.pins import eccentric_candidates, hole_pairs, spare_rim
 from explore.detail.points import Slides
 from explore.detail.stack_rules import JoinedBodies
 from explore.problem.stacks import WIDE_GAP
 from kernels import Machine, Scalar, Vec
-from kernels.interface import Link, Placement, absolute, largest, safe_sqrt, smallest, where
+from kernels.interface import Frame, Link, Placement, absolute, largest, safe_sqrt, smallest, where
 
 
 class Reaches(NamedTuple):
@@ -56,9 +65,11 @@ class Room(NamedTuple):
         """Return the distances from which `gaps` follow."""
         discs, centres = self.discs(parts), pin_centres(self.machine, self.placed)
         found = Reaches(OrderedDict(), OrderedDict(), OrderedDict())
+        rigid = link_discs(self.machine, parts, self.allowed, self.slides)
         for body, own in discs.items():
             others = _points_off(body, discs, centres)
-            least = _least_distances(list(others.values()), own)
+            frame = self.placed.frames[body] if body in rigid else None
+            least = _least_distances(list(others.values()), rigid.get(body, own), frame)
             found.distances.update({(body, *key): it for key, it in zip(others, least, strict=True)})
             found.radii.update({(body, name): disc.radius for name, disc in own.items()})
         found.crossings.update(_crossings(discs))
@@ -207,12 +218,17 @@ def _smaller(a: Scalar, b: Scalar) -> Scalar:
     return where(a < b, a, b)
 
 
-def _least_distances(points: Sequence[Vec], discs: Mapping[str, Disc]) -> Sequence[Scalar]:
+def _least_distances(
+    points: Sequence[Vec], discs: Mapping[str, Disc], frame: Frame | None
+) -> Sequence[Scalar]:
     """Return each point's least distance to the discs' hull over the poses (m).
 
-    The points go in one array, so that a body's outline is traced once.
+    The discs are in `frame`, if there is one. A link's outline stands still in its own, and is worked out
+    once for all poses. The points go in one array, so that a body's outline is traced once.
     """
     if not points:
         return []
-    xs, ys = (jnp.stack([getattr(point, axis) for point in points]) for axis in "xy")
-    return jnp.unstack(jnp.min(distance_to_hull(Vec(xs, ys), list(discs.values())), 1))
+    together = Vec(*(jnp.stack([getattr(point, axis) for point in points]) for axis in "xy"))
+    if frame:
+        together = (together - frame.point(Vec())).seen_along(frame.axis)
+    return jnp.unstack(jnp.min(distance_to_hull(together, list(discs.values())), 1))
