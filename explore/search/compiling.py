@@ -36,11 +36,7 @@ def compiler_options(platform: str, small_loops: bool = False) -> dict[str, obje
     program of `small_loops` skips the slower passes, by which it gains nothing.
     """
     options = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
-    if jax.__version_info__ < (0, 11):
-        # What `fused` leaves to XLA is many small loops, which its older emitter compiles in half the time.
-        options["xla_cpu_use_fusion_emitters"] = False
-        # Given a long matrix product and a sum over it, its YNNPACK gets the last rows wrong.
-        options["xla_cpu_experimental_ynn_fusion_type"] = ""
+    options |= compiler_settings.xla_workarounds()
     if small_loops:
         options |= {"xla_backend_optimization_level": 1, "xla_llvm_disable_expensive_passes": True}
         options["xla_cpu_parallel_codegen_split_count"] = 1

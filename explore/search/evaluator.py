@@ -178,17 +178,15 @@ class Evaluator:
         """Return the designs' objectives, then their rules' values, in float32 at `search.poses`."""
         return self._run_in_float32("screen", points)[0]
 
-    def evolve(
-        self, strategies: Strategies, keys: UInt32[np.ndarray, "2 strategy"], planned: int = 0
-    ) -> Strategies:
-        """Return the strategies after one round of `GENERATIONS`. Each draws from its own random key.
+    def evolve(self, strategies: Strategies, keys: UInt32[np.ndarray, "2 strategy"]) -> Strategies:
+        """Return the strategies after one round of `GENERATIONS`. Each draws from its own random key."""
+        return self._evolve_with_room(strategies.count, strategies, keys)
 
-        With no strategies, it only compiles the program for so many `planned` ones.
-        """
+    def _evolve_with_room(self, room: int, strategies: Strategies, keys: np.ndarray) -> Strategies:
         single = _in_precision(strategies, np.float32), keys
 
         def work(batch: int, run: dict[str, StoredProgram]) -> Strategies:
-            size = min(batch // OFFSPRING, self.devices.strategies_per_device(strategies.count or planned))
+            size = min(batch // OFFSPRING, self.devices.strategies_per_device(room))
             return self._distribute(run["evolve"], self._device_numbers, single, size)
 
         return self._retry_if_out_of_memory(work)
@@ -225,7 +223,7 @@ class Evaluator:
         none = self.empty_strategies()
         calls: dict[str, Callable[[], object]] = {
             "sample": lambda: self.sample(0, 1),
-            "evolve": lambda: self.evolve(none, np.zeros((2, 0), np.uint32), strategies),
+            "evolve": lambda: self._evolve_with_room(strategies, none, np.zeros((2, 0), np.uint32)),
             "descend": lambda: self.descend(Descents.at(none.point, none.goals, 0, 0)),
             "verify": lambda: self.verify(none.point),
         }

@@ -13,6 +13,7 @@ from jax.extend.core import Primitive
 
 from kernels.compiler import settings
 from kernels.compiler.extremes import change_of_extreme, change_of_pair
+from kernels.compiler.fusion import jvp_by
 from kernels.compiler.program import Builder, Operation, Program, Value, program_of, pruned, traced_program
 from kernels.compiler.recording import MOST_TEMPLATES, NotRecordable, record, replay, tracing_context
 
@@ -108,22 +109,16 @@ def _traced_rule(
     operation = Operation(primitive, dict(params), [], [])
 
     def both(*arrays: Any) -> Any:
-        def of_moving(*moved: jax.Array) -> list[jax.Array]:
-            given = dict(zip(places, moved, strict=True))
-            return list(operation.bind([given.get(at, it) for at, it in enumerate(arrays[: len(avals)])]))
-
-        name = primitive.name
+        name, operands = primitive.name, arrays[: len(avals)]
+        changes = dict(zip(places, arrays[len(avals) :], strict=True))
         if name in ("max", "min"):
-            changes = dict(zip(places, arrays[2:], strict=True))
-            return operation.bind(arrays[:2]), change_of_pair(
-                name, arrays[0], arrays[1], changes.get(0, 0), changes.get(1, 0)
-            )
-        if name in ("reduce_max", "reduce_min"):
-            change = change_of_extreme(
-                name.removeprefix("reduce_"), arrays[0], arrays[1], operation.params["axes"]
-            )
-            return operation.bind(arrays[:1]), change
-        return jax.jvp(of_moving, [arrays[place] for place in places], list(arrays[len(avals) :]))
+            change = change_of_pair(name, operands[0], operands[1], changes.get(0, 0), changes.get(1, 0))
+        elif name in ("reduce_max", "reduce_min"):
+            extreme, axes = name.removeprefix("reduce_"), operation.params["axes"]
+            change = change_of_extreme(extreme, operands[0], changes[0], axes)
+        else:
+            return jvp_by(lambda *given: list(operation.bind(given)), operands, changes)
+        return operation.bind(operands), change
 
     program = program_of(traced_program(both, [*avals, *(avals[place] for place in places)]))
     # JAX writes out a derivative that is zero. Such a one uses none of the changes.

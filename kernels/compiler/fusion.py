@@ -16,13 +16,11 @@ from jax.extend.core import ClosedJaxpr, Primitive, jaxpr_as_fun
 from jax.interpreters import ad, batching, mlir
 
 from kernels.compiler import settings
-from kernels.compiler.program import AnyArray, Program, traced_program
+from kernels.compiler.program import AnyArray, Axes, Program, traced_program
 from kernels.compiler.recording import NotRecordable, record, replay
 
 Arguments = TypeVarTuple("Arguments")
 Result = TypeVar("Result")
-Axes = tuple[int | None, ...]
-"""The designs' axis of each argument, or None."""
 
 
 def fused(function: Callable[[*Arguments], Result]) -> Callable[[*Arguments], Result]:
@@ -105,8 +103,8 @@ def _lower_for_cuda(*arrays: jax.Array, program: Program, axes: Axes, **_: objec
     return run_in_parts(program, axes, arrays, target, run_if_passed, _fuse_loop_body)
 
 
-def _fuse_loop_body(body: ClosedJaxpr, axes: Sequence[int | None]) -> ClosedJaxpr:
-    return traced_program(partial(call_fused, jaxpr_as_fun(body), tuple(axes)), body.in_avals)
+def _fuse_loop_body(body: ClosedJaxpr, axes: Axes) -> ClosedJaxpr:
+    return traced_program(partial(call_fused, jaxpr_as_fun(body), axes), body.in_avals)
 
 
 def _run_now(*arrays: jax.Array, **params: Any) -> Sequence[jax.Array]:
@@ -122,6 +120,13 @@ def jvp_of_changing(
 ) -> tuple[Sequence[jax.Array], ...]:
     """Return `jax.jvp` by the arguments that change. Zero times an infinite slope would be NaN."""
     changes = {place: it for place, it in enumerate(tangents) if not isinstance(it, ad.Zero)}
+    return jvp_by(function, primals, changes)
+
+
+def jvp_by(
+    function: Callable[..., Sequence[jax.Array]], primals: Sequence[jax.Array], changes: dict[int, jax.Array]
+) -> tuple[Sequence[jax.Array], ...]:
+    """Return `jax.jvp` by some of the arguments, whose `changes` go by their places."""
 
     def of_changing(changing: dict[int, jax.Array]) -> Sequence[jax.Array]:
         return function(*(changing.get(place, array) for place, array in enumerate(primals)))

@@ -14,15 +14,13 @@ from kernels.compiler.arithmetic import ELEMENTWISE
 from kernels.compiler.decomposition import decomposed
 from kernels.compiler.design_axis import DESIGNS, axis_in, mark_design_axes
 from kernels.compiler.lowering import Lowering
-from kernels.compiler.program import AnyArray, Operation, Program, Value
+from kernels.compiler.program import LOOP_BODIES, AnyArray, Axes, Operation, Program, Value
 from kernels.compiler.steps import View
 from kernels.compiler.targets import Target
 from kernels.compiler.trusted import Unsupported, check_type
 
 SHARED_TURN, LEAST_SHARED_WORK = -2, 1000
 """The turn of the work that all designs share, and the operations on single numbers that repay a call."""
-Axes = Sequence[int | None]
-"""The designs' axis of each argument, or None."""
 FuseBody = Callable[[ClosedJaxpr, Axes], ClosedJaxpr]
 RunKernel = Callable[[Program, int, list[AnyArray]], Sequence[AnyArray]]
 """Takes a kernel, the number of designs and the kernel's arguments, and returns its results."""
@@ -116,13 +114,9 @@ def _operands(operation: Operation) -> list[Value]:
 def _run_in_xla(operation: Operation, known: dict[Value, AnyArray], fuse: FuseBody) -> list[jax.Array]:
     """Return the results of `operation` from XLA. A loop's body is still fused."""
     params = operation.params
-    if operation.body:
-        params = params | {
-            "jaxpr": fuse(params["jaxpr"], [axis_in(it.shape) for it in operation.body.arguments])
-        }
-    elif operation.primitive.name == "while":
-        axes = [axis_in(value.shape) for value in operation.inputs[params["cond_nconsts"] :]]
-        params = params | {"body_jaxpr": fuse(params["body_jaxpr"], axes)}
+    if body := LOOP_BODIES.get(operation.primitive.name):
+        arguments = operation.body.arguments if operation.body else operation.inputs[params["cond_nconsts"] :]
+        params = params | {body: fuse(params[body], tuple(axis_in(value.shape) for value in arguments))}
     return replace(operation, params=params).bind([value.read(known) for value in operation.inputs])
 
 

@@ -18,7 +18,11 @@ AnyArray: TypeAlias = jax.Array | np.ndarray
 """An operand: a JAX array, traced or not, or a constant."""
 Params: TypeAlias = dict[str, Any]
 """A primitive's parameters, as in a jaxpr's equation."""
+Axes: TypeAlias = tuple[int | None, ...]
+"""The designs' axis of each argument, or None."""
 
+LOOP_BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
+"""The parameter that holds the body of each kind of loop."""
 CALLS = {"jit": "jaxpr", "closed_call": "call_jaxpr", "eval_jaxpr": "call_jaxpr"}
 """The primitives that are inlined, each with the parameter that holds its body."""
 COMMUTATIVE = {"add", "mul"}

@@ -10,16 +10,12 @@ import jax
 import numpy as np
 
 from kernels.compiler.program import Operation, Program
+from kernels.compiler.settings import xla_workarounds
 
-
-def _quick_compiling() -> dict[str, Any]:
-    options: dict[str, Any] = {
-        "xla_backend_optimization_level": 0,
-        "xla_cpu_parallel_codegen_split_count": 1,
-    }
-    if jax.__version_info__ < (0, 11):
-        options |= {"xla_cpu_use_fusion_emitters": False, "xla_cpu_experimental_ynn_fusion_type": ""}
-    return options
+QUICK_COMPILING: dict[str, Any] = {
+    "xla_backend_optimization_level": 0,
+    "xla_cpu_parallel_codegen_split_count": 1,
+}
 
 
 def _sort_of(operation: Operation) -> Hashable:
@@ -56,4 +52,4 @@ class Reference:
         ]
         jitted = jax.jit(lambda *operands: operation.bind(operands), out_shardings=self._there)
         with jax.enable_x64(True):
-            return jitted.lower(*like).compile(_quick_compiling())
+            return jitted.lower(*like).compile(xla_workarounds() | QUICK_COMPILING)

@@ -44,3 +44,15 @@ def is_switched_on() -> bool:
 def is_on() -> bool:
     """Return whether functions are compiled now. JAX's aids to debugging need each operation on its own."""
     return is_switched_on() and not (JAX.jax_disable_jit or JAX.jax_debug_nans or JAX.jax_debug_infs)
+
+
+def xla_workarounds() -> dict[str, Any]:
+    """Return the options that keep this version of XLA clear of its faults on a CPU."""
+    if jax.__version_info__ >= (0, 11):
+        return {}
+    return {
+        # What `fused` leaves to XLA is many small loops, which its older emitter compiles in half the time.
+        "xla_cpu_use_fusion_emitters": False,
+        # Given a long matrix product and a sum over it, its YNNPACK gets the last rows wrong.
+        "xla_cpu_experimental_ynn_fusion_type": "",
+    }

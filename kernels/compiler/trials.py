@@ -11,13 +11,19 @@ import numpy as np
 from kernels.compiler.design_axis import axis_in
 from kernels.compiler.kernel import digest_of
 from kernels.compiler.partition import run_in_parts
-from kernels.compiler.program import AnyArray, Operation, Program, program_of, pruned, scan_counts
+from kernels.compiler.program import (
+    LOOP_BODIES,
+    AnyArray,
+    Operation,
+    Program,
+    program_of,
+    pruned,
+    scan_counts,
+)
 from kernels.compiler.recording import record
 from kernels.compiler.reference import Reference
 from kernels.compiler.targets import KernelCall, Processor, Target
 
-BODIES = {"scan": "jaxpr", "while": "body_jaxpr"}
-"""The parameter that holds the body of each kind of loop."""
 NUDGE = 4
 """The arguments are moved by so many roundings, to learn how far rounding can move each result."""
 SCATTER_FACTOR, TOLERANCE = 30, 1e-3
@@ -118,7 +124,7 @@ class _Collector:
                 continue
             if operation in holders:
                 self.visit(
-                    program_of(params[BODIES[operation.primitive.name]]), _first_pass(operation, given)
+                    program_of(params[LOOP_BODIES[operation.primitive.name]]), _first_pass(operation, given)
                 )
             if operation not in holders or operation in needed:
                 known.update(zip(operation.outputs, operation.bind(given), strict=True))
@@ -136,8 +142,8 @@ class _Collector:
 
 def _holds_kernel(operation: Operation) -> bool:
     name = operation.primitive.name
-    if name in BODIES:
-        return any(map(_holds_kernel, program_of(operation.params[BODIES[name]]).operations))
+    if name in LOOP_BODIES:
+        return any(map(_holds_kernel, program_of(operation.params[LOOP_BODIES[name]]).operations))
     return name == "fused"
 
 
