@@ -33,17 +33,14 @@ def gpu(_: Devices) -> str:
         print(study, card, cpu, flush=True)
         ours, theirs = (sum(cost[0] for cost in it.values()) for it in (card, cpu))
         launches = " / ".join(f"{cost[1]:,.0f}" for cost in card.values())
-        _, _, scratch, assembling = card["screen"]
-        rows.append(
-            [
-                study,
-                f"{ours:.0f}",
-                f"{ours / theirs:.2f}",
-                launches,
-                f"{assembling:.0f} s",
-                f"{scratch / 1e3:.0f} kB",
-            ]
-        )
-    header = ["class IV, for an A100", "core-seconds to compile", "over the CPU's"]
+        with_driver = ours + sum(cost[3] for cost in card.values())
+        ratios = (f"{seconds / theirs:.2f}" for seconds in (ours, with_driver))
+        rows.append([study, f"{ours:.0f}", *ratios, launches, f"{card['screen'][2] / 1e3:.0f} kB"])
+    header = [
+        "class IV, for an A100",
+        "core-seconds to compile",
+        "over the CPU's",
+        "with the driver's assembling",
+    ]
     header += ["launches: screening / 50 generations / a step of SQP"]
-    return table([*header, "the driver's assembling of screening", "its memory a design"], rows)
+    return table([*header, "screening's memory a design"], rows)

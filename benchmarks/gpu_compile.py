@@ -117,7 +117,7 @@ def _a100() -> jax.Device:
 
 def measured(function: Callable[..., Any], arguments: tuple[Any, ...], platform: str) -> list[float]:
     """Seconds to trace and compile, launches, and bytes of scratch memory for each design."""
-    there = jax.sharding.SingleDeviceSharding(_a100() if platform == "gpu" else jax.devices()[0])
+    there = jax.sharding.make_single_device_sharding(_a100() if platform == "gpu" else jax.devices()[0])
     arrays = jax.tree.leaves(arguments)
     with jax.enable_x64(any(it.dtype == np.float64 for it in arrays)):
         like = jax.tree.map(lambda it: jax.ShapeDtypeStruct(it.shape, it.dtype, sharding=there), arguments)
@@ -146,7 +146,6 @@ if __name__ == "__main__":
     ptx, kernels, costs = assembling.ptx, [], {}
     assembling.ptx = lambda text: kernels.append(ptx(text)) or kernels[-1]
     for name, case in hot_programs(study, platform).items():
-        costs[name] = measured(*case, platform)
-        if name == "screen":
-            costs[name].append(assembling_seconds(kernels))
+        costs[name] = [*measured(*case, platform), assembling_seconds(kernels)]
+        kernels.clear()
     print(json.dumps(costs))

@@ -29,7 +29,7 @@ class Reference:
 
     def __init__(self) -> None:
         self._compiled: dict[Hashable, Callable[..., list[jax.Array]]] = {}
-        self._there = jax.sharding.SingleDeviceSharding(jax.local_devices(backend="cpu")[0])
+        self._there = jax.sharding.make_single_device_sharding(jax.local_devices(backend="cpu")[0])
 
     def __call__(self, program: Program, arrays: Sequence[np.ndarray]) -> list[np.ndarray]:
         """Return the results of `program` for `arrays`."""

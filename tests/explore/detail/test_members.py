@@ -1,5 +1,7 @@
 import numpy as np
 import pytest
+from hypothesis import given
+from hypothesis import strategies as st
 
 from explore.detail.link_forces import Action
 from explore.detail.members import placed_members
@@ -41,3 +43,13 @@ def test_friction_in_a_pin_bends_a_plain_bar():
     ends = {"A": Vec(), "D": Vec(1.0)}
     actions = [Action("A", ends["A"], Vec(-900.0), 0, 3.0), Action("D", ends["D"], Vec(900.0), 0, 3.0)]
     assert peaks(ends, *actions) == {"AD": [1, 900, 0, 0, 3]}
+
+
+@given(st.permutations(range(4)), st.floats(0.1, 0.45), st.floats(0.55, 0.9))
+def test_the_order_of_the_actions_hides_no_stretch_of_a_beam(order, near, far):
+    # Between the inner loads the beam is pulled with 20 N, and sheared by 1000 N less an end's force.
+    ends, held = {"A": Vec(), "D": Vec(1.0)}, 1000 * (far - near)
+    actions = [Action("A", ends["A"], Vec(50.0, held)), Action("D", ends["D"], Vec(-50.0, -held))]
+    actions += [Action("up", Vec(far), Vec(70.0, 1000.0)), Action("down", Vec(near), Vec(-70.0, -1000.0))]
+    found = peaks(ends, *(actions[place] for place in order))
+    assert found == {"AD": [1, 20, 50, max(held, 1000 - held), held * max(near, 1 - far)]}

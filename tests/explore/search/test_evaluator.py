@@ -16,7 +16,7 @@ from explore.search.evaluator import Evaluator
 from explore.search.evolution_strategy import Strategies, evolve
 from explore.search.programs import Programs
 from explore.search.sampling import draw, filter_samples
-from explore.search.sifting import sift, unless_known
+from explore.search.sifting import replace_few, sift, unless_known
 from explore.search.sqp import Descents, descend
 from tests.small_study import study
 
@@ -155,6 +155,21 @@ def test_a_block_with_nothing_feasible_keeps_its_best_and_spares_most_of_the_res
     ours, best = (violation(it, numbers).reshape(-1, BLOCK) for it in (found, whole))
     assert ours.argmin(1).tolist() == best.argmin(1).tolist() and ours.min(1).tolist() == best.min(1).tolist()
     assert (found.values[0] == 1).mean() < 0.15
+
+
+@pytest.mark.parametrize("every", [1, 7, 1000])
+@pytest.mark.parametrize("first", [0, 3, 100])
+def test_only_the_chosen_few_are_replaced(first, every):
+    columns = np.arange(200, dtype=np.float32).reshape(2, 100)
+    chosen = np.isin(np.arange(100), np.arange(first, 100, every))
+    others = Evaluation(0 * columns - 1, np.zeros(100, np.int32), 0 * columns[0])
+
+    def on_tile(tile):
+        return Evaluation(2 * tile, tile[0].astype(np.int32), tile[1])
+
+    found = replace_few(on_tile, 16, columns, chosen, others)
+    for ours, new, old in zip(found, on_tile(columns), others, strict=True):
+        np.testing.assert_array_equal(ours, np.where(chosen, new, old))
 
 
 def test_samples_are_those_of_jax_random():
