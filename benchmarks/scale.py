@@ -91,7 +91,7 @@ def scale(devices: Devices) -> str:
     rate = 1e8 / large.seconds
     rows = [
         [
-            "`assur4 sweep press --kind slider-six-bar`, 100 million samples, from start to exit",
+            "`assur4 sweep press --kind slider-six-bar`, 100 million samples",
             f"{rate:,.0f} a second, {rate / c_rate:.2f} of the C rate; "
             f"{100 * search.rejected_early / search.samples:.0f} % rejected early",
         ],
@@ -105,7 +105,6 @@ def scale(devices: Devices) -> str:
             f"{large.seconds:.0f} s against {small.seconds:.0f} s: {large.seconds / small.seconds:.1f} times",
         ],
         ["`assur4 --help`", f"{help_seconds:.2f} s"],
-        ["10¹¹ samples at this rate", f"{1e11 / rate / 3600:.0f} hours on this machine"],
     ]
     return table(["what", "measured"], rows)
 

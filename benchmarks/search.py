@@ -1,4 +1,4 @@
-"""The class IV search beside the first release's and pymoo's NSGA-II, and with and without gradients."""
+"""The class IV search beside pymoo's NSGA-II, and with and without gradients."""
 
 import math
 import time
@@ -155,16 +155,16 @@ def _measured(name: str, devices: Devices) -> dict[str, str]:
     archive = searches[0].archive
     gains = slsqp_gains(evaluator, archive.point[:, spread(costs_of(evaluator, archive), 100)])
     rival = Trace([seconds], [nsga2(evaluator, seconds)])
+    evolving = evolving_share(evaluator, searches[0])
+    print(f"{name}: evolving has {evolving:.2f} of the evaluator's rate, and host code takes {host:.1%}")
     return {
         "time": f"{seconds:.0f} s",
         "hypervolume of each seed": finals(traces),
         "the same without gradients": finals(plain),
-        "NSGA-II in today's time": finals([rival]),
+        "pymoo's NSGA-II in that time": finals([rival]),
         f"time to {NEARLY} with gradients, over without": _ratio(
             needed(traces, NEARLY), needed(plain, NEARLY)
         ),
-        "evolving, over the evaluator's rate": f"{evolving_share(evaluator, searches[0]):.2f}",
-        "share of the time in host code": f"{100 * host:.1f} %",
         "designs that SLSQP betters by under 0.1 %": f"{(gains < 1e-3).sum()} of {len(gains)}",
         "its gain, median / 95th percentile": " / ".join(
             f"{100 * it:.3f} %" for it in np.quantile(gains, [0.5, 0.95])

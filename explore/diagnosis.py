@@ -52,7 +52,8 @@ def diagnosis(wanted: str) -> Iterator[str]:
     else:
         yield f"  {unused_card(cores, wanted) or 'No NVIDIA card was found.'}"
 
-    bare = read_problem(STUDY, changes=["buildable=false"])
+    # With no effort it takes a sweep's large batches, as the sized problem does.
+    bare = read_problem(STUDY, changes=["buildable=false", "effort=0"])
     yield f"\nKernels against plain XLA ({STUDY}, {KIND})"
     targets: list[tuple[str, Target, str]] = [("CPU", Processor(), "cpu")]
     targets.append(
