@@ -33,7 +33,7 @@ def compiler_options(platform: str, small_loops: bool = False) -> dict[str, obje
     """Return XLA's options for a platform, less those that the user has set in `XLA_FLAGS`.
 
     A CPU gets the widest vectors, and no splitting of loops, since every core has a device of its own. A
-    program of `small_loops` skips the slower passes, by which it gains nothing.
+    program of `small_loops` skips the slower passes. Its sums over rows then belong in kernels.
     """
     options = {"xla_cpu_prefer_vector_width": 512, "xla_disable_hlo_passes": "cpu-parallel-task-assigner"}
     options |= compiler_settings.xla_workarounds()
