@@ -26,6 +26,7 @@ from explore.detail.pins import (
     pin_names,
     pin_of,
     ring_mass,
+    sure_width,
     with_eccentrics,
 )
 from explore.detail.points import named_loads, pin_points, pins_of
@@ -148,14 +149,15 @@ def size_parts(
     sizes = Sizes({pin: Pin(0.0, width, 0.0) for pin, width in widths.items()}, sections, heights, cylinders)
     depths = sizes.depths(machine, plan, allowed)
     loads = pin_loads(envelope, depths, plan, allowed)
+    sure = {pin: sure_width(width, allowed) for pin, width in widths.items()}
     least = for_each(
-        lambda pair: least_diameter(pair[0], pair[1], allowed), [(loads[it], widths[it]) for it in given]
+        lambda pair: least_diameter(pair[0], pair[1], allowed), [(loads[it], sure[it]) for it in given]
     )
     pins = {}
     for (pin, fixed), diameter in zip(given.items(), least, strict=True):
         diameter = largest([diameter, floors.get(f"pin {pin}", 0.0)])
-        sized = pin_of(loads[pin], fixed.diameter or allowed.rounded_up(diameter), widths[pin], allowed)
-        pins[pin] = sized._replace(eye=fixed.eye or sized.eye)
+        sized = pin_of(loads[pin], fixed.diameter or allowed.rounded_up(diameter), sure[pin], allowed)
+        pins[pin] = sized._replace(width=widths[pin], eye=fixed.eye or sized.eye)
     return SizedParts(sizes._replace(pins=pins), depths, envelope, loads, bars)
 
 

@@ -7,6 +7,8 @@ from collections.abc import Iterator, Mapping
 from itertools import combinations
 from typing import NamedTuple
 
+import jax
+
 from explore.detail.allowables import Allowables
 from explore.detail.given import GivenPin, given_in
 from explore.detail.points import pin_points, pins_of
@@ -94,6 +96,16 @@ def eye_width(force: Scalar, wear: Scalar, allowed: Allowables) -> Scalar:
     return largest(
         [for_bearing, allowed.rounded_up(largest([pv_width(wear, allowed), dishing_width(force, allowed)]))]
     )
+
+
+def sure_width(width: Scalar, allowed: Allowables) -> Scalar:
+    """Return the least width (m) that an eye of this `eye_width` has once it is really rounded up.
+
+    A batch's has grown by whole steps. Counting on those would leave its pins thinner than the real ones.
+    """
+    if not isinstance(width, jax.Array):
+        return width
+    return largest([width - max(allowed.bearing_ratio, 1) * allowed.size_step, allowed.size_step])
 
 
 def pin_utilisations(

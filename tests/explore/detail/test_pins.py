@@ -1,6 +1,7 @@
 import math
 from collections import OrderedDict
 
+import jax
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -18,6 +19,7 @@ from explore.detail.pins import (
     least_rims,
     pin_of,
     pin_utilisations,
+    sure_width,
 )
 from kernels import Vec
 
@@ -79,3 +81,15 @@ def test_a_fast_bush_is_widened_for_its_p_v():
 
 def test_an_idle_pin_is_one_step_thick():
     assert USUAL.rounded_up(least_diameter(PinLoad(0, 0, 0), np.float64(0.001), USUAL)) == 0.001
+
+
+@pytest.mark.parametrize("ratio", [0.6, 1.0, 1.5])
+def test_a_batchs_pin_is_no_thinner_than_the_real_one(ratio):
+    allowed, forces = Allowables(bearing_ratio=ratio), np.geomspace(100, 1e5, 60)
+
+    def diameter(force):
+        width = sure_width(eye_width(force, 0.0, allowed), allowed)
+        return allowed.rounded_up(least_diameter(PinLoad(force, force / 2, 0.0), width, allowed))
+
+    excess = jax.jit(diameter)(forces) - np.array([diameter(force) for force in forces])
+    assert excess.min() > -1e-5 and np.median(excess) < 2 * allowed.size_step
