@@ -210,7 +210,7 @@ class LinkShapes:
                 body
             ]
             frame, count = placed.frames[seen_from], len(part.case_progress["step"])
-            seen = [(at - frame.point(Vec())).seen_along(frame.axis) for at, _ in discs.values()]
+            seen = [frame.own_point(at) for at, _ in discs.values()]
             paths = np.array(
                 [np.broadcast_to(np.asarray(at.x) + 1j * np.asarray(at.y), count) for at in seen]
             ).T

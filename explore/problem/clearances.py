@@ -230,5 +230,5 @@ def _least_distances(
         return []
     together = Vec(*(jnp.stack([getattr(point, axis) for point in points]) for axis in "xy"))
     if frame:
-        together = (together - frame.point(Vec())).seen_along(frame.axis)
+        together = frame.own_point(together)
     return jnp.unstack(jnp.min(distance_to_hull(together, list(discs.values())), 1))

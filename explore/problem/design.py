@@ -120,7 +120,7 @@ class Design:
         """
         start = start_coordinates(Machine(self.mechanism, self.motion, self.assembly))
         frame = place_at_coordinates(self.mechanism.layout(), start).frames[link]
-        return (point - frame.point(Vec())).seen_along(frame.axis)
+        return frame.own_point(point)
 
     def of_joints(
         self, link: int, values: Mapping[str, Scalar], otherwise: Scalar, *, others: bool = False

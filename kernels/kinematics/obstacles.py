@@ -118,7 +118,7 @@ def gaps_to(obstacle: Obstacle, placed: Placement, bodies: Sequence[Sequence[Dis
     frame, gaps = placed.frames[obstacle.on], []
     for body in bodies:
         # In the obstacle's own axes, its corners are the same at every pose.
-        discs = [((centre - frame.point(Vec())).seen_along(frame.axis), radius) for centre, radius in body]
+        discs = [(frame.own_point(centre), radius) for centre, radius in body]
         for piece in obstacle.pieces:
             gaps.append(_gap([obstacle.outline[at] for at in piece], discs) - obstacle.radius)
     return gaps

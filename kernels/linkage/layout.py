@@ -33,6 +33,10 @@ class Frame:
         """Return the position of the link's point `at` (m, own coordinates), in ground axes."""
         return self.origin + self.arm(at)
 
+    def own_point(self, point: Vec) -> Vec:
+        """Return a `point` (m, ground axes) in the link's own coordinates."""
+        return (point - self.point(Vec())).seen_along(self.axis)
+
 
 @pytree
 class Guide:
