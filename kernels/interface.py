@@ -44,6 +44,7 @@ from kernels.forces.machine_forces import (
     balance_linkage,
     balance_machine,
     counted_from_lowest,
+    first_effort,
     lowest_coordinates,
     shaking,
     solve_forces,
@@ -52,6 +53,7 @@ from kernels.forces.machine_forces import (
 )
 from kernels.forces.nut_forces import with_nut
 from kernels.forces.reactions import Equilibrium
+from kernels.forces.seats import moved_with_joints
 from kernels.kinematics.branch import default_tolerance, pose_progress
 from kernels.kinematics.closure import (
     close_loops,
@@ -244,6 +246,7 @@ __all__ = [
     "duty_named",
     "family_of",
     "fine_sweep_rows",
+    "first_effort",
     "first_where",
     "follow_job",
     "forward_derivative",
@@ -281,6 +284,7 @@ __all__ = [
     "mechanism_size",
     "minus",
     "mounts",
+    "moved_with_joints",
     "movement_at",
     "moving_in",
     "multi_turn_links",

@@ -213,6 +213,8 @@ class SolvedCases(Generic[T]):
 
     def peak(self, *readers: Callable[[T], Scalar | Vec]) -> Scalar:
         """Return the largest magnitude of any of these quantities. They are all numbers, or all vectors."""
+        if not readers:  # A structure has no drive.
+            return 0.0
         peaks = []
         for block in self.blocks:
             values = [read(block.solved) for read in readers]

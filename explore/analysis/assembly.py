@@ -11,6 +11,7 @@ import pandas as pd
 from explore.analysis.drawn_modes import assemble_linkage, drive_range, survey_linkage
 from explore.analysis.modes_text import (
     ModeSurvey,
+    PathProgress,
 )
 from explore.analysis.preset_modes import assemble_preset, preset_crank_range, survey_preset
 from explore.formats.documents import refuse_settings
@@ -27,13 +28,13 @@ class _ModeFinder(NamedTuple):
 
     assemble: Callable[[Machine, str], Machine]
     drive_range: Callable[[Machine], tuple[float, float]]
-    survey: Callable[[Machine, str], ModeSurvey]
+    survey: Callable[[Machine, str, PathProgress], ModeSurvey]
 
 
 def _mode_finder(machine: Machine) -> _ModeFinder:
     """Return the closed forms where there are any: they need no drawing to start from, and tell circuits."""
     if has_closed_form(machine.mechanism.kind):
-        return _ModeFinder(assemble_preset, preset_crank_range, survey_preset)
+        return _ModeFinder(assemble_preset, preset_crank_range, lambda it, name, _: survey_preset(it, name))
     return _ModeFinder(assemble_linkage, drive_range, survey_linkage)
 
 
@@ -89,6 +90,6 @@ def list_modes(source: str | Path | Machine, *, settings: Sequence[str] = ()) ->
         return survey_modes(file.machine, file.source).table
 
 
-def survey_modes(machine: Machine, source: str) -> ModeSurvey:
+def survey_modes(machine: Machine, source: str, on_progress: PathProgress = lambda *_: None) -> ModeSurvey:
     """Find a machine's modes at `motion.start`, and return them as a table, as machines and in words."""
-    return _mode_finder(machine).survey(machine, source)
+    return _mode_finder(machine).survey(machine, source, on_progress)

@@ -76,4 +76,4 @@ def describe_travels(machine: Machine, travels: Mapping[DriveName, Scalar], deci
             else format_decimals(travels[drive.name], "m", decimals + 3)
         )
         words.append(f"{name} = {value}")
-    return ", ".join(words)
+    return ", ".join(words) or "rest"

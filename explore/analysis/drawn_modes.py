@@ -11,14 +11,14 @@ import pandas as pd
 from explore.analysis.branch_walk import walk
 from explore.analysis.descriptions import describe_group, describe_structure
 from explore.analysis.loops import AT_START, CLOSURE_TOLERANCE, LoopEquations
-from explore.analysis.modes_text import ModeSurvey, describe_angle
+from explore.analysis.modes_text import ModeSurvey, PathProgress, describe_angle
 from explore.analysis.singular_poses import starting_branch
 from explore.analysis.stroke_columns import joint_columns
 from explore.errors import InfeasibleError, InputError
 from explore.text_table import text_table
 from explore.units import format_decimals, format_quantity
 from kernels import Machine
-from kernels.interface import SAME, Revolute, from_start, linkage_modes
+from kernels.interface import SAME, DriveName, Revolute, from_start, linkage_modes
 
 MOST_LISTED = 24
 """The number of modes that the text and the plot show. The table has them all."""
@@ -54,6 +54,8 @@ def drive_range(machine: Machine) -> tuple[float, float]:
     The other drives are held. An end is infinite if there is no dead point.
     """
     structure = machine.mechanism.structure
+    if not structure.drives:
+        raise InputError("crank_range: a structure has no drive, and so no range.")
     first, starts = structure.drives[0], machine.motion.angles_at(structure, 0.0)
     travel = math.tau if first.is_angle else SIZES * float(machine.mechanism.layout().size)
     if machine.motion.travels and any(starts.values()):
@@ -74,12 +76,15 @@ def drive_range(machine: Machine) -> tuple[float, float]:
     return ends[0], ends[1]
 
 
-def survey_linkage(machine: Machine, source: str) -> ModeSurvey:
+def survey_linkage(machine: Machine, source: str, on_progress: PathProgress) -> ModeSurvey:
     """Find and describe a linkage's modes: that of the drawing, then the others by their distance from it."""
     machine = assemble_linkage(machine, source)
     loops, structure = LoopEquations(machine), machine.mechanism.structure
     drawn = loops.place(AT_START, loops.start)
-    found = linkage_modes(loops.layout, loops.motion.cranks_at(structure, 0.0))
+    starts = loops.motion.cranks_at(structure, 0.0)
+    found = linkage_modes(
+        loops.layout, starts, lambda group, *paths: on_progress(describe_group(group), *paths)
+    )
     table = pd.DataFrame({name: it + np.zeros(1) for name, it in joint_columns(drawn).items()})
     modes = [machine.assembly]
     if found.number and structure.groups:
@@ -94,10 +99,12 @@ def survey_linkage(machine: Machine, source: str) -> ModeSurvey:
         table = pd.concat([table, pd.DataFrame(joint_columns(found.placed)).iloc[others]], ignore_index=True)
         modes += [{name: float(values[mode]) for name, values in coordinates.items()} for mode in others]
     machines = [replace(machine, assembly=mode) for mode in modes[:MOST_LISTED]]
-    ranges = [_describe_drive_range(each) for each in machines]
-    heading = f"linkage: {len(table)} assembly mode{'s' * (len(table) > 1)} with the drives as drawn"
+    ranges = [{it.name: _describe_drive_range(each) for it in structure.drives[:1]} for each in machines]
+    heading = f"linkage: {len(table)} assembly mode{'s' * (len(table) > 1)}"
+    heading += " with the drives as drawn" * bool(structure.drives)
     lines = [heading, describe_structure(structure), "", *_mode_table(machines, ranges), ""]
-    lines += ["* is the mode of the drawing. Angles are turns from it, and a range ends in dead points."]
+    ends = ", and a range ends in dead points" * bool(structure.drives)
+    lines += [f"* is the mode of the drawing. Angles are turns from it{ends}."]
     lines += ["The other drives are held."] * (len(structure.drives) > 1)
     lines += [f"The first {MOST_LISTED} are shown; --out writes them all."] * (len(table) > MOST_LISTED)
     lines += [
@@ -105,8 +112,8 @@ def survey_linkage(machine: Machine, source: str) -> ModeSurvey:
         for group, doubt in found.doubts.items()
     ] or ["The list is complete: homotopy continuation followed every path to its end."]
     captions = [
-        f"Mode {number}{' (as drawn)' * (number == 1)}\n{structure.drives[0].name} {span}"
-        for number, span in enumerate(ranges, 1)
+        f"Mode {number}{' (as drawn)' * (number == 1)}" + "".join(f"\n{it} {spans[it]}" for it in spans)
+        for number, spans in enumerate(ranges, 1)
     ]
     return ModeSurvey(table, machines, heading, captions, "\n".join(lines))
 
@@ -122,17 +129,17 @@ def _describe_drive_range(machine: Machine) -> str:
     return " to ".join("no end" if math.isinf(end) else format_quantity(end, "m") for end in (low, high))
 
 
-def _mode_table(machines: list[Machine], ranges: list[str]) -> list[str]:
+def _mode_table(machines: list[Machine], ranges: list[dict[DriveName, str]]) -> list[str]:
     """Return the lines of the table of modes: the links' turns, the transmission and the drive's range."""
     structure = machines[0].mechanism.structure
     links = [link for group in structure.groups for link in group.links]
-    rows = [["mode", *links, "transmission", f"range of {structure.drives[0].name}"]]
-    for number, (machine, span) in enumerate(zip(machines, ranges, strict=True), 1):
+    rows = [["mode", *links, "transmission", *(f"range of {drive}" for drive in ranges[0])]]
+    for number, (machine, spans) in enumerate(zip(machines, ranges, strict=True), 1):
         loops = LoopEquations(machine)
         frames = loops.place(AT_START, loops.start).frames
         least = loops.error_and_transmission(AT_START, loops.start)[1][0]
         turns = [
             format_decimals(math.degrees(np.ravel(frames[link].axis.angle())[0]), "deg", 2) for link in links
         ]
-        rows.append([f"{number}{'*' * (number == 1)}", *turns, f"{least:.3f}", span])
+        rows.append([f"{number}{'*' * (number == 1)}", *turns, f"{least:.3f}", *spans.values()])
     return text_table(rows)

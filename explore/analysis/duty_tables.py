@@ -9,13 +9,16 @@ import numpy as np
 import pandas as pd
 
 from explore.analysis.change_point_forces import forces_in_numpy
-from explore.analysis.descriptions import describe_leg
+from explore.analysis.descriptions import describe_leg, describe_travels
 from explore.analysis.job_legs import check_arrival, checked_legs, joined, machine_on, standing
 from explore.analysis.posing import coordinates_of, named_postures, swept_postures
+from explore.analysis.slider_ends import first_departure
 from explore.analysis.stroke_columns import peak_columns
 from explore.analysis.stroke_grid import table_progress
 from explore.analysis.stroke_result import Analysis
+from explore.analysis.stroke_solver import slide_travels
 from explore.analysis.stroke_tables import analyze_stroke, at_peaks, state_table
+from explore.errors import InfeasibleError
 from explore.units import FileUnits
 from kernels import Machine, State
 from kernels.interface import (
@@ -122,6 +125,14 @@ def _analyze_at_rest(
 ) -> Analysis:
     """Return the analysis of a machine that stands in each of these postures. Some are `in_table` too."""
     movement, progress = standing(machine, postures, len(in_table)), np.linspace(0, 1, len(in_table))
+    if found := first_departure(machine, slide_travels(movement.placed)):
+        travels = {
+            name: np.broadcast_to(it, len(progress))[found.row] for name, it in movement.crank_angles.items()
+        }
+        place = f"at {describe_travels(machine, travels, 1)}"
+        raise InfeasibleError(
+            f"{source}: {found.describe(place)} Keep the duty within it, or lengthen the range."
+        )
     cases = {"step": STROKE} | {case.name: case for case in load_cases(machine)}
     states = {
         name: forces_in_numpy(case.loaded(machine), movement, 1.0, {})[0] for name, case in cases.items()
@@ -129,7 +140,9 @@ def _analyze_at_rest(
     fine, *loaded = (state_table(machine, state, progress) for state in states.values())
     loaded = [table.assign(case=name) for name, table in zip(list(cases)[1:], loaded, strict=True)]
     every = pd.concat([fine, *loaded], ignore_index=True)
-    reaction, drive = (float(every[names].abs().max().max()) for names in peak_columns(machine))
+    reaction, drive = (
+        float(np.nanmax(every[names].abs().to_numpy(float), initial=0)) for names in peak_columns(machine)
+    )
 
     table = fine[in_table]
     if loaded:

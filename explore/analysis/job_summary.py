@@ -25,6 +25,7 @@ from explore.analysis.drive_needs import (
     overtravels,
     peak_flow,
 )
+from explore.analysis.slider_ends import ENDLESS_SLOT, endless_slots
 from explore.analysis.stroke_columns import (
     DriveColumns,
     drives_with_columns,
@@ -212,6 +213,7 @@ def cautions(machine: Machine, cases: ColumnCases) -> Iterator[str]:
     """Yield each way in which the machine cannot do its job as stated, or in which a figure is unsafe."""
     yield from (weakness.message for weakness in weaknesses(machine, cases))
     yield from _beyond_ranges(machine, cases)
+    yield from _endless_slots(machine, cases)
     for obstacle in machine.obstacles:
         read = read_column(f"gap_{obstacle.name}_m")
         if (least := cases.least(read)) < 0:
@@ -246,6 +248,15 @@ def _beyond_ranges(machine: Machine, cases: ColumnCases) -> Iterator[str]:
                     f"Gas strut {name} is {format_quantity(excess * strut.stroke, 'm')} beyond its end stop "
                     f"{place}. Take another strut, or move its mounts."
                 )
+
+
+def _endless_slots(machine: Machine, cases: ColumnCases) -> Iterator[str]:
+    topology = machine.mechanism.structure.topology
+    for slot in endless_slots(machine):
+        read = read_column(f"{topology.slide_name(slot)}_m")
+        ends = cases.least(read), cases.most(read)
+        low, high = (format_quantity(round(float(end), 12) + 0.0, "m") for end in ends)
+        yield f"Slot {slot.name} must reach from {low} to {high}. {ENDLESS_SLOT} Give slider.{slot.name}.range."
 
 
 def _duty_cautions(machine: Machine, duty: Duty, cases: ColumnCases) -> Iterator[str]:

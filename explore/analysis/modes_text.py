@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Hashable, Mapping, Sequence
-from typing import NamedTuple
+from collections.abc import Callable, Hashable, Mapping, Sequence
+from typing import NamedTuple, TypeAlias
 
 import pandas as pd
 
@@ -17,6 +17,10 @@ COINCIDENT = (
     "The group is degenerate: two joints of link 1 or of link 3 coincide, so it splits into dyads "
     "and is not of class IV."
 )
+
+
+PathProgress: TypeAlias = Callable[[str, int, int, int], None]
+"""Takes a group in words, its count of homotopy paths, how many are followed, and how many are done."""
 
 
 class ModeSurvey(NamedTuple):

@@ -18,7 +18,14 @@ import pandas as pd
 from explore.analysis.assembly import assemble
 from explore.analysis.loops import LoopEquations
 from explore.analysis.singular_poses import BRANCH_OFFSET, starting_branch
-from explore.analysis.stroke_columns import columns, drives_of, drives_with_columns, reaction_columns
+from explore.analysis.slider_ends import first_departure
+from explore.analysis.stroke_columns import (
+    check_column_names,
+    columns,
+    drives_of,
+    drives_with_columns,
+    reaction_columns,
+)
 from explore.analysis.stroke_solver import lowest_values, walk_stroke, walk_to_rows
 from explore.errors import InfeasibleError
 from explore.formats.mechanism import MechanismFile, read_mechanism
@@ -88,6 +95,7 @@ def simulate(source: str | Path, *, settings: Sequence[str] = ()) -> pd.DataFram
 def simulate_file(file: MechanismFile) -> pd.DataFrame:
     """Simulate a file that has been read, and return the table that `simulate` describes."""
     simulation = read_simulation(file)
+    check_column_names(file.machine, file.source)
     with jax.enable_x64(True):
         machine, speeds, velocities = _initial_state(file.machine, simulation, file.source)
         given = machine, simulation.drives, simulation.times, speeds, velocities
@@ -95,12 +103,26 @@ def simulate_file(file: MechanismFile) -> pd.DataFrame:
             _simulate_columns(*given, simulation.tolerance, simulation.max_steps)
         )
     table = pd.DataFrame({"time_s": simulation.times, **found})
+    _check_slider_ends(machine, table, file.source)
     if status != Outcome.OK:
         cause = _FAILURES.get(Outcome(status)) or _describe_step_limit(machine, simulation)
         raise InfeasibleError(
             f"{file.source}: at {format_digits(end, 's', 6)}{_describe_last_row(machine, table)}, {cause}"
         )
     return table
+
+
+def _check_slider_ends(machine: Machine, table: pd.DataFrame, source: str) -> None:
+    """Raise `InfeasibleError` at the first row in which a slider is beyond its range. No end stops it."""
+    if not machine.slider_ranges:
+        return
+    topology = machine.mechanism.structure.topology
+    travels = {it.name: table[f"{topology.slide_name(it)}_m"].to_numpy() for it in topology.sliders}
+    if found := first_departure(machine, travels):
+        time = format_digits(table["time_s"].iloc[found.row], "s", 4)
+        raise InfeasibleError(
+            f"{source}: {found.describe(f'by {time}')} Shorten simulation.duration, or lengthen the range."
+        )
 
 
 def _describe_step_limit(machine: Machine, simulation: Simulation) -> str:
@@ -197,6 +219,12 @@ def summary(file: MechanismFile, table: pd.DataFrame) -> str:
         lines["Not determined"] = (
             f"the reactions in {unknown} of the rows, which lie on a dead point or a change point"
         )
+    for obstacle in machine.obstacles:
+        gap = table[f"gap_{obstacle.name}_m"].min()
+        lines[f"Least gap to {obstacle.name}"] = format_quantity(gap, "m") + ", so it is hit" * int(gap < 0)
+    for name in (name for name, rating in machine.ratings.items() if rating.is_limited):
+        usage = table[f"drive_{name}_usage"].max()
+        lines[f"Usage of {name}"] = f"{usage:.3g} of its limit" + ", which it cannot give" * int(usage > 1)
     lines["Drive work"] = format_quantity(table["drive_work_J"].iloc[-1], "J")
     lines["Kinetic energy"] = f"{format_quantity(table['kinetic_energy_J'].iloc[-1], 'J')} at the end"
     lines["Closure error"] = f"{table['closure_error'].max():.1e} of a bar's length"

@@ -11,16 +11,19 @@ import numpy as np
 
 from explore.analysis.assembly import assemble
 from explore.analysis.duty_tables import analyze_duties
-from explore.analysis.stroke_grid import largest_travel, table_progress
+from explore.analysis.job_legs import checked_legs
+from explore.analysis.stroke_columns import check_column_names
+from explore.analysis.stroke_grid import USUAL_INTERVALS, WIDEST_INTERVAL, largest_travel, table_progress
 from explore.analysis.stroke_result import Analysis
 from explore.analysis.stroke_tables import analyze_stroke
 from explore.analysis.to_file import as_file
 from explore.errors import InputError
 from explore.formats import MAX_POSES
-from explore.formats.limits import MAX_TURNS
+from explore.formats.limits import MAX_LINK_POSES, MAX_TURNS
 from explore.formats.mechanism import MechanismFile
 from explore.units import shown_in
 from kernels import Machine
+from kernels.interface import duty_named, fine_sweep_rows, load_cases
 
 FINEST_ACCURACY, COARSEST_ACCURACY = 1e-12, 1e-2
 
@@ -53,12 +56,35 @@ def analyze(
     file = as_file(source, settings)
     name, machine = file.source, file.machine
     _check_options(machine, file.step if step is None else step, accuracy)
+    check_column_names(machine, name)
+    _check_size(machine, name, step or file.step, step)
     with jax.enable_x64(True), np.errstate(all="ignore"), shown_in(file.units):
         machine = assemble(machine, name)
         if machine.duties:
             return analyze_duties(machine, name, step, accuracy, file.units)
         rows = table_progress(float(machine.motion.travel), step or file.step)
         return analyze_stroke(machine, name, rows, accuracy, file.units)
+
+
+def _check_size(machine: Machine, source: str, step: float, leg_step: float | None) -> None:
+    """Refuse an analysis whose links, poses and load cases together would not fit into memory."""
+    rows = abs(float(machine.motion.travel)) / step + 1
+    poses = max(rows, largest_travel(machine) / WIDEST_INTERVAL, USUAL_INTERVALS)
+    if machine.duties:
+        poses = 0
+        for leg in checked_legs(machine, source):
+            duty = duty_named(machine, leg.duty)
+            if leg.sort == "move":
+                poses += max(1 / leg_step if leg_step else duty.rows, USUAL_INTERVALS)
+            elif leg.sort == "sweep":
+                poses += fine_sweep_rows(duty) ** len(duty.sweep)
+    links, cases = len(machine.mechanism.structure.topology.links), 1 + len(load_cases(machine))
+    if links * poses * cases > MAX_LINK_POSES:
+        factors = f"{links} links × {poses:,.0f} poses" + f" × {cases} cases" * (cases > 1)
+        raise InputError(
+            f"{source}: {'duty' if machine.duties else 'motion'}: {factors} is beyond the limit of "
+            f"{MAX_LINK_POSES:,}. Give fewer rows, turns, legs or load cases."
+        )
 
 
 def _check_options(machine: Machine, step: float, accuracy: float) -> None:

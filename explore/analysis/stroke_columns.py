@@ -13,8 +13,9 @@ import pandas as pd
 from jaxtyping import Bool
 
 from explore.analysis.quantities import Quantity, parts_of
+from explore.errors import InputError
 from explore.formats.vocabulary import ColumnGroup, vocabulary_of
-from explore.units import column_name
+from explore.units import column_name, split_column
 from kernels import LoadFunction, Machine, Scalar, State, Vec
 from kernels.interface import (
     Coordinate,
@@ -79,6 +80,24 @@ def _named_quantities(
                     name = column_name(renamed.get(name, name), quantity.unit)
                     found[sort, part.name, key, part.link] = Column(name, quantity)
     return found
+
+
+def check_column_names(machine: Machine, source: str, with_units: bool = True) -> None:
+    """Refuse parts whose names give two columns one name. A job's measures name columns without units."""
+    owners: dict[str, str] = {}
+    named = _named_quantities(machine, vocabulary_of(machine.mechanism).columns)
+    for (_, part, _, link), (column, quantity) in named.items():
+        owner = f"{part} on {link}" if link else str(part or "the machine as a whole")
+        name = column if with_units else split_column(column)[0]
+        if owners.setdefault(name, owner) != owner:
+            raise InputError(
+                f"{source}: joints, links: {owners[name]} and {owner} would both have the column {name}. "
+                "Rename one of them."
+            )
+        if split_column(column)[1] != quantity.unit:
+            raise InputError(
+                f"{source}: {owner}: its column {column} would read as in another unit. Rename it."
+            )
 
 
 def column_quantities(machine: Machine, groups: Iterable[ColumnGroup] | None = None) -> dict[str, Quantity]:

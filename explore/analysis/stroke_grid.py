@@ -34,9 +34,8 @@ def largest_travel(machine: Machine) -> float:
     """Return the largest travel of any drive: in rad, or in sizes of the linkage for one that slides."""
     structure, size = machine.mechanism.structure, float(machine.mechanism.layout().size)
     start, stop = (machine.motion.angles_at(structure, end) for end in (0.0, 1.0))
-    return max(
-        abs(float(stop[it.name] - start[it.name])) / (1 if it.is_angle else size) for it in structure.drives
-    )
+    travels = {it: abs(float(stop[it.name] - start[it.name])) for it in structure.drives}
+    return max((travel / (1 if it.is_angle else size) for it, travel in travels.items()), default=0.0)
 
 
 def fine_progress(machine: Machine, rows: Progress, short_steps: Progress) -> tuple[Progress, np.ndarray]:

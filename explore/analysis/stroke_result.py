@@ -164,6 +164,8 @@ def _describe_motion(machine: Machine) -> str:
     motion = machine.motion
     if machine.duties:
         return f"doing {', '.join(duty.name for duty in machine.duties)}"
+    if not machine.mechanism.structure.drives:
+        return "a structure with no degree of freedom"
     if not vocabulary_of(machine.mechanism).by_dimensions:
         way = f"to {describe_pose(machine, 1.0, 1)}" if motion.travel else "as drawn"
         timed = motion.speed and motion.travel and not motion.acceleration

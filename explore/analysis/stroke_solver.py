@@ -21,6 +21,7 @@ from explore.analysis.change_point_forces import (
     limit_at_change_point,
 )
 from explore.analysis.descriptions import describe_group, describe_pose
+from explore.analysis.slider_ends import Departure, first_departure
 from explore.analysis.stopping import StoppedError
 from explore.analysis.stroke_grid import Progress, fine_progress, largest_travel
 from explore.errors import InfeasibleError, InputError
@@ -83,7 +84,7 @@ def _hold_play(machine: Machine) -> float:
 def walk_stroke(machine: Machine, source: str) -> FollowedBranch:
     """Follow the branch over the whole motion and the holding case's play.
 
-    Raises `InfeasibleError` if a dead point stops the drives on the way.
+    Raises `InfeasibleError` if a dead point stops the drives on the way, or a slider leaves its range.
     """
     play, walks = _hold_play(machine), {"": walk(machine)}
     if play:
@@ -91,12 +92,10 @@ def walk_stroke(machine: Machine, source: str) -> FollowedBranch:
         walks[" within hold.play after the start"] = walk(machine, play)
     whole = walks[""]
     for where, part in walks.items():
+        _check_slider_ends(machine, part, where, source)
         if part.lock is not None:
-            there = part.movement(np.array([part.lock]))
-            names = machine.mechanism.structure.pose_names
-            coordinates = {name: np.asarray(there.coordinate(name)).item() for name in names}
             message = f"{source}: {_describe_lock(machine, part, part.lock, where)}"
-            raise StoppedError(message, machine, coordinates, "It locks here")
+            raise StoppedError(message, machine, _coordinates_at(part, part.lock), "It locks here")
         whole = whole.merge(part)
     dead_ends = set(whole.dead_ends)
     for actuator in crank_cylinders(machine):
@@ -104,11 +103,38 @@ def walk_stroke(machine: Machine, source: str) -> FollowedBranch:
     return replace(whole, dead_ends=tuple(sorted(dead_ends)))
 
 
+def _coordinates_at(branch: FollowedBranch, progress: float) -> dict[str, float]:
+    there = branch.movement(np.array([progress]))
+    return {
+        name: np.asarray(there.coordinate(name)).item() for name in branch.loops.layout.structure.pose_names
+    }
+
+
+def _check_slider_ends(machine: Machine, branch: FollowedBranch, where: str, source: str) -> None:
+    """Raise `StoppedError` at the first pose of a walk where a slider passes an end of its range."""
+
+    def departure(progress: Progress) -> Departure | None:
+        return first_departure(machine, slide_travels(branch.movement(progress).placed))
+
+    progress = branch.progress[np.argsort(abs(branch.progress))]
+    if not (machine.slider_ranges and (found := departure(progress))):
+        return
+    close = np.linspace(progress[max(found.row - 1, 0)], progress[found.row], 1001)
+    found = departure(close) or found._replace(row=-1)
+    last = float(close[found.row])
+    message = (
+        f"{source}: {found.describe(f'at {describe_pose(machine, last, 1)}{where}')} "
+        "End the motion there, or lengthen the range."
+    )
+    raise StoppedError(message, machine, _coordinates_at(branch, last), f"It leaves {found.slider.name} here")
+
+
 def walk_to_rows(machine: Machine, rows: Progress, source: str) -> Kinematics:
     """Return the positions and rates at the progress of these rows, as NumPy arrays `[row]`."""
-    movement = walk_stroke(Machine(machine.mechanism, machine.motion, machine.assembly), source).movement(
-        rows
+    unloaded = Machine(
+        machine.mechanism, machine.motion, machine.assembly, slider_ranges=machine.slider_ranges
     )
+    movement = walk_stroke(unloaded, source).movement(rows)
     bare = replace(movement, placed=movement.placed.with_layout(None))
     whole = jax.tree.map(lambda value: value + np.zeros(len(rows)), bare)
     return replace(whole, placed=whole.placed.with_layout(movement.placed.layout))
@@ -120,9 +146,10 @@ def slide_travels(placed: Placement) -> dict[str, Scalar]:
     return {slider.name: placed.coordinate(topology.slide_name(slider)) for slider in topology.sliders}
 
 
-def slide_ranges(placed: Placement) -> dict[str, tuple[float, float]]:
-    """Return each slider's least and most travel over these poses of one machine (m), by name."""
-    return {name: (float(np.min(it)), float(np.max(it))) for name, it in slide_travels(placed).items()}
+def slide_ranges(machine: Machine, placed: Placement) -> dict[str, tuple[float, float]]:
+    """Return the ends of each slot and guide (m): its range, or else its extreme travels at these poses."""
+    ends = slide_travels(placed) | {name: np.array(it) for name, it in machine.slider_ranges.items()}
+    return {name: (float(np.min(it)), float(np.max(it))) for name, it in ends.items()}
 
 
 def lowest_values(machine: Machine, movement: Kinematics, progress: Progress) -> Lowest:

@@ -167,7 +167,7 @@ def _tables(
 
 def _peak_rows(machine: Machine, table: pd.DataFrame) -> list[int]:
     """Return the row numbers of the peak reaction and of the peak drive."""
-    return [int(table[names].abs().max(axis=1).argmax()) for names in peak_columns(machine)]
+    return [int(table[names].abs().max(axis=1).argmax()) for names in peak_columns(machine) if names]
 
 
 def at_peaks(machine: Machine, table: pd.DataFrame) -> pd.DataFrame:

@@ -36,6 +36,7 @@ def analyze(
     if plot is not None:
         check_figure_path(plot)
     mechanism = read_mechanism(file, settings=settings or ())
+    options.note_unused_keys("analyze", mechanism.document)
     try:
         analysis = stroke.analyze(mechanism, accuracy=accuracy)
     except StoppedError as error:

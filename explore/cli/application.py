@@ -11,6 +11,7 @@ from typing import Any
 
 import typer
 
+from explore.cli.messages import hide_library_warnings, printed_cautions
 from explore.errors import InfeasibleError, InputError
 
 
@@ -29,15 +30,20 @@ def as_command(command: Callable[..., None]) -> Callable[..., None]:
                 stream.reconfigure(errors="replace")  # Not every console has ° and ·.
         # Spares Python a slow collection of garbage as it exits.
         atexit.register(gc.freeze)
+        hide_library_warnings()
         try:
             prepare_process()
             # A command with no --device has too few designs to gain by a GPU.
             if kwargs.get("device", "auto" if os.environ.get("JAX_PLATFORMS") else "cpu") == "cpu":
                 keep_off_gpus()
-            command(*args, **kwargs)
+            with printed_cautions(also_at_once="device" in kwargs):  # A search takes minutes.
+                command(*args, **kwargs)
         except (InputError, InfeasibleError) as error:
             typer.echo(f"Error: {error}", err=True)
             raise typer.Exit(2 if isinstance(error, InputError) else 3) from None
+        except MemoryError:
+            typer.echo("Error: out of memory. Ask for fewer rows, load cases or samples.", err=True)
+            raise typer.Exit(2) from None
         except KeyboardInterrupt:
             typer.echo("Stopped. The same command resumes a run or a sweep.", err=True)
             os._exit(130)  # An orderly exit would wait for the threads that are compiling.

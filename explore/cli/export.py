@@ -31,4 +31,6 @@ def export(
     from explore.export.exporting import export_design
 
     notes = export_design(source, out, design, hole=hole, settings=settings or (), kind=kind)
+    if out.suffix.lower() != ".toml":  # That export names what it leaves out.
+        options.note_unused_keys("export", source)
     typer.echo("\n".join([f"Wrote {out}", *notes]))

@@ -54,6 +54,7 @@ def improve(
     if plot is not None:
         check_figure_path(plot)
         refuse_overwriting(plot, file)
+    options.note_unused_keys("improve", source, study, settings)
     result = improve_design(
         source, design, changes or (), hold=hold or (), lower=lower, seed=seed, study=study, settings=settings
     )

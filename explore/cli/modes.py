@@ -6,6 +6,21 @@ from typing import Annotated
 import typer
 
 from explore.cli import options
+from explore.cli.messages import tell
+
+MANY_PATHS = 2**11
+"""So many take seconds."""
+
+
+def _show_progress(group: str, paths: int, chosen: int, done: int) -> None:
+    """Say how many paths a large group has, and then how many of those chosen are done."""
+    if chosen < MANY_PATHS:
+        return
+    if not done:
+        share = f", of which {chosen:,} are followed, so modes may be missed" * (chosen < paths)
+        tell("Note", f"the {group} has {paths:,} paths{share}. Ctrl-C stops the search.")
+    else:
+        typer.echo(f"{100 * done // chosen:3} %  {done:,} of {chosen:,} paths", err=True)
 
 
 def modes(
@@ -32,8 +47,9 @@ def modes(
 
         check_figure_path(plot)
     mechanism_file = read_mechanism(file, settings=settings or ())
+    options.note_unused_keys("modes", mechanism_file.document)
     with shown_in(mechanism_file.units):
-        survey = survey_modes(mechanism_file.machine, mechanism_file.source)
+        survey = survey_modes(mechanism_file.machine, mechanism_file.source, _show_progress)
     typer.echo(survey.text)
     if out:
         write_table(survey.table, out)

@@ -7,7 +7,10 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from explore.cli.messages import tell
+
 if TYPE_CHECKING:
+    from explore.formats import Section
     from explore.formats.mechanism import MechanismFile
 
 # For the commands on a mechanism file.
@@ -66,6 +69,18 @@ LoadsStudy = Annotated[
     str | None,
     typer.Option("--study", metavar="STUDY", help="Take loads, masses and constraints from this study."),
 ]
+
+
+def note_unused_keys(command: str, *sources: Section | Path | str | None) -> None:
+    """Name the keys that a command passes over, in each source that is a document or a `.toml` file."""
+    from explore.formats import Section, read_document
+    from explore.formats.unused_keys import unused_keys
+
+    for source in sources:
+        if isinstance(source, Path | str) and str(source).lower().endswith(".toml"):
+            source = read_document(source)
+        if isinstance(source, Section) and (keys := unused_keys(source, command)):
+            tell("Note", f"{source.source}: {command} does not use {', '.join(keys)}.")
 
 
 def read_design(source: Path, design: int | str | None) -> MechanismFile:

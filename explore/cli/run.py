@@ -5,6 +5,7 @@ from __future__ import annotations
 import functools
 import inspect
 import json
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -46,28 +47,10 @@ def run(
     Samples random designs, optimises the best and verifies them. Repeat the command to resume a stopped run,
     or with more effort or --time to continue a finished one.
     """
-    from explore.running import run_study
-
-    flags: dict[str, object] = {
-        "search.samples": samples,
-        "search.seed": seed,
-        "search.links": links,
-        "search.time": time,
-        "kinds": kind and json.dumps(kind),
-    }
-    given = [f"{key}={value}" for key, value in flags.items() if value is not None]
-    finished = run_study(
-        study,
-        out or Path("runs", _study_name(study) + f"-{links}-links" * bool(links) + "-quick" * quick),
-        [*QUICK * quick, *(changes or ()), *given],
-        settings=settings,
-        device=device,
-        scheduler=scheduler,
-        keep_feasible=keep_feasible,
-        overwrite=overwrite,
-    )
-    typer.echo(finished.summary())
-    typer.echo(f"\nWrote {finished.folder / 'pareto.parquet'}. Open {finished.folder / 'report.html'}.")
+    flags = {"samples": samples, "seed": seed, "links": links, "time": time}
+    folder = out or Path("runs", _study_name(study) + f"-{links}-links" * bool(links) + "-quick" * quick)
+    all_changes = [*QUICK * quick, *(changes or ()), *_as_changes(flags, kind)]
+    _search("run", study, folder, all_changes, settings, device, scheduler, keep_feasible, overwrite)
 
 
 def sweep(
@@ -87,11 +70,44 @@ def sweep(
 
     Writes the samples' verified Pareto front, as run does with search.effort=0.
     """
-    out = out or Path("runs", f"{_study_name(study)}-sweep")
-    changes = [*(changes or ()), "search.effort=0"]
-    run(
-        study, out, samples, seed, False, kind, changes, settings, device, scheduler, keep_feasible, overwrite
+    folder = out or Path("runs", f"{_study_name(study)}-sweep")
+    all_changes = [*(changes or ()), *_as_changes({"samples": samples, "seed": seed, "effort": 0}, kind)]
+    _search("sweep", study, folder, all_changes, settings, device, scheduler, keep_feasible, overwrite)
+
+
+def _as_changes(search: Mapping[str, object], kinds: list[str] | None) -> list[str]:
+    """Return the keys of `[search]` that have a value, and any kinds, each as `key=value`."""
+    changes = [f"search.{key}={value}" for key, value in search.items() if value is not None]
+    return changes + [f"kinds={json.dumps(kinds)}"] * bool(kinds)
+
+
+def _search(
+    command: str,
+    study: str,
+    folder: Path,
+    changes: list[str],
+    settings: Path | None,
+    device: str,
+    scheduler: str | None,
+    keep_feasible: bool,
+    overwrite: bool,
+) -> None:
+    """Run a study, and print its summary."""
+    from explore.running import run_study
+
+    options.note_unused_keys(command, study, settings)
+    finished = run_study(
+        study,
+        folder,
+        changes,
+        settings=settings,
+        device=device,
+        scheduler=scheduler,
+        keep_feasible=keep_feasible,
+        overwrite=overwrite,
     )
+    typer.echo(finished.summary())
+    typer.echo(f"\nWrote {finished.folder / 'pareto.parquet'}. Open {finished.folder / 'report.html'}.")
 
 
 def _study_name(study: str | Study) -> str:

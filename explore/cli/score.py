@@ -32,6 +32,7 @@ def score(
     refuse_overwriting(out)
     if out.exists() and table.exists() and out.samefile(table):
         raise InputError(f"{out}: the designs are read from this file. Write to another name.")
+    options.note_unused_keys("score", study, settings)
     scored, summary = scored_with_summary(read_problem(study, settings, changes or ()), table, kind)
     write_table(scored, out)
     typer.echo(f"{summary}\nWrote {out}")

@@ -30,6 +30,7 @@ def simulate(
 
         check_figure_path(plot)
     mechanism_file = read_mechanism(file, settings=settings or ())
+    options.note_unused_keys("simulate", mechanism_file.document)
     table = simulation.simulate_file(mechanism_file)
     typer.echo(simulation.summary(mechanism_file, table))
     if out:

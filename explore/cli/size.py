@@ -35,6 +35,7 @@ def size(
         refuse_overwriting(path, file)
         if [other.resolve() for other in paths.values()].count(path.resolve()) > 1:
             raise InputError(f"{path}: is named for two tables. Give each its own file.")
+    options.note_unused_keys("size", file.document if design is None else None)
     sizing = size_design(file)
     typer.echo(sizing.summary())
     for table, path in paths.items():

@@ -44,6 +44,7 @@ def tolerance(
         refuse_overwriting(path, options.read_design(source, design))
     if out and out_samples and out.resolve() == out_samples.resolve():
         raise InputError(f"{out}: is named by --out and by --out-samples. Give each its own file.")
+    options.note_unused_keys("tolerance", source, study, settings)
     result = tolerance_study(
         source, design, changes or (), samples=samples, seed=seed, study=study, settings=settings
     )

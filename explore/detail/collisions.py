@@ -58,7 +58,11 @@ class MovingPart(NamedTuple):
 
 def gaps_closed_over(analysis: Analysis, parts: Parts, allowed: Allowables) -> set[Gap]:
     """Return the `closed_gaps` of an analysed machine, on its stroke or on any leg of its duties."""
-    machine, slides, found = analysis.machine, slide_ranges(analysis.states["step"].placed), set[Gap]()
+    machine, slides, found = (
+        analysis.machine,
+        slide_ranges(analysis.machine, analysis.states["step"].placed),
+        set[Gap](),
+    )
     for leg, part in zip_longest(legs_of(machine), analysis.legs or [analysis]):
         placed = part.states["step"].placed
         if leg and leg.sort == "sweep":
@@ -73,7 +77,7 @@ def gaps_closed_over(analysis: Analysis, parts: Parts, allowed: Allowables) -> s
 def obstacle_gaps(analysis: Analysis, parts: Parts, allowed: Allowables) -> dict[str, tuple[float, float]]:
     """Return the least gap from each obstacle to the sized parts (m), and the progress at which it occurs."""
     placed, progress = analysis.states["step"].placed, analysis.case_progress["step"]
-    outlines = partial(placed_discs, analysis.machine, parts, allowed, slide_ranges(placed))
+    outlines = partial(placed_discs, analysis.machine, parts, allowed, slide_ranges(analysis.machine, placed))
     found = {}
     for obstacle in analysis.machine.obstacles:
         gaps = np.asarray(gap_to_parts(obstacle, outlines, placed)) + 0 * progress
@@ -88,7 +92,7 @@ def closed_gaps(
 
     The poses must follow each other closely, as an analysis's do. `slides` are by default theirs.
     """
-    discs = placed_discs(machine, parts, allowed, slides or slide_ranges(placed), placed)
+    discs = placed_discs(machine, parts, allowed, slides or slide_ranges(machine, placed), placed)
     poses = max(np.size(part) for own in discs.values() for at, _ in own.values() for part in (at.x, at.y))
     bodies = {body: moving_part(own.values(), poses) for body, own in discs.items()}
     joins, centres = bodies_at(machine), pin_centres(machine, placed)

@@ -226,7 +226,7 @@ class Envelope(ABC):
 
     def members_of(self, loading: Loading) -> dict[str, Bar]:
         """Return the members under one loading, by names such as `2 BD`."""
-        members = all_members(self.work.machine.mechanism.layout(), self.work.slides, loading.actions)
+        members = all_members(self.work.machine, self.work.slides, loading.actions)
         return {f"{member.link} {member.name}": Bar(member, *ends) for member, *ends in members}
 
     @cached_property

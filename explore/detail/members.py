@@ -1,6 +1,6 @@
 """A link as straight members, with their internal forces.
 
-The members are a beam between the link's two farthest joints, and a cantilever arm to each point off it.
+The members are a beam between the link's two farthest loaded joints, and a cantilever to each point off it.
 """
 
 from collections.abc import Iterable, Iterator, Mapping, Sequence
@@ -12,11 +12,11 @@ import jax.numpy as jnp
 import numpy as np
 
 from explore.detail.link_forces import Action
-from explore.detail.points import Slides, coincide, guide_ends, is_traced
+from explore.detail.points import Slides, coincide, guide_ends, is_traced, unloaded_points
 from explore.detail.spread_loads import Overhangs, SpreadLoad
 from explore.detail.strength import Member
-from kernels import Scalar, Vec
-from kernels.interface import Layout, Link, absolute, largest, plus, smallest, times, where
+from kernels import Machine, Scalar, Vec
+from kernels.interface import Link, absolute, largest, plus, smallest, times, where
 
 CANTILEVER = 2.0
 """The buckling length of a member that is held at one end only, over its length."""
@@ -213,16 +213,20 @@ def placed_members(
 
 
 def all_members(
-    layout: Layout, slides: Slides, actions: Mapping[Link, Sequence[Action]]
+    machine: Machine, slides: Slides, actions: Mapping[Link, Sequence[Action]]
 ) -> Iterator[tuple[Member, Vec, Vec]]:
     """Yield `placed_members` for every link that has a length."""
-    topology = layout.topology
+    layout = machine.mechanism.layout()
+    topology, unloaded = layout.topology, unloaded_points(machine)
     blocks = [slider.link for slider in topology.sliders if not slider.turns]
     for link, own in actions.items():
         points = layout.joints[link] | guide_ends(layout, link, slides)
         points |= {
             it.name: layout.guides[it.name].at for it in topology.sliders if it.link == link and not it.at
         }
+        # A point that is only tracked bears nothing, so it ends a beam only if nothing else can.
+        bearing = {name: at for name, at in points.items() if name not in unloaded}
+        points = bearing if len(bearing) > 1 else points
         if len(points) < 2 and link not in blocks:
             # A lever with one joint reaches to its loads, or else to its centre of mass.
             points |= {

@@ -8,7 +8,7 @@ import jax
 import numpy as np
 
 from explore.analysis.stroke_solver import slide_ranges
-from kernels import Capacity, Kinematics, Load, LoadFunction, LoadTable, Machine, Scalar, Vec
+from kernels import Capacity, Hand, Kinematics, Load, LoadFunction, LoadTable, Machine, Scalar, Vec
 from kernels.interface import AnyLoad, Layout, Link, all_loads, mounts
 
 Points = dict[Link, dict[str, Vec]]
@@ -77,17 +77,35 @@ def has_force(load: Load | LoadTable | Capacity) -> bool:
     )
 
 
-def load_points(machine: Machine) -> Points:
-    """Return the points at which forces and counterweights act, each once, and without the joints."""
-    joints = machine.mechanism.layout().joints
+def _force_points(machine: Machine) -> list[tuple[str, Link, Vec]]:
+    """Return the name, the link and the point of each force and counterweight that acts at one point."""
     places = [
         (name, load.link, load.at)
         for name, load in named_loads(machine)
         if name and not isinstance(load, LoadFunction) and has_force(load)
     ]
-    places += [("counterweight", link, weight.centre) for link, weight in machine.counterweights.items()]
+    return places + [("counterweight", link, it.centre) for link, it in machine.counterweights.items()]
+
+
+def unloaded_points(machine: Machine) -> set[str]:
+    """Return the tracked points at which no force, counterweight, hand or slider acts."""
+    layout = machine.mechanism.layout()
+    topology, places = layout.topology, _force_points(machine)
+    used = {*topology.pins, *(slider.at for slider in topology.sliders)}
+    used |= {rating.handle for rating in machine.ratings.values() if isinstance(rating, Hand)}
+    return {
+        name
+        for link, joints in layout.joints.items()
+        for name, joint in joints.items()
+        if name not in used and not any(on == link and coincide(at, joint) for _, on, at in places)
+    }
+
+
+def load_points(machine: Machine) -> Points:
+    """Return the points at which forces and counterweights act, each once, and without the joints."""
+    joints = machine.mechanism.layout().joints
     points: Points = {link: {} for link in joints}
-    for name, link, at in places:
+    for name, link, at in _force_points(machine):
         if link in joints and not any(coincide(at, it) for it in (joints[link] | points[link]).values()):
             points[link][name if name not in points[link] else f"{name}.{len(points[link])}"] = at
     return points
@@ -120,10 +138,10 @@ def mark_points(machine: Machine, slides: Slides) -> Points:
     return marks
 
 
-def travel_ranges(movement: Kinematics) -> dict[str, tuple[float, float]]:
+def travel_ranges(machine: Machine, movement: Kinematics) -> dict[str, tuple[float, float]]:
     """Return the `Slides` of one machine's poses, with each cylinder's travel too, by its key."""
     cylinders = [drive for drive in movement.placed.layout.topology.drives if drive.between]
     travels = {str(drive.key): movement.crank_angles[drive.name] for drive in cylinders}
-    return slide_ranges(movement.placed) | {
+    return slide_ranges(machine, movement.placed) | {
         key: (float(np.min(it)), float(np.max(it))) for key, it in travels.items()
     }

@@ -66,7 +66,7 @@ class AnalysedWork(Work):
         machine = analysis.machine
         strokes = zip_longest(legs_of(machine), analysis.legs or [analysis])
         origins, samples = zip(*(pair for leg, part in strokes for pair in _samples(leg, part)), strict=True)
-        slides = slide_ranges(analysis.states["step"].placed)
+        slides = slide_ranges(analysis.machine, analysis.states["step"].placed)
         return AnalysedWork(machine, samples, slides, working_point(machine, allowed), np.float64(0), origins)
 
     @property

@@ -254,6 +254,8 @@ def _cell(column: str, value: float) -> str:
 
 def _sizes_text(title: str, table: pd.DataFrame) -> str:
     """Return a table of sizes as text under its title, without the columns that are all NaN."""
+    if table.empty:
+        return f"{title.partition(':')[0].partition(',')[0]}: none"
     table = table.dropna(axis="columns", how="all")
     rows = [[name, *map(_cell, table.columns, sizes)] for name, *sizes in table.itertuples()]
     return "\n".join([title, *text_table([["", *map(_heading, table.columns)], *rows])])

@@ -23,6 +23,7 @@ from kernels.interface import (
     actuators,
     applied_wrenches,
     balance_machine,
+    first_effort,
     in_load_case,
     largest,
     link_rates,
@@ -77,8 +78,7 @@ def under_force(sample: Sample, point: WorkingPoint, force: Vec, alone: bool = F
     loads = {} if alone else applied_wrenches(acting, state, sample.moving, sample.lowest)
     added = {point.link: Load(point.link, force, point.at).wrench(state)}
     held = balance_machine(acting, state, sum_wrenches(loads, added))
-    first = machine.mechanism.structure.drives[0].name
-    state = replace(state, held=held, drive=held.cylinder_force if machine.cylinder else held.torques[first])
+    state = replace(state, held=held, drive=first_effort(machine, held))
     return sample._replace(acting=acting, state=state, added=force)
 
 

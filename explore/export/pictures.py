@@ -10,6 +10,7 @@ from matplotlib.transforms import Bbox
 from PIL import Image
 
 from explore.detail.sizing_result import Sizing
+from explore.export.fonts import fallback_fonts
 from explore.export.pose_sheet import narrowed_to, pose_views, poses_figure
 from explore.export.positions import StrokePositions
 from explore.export.scheme import draw_envelope, draw_shapes, plot_scheme
@@ -115,7 +116,8 @@ def write_gif(positions: StrokePositions, path: Path, sizing: Sizing | None = No
             axes.text(
                 0.02, 0.98, positions.legs[pose].duty, transform=axes.transAxes, va="top", parse_math=False
             )
-        canvas.draw()
+        with fallback_fonts(figure):
+            canvas.draw()
         images[pose] = Image.fromarray(np.asarray(canvas.buffer_rgba())).convert("RGB")
 
     # One palette keeps what stands still the same in every frame, so that only changes are stored.

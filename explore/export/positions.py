@@ -77,7 +77,9 @@ def solve_positions(machine: Machine, name: str, envelope: Envelope | None = Non
     paths = {label: np.column_stack(np.broadcast_arrays(at.x, at.y)) for label, at in moving.items()}
     if legs:
         paths = _paths_by_leg(paths, legs)
-    return StrokePositions(name, machine, coordinates, paths, travel_ranges(movement), envelope, legs, named)
+    return StrokePositions(
+        name, machine, coordinates, paths, travel_ranges(machine, movement), envelope, legs, named
+    )
 
 
 def _paths_by_leg(paths: Mapping[str, np.ndarray], legs: Sequence[Leg]) -> dict[str, np.ndarray]:

@@ -227,7 +227,7 @@ def _outline_shapes(sizing: Sizing, placed: Placement) -> Iterator[Shape]:
     """
     machine, parts = sizing.analysis.machine, sizing.parts
     assert parts is not None
-    slides = slide_ranges(sizing.analysis.states["step"].placed)
+    slides = slide_ranges(sizing.analysis.machine, sizing.analysis.states["step"].placed)
     discs = placed_discs(machine, parts, sizing.allowables, slides, placed)
     centres, planes = pin_centres(machine, placed), sizing.stack.planes if sizing.stack else {}
     roles: dict[Link, Role] = {it.tree_joint.link: "crank body" for it in placed.layout.structure.inputs}

@@ -1,11 +1,14 @@
 """One look for every figure, without touching matplotlib's global settings."""
 
+import base64
+import io
 from pathlib import Path
 
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from explore.errors import InputError
+from explore.export.fonts import fallback_fonts
 from explore.formats.files import atomic_write
 from explore.units import UNITS, Scale, file_scale
 
@@ -52,8 +55,16 @@ def check_figure_path(path: Path) -> None:
         raise InputError(f"{path}: cannot draw in this format. End the name in {', '.join(FIGURE_FORMATS)}.")
 
 
+def figure_as_url(figure: Figure, dpi: int) -> str:
+    """Return the figure as a PNG in a data URL."""
+    png = io.BytesIO()
+    with fallback_fonts(figure):
+        figure.savefig(png, format="png", dpi=dpi)
+    return f"data:image/png;base64,{base64.b64encode(png.getvalue()).decode()}"
+
+
 def save_figure(figure: Figure, path: Path) -> None:
     """Write the figure in the format of the path's suffix."""
     check_figure_path(path)
-    with atomic_write(path) as temporary:
+    with atomic_write(path) as temporary, fallback_fonts(figure):
         figure.savefig(temporary, dpi=150)

@@ -12,6 +12,7 @@ from typing import Any, NamedTuple
 from explore.errors import InputError
 from explore.formats import limits
 from explore.formats.files import decode, read_bytes
+from explore.formats.totals import without_totals
 
 Row = tuple[int, Sequence[object]]
 """A row's number as the user sees it in the file, and its cells."""
@@ -56,14 +57,13 @@ def read_grid(path: Path, score: HeaderScore) -> Grid:
     """Read a table file, in the format that its content shows, whatever its suffix.
 
     The header is the first row with the highest `score`. Rows above it, such as a title, are dropped, and so
-    are comments below it. The header itself may be a comment, as `numpy.savetxt` writes it.
+    are comments and totals below it. The header itself may be a comment, as `numpy.savetxt` writes it.
     """
     grid = _read_by_content(path, lambda cells: score(_uncommented(cells)))
     if grid.rows:
         (number, header), *body = grid.rows
-        grid = grid._replace(
-            rows=[(number, _uncommented(header)), *(row for row in body if not _is_comment(row[1], header))]
-        )
+        body = without_totals(path, [row for row in body if not _is_comment(row[1], header)])
+        grid = grid._replace(rows=[(number, _uncommented(header)), *body])
     _check_limit(path, len(grid.rows) - 1, limits.MAX_TABLE_ROWS, "rows")
     return grid
 

@@ -4,6 +4,10 @@ MAX_POSES = 1_000_000
 MAX_TURNS = 100
 MAX_JOINTS = 200
 """Joints of a linkage file, and likewise its sliders, drives, springs or masses."""
+MAX_LINK_POSES = 10_000_000
+"""Links times poses times load cases, in one analysis."""
+MAX_NAME_CHARACTERS = 80
+"""With any vowel and tone marks."""
 MAX_LEGS = 100
 """Legs of all the duties together."""
 MAX_CORNERS = 100

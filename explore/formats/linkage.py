@@ -8,6 +8,7 @@ from __future__ import annotations
 
 import math
 import re
+import unicodedata
 from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import replace
 from itertools import combinations
@@ -15,12 +16,14 @@ from typing import NamedTuple, TypeVar
 
 import numpy as np
 
+from explore.errors import InputError
 from explore.formats import MAX_POSES, Section
-from explore.formats.limits import MAX_JOINTS, MAX_TURNS
+from explore.formats.guides import doubt_offsets, with_pins_on_guides
+from explore.formats.limits import MAX_JOINTS, MAX_NAME_CHARACTERS, MAX_TURNS
 from explore.formats.mechanism_loads import read_vector
 from explore.formats.model import built, derived
 from explore.formats.ratings import GAS_STRUT_KEYS, RATING_KEYS, is_gas_strut
-from explore.formats.sketch import CannotCloseError, Sketch, fit_lengths
+from explore.formats.sketch import SAME_PLACE, CannotCloseError, Sketch, fit_lengths
 from explore.formats.wording import fold, quoted, suggestion
 from explore.units import format_quantity
 from kernels import Drive, Linkage, Motion, Scalar, Slider, Spring, Vec
@@ -39,9 +42,9 @@ from kernels.interface import (
 L = TypeVar("L", bound=Link)
 LINKAGE_KEYS = ("joints", "links", "lengths", "assembly", "slider", "drive", "spring")
 DEFAULT_ROWS = 101
-SAME_PLACE = 1e-9
-"""The distance within which two points coincide, as a share of the drawing's size."""
 _NAME = re.compile(r"\w[\w'′-]{0,39}")
+_JOINERS = "\u200c\u200d"
+"""Persian and the Indic scripts spell words with them."""
 _TABLE_OF_PART = {"drives": "drive", "sliders": "slider", "springs": "spring"}
 """The file's table for each `LinkageError.part` that is spelt differently there."""
 
@@ -94,9 +97,10 @@ def read_linkage(document: Section) -> Drawing:
     displacements: dict[Link, Frame] = {}
     if lengths := _read_lengths(document.section("lengths"), sketch):
         try:
-            sketch, displacements = fit_lengths(sketch, lengths)
+            sketch, displacements = fit_lengths(with_pins_on_guides(document, sketch), lengths)
         except CannotCloseError as error:
             raise document.error("lengths", str(error)) from None
+        doubt_offsets(document, sketch)
     _check_mobility(document, sketch)
     stated = derived(Linkage.drawn, sketch.joints, links, drives, sliders=sketch.sliders, springs=springs)
     return Drawing(stated, built(stated), sketch.joints, joints, displacements)
@@ -106,7 +110,9 @@ def _read_names(table: Section) -> list[str]:
     """Return a table's keys as spelt, and refuse any that cannot be part of a column's name."""
     names = table.spellings()
     for name in names:
-        if not _NAME.fullmatch(name):
+        # Vowel and tone marks, as in Thai and Hindi, belong to the letter before them.
+        letters = [it for it in name[1:] if unicodedata.category(it)[0] != "M" and it not in _JOINERS]
+        if not _NAME.fullmatch("".join([name[:1], *letters])) or len(name) > MAX_NAME_CHARACTERS:
             raise table.error(
                 "", f"{quoted(name)} cannot name a column. Use up to 40 letters, digits, _ and -."
             )
@@ -182,12 +188,25 @@ def _read_link_pair(table: Section, links: Iterable[str]) -> tuple[str, str]:
 
 
 def _read_slider(table: Section, joints: dict[str, Vec], links: dict[str, list[str]]) -> Slider:
-    table.allow("link", "on", "at", "direction", "turns")
+    table.allow("link", "on", "at", "direction", "turns", "range")
     (link, on), turns = _read_link_pair(table, links), table.flag("turns", False)
     # A block's line may pass through any joint, but the pin in a slot is the link's own.
     named = not turns and isinstance(table.raw("at"), str) and table.choice("at", joints) not in links[link]
     at = joints[table.choice("at", joints)] if named else _read_point(table, "at", link, joints, links)
     return Slider(link, at, table.quantity("direction", "deg"), on, turns)
+
+
+def read_slider_ranges(document: Section) -> dict[str, tuple[Scalar, Scalar]]:
+    """Read the ends of each slot and guide that has a `range`, as travels from the drawn pose (m)."""
+    ranges: dict[str, tuple[Scalar, Scalar]] = {}
+    for name, table in named_tables(document, "slider"):
+        if "range" in table:
+            ranges[name] = low, high = table.bounds("range", "m")
+            if low == high or not low <= 0 <= high:
+                raise table.error(
+                    "range", "must hold the drawn pose, 0. Give the least and the greatest travel from there."
+                )
+    return ranges
 
 
 def _one_of(table: Section, *keys: str) -> str:
@@ -231,12 +250,29 @@ def _read_drive(table: Section, links: dict[str, list[str]], sliders: dict[str, 
         "speed",
         *RATING_KEYS,
     )
+    _refuse_motion_table(table)
     sort = _one_of(table, "link", "slider", "between")
     if sort == "link":
         return Drive(*_read_link_pair(table, links))
     if sort == "slider":
         return Drive(slider=table.choice(sort, sliders))
     return Drive(between=_read_ends(table, links))
+
+
+def _refuse_motion_table(table: Section) -> None:
+    """Refuse a drive's `table` that is no table of its effort, such as one of its angle over time."""
+    errors = []
+    for effort in ({"torque": "Nm"}, {"force": "N"}) if "table" in table else ():
+        try:
+            table.table("table", {"time": "s"} | effort, named_by="columns")
+            return
+        except InputError as error:
+            errors.append(error)
+    if errors:
+        raise InputError(
+            f"{errors['link' not in table]} A drive's table gives its effort over time, for simulate. To "
+            "prescribe its motion, give a duty a law with the columns time and travel."
+        )
 
 
 def _read_spring(table: Section, links: dict[str, list[str]]) -> Spring:
@@ -328,6 +364,12 @@ def _check_mobility(document: Section, sketch: Sketch) -> None:
         loose = check_drawing(topology, {name: np.array([at.x, at.y]) for name, at in places.items()}, lines)
     except LinkageError as error:
         raise document.error(_TABLE_OF_PART.get(error.part, error.part), str(error)) from None
+    if loose and not topology.drives:
+        raise document.error(
+            "joints",
+            f"the structure is shaky as drawn: {join_names(loose)} can start to move, as with three pins in "
+            "line, so its forces have no bound. Move a joint off that line.",
+        )
     if loose and not document.section("assembly").keys():
         pins = [pin for pin in topology.pins if set(topology.members[pin]) & set(loose)]
         raise document.error(
@@ -359,6 +401,8 @@ def read_linkage_motion(document: Section, linkage: Linkage) -> tuple[Motion, fl
     """Read `[motion]` and each drive's `travel`, and return the motion, as derived, and its share per row."""
     table = document.section("motion")
     table.allow("rows", "duration", "duty")
+    if not linkage.topology.drives:
+        table.refuse(["duration"], "is for a motion, and a structure has no drive. Remove it.")
     size = linkage.layout().size
     travels = {}
     for drive in linkage.topology.drives:

@@ -15,7 +15,9 @@ from explore.errors import InputError
 from explore.formats import MAX_POSES, REQUIRED, Section, apply_overrides, parse_quantity, read_document
 from explore.formats import linkage as linkage_file
 from explore.formats.duties import JOB_TABLES, read_duties, read_obstacles, read_poses
+from explore.formats.frame_bars import with_frame_bars_grounded
 from explore.formats.limits import MAX_TURNS
+from explore.formats.magnitudes import doubt_machine
 from explore.formats.mechanism_loads import (
     LINKAGE_HINT,
     LinkPoints,
@@ -121,6 +123,7 @@ def read_model(document: Section) -> MachineModel:
     kind = document.raw("kind", "")
     kind = kind if is_enumerated(kind) else document.choice("kind", [*KINDS, Linkage.kind])
     if is_linkage:
+        document = with_frame_bars_grounded(document)
         drawing = linkage_file.read_linkage(document)
         link_points = LinkPoints(drawing.linkage, drawing.read_point)
         stated: Mechanism = drawing.stated
@@ -152,6 +155,7 @@ def read_model(document: Section) -> MachineModel:
         duty_names=_read_duty_names(document),
         counterweights=read_counterweights(document.section("mass"), link_points),
     )
+    doubt_machine(document, built(machine))
     return MachineModel(machine, float(step), dict(document.asked))
 
 
@@ -169,6 +173,7 @@ def _with_job(
         gas_struts=read_gas_struts(document, drawing.linkage),
         obstacles=read_obstacles(document, drawing),
         pump_flow=read_pump(document, ratings),
+        slider_ranges=linkage_file.read_slider_ranges(document),
     )
 
 
@@ -327,10 +332,9 @@ def _read_cylinder(table: Section, link_points: LinkPoints) -> Cylinder:
         table.allow("anchor", "lug")
     layout, points = link_points.mechanism.layout(), {}
     topology, cranks = layout.topology, layout.structure.cranks
-    first = topology.drives[0]
     if (
         not cranks
-        or (first.link, first.on) != (cranks[0].link, topology.ground)
+        or (topology.drives[0].link, topology.drives[0].on) != (cranks[0].link, topology.ground)
         or {"anchor", "lug"} & set(topology.members)
     ):
         raise table.error(
@@ -338,7 +342,7 @@ def _read_cylinder(table: Section, link_points: LinkPoints) -> Cylinder:
             "needs a first drive that turns a link on the ground, and no joint called anchor or lug. "
             "Or give the cylinder as a drive between two joints.",
         )
-    for key, link in (("anchor", topology.ground), ("lug", first.link)):
+    for key, link in (("anchor", topology.ground), ("lug", cranks[0].link)):
         table.raw(key)  # Refuses a missing key, which `read_point` would give a default.
         points[key] = link_points.read_point(table, key, link)
     for key, arm in zip(points, built(Cylinder(**points)).from_pivot(layout), strict=True):

@@ -133,9 +133,12 @@ def read_hold(table: Section, link_points: LinkPoints, motion: Motion) -> Hold:
     for load in loads:
         load.allow(*_CONSTANT_LOAD_KEYS)
     structure = link_points.mechanism.structure
+    constant = tuple(_read_constant_load(load, link_points) for load in loads)
+    if not structure.drives:
+        table.refuse(["play"], "is a drive's travel, and a structure has no drive. Remove it.")
+        return Hold(constant)
     first = structure.drives[0]
     play = table.quantity("play", "deg" if first.is_angle else "m", 0.0, non_negative=True)
-    constant = tuple(_read_constant_load(load, link_points) for load in loads)
     as_given = built(motion)
     if play and as_given.travel * as_given.gears(structure)[first.name] == 0:
         raise table.error("play", "needs a motion with a range. Remove it, or move motion.stop.")

@@ -63,9 +63,11 @@ def file_text(
     vocabulary = vocabulary_of(structure)
     drawing = None if vocabulary.by_dimensions else StartDrawing(machine)
 
-    job_parts = machine.duties, machine.ratings, machine.obstacles
+    job_parts = machine.duties, machine.ratings, machine.obstacles, machine.slider_ranges
     if not drawing and any(job_parts):
-        raise InputError("duties, ratings and obstacles need a linkage file. Give the machine a Linkage.")
+        raise InputError(
+            "duties, ratings, ranges and obstacles need a linkage file. Give the machine a Linkage."
+        )
 
     def point(link: Link, at: Vec) -> str | list[float]:
         return drawing.point(link, at) if drawing else _pair(at)
@@ -120,9 +122,11 @@ def file_text(
         shared = {"factors": list(variable.factors)} | ({"spread": True} if variable.spread else {})
         tables += [("[[variable_load]]", load_table(load) | shared) for load in variable.loads]
     if machine.hold:
-        first = structure.drives[0]
-        play = machine.hold.play * absolute(machine.motion.gears(structure)[first.name])
-        tables.append(("[hold]", {"play": in_unit(play, "deg" if first.is_angle else "m")}))
+        play = {}
+        for first in structure.drives[:1]:
+            travel = machine.hold.play * absolute(machine.motion.gears(structure)[first.name])
+            play["play"] = in_unit(travel, "deg" if first.is_angle else "m")
+        tables.append(("[hold]", play))
         tables += [("[[hold.load]]", load_table(load)) for load in machine.hold.loads]
     tables += [] if sizing is None else _sizing_tables("sizing", sizing)
     more = dict(more or {})
@@ -157,9 +161,8 @@ def _oldest_format(machine: Machine, sizing: dict[str, Any] | None) -> int:
         return FORMAT_VERSION
     loads = loads_in_any_case(machine)
     turning = [load for load in loads if not isinstance(load, LoadFunction) and load.axes == "link"]
-    if any(
-        (machine.duties, machine.duty_names, machine.ratings, machine.gas_struts, machine.obstacles, turning)
-    ):
+    job = machine.duties, machine.duty_names, machine.ratings, machine.gas_struts, machine.obstacles
+    if any(job) or turning or machine.slider_ranges or not machine.mechanism.structure.drives:
         return FORMAT_VERSION
     friction = machine.friction
     if friction and (friction.pin_radii or friction.both_ways or friction.guide_length):

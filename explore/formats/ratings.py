@@ -31,8 +31,7 @@ def read_ratings(document: Section, topology: Topology) -> dict[DriveName, Ratin
         table = document.section("drive").section(str(drive.name))
         if any(key in table for key in RATING_KEYS):
             ratings[drive.name] = _read_rating(table, drive, topology)
-    first = topology.drives[0].name
-    if "cylinder" in document and first in ratings:
+    if "cylinder" in document and (first := topology.drives[0].name) in ratings:
         raise document.error(
             "cylinder",
             f"drives {first}, which has a rating. Give the cylinder as a drive between two joints.",

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeVar, overload
 
 import numpy as np
 
+from explore.cautions import caution
 from explore.errors import InputError
 from explore.formats.column_naming import ColumnNaming, read_wanted_columns
 from explore.formats.headers import split_header
@@ -98,6 +99,10 @@ class Section:
     def error(self, key: str, problem: str) -> InputError:
         """Return the error to raise for `key`. `problem` gives the cause and the cure."""
         return InputError(f"{self.where(key)}: {problem}")
+
+    def caution(self, key: str, doubt: str) -> None:
+        """Give a caution on `key`, whose value is accepted."""
+        caution(f"{self.where(key)}: {doubt}")
 
     def allow(self, *keys: str) -> None:
         """Refuse any key of this table that is not among `keys`, and suggest the closest that is."""

@@ -47,6 +47,10 @@ def read_simulation(file: MechanismFile) -> Simulation:
     document, machine = file.document, file.machine
     if "simulation" not in document:
         raise document.error("simulation", 'is missing. Add a [simulation] table with "duration = ...".')
+    if not machine.mechanism.structure.drives:
+        raise document.error(
+            "simulation", "needs a linkage that can move, and this is a structure. Remove it."
+        )
     if machine.duties:
         raise document.error(
             "duty", "prescribes the motion that a simulation finds. Simulate a copy without it."

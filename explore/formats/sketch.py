@@ -19,6 +19,8 @@ Positions = Complex[np.ndarray, "joint *batch"]
 Residuals = Callable[[Float[np.ndarray, "shift *batch"], float], Float[np.ndarray, "condition *batch"]]
 """A function from the joints' shifts, and the share of the way to the exact lengths, to the residuals."""
 
+SAME_PLACE = 1e-9
+"""The distance within which two points coincide, as a share of the drawing's size."""
 STAGES = 8
 MAX_STEPS = 60
 """Gauss-Newton steps of a stage that has the exact lengths."""
@@ -36,10 +38,12 @@ class Sketch(NamedTuple):
     topology: Topology
     joints: dict[str, Vec]
     sliders: dict[str, Slider]
+    through: Mapping[str, str | Vec] = {}
+    """By slider, the joint of `on` or the point that its line passes through, if that is not its `at`."""
 
     def slider_point(self, slider: str) -> Vec:
         """Return the drawn point (m) through which a slider's line passes."""
-        at = self.sliders[slider].at
+        at = self.through.get(slider, self.sliders[slider].at)
         return self.joints[at] if isinstance(at, str) else at
 
 
@@ -93,6 +97,8 @@ def fit_lengths(sketch: Sketch, lengths: Mapping[tuple[str, str], float]) -> tup
         for pair in topology.sliders:
             point = complex(sketch.slider_point(pair.name).x, sketch.slider_point(pair.name).y)
             on_line, turn = rigid_fit(pair.on, positions, point)
+            if isinstance(joint := sketch.through.get(pair.name), str):
+                on_line = positions[names.index(joint)]
             sliding = (
                 positions[names.index(pair.at)] if pair.at else rigid_fit(pair.link, positions, point)[0]
             )

@@ -107,8 +107,13 @@ class StartDrawing:
                 self.point(slider.link, placed.layout.guides[slider.name].at),
                 placed.along(slider).angle(),
             )
-            values = {"link": slider.link, "on": slider.on, "at": at, "direction": in_unit(direction, "deg")}
-            tables.append((f"[slider.{key_of(slider.name)}]", values | {"turns": slider.turns}))
+            values: dict[str, Any] = {"link": slider.link, "on": slider.on, "at": at}
+            values["direction"] = in_unit(direction, "deg")
+            values["turns"] = slider.turns
+            if ends := self.machine.slider_ranges.get(slider.name):
+                start = self._at_start(topology.coordinates[topology.slide_name(slider)])
+                values["range"] = [round(float(end) - start, DECIMALS) + 0.0 for end in ends]
+            tables.append((f"[slider.{key_of(slider.name)}]", values))
         # A single pose keeps the travels, which give it its speeds.
         span, gears = absolute(motion.travel) or 1.0, motion.gears(placed.layout.structure)
         for drive in topology.drives:

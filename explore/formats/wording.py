@@ -1,12 +1,13 @@
 """Helpers for input errors: comparing names, quoting values and suggesting corrections."""
 
 import difflib
+import unicodedata
 from collections.abc import Iterable
 
 
 def fold(name: str) -> str:
     """Return a name in the form used to compare it: in lower case, with its words joined by underscores."""
-    return "_".join(name.split()).casefold()
+    return unicodedata.normalize("NFC", "_".join(name.split())).casefold()
 
 
 def quoted(value: object) -> str:

@@ -133,7 +133,7 @@ class BatchSizing:
         passages, self.zero = followed.passages, jnp.zeros_like(followed.reach)
         # A group of legs has a copy of the layout for each, but the parts have one size.
         layout = machine.mechanism.layout() if machine.duties else passages[0].branch.placed.layout
-        slides = _slide_ranges_over(passages)
+        slides = {**_slide_ranges_over(passages), **machine.slider_ranges}
 
         @cache
         def poses_for(counts: tuple[int, int]) -> list[SizingPoses]:

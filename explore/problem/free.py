@@ -63,7 +63,9 @@ def read_free(
         ends = own.bounds(key, unit, positive=positive, non_negative=non_negative)
         series = _series_within(own, key, path, ends)
         ends = (series[0], series[-1]) if series else ends
-        found["_".join(words)] = FreeNumber(path, unit, value, ends, series=series)
+        if (name := "_".join(words)) in found:
+            raise own.error(key, f"makes a second variable called {name}. Rename one of their parts.")
+        found[name] = FreeNumber(path, unit, value, ends, series=series)
     return found
 
 

@@ -11,9 +11,13 @@ from typing import Any
 
 import tomli_w
 
+from explore.analysis.slider_ends import ENDLESS_SLOT, endless_slots
+from explore.analysis.stroke_columns import check_column_names
 from explore.analysis.to_file import mechanism_text
+from explore.cautions import collected_cautions
 from explore.detail.allowables import DEFAULT
 from explore.formats import Section, apply_overrides, parse_document
+from explore.formats.magnitudes import doubt_numbers, machine_size
 from explore.formats.mechanism import read_model
 from explore.formats.mechanism_loads import LOAD_COLUMNS
 from explore.formats.mechanism_text import law_keys
@@ -26,7 +30,7 @@ from explore.problem.job import DRAWN_KIND, JobDesign, LinkageJob
 from explore.problem.job_measures import rod_measure
 from explore.problem.kept_links import link_counts, read_kept
 from explore.problem.measure_names import limits_by_name, named_measures
-from explore.problem.measures import common_measures
+from explore.problem.measures import common_measures, refuse_namesakes
 from explore.problem.problem import OptimisationProblem, SearchSettings, default_limits, further_measures
 from explore.problem.readings import column_units
 from explore.problem.settings import (
@@ -62,11 +66,14 @@ def _job_problem(document: Section) -> OptimisationProblem:
     model, drawing = _read_drawing(document, sized)
     machine = model.machine()
     linkage = machine.mechanism.linkage()
-    if not machine.motion.travel:
+    if not (machine.motion.travel and linkage.topology.drives):
         raise document.error(
             "drive", "nothing moves. Give a drive its travel, and [motion] two rows or more."
         )
 
+    for slot in endless_slots(machine):
+        document.section("slider").caution(slot.name, f"{ENDLESS_SLOT} Give its range.")
+    check_column_names(machine, document.source, with_units=False)
     columns = column_units(machine)
     common = common_measures(machine) | further_measures(machine.friction is not None, building)
     free = read_free(document.section("free"), model, drawing.section("joints").spellings(), linkage)
@@ -84,6 +91,7 @@ def _job_problem(document: Section) -> OptimisationProblem:
         name: Measure(unit, partial(_dimension, name), "a dimension")
         for name, unit in linkage.units().items()
     }
+    refuse_namesakes(document.source, common, dimensions)
     named, read = named_measures(document, common | dimensions, machine)
     units = {name: measure.unit for name, measure in (common | named).items()}
     objectives = read_objectives(document, units, [TARGET_ERROR] if target else Study.objectives)
@@ -139,6 +147,7 @@ def _job_problem(document: Section) -> OptimisationProblem:
         units=document.units,
         text=_job_text(document, machine, target),
     )
+    doubt_numbers(document, machine_size(machine))
     kinds = [DRAWN_KIND] if free else []
     if "kinds" in document:
         others = [name for count in counts for name in problem.family(count).variants]
@@ -178,7 +187,8 @@ def _read_drawing(document: Section, sized: bool) -> tuple[MachineModel, Section
         return model, drawing
     # The fit has moved the sketch's points, so the job's numbers are those of the exact drawing.
     exact = parse_document(mechanism_text(model.machine(), model.step), document.source)
-    return read_model(exact), exact
+    with collected_cautions():  # The sketch has given them.
+        return read_model(exact), exact
 
 
 def _with_inline_tables(document: Section, machine: Machine) -> dict[str, Any]:

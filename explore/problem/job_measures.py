@@ -15,7 +15,9 @@ from explore.analysis.drive_needs import (
     overtravels,
     peak_flow,
 )
+from explore.analysis.slider_ends import END_STOP_ROUNDING, overruns
 from explore.analysis.stroke_columns import DriveColumns, drives_with_columns
+from explore.analysis.stroke_solver import slide_travels
 from explore.detail.allowables import Allowables
 from explore.detail.drives import THICKEST_STANDARD_ROD, CylinderDuty, stalled_rod, stated_cylinder
 from explore.detail.strength import least_height
@@ -24,18 +26,15 @@ from explore.problem.readings import reading_measure
 from kernels import HydraulicCylinder, Machine, Scalar, State
 from kernels.interface import Coordinate, DriveName, is_plain, largest, set_directly, usages
 
-END_STOP_ROUNDING = 1e-6
-"""The share of its range by which a drive may pass an end of it, so that it can stand exactly there."""
-
 
 def job_measures(machine: Machine) -> dict[str, Measure]:
     """Return the measures of a machine's ratings, struts, pump and obstacles, with default limits."""
     ratings, found = machine.ratings.values(), {}
     if any(rating.is_limited for rating in ratings):
         found["drive_usage"] = Measure("", _drive_usage, "largest share of a drive's limit", high=1.0)
-    if machine.gas_struts or any(rating.range for rating in ratings):
+    if machine.gas_struts or machine.slider_ranges or any(rating.range for rating in ratings):
         found["overtravel"] = Measure(
-            "", _overtravel, "how far a drive or strut passes an end stop, per stroke", high=0.0
+            "", _overtravel, "how far a drive, slider or strut passes its end, per stroke", high=0.0
         )
     if any(isinstance(rating, HydraulicCylinder) for rating in ratings):
         found["oil_volume"] = Measure(
@@ -75,7 +74,7 @@ def _pump_usage(solved: SolvedDesign) -> Scalar:
 
 
 def _overtravel(solved: SolvedDesign) -> Scalar:
-    """Return the most that a drive or a gas strut passes an end of its stroke, as a share of that."""
+    """Return the most that a drive, slider or gas strut passes an end of its stroke, as a share of that."""
     machine, topology = solved.machine, solved.machine.mechanism.structure.topology
     beyond: list[Scalar] = [-1.0]
     for drive in topology.drives:
@@ -88,6 +87,8 @@ def _overtravel(solved: SolvedDesign) -> Scalar:
         if strut := machine.gas_struts.get(str(spring.name)):
             length = partial(_length, spring)
             beyond += [-strut.compression(steps.most(length)), strut.compression(steps.least(length)) - 1]
+    if machine.slider_ranges:
+        beyond.append(steps.most(lambda it: largest(overruns(machine, slide_travels(it.placed)).values())))
     return largest(beyond) - END_STOP_ROUNDING
 
 

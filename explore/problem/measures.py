@@ -17,6 +17,8 @@ import jax.numpy as jnp
 import numpy as np
 
 from explore.detail.given import fixes_sizes
+from explore.errors import InputError
+from explore.formats.wording import fold
 from explore.problem.batch_sizing import BuiltParts
 from explore.problem.building import MOST_FRICTION_GAIN, MOST_PLANES, BuildRules
 from explore.problem.definition import Measure, SolvedDesign, cases_in
@@ -311,6 +313,14 @@ def building_measures(building: BuildRules) -> dict[str, Measure]:
         ),
         "lost_motion": Measure("m", figure("lost_motion"), "of the working point, by the pins' play"),
     } | ({"part_usage": usage} if fixes_sizes(building.allowed.given) else {})
+
+
+def refuse_namesakes(source: str, measures: Iterable[str], dimensions: Iterable[str]) -> None:
+    """Refuse joints whose names make a dimension with a measure's name, as `peak` and `drive` would."""
+    taken = set(map(fold, measures))
+    for name in dimensions:
+        if fold(name) in taken:
+            raise InputError(f"{source}: joints: the dimension {name} has a measure's name. Rename a joint.")
 
 
 def common_measures(

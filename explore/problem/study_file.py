@@ -12,6 +12,7 @@ import numpy as np
 
 from explore.errors import InputError
 from explore.formats import Section, apply_overrides, parse_document, read_document
+from explore.formats.magnitudes import doubt_numbers
 from explore.formats.wording import fold, suggestion
 from explore.problem.checks import StudyChecker
 from explore.problem.definition import Job, Requirement, Study, TableRequirement
@@ -168,6 +169,7 @@ def _study_problem(study: Study, document: Section, checker: StudyChecker | None
         units=document.units,
     ).with_kinds(kinds)
     _check_worst_cases(problem, document)
+    doubt_numbers(document)
     return problem
 
 

@@ -4,70 +4,49 @@ from __future__ import annotations
 
 from dataclasses import replace
 from pathlib import Path
-from typing import TypeVar
 
 from explore.errors import InputError
 from explore.formats import read_document
 from explore.formats.mechanism import MechanismFile
+from explore.formats.unused_keys import JOB_MARKS
 from explore.problem.definition import Job, Study
 from explore.problem.design import Design
 from explore.problem.job import LinkageJob
 from explore.problem.job_file import read_job
-from explore.problem.measures import common_measures
+from explore.problem.measures import common_measures, refuse_namesakes
 from explore.problem.problem import OptimisationProblem, default_limits, further_measures
 from explore.problem.space import ResizedSpace, StudySpace
 from explore.problem.study_file import read_problem
 from explore.runs.run import STUDY_FILE, Run
-from kernels import Capacity, Linkage, Load, LoadTable, Machine, Vec
-from kernels.interface import AnyLoad, Link
-
-_SomeLoad = TypeVar("_SomeLoad", bound=AnyLoad)
+from kernels import Linkage, Machine
+from kernels.interface import moved_with_joints
 
 
 def problem_from_file(file: MechanismFile) -> OptimisationProblem:
     """Return the problem of the file's machine with other dimensions, limited by its drives and obstacles."""
     given, kind = file.machine, file.machine.mechanism.kind
+    if not given.mechanism.structure.drives:
+        raise InputError(
+            f"{file.source}: drive: is missing, and this command needs one. Replace a stop or a tie by a "
+            "drive with no travel, whose effort is then its force."
+        )
     drawn = Design(given.mechanism, given.motion, dict(given.assembly)) if kind == Linkage.kind else None
-    joints = given.mechanism.layout().joints if drawn else {}
 
     def machine(design: Design, job: Job) -> Machine:
-        def moved_point(link: Link, at: Vec) -> Vec:
-            """Return a link's point in `design`: on a linkage's joint it follows that, and else it stays."""
-            names = [name for name, joint in joints.get(link, {}).items() if joint == at]
-            return design.mechanism.linkage().joints[link][names[0]] if names else at
-
-        def moved_load(load: _SomeLoad) -> _SomeLoad:
-            if isinstance(load, Load | LoadTable | Capacity):
-                return replace(load, at=moved_point(load.link, load.at))
-            return load
-
+        linkage = design.mechanism.linkage()
+        moved = moved_with_joints(vars(given), given.mechanism.linkage().joints, linkage) if drawn else {}
         return replace(
             given,
             mechanism=design.mechanism,
             motion=replace(design.motion, speed=given.motion.speed, acceleration=given.motion.acceleration),
             assembly=design.assembly,
-            loads=tuple(map(moved_load, given.loads)),
-            masses={
-                link: replace(mass, centre=moved_point(link, mass.centre))
-                for link, mass in given.masses.items()
-            },
-            variable_loads=tuple(
-                replace(it, loads=tuple(map(moved_load, it.loads))) for it in given.variable_loads
-            ),
-            duties=tuple(
-                replace(
-                    it,
-                    loads=tuple(map(moved_load, it.loads)),
-                    capacity=it.capacity and moved_load(it.capacity),
-                )
-                for it in given.duties
-            ),
-            hold=given.hold and replace(given.hold, loads=tuple(map(moved_load, given.hold.loads))),
+            **moved,
         )
 
     space = ResizedSpace(drawn) if drawn else StudySpace()
     study = Study(file.source, (kind,), {}, lambda kind, job: {}, space.design, machine)
     measures = common_measures(given)
+    refuse_namesakes(file.source, measures, given.mechanism.units())
     limits = default_limits(study, Job(), measures)
     return OptimisationProblem(
         study, space, {}, (kind,), tuple(study.objectives), measures, limits, {kind: {}}
@@ -83,7 +62,7 @@ def find_job(source: Run | MechanismFile, study: str | Path | Study | None) -> O
         problem = read_problem(study) if is_toml(study) else None
         return problem if problem and isinstance(problem.space, LinkageJob) else None
     document = read_document(source.folder / STUDY_FILE) if isinstance(source, Run) else source.document
-    is_job = "study" not in document and {"free", "topology", "search"} & set(document.keys())
+    is_job = "study" not in document and set(JOB_MARKS) & set(document.keys())
     return read_job(document) if is_job else None
 
 

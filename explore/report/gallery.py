@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import base64
-import io
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from explore.export.scheme import plot_scheme
-from explore.export.style import COLOURS, tidy
+from explore.export.style import COLOURS, figure_as_url, tidy
 from explore.units import scale_of, shown_in, split_column
 from kernels import Machine
 from kernels.interface import leg_and_progress
@@ -58,9 +56,7 @@ def scheme_image(run: Run, design: int) -> str:
     target = target_columns(run)
     for x, y in _path_columns(target):
         axes.plot(target[x], target[y], "x", color=COLOURS[1], markersize=5, zorder=4)
-    content = io.BytesIO()
-    figure.savefig(content, format="png", dpi=SCHEME_DPI)
-    return f"data:image/png;base64,{base64.b64encode(content.getvalue()).decode()}"
+    return figure_as_url(figure, SCHEME_DPI)
 
 
 def target_columns(run: Run) -> dict[str, list[float]]:

@@ -22,6 +22,7 @@ from explore.export.pose_sheet import (
 from explore.export.style import new_figure
 from explore.report.capacity_plot import charted_duties, plot_capacity
 from explore.report.stroke_plot import effort_label, joint_paths, plot_curves, plot_reactions, plot_stroke
+from explore.report.structure_plot import plot_structure
 from kernels import GearMotor
 
 CURVE_INCHES = 2.3
@@ -31,6 +32,8 @@ MOST_STALLS = 2
 
 def plot_analysis(analysis: Analysis) -> Figure:
     """Draw a stroke's page or, for a machine with duties, its poses, its curves and its capacity charts."""
+    if not analysis.machine.mechanism.structure.drives:
+        return plot_structure(analysis)
     machine, stalls = analysis.machine, stall_views(analysis)[:MOST_STALLS]
     if not machine.duties:
         return plot_stroke(analysis, next(iter(stalls), None))
@@ -49,7 +52,7 @@ def plot_analysis(analysis: Analysis) -> Figure:
     parts: dict[str, SubFigure] = dict(zip(heights, rows, strict=True))
 
     if "poses" in parts:
-        slides = travel_ranges(analysis.states["step"])
+        slides = travel_ranges(analysis.machine, analysis.states["step"])
         draw_poses(
             parts["poses"], views, stalls, paths=joint_paths(analysis), slides=slides, units=analysis.units
         )
@@ -79,7 +82,10 @@ def plot_poses(analysis: Analysis) -> Figure:
     """
     if not analysis.poses:
         raise InputError(f"{analysis.source}: duty: there is none, and so no named pose. Use plot_scheme.")
-    views, slides = pose_views(analysis.machine, analysis.poses), travel_ranges(analysis.states["step"])
+    views, slides = (
+        pose_views(analysis.machine, analysis.poses),
+        travel_ranges(analysis.machine, analysis.states["step"]),
+    )
     return poses_figure(views, paths=joint_paths(analysis), slides=slides, units=analysis.units)
 
 

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import base64
-import io
 from collections.abc import Sequence
 from html import escape
 
@@ -15,7 +13,7 @@ from matplotlib.figure import Figure
 from explore.analysis.stroke_result import Analysis
 from explore.detail.sizing_result import Sizing
 from explore.export.scheme import plot_scheme
-from explore.export.style import new_figure
+from explore.export.style import figure_as_url, new_figure
 from explore.problem.problem import OptimisationProblem
 from explore.refine.improve_result import Improvement
 from explore.refine.tolerance_result import Tolerancing
@@ -44,10 +42,7 @@ def _table(table: pd.DataFrame, most_rows: int | None = MOST_ROWS) -> str:
 
 
 def _picture(figure: Figure, description: str) -> str:
-    png = io.BytesIO()
-    figure.savefig(png, format="png", dpi=90)
-    data = base64.b64encode(png.getvalue()).decode()
-    return f'<img alt="{escape(description)}" style="max-width: 100%" src="data:image/png;base64,{data}">'
+    return f'<img alt="{escape(description)}" style="max-width: 100%" src="{figure_as_url(figure, 90)}">'
 
 
 def analysis_html(analysis: Analysis) -> str:

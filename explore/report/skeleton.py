@@ -122,7 +122,7 @@ def added_series(
 
     for name, point in points.items():
         add(name, "m", point)
-    for name, (link, at) in _guide_points(machine, slide_ranges(placed)).items():
+    for name, (link, at) in _guide_points(machine, slide_ranges(machine, placed)).items():
         add(name, "m", frames[link].point(at))
     for name, (link, at) in mounts(machine).items():
         add(f"joint_{name}", "m", frames[link].point(at))

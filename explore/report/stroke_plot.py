@@ -77,6 +77,7 @@ def plot_drive(analysis: Analysis, axes: Axes | None = None) -> Axes:
         The axes. Their data are in the units of their labels.
     """
     machine = analysis.machine
+    abscissa(machine)  # Refuses a structure.
     drives = {
         drive.label: drive.effort for drive in drives_of(machine) if drive.effort in drive_columns(machine)
     }
@@ -103,6 +104,8 @@ class Abscissa(NamedTuple):
 
 def abscissa(machine: Machine) -> Abscissa:
     """Return the horizontal axis for a machine's stroke: its leading drive's travel, in the current units."""
+    if not machine.mechanism.structure.drives:
+        raise InputError("a structure has no motion to plot over. Use plot_scheme, and its analysis's table.")
     drive, structure = leading_drive(machine), machine.mechanism.structure
     name, unit = split_column(drive.travel)
     gear = list(machine.motion.gears(structure).values())[drives_of(machine).index(drive)]
@@ -200,7 +203,7 @@ def plot_scheme_with_paths(
     analysis: Analysis, axes: Axes, coordinates: Mapping[str, float] | None = None
 ) -> Axes:
     """Draw the scheme at the start or at a pose, with the joints' paths and the sliders' travels."""
-    paths, slides = joint_paths(analysis), travel_ranges(analysis.states["step"])
+    paths, slides = joint_paths(analysis), travel_ranges(analysis.machine, analysis.states["step"])
     return plot_scheme(
         analysis.machine, axes, coordinates=coordinates, paths=paths, slides=slides, units=analysis.units
     )

@@ -6,6 +6,7 @@ import tomllib
 from collections import Counter
 from typing import Any
 
+from explore.cautions import collected_cautions
 from explore.detail.allowables import read_allowables
 from explore.formats import parse_document
 from explore.formats.linkage import named_tables
@@ -53,7 +54,8 @@ def restated(text: str, units: FileUnits) -> str:
 def _units_by_key(text: str) -> dict[KeyPath, str]:
     """Return the unit of each number, and of each column of a load table, as the readers take them."""
     document = parse_document(text, "the design")
-    coordinates = mechanism_from(document).machine.mechanism.structure.topology.coordinates
+    with collected_cautions():  # Whoever wrote the text has given them.
+        coordinates = mechanism_from(document).machine.mechanism.structure.topology.coordinates
     read_allowables(document.section("sizing"))
     known = {path: number.unit for path, number in document.asked.items()}
     owners = [document, *(duty for _, duty in named_tables(document, "duty"))]

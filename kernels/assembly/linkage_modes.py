@@ -8,7 +8,9 @@ proof that a list is complete is numerical.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import NamedTuple
 
 import jax
@@ -26,7 +28,7 @@ from kernels.numerics.planar import Vec
 Affine = Complex[np.ndarray, "mode term"]
 """A point or a direction as a complex number, linear in the terms: 1, then each link's x, y, cos, sin."""
 
-MOST_PATHS, PATHS_AT_ONCE, MAX_MODES = 2**14, 2**11, 2**11
+MOST_PATHS, PATHS_AT_ONCE, MAX_MODES = 2**14, 2**9, 2**11
 """The limits on a group's paths over all the modes before it, on one batch of paths, and on its modes."""
 STEP_LIMITS = (0.2, 0.1, 0.03)
 """The longest step of each attempt. Another is made if a path is lost, or two end on one simple root."""
@@ -48,15 +50,21 @@ class FoundModes(NamedTuple):
     """Why a group may have modes that were not found. Without any, the list is complete."""
 
 
-def linkage_modes(layout: Layout, drives: Pose) -> FoundModes:
-    """Find the assembly modes of one linkage, whose numbers are floats, with its `drives` in this pose."""
+def linkage_modes(
+    layout: Layout, drives: Pose, on_progress: Callable[[AssurGroup, int, int, int], None] = lambda *_: None
+) -> FoundModes:
+    """Find the assembly modes of one linkage, whose numbers are floats, with its `drives` in this pose.
+
+    `on_progress` gets a group, its count of paths, how many of them are followed, and how many are done.
+    """
     pose, count, stages = dict(drives), 1, layout.structure.stages
     caveats: dict[AssurGroup, str] = {}
     for index, group in enumerate(stages):
         if not isinstance(group, AssurGroup) or not count:
             continue
         before = place(layout, pose, stages[:index])
-        parents, places, caveat = _real_roots(*_GroupEquations(before, group, count).equations())
+        rows, quadrics = _GroupEquations(before, group, count).equations()
+        parents, places, caveat = _real_roots(rows, quadrics, partial(on_progress, group))
         if len(parents) > MAX_MODES:
             parents, places, caveat = (
                 parents[:MAX_MODES],
@@ -164,7 +172,7 @@ def _reference_point(layout: Layout) -> Vec:
 
 
 def _real_roots(
-    rows: np.ndarray, quadrics: np.ndarray
+    rows: np.ndarray, quadrics: np.ndarray, on_progress: Callable[[int, int, int], None]
 ) -> tuple[np.ndarray, Float[np.ndarray, "root link 4"], str]:
     """Find the real solutions of a group's equations, for each mode of the links before it.
 
@@ -180,10 +188,11 @@ def _real_roots(
     caveat = f"{each:,} of its {2**count:,} paths were followed" * (each < 2**count)
     for step_limit in STEP_LIMITS:
         paths = np.tile(random.choice(2 ** min(count, 62), each, replace=False), modes)
-        parts = [
-            follow_paths(reduced[parents[chunk]], start_points(paths[chunk], count), random, step_limit)
-            for chunk in np.array_split(np.arange(len(paths)), -(-len(paths) // PATHS_AT_ONCE))
-        ]
+        parts = []
+        for chunk in np.array_split(np.arange(len(paths)), -(-len(paths) // PATHS_AT_ONCE)):
+            on_progress(modes * 2**count, len(paths), int(chunk[0]))
+            starts = start_points(paths[chunk], count)
+            parts.append(follow_paths(reduced[parents[chunk]], starts, random, step_limit))
         ends = PathEnds(*map(np.concatenate, zip(*parts, strict=True)))
         terms = (basis[parents] @ ends.points[..., None])[..., 0]
         with np.errstate(all="ignore"):

@@ -100,9 +100,10 @@ class Mount(NamedTuple):
 
 def actuators(machine: Machine) -> list[Actuator]:
     """Return the actuator of each drive, in the drives' order."""
-    first, *others = machine.mechanism.structure.drives
-    leading = CrankCylinder(first, machine.cylinder) if machine.cylinder else Actuator(first)
-    return [leading, *map(Actuator, others)]
+    drives = machine.mechanism.structure.drives
+    if machine.cylinder:
+        return [CrankCylinder(drives[0], machine.cylinder), *map(Actuator, drives[1:])]
+    return list(map(Actuator, drives))
 
 
 def crank_cylinders(machine: Machine) -> list[CrankCylinder]:
@@ -112,8 +113,8 @@ def crank_cylinders(machine: Machine) -> list[CrankCylinder]:
 
 def peak_actuators(machine: Machine) -> list[Actuator]:
     """Return those that count in the peak drive: all that act as the first does, and so have its unit."""
-    first, *others = actuators(machine)
-    return [first, *(it for it in others if it.turns == first.turns and it.is_direct == first.is_direct)]
+    every = actuators(machine)
+    return [it for it in every if (it.turns, it.is_direct) == (every[0].turns, every[0].is_direct)]
 
 
 def mounts(machine: Machine) -> dict[str, Mount]:

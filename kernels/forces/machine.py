@@ -16,10 +16,12 @@ from kernels.forces.gas_strut import GasStrut
 from kernels.forces.loads import AnyLoad, Load, LoadTable, VariableLoad
 from kernels.forces.mass import Mass
 from kernels.forces.ratings import Rating
+from kernels.forces.seats import moved_with_joints
 from kernels.kinematics.laws import Law
 from kernels.kinematics.motion import Motion
 from kernels.kinematics.named_poses import NamedPose
 from kernels.kinematics.obstacles import Obstacle
+from kernels.linkage.linkage import Linkage
 from kernels.linkage.mechanism import Mechanism
 from kernels.linkage.topology import DriveName, Link
 from kernels.numerics.pytrees import STATIC, pytree
@@ -92,8 +94,17 @@ class Machine:
     """The outlines that some links and cylinders must stay clear of."""
     pump_flow: Scalar | None = field(default=None, kw_only=True)
     """The flow of the pump that feeds all the hydraulic cylinders (m³/s, `[*batch]`), if it is known."""
+    slider_ranges: Mapping[str, tuple[Scalar, Scalar]] = field(default_factory=dict, kw_only=True)
+    """By slider, the travels at which its slot or guide ends (m, `[*batch]`). `solve_stroke` passes them."""
     duty_names: tuple[str, ...] = field(default=(), metadata=STATIC, kw_only=True)
     """The names of the stroke and of any holding case, if `with_stroke_duties` has stated them."""
+
+    def __post_init__(self) -> None:
+        if isinstance(self.mechanism, Linkage) and self.mechanism._earlier_joints:
+            for before in self.mechanism._earlier_joints:
+                vars(self).update(moved_with_joints(vars(self), before, self.mechanism))
+            # A copy has no earlier joints, so a load that is added later stays where it is put.
+            object.__setattr__(self, "mechanism", replace(self.mechanism))
 
     def with_stroke_duties(self, stroke: Duty, holding: Duty | None = None, play: Scalar = 0.0) -> Machine:
         """Return the machine with duties whose poses are the ends of its own `motion`: `start` and `stop`.

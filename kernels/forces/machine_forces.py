@@ -263,6 +263,13 @@ def solve_forces(
     return replace(state, capacity=rated), locked
 
 
+def first_effort(machine: Machine, held: Equilibrium) -> Scalar:
+    """Return `State.drive`, which is 0 for a structure, since that has no drive."""
+    if machine.cylinder:
+        return held.cylinder_force
+    return next((held.torques[drive.name] for drive in machine.mechanism.structure.drives), 0.0)
+
+
 def _state_under(
     machine: Machine, movement: Kinematics, loads: Wrenches, moving: Scalar, friction_steps: int | None
 ) -> tuple[State, Flag]:
@@ -286,11 +293,10 @@ def _state_under(
             held, _, locked = balance_with_friction(
                 contacts, balance_with, ideal, partial(balance_machine, machine, movement)
             )
-    first = machine.mechanism.structure.drives[0].name
     state = State(
         **vars(movement),
         held=held,
-        drive=held.cylinder_force if machine.cylinder else held.torques[first],
+        drive=first_effort(machine, held),
         ideal_torques=ideal_torques,
         friction_gain=gain,
         strut_forces=strut_forces(machine, movement, moving),

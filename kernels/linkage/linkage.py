@@ -2,15 +2,16 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from typing import ClassVar, Self
+from typing import Any, ClassVar, Self
 
 import jax
 
 from kernels.linkage.assur import decompose
+from kernels.linkage.dimensions import Dimension, named_dimensions
 from kernels.linkage.layout import Frame, Guide, Layout, lay_out
-from kernels.linkage.mechanism import ANGLE, LENGTH, OFFSET, Mechanism
+from kernels.linkage.mechanism import Mechanism
 from kernels.linkage.mobility import join_names
 from kernels.linkage.structure import Structure
 from kernels.linkage.topology import MOST_LINKS, Coordinate, Link, LinkageError, SlidingPair, Topology
@@ -84,6 +85,8 @@ class Linkage(Mechanism, named=False):
 
     kind: ClassVar[str] = "linkage"
     """The name of its kind in files."""
+    _earlier_joints: ClassVar[tuple[dict[Link, dict[str, Vec]], ...]] = ()
+    """The `joints` that it was resized from, by which a `Machine` moves the loads and masses on them."""
 
     topology: Topology = field(metadata=STATIC)
     """Which links there are, and what joins and drives them."""
@@ -115,7 +118,7 @@ class Linkage(Mechanism, named=False):
             joints: Each joint's position, in ground axes (m, `[*batch]`). A joint on two or more links is a
                 massless pin, and one on a single link a tracked point.
             links: The names of each link's joints. There are 2 to 40 links, and one is `ground`.
-            drives: The actuators by name, one for each degree of freedom.
+            drives: The actuators by name, one for each degree of freedom. A structure has none.
             sliders: The sliding joints, by names that no joint has.
             springs: The springs by name.
 
@@ -160,7 +163,7 @@ class Linkage(Mechanism, named=False):
 
     def units(self) -> dict[str, str]:  # type: ignore[override]
         """Return the unit that each of `dimensions` has in files and columns: `m` or `deg`."""
-        return {name: str(sort["unit"]) for name, sort, _ in self._dimension_entries()}
+        return {name: str(it.sort["unit"]) for name, it in named_dimensions(self.topology).items()}
 
     def dimensions(self) -> dict[str, Scalar]:
         """Return the dimensions that a workshop would make it to, by name (m or rad, `[*batch]`).
@@ -171,40 +174,49 @@ class Linkage(Mechanism, named=False):
         - `NAME_offset`, `NAME_direction`: a slider's line, by its signed distance from the first joint of
           `on` and its direction.
         - `NAME_length`: a cylinder's length before any travel.
+
+        Where underscores in the joints' names would give two of them one name, each ends in `_of_LINK`.
         """
-        return {name: value for name, _, value in self._dimension_entries()}
+        return {name: self._measured(it) for name, it in named_dimensions(self.topology).items()}
 
     def lengths(self) -> dict[str, Scalar]:
         """Return those of `dimensions` that must be positive (m, `[*batch]`)."""
-        return {name: value for name, sort, value in self._dimension_entries() if sort["positive"]}
+        named = named_dimensions(self.topology)
+        return {name: self._measured(it) for name, it in named.items() if it.sort["positive"]}
 
     def _first_joint(self, link: Link) -> Vec:
         return next((self.joints[link][name] for name in self.topology.joints_of[link]), Vec())
 
-    def _dimension_entries(self) -> Iterator[tuple[str, Mapping[str, object], Scalar]]:
-        """Yield each dimension's name, metadata and value."""
-        for link, names in self.topology.links:
-            arms = {name: self.joints[link][name] - self._first_joint(link) for name in names[1:]}
-            for name, arm in arms.items():
-                if link == self.topology.ground:
-                    yield from ((f"{name}_x", OFFSET, arm.x), (f"{name}_y", OFFSET, arm.y))
-                    continue
-                yield f"{names[0]}_{name}", LENGTH, arm.length()
-                if name != names[1]:
-                    yield f"{names[1]}_{names[0]}_{name}", ANGLE, angle_between(arms[names[1]], arm)
-        for slider in self.topology.sliders:
-            line = self.guides[slider.name].line
-            yield f"{slider.name}_offset", OFFSET, line.axis.cross(line.origin - self._first_joint(slider.on))
-            yield f"{slider.name}_direction", ANGLE, line.axis.angle()
-        for drive in self.topology.drives:
-            if drive.between:
-                yield f"{drive.name}_length", LENGTH, self.cylinders[str(drive.name)]
+    def _measured(self, dimension: Dimension) -> Scalar:
+        """Return a dimension's value (m or rad)."""
+        what, owner, name = dimension
+        if what == "cylinder":
+            return self.cylinders[name]
+        if what in ("offset", "direction"):
+            line = self.guides[name].line
+            return (
+                line.axis.cross(line.origin - self._first_joint(owner))
+                if what == "offset"
+                else line.axis.angle()
+            )
+        arm = self.joints[owner][name] - self._first_joint(owner)
+        if what == "angle":
+            second = self.joints[owner][self.topology.joints_of[owner][1]]
+            return angle_between(second - self._first_joint(owner), arm)
+        return arm.length() if what == "length" else getattr(arm, what)
+
+    def _with_joints(self, **changes: Any) -> Self:
+        """Return a copy with other `joints` among the `changes`, which remembers the present ones."""
+        changed = replace(self, **changes)
+        object.__setattr__(changed, "_earlier_joints", (*self._earlier_joints, self.joints))
+        return changed
 
     def resized(self, dimensions: Mapping[str, Scalar]) -> Self:
         """Return the linkage with some of its dimensions changed.
 
         Each link keeps its first joint, and the direction from there to its second. So the drawing does not
-        quite close, but is near the pose that does.
+        quite close, but is near the pose that does. In a `Machine` that is given the result, a load or a
+        mass that was on a joint moves with it. Any other keeps its place on the link.
 
         Args:
             dimensions: New values, by the names that `dimensions()` gives (m or rad, `[*batch]`).
@@ -213,31 +225,34 @@ class Linkage(Mechanism, named=False):
             ValueError: If a name is no dimension of this linkage.
         """
         _check_names("dimensions", dimensions, self.units())
-        sizes, joints, guides = self.dimensions() | dict(dimensions), {}, {}
+        values = self.dimensions() | dict(dimensions)
+        sizes = {dimension: values[name] for name, dimension in named_dimensions(self.topology).items()}
+        joints, guides = {}, {}
         for link, names in self.topology.links:
             first = self._first_joint(link)
             joints[link] = dict.fromkeys(names[:1], first)
             for name in names[1:]:
                 if link == self.topology.ground:
-                    arm = Vec(sizes[f"{name}_x"], sizes[f"{name}_y"])
+                    arm = Vec(sizes[Dimension("x", link, name)], sizes[Dimension("y", link, name)])
                 else:
-                    axis = direction(sizes[f"{names[1]}_{names[0]}_{name}"] if name != names[1] else 0.0)
-                    arm = (
-                        axis.turned((self.joints[link][names[1]] - first).unit())
-                        * sizes[f"{names[0]}_{name}"]
-                    )
+                    axis = direction(sizes.get(Dimension("angle", link, name), 0.0))
+                    axis = axis.turned((self.joints[link][names[1]] - first).unit())
+                    arm = axis * sizes[Dimension("length", link, name)]
                 joints[link][name] = first + arm
         for slider in self.topology.sliders:
             guide, first = self.guides[slider.name], self._first_joint(slider.on)
-            foot = Vec(guide.line.axis.dot(guide.line.origin - first), sizes[f"{slider.name}_offset"])
-            axis = direction(sizes[f"{slider.name}_direction"])
+            offset = sizes[Dimension("offset", slider.on, slider.name)]
+            foot = Vec(guide.line.axis.dot(guide.line.origin - first), offset)
+            axis = direction(sizes[Dimension("direction", slider.on, slider.name)])
             at = joints[slider.link][slider.at] if slider.at else guide.at
             guides[slider.name] = replace(guide, line=Frame(first + foot.turned(axis), axis), at=at)
-        cylinders = {name: sizes[f"{name}_length"] for name in self.cylinders}
-        return replace(self, joints=joints, guides=guides, cylinders=cylinders)
+        cylinders = {name: sizes[Dimension("cylinder", name, name)] for name in self.cylinders}
+        return self._with_joints(joints=joints, guides=guides, cylinders=cylinders)
 
     def scaled(self, factor: Scalar) -> Self:
         """Return the same drawing, scaled about the origin. Springs keep their rates.
+
+        Loads and masses on its joints move with them, as in `resized`.
 
         Args:
             factor: The ratio of each new length to the old (`[*batch]`).
@@ -254,7 +269,7 @@ class Linkage(Mechanism, named=False):
             name: (rate, slack * factor if name in coils else slack)
             for name, (rate, slack) in self.springs.items()
         }
-        return replace(self, joints=joints, guides=guides, springs=springs, cylinders=cylinders)
+        return self._with_joints(joints=joints, guides=guides, springs=springs, cylinders=cylinders)
 
 
 def topology_of(

@@ -156,7 +156,7 @@ def solving_order(topology: Topology) -> list[list[Link]]:
     """
     system = generic_constraints(topology)
     _, inverse, pivots = _row_reduce(system.matrix)
-    if not len(pivots) == system.matrix.shape[0] == system.matrix.shape[1] or not topology.drives:
+    if not len(pivots) == system.matrix.shape[0] == system.matrix.shape[1]:
         raise _mobility_error(topology, system)
     # A link needs every link that shares a constraint on which its velocity depends.
     needs = system.by_link(inverse != 0) @ system.by_link(system.matrix.T != 0).T

@@ -88,7 +88,7 @@ def test_a_designs_conflicts_and_its_stack(name):
         centres, radii = moving_part(discs, poses)
         return MovingPart(centres[:, ::4], radii)
 
-    discs = placed_discs(machine, parts, sizing.allowables, slide_ranges(placed), placed)
+    discs = placed_discs(machine, parts, sizing.allowables, slide_ranges(machine, placed), placed)
     bodies = {body: thinned(own.values()) for body, own in discs.items()}
     pins = {
         pin: thinned([Disc(at, parts.pins[pin].diameter / 2)])

@@ -45,7 +45,7 @@ def stacked_run(stored_run):
         sizing = size_design(
             run.machine("knee"), stack="one-sided" if name == "press" else "symmetric", bearing_pressure=80e6
         )
-        slides = slide_ranges(sizing.analysis.states["step"].placed)
+        slides = slide_ranges(sizing.analysis.machine, sizing.analysis.states["step"].placed)
         record = stack_record(sizing.analysis.machine, sizing.parts, sizing.allowables, slides, sizing.stack)
         column = run.designs["design"].map({run.row("knee")["design"]: record})
         return replace(run, designs=run.designs.assign(stack=column)), sizing
