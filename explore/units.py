@@ -9,9 +9,10 @@ once, by `shown_in` or `in_own_units`, and the `*_scale` and `format_*` function
 
 import functools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
+from types import MappingProxyType
 from typing import Any, NamedTuple, SupportsFloat, TypeVar, cast
 
 F = TypeVar("F", bound=Callable[..., Any])
@@ -192,9 +193,22 @@ class Scale(NamedTuple):
         return max(usual - math.floor(math.log10(self.factor) + 1e-9), 0)
 
 
+_FIXED_SCALES: ContextVar[Mapping[str, Scale]] = ContextVar("fixed scales", default=MappingProxyType({}))
+
+
+@contextmanager
+def fixed_scales(scales: Mapping[str, Scale]) -> Iterator[None]:
+    """Show these column units by these scales in the block, with no prefix, unless the file has its own."""
+    token = _FIXED_SCALES.set(scales)
+    try:
+        yield
+    finally:
+        _FIXED_SCALES.reset(token)
+
+
 def file_scale(unit: str) -> Scale | None:
-    """Return the scale to the file's unit, or None if `[units]` leaves this quantity alone."""
-    return _scales(_DISPLAY_UNITS.get()).get(unit)
+    """Return the scale to the file's unit or to a fixed one, or None if this quantity has neither."""
+    return _scales(_DISPLAY_UNITS.get()).get(unit) or _FIXED_SCALES.get().get(unit)
 
 
 def scale_of(unit: str) -> Scale:

@@ -90,7 +90,7 @@ def peak_rows(
         sizes, places = [], []
         for block in cases.blocks:
             size = largest(it for read in readers for it in block.sizes(read(block.solved)))
-            place = _progress_through_job(machine, block) + jnp.zeros_like(size)
+            place = progress_through_job(machine, block) + jnp.zeros_like(size)
             sizes.append(jnp.reshape(size, (-1, *place.shape[2:])))
             places.append(place.reshape(-1, *place.shape[2:]))
         size, place = jax.lax.stop_gradient((jnp.concatenate(sizes), jnp.concatenate(places)))
@@ -98,7 +98,7 @@ def peak_rows(
     return jnp.stack(rows)
 
 
-def _progress_through_job(machine: Machine, block: Block[State]) -> Float[Array, "pose leg *ones"]:
+def progress_through_job(machine: Machine, block: Block[State]) -> Float[Array, "pose leg *ones"]:
     """Return the progress through the whole job at each pose of a block. A sweep's lines share one leg."""
     on_leg = jnp.asarray(block.progress)
 
@@ -137,7 +137,7 @@ def _row_counts(steps: tuple[Block[State], ...]) -> dict[int, int]:
 
 def _joined_progress(machine: Machine, steps: tuple[Block[State], ...]) -> Float[Array, "pose *ones"]:
     """Return the progress through the whole job at each of its steps. All designs share it."""
-    parts = [_progress_through_job(machine, block) for block in steps]
+    parts = [progress_through_job(machine, block) for block in steps]
     return in_job_order([replace(it, shape=part.shape) for it, part in zip(steps, parts, strict=True)], parts)
 
 

@@ -13,7 +13,7 @@ from kernels.compiler.derivatives import forward_derivative
 from kernels.compiler.fusion import simplified
 from kernels.compiler.pointwise import pointwise
 from kernels.compiler.staging import Stages, staged
-from kernels.duty_solver import peak_rows, solve_job
+from kernels.duty_solver import peak_rows, progress_through_job, solve_job
 from kernels.extra_poses import corner_progress, hold_progress, movement_at, subsampled, subsampling_stride
 from kernels.forces.actuators import (
     Actuator,
@@ -95,6 +95,7 @@ from kernels.legs import (
 )
 from kernels.linkage.assur import decompose
 from kernels.linkage.chains import LINK_COUNTS
+from kernels.linkage.dimensions import named_dimensions
 from kernels.linkage.family import Family
 from kernels.linkage.kinds import (
     AS_PRESETS,
@@ -112,7 +113,7 @@ from kernels.linkage.mechanism import mechanism_size
 from kernels.linkage.mobility import check_drawing, join_names
 from kernels.linkage.mounted_family import COUNT_WORDS, MountedFamily
 from kernels.linkage.open_linkage import open_linkage
-from kernels.linkage.presets import BY_NUMBER
+from kernels.linkage.presets import BY_NUMBER, dimension_names
 from kernels.linkage.structure import AssurGroup, DrivenLink, FreeTranslation, Revolute, Structure
 from kernels.linkage.topology import (
     BY_NAME,
@@ -126,7 +127,7 @@ from kernels.linkage.topology import (
 )
 from kernels.numerics.planar import angle_between, degrees, unwrap_near, wrap_angle
 from kernels.numerics.pytrees import STATIC, pytree
-from kernels.numerics.sampled import PEAK, at_pose, first_where, pose_index
+from kernels.numerics.sampled import PEAK, at_pose, first_where, highest_pose, pose_index
 from kernels.numerics.scalars import (
     Flag,
     absolute,
@@ -240,6 +241,7 @@ __all__ = [
     "default_tolerance",
     "degrees",
     "design_numbers",
+    "dimension_names",
     "drive_readers",
     "duration_of",
     "duty_name",
@@ -254,6 +256,7 @@ __all__ = [
     "gaps_to",
     "guide_bearings",
     "has_closed_form",
+    "highest_pose",
     "hold_progress",
     "in_job_order",
     "in_load_case",
@@ -288,6 +291,7 @@ __all__ = [
     "movement_at",
     "moving_in",
     "multi_turn_links",
+    "named_dimensions",
     "namespace",
     "newton_step",
     "open_linkage",
@@ -305,6 +309,7 @@ __all__ = [
     "position_names",
     "power",
     "power_out_and_in",
+    "progress_through_job",
     "pytree",
     "reaction_names",
     "reaction_readers",

@@ -256,7 +256,8 @@ def _endless_slots(machine: Machine, cases: ColumnCases) -> Iterator[str]:
         read = read_column(f"{topology.slide_name(slot)}_m")
         ends = cases.least(read), cases.most(read)
         low, high = (format_quantity(round(float(end), 12) + 0.0, "m") for end in ends)
-        yield f"Slot {slot.name} must reach from {low} to {high}. {ENDLESS_SLOT} Give slider.{slot.name}.range."
+        reach = f"Slot {slot.name} must reach from {low} to {high}."
+        yield f"{reach} {ENDLESS_SLOT} Give slider.{slot.name}.range."
 
 
 def _duty_cautions(machine: Machine, duty: Duty, cases: ColumnCases) -> Iterator[str]:

@@ -50,7 +50,7 @@ class Departure(NamedTuple):
         slider = self.slider
         what = f"pin {slider.at or f'of {slider.link}'}" if slider.turns else slider.link
         return (
-            f"{what} leaves the {'slot' if slider.turns else 'guide'} {slider.name} {place}, past the end of "
+            f"{what} leaves its {'slot' if slider.turns else 'guide'} {place}, past the end of "
             f"slider.{slider.name}.range at {format_quantity(self.end, 'm')}. Nothing guides it from there."
         )
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from pathlib import Path
 
 import jax
@@ -22,7 +23,7 @@ from explore.formats import MAX_POSES
 from explore.formats.limits import MAX_LINK_POSES, MAX_TURNS
 from explore.formats.mechanism import MechanismFile
 from explore.units import shown_in
-from kernels import Machine
+from kernels import Machine, Motion
 from kernels.interface import duty_named, fine_sweep_rows, load_cases
 
 FINEST_ACCURACY, COARSEST_ACCURACY = 1e-12, 1e-2
@@ -55,6 +56,8 @@ def analyze(
     """
     file = as_file(source, settings)
     name, machine = file.source, file.machine
+    if not machine.mechanism.structure.drives:  # A structure has one pose.
+        machine = replace(machine, motion=Motion(0.0, 0.0))
     _check_options(machine, file.step if step is None else step, accuracy)
     check_column_names(machine, name)
     _check_size(machine, name, step or file.step, step)

@@ -6,7 +6,14 @@ from contextlib import contextmanager, suppress
 from functools import cache
 
 from matplotlib.figure import Figure
-from matplotlib.font_manager import FontProperties, findfont, fontManager, get_font
+from matplotlib.font_manager import (
+    FontEntry,
+    FontProperties,
+    findfont,
+    findSystemFonts,
+    fontManager,
+    get_font,
+)
 from matplotlib.text import Text
 
 from explore.cautions import caution
@@ -21,8 +28,8 @@ def fallback_fonts(figure: Figure) -> Iterator[None]:
         families = [_family_with(letter) for letter in sorted(lacking)]
         if None in families:
             caution(
-                "No font that matplotlib knows has all the letters of the names, so a picture may show "
-                "boxes. Install one, such as Noto Sans, and delete matplotlib's cache folder."
+                "No installed font has all the letters of the names, so a picture may show "
+                "boxes. Install one, such as Noto Sans."
             )
         if found := list(dict.fromkeys(filter(None, families))):
             text.set_fontfamily([*text.get_fontfamily(), *found])
@@ -41,7 +48,15 @@ def _letters_of(path: str) -> frozenset[int]:
 @cache
 def _family_with(letter: int) -> str | None:
     """Return the family of an upright font that has this letter, by preference one without serifs."""
+    return next((font.name for font in _upright_fonts() if letter in _letters_of(str(font.fname))), None)
+
+
+@cache
+def _upright_fonts() -> list[FontEntry]:
+    """Return the installed fonts, with any that came after matplotlib listed them."""
+    for path in set(findSystemFonts()) - {font.fname for font in fontManager.ttflist}:
+        with suppress(OSError, RuntimeError):  # It cannot read every sort of font.
+            fontManager.addfont(path)
     # The last resort has a box for every letter.
     fonts = [it for it in fontManager.ttflist if it.style == "normal" and "Last Resort" not in it.name]
-    fonts.sort(key=lambda font: ("Sans" not in font.name, font.name))
-    return next((font.name for font in fonts if letter in _letters_of(str(font.fname))), None)
+    return sorted(fonts, key=lambda font: ("Sans" not in font.name, font.name))

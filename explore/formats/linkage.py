@@ -22,7 +22,7 @@ from explore.formats.guides import doubt_offsets, with_pins_on_guides
 from explore.formats.limits import MAX_JOINTS, MAX_NAME_CHARACTERS, MAX_TURNS
 from explore.formats.mechanism_loads import read_vector
 from explore.formats.model import built, derived
-from explore.formats.ratings import GAS_STRUT_KEYS, RATING_KEYS, is_gas_strut
+from explore.formats.ratings import GAS_STRUT_KEYS, OTHER_SPELLINGS, RATING_KEYS, is_gas_strut
 from explore.formats.sketch import SAME_PLACE, CannotCloseError, Sketch, fit_lengths
 from explore.formats.wording import fold, quoted, suggestion
 from explore.units import format_quantity
@@ -281,7 +281,7 @@ def _read_spring(table: Section, links: dict[str, list[str]]) -> Spring:
     A gas strut is a coil with no rate, whose force `read_gas_struts` reads.
     """
     if is_gas_strut(table):
-        table.allow("between", *GAS_STRUT_KEYS)
+        table.allow("between", *GAS_STRUT_KEYS, *OTHER_SPELLINGS.values())
         return Spring(0.0, _read_ends(table, links))
     if _one_of(table, "between", "link") == "between":
         table.allow("between", "rate", "free_length")

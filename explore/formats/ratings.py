@@ -14,6 +14,8 @@ MOTOR_KEYS = ("gear_ratio", "rotor_inertia", "torque_speed", "speed_fluctuation"
 RATING_KEYS = ("most_effort", "range", *CYLINDER_KEYS, *MOTOR_KEYS, "handle")
 """The keys of `[drive.NAME]` that say what it can give."""
 GAS_STRUT_KEYS = ("extended_force", "compressed_force", "extended_length", "stroke", "friction", "count")
+OTHER_SPELLINGS = {"extended_force": "force_extended", "compressed_force": "force_compressed"}
+"""Catalogues name a gas strut's two forces either way."""
 MOST_SIDE_BY_SIDE = 100
 LEAST_PRESSURE = 5e3
 """A pressure under this (Pa) is one in bar or MPa that lacks its unit. No air cylinder works at it."""
@@ -108,7 +110,7 @@ def _read_torque_speed(table: Section) -> tuple[tuple[float, float], ...]:
 
 def is_gas_strut(table: Section) -> bool:
     """Return whether a `[spring.NAME]` is a gas strut."""
-    return any(key in table for key in GAS_STRUT_KEYS)
+    return any(key in table for key in (*GAS_STRUT_KEYS, *OTHER_SPELLINGS.values()))
 
 
 def read_gas_struts(document: Section, linkage: Linkage) -> dict[str, GasStrut]:
@@ -121,9 +123,14 @@ def read_gas_struts(document: Section, linkage: Linkage) -> dict[str, GasStrut]:
     return struts
 
 
+def _read_force(table: Section, key: str, other_spelling: str) -> float:
+    if key in table:
+        table.refuse([other_spelling], f"is {key} again. Keep one.")
+    return table.quantity(other_spelling if other_spelling in table else key, "N", positive=True)
+
+
 def _read_gas_strut(table: Section) -> GasStrut:
-    extended = table.quantity("extended_force", "N", positive=True)
-    compressed = table.quantity("compressed_force", "N", positive=True)
+    extended, compressed = (_read_force(table, *keys) for keys in OTHER_SPELLINGS.items())
     length = table.quantity("extended_length", "m", positive=True)
     stroke = table.quantity("stroke", "m", positive=True)
     if compressed < extended:

@@ -48,6 +48,8 @@ from explore.units import in_own_units, quantity_text, split_column
 from kernels import GearMotor, LoadTable, Machine, Scalar
 from kernels.interface import AnyLoad, LinkageError, is_zero, leg_duration, links_in_name, path_laws
 
+DIMENSION = "a dimension"
+"""The meaning of each measure that is one of the linkage's dimensions."""
 JOB_SAMPLES = 500_000
 """The default of `search.samples`."""
 
@@ -88,8 +90,7 @@ def _job_problem(document: Section) -> OptimisationProblem:
         )
         common |= target.measures()
     dimensions = {
-        name: Measure(unit, partial(_dimension, name), "a dimension")
-        for name, unit in linkage.units().items()
+        name: Measure(unit, partial(_dimension, name), DIMENSION) for name, unit in linkage.units().items()
     }
     refuse_namesakes(document.source, common, dimensions)
     named, read = named_measures(document, common | dimensions, machine)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import field, replace
+from functools import partial
 from typing import Any
 
 import jax.numpy as jnp
@@ -12,6 +13,7 @@ from jaxtyping import Array, Float
 from explore.analysis.stroke_columns import cells, column_quantities, drive_columns
 from explore.problem.building import FINE_POSES
 from explore.problem.definition import SolvedDesign, cases_in
+from explore.problem.worst_rows import LOAD_CASE, envelope_columns, has_load_cases, worst_rows
 from explore.units import split_column
 from kernels import Machine, Scalar, State, Vec
 from kernels.interface import (
@@ -19,6 +21,7 @@ from kernels.interface import (
     FreeTranslation,
     acting_load,
     at_pose,
+    drive_readers,
     duty_named,
     fine_sweep_rows,
     job_loads,
@@ -41,7 +44,7 @@ class StoredPoses:
     names: tuple[str, ...] = field(metadata=STATIC)
     """The columns' names, with their unit suffixes."""
     cases: tuple[str, ...] = field(metadata=STATIC)
-    """For each row: `step`, `corner`, `peak` or `hold`."""
+    """For each row: `step`, `corner`, `peak`, `hold` or `load case`."""
     values: Float[Any, "name row *batch"]
     """The cells, in the columns' units."""
 
@@ -51,28 +54,34 @@ def stored_poses_of(solved: SolvedDesign) -> StoredPoses:
 
     Its rows are `STORED_POSES` even steps, then the load tables' corners, the peaks and the holding case.
     With duties they are some steps of each leg, then the poses of the peak reaction and of the peak drive.
+    Any load cases add the columns of `envelope_columns`, and the two rows of `worst_rows`.
     """
-    if solved.machine.duties:
-        return _stored_duties(solved)
-    stroke, stride = solved.stroke, (FINE_POSES - 1) // (STORED_POSES - 1)
-    states = {"step": stroke.states, "corner": stroke.corners, "peak": stroke.peaks, "hold": stroke.holds}
-    parts = {case: _stored_columns(solved, state, case) for case, state in states.items() if state}
-    blocks = {case: jnp.stack(list(part.values())) for case, part in parts.items()}
-    blocks["step"] = blocks["step"][:, ::stride]
-    cases = tuple(case for case, block in blocks.items() for _ in range(block.shape[1]))
-    return StoredPoses(tuple(parts["step"]), cases, jnp.concatenate(list(blocks.values()), axis=1))
-
-
-def _stored_duties(solved: SolvedDesign) -> StoredPoses:
     machine, stroke = solved.machine, solved.stroke
-    found = _stored_columns(solved, stroke.states, "step")
-    kept = np.concatenate([_kept_rows(solved, duty.name) for duty in machine.duties]).astype(np.int32)
-    peaks = peak_rows(machine, cases_in(solved), stroke.progress)
-    rows = [
-        jnp.concatenate([jnp.take(it, kept, axis=0, mode="clip"), at_pose(it, peaks)])
-        for it in found.values()
+    steps = _stored_columns(solved, stroke.states, "step")
+    if has_load_cases(solved):
+        steps |= envelope_columns(solved, split_column(drive_columns(machine)[0])[1])
+    if machine.duties:
+        kept = np.concatenate([_kept_rows(solved, duty.name) for duty in machine.duties]).astype(np.int32)
+        peaks = peak_rows(machine, cases_in(solved), stroke.progress)
+        parts = {
+            "step": {name: jnp.take(it, kept, axis=0, mode="clip") for name, it in steps.items()},
+            "peak": {name: at_pose(it, peaks) for name, it in steps.items()},
+        }
+    else:
+        stride = (FINE_POSES - 1) // (STORED_POSES - 1)
+        parts = {"step": {name: it[::stride] for name, it in steps.items()}}
+        states = {"corner": stroke.corners, "peak": stroke.peaks, "hold": stroke.holds}
+        parts |= {case: _stored_columns(solved, state, case) for case, state in states.items() if state}
+    if has_load_cases(solved):
+        parts[LOAD_CASE] = worst_rows(solved, steps, partial(_force_columns, machine))
+
+    names = tuple(dict.fromkeys(name for part in parts.values() for name in part))
+    blocks = [
+        jnp.stack([part.get(name, jnp.full_like(part["progress"], jnp.nan)) for name in names])
+        for part in parts.values()
     ]
-    return StoredPoses(tuple(found), ("step",) * len(kept) + ("peak",) * 2, jnp.stack(rows))
+    cases = tuple(case for case, block in zip(parts, blocks, strict=True) for _ in range(block.shape[1]))
+    return StoredPoses(names, cases, jnp.concatenate(blocks, axis=1))
 
 
 def _kept_rows(solved: SolvedDesign, name: str) -> np.ndarray:
@@ -107,6 +116,14 @@ def _drawn_columns(machine: Machine, state: State) -> dict[str, Scalar]:
     for joint in structure.passive_joints:
         if isinstance(joint, FreeTranslation):
             found[f"{joint.coordinate}_m"] = state.coordinate(joint.coordinate)
+    return found | _force_columns(machine, state)
+
+
+def _force_columns(machine: Machine, state: State) -> dict[str, Scalar]:
+    """Return the efforts that count in the peak drive, and one force for each pin and slider."""
+    found = {
+        name: read(state) for name, read in zip(drive_columns(machine), drive_readers(machine), strict=True)
+    }
     for name, force in state.reactions.items():
         found |= {f"reaction_{name}_x_N": force.x, f"reaction_{name}_y_N": force.y}
     return found

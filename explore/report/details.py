@@ -20,9 +20,10 @@ from explore.detail.earlier_pins import thin_pins_of_record
 from explore.errors import InputError
 from explore.formats import parse_document
 from explore.formats.mechanism import mechanism_from
+from explore.problem.worst_rows import LOAD_CASE
 from explore.report.skeleton import PoseSeries, added_series, skeleton, stack_for_page, stored_placement
 from explore.runs.landmarks import landmarks
-from explore.runs.peak_places import PEAK_PLACES
+from explore.runs.peak_places import PEAK_PLACES, load_case_name
 from explore.runs.restating import restated
 from explore.units import split_column
 from kernels.interface import load_cases
@@ -37,6 +38,7 @@ _SAMPLE_DESIGNS = 24
 _DIGITS = 5
 """The significant digits that a series' largest value keeps."""
 _DRAWN_COLUMN = re.compile(r"progress|(joint|reaction|load\d+)_.*[xy]_(m|N)|load\d+_moment_Nm")
+_ENVELOPE_COLUMN = re.compile(r"cases_(.+)_Nm?")
 _LOAD_COLUMN = re.compile(r"load\d+_")
 
 
@@ -135,11 +137,17 @@ class _PageDesign:
         series |= {
             name: np.where(held, 0, values) for name, values in series.items() if _LOAD_COLUMN.match(name)
         }
+        series |= {
+            f"cases {found[1]}": np.nan_to_num(values)
+            for name, values in poses.items()
+            if (found := _ENVELOPE_COLUMN.fullmatch(name))
+        }
+        loaded = np.flatnonzero(cases == LOAD_CASE)
         placed, record = stored_placement(machine, poses), stored.get("stack")
         stack, discs = (
             stack_for_page(record, machine, placed, source) if isinstance(record, str) else (None, {})
         )
-        series |= added_series(machine, placed, held, discs)
+        series |= added_series(machine, placed, held, poses.get("load_case", np.zeros(len(held))), discs)
 
         joints = [name[9:-4] for name in series if name.startswith("reaction_") and name.endswith("_x_N")]
         reactions = {
@@ -158,7 +166,8 @@ class _PageDesign:
             "envelope": np.round(envelope, 5).tolist() if np.isfinite(envelope).all() else None,
             "joints": joints,
             "excluded": machine.exclude_from_peak,
-            "loadCases": len({case.factors for case in load_cases(machine)}),
+            "hasLoadCases": bool(load_cases(machine)),
+            "caseNames": [load_case_name(poses["load_case"][at], poses["stroke_back"][at]) for at in loaded],
             "drives": drives,
             "driveNames": [it.label for it in drives_of(machine) if it.effort in drives],
             "travel": [travel.label if machine.motion.travels else "Crank", split_column(travel.travel)[1]],

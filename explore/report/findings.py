@@ -9,14 +9,17 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from explore.analysis.descriptions import describe_structure
+from explore.cautions import collected_cautions
 from explore.export.style import COLOURS
+from explore.problem.problem import WORST
 from explore.report.front_plot import kind_label
 from explore.report.gallery import scheme_image
+from explore.report.job_statement import job_rows
 from explore.runs.landmarks import landmarks
 from explore.runs.records import MeasureRecord, RequirementRecord
 from explore.runs.summary import race_in_words
 from explore.runs.sureness import sureness_in_words
-from explore.runs.verdict import format_measure, verdict
+from explore.runs.verdict import format_measure, verdict, verdicts_design
 from explore.units import UNITS, format_quantity, split_column
 
 if TYPE_CHECKING:
@@ -36,19 +39,35 @@ def findings(run: Run) -> dict[str, Any]:
     study = run.study
     limited = [record for record in study.measures.values() if limit_text(record)]
     limits = [_limit_row(run, record) for record in limited]
+    chosen = verdicts_design(run.front, study, run.searches)
+    with collected_cautions() as cautions:
+        if stated := job_rows(run):
+            stated += [(record.label, "a limit", limit_text(record)) for record in limited]
     return {
         "study": study,
+        "cautions": cautions,
+        "labels": {record.name: measure_label(run, record) for record in study.objective_records},
         "verdict": [
             _SPACE_BEFORE_UNIT.sub("\N{NO-BREAK SPACE}", text)
             for text in verdict(run.front, study, run.searches)
         ],
-        "kinds": [_kind_summary(run, kind, index) for index, kind in enumerate(study.kinds)],
-        "requirements": [_requirement_row(record) for record in study.requirements],
+        "kinds": [_kind_summary(run, kind, index, chosen) for index, kind in enumerate(study.kinds)],
+        "requirements": [
+            *({"label": label, "meaning": meaning, "text": text} for label, meaning, text in stated),
+            *map(_requirement_row, study.requirements),
+        ],
         "limits": sorted(limits, key=lambda limit: -sum(count for count, _ in limit["counts"])),
         "races": list(map(race_in_words, study.races)),
         "near": NEAR,
         "near_zero": NEAR_ZERO,
     }
+
+
+def measure_label(run: Run, record: MeasureRecord) -> str:
+    """Return a measure's label, which for a peak reaction names the joints that it leaves out."""
+    is_reaction = record.name.removeprefix(WORST).rpartition(".")[2] == "peak_reaction"
+    excluded = run.machine(run.front["design"].iloc[0]).exclude_from_peak if is_reaction else ()
+    return record.label + f" (without {', '.join(excluded)})" * bool(excluded)
 
 
 def _finite_limits(record: MeasureRecord) -> dict[str, float]:
@@ -80,10 +99,11 @@ def _limit_row(run: Run, record: MeasureRecord) -> dict[str, Any]:
     return {"record": record, "text": limit_text(record), "counts": counts}
 
 
-def _kind_summary(run: Run, kind: str, index: int) -> dict[str, Any]:
-    """Return a kind's knee design, with its figures and picture, and why the search's samples failed."""
+def _kind_summary(run: Run, kind: str, index: int, chosen: int) -> dict[str, Any]:
+    """Return a kind's knee or else its `chosen` design, with figures and picture, and why samples failed."""
     own, search = run.front[run.front["kind"] == kind], run.searches.get(kind)
     knee = landmarks(own, run.study)["knee"] if len(own) else None
+    knee = chosen if chosen in own["design"].to_numpy() else knee
     figures = [
         format_measure(record, value)
         for record in run.study.objective_records

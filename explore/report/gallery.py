@@ -48,11 +48,12 @@ def scheme_image(run: Run, design: int) -> str:
     figure = Figure(figsize=SCHEME_INCHES)
     axes = plot_scheme(
         machine,
-        figure.add_axes((0.16, 0.13, 0.82, 0.85)),
+        figure.add_axes((0.21, 0.15, 0.75, 0.83)),
         paths={name: path for name, path in paths.items() if np.ptp(path, axis=0).any()},
         slides={name: (float(travel.min()), float(travel.max())) for name, travel in travels.items()},
         units=run.units,
     )
+    axes.locator_params(axis="x", nbins=4)  # Millimetres make long labels.
     target = target_columns(run)
     for x, y in _path_columns(target):
         axes.plot(target[x], target[y], "x", color=COLOURS[1], markersize=5, zorder=4)

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from explore.cautions import collected_cautions
 from explore.export.style import new_figure, save_figure
 from explore.formats.files import atomic_write
 from explore.report.details import missing_data_as_input_error, pack_details, pack_for_page
@@ -18,8 +19,8 @@ from explore.report.findings import findings
 from explore.report.front_plot import plot_front
 from explore.report.gallery import plot_target, target_panels
 from explore.report.overview import overview
+from explore.report.page_units import in_page_units
 from explore.runs.landmarks import best_compromise
-from explore.units import shown_in
 
 if TYPE_CHECKING:
     from explore.runs.run import Run
@@ -36,10 +37,12 @@ _SCRIPTS = (
     "filters",
     "symbols",
     "mechanism",
+    "dimensions",
     "stack",
     "curves",
     "tables",
     "search",
+    "address",
     "main",
 )
 """The files in `assets` that are joined, in this order, into the page's one script."""
@@ -58,10 +61,8 @@ def page_bytes(run: Run) -> bytes:
         lstrip_blocks=True,
     )
     template = environment.get_template("report.html")
-    with shown_in(run.units):
-        with missing_data_as_input_error(run):
-            found = findings(run)
-        charts = overview(run)
+    with in_page_units(run), missing_data_as_input_error(run):
+        found, charts = findings(run), overview(run)
     content = found | {
         "version": version("assur4"),
         "designs": len(run.front),
@@ -89,8 +90,9 @@ def write_report(run: Run) -> None:
     Raises:
         InputError: If the run's tables do not belong together, or a file cannot be written.
     """
-    write_figure(run, run.folder / FIGURE_FILE)
-    page = page_bytes(run)
+    with collected_cautions():  # The page has the cautions on its designs' files.
+        write_figure(run, run.folder / FIGURE_FILE)
+        page = page_bytes(run)
     with atomic_write(run.folder / PAGE_FILE) as temporary:
         temporary.write_bytes(page)
 

@@ -14,6 +14,7 @@ from explore.errors import InputError
 from explore.export.symbols import obstacle_outline
 from kernels import Load, LoadFunction, Machine, Vec
 from kernels.interface import (
+    AnyLoad,
     Link,
     Placement,
     SlidingPair,
@@ -44,6 +45,7 @@ def skeleton(machine: Machine) -> dict[str, Any]:
     coils = [spring.key for spring in topology.springs if spring.name not in machine.gas_struts]
     links = [
         {
+            "name": str(link),
             "role": roles.get(link, "link"),
             "pins": list(joints),
             "marks": [name for name, (on, _) in _guide_points(machine, {}).items() if on == link],
@@ -61,6 +63,7 @@ def skeleton(machine: Machine) -> dict[str, Any]:
         "struts": [[*ends, key in coils] for key, ends in struts(machine).items()],
         "obstacles": [[it.name, len(obstacle_outline(it))] for it in machine.obstacles],
         "legs": _legs(machine),
+        "variableLoads": [f"load{len(loads) + at + 1}" for at in range(len(_variable_loads(machine)))],
         "actsAt": {it.name: f"joint_{it.at}" if it.at else f"slider {it.name}" for it in topology.sliders},
     }
 
@@ -107,12 +110,16 @@ def stored_placement(machine: Machine, poses: PoseSeries) -> Placement:
 
 
 def added_series(
-    machine: Machine, placed: Placement, held: Bool[np.ndarray, " pose"], points: Mapping[str, Vec]
+    machine: Machine,
+    placed: Placement,
+    held: Bool[np.ndarray, " pose"],
+    load_case: Float[np.ndarray, " pose"],
+    points: Mapping[str, Vec],
 ) -> PoseSeries:
     """Return the series that the page draws and a stored stroke lacks.
 
     They are `points`, the guides' points, a cylinder's pins, the centres of mass, the loads' points, and the
-    holding loads, which act at the poses where `held` is true.
+    loads that act only where `held` is true, or in the `load_case` of that number, which is NaN for none.
     """
     frames, series = placed.frames, dict[str, np.ndarray]()
 
@@ -131,14 +138,24 @@ def added_series(
             add(f"obstacle {obstacle.name} {number}", "m", frames[obstacle.on].point(corner))
     for link in _heavy_links(machine):
         add(f"weight{link}", "m", frames[link].point(machine.masses[link].centre))
-    for number, load in enumerate((*all_loads(machine), *_holding_loads(machine)), 1):
+    shares: list[tuple[AnyLoad, np.ndarray | None]] = [(load, None) for load in all_loads(machine)]
+    shares += [(load, held) for load in _holding_loads(machine)]
+    # The last case may be one with no variable load, which is there for the stroke back.
+    numbers = np.nan_to_num(load_case).astype(int)
+    shares += [(load, np.array([0, *factors, 0])[numbers]) for load, factors in _variable_loads(machine)]
+    for number, (load, share) in enumerate(shares, 1):
         if isinstance(load, LoadFunction) or load.link not in frames:  # A screw's nut is not drawn.
             continue
         add(f"load{number}_at", "m", frames[load.link].point(load.at))
-        if number > len(all_loads(machine)) and isinstance(load, Load):
-            add(f"load{number}", "N", load.force * held)
-            series[f"load{number}_moment_Nm"] = np.asarray(load.moment) * held
+        if share is not None and isinstance(load, Load):
+            force = load.force.turned(frames[load.link].axis) if load.axes == "link" else load.force
+            add(f"load{number}", "N", force * share)
+            series[f"load{number}_moment_Nm"] = np.asarray(load.moment) * share
     return series
+
+
+def _variable_loads(machine: Machine) -> list[tuple[Load, tuple[float, ...]]]:
+    return [(load, variable.factors) for variable in machine.variable_loads for load in variable.loads]
 
 
 def _holding_loads(machine: Machine) -> tuple[Load, ...]:

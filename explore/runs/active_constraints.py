@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from functools import partial
 
 import numpy as np
 import pandas as pd
+from jaxtyping import Float
 
 from explore.runs.records import StudyRecord
 from explore.runs.verdict import format_measure
@@ -17,6 +19,8 @@ RELAXATION = 0.01
 
 A bound is moved by this share of its variable's range.
 """
+LINEAR_GAIN = 0.05
+"""A first-order gain is stated only up to this share of its objective."""
 ROUGH_IMBALANCE = 0.1
 """Multipliers that leave more of the gradients unbalanced give no gains."""
 MULTIPLIER_COLUMNS = ("converged", "imbalance", "held_by", "held_by_bounds", "critical_joints")
@@ -61,18 +65,35 @@ def describe_active_constraints(design: pd.Series, study: StudyRecord) -> list[s
             *sentences,
             f"It lies on a jump of the model, or short of its optimum, so no gains are given.{limits}",
         ]
-    eased = [(_limit_eased(design, study, name), partial(gain_column, rule=name)) for name in rules]
+    eased: list[tuple[Callable[[float], str], Callable[..., str]]] = [
+        (partial(_limit_eased, design, study, name), partial(gain_column, rule=name)) for name in rules
+    ]
     eased += [
-        (
-            f"{_bound_in_words(it)} by {100 * RELAXATION:g} % of its range",
-            partial(bound_gain_column, variable=it.rpartition(" ")[0]),
-        )
+        (partial(_bound_eased, it), partial(bound_gain_column, variable=it.rpartition(" ")[0]))
         for it in bounds
     ]
-    gains = [[design[column(it.name, unit=it.unit)] for it in study.objective_records] for _, column in eased]
-    order = np.argsort([-each[0] for each in gains], kind="stable")
-    sentences += [f"Easing {eased[at][0]} buys {_gains_in_words(gains[at], study)}." for at in order]
+    records = study.objective_records
+    gains = np.array(
+        [[design[column(it.name, unit=it.unit)] for it in records] for _, column in eased], float
+    )
+    for at in np.argsort([-each[0] for each in gains], kind="stable"):
+        share = _share_that_holds(gains[at], design[[it.column for it in records]].to_numpy(float))
+        sentences.append(
+            f"Easing {eased[at][0](share * RELAXATION)} buys {_gains_in_words(share * gains[at], study)}."
+        )
     return sentences + ["No limit or bound holds it back."] * (not eased)
+
+
+def _share_that_holds(
+    gains: Float[np.ndarray, " objective"], values: Float[np.ndarray, " objective"]
+) -> float:
+    """Return the power of ten by which to shorten a step, so that no gain passes `LINEAR_GAIN`."""
+    largest = np.nanmax(gains[values != 0] / abs(values[values != 0]), initial=LINEAR_GAIN)
+    return float(10 ** -np.ceil(np.log10(largest / LINEAR_GAIN)))
+
+
+def _bound_eased(bound: str, relaxation: float) -> str:
+    return f"{_bound_in_words(bound)} by {100 * relaxation:g} % of its range"
 
 
 def _bound_in_words(bound: str) -> str:
@@ -81,20 +102,18 @@ def _bound_in_words(bound: str) -> str:
     return f"the {'lower' if side == 'min' else 'upper'} bound of {variable}"
 
 
-def _limit_eased(design: pd.Series, study: StudyRecord, name: str) -> str:
+def _limit_eased(design: pd.Series, study: StudyRecord, name: str, relaxation: float) -> str:
     """Return a phrase that names a rule, and how far its gains are for."""
     rule = study.measures[name]
     limit = min(
         (end for end in (rule.low, rule.high) if end is not None),
         key=lambda end: abs(end - design[rule.column]),
     )
-    relaxation = (
-        f"{100 * RELAXATION:g} %" if limit else format_measure(rule, RELAXATION / UNITS[rule.unit].in_si)
-    )
-    return f"{rule.label} by {relaxation}"
+    step = f"{100 * relaxation:g} %" if limit else format_measure(rule, relaxation / UNITS[rule.unit].in_si)
+    return f"{rule.label} by {step}"
 
 
-def _gains_in_words(gains: list[float], study: StudyRecord) -> str:
+def _gains_in_words(gains: Iterable[float], study: StudyRecord) -> str:
     known = [
         f"{format_measure(it, gain)} of {it.label}"
         for it, gain in zip(study.objective_records, gains, strict=True)

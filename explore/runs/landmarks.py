@@ -54,17 +54,34 @@ def landmarks(front: pd.DataFrame, study: StudyRecord) -> dict[str, int]:
 
 
 def best_compromise(front: pd.DataFrame, study: StudyRecord) -> int:
-    """Return the number of the design at the knee of several kinds' joint front."""
+    """Return the number of the best compromise on several kinds' joint front.
+
+    It is the knee of one of the kinds, unless other designs beat all those.
+    """
     costs = front_costs(front, study)
-    return int(front["design"].iloc[_knee_row(front, costs, non_dominated(costs.T))])
+    joint = non_dominated(costs.T)
+    knees = front["design"].isin([landmarks(own, study)["knee"] for _, own in front.groupby("kind")])
+    unbeaten = [row for row in np.flatnonzero(knees).tolist() if not _is_beaten(costs, row)]
+    if not unbeaten:
+        return int(front["design"].iloc[_knee_row(front, costs, joint)])
+    return int(front["design"].iloc[min(unbeaten, key=_scores(costs, joint).__getitem__)])
+
+
+def _is_beaten(costs: Float[np.ndarray, "design objective"], row: int) -> bool:
+    return bool(((costs <= costs[row]).all(1) & (costs < costs[row]).any(1)).any())
+
+
+def _scores(costs: Float[np.ndarray, "design objective"], among: np.ndarray) -> Float[np.ndarray, " design"]:
+    """Return scores that are least farthest beyond the line between the ends of the rows `among`."""
+    spans = np.ptp(costs[among], axis=0)
+    shares = (costs - costs[among].min(0)) / np.where(spans > 0, spans, 1)
+    # On a straight or hollow front no design lies beyond that line, and the small term picks the middle.
+    return np.asarray(shares.sum(1) + 0.25 * shares.max(1) ** 2)
 
 
 def _knee_row(front: pd.DataFrame, costs: Float[np.ndarray, "design objective"], among: np.ndarray) -> int:
     """Return the row of the knee of the rows `among`, or that of any sound design that replaces it."""
-    spans = np.ptp(costs[among], axis=0)
-    shares = (costs - costs[among].min(0)) / np.where(spans > 0, spans, 1)
-    # On a straight or hollow front no design lies beyond that line, and the small term picks the middle.
-    scores = shares.sum(1) + 0.25 * shares.max(1) ** 2
+    scores = _scores(costs, among)
     knee, locks = among[scores[among].argmin()], nearly_locks(front)
     sound = np.flatnonzero(~locks & (costs <= costs[knee] + NEARLY_AS_GOOD * abs(costs[knee])).all(1))
     return int(sound[scores[sound].argmin()] if locks[knee] and sound.size else knee)

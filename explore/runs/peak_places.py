@@ -9,8 +9,9 @@ import pandas as pd
 
 from explore.analysis.descriptions import describe_place
 from explore.analysis.stroke_columns import drive_columns, drives_with_columns
+from explore.problem.worst_rows import LOAD_CASE
 from kernels import Machine
-from kernels.interface import duty_name, leg_and_progress, load_cases, peak_joints
+from kernels.interface import duty_name, leg_and_progress, peak_joints
 
 PEAK_PLACES = {"peak_reaction_at": "peak reaction", "peak_drive_at": "peak drive"}
 """The front's columns that say where each peak is set, with that peak in words."""
@@ -25,29 +26,37 @@ def with_duties(
     """
     if machine.duties:
         duties = [leg_and_progress(machine, progress)[0].duty for progress in strokes["progress"]]
-        places = [_describe_row(machine, row) for _, row in strokes[strokes["case"] == "peak"].iterrows()]
     elif machine.duty_names:
         duties = [duty_name(machine, case == "hold") for case in strokes["case"]]
-        places = [it for _, own in strokes.groupby("design") for it in _places_on_stroke(machine, own)]
     else:
         return front, strokes
+    # A job's peaks have rows of their own, and a step that only ties with one is not to be named.
+    rows = strokes[strokes["case"] != "step"] if machine.duties else strokes
+    places = [place for _, own in rows.groupby("design") for place in _places(machine, own)]
     by_peak = dict(zip(PEAK_PLACES, np.reshape(places, (-1, len(PEAK_PLACES))).T, strict=True))
     return front.assign(**by_peak), strokes.assign(duty=duties)
 
 
-def _places_on_stroke(machine: Machine, poses: pd.DataFrame) -> Iterator[str]:
+def load_case_name(number: float, is_back: float) -> str:
+    """Return a load case's name, from a stored row's `load_case` and `stroke_back`."""
+    return f"load case {number:.0f}" + ", back" * bool(is_back)
+
+
+def _places(machine: Machine, poses: pd.DataFrame) -> Iterator[str]:
     """Yield where one design's peak reaction and peak drive are set, from its stored poses."""
     reactions = [
         np.hypot(poses[f"reaction_{it}_x_N"], poses[f"reaction_{it}_y_N"]) for it in peak_joints(machine)
     ]
     for sizes in (np.max(reactions, axis=0), poses[drive_columns(machine)].abs().max(axis=1).to_numpy()):
         row = poses.iloc[int(np.nanargmax(sizes))]
-        if load_cases(machine):  # Their forces are not stored, and may be highest at another pose.
-            yield f"in {' or '.join(machine.duty_names)}, over its load cases"
+        if machine.duties:
+            place = _describe_row(machine, row)
         elif row["case"] == "hold":
-            yield f"in {duty_name(machine, True)}, at the start"
+            place = f"in {duty_name(machine, True)}, at the start"
         else:
-            yield f"in {duty_name(machine, False)}, at {100 * row['progress']:.0f} % of the stroke"
+            place = f"in {duty_name(machine, False)}, at {100 * row['progress']:.0f} % of the stroke"
+        is_loaded = row["case"] == LOAD_CASE
+        yield f"{place} ({load_case_name(row['load_case'], row['stroke_back'])})" if is_loaded else place
 
 
 def _describe_row(machine: Machine, row: pd.Series) -> str:

@@ -65,7 +65,10 @@ class Run:
     The envelope is measured from O.
     """
     strokes: pd.DataFrame
-    """A row for each design and stored pose: `design`, `case`, `progress`, coordinates, forces and loads."""
+    """A row for each design and stored pose: `design`, `case`, `progress`, coordinates, forces and loads.
+
+    With load cases, `cases_…` is their envelope, and two rows of the `case` `load case` have their peaks.
+    """
     cloud: pd.DataFrame
     """A row for each of some designs that were explored: `kind`, `stage`, `feasible` and the objectives."""
 

@@ -85,6 +85,8 @@ def _front_lines(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     rows = [["", "design", *(record.label for record in records)]]
     if len(records) == 1:
         listed = [(f"basin {number}", design) for number, design in enumerate(front["design"], 1)]
+    elif len(front) == 1:
+        listed = [("best in all", front["design"].iloc[0])]
     else:
         listed = list(zip((ends[0], "knee", ends[1]), landmarks(front, study).values(), strict=True))
     for label, design in listed:
@@ -101,7 +103,7 @@ def _front_lines(front: pd.DataFrame, study: StudyRecord) -> list[str]:
     knee = describe_peak_places(row) + describe_active_constraints(row, study)[:KNEE_SENTENCES]
     marked = dict.fromkeys(landmarks(front, study).values())
     cautions = [text for number in marked for text in locking_caution(front[front["design"] == number])]
-    at = f"At the {'knee' if len(records) > 1 else 'best'}"
+    at = f"At the {'knee' if len(records) > 1 and len(front) > 1 else 'best'}"
     if len(records) == 1 and len(marked) > 1:
         at = f"At design {row.name}, the best that is sound"
     return [

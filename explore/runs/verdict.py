@@ -21,22 +21,43 @@ WINNING_SHORTFALL = 0.03
 
 def verdict(front: pd.DataFrame, study: StudyRecord, searches: Mapping[str, SearchRecord]) -> list[str]:
     """Return the run's conclusions as sentences, of which the first is the main one."""
-    front = front.assign(scatter=front["kind"].map(scatters(searches)).astype(float).fillna(0))
-    by_links = {int(str(links)): own for links, own in front.groupby("links")}
+    by_links = _by_links(front, searches)
+    front = pd.concat(by_links.values()).sort_index()
     sentences = [
         text for links in sorted(by_links)[::-1] for text in _compare_classes(links, by_links[links], study)
     ]
+    has_classes = bool(sentences)
     for fewer, more in pairwise(by_links):
         knee = _knee(by_links[fewer], study)
         sentences.append(
             f"What {more - fewer} more links buy: the best with {fewer} is {_design_in_words(knee)}."
         )
         sentences += _compare_with_design(f"the {more}-link", by_links[more], knee, study)
-    sentences += _compare_with_drawn(front, study)
-    opening = ["This run has one class of linkage, so none can be compared."] * (not sentences)
+    drawn = _compare_with_drawn(front, study)
+    opening = ["This run has one class of linkage, so none can be compared."] * (not sentences and not drawn)
+    if not has_classes and not (study.drawn and study.drawn.values):
+        sentences.append(f"The {_best_words(study)}of all is {_design_in_words(_knee(front, study))}.")
     named = dict.fromkeys(best_compromise(own, study) for own in by_links.values())
-    sentences += [text for number in named for text in locking_caution(front[front["design"] == number])]
-    return [*opening, *sentences, *_compare_with_bound(front, study)]
+    cautions = [text for number in named for text in locking_caution(front[front["design"] == number])]
+    return [*opening, *sentences, *drawn, *cautions, *_compare_with_bound(front, study)]
+
+
+def verdicts_design(front: pd.DataFrame, study: StudyRecord, searches: Mapping[str, SearchRecord]) -> int:
+    """Return the number of the design that the verdict names first as the best."""
+    for own in reversed(_by_links(front, searches).values()):
+        if own["assur_class"].nunique() > 1:
+            return int(_class_outcome(own, study)[1]["design"].iloc[0])
+    return best_compromise(front, study)
+
+
+def _by_links(front: pd.DataFrame, searches: Mapping[str, SearchRecord]) -> dict[int, pd.DataFrame]:
+    """Return the designs by their link count, the fewest first, each with its search's `scatter`."""
+    front = front.assign(scatter=front["kind"].map(scatters(searches)).astype(float).fillna(0))
+    return {int(str(links)): own for links, own in front.groupby("links")}
+
+
+def _best_words(study: StudyRecord) -> str:
+    return "best compromise " if len(study.objectives) > 1 else "best "
 
 
 def format_measure(record: MeasureRecord, value: float) -> str:
@@ -68,9 +89,25 @@ def _shortfall(own: pd.DataFrame, others: pd.DataFrame, study: StudyRecord) -> f
 
 def _compare_classes(links: int, front: pd.DataFrame, study: StudyRecord) -> list[str]:
     """Return sentences on which Assur class wins among the designs of one link count, if it has several."""
-    by_class = {class_name(int(str(number))): own for number, own in front.groupby("assur_class")}
+    by_class = _by_class(front)
     if len(by_class) < 2:
         return []
+    outcome, knee = _class_outcome(front, study)
+    others = {name: own for name, own in by_class.items() if knee.index[0] not in own.index}
+    return [
+        f"With {links} links, {outcome}.",
+        f"The {_best_words(study)}there is {_design_in_words(knee)}.",
+        *(text for name, own in others.items() for text in _compare_with_design(name, own, knee, study)[:1]),
+    ]
+
+
+def _by_class(front: pd.DataFrame) -> dict[str, pd.DataFrame]:
+    return {class_name(int(str(number))): own for number, own in front.groupby("assur_class")}
+
+
+def _class_outcome(front: pd.DataFrame, study: StudyRecord) -> tuple[str, pd.DataFrame]:
+    """Return which of several classes wins, in words, and the best compromise as a table of one row."""
+    by_class = _by_class(front)
     shortfalls = {name: _shortfall(own, front.drop(own.index), study) for name, own in by_class.items()}
     leader = by_class[min(by_class, key=shortfalls.__getitem__)]
     scatter = {name: max(own["scatter"].max(), leader["scatter"].max()) for name, own in by_class.items()}
@@ -97,13 +134,7 @@ def _compare_classes(links: int, front: pd.DataFrame, study: StudyRecord) -> lis
         if len(set(best)) == len(best[0]) == 1:
             ends = [f"{best[0][0]} is best in each objective alone, but not between them"]
         outcome = f"no class wins throughout: {', and '.join(ends)}"
-    knee = _knee(by_class[close[0]] if len(close) == 1 else front, study)
-    others = {name: own for name, own in by_class.items() if knee.index[0] not in own.index}
-    return [
-        f"With {links} links, {outcome}.",
-        f"The best {'compromise ' * (len(study.objectives) > 1)}there is {_design_in_words(knee)}.",
-        *(text for name, own in others.items() for text in _compare_with_design(name, own, knee, study)[:1]),
-    ]
+    return outcome, _knee(by_class[close[0]] if len(close) == 1 else front, study)
 
 
 def _best_classes(front: pd.DataFrame, costs: np.ndarray) -> tuple[str, ...]:
@@ -143,7 +174,13 @@ def _compare_with_design(
             max(best["scatter"], reference["scatter"].iloc[0]),
         )
         text = f"{name} design {best['design']}'s {compared}."
-        sentences.append(f"At equal {' and '.join(others)}, {text}" if others else text[0].upper() + text[1:])
+        both = [
+            f"{it.label} ({format_measure(it, best[it.column])} against "
+            f"{format_measure(it, reference[it.column].iloc[0])})"
+            for it in records
+            if it is not record
+        ]
+        sentences.append(f"With no worse {' or '.join(both)}, {text}" if both else text[0].upper() + text[1:])
     return sentences
 
 

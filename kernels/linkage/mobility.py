@@ -216,7 +216,7 @@ def _mobility_error(topology: Topology, system: VelocityConstraints) -> LinkageE
 def check_drawing(topology: Topology, places: Points, directions: Points) -> list[Link]:
     """Return the links that can start to move with the drives locked, as drawn at `places` (m).
 
-    There are some only at a dead point; a change point gives none.
+    There are some only at a dead point, or in a shaky structure. A change point gives none.
 
     Raises:
         LinkageError: Unless the drives decide the motion in other poses.
@@ -235,4 +235,6 @@ def check_drawing(topology: Topology, places: Points, directions: Points) -> lis
             raise LinkageError(_redundancy_message(joints)) from None
         raise
     driven = defects(drawn)
+    if not topology.drives:
+        return driven.loose
     return driven.loose if driven.freedoms > (joints.redundancies if joints else 0) else []

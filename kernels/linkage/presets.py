@@ -51,7 +51,7 @@ def _structure(links: dict[int, str], cranks: tuple[int, ...] = (5,), slides: bo
     return decompose(Topology(named, drives, sliders, notation=BY_NUMBER))
 
 
-def _dimension_names(topology: Topology, link: Link) -> list[tuple[str, str]]:
+def dimension_names(topology: Topology, link: Link) -> list[tuple[str, str]]:
     """Return the two dimensions of each of a link's joints after its first: polar, or on a slider x, y."""
     if link == GUIDE.link and topology.sliders:
         names = [("spacing", "offset_e"), ("spacing_f", "offset_f"), ("spacing_g", "offset_g")]
@@ -64,7 +64,7 @@ def dimension_metadata(topology: Topology) -> dict[str, Mapping[str, object]]:
     """Return the dimensions of a kind with this topology, each with its field's metadata."""
     sorts: dict[str, Mapping[str, object]] = {"guide": ANGLE, "offset_d": OFFSET} if topology.sliders else {}
     for link in topology.joints_of:
-        for first, second in _dimension_names(topology, link):
+        for first, second in dimension_names(topology, link):
             sorts |= {first: OFFSET, second: OFFSET} if "offset" in second else {first: LENGTH, second: ANGLE}
     # A moving link's direction is a coordinate, and no dimension.
     return {name: sort for name, sort in sorts.items() if not name.startswith("phi") or name == "phi0"}
@@ -98,7 +98,7 @@ class Preset(Mechanism, named=False):
         topology, sizes, joints, guides = self.structure.topology, self.dimensions(), {}, {}
         for link, names in topology.links:
             arms, turn = [Vec()], sizes.get(f"phi{link}", 0.0)
-            for first, second in _dimension_names(topology, link):
+            for first, second in dimension_names(topology, link):
                 if "offset" in second:
                     arms.append(Vec(sizes[first], sizes[second] - sizes["offset_d"]))
                 else:
@@ -122,7 +122,7 @@ class Preset(Mechanism, named=False):
         """
         topology, found = cls.structure.topology, dict[str, Scalar]()
         for link, (first, *others) in topology.links:
-            arms, names = [joints[name] - joints[first] for name in others], _dimension_names(topology, link)
+            arms, names = [joints[name] - joints[first] for name in others], dimension_names(topology, link)
             if link == GUIDE.link and topology.sliders:
                 d, *more = (joints[name].seen_along(direction(guide)) for name in (first, *others))
                 found |= {"guide": guide, "slide": d.x, "offset_d": d.y}

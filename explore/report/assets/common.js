@@ -38,13 +38,16 @@ async function unpack(id) {
   return new Response(new Blob([bytes]).stream().pipeThrough(new DecompressionStream("gzip"))).text();
 }
 
-function formatNumber(value, digits = 4) {
+/** A value, rounded as `formatNumber` shows it. */
+function asShown(value, digits = 4) {
+  if (Math.abs(value) < 1e-4) return +value.toExponential(1);
+  return Math.abs(value) < 10 ** digits ? +value.toPrecision(digits) : Math.round(value);
+}
+
+function formatNumber(value, digits) {
   if (value === null) return "–";
-  const tiny = value !== 0 && Math.abs(value) < 1e-4;
-  const text = tiny
-    ? value.toExponential(1)
-    : String(Math.abs(value) < 10 ** digits ? +value.toPrecision(digits) : Math.round(value));
-  return text.replaceAll("-", "−");
+  const shown = asShown(value, digits);
+  return (shown && Math.abs(shown) < 1e-4 ? shown.toExponential(1) : String(shown)).replaceAll("-", "−");
 }
 
 function withUnit(value, unit, digits) {
@@ -54,23 +57,19 @@ function withUnit(value, unit, digits) {
 
 const axisTitle = (label, unit) => (unit ? `${label} (${unit})` : label);
 
-/** By SI label, the `factor` and `label` of the unit that the study's file has instead, if it has one. */
-const fileScales = {};
-const scaleOf = (unit) => fileScales[unit] ?? { factor: 1, label: unit };
+/** By SI label, the `factor` and `label` of the unit that the page shows. */
+const pageScales = {};
+const scaleOf = (unit) => pageScales[unit];
 
 /** The unit and the formatter for forces (N) or moments (N·m) up to `peak`, which sets the decimals. */
 function forceUnit(unit, peak) {
-  const kilo = { factor: 1e-3, label: `k${unit}` };
-  const { factor, label } = fileScales[unit] || peak < 1e3 ? scaleOf(unit) : kilo;
+  const { factor, label } = scaleOf(unit);
   const places = Math.min(Math.max(3 - Math.floor(Math.log10(peak * factor || 1)), 0), 6);
   return { factor, label, text: (value) => withUnit(+(value * factor).toFixed(places), label) };
 }
 
-/** Format a length (m), in mm if it is short and the file has no unit of its own. */
-function lengthText(length) {
-  const { factor, label } = fileScales.m || length >= 1 ? scaleOf("m") : { factor: 1e3, label: "mm" };
-  return withUnit(length * factor, label);
-}
+/** Format a length (m). */
+const lengthText = (length) => withUnit(length * scaleOf("m").factor, scaleOf("m").label);
 
 /** In SI, the largest value up to `most` that is shown as 1, 2, 5, 10, …. */
 function roundBelow(most, unit) {
@@ -93,7 +92,7 @@ function chartAxis(title, more = {}) {
 /** A chart's Plotly layout. Its left margin has room for ticks up to `top`, which may be millions. */
 function chartLayout(top, more) {
   const digits = Math.round(top).toLocaleString("en").length;
-  const left = top < 1e4 || !Object.keys(fileScales).length ? 58 : 36 + 7.5 * digits;
+  const left = top < 1e4 ? 58 : 36 + 7.5 * digits;
   const font = { family: getComputedStyle(document.body).fontFamily, size: 12, color: INK };
   const hoverlabel = { bgcolor: "#fff", bordercolor: "#98a0aa", font, align: "left" };
   return {
@@ -105,6 +104,17 @@ function chartLayout(top, more) {
     ...more,
   };
 }
+
+/** Let the drawings and charts scale to the paper, since printing gives them no time to be drawn again. */
+function scaleWhilePrinting() {
+  const drawings = () => document.querySelectorAll("figure > svg, .main-svg");
+  addEventListener("beforeprint", () => {
+    for (const svg of drawings()) svg.setAttribute("viewBox", `0 0 ${svg.dataset.size ?? plotSize(svg)}`);
+  });
+  addEventListener("afterprint", () => drawings().forEach((svg) => svg.removeAttribute("viewBox")));
+}
+
+const plotSize = (svg) => `${svg.getAttribute("width") ?? 1} ${svg.getAttribute("height") ?? 1}`;
 
 /** Draw a chart's legend from `[sign, colour, text]`. In HTML it wraps, and leaves the chart its size. */
 function showKey(id, entries) {

@@ -14,12 +14,17 @@ const JOINT_COLOURS = [
 /** Where the holding case stands on the stroke's axis, in per cent. */
 const HOLD_AT = -9;
 
+const LACKS_LOAD_CASES =
+  "This run stored the plain stroke alone. The peaks in the tables cover the load cases too, and are higher. " +
+  "Run the study again to see them here.";
+
 const strokeAxisAt = (design, pose) =>
   design.holds.includes(pose) ? HOLD_AT : 100 * design.series.progress[pose];
 
-function curveTraces({ design, name, value, colour, width, dash }, unit, shift) {
+/** The traces of one curve. One of the `loadCases` has values at the steps and at those cases' peaks alone. */
+function curveTraces({ design, name, value, colour, width, dash, loadCases }, unit, shift) {
   const trace = (poses, by) => ({
-    x: poses.map((pose) => strokeAxisAt(design, pose) + by),
+    x: poses.map((pose) => strokeAxisAt(design, pose) + (design.holds.includes(pose) ? by : 0)),
     y: poses.map((pose) => value(pose) * unit.factor),
     text: poses.map((pose) => escapeMarkup(`${name}: ${unit.text(value(pose))}`)),
     name: escapeMarkup(name),
@@ -35,10 +40,26 @@ function curveTraces({ design, name, value, colour, width, dash }, unit, shift) 
     // A pose at rest is a level line across its leg.
     return { ...curve, ...trace([poses[0], poses[0]], 0), x: leg.span.map((end) => 100 * end) };
   };
-  return [
-    ...design.stretches().map(stretch),
-    { ...trace(design.holds, shift), mode: "markers", marker },
-  ];
+  const stretches = design.stretches().map((poses) => poses.filter((at) => !loadCases || design.cases[at] === "s"));
+  const apart = [...(loadCases?.holds === false ? [] : design.holds), ...(loadCases?.peaks ?? [])];
+  return [...stretches.map(stretch), { ...trace(apart, shift), mode: "markers", marker, cliponaxis: false }];
+}
+
+/**
+ * The curves of a design's largest `reaction`, or of its `drive`. With load cases they are the envelope,
+ * which for a drive has two sides.
+ */
+function worstCurves(design, instant, look) {
+  const own = instant === "reaction" ? (pose) => design.largestReaction(pose) : (pose) => design.drive(pose);
+  if (!design.loaded.length) return [{ ...look, design, value: own }];
+  const peaks = [design.instants[instant]].filter((pose) => !design.holds.includes(pose));
+  const sides = instant === "reaction" ? ["reaction"] : ["most_drive", "least_drive"];
+  return sides.map((side, index) => ({
+    ...look,
+    design,
+    value: (pose) => (design.cases[pose] === "s" ? design.series[`cases ${side}`][pose] : own(pose)),
+    loadCases: index ? { holds: false } : { peaks },
+  }));
 }
 
 /** The axis of a job with duties, which names each under its legs, and a band behind every other one. */
@@ -93,8 +114,9 @@ function drawCurveChart(id, title, unit, curves, notes) {
     dragmode: false,
     ...(curves[0].design.legs.length ? dutyAxis(curves[0].design.legs) : {}),
   });
+  const entries = new Map(curves.map(({ name, colour, dash }) => [name, [dash ? "╍" : "━", colour, name]]));
   showKey(`${id}-key`, [
-    ...curves.map(({ name, colour, dash }) => [dash ? "╍" : "━", colour, name]),
+    ...entries.values(),
     ...notes.map((note) => ["", INK, note]),
   ]);
   return Plotly.react(id, traces, layout, CHART_OPTIONS);
@@ -117,15 +139,15 @@ function groupEqualJoints(design) {
 /** Draw the reaction and drive charts: every joint of one design, or the largest reactions of two. */
 function drawCurves(shown) {
   const [{ design }] = shown;
-  const curvePerDesign = (value, suffix) =>
-    shown.map(({ design, number, pinned }) => ({
-      design,
-      name: `design ${number}${suffix}`,
-      value: (pose) => value(design, pose),
-      colour: pinned ? PINNED : INK,
-      width: 2,
-      dash: pinned ? "dash" : undefined,
-    }));
+  const compared = (instant) =>
+    shown.flatMap(({ design, number, pinned }) => {
+      const name = `design ${number}${design.loaded.length ? ", over all load cases" : ""}`;
+      return worstCurves(design, instant, { name, colour: pinned ? PINNED : INK, width: 2, dash: pinned && "dash" });
+    });
+  const envelope = (instant) =>
+    design.loaded.length
+      ? worstCurves(design, instant, { name: "worst of the load cases", colour: INK, width: 1.2, dash: "dash" })
+      : [];
   const joints = groupEqualJoints(design).map((group, index) => ({
     design,
     name: group.join(", "),
@@ -134,27 +156,24 @@ function drawCurves(shown) {
     width: 1.6,
     dash: index > 3 ? "dot" : undefined,
   }));
-  const reactions =
-    shown.length > 1 ? curvePerDesign((design, pose) => design.largestReaction(pose), ", largest") : joints;
-  const drives =
-    shown.length > 1 || design.drives.length < 2
-      ? curvePerDesign((design, pose) => design.drive(pose), "")
-      : design.drives.map((name, index) => ({
-          design,
-          name: design.driveNames[index],
-          value: (pose) => design.series[name][pose],
-          colour: JOINT_COLOURS[index],
-          width: 2,
-        }));
+  const efforts = design.drives.map((name, index) => ({
+    design,
+    name: design.driveNames[index],
+    value: (pose) => design.series[name][pose],
+    colour: JOINT_COLOURS[index],
+    width: 2,
+  }));
+  const reactions = shown.length > 1 ? compared("reaction") : [...joints, ...envelope("reaction")];
+  const drives = shown.length > 1 ? compared("drive") : [...efforts, ...envelope("drive")];
   const unit = (label, peak) => forceUnit(label, largest(shown.map(({ design }) => design[peak])));
   const peakNotes = (instant) => {
+    if (shown.some((entry) => entry.design.lacksLoadCases)) return [LACKS_LOAD_CASES];
     const place = design.peakPlaces[instant];
-    const setBy = place ? [`Design ${shown[0].number}'s peak is set ${place}.`] : [];
-    if (design.loadCases)
-      return [...setBy, "This is the plain stroke. The published peak covers the load cases too."];
-    return design.holds.includes(design.instants[instant])
-      ? [`The holding case sets design ${shown[0].number}'s peak.`]
-      : setBy;
+    const setBy = design.holds.includes(design.instants[instant])
+      ? "the holding case"
+      : design.caseNames[design.loaded.indexOf(design.instants[instant])];
+    if (place) return [`Design ${shown[0].number}'s peak is set ${place}.`];
+    return setBy ? [`Design ${shown[0].number}'s peak is set in ${setBy}.`] : [];
   };
   const excludedNotes = design.excluded.length ? [`The peak leaves out ${design.excluded.join(", ")}.`] : [];
   const driveTitle = design.driveUnit === "N" ? "drive force" : "drive torque";

@@ -1,5 +1,8 @@
 // One design's stored poses. The kernels computed them all; the page only looks them up.
 
+/** The poses that have a button. */
+const INSTANTS = ["reaction", "drive", "hold"];
+
 class Design {
   constructor(stored) {
     Object.assign(this, stored);
@@ -9,20 +12,21 @@ class Design {
       this.series[name] = changes.map((change) => (sum += change) * quantum);
     }
     this.poses = [...this.cases].map((_, pose) => pose);
-    this.steps = this.poses.filter((pose) => this.cases[pose] === "s");
-    this.holds = this.poses.filter((pose) => this.cases[pose] === "h");
-    this.stroke = this.poses.filter((pose) => this.cases[pose] !== "h");
+    const of = (letters) => this.poses.filter((pose) => letters.includes(this.cases[pose]));
+    // The letters stand for a step, a corner, a peak, the holding case and a load case.
+    Object.assign(this, { steps: of("s"), stroke: of("scp"), holds: of("h"), loaded: of("l"), moving: of("scpl") });
     this.pins = this.named(/^joint_(.+)_x_m$/);
     this.loads = this.named(/^(load\d+)_x_N$/);
-    this.forces = this.loads.filter((load) =>
-      this.poses.some((pose) => this.vector(load, "N", pose).some(Boolean)),
-    );
+    const acts = (load) => this.poses.some((pose) => this.vector(load, "N", pose).some(Boolean));
+    this.forces = this.loads.filter((load) => acts(load) && !this.variableLoads.includes(load));
     this.extent = this.measureExtent();
     this.peakJoints = this.joints.filter((joint) => !this.excluded.includes(joint));
     this.driveUnit = this.drives[0].endsWith("_Nm") ? "N·m" : "N";
+    // A load case that only ties with the plain stroke is not the one to name.
+    const plainFirst = [...this.stroke, ...this.holds, ...this.loaded];
     const worstReaction = (poses) => maxBy(poses, (pose) => this.largestReaction(pose));
-    const worstDrive = maxBy(this.poses, (pose) => Math.abs(this.drive(pose)));
-    this.instants = { reaction: worstReaction(this.poses), drive: worstDrive };
+    const worstDrive = maxBy(plainFirst, (pose) => Math.abs(this.drive(pose)));
+    this.instants = { reaction: worstReaction(plainFirst), drive: worstDrive };
     this.instants.hold = this.holds.length ? worstReaction(this.holds) : 0;
     this.peakReaction = this.largestReaction(this.instants.reaction);
     this.peakDrive = Math.abs(this.drive(worstDrive));
@@ -57,6 +61,22 @@ class Design {
     );
   }
 
+  /** The load case of a pose in words, or nothing if the design has none. */
+  caseAt(pose) {
+    if (!this.hasLoadCases || this.holds.includes(pose)) return "";
+    return this.caseNames[this.loaded.indexOf(pose)] ?? "without its load cases";
+  }
+
+  /** Whether it has load cases whose forces an earlier version did not store. */
+  get lacksLoadCases() {
+    return this.hasLoadCases && !this.loaded.length;
+  }
+
+  /** The words that follow a peak reaction, if that leaves joints out. */
+  get without() {
+    return this.excluded.length ? ` (without ${this.excluded.join(", ")})` : "";
+  }
+
   /** The stored pose for an instant: a name in `instants`, or a share of the stroke. */
   poseAt(instant) {
     return this.instants[instant] ?? maxBy(this.steps, (pose) => -Math.abs(this.series.progress[pose] - instant));
@@ -83,12 +103,20 @@ class Design {
       points.push(...path.flatMap(([x, y]) => [-radius, radius].map((reach) => [x + reach, y + reach])));
     }
     if (this.envelope) points.push(this.envelope.slice(0, 2), this.envelope.slice(2));
-    const ends = [0, 1]
-      .map((axis) => points.map((point) => point[axis]))
-      .map((all) => [least(all), largest(all)]);
-    return {
-      middle: ends.map(([low, high]) => (low + high) / 2),
-      size: ends.map(([low, high]) => high - low),
-    };
+    return extentOf(points);
   }
+
+  /** The middle and the size (m) of the linkage's own joints at the start. */
+  jointExtentAtStart() {
+    const joints = [...this.links.flatMap(({ pins }) => pins), ...this.pivots];
+    return extentOf(joints.map((joint) => this.vector(`joint_${joint}`, "m", this.steps[0])));
+  }
+}
+
+function extentOf(points) {
+  const ends = [0, 1].map((axis) => points.map((point) => point[axis])).map((all) => [least(all), largest(all)]);
+  return {
+    middle: ends.map(([low, high]) => (low + high) / 2),
+    size: ends.map(([low, high]) => high - low),
+  };
 }

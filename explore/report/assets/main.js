@@ -4,47 +4,52 @@ const STROKE_MILLISECONDS = 4000;
 
 class Report {
   constructor(run, stored) {
-    Object.assign(fileScales, run.scales);
+    Object.assign(pageScales, run.scales);
     run.rows = run.designs.map((_, row) => row);
-    run.isKnee = (row) => run.kinds[run.kindOf[row]].knee === run.designs[row];
-    run.title = (row) => `Design ${run.designs[row]}, ${run.kinds[run.kindOf[row]].name}`;
-    const [x, y] = run.axes.map((name) => run.measures.find((measure) => measure.name === name));
-    const chosen = run.designs.indexOf(run.kinds.find((kind) => kind.knee !== null).knee);
-    this.view = {
-      x,
-      y,
-      chosen,
-      pinned: null,
-      instant: "reaction",
-      outliers: false,
-      resets: 0,
-      passing: new Set(run.rows),
-    };
+    run.kindAt = (row) => run.kinds[run.kindOf[row]];
+    run.isKnee = (row) => run.kindAt(row).knee === run.designs[row];
+    run.title = (row) => `Design ${run.designs[row]}, ${run.kindAt(row).name}`;
+    this.view = { outliers: false, resets: 0 };
     Object.assign(this, { run, stored, playing: null, filters: new Filters(run, () => this.filter()) });
+  }
+
+  /** Show what the address holds, or else the verdict's design. */
+  async showAddress() {
+    const { run, view } = this;
+    const [x, y] = run.axes.map((name) => run.measures.find((measure) => measure.name === name));
+    const wanted = readAddress(run);
+    Object.assign(view, { x, y, chosen: run.designs.indexOf(run.chosen), instant: "reaction" }, wanted.view);
+    this.filters.restore(wanted.filters);
+    view.passing = this.filters.passing();
+    for (const axis of ["x", "y"]) byId(`axis-${axis}`).value = run.measures.indexOf(view[axis]);
+    await drawFronts(run, view);
+    await this.choose(view.chosen);
+  }
+
+  remember() {
+    writeAddress(this.run, this.view, this.filters.list());
   }
 
   async start() {
     const { run, view } = this;
-    await drawFronts(run, view);
-    await this.choose(view.chosen);
+    for (const axis of ["x", "y"]) {
+      const select = byId(`axis-${axis}`);
+      select.append(...run.measures.map((measure, index) => new Option(measure.label, index)));
+      select.onchange = () => {
+        drawFronts(run, Object.assign(view, { [axis]: run.measures[select.value] }));
+        this.remember();
+      };
+    }
+    await this.showAddress();
     await drawConvergence(run);
     byId("front").on("plotly_click", ({ points }) => this.choose(points[0].customdata));
     // Plotly's own reset would go back to the ranges of the first two measures.
     byId("front").on("plotly_doubleclick", () =>
       drawFronts(run, Object.assign(view, { resets: view.resets + 1 })),
     );
-    for (const axis of ["x", "y"]) {
-      const select = byId(`axis-${axis}`);
-      select.append(
-        ...run.measures.map(
-          (measure, index) => new Option(measure.label, index, false, measure === view[axis]),
-        ),
-      );
-      select.onchange = () => drawFronts(run, Object.assign(view, { [axis]: run.measures[select.value] }));
-    }
     byId("show-outliers").onchange = ({ target }) =>
       drawFronts(run, Object.assign(view, { outliers: target.checked }));
-    byId("add-filter").onclick = () => this.filters.add();
+    byId("add-filter").onclick = () => this.filters.add().focus();
     byId("design").onchange = ({ target }) => this.choose(run.designs.indexOf(+target.value));
     byId("previous").onclick = () => this.step(-1);
     byId("next").onclick = () => this.step(1);
@@ -52,21 +57,29 @@ class Report {
     byId("download").onclick = () => this.download();
     byId("play").onclick = () => (this.playing ? this.pause() : this.play());
     byId("scrubber").oninput = ({ target }) => this.goTo(target.value / target.max);
+    byId("scrubber").onchange = () => this.remember();
     byId("arrows").onchange = byId("outlines").onchange = () => this.drawPose();
     for (const button of document.querySelectorAll("[data-instant]"))
-      button.onclick = () => this.goTo(button.dataset.instant);
+      button.onclick = () => {
+        this.goTo(button.dataset.instant);
+        this.remember();
+      };
     this.linkVerdict();
     new ResizeObserver(() => this.drawPose()).observe(byId("stages"));
-    addEventListener("resize", () => this.drawStack());
+    addEventListener("resize", () => this.drawParts());
+    addEventListener("hashchange", () => this.showAddress());
+    keepAddressOnLinks();
+    scaleWhilePrinting();
   }
 
   /** Make each design number in the verdict a button that shows that design. */
   linkVerdict() {
     for (const sentence of document.querySelectorAll(".sentence")) {
-      const parts = sentence.textContent.split(/(?<=design )(\d+)/).map((part, index) => {
-        if (index % 2 === 0 || !this.run.designs.includes(+part)) return part;
-        const button = element("button", { className: "link", ariaLabel: `Show design ${part}` }, part);
-        button.dataset.design = part;
+      const parts = sentence.textContent.split(/(?<=[Dd]esign )(\d+(?:'s)?)/).map((part, index) => {
+        const number = Number.parseInt(part);
+        if (index % 2 === 0 || !this.run.designs.includes(number)) return part;
+        const button = element("button", { className: "link", ariaLabel: `Show design ${number}` }, part);
+        button.dataset.design = number;
         return button;
       });
       sentence.replaceChildren(...parts);
@@ -74,6 +87,7 @@ class Report {
     for (const button of document.querySelectorAll("[data-design]")) {
       button.onclick = () => {
         this.choose(this.run.designs.indexOf(+button.dataset.design));
+        byId("design").focus({ preventScroll: true });
         byId("viewer").scrollIntoView({ block: "nearest" });
       };
     }
@@ -105,7 +119,8 @@ class Report {
     );
     this.shown.forEach((entry) => this.caption(entry));
     byId("outlines").parentElement.hidden = !this.shownWithPoses.some(({ design }) => design.stack);
-    this.drawStack();
+    this.drawParts();
+    this.remember();
     this.list();
     drawTables(run, this.shown);
     const flagged = Plotly.relayout("front", { annotations: designLabels(run, view) });
@@ -114,9 +129,25 @@ class Report {
     return charts;
   }
 
-  drawStack() {
+  /** Draw the stack and the dimensions of each design shown. */
+  drawParts() {
+    ["", "pinned-"].forEach((prefix, index) => {
+      const { design, number, row } = this.shown[index] ?? {};
+      drawStack(byId(`${prefix}stack`), design, number);
+      const figure = byId(`${prefix}drawing`);
+      figure.hidden = !design;
+      if (!design) return;
+      const quantities = [...this.run.measures, ...this.run.dimensions].filter((it) => it.values[row] !== null);
+      const marked = Object.entries(this.run.kindAt(row).dimensions)
+        .filter(([name]) => quantities.some((quantity) => quantity.name === name))
+        .map(([name, mark]) => ({ name, ...mark }));
+      figure.querySelector("figcaption").textContent = `Design ${number} at its start`;
+      figure.querySelector("svg").ariaLabel = `The dimensions of design ${number}`;
+      drawDimensions(figure, design, marked);
+    });
     const [{ design, number }] = this.shown;
-    drawStack(design, `Stack of design ${number}`);
+    byId("unsized").hidden = !design || Boolean(design.stack);
+    byId("unsized").querySelector("code").textContent = `assur4 size . --design ${number}`;
   }
 
   caption({ row, number, pinned, design }) {
@@ -162,6 +193,7 @@ class Report {
   filter() {
     this.view.passing = this.filters.passing();
     this.list();
+    this.remember();
     drawFronts(this.run, this.view);
   }
 
@@ -187,15 +219,9 @@ class Report {
   drawPose() {
     const { instant } = this.view;
     const together = this.shownWithPoses.map(({ design }) => design);
-    for (const { design, pinned } of this.shownWithPoses) {
-      drawMechanism(
-        byId(pinned ? "pinned" : "chosen"),
-        design,
-        design.poseAt(instant),
-        together,
-        byId("arrows").checked,
-      );
-    }
+    const shows = { arrows: byId("arrows").checked, outlines: byId("outlines").checked };
+    for (const { design, pinned } of this.shownWithPoses)
+      drawMechanism(byId(pinned ? "pinned" : "chosen"), design, design.poseAt(instant), together, shows);
     for (const button of document.querySelectorAll("[data-instant]"))
       button.ariaPressed = button.dataset.instant === instant;
     if (!together.length) return;

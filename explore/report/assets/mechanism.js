@@ -2,16 +2,20 @@
 
 const MARGIN = { side: 28, top: 24, bottom: 62 };
 const LONGEST_ARROW = 56;
+const SLIGHT_LOAD = 0.05;
 
 /** One drawing of a pose. The holding case has its own scale for forces, since it may dwarf the stroke's. */
 class Sheet {
-  constructor(svg, design, pose, together) {
+  /** With an `extent`, the drawing fills the sheet with that part alone. */
+  constructor(svg, design, pose, together, extent = null) {
     const { width, height } = svg.getBoundingClientRect();
+    svg.dataset.size = `${width} ${height}`;
     const room = [width - 2 * MARGIN.side, height - MARGIN.top - MARGIN.bottom].map((side) =>
       Math.max(side, 10),
     );
-    const scale = least(together.flatMap(({ extent }) => extent.size.map((size, axis) => room[axis] / size)));
-    const poses = design.holds.includes(pose) ? "holds" : "stroke";
+    const extents = extent ? [extent] : together.map((other) => other.extent);
+    const scale = least(extents.flatMap(({ size }) => size.map((side, axis) => room[axis] / (side || 1e-3))));
+    const poses = design.holds.includes(pose) ? "holds" : "moving";
     const peak = (size) =>
       largest(together.flatMap((other) => other[poses].flatMap((at) => size(other, at))));
     Object.assign(this, {
@@ -20,6 +24,7 @@ class Sheet {
       width,
       height,
       scale,
+      middle: (extent ?? design.extent).middle,
       centre: [width / 2, MARGIN.top + room[1] / 2],
     });
     this.largestReaction = peak((other, at) => other.largestReaction(at));
@@ -30,7 +35,7 @@ class Sheet {
   }
 
   onScreen(point) {
-    return withYDown(displacement(this.design.extent.middle, point)).map(
+    return withYDown(displacement(this.middle, point)).map(
       (at, axis) => this.centre[axis] + at * this.scale,
     );
   }
@@ -131,6 +136,17 @@ class Sheet {
     return marks.sort((a, b) => a[0] - b[0]).map(([, mark]) => mark);
   }
 
+  /** The links but for any block, with or without the brackets to their loads and weights. */
+  links(withLoads) {
+    return this.design.links
+      .filter(({ role }) => role !== "slider")
+      .flatMap((link) => this.link(withLoads ? link : { ...link, loads: [], weight: null }));
+  }
+
+  joints(radius) {
+    return this.design.pins.map((pin) => circle("joint", this.pin(pin), radius));
+  }
+
   link({ role, pins, marks, loads, weight }) {
     const corners = sortedByAngle([...pins.map((pin) => this.pin(pin)), ...marks.map((mark) => this.point(mark))]);
     const tips = loads
@@ -186,11 +202,10 @@ class Sheet {
     const size = Math.hypot(...force);
     const tip = frameAt(point, withYDown(force))(22 + 18 * Math.min(size / this.largestLoad, 1));
     this.reserve(point, tip);
-    return [
-      ...arrow("load", [point, tip], 10),
-      circle("load closed", point, 2.5),
-      this.value(tip, size, "N"),
-    ];
+    const marks = [...arrow("load", [point, tip], 10), circle("load closed", point, 2.5)];
+    // A load case may put a little wind on every link, whose figures would hide the linkage.
+    const isSlight = this.design.loaded.includes(this.pose) && size < SLIGHT_LOAD * this.largestLoad;
+    return isSlight ? marks : [...marks, this.value(tip, size, "N")];
   }
 
   moment(point, moment) {
@@ -215,13 +230,26 @@ class Sheet {
 
   letters() {
     const onSlider = this.design.links.find(({ role }) => role === "slider")?.pins ?? [];
-    return this.design.pins
-      .filter((pin) => pin.length <= 2)
-      .map((pin) => {
-        const place = clearestPlace(this.pin(pin), onSlider.includes(pin) ? 22 : 14, this.occupied);
-        this.occupied.push(place, place);
-        return label("letter", place, pin);
+    return this.design.pins.map((pin) => this.name("letter", this.pin(pin), onSlider.includes(pin) ? 22 : 14, pin));
+  }
+
+  /** Each link's number or name, as the stack has it: inside a plate, or else beside the link. */
+  linkNames() {
+    return this.design.links
+      .filter(({ pins }) => pins.length)
+      .map(({ name, pins }) => {
+        const points = pins.map((pin) => this.pin(pin));
+        return this.name("link-name", centroid(points), [26, 11, 3][Math.min(points.length, 3) - 1], name);
       });
+  }
+
+  /** A name in the clearest place at a `gap` from a point. */
+  name(role, point, gap, text) {
+    const half = 3.5 * (text.length - 1);
+    const [x, y] = clearestPlace(point, gap, this.occupied, half);
+    this.occupied.push([x, y]);
+    this.reserve([x - half, y], [x + half, y]);
+    return label(role, [x, y], text);
   }
 
   /** The scale bar for lengths and, with `arrows`, the one for reactions. */
@@ -239,12 +267,13 @@ class Sheet {
     ];
     if (!arrows || !(this.largestReaction > 0)) return marks;
     const force = roundBelow(this.largestReaction, "N");
-    const tip = end + 66 + (LONGEST_ARROW * force) / this.largestReaction;
+    const start = end + 26 + 7 * lengthText(length).length;
+    const tip = start + (LONGEST_ARROW * force) / this.largestReaction;
     marks.push(
       ...arrow(
         "reaction",
         [
-          [end + 66, y - 2],
+          [start, y - 2],
           [tip, y - 2],
         ],
         7,
@@ -259,23 +288,30 @@ function describeLeg({ duty, poses }) {
   return poses.length ? `In ${duty}, at ${poses[0]}` : `In ${duty}`;
 }
 
-function drawMechanism(figure, design, pose, together, arrows) {
+/** Draw a pose into a figure, with or without the reactions' `arrows` and the sized `outlines`. */
+function drawMechanism(figure, design, pose, together, { arrows, outlines }) {
   const svg = figure.querySelector("svg");
   const sheet = new Sheet(svg, design, pose, together);
-  const sized = design.stack && byId("outlines").checked;
+  const sized = design.stack && outlines;
   svg.classList.toggle("sized", Boolean(sized));
   svg.replaceChildren(
     ...sheet.obstacles(),
     ...sheet.backdrop(),
     ...sheet.supports(),
     ...(sized ? sheet.outlines() : []),
-    ...design.links.filter(({ role }) => role !== "slider").flatMap((link) => sheet.link(link)),
+    ...sheet.links(true),
     ...(arrows ? sheet.reactions() : []),
     ...sheet.loads(),
-    ...design.pins.map((pin) => circle("joint", sheet.pin(pin), sized ? 1.3 : 3.3)),
+    ...sheet.joints(sized ? 1.3 : 3.3),
     ...sheet.letters(),
+    ...sheet.linkNames(),
     ...sheet.scales(arrows),
   );
+  figure.querySelector(".readout").textContent = describePose(design, pose);
+}
+
+/** A pose's place and case, its drive and its largest reaction, on two lines. */
+function describePose(design, pose) {
   const [name, unit] = design.travel;
   const { factor, label } = scaleOf(unit);
   const places = Math.max((unit === "deg" ? 1 : 3) - Math.floor(Math.log10(factor) + 1e-9), 0);
@@ -285,7 +321,9 @@ function drawMechanism(figure, design, pose, together, arrows) {
   const place = design.legs.length
     ? describeLeg(design.legAt(pose))
     : `${design.holds.includes(pose) ? "Holding" : name} at ${travel}`;
-  figure.querySelector(".readout").textContent =
-    `${place}, drive ${drive}\n` +
-    `Largest reaction ${reaction}, at ${design.worstJoint(pose)}`;
+  const loadCase = design.caseAt(pose);
+  return (
+    `${place}${loadCase && ` (${loadCase})`}, drive ${drive}\n` +
+    `Largest reaction ${reaction}, at ${design.worstJoint(pose)}${design.without}`
+  );
 }

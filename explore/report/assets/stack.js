@@ -75,11 +75,12 @@ function stackInWords({ layers, bodies, pins, symmetric }) {
   ].join(" ");
 }
 
-function drawStack(design, title) {
+/** Draw design `number`'s stack into a figure, or hide that if it has none. */
+function drawStack(figure, design, number) {
   const stack = design?.stack;
-  byId("stack").hidden = !stack;
+  figure.hidden = !stack;
   if (!stack) return;
-  const svg = byId("stack").querySelector("svg");
+  const svg = figure.querySelector("svg");
   const order = (stack.order ??= pinOrder(stack));
   const { rows, firsts } = stackRows(stack, order);
   const { width } = svg.getBoundingClientRect();
@@ -136,12 +137,16 @@ function drawStack(design, title) {
     marks.push(label("pin-name", [at, 6], pin.name));
   });
   svg.style.height = `${front + 12}px`;
+  svg.dataset.size = `${width} ${front + 12}`;
   svg.ariaLabel = stackInWords(stack);
   svg.replaceChildren(...marks, ...names);
-  byId("stack").querySelector("figcaption").textContent =
-    `${title}: ${stack.layers} layer${stack.layers === 1 ? "" : "s"}, seen edge on` +
+  figure.querySelector("figcaption").textContent =
+    `Stack of design ${number}: ${stack.layers} layer${stack.layers === 1 ? "" : "s"}, seen edge on` +
     (stack.symmetric ? ". Plane 1 is in the middle, and the others are mirrored in it" : "");
-  const caution = byId("stack").querySelector(".caution");
+  const sizes = order.map(({ name, diameter }) => element("span", {}, `${name} Ø ${lengthText(diameter)}`));
+  figure.querySelector(".sizes").replaceChildren("Pins:", ...sizes);
+  figure.querySelector("code").textContent = `assur4 size . --design ${number}`;
+  const caution = figure.querySelector(".caution");
   caution.textContent = stack.cautions.map((text) => `Caution: ${text}`).join(" ");
   caution.hidden = !stack.cautions.length;
 }

@@ -16,6 +16,7 @@ const circle = (role, [cx, cy], r) => svgElement("circle", role, { cx, cy, r });
 
 const displacement = (from, to) => [to[0] - from[0], to[1] - from[1]];
 const distance = (from, to) => Math.hypot(...displacement(from, to));
+const centroid = (points) => [0, 1].map((axis) => points.reduce((sum, at) => sum + at[axis], 0) / points.length);
 /** A vector in ground axes, turned into the screen's, whose y points down. */
 const withYDown = ([x, y]) => [x, -y];
 
@@ -83,7 +84,7 @@ function slot(point, start, end, turns) {
 
 /** The points in order round their middle, from the first on, so that a plate's outline does not cross itself. */
 function sortedByAngle(points) {
-  const middle = [0, 1].map((axis) => points.reduce((sum, point) => sum + point[axis], 0) / points.length);
+  const middle = centroid(points);
   const angle = (point) => Math.atan2(...displacement(middle, point));
   const turn = (point) => (angle(point) - angle(points[0]) + 2 * Math.PI) % (2 * Math.PI);
   return points.toSorted((a, b) => turn(a) - turn(b));
@@ -104,10 +105,10 @@ function centreOfMass([x, y], r) {
   return [circle("centre", [x, y], r), svgElement("path", "quarters", { d })];
 }
 
-/** Of sixteen places around `point`, the one that keeps farthest from all that is `occupied`. */
-function clearestPlace(point, gap, occupied) {
+/** Of sixteen places for a text `2 × half` wide around `point`, the one farthest from all that is `occupied`. */
+function clearestPlace(point, gap, occupied, half) {
   const angles = Array.from({ length: 16 }, (_, index) => (index * Math.PI) / 8);
-  const places = angles.map((angle) => frameAt(point, [Math.cos(angle), Math.sin(angle)])(gap));
+  const places = angles.map((angle) => [point[0] + (gap + half) * Math.cos(angle), point[1] + gap * Math.sin(angle)]);
   return maxBy(
     places,
     (place) => -occupied.reduce((crowd, other) => crowd + (1 + distance(place, other)) ** -3, 0),

@@ -11,11 +11,16 @@ function fillTable(id, headings, rows) {
   );
 }
 
-/** The difference in per cent of `other`; empty if either is negative or mere rounding. */
-function percentDifference(own, other) {
-  if (own === null || other === null || Math.min(own, other) < 1e-4) return "";
-  const percent = (100 * (own - other)) / other;
-  return Math.abs(percent) < 0.05 ? "0 %" : `${percent > 0 ? "+" : "−"}${Math.abs(percent).toFixed(1)} %`;
+/** How one value differs from another: in per cent if they are of a size, and otherwise in their unit. */
+function difference(own, other, { unit, isLimitedAtZero }) {
+  if (own === null || other === null) return "";
+  const ratio = own / other;
+  // Beside a limit of zero, two gaps may be of a size by chance.
+  const isOfASize = ratio > 0.1 && ratio < 10 && Math.min(own, other) > 1e-4 && !isLimitedAtZero;
+  const sign = own > other ? "+" : "−";
+  if (!isOfASize) return own === other ? withUnit(0, unit) : sign + withUnit(Math.abs(own - other), unit);
+  const percent = Math.abs(100 * (ratio - 1));
+  return percent < 0.05 ? "0 %" : `${sign}${percent.toFixed(1)} %`;
 }
 
 /** List the active constraints of each design shown. */
@@ -46,7 +51,7 @@ function drawTables(run, shown) {
         : [];
       return cell(...mark, withUnit(measure.values[row], measure.unit));
     });
-    if (compared) cells.push(cell(percentDifference(...shown.map(({ row }) => measure.values[row]))));
+    if (compared) cells.push(cell(difference(...shown.map(({ row }) => measure.values[row]), measure)));
     const limit = element("span", { className: "quiet whole" }, measure.limit);
     const name = rowHeading(`${measure.label} `, limit, element("small", {}, measure.meaning));
     return element("tr", { className: measure.objective ? "strong" : "" }, name, ...cells);
@@ -58,8 +63,13 @@ function drawTables(run, shown) {
     run.measures.filter(known).map(measureRow),
   );
 
-  const dimensionRow = ({ label, values, unit }) =>
-    element("tr", {}, rowHeading(label), ...shown.map(({ row }) => cell(withUnit(values[row], unit, 6))));
+  const dimensionRow = ({ name, values, unit, digits }) => {
+    // Two kinds may give one name to different joints.
+    const meanings = shown.map(({ row }) => values[row] !== null && run.kindAt(row).dimensions[name]?.meaning);
+    const meaning = element("small", {}, [...new Set(meanings.filter(Boolean))].join("; or "));
+    const cells = shown.map(({ row }) => cell(withUnit(values[row], unit, digits)));
+    return element("tr", {}, rowHeading(`${name} `, meaning), ...cells);
+  };
   fillTable(
     "dimensions",
     [heading("dimension", ""), ...names()],

@@ -103,3 +103,22 @@ def test_a_hand_lifts_what_the_gas_struts_leave():
 )
 def test_what_keeps_a_machine_from_its_job_is_a_caution(name, setting, words):
     assert words in analyze(EXAMPLES / f"{name}.toml", settings=[setting]).cautions[0]
+
+
+def test_a_gas_struts_forces_may_be_spelt_either_way(tmp_path):
+    (tmp_path / "lid.toml").write_text("""
+        kind = "linkage"
+        joints = { H = [0, 0], F = [0, -0.3], Q = [0.4, 0] }
+        links = { ground = ["H", "F"], lid = ["H", "Q"] }
+        drive.hand = { link = "lid", travel = 60 }
+        mass.lid = { mass = 20, centre = "Q" }
+        [spring.strut]
+        between = ["F", "Q"]
+        force_extended = 300
+        force_compressed = 390
+        stroke = 0.18
+        extended_length = 0.68
+    """)
+    drawn = analyze(tmp_path / "lid.toml").table.iloc[0]
+    assert drawn["spring_strut_force_N"] == pytest.approx(390)
+    assert drawn["drive_hand_torque_Nm"] == pytest.approx((20 * 9.80665 - 390 * 0.6) * 0.4)

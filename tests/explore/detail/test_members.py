@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from explore import size_design
 from explore.detail.link_forces import Action
 from explore.detail.members import placed_members
 from kernels import Vec
@@ -53,3 +54,16 @@ def test_the_order_of_the_actions_hides_no_stretch_of_a_beam(order, near, far):
     actions += [Action("up", Vec(far), Vec(70.0, 1000.0)), Action("down", Vec(near), Vec(-70.0, -1000.0))]
     found = peaks(ends, *(actions[place] for place in order))
     assert found == {"AD": [1, 20, 50, max(held, 1000 - held), held * max(near, 1 - far)]}
+
+
+@pytest.mark.parametrize("point", ["[1.2, 1]", "[0.5, 0.6]", "[-3, 0.4]"])
+def test_a_tracked_point_changes_no_moment(point, tmp_path):
+    (tmp_path / "m.toml").write_text(f"""
+        kind = "linkage"
+        joints = {{ O = [0, 0], K = [1, 0], A = [0, 0.4], B = [1, 0.4], P = {point} }}
+        links = {{ ground = ["O", "K"], crank = ["O", "A"], bar = ["A", "B", "P"], rocker = ["K", "B"] }}
+        drive.motor = {{ link = "crank", travel = 30 }}
+        mass.bar = {{ mass = 10, centre = [0.5, 0.4], inertia = 0.8333333 }}
+    """)
+    moments = size_design(tmp_path / "m.toml").members["bending_Nm"].filter(like="bar")
+    assert moments.to_dict() == pytest.approx({"bar AB": 10 * 9.80665 / 8}, rel=1e-3)

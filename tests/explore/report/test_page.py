@@ -11,6 +11,7 @@ from explore import load_run, run_study
 from explore.analysis.stroke import analyze
 from explore.report import page as page_module
 from explore.report.details import pack_details
+from explore.report.page_units import in_page_units
 from explore.runs.active_constraints import describe_active_constraints
 from explore.runs.landmarks import landmarks
 from explore.runs.records import RequirementRecord
@@ -86,7 +87,8 @@ def test_click_scrub_compare_filter_and_download(name, stored_run, open_report, 
     run = stored_run(name)
     page, front = open_report(run), run.front
     text = page.text_content("#verdict").replace("\N{NO-BREAK SPACE}", " ")
-    assert all(sentence in text for sentence in verdict(front, run.study, run.searches))
+    with in_page_units(run):
+        assert all(sentence in text for sentence in verdict(front, run.study, run.searches))
     assert plotted(page) == list(range(len(front)))
 
     rival = front["design"].iloc[-1]
@@ -129,9 +131,15 @@ def test_click_scrub_compare_filter_and_download(name, stored_run, open_report, 
 
 def test_a_job_is_shown_duty_by_duty_with_its_obstacle(open_report, tmp_path):
     job = Path(__file__).parents[2] / "duties" / "tipper.job.toml"
-    run = run_study(job, tmp_path / "run", ["samples=30000", "effort=0", "polish=false"], progress=False)
+    changes = ["samples=30000", "effort=0", "polish=false", 'exclude_from_peak=["foot", "lug"]']
+    wind = 'variable_load=[{ link = "body", force = ["4 kN", 0], at = "lip", factors = [1, -1] }]'
+    run = run_study(job, tmp_path / "run", [*changes, wind], progress=False)
     page, best = open_report(run), run.row("knee")
-    assert page.inner_text("#chosen .readout").startswith("In overload, at drawn")
+    summary = analyze(run.mechanism_file("knee")).summary()
+    place = re.search(r"peak reaction .* in (overload, at drawn.*), in", summary)[1]
+    assert "load case" in place and best["peak_reaction_at"] == f"in {place}"
+    assert page.inner_text("#chosen .readout").startswith(f"In {place}")
+    assert "drawn → up" in page.inner_text("#requirements")
     assert page.locator("#chosen .obstacle").count() == 1
     page.locator("#scrubber").press("Home")
     assert page.inner_text("#chosen .readout").startswith("In tip, from drawn to up")
@@ -142,6 +150,7 @@ def test_keyboard_play_and_holding_case_on_a_phone(stored_run, open_report):
     run = stored_run("chassis")
     page = open_report(run, width=360)
     knee = run.row("knee")["design"]
+    page.select_option("#design", str(knee))
     page.locator("#next").press("Enter")
     assert page.input_value("#design") == str(knee + 1)
     page.locator("#scrubber").press("End")
@@ -186,6 +195,7 @@ def test_a_users_text_stays_text(stored_run, open_report):
     page = open_report(replace(run, study=study, front=front, searches={MARKUP: search}))
 
     assert page.text_content("h1") == page.text_content("#front .ytitle").removesuffix(" (kg)") == MARKUP
+    page.select_option("#design", "1")
     assert page.text_content("#chosen figcaption").endswith(MARKUP)
     click_marker(page)
     assert page.text_content("#front .hovertext").count(MARKUP) == 2
@@ -235,7 +245,8 @@ def test_a_page_without_room_says_what_it_left_out(crowded_run, open_report, mon
     page = open_report(run)
     assert len(page_module.page_bytes(run)) <= page_module.MAX_BYTES
     assert f"of the {len(run.front)} designs" in page.inner_text("#thinned")
-    assert curve_peak(page, "reaction") == pytest.approx(run.row("knee")["peak_reaction_N"], rel=1e-3)
+    shown = run.row(page.input_value("#design"))
+    assert curve_peak(page, "reaction") == pytest.approx(shown["peak_reaction_N"], rel=1e-3)
 
     marked = [n for _, own in run.front.groupby("kind") for n in landmarks(own, run.study).values()]
     left_out = next(number for number in run.front["design"].iloc[::2] if number not in marked)
@@ -250,9 +261,9 @@ def test_the_page_tells_what_holds_the_chosen_design_back(open_report, stored_ru
     for design in (1, 4):
         page.select_option("#design", str(design))
         page.locator("#held-back h3", has_text=f"Design {design},").wait_for()
-        assert page.locator("#held-back li").all_inner_texts() == describe_active_constraints(
-            run.row(design), run.study
-        )
+        with in_page_units(run):
+            sentences = describe_active_constraints(run.row(design), run.study)
+        assert page.locator("#held-back li").all_inner_texts() == sentences
     assert "gain" not in page.locator("#dimensions").inner_text()
     assert open_report(stored_run("press")).locator("#holding").is_hidden()
 
@@ -263,6 +274,7 @@ def test_the_page_is_in_the_units_of_the_runs_study(stored_run, open_report):
         '[units]\nlength = "in"\nforce = "lbf"\nmass = "lb"\nangle = "rad"'
     )
     page, knee = open_report(run), run.row("knee")
+    page.select_option("#design", str(knee["design"]))
     text = page.locator("body").inner_text() + " ".join(page.locator("svg text, option").all_text_contents())
     assert not re.findall(r"[\d(]\s?(?:(?:mm|m|k?N|kg|k?W|k?J|deg)\b|°)", text)
     assert f"{knee['peak_reaction_N'] / pound:.0f} lbf" in page.locator("#measures").inner_text()

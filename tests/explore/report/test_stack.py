@@ -40,6 +40,16 @@ def test_the_stack_and_the_outlines_of_the_chosen_design(name, stacked_run, open
     assert ("mid-plane" in page.text_content("#stack svg")) == (name == "crane")
     assert page.is_hidden("#stack .caution")
 
+    sizes = dict(
+        re.findall(r"(\w+) Ø ([\d.]+) mm", " ".join(page.locator("#stack .sizes span").all_inner_texts()))
+    )
+    assert {pin: float(it) / 1e3 for pin, it in sizes.items()} == pytest.approx(
+        sizing.pins["diameter_m"].to_dict()
+    )
+    assert page.is_hidden("#unsized")
+    for link in page.locator("#chosen .link-name").all_text_contents():
+        assert f"link {link}" in page.text_content("#stack svg")
+
     page.locator("#scrubber").fill("40")
     svg = page.locator("#chosen svg")
     length, unit = svg.locator(".legend").first.text_content().split()
@@ -62,6 +72,22 @@ def test_the_stack_and_the_outlines_of_the_chosen_design(name, stacked_run, open
     assert svg.locator(".body").count() == 0
     page.select_option("#design", str(knee + 1))
     assert page.is_hidden("#stack") and page.is_hidden("#outlines")
+    assert f"assur4 size . --design {knee + 1}" in page.inner_text("#unsized")
+    page.select_option("#design", str(knee))
+    page.click("#pin")
+    page.click("#next")
+    assert f"Stack of design {knee}:" in page.inner_text("#pinned-stack figcaption")
+
+    # A4 has some 720 pixels between its margins.
+    page.evaluate("dispatchEvent(new Event('beforeprint'))")
+    page.emulate_media(media="print")
+    page.add_style_tag(content="body { width: 720px; margin: 0 }")
+    edges = "all => all.map(it => it.getBoundingClientRect()).map(it => [it.right, it.bottom])"
+    assert np.max(page.locator("#pinned-stack .wall, #front .xtitle").evaluate_all(edges), 0)[0] <= 720
+    assert (
+        page.locator("#front .xtitle").evaluate_all(edges)[0][1]
+        <= page.locator("#front-key").bounding_box()["y"]
+    )
 
 
 @pytest.mark.slow

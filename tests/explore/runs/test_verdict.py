@@ -3,6 +3,7 @@ from dataclasses import replace
 import pandas as pd
 import pytest
 
+from explore.runs.active_constraints import describe_active_constraints
 from explore.runs.landmarks import best_compromise, landmarks
 from explore.runs.records import EvidenceRecord, MeasureRecord, SearchRecord, StudyRecord
 from explore.runs.sureness import sureness_in_words
@@ -64,6 +65,48 @@ def test_what_a_design_beats_is_not_called_a_physical_bound(bound, without, word
     row = {"design": 1, "kind": "a", "links": 6, "assur_class": 2, "force_N": 1, "drive_N": 40}
     text = " ".join(verdict(pd.DataFrame([row]), study, {}))
     assert words in text and ("physical" in text) == (bound < 40) != ("is helped by" in text)
+
+
+def test_a_comparison_gives_both_designs_figures_in_the_objective_that_is_held():
+    assert "With no worse force (110 N against 120 N), class II design 4's drive" in " ".join(
+        words((6, 4, 1, 1), (6, 2, 1.1, 2))
+    )
+
+
+def test_the_best_compromise_is_a_kinds_knee_unless_all_those_are_beaten():
+    rows = [("a", 100, 90), ("a", 120, 50), ("a", 135, 43), ("a", 200, 40), ("b", 900, 30)]
+    front = pd.DataFrame(rows, columns=["kind", "force_N", "drive_N"]).assign(design=range(1, 6))
+    assert best_compromise(front, STUDY) == landmarks(front[:4], STUDY)["knee"] == 2
+    rows = [("a", 0, 100), ("a", 20, 20), ("a", 100, 0), ("b", 19, 19), ("b", 21, 15), ("b", 40, 14)]
+    rows += [
+        ("c", 20.5, 15),
+        ("c", 20.6, 14.9),
+        ("c", 99, 14.8),
+        ("d", 20.6, 14.8),
+        ("d", 30, 1),
+        ("d", 99, 0.5),
+    ]
+    rows += [("e", 29, 1), ("e", 101, 0.1), ("e", 900, 0.05)]
+    front = pd.DataFrame(rows, columns=["kind", "force_N", "drive_N"]).assign(design=range(1, 16))
+    chosen = front.set_index("design").loc[best_compromise(front, STUDY)]
+    assert not ((front["force_N"] < chosen["force_N"]) & (front["drive_N"] <= chosen["drive_N"])).any()
+
+
+def test_a_gain_is_stated_only_for_a_step_that_keeps_it_small():
+    measures = MEASURES | {"gap": MeasureRecord("gap", "m", low=0)}
+    design = pd.Series(
+        {
+            "force_N": 100e3,
+            "drive_N": 125.9e3,
+            "gap_m": 0.0,
+            "converged": True,
+            "held_by": "gap",
+            "critical_joints": "",
+        }
+        | {"gain_in_force_by_gap_N": 20e3, "gain_in_drive_by_gap_N": 152.5e3}
+    )
+    sentences = describe_active_constraints(design, replace(STUDY, measures=measures))
+    assert sentences == ["Easing gap by 0.1 mm buys 200 N of force or 1.525 kN of drive."]
 
 
 def test_more_links_are_no_win_for_a_class():
