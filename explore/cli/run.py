@@ -127,7 +127,7 @@ def main(study: Study) -> None:
         SystemExit: With status 0 on success, 2 for bad input, or 3 if no design is feasible.
     """
     command = functools.wraps(run)(functools.partial(run, study))  # type: ignore[arg-type]
-    parameters = list(inspect.signature(run).parameters.values())[1:]
+    parameters = list(inspect.signature(run, eval_str=True).parameters.values())[1:]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     app: typer.Typer = new_app()
     app.command()(as_command(command))

@@ -40,7 +40,8 @@ def doubt_machine(document: Section, machine: Machine) -> None:
     size, numbers = machine_size(machine), _bare_numbers(document)
     drawn = [path for path, (_, it) in numbers.items() if path[0] in _DRAWING_TABLES and it.unit == "m"]
     if size and drawn and not USUAL_SIZES[0] <= size <= USUAL_SIZES[1]:
-        _doubt(document, drawn[0][:1], f"make a linkage of {_in_si(size, 'm')}", "m")
+        _doubt(document, drawn[0][:1], f"is a linkage of {_in_si(size, 'm')}", "m")
+        size = 0.0  # It is no measure of the other numbers.
     if ("gravity",) in numbers:
         _doubt_gravity(document, numbers["gravity",][0], float(machine.gravity))
     if machine.friction and machine.friction.coefficient > MOST_FRICTION:

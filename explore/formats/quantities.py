@@ -86,6 +86,22 @@ def evident_decimal_mark(text: str) -> str:
     return marks[-1] if marks else ""
 
 
+def evident_grouping_mark(text: str) -> str:
+    """Return the point or comma that groups a written value's thousands beyond doubt, or else ""."""
+    if "." not in text and "," not in text:
+        return ""
+    parts = _QUANTITY.fullmatch(text.replace("−", "-").strip()[:MAX_QUANTITY_CHARACTERS])
+    grouped = parts and not _MAYBE_THOUSANDS.fullmatch(parts[2]) and _GROUPED.fullmatch(parts[2])
+    return grouped[2] if grouped and grouped[2] in ".," else ""
+
+
+def ungrouped(text: str, mark: str) -> str:
+    """Return a written value without this mark, if it is one such as 1,250 that could be read either way."""
+    parts = _QUANTITY.fullmatch(text.replace("−", "-").strip()[:MAX_QUANTITY_CHARACTERS])
+    doubtful = parts and not parts[3] and _MAYBE_THOUSANDS.fullmatch(parts[2])
+    return text.replace(mark, "", 1) if doubtful and doubtful[1] == mark else text
+
+
 def _not_a_number(value: object, unit: str) -> InputError:
     example = f'2.5 or "2.5 {UNITS[unit].label}"' if unit else "2.5"
     return InputError(f"{quoted(value)} is not a number. Write a value such as {example}.")

@@ -9,7 +9,7 @@ import numpy as np
 from explore.errors import InputError
 from explore.formats.grids import Grid, Row, UnsavedFormula, cell_at, is_blank
 from explore.formats.headers import header_unit_size, split_header, unit_in_cell
-from explore.formats.quantities import evident_decimal_mark, parse_quantity
+from explore.formats.quantities import evident_decimal_mark, evident_grouping_mark, parse_quantity, ungrouped
 from explore.formats.wording import nearest, quoted, suggestion
 from explore.units import DEFAULT_UNITS, FileUnits, column_name, split_column
 
@@ -81,11 +81,8 @@ def table_from_grid(
     _check_stray_values(grid._replace(rows=[grid.rows[0], *body]), source, ignore_unknown)
     cells = {name: [cell_at(row, index) for _, row in body] for name, (index, _) in found.items()}
     delimiter = grid.delimiter if len(header) > 1 else ""
-    marks = (
-        _decimal_mark([cells[name] for name in found if name not in text], delimiter)
-        if grid.delimiter
-        else "."
-    )
+    marks = _decimal_mark([cells[name] for name in found if name not in text], delimiter)
+    cells |= _without_grouping({name: cells[name] for name in found if name not in text})
     table = Table(source, {}, np.array([number for number, _ in body]))
     for name, (_, written) in found.items():
         unit = wanted[name]
@@ -208,8 +205,21 @@ def _check_stray_values(grid: Grid, source: str, ignore_unknown: bool) -> None:
             raise InputError(f"{source}: row {number} has a value under no header. {cure}")
 
 
+def _without_grouping(columns: dict[str, list[object]]) -> dict[str, list[object]]:
+    """Return the cells with 1,250 as 1250, if one such as 12,500.25 shows that the mark groups thousands."""
+    texts = [cell for column in columns.values() for cell in column if isinstance(cell, str)]
+    marks = set(map(evident_grouping_mark, texts)) - {""}
+    if len(marks) != 1 or marks & set(map(evident_decimal_mark, texts)):
+        return columns
+    (mark,) = marks
+    return {
+        name: [ungrouped(cell, mark) if isinstance(cell, str) else cell for cell in column]
+        for name, column in columns.items()
+    }
+
+
 def _decimal_mark(columns: list[list[object]], delimiter: str) -> str:
-    """Return a text file's decimal mark, which settles values such as 1,250 and 1.250.
+    """Return the decimal mark of a table's text cells, which settles values such as 1,250 and 1.250.
 
     It is the mark that the other values show, or "" if they show both. If they show none, it is the comma in
     a file with semicolons, and else the point.

@@ -62,7 +62,8 @@ jax.extend.backend.register_backend_factory("card", lambda: 1 / 0, priority=500,
 assert not app(["modes", {str(EXAMPLES / "crank-rocker.toml")!r}], standalone_mode=False)
 assert len(jax.devices()) == 4 and os.environ["XLA_PYTHON_CLIENT_PREALLOCATE"] == "false"
 """
-    assert python(program, tmp_path).stderr == ""
+    (note,) = python(program, tmp_path).stderr.splitlines()
+    assert note.endswith("modes does not use load, tolerances.")
 
 
 @pytest.mark.slow

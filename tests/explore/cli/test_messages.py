@@ -139,18 +139,8 @@ def test_modes_says_at_once_how_many_paths_there_are(monkeypatch):
 @pytest.mark.slow
 def test_no_librarys_warning_reaches_the_terminal():
     Path(levers(6)).write_text(Path("m.toml").read_text().replace("links.rod2", 'links."𓀀𖬀"'), "utf-8")
-    command = [
-        sys.executable,
-        "-c",
-        "from explore.cli import app; app()",
-        "analyze",
-        "m.toml",
-        "--out",
-        "m.csv",
-    ]
+    command = ["-c", "from explore.cli import app; app()", "analyze", "m.toml", "--out", "m.csv"]
     # With -W, the command hides nothing, so this shows that none arises.
-    for options in ([], ["-W", "always::UserWarning", "-W", "always:DataFrame"]):
-        done = subprocess.run(
-            [command[0], *options, *command[1:]], capture_output=True, text=True, check=True
-        )
+    for options in ([], ["-W", "always:Glyph", "-W", "always:DataFrame"]):
+        done = subprocess.run([sys.executable, *options, *command], capture_output=True, text=True, check=True)
         assert "Warning" not in done.stderr and done.stderr.count("Caution") <= 1

@@ -32,8 +32,8 @@ def cautions_of(read, *arguments, **keywords):
     [
         (["gravity=9.81"], "gravity=9.81 m/s^2", "gravity: is 9.81 mm/s², a thousandth of the Earth's"),
         (["units.length=cm", "gravity=9810"], "gravity=981", "10 times the Earth's"),
-        (["units.length=m"], "joints.T=['1000 mm', 0]", "joints: make a linkage of 1000 m"),
-        (["joints.T=[1.2, 0]"], "joints.T=['1.2 m', 0]", "joints: make a linkage of 1.2 mm"),
+        (["units.length=m"], "joints.T=['1000 mm', 0]", "joints: is a linkage of 1000 m"),
+        (["joints.T=[1.2, 0]"], "joints.T=['1.2 m', 0]", "joints: is a linkage of 1.2 mm"),
         (["drive.motor.travel=1.571"], "drive.motor.travel=1.571 rad", "drive.motor.travel: is 1.571°"),
         (["units.angle=rad"], "drive.motor.travel=60 deg", "drive.motor.travel: is 3438°"),
         (

@@ -3,6 +3,7 @@ import zipfile
 
 import numpy as np
 import openpyxl
+import pandas as pd
 import pyarrow as pa
 import pyarrow.parquet as pq
 import pytest
@@ -189,3 +190,20 @@ def test_load_tables(tmp_path, value):
 def test_refused_load_tables(tmp_path, value, message):
     with pytest.raises(InputError, match=f"^a.toml: load: .*{message}"):
         load_table(value, tmp_path)
+
+
+@pytest.mark.parametrize(
+    ("cells", "values"),
+    [(["-12,500.25", "1,250"], [-12500.25, 1250]), (["12.500,25", "-1.250"], [12500.25, -1250])],
+)
+@pytest.mark.parametrize("suffix", [".csv", ".xlsx"])
+def test_one_cell_that_groups_its_thousands_settles_the_others(cells, values, suffix, tmp_path):
+    table, path = pd.DataFrame({"force": cells, "note": "a"}), tmp_path / f"t{suffix}"
+    (table.to_csv if suffix == ".csv" else table.to_excel)(path, index=False)
+    assert read_table(path, {"force": "N"}, text=["note"]).columns["force"].tolist() == values
+
+
+def test_a_workbooks_text_with_decimal_commas_leaves_a_point_in_doubt(tmp_path):
+    pd.DataFrame({"force": ["2,5", "1.250"]}).to_excel(tmp_path / "t.xlsx", index=False)
+    with pytest.raises(InputError, match="is ambiguous"):
+        read_table(tmp_path / "t.xlsx", {"force": "N"})
