@@ -14,12 +14,11 @@ from pathlib import Path
 
 import numpy as np
 
-from explore.cautions import caution
 from explore.errors import InfeasibleError
 from explore.problem.definition import Study
-from explore.problem.problem import WORST, OptimisationProblem
+from explore.problem.problem import OptimisationProblem
 from explore.problem.registry import study_names
-from explore.problem.study_file import read_problem
+from explore.problem.study_file import doubt_tolerances, read_problem
 from explore.problem.study_text import study_text
 from explore.runs.equipment import card_strategies, choose_devices, name_hardware
 from explore.runs.finalists import choose_finalists
@@ -88,11 +87,7 @@ def run_study(
         InfeasibleError: If no kind has a feasible design. The message gives the nearest miss.
     """
     problem = read_problem(study, settings, changes)
-    if problem.tolerances and not any(it.startswith(WORST) for it in (*problem.objectives, *problem.limits)):
-        caution(
-            f"{problem.study.name}: tolerances: the search does not use them, since no objective or limit "
-            "starts with worst_. They apply to assur4 tolerance."
-        )
+    doubt_tolerances(problem)
     return run_problem(problem, Path(out), device, scheduler, keep_feasible, overwrite, progress)
 
 

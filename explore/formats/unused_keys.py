@@ -48,7 +48,8 @@ def unused_keys(document: Section, command: str) -> list[str]:
         if command not in commands:
             for key in keys.split():
                 found += _matches(document.data, [*filter(None, table.split(".")), key])
-    found += [key for key in _without_effect(document, command) if key in document]
+    for key in _without_effect(document, command):
+        found += _matches(document.data, key.split("."))
     if "simulation" in found and "geometry" in document and "motion" not in document:
         starts = {"phi5", "phi6"}  # The preset stands there.
         found.remove("simulation")
@@ -60,11 +61,13 @@ def unused_keys(document: Section, command: str) -> list[str]:
 
 
 def _without_effect(document: Section, command: str) -> Iterator[str]:
-    """Yield the top-level keys that the rest of a mechanism or job file takes the effect from."""
+    """Yield the dotted keys that the rest of a mechanism or job file takes the effect from."""
     if "kind" not in document:
         return
     if command in _REFINING and not set(JOB_MARKS) & set(document.keys()):
-        yield from ("objectives", "maximise", "limits", "target")
+        yield from ("objectives", "maximise", "limits", "target", "drive.*.speed_fluctuation")
+    if command == "score" and "target" not in document:
+        yield "motion.rows"
     if command in _JOBS:
         yield "assembly"
     if command in _JOBS and not document.flag("buildable", True):

@@ -10,6 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
+from explore.cautions import caution
 from explore.errors import InputError
 from explore.formats import Section, apply_overrides, parse_document, read_document
 from explore.formats.magnitudes import doubt_numbers
@@ -171,6 +172,15 @@ def _study_problem(study: Study, document: Section, checker: StudyChecker | None
     _check_worst_cases(problem, document)
     doubt_numbers(document)
     return problem
+
+
+def doubt_tolerances(problem: OptimisationProblem) -> None:
+    """Give a caution if the problem has tolerances, but judges its designs without them."""
+    if problem.tolerances and not any(it.startswith(WORST) for it in (*problem.objectives, *problem.limits)):
+        caution(
+            f"{problem.study.name}: tolerances: designs are judged without them. They apply to "
+            "assur4 tolerance, and in a study to the objectives and limits that start with worst_."
+        )
 
 
 def _check_worst_cases(problem: OptimisationProblem, document: Section) -> None:

@@ -19,7 +19,7 @@ from explore.problem.definition import Study
 from explore.problem.evaluation import Evaluation, design_from_columns
 from explore.problem.problem import OptimisationProblem
 from explore.problem.ranking import costs, is_sound, violation
-from explore.problem.study_file import read_problem
+from explore.problem.study_file import doubt_tolerances, read_problem
 from explore.refine.geometry_table import Geometries, read_geometries
 from explore.refine.measuring import (
     DesignColumns,
@@ -89,6 +89,7 @@ def scored_with_summary(
     problem: OptimisationProblem, table: str | Path | pd.DataFrame, kind: str | None
 ) -> tuple[pd.DataFrame, str]:
     """Return the table that `score` returns, and its summary as plain text."""
+    doubt_tolerances(problem)
     problem = replace(problem, kinds=tuple(problem.study.kinds))
     geometries = read_geometries(table, problem, kind)
     problem, kinds = geometries.problem, list(dict.fromkeys(geometries.kinds))

@@ -156,8 +156,9 @@ def test_messages_are_in_the_files_units_and_leave_none_behind(slider):
         analyze(slider, settings=["assembly={}"])
     with pytest.raises(InputError, match=r"is 36 psi\. Give 145 psi"):
         size_design(slider, yield_strength="36 psi")
+    too_far = ["units.length=in", "drive.ram.travel=1", "slider.top.range=[-2, 1]"]
     with pytest.raises(InfeasibleError, match=r"locks at ram = 0\.38\d* in"):
-        analyze(ROOT / "examples/scissor-lift.job.toml", settings=["units.length=in", "drive.ram.travel=1"])
+        analyze(ROOT / "examples/scissor-lift.job.toml", settings=too_far)
     assert format_quantity(1.0, "m") == "1 m"
 
 

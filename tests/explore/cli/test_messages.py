@@ -9,9 +9,11 @@ import pytest
 from typer.testing import CliRunner
 
 from explore import analyze
+from explore.cautions import collected_cautions
 from explore.cli import COMMANDS, app
 from explore.formats import parse_document
 from explore.formats.unused_keys import USED_BY, unused_keys
+from explore.problem.study_file import doubt_tolerances, read_problem
 
 FOUR_BAR = """
 kind = "linkage"
@@ -82,6 +84,9 @@ def test_each_command_names_the_keys_that_it_passes_over():
             "run",
             ["assembly", "sizing"],
         ),
+        ("kind = 'linkage'\ndrive.m.speed_fluctuation = 0.1", "tolerance", ["drive.m.speed_fluctuation"]),
+        ("kind = 'linkage'\nmotion.rows = 5", "score", ["motion.rows"]),
+        ("kind = 'linkage'\nmotion.rows = 5\ntarget = {}", "score", []),
         ("study = 'press'\nsearch = { effort = 2, seed = 1 }", "sweep", ["search.effort"]),
         ("study = 'press'\nsearch = { effort = 2, seed = 1 }", "score", ["search"]),
         ("geometry = {}\nsimulation = { phi5 = 1, duration = 1 }", "analyze", ["simulation.duration"]),
@@ -90,6 +95,17 @@ def test_each_command_names_the_keys_that_it_passes_over():
 )
 def test_whether_a_key_is_used_may_depend_on_the_rest(text, command, keys):
     assert unused_keys(parse_document(text, "m.toml"), command) == keys
+
+
+@pytest.mark.slow
+def test_tolerances_that_judge_no_design_get_a_caution():
+    Path(four_bar()).write_text("free.B = 0.1\ntolerances.length = 1e-4" + Path("m.toml").read_text())
+    Path("designs.csv").write_text("joint_B_x,joint_B_y\n0.7,0.6\n")
+    status, text = said("score", "m.toml", "designs.csv", "--out", "scores.csv")
+    assert status == 0 and "tolerances: designs are judged without them" in text
+    with collected_cautions() as found:
+        doubt_tolerances(read_problem("press", None, ["tolerances.length=1e-4", "objectives=['worst_mass']"]))
+    assert not found
 
 
 def test_a_drives_table_of_angles_is_refused():
@@ -142,5 +158,7 @@ def test_no_librarys_warning_reaches_the_terminal():
     command = ["-c", "from explore.cli import app; app()", "analyze", "m.toml", "--out", "m.csv"]
     # With -W, the command hides nothing, so this shows that none arises.
     for options in ([], ["-W", "always:Glyph", "-W", "always:DataFrame"]):
-        done = subprocess.run([sys.executable, *options, *command], capture_output=True, text=True, check=True)
+        done = subprocess.run(
+            [sys.executable, *options, *command], capture_output=True, text=True, check=True
+        )
         assert "Warning" not in done.stderr and done.stderr.count("Caution") <= 1
