@@ -71,7 +71,7 @@ def analyze(
 
 def _check_size(machine: Machine, source: str, step: float, leg_step: float | None) -> None:
     """Refuse an analysis whose links, poses and load cases together would not fit into memory."""
-    rows = abs(float(machine.motion.travel)) / step + 1
+    rows = round(abs(float(machine.motion.travel)) / step) + 1
     poses = max(rows, largest_travel(machine) / WIDEST_INTERVAL, USUAL_INTERVALS)
     if machine.duties:
         poses = 0

@@ -54,7 +54,7 @@ def _places(machine: Machine, poses: pd.DataFrame) -> Iterator[str]:
         elif row["case"] == "hold":
             place = f"in {duty_name(machine, True)}, at the start"
         else:
-            place = f"in {duty_name(machine, False)}, at {100 * row['progress']:.0f} % of the stroke"
+            place = f"in {duty_name(machine, False)}, at {100 * row['progress']:z.0f} % of the stroke"
         is_loaded = row["case"] == LOAD_CASE
         yield f"{place} ({load_case_name(row['load_case'], row['stroke_back'])})" if is_loaded else place
 
