@@ -72,13 +72,24 @@ def looks_like_quantity(cell: object) -> bool:
     return parts is not None and is_unit(parts[1].strip())
 
 
+def _cell_parts(text: str) -> re.Match[str] | None:
+    """Return a written value's sign, digits, exponent and unit, as groups 1 to 4."""
+    return _QUANTITY.fullmatch(text.replace("−", "-").strip()[:MAX_QUANTITY_CHARACTERS])
+
+
+def _doubtful_mark(digits: str, exponent: str | None) -> str:
+    """Return the mark in a number such as 1,250, which could be read either way, or else ""."""
+    doubtful = _MAYBE_THOUSANDS.fullmatch(digits)
+    return doubtful[1] if doubtful and not exponent else ""
+
+
 def evident_decimal_mark(text: str) -> str:
     """Return a written value's decimal mark, or "" if it shows none or the mark might group thousands.
 
     A mark that is repeated groups thousands, and so shows that the other one is decimal.
     """
-    parts = _QUANTITY.fullmatch(text.replace("−", "-").strip()[:MAX_QUANTITY_CHARACTERS])
-    if parts is None or (_MAYBE_THOUSANDS.fullmatch(parts[2]) and not parts[3]):
+    parts = _cell_parts(text)
+    if parts is None or _doubtful_mark(parts[2], parts[3]):
         return ""
     marks = re.findall("[.,]", parts[2])
     if len(marks) > 1 and len(set(marks)) == 1:
@@ -90,16 +101,15 @@ def evident_grouping_mark(text: str) -> str:
     """Return the point or comma that groups a written value's thousands beyond doubt, or else ""."""
     if "." not in text and "," not in text:
         return ""
-    parts = _QUANTITY.fullmatch(text.replace("−", "-").strip()[:MAX_QUANTITY_CHARACTERS])
+    parts = _cell_parts(text)
     grouped = parts and not _MAYBE_THOUSANDS.fullmatch(parts[2]) and _GROUPED.fullmatch(parts[2])
     return grouped[2] if grouped and grouped[2] in ".," else ""
 
 
 def ungrouped(text: str, mark: str) -> str:
     """Return a written value without this mark, if it is one such as 1,250 that could be read either way."""
-    parts = _QUANTITY.fullmatch(text.replace("−", "-").strip()[:MAX_QUANTITY_CHARACTERS])
-    doubtful = parts and not parts[3] and _MAYBE_THOUSANDS.fullmatch(parts[2])
-    return text.replace(mark, "", 1) if doubtful and doubtful[1] == mark else text
+    parts = _cell_parts(text)
+    return text.replace(mark, "", 1) if parts and _doubtful_mark(parts[2], parts[3]) == mark else text
 
 
 def _not_a_number(value: object, unit: str) -> InputError:
@@ -118,14 +128,14 @@ def _parse_text(text: str, unit: str, bare: float, decimal_marks: str) -> float:
         raise _not_a_number(text, unit)
     sign, digits, exponent, written_unit = parts.groups("")
     size = unit_size(written_unit, unit) if written_unit else bare
-    doubtful = _MAYBE_THOUSANDS.fullmatch(digits)
-    if doubtful and not exponent and doubtful[1] not in decimal_marks:
-        whole, decimal = digits.replace(doubtful[1], ""), digits.replace(",", ".")
+    mark = _doubtful_mark(digits, exponent)
+    if mark and mark not in decimal_marks:
+        whole, decimal = digits.replace(mark, ""), digits.replace(",", ".")
         if not _cannot_be_thousands(int(whole), unit, size):
-            if doubtful[1] == ".":
+            if mark == ".":
                 decimal += "0"
             raise InputError(
-                f'{quoted(text)} is ambiguous: the "{doubtful[1]}" may mark thousands or decimals. '
+                f'{quoted(text)} is ambiguous: the "{mark}" may mark thousands or decimals. '
                 f"Write {sign}{whole} or {sign}{decimal}."
             )
     if _UNGROUPED.fullmatch(digits):

@@ -81,8 +81,8 @@ def table_from_grid(
     _check_stray_values(grid._replace(rows=[grid.rows[0], *body]), source, ignore_unknown)
     cells = {name: [cell_at(row, index) for _, row in body] for name, (index, _) in found.items()}
     delimiter = grid.delimiter if len(header) > 1 else ""
-    marks = _decimal_mark([cells[name] for name in found if name not in text], delimiter)
-    cells |= _without_grouping({name: cells[name] for name in found if name not in text})
+    marks, settled = _settle_marks({name: cells[name] for name in found if name not in text}, delimiter)
+    cells |= settled
     table = Table(source, {}, np.array([number for number, _ in body]))
     for name, (_, written) in found.items():
         unit = wanted[name]
@@ -205,27 +205,29 @@ def _check_stray_values(grid: Grid, source: str, ignore_unknown: bool) -> None:
             raise InputError(f"{source}: row {number} has a value under no header. {cure}")
 
 
-def _without_grouping(columns: dict[str, list[object]]) -> dict[str, list[object]]:
-    """Return the cells with 1,250 as 1250, if one such as 12,500.25 shows that the mark groups thousands."""
+def _settle_marks(columns: dict[str, list[object]], delimiter: str) -> tuple[str, dict[str, list[object]]]:
+    """Return the decimal mark of these columns of numbers, and their cells.
+
+    In those, 1,250 is 1250 if a cell such as 12,500.25 shows that the mark groups thousands.
+    """
     texts = [cell for column in columns.values() for cell in column if isinstance(cell, str)]
-    marks = set(map(evident_grouping_mark, texts)) - {""}
-    if len(marks) != 1 or marks & set(map(evident_decimal_mark, texts)):
-        return columns
-    (mark,) = marks
-    return {
-        name: [ungrouped(cell, mark) if isinstance(cell, str) else cell for cell in column]
-        for name, column in columns.items()
-    }
+    decimal = set(map(evident_decimal_mark, texts)) - {""}
+    grouping = set(map(evident_grouping_mark, texts)) - {""}
+    if len(grouping) == 1 and not grouping & decimal:
+        (mark,) = grouping
+        columns = {
+            name: [ungrouped(cell, mark) if isinstance(cell, str) else cell for cell in column]
+            for name, column in columns.items()
+        }
+    return _decimal_mark(decimal, delimiter), columns
 
 
-def _decimal_mark(columns: list[list[object]], delimiter: str) -> str:
+def _decimal_mark(evident: set[str], delimiter: str) -> str:
     """Return the decimal mark of a table's text cells, which settles values such as 1,250 and 1.250.
 
     It is the mark that the other values show, or "" if they show both. If they show none, it is the comma in
     a file with semicolons, and else the point.
     """
-    evident = {evident_decimal_mark(cell) for column in columns for cell in column if isinstance(cell, str)}
-    evident.discard("")
     if not evident:
         return "," if delimiter == ";" else "."
     return evident.pop() if len(evident) == 1 else ""

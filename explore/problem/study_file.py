@@ -174,9 +174,13 @@ def _study_problem(study: Study, document: Section, checker: StudyChecker | None
     return problem
 
 
+def _worst_cases(problem: OptimisationProblem) -> list[str]:
+    return [name for name in (*problem.objectives, *problem.limits) if name.startswith(WORST)]
+
+
 def doubt_tolerances(problem: OptimisationProblem) -> None:
     """Give a caution if the problem has tolerances, but judges its designs without them."""
-    if problem.tolerances and not any(it.startswith(WORST) for it in (*problem.objectives, *problem.limits)):
+    if problem.tolerances and not _worst_cases(problem):
         caution(
             f"{problem.study.name}: tolerances: designs are judged without them. They apply to "
             "assur4 tolerance, and in a study to the objectives and limits that start with worst_."
@@ -186,8 +190,7 @@ def doubt_tolerances(problem: OptimisationProblem) -> None:
 def _check_worst_cases(problem: OptimisationProblem, document: Section) -> None:
     """Refuse a `worst_` measure that lacks tolerances, or that is limited on its better side."""
     limits = problem.limits
-    worst_cases = [name for name in (*problem.objectives, *limits) if name.startswith(WORST)]
-    for name, kind in product(worst_cases, problem.kinds):
+    for name, kind in product(_worst_cases(problem), problem.kinds):
         if problem.space.holds_variables(kind):
             raise document.error(
                 "kinds",
