@@ -6,11 +6,13 @@ import hashlib
 import inspect
 import math
 import time
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 from functools import partial
 from importlib.metadata import version
 from pathlib import Path
+from threading import Event
+from typing import NamedTuple
 
 import numpy as np
 
@@ -47,6 +49,15 @@ CHECKPOINT_SECONDS = 5
 """The least time between two checkpoints of a search that goes on."""
 DRAWN_SEEDS = 8
 """The strategies that start at a job file's drawn design."""
+
+
+class Watcher(NamedTuple):
+    """One who follows a run as it goes."""
+
+    see: Callable[[KindSearch, SearchState], None]
+    """Receives each state of each kind's search, on any thread."""
+    stop: Event
+    """Set it to have the run write the fronts that it has so far."""
 
 
 def run_study(
@@ -99,6 +110,7 @@ def run_problem(
     keep_feasible: bool,
     overwrite: bool,
     progress: bool,
+    watcher: Watcher | None = None,
 ) -> Run:
     """Do the work of `run_study`, for a problem that has been read."""
     remote, began = scheduler is not None, time.monotonic()
@@ -119,7 +131,7 @@ def run_problem(
         evaluators = [Evaluator(problem, kind, devices) for kind in problem.kinds]
         width = card_strategies(workers, evaluators[0], gpus, folder, identity) if gpus and evaluators else 0
         kinds = [_resume(folder, identity, it, width, seeds.get(it.kind), goes_on) for it in evaluators]
-        search_kind = partial(_search, workers, folder, identity, keep_feasible)
+        search_kind = partial(_search, workers, folder, identity, keep_feasible, watcher)
         searches = search_all(kinds, search_kind, progress, remote, deadline, "explore.report.page")
         run = build_run(problem, list(zip(evaluators, searches, strict=True)), folder, races)
         hardware += [fault for evaluator in evaluators for fault in evaluator.faults]
@@ -173,12 +185,21 @@ def _resume(
 
 
 def _search(
-    workers: Workers, folder: Path, identity: str, keep_feasible: bool, kind: KindSearch, deadline: float
+    workers: Workers,
+    folder: Path,
+    identity: str,
+    keep_feasible: bool,
+    watcher: Watcher | None,
+    kind: KindSearch,
+    deadline: float,
 ) -> Iterator[SearchState]:
     """Yield the states of one kind's search, and save a checkpoint now and then, and at its end."""
     keep = partial(write_feasible, folder, kind.evaluator) if keep_feasible else None
     search, saved, path = kind.start, 0.0, _checkpoint(folder, kind.evaluator)
-    for search in advance(kind.evaluator, workers, kind.plan, kind.start, keep, deadline):
+    stop = watcher.stop if watcher else None
+    for search in advance(kind.evaluator, workers, kind.plan, kind.start, keep, deadline, stop):
+        if watcher:
+            watcher.see(kind, search)
         if time.monotonic() > saved + CHECKPOINT_SECONDS:
             save_checkpoint(path, identity, search)
             saved = time.monotonic()

@@ -19,10 +19,12 @@ from explore.cli import (
     simulate,
     size,
     tolerance,
+    workbench,
 )
 from explore.cli.application import as_command, new_app
 
 COMMANDS: dict[str, Callable[..., None]] = {
+    "open": workbench.open_workbench,
     "run": run.run,
     "sweep": run.sweep,
     "init": init.init,

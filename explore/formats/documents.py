@@ -28,7 +28,7 @@ FIRST_FORMAT, SECOND_FORMAT = 1, 2
 _DEEP_KEY = re.compile(
     rf"""(?:\.[ \t]*+(?:[\w-]++|"(?:[^"\\\n]|\\.)*+"|'[^'\n]*+')[ \t]*+){{{MAX_NESTING}}}"""
 )
-_TYPOGRAPHIC_SPACES = str.maketrans("\u00a0\u202f\u2009", "   ")
+TYPOGRAPHIC_SPACES = str.maketrans("\u00a0\u202f\u2009", "   ")
 _SYNTAX_CURES = (
     (r"[“”„‘’]", 'Use straight quotes: "40 mm".'),
     (r"=\s*[-+]?\d+,\d|[\[ ][-+]?\d+,0\d", "Write decimals with a point and no thousands mark: 2.5, 1000."),
@@ -64,12 +64,13 @@ def stored_units(path: Path) -> FileUnits:
         return DEFAULT_UNITS
 
 
-def parse_document(text: str, source: str, folder: Path = Path()) -> Section:
+def parse_document(text: str, source: str, folder: Path = Path(), within: Path | None = None) -> Section:
     """Parse TOML text, and return its top-level table.
 
-    Messages call the text `source`, and relative paths in it start from `folder`.
+    Messages call the text `source`, and relative paths in it start from `folder`. With `within`, it may name
+    no file outside that folder.
     """
-    return _read_format_and_units(Section(_parse_toml(text, source), source, folder))
+    return _read_format_and_units(Section(_parse_toml(text, source), source, folder, within=within))
 
 
 def apply_overrides(document: Section, overrides: Iterable[str]) -> Section:
@@ -117,7 +118,7 @@ def _parse_toml(text: str, source: str) -> dict[str, Any]:
         )
     if _DEEP_KEY.search(text):
         raise _nesting_error(source)
-    text = text.lstrip("\ufeff").translate(_TYPOGRAPHIC_SPACES)
+    text = text.lstrip("\ufeff").translate(TYPOGRAPHIC_SPACES)
     try:
         data = tomllib.loads(text)
     except RecursionError:

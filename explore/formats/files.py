@@ -68,6 +68,14 @@ def _why_not_a_file(path: Path) -> str | None:
     return "no such file. Check the name and the folder."
 
 
+def lies_within(path: Path, folder: Path) -> bool:
+    """Return whether a path leads into a folder once its links are followed. It need not exist."""
+    # Following a path to another Windows computer would contact that computer.
+    if path.drive.startswith(("\\\\", "//")) and path.drive != folder.drive:
+        return False
+    return Path(os.path.realpath(path)).is_relative_to(os.path.realpath(folder))
+
+
 def decode(content: bytes, source: str) -> str:
     """Decode a text file's bytes, and turn every line end into a line feed.
 

@@ -106,13 +106,18 @@ def read_linkage(document: Section) -> Drawing:
     return Drawing(stated, built(stated), sketch.joints, joints, displacements)
 
 
+def is_name(name: str) -> bool:
+    """Return whether a part may have this name, which becomes a part of its columns' names."""
+    # Vowel and tone marks, as in Thai and Hindi, belong to the letter before them.
+    letters = [it for it in name[1:] if unicodedata.category(it)[0] != "M" and it not in _JOINERS]
+    return bool(_NAME.fullmatch("".join([name[:1], *letters]))) and len(name) <= MAX_NAME_CHARACTERS
+
+
 def _read_names(table: Section) -> list[str]:
     """Return a table's keys as spelt, and refuse any that cannot be part of a column's name."""
     names = table.spellings()
     for name in names:
-        # Vowel and tone marks, as in Thai and Hindi, belong to the letter before them.
-        letters = [it for it in name[1:] if unicodedata.category(it)[0] != "M" and it not in _JOINERS]
-        if not _NAME.fullmatch("".join([name[:1], *letters])) or len(name) > MAX_NAME_CHARACTERS:
+        if not is_name(name):
             raise table.error(
                 "", f"{quoted(name)} cannot name a column. Use up to 40 letters, digits, _ and -."
             )

@@ -47,7 +47,7 @@ from kernels.interface import (
 
 DEFAULT_STEP = PAPERS.step
 """The crank angle between the rows of a preset's results (rad)."""
-OTHER_TABLES = ("simulation", "sizing", "tolerances")
+OTHER_TABLES = ("simulation", "sizing", "tolerances", "backdrop")
 """The tables that belong to one command, and so are no part of the `Machine`."""
 JOB_KEYS = ("objectives", "maximise", "free", "limits", "target", "topology", "kinds", "search", "buildable")
 """The keys that make a linkage file a job file."""

@@ -88,20 +88,26 @@ class MachineModel:
         """Return the machine that the file would state with these `values` (SI, `[*batch]`)."""
         return built(self.stated, values)
 
-    def without_loads(self) -> tuple[MachineModel, dict[KeyPath, float]]:
-        """Return the model with NaN for the sizes of its loads and masses, and those sizes (SI).
-
-        One that is zero stays, since its terms then fold away.
-        """
-        sizes: dict[KeyPath, float] = {}
+    def without(self, is_wanted: Callable[[Stated], bool]) -> tuple[MachineModel, dict[KeyPath, float]]:
+        """Return the model with NaN for the wanted numbers, and those numbers (SI)."""
+        taken: dict[KeyPath, float] = {}
 
         def taken_out(number: Stated) -> Stated:
-            key = next(part for part in reversed(number.path) if isinstance(part, str))
-            if key not in LOAD_KEYS or not LOAD_TABLES & {*number.path} or not number:
+            if not is_wanted(number):
                 return number
-            sizes[number.path] = float(number)
+            taken[number.path] = float(number)
             blank = Stated("nan")
             blank.path = number.path
             return blank
 
-        return MachineModel(_rebuilt(self.stated, taken_out, lambda call: call), self.step, {}), sizes
+        return MachineModel(_rebuilt(self.stated, taken_out, lambda call: call), self.step, {}), taken
+
+
+def last_key(path: KeyPath) -> str:
+    """Return the key of a number, without its place in any array."""
+    return next(part for part in reversed(path) if isinstance(part, str))
+
+
+def is_load_size(number: Stated) -> bool:
+    """Return whether a number is the size of a load or a mass. Zero is none, since its terms fold away."""
+    return last_key(number.path) in LOAD_KEYS and bool(LOAD_TABLES & {*number.path}) and bool(number)

@@ -12,6 +12,7 @@ import numpy as np
 from explore.cautions import caution
 from explore.errors import InputError
 from explore.formats.column_naming import ColumnNaming, read_wanted_columns
+from explore.formats.files import lies_within
 from explore.formats.headers import split_header
 from explore.formats.limits import MAX_MAGNITUDE
 from explore.formats.quantities import parse_quantity
@@ -74,6 +75,8 @@ class Section:
 
     keeps_paths: bool = False
     """Whether quantities are returned as `Stated`, for a model whose numbers can be replaced."""
+    within: Path | None = None
+    """If given, the folder in which every file that it names must lie."""
 
     def __contains__(self, key: str) -> bool:
         return fold(key) in self.data
@@ -282,7 +285,10 @@ class Section:
         name = self.text(key)
         if not name or not name.isprintable():
             raise self.error(key, f"{quoted(name)} is not a file's name. Write it with forward slashes.")
-        return (Path() if self._is_overridden(key) else self.folder) / name.replace("\\", "/")
+        path = (Path() if self._is_overridden(key) else self.folder) / name.replace("\\", "/")
+        if self.within and not lies_within(path, self.within):
+            raise self.error(key, f"{quoted(name)} lies outside {self.within}. Copy it into that folder.")
+        return path
 
     def section(self, key: str) -> "Section":
         """Return the table under `key`, or an empty one if there is none."""

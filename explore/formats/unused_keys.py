@@ -18,6 +18,7 @@ USED_BY: list[tuple[str, str, set[str]]] = [
     ("", "exclude_from_peak", _STROKE - {"size"}),
     ("", "variable_load hold pose duty pump", _STROKE),
     ("", "simulation", {"simulate"}),
+    ("", "backdrop", {"open"}),
     ("", "sizing buildable", _PARTS),
     ("", "tolerances", _JOBS | {"tolerance"}),
     ("", "objectives maximise limits target", _JOBS | _REFINING),

@@ -39,7 +39,7 @@ def read_free(
     found = {}
     for key in filter(joints.__contains__, table.keys()):
         drawn = {axis: float(numbers["joints", key, place].value or 0) for axis, place in AXES.items()}
-        for axis, ends in _joint_ranges(table, joints[key], drawn).items():
+        for axis, ends in joint_ranges(table, joints[key], drawn).items():
             # In a range far wider than the drawing, even draws would nearly all be far away.
             focus = (drawn[axis], size) if ends[1] - ends[0] > 4 * size else None
             inset = INSET * min(size, ends[1] - ends[0])
@@ -81,7 +81,7 @@ def _series_within(table: Section, key: str, path: KeyPath, ends: Range) -> tupl
     return within
 
 
-def _joint_ranges(table: Section, name: str, drawn: Mapping[str, float]) -> dict[str, Range]:
+def joint_ranges(table: Section, name: str, drawn: Mapping[str, float]) -> dict[str, Range]:
     """Return a joint's range in each free axis (m), from a reach about its drawn place or from bounds."""
     if isinstance(table.raw(name), list):
         raise table.error(

@@ -21,7 +21,7 @@ from explore.formats.magnitudes import doubt_numbers, machine_size
 from explore.formats.mechanism import read_model
 from explore.formats.mechanism_loads import LOAD_COLUMNS
 from explore.formats.mechanism_text import law_keys
-from explore.formats.model import MachineModel
+from explore.formats.model import MachineModel, is_load_size
 from explore.formats.wording import fold
 from explore.problem.definition import Job, Measure, Requirement, SolvedDesign, Study, TableRequirement
 from explore.problem.design import Design
@@ -105,7 +105,7 @@ def _job_problem(document: Section) -> OptimisationProblem:
     )
 
     step = 1 / (target.rows - 1) if target and target.timed else model.step
-    job = LinkageJob(*model.without_loads(), linkage.topology, step, free)
+    job = LinkageJob(*model.without(is_load_size), linkage.topology, step, free)
     measures = common | named
     if counts := _raced_counts(document, search.links):
         needed = [*read, *(target.columns if target else ())]
@@ -229,6 +229,7 @@ def _job_text(document: Section, machine: Machine, target: Target | None) -> str
     """Return the job as the text of a file that needs no other, without `[search]`."""
     data = _with_inline_tables(document, machine)
     data.pop("search", None)
+    data.pop("backdrop", None)
     if target and "table" in data["target"]:
         data["target"] = {key: it for key, it in data["target"].items() if key in ("timed", "arm")} | {
             column: [quantity_text(cell, split_column(column)[1]) for cell in cells]

@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
-from dataclasses import field, replace
+import re
+from collections.abc import Mapping
+from dataclasses import field
 from functools import partial
 from typing import Any
 
@@ -11,21 +13,20 @@ import numpy as np
 from jaxtyping import Array, Float
 
 from explore.analysis.stroke_columns import cells, column_quantities, drive_columns
-from explore.problem.building import FINE_POSES
 from explore.problem.definition import SolvedDesign, cases_in
 from explore.problem.worst_rows import LOAD_CASE, envelope_columns, has_load_cases, worst_rows
 from explore.units import split_column
-from kernels import Machine, Scalar, State, Vec
+from kernels import Machine, Scalar, State
 from kernels.interface import (
     STATIC,
+    AnyLoad,
     FreeTranslation,
     acting_load,
     at_pose,
     drive_readers,
     duty_named,
-    fine_sweep_rows,
-    job_loads,
     lowest_coordinates,
+    namespace,
     peak_rows,
     pytree,
 )
@@ -35,6 +36,7 @@ LEG_POSES = 25
 """The poses that are stored of each leg of a duty."""
 SWEEP_POSES = 3
 """The poses that are stored of each swept drive."""
+LOAD_COLUMN = re.compile(r"load\d+_")
 
 
 @pytree
@@ -50,7 +52,7 @@ class StoredPoses:
 
 
 def stored_poses_of(solved: SolvedDesign) -> StoredPoses:
-    """Return the table to store, of designs that were solved at `FINE_POSES`.
+    """Return the table to store, of designs that were solved in a multiple of its even steps.
 
     Its rows are `STORED_POSES` even steps, then the load tables' corners, the peaks and the holding case.
     With duties they are some steps of each leg, then the poses of the peak reaction and of the peak drive.
@@ -68,7 +70,7 @@ def stored_poses_of(solved: SolvedDesign) -> StoredPoses:
             "peak": {name: at_pose(it, peaks) for name, it in steps.items()},
         }
     else:
-        stride = (FINE_POSES - 1) // (STORED_POSES - 1)
+        stride = (len(stroke.progress) - 1) // (STORED_POSES - 1)
         parts = {"step": {name: it[::stride] for name, it in steps.items()}}
         states = {"corner": stroke.corners, "peak": stroke.peaks, "hold": stroke.holds}
         parts |= {case: _stored_columns(solved, state, case) for case, state in states.items() if state}
@@ -89,7 +91,8 @@ def _kept_rows(solved: SolvedDesign, name: str) -> np.ndarray:
     duty, own = duty_named(solved.machine, name), solved.stroke.rows_of(name)
     rows = np.arange(own.start, own.stop)
     if duty.sweep:
-        slow = [fine_sweep_rows(duty)] * (len(duty.sweep) - 1)
+        lines = sum(leg.duty == name for block in cases_in(solved).stroke.blocks for leg in block.legs)
+        slow = [round(lines ** (1 / (len(duty.sweep) - 1))) for _ in duty.sweep[1:]]
         grid = rows.reshape(*slow, -1)
         counts = [SWEEP_POSES if slow else STORED_POSES] * grid.ndim
     else:
@@ -129,31 +132,49 @@ def _force_columns(machine: Machine, state: State) -> dict[str, Scalar]:
     return found
 
 
+def stored_loads(machine: Machine) -> list[tuple[AnyLoad, str | None]]:
+    """Return the loads in the order of their columns, each with its duty, or None if it always acts.
+
+    Equal loads of two duties stay apart, since a program that takes their sizes as arguments cannot tell.
+    """
+    found: list[tuple[AnyLoad, str | None]] = [(load, None) for load in machine.loads]
+    for duty in machine.duties:
+        found += [(load, duty.name) for load in (*duty.loads, *filter(None, [duty.capacity]))]
+    return found
+
+
+def pose_columns(
+    machine: Machine, state: State, bottom: Mapping[str, Scalar], duties: np.ndarray
+) -> dict[str, Scalar]:
+    """Return the mechanism's columns and each load at some poses, in JAX or in NumPy.
+
+    `bottom` is from `lowest_coordinates`, and `duties` names the duty of each pose, if there are any.
+    """
+    found = _drawn_columns(machine, state)
+    for number, (given, duty) in enumerate(stored_loads(machine), 1):
+        load = acting_load(given, state, bottom)
+        sizes = {"x_N": load.force.x, "y_N": load.force.y, "moment_Nm": load.moment}
+        if duty:
+            xp = namespace(state.drive)
+            sizes = {name: xp.where(duties == duty, size, 0) for name, size in sizes.items()}
+        at = state.position(load.link, load.at)
+        parts = sizes | {"at_x_m": at.x, "at_y_m": at.y}
+        found |= {f"load{number}_{name}": part for name, part in parts.items()}
+    return found
+
+
 def _stored_columns(solved: SolvedDesign, state: State, case: str) -> dict[str, Float[Array, "row *batch"]]:
     """Return the progress, the mechanism's columns and each load. Loads are NaN in the holding case."""
-    machine, structure = solved.machine, solved.machine.mechanism.structure
-    pose = {name: state.coordinate(name) for name in structure.pose_names[: len(structure.drives)]}
-    progress = solved.stroke.progress if machine.duties else machine.motion.progress_at(structure, pose)
-    found: dict[str, Scalar] = {"progress": progress}
-    found |= _drawn_columns(machine, state)
-    bottom = lowest_coordinates(machine, solved.states.placed, solved.stroke.progress)
-    for number, (given, duties) in enumerate(job_loads(machine), 1):
-        load = acting_load(given, state, bottom)
-        if duties:
-            acts = np.repeat(
-                [name in duties for name, _ in solved.stroke.duties],
-                [rows for _, rows in solved.stroke.duties],
-            )
-            acts = acts.reshape(solved.stroke.progress.shape)
-            x, y, moment = (jnp.where(acts, part, 0) for part in (load.force.x, load.force.y, load.moment))
-            load = replace(load, force=Vec(x, y), moment=moment)
-        at = state.position(load.link, load.at)
-        parts = {
-            "x_N": load.force.x,
-            "y_N": load.force.y,
-            "moment_Nm": load.moment,
-            "at_x_m": at.x,
-            "at_y_m": at.y,
-        }
-        found |= {f"load{number}_{name}": jnp.nan if case == "hold" else part for name, part in parts.items()}
+    machine, structure, stroke = solved.machine, solved.machine.mechanism.structure, solved.stroke
+    duties = np.array([name for name, rows in stroke.duties for _ in range(rows)])
+    if machine.duties:
+        progress: Scalar = stroke.progress
+        duties = duties.reshape(stroke.progress.shape)
+    else:
+        pose = {name: state.coordinate(name) for name in structure.pose_names[: len(structure.drives)]}
+        progress = machine.motion.progress_at(structure, pose)
+    bottom = lowest_coordinates(machine, solved.states.placed, stroke.progress)
+    found = {"progress": progress} | pose_columns(machine, state, bottom, duties)
+    if case == "hold":
+        found |= {name: jnp.nan for name in found if LOAD_COLUMN.match(name)}
     return {name: jnp.broadcast_to(values, jnp.shape(state.drive)) for name, values in found.items()}

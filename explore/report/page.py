@@ -66,7 +66,9 @@ def page_bytes(run: Run) -> bytes:
     content = found | {
         "version": version("assur4"),
         "designs": len(run.front),
-        "style": (assets / "report.css").read_text(encoding="utf-8"),
+        "style": "".join(
+            (assets / name).read_text(encoding="utf-8") for name in ("drawing.css", "report.css")
+        ),
         "script": script,
         # The page's policy lets these two scripts run and nothing else, and nothing load.
         "hashes": [

@@ -12,13 +12,13 @@ from explore.detail.parts import struts
 from explore.detail.points import Slides, guide_ends
 from explore.errors import InputError
 from explore.export.symbols import obstacle_outline
+from explore.problem.stored_poses import stored_loads
 from kernels import Load, LoadFunction, Machine, Vec
 from kernels.interface import (
     AnyLoad,
     Link,
     Placement,
     SlidingPair,
-    all_loads,
     job_progress,
     legs_of,
     mounts,
@@ -36,7 +36,8 @@ def skeleton(machine: Machine) -> dict[str, Any]:
 
     A link's `marks`, `loads` and `weight` name the series that follow its points.
     """
-    layout, loads = machine.mechanism.layout(), (*all_loads(machine), *_holding_loads(machine))
+    layout = machine.mechanism.layout()
+    loads = [*(load for load, _ in stored_loads(machine)), *_holding_loads(machine)]
     roles = {crank.link: "crank" for crank in layout.structure.cranks}
     topology, block = layout.topology, _block_slider(machine)
     roles |= {block.link: "slider"} if block else {}
@@ -138,7 +139,7 @@ def added_series(
             add(f"obstacle {obstacle.name} {number}", "m", frames[obstacle.on].point(corner))
     for link in _heavy_links(machine):
         add(f"weight{link}", "m", frames[link].point(machine.masses[link].centre))
-    shares: list[tuple[AnyLoad, np.ndarray | None]] = [(load, None) for load in all_loads(machine)]
+    shares: list[tuple[AnyLoad, np.ndarray | None]] = [(load, None) for load, _ in stored_loads(machine)]
     shares += [(load, held) for load in _holding_loads(machine)]
     # The last case may be one with no variable load, which is there for the stroke back.
     numbers = np.nan_to_num(load_case).astype(int)

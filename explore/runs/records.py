@@ -128,7 +128,7 @@ class EvidenceRecord:
     runner_up: list[float | None]
     """The share by which the second-best start is worse, if there is one."""
     stopped_by: str
-    """`evidence`, `effort` or `time`."""
+    """`evidence`, `effort`, `time` or `request`."""
 
 
 @dataclass(frozen=True)

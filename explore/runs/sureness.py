@@ -40,7 +40,8 @@ def sureness_in_words(evidence: EvidenceRecord, study: StudyRecord) -> str:
         + (f" (the next is {100 * gap:.3g} % worse)" if finds == 1 and gap and gap < 10 else "")
         for it, finds, gap in zip(study.objective_records, evidence.finds, evidence.runner_up, strict=True)
     ]
-    ending = "" if is_sure(evidence) else f" It ended on its {evidence.stopped_by}."
+    cause = "request" if evidence.stopped_by == "request" else f"its {evidence.stopped_by}"
+    ending = "" if is_sure(evidence) else f" It ended on {cause}."
     return (
         f"{word}: of {evidence.starts:,} independent starts, {' and '.join(counts)}, "
         f"to within {100 * AGREEMENT:g} %.{ending}"

@@ -48,6 +48,28 @@ def concatenate_trees(parts: list[T], axis: int = -1) -> T:
     return jax.tree.map(lambda *arrays: np.concatenate(arrays, axis), *parts)
 
 
+def distribute(program: StoredProgram, numbers: dict[str, Any], designs: Any, size: int) -> Any:
+    """Run `program` on the designs, split evenly and padded to `size` for each device and call."""
+    total, devices, parts = jax.tree.leaves(designs)[0].shape[-1], len(program.devices), []
+    for first in range(0, max(total, 1), devices * size):
+        count = min(total - first, devices * size)
+        each = math.ceil(count / devices)
+
+        def split(array: np.ndarray, first: int = first, each: int = each) -> np.ndarray:
+            shares = np.full((devices, *array.shape[:-1], size), 0.5, array.dtype)
+            for device, share in enumerate(shares):
+                own = array[..., first + device * each : first + (device + 1) * each]
+                share[..., : own.shape[-1]] = own
+            return shares
+
+        def collect(shares: jax.Array, count: int = count, each: int = each) -> np.ndarray:
+            return np.concatenate(np.asarray(shares)[..., :each], -1)[..., :count]
+
+        results = program(numbers, (jax.tree.map(split, designs), np.full(devices, each, np.int32)))
+        parts.append(jax.tree.map(collect, results))
+    return parts[0] if len(parts) == 1 else concatenate_trees(parts)
+
+
 def _in_precision(arrays: T, dtype: type[np.floating]) -> T:
     return jax.tree.map(lambda array: array.astype(dtype) if array.dtype.kind == "f" else array, arrays)
 
@@ -149,33 +171,10 @@ class Evaluator:
                     ) from None
                 self._make_programs(max(batch // 2 // BLOCK, 1) * BLOCK)
 
-    def _distribute(self, program: StoredProgram, numbers: dict[str, Any], designs: Any, size: int) -> Any:
-        """Run `program` on the designs, split evenly and padded to `size` for each device and call."""
-        total, devices, parts = jax.tree.leaves(designs)[0].shape[-1], len(program.devices), []
-        for first in range(0, max(total, 1), devices * size):
-            count = min(total - first, devices * size)
-            each = math.ceil(count / devices)
-
-            def split(array: np.ndarray, first: int = first, each: int = each) -> np.ndarray:
-                shares = np.full((devices, *array.shape[:-1], size), 0.5, array.dtype)
-                for device, share in enumerate(shares):
-                    own = array[..., first + device * each : first + (device + 1) * each]
-                    share[..., : own.shape[-1]] = own
-                return shares
-
-            def collect(shares: jax.Array, count: int = count, each: int = each) -> np.ndarray:
-                return np.concatenate(np.asarray(shares)[..., :each], -1)[..., :count]
-
-            results = program(numbers, (jax.tree.map(split, designs), np.full(devices, each, np.int32)))
-            parts.append(jax.tree.map(collect, results))
-        return parts[0] if len(parts) == 1 else concatenate_trees(parts)
-
     def _run_in_float32(self, name: str, points: AnyPoints) -> Any:
         single = np.asarray(points, np.float32)
         return self._retry_if_out_of_memory(
-            lambda batch, run: self._distribute(
-                run[name], self._device_numbers, single, min(batch, SMALL_BATCH)
-            )
+            lambda batch, run: distribute(run[name], self._device_numbers, single, min(batch, SMALL_BATCH))
         )
 
     def columns(self, points: AnyPoints) -> Float[np.ndarray, "column design"]:
@@ -195,7 +194,7 @@ class Evaluator:
 
         def work(batch: int, run: dict[str, StoredProgram]) -> Strategies:
             size = min(batch // OFFSPRING, self.devices.strategies_per_device(room))
-            return self._distribute(run["evolve"], self._device_numbers, single, size)
+            return distribute(run["evolve"], self._device_numbers, single, size)
 
         return self._retry_if_out_of_memory(work)
 
@@ -209,7 +208,7 @@ class Evaluator:
         double, name = _in_precision(descents, np.float64), f"descend {poses}" if poses else "descend"
         with jax.enable_x64(True):
             return self._retry_if_out_of_memory(
-                lambda batch, run: self._distribute(
+                lambda batch, run: distribute(
                     run[name],
                     self.fine_numbers,
                     double,
@@ -222,7 +221,7 @@ class Evaluator:
         double = np.asarray(points, np.float64)
         with jax.enable_x64(True):
             fine = self._retry_if_out_of_memory(
-                lambda _, run: self._distribute(run["verify"], self.fine_numbers, double, VERIFY_BATCH)
+                lambda _, run: distribute(run["verify"], self.fine_numbers, double, VERIFY_BATCH)
             )
         if not self._worst_case_evaluator:
             return fine

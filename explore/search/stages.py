@@ -8,6 +8,7 @@ from __future__ import annotations
 import math
 import time
 from collections.abc import Callable, Iterator
+from threading import Event
 
 import numpy as np
 
@@ -43,13 +44,16 @@ def advance(
     search: SearchState,
     keep: Callable[[int, Samples], None] | None = None,
     deadline: float = math.inf,
+    stop: Event | None = None,
 ) -> Iterator[SearchState]:
     """Run the search to its end, and yield its state after each shard of samples and each step.
 
     `keep` receives each shard's number and feasible samples. A `deadline`, by `time.monotonic`, replaces the
     plan's most rounds. Without one, a step's random numbers and its work depend only on the seed and the
-    step's number, so a resumed search ends with the same front.
+    step's number, so a resumed search ends with the same front. Once `stop` is set, it ends as soon as it has
+    verified its best samples.
     """
+    stop = stop or Event()
     began = time.perf_counter() - search.seconds
     numbers = range(
         math.ceil(search.sweep.samples / SHARD), 0 if search.milestones else math.ceil(plan.samples / SHARD)
@@ -64,9 +68,12 @@ def advance(
             sweep=merge_sweeps(evaluator, search.sweep, part), seconds=np.float64(time.perf_counter() - began)
         )
         yield search
-        if time.monotonic() > last_sample:
+        if time.monotonic() > last_sample or stop.is_set():
             break
     while steps := search.remaining_steps(plan):
+        if stop.is_set() and search.milestones:
+            yield search._replace(stop=search.stop or np.int64(Stop.REQUEST))
+            return
         random = np.random.default_rng((evaluator.problem.search.seed, search.milestones))
         step = getattr(Round(evaluator, workers, plan, search, random), steps[0])()
         search = _record_step(evaluator, search, step, STAGE_OF[steps[0]], began)

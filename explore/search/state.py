@@ -23,6 +23,7 @@ class Stop(IntEnum):
     EVIDENCE = 1
     EFFORT = 2
     TIME = 3
+    REQUEST = 4
 
 
 class SearchState(NamedTuple):

@@ -140,7 +140,7 @@ def defects(system: VelocityConstraints) -> Defects:
         dependent = np.asarray(operations[rank:].any(0))
     else:
         left, values, right = np.linalg.svd(matrix / np.linalg.norm(matrix, axis=1, keepdims=True))
-        rank = int((values > RANK_TOLERANCE * values[0]).sum())
+        rank = int((values > RANK_TOLERANCE * values.max(initial=0)).sum())
         moving, dependent = (np.asarray((abs(space[rank:]) > 1e-4).any(0)) for space in (right, left.T))
     loose, overconstrained = system.links_of(moving), system.links_of(np.asarray(matrix[dependent].any(0)))
     return Defects(matrix.shape[1] - rank, loose, len(matrix) - rank, overconstrained, dependent)

@@ -136,18 +136,13 @@ function groupEqualJoints(design) {
   return groups;
 }
 
-/** Draw the reaction and drive charts: every joint of one design, or the largest reactions of two. */
-function drawCurves(shown) {
-  const [{ design }] = shown;
-  const compared = (instant) =>
-    shown.flatMap(({ design, number, pinned }) => {
-      const name = `design ${number}${design.loaded.length ? ", over all load cases" : ""}`;
-      return worstCurves(design, instant, { name, colour: pinned ? PINNED : INK, width: 2, dash: pinned && "dash" });
-    });
-  const envelope = (instant) =>
-    design.loaded.length
-      ? worstCurves(design, instant, { name: "worst of the load cases", colour: INK, width: 1.2, dash: "dash" })
-      : [];
+const envelopeCurves = (design, instant) =>
+  design.loaded.length
+    ? worstCurves(design, instant, { name: "worst of the load cases", colour: INK, width: 1.2, dash: "dash" })
+    : [];
+
+/** The curves of one design's reactions, joint by joint. */
+function reactionCurves(design) {
   const joints = groupEqualJoints(design).map((group, index) => ({
     design,
     name: group.join(", "),
@@ -156,6 +151,11 @@ function drawCurves(shown) {
     width: 1.6,
     dash: index > 3 ? "dot" : undefined,
   }));
+  return [...joints, ...envelopeCurves(design, "reaction")];
+}
+
+/** The curves of one design's efforts, drive by drive. */
+function effortCurves(design) {
   const efforts = design.drives.map((name, index) => ({
     design,
     name: design.driveNames[index],
@@ -163,8 +163,19 @@ function drawCurves(shown) {
     colour: JOINT_COLOURS[index],
     width: 2,
   }));
-  const reactions = shown.length > 1 ? compared("reaction") : [...joints, ...envelope("reaction")];
-  const drives = shown.length > 1 ? compared("drive") : [...efforts, ...envelope("drive")];
+  return [...efforts, ...envelopeCurves(design, "drive")];
+}
+
+/** Draw the reaction and drive charts: every joint of one design, or the largest reactions of two. */
+function drawCurves(shown) {
+  const [{ design }] = shown;
+  const compared = (instant) =>
+    shown.flatMap(({ design, number, pinned }) => {
+      const name = `design ${number}${design.loaded.length ? ", over all load cases" : ""}`;
+      return worstCurves(design, instant, { name, colour: pinned ? PINNED : INK, width: 2, dash: pinned && "dash" });
+    });
+  const reactions = shown.length > 1 ? compared("reaction") : reactionCurves(design);
+  const drives = shown.length > 1 ? compared("drive") : effortCurves(design);
   const unit = (label, peak) => forceUnit(label, largest(shown.map(({ design }) => design[peak])));
   const peakNotes = (instant) => {
     if (shown.some((entry) => entry.design.lacksLoadCases)) return [LACKS_LOAD_CASES];

@@ -1,5 +1,3 @@
-import os
-import shutil
 from dataclasses import replace
 from functools import cache
 from pathlib import Path
@@ -14,8 +12,6 @@ from explore.report.page import page_bytes
 from explore.runs.run import load_run
 
 RUNS = Path(__file__).parents[2] / "fixtures" / "format-1"
-BROWSERS = ("chromium", "chromium-browser", "google-chrome")
-QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-pings"]
 
 
 @pytest.fixture
@@ -51,20 +47,6 @@ def stacked_run(stored_run):
         return replace(run, designs=run.designs.assign(stack=column)), sizing
 
     return stacked
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = os.environ.get("ASSUR4_BROWSER") or next(filter(None, map(shutil.which, BROWSERS)), None)
-    if not path:
-        give_up = pytest.fail if os.environ.get("ASSUR4_REQUIRE_BROWSER") else pytest.skip
-        give_up("no browser to drive the report: install Chromium, or set ASSUR4_BROWSER to its path")
-    from playwright.sync_api import sync_playwright
-
-    with sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=path, args=QUIET)
-        yield launched
-        launched.close()
 
 
 @pytest.fixture

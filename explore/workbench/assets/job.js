@@ -1,0 +1,108 @@
+// The Search tab's form: what is free, the objectives and the limits. All are keys of the file.
+"use strict";
+
+const MOST_OBJECTIVES = 4;
+const FREE_REACH = 0.1;
+
+/** A row that frees a joint, with its reach or its ranges. */
+function freeRow(joint, text = joint) {
+  const keys = ["free", joint];
+  const isFree = valueAt(keys) !== undefined;
+  const id = [...keys, text];
+  const freeing = (isOn) => [isOn ? setting(keys, +roughly(FREE_REACH * drawingSize()).toPrecision(1)) : removing(keys)];
+  const tick = Object.assign(checkBox(id, text, isFree, freeing), { className: "name" });
+  tick.style.flexBasis = text === joint ? "" : "auto";
+  const reach = textBox([...id, "reach"], `reach of ${joint}`, typedForm(valueAt(keys)), (typed) => [{ op: "type", keys, typed }]);
+  return element("div", { className: "row" }, tick, ...(isFree ? [isTable(valueAt(keys)) ? "" : "±", reach, unitLabel("m")] : []));
+}
+
+/** The keys of the entries under `keys`, down to those that `isEntry`. */
+function entriesUnder(keys, isEntry) {
+  return namesIn(...keys).flatMap((name) => (isEntry(valueAt([...keys, name])) ? [[...keys, name]] : entriesUnder([...keys, name], isEntry)));
+}
+
+/** A box that adds an entry by its name. */
+function adder(what, placeholder, plan, list = null) {
+  const input = textBox(["add", what], `add ${what}`, "", (typed) => (typed.trim() ? plan(typed.trim()) : []), { placeholder });
+  if (list) input.setAttribute("list", list);
+  input.oninput = (event) => {
+    // A choice from the list needs no Enter.
+    if (list && (event.inputType ?? "insertReplacementText") === "insertReplacementText") input.blur();
+  };
+  return element("div", { className: "row" }, input);
+}
+
+function freeRows() {
+  const joints = jointNames().map(fold);
+  const others = entriesUnder(["free"], (value) => !isTable(value)).filter((keys) => !joints.includes(fold(keys[1])));
+  const freeing = (key) => {
+    const now = valueAt(key.split("."));
+    if (now === undefined || typeof now === "object") throw new Error(`The file has no number ${key}. Give a key such as drive.${namesIn("drive")[0]}.travel.`);
+    return [setting(["free", key], [now, now])];
+  };
+  return [
+    ...jointNames().map((joint) => freeRow(joint)),
+    ...others.map((keys) => pairRow(keys, "", { parts: ["low", "high"], optional: true, name: keys.slice(1).join(".") })),
+    adder("free number", "another number, as drive.ram.travel", freeing),
+    ...(bench.draft.outline.locks.length ? [remark("Locked lengths do not hold in a search. Fix their joints, or limit them.")] : []),
+  ];
+}
+
+function objectiveRows() {
+  const given = asList(valueAt(["objectives"]));
+  const objectives = given.length ? given : bench.draft.objectives;
+  const maximised = asList(valueAt(["maximise"])).map(fold);
+  const isRaised = (name) => maximised.includes(fold(name)) || bench.results.measures?.find((it) => it.name === name)?.maximise;
+  const objective = (name) => {
+    const without = () => [setting(["objectives"], objectives.filter((it) => it !== name)), ...listing(["maximise"], name, false)];
+    const sense = chooser(["objectives", name], `sense of ${name}`, ["least", "most"], isRaised(name) ? "most" : "least", (it) => [setting(["objectives"], objectives), ...listing(["maximise"], name, it === "most")]);
+    return element("div", { className: "row" }, sense, element("span", { className: "wide" }, spaced(name)), ...(objectives.length > 1 ? [removeButton(`the objective ${name}`, without)] : []));
+  };
+  const adding = (name) => [setting(["objectives"], [...objectives, name.replaceAll(" ", "_")])];
+  return [...objectives.map(objective), ...(objectives.length < MOST_OBJECTIVES ? [adder("objective", "add an objective…", adding, "measure-names")] : [])];
+}
+
+function limitRows() {
+  const isLimit = (value) => !isTable(value) || !Object.values(value).some(isTable);
+  const limit = (keys) => {
+    const name = keys.slice(1).join(".");
+    const unit = bench.draft.measureUnits[name.split(".").at(-1)];
+    const sides = ["min", "max"].map((side) => valueBox([...keys, side], `${name} ${side}`, { placeholder: side }));
+    return row(spaced(name), ...sides, unitLabel(unit), removeButton(`the limit ${name}`, () => [removing(keys)]));
+  };
+  const adding = (typed) => {
+    const keys = ["limits", typed.replaceAll(" ", "_")];
+    return valueAt(keys) ? [] : [setting(keys, {})];
+  };
+  return [...entriesUnder(["limits"], isLimit).map(limit), adder("limit", "add a limit…", adding, "measure-names")];
+}
+
+const suggest = () => edit(async () => (await ask("suggest", withText())).edits);
+
+function jobForm() {
+  if (!bench.draft.data) return [];
+  const topologies = [["0", "as drawn"], ...[4, 6, 8].map((count) => [String(count), `also all with ${count} links`])];
+  const links = valueAt(["topology", "links"]) === undefined ? ["search", "links"] : ["topology", "links"];
+  return [
+    ...(namesIn("free").length
+      ? []
+      : [remark("Nothing is free yet. This frees the pins, and adds limits that keep the machine's travel:"), button("Suggest a job", suggest, { className: "main", disabled: !bench.draft.hasJob })]),
+    heading("Objectives"),
+    ...objectiveRows(),
+    heading("Limits"),
+    ...limitRows(),
+    heading("Free to move"),
+    ...freeRows(),
+    heading("Search"),
+    flagRow(["buildable"], "size the parts, and keep them from colliding"),
+    row("topology", chooser(links, "topology", topologies, String(valueAt(links) ?? 0), (count) => [+count ? setting(links, +count) : removing(links)])),
+    valueRow(["search", "time"], "s", "until it is sure", "longest time"),
+  ];
+}
+
+function listMeasureNames() {
+  const names = Object.keys(bench.draft.measureUnits);
+  if (String(names) === listMeasureNames.listed) return;
+  listMeasureNames.listed = String(names);
+  byId("measure-names").replaceChildren(...names.map((value) => element("option", { value })));
+}

@@ -1,0 +1,159 @@
+"""`Draft`: the text on the page, read as far as it can be: as a drawing, a machine and a job."""
+
+from __future__ import annotations
+
+import logging
+import math
+import re
+from contextlib import suppress
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import Any
+
+from explore.cautions import caution, collected_cautions
+from explore.errors import InputError
+from explore.formats import Section, parse_document
+from explore.formats.mechanism import JOB_KEYS, MechanismFile, mechanism_from
+from explore.formats.wording import fold
+from explore.problem.definition import Study
+from explore.problem.job_file import read_job
+from explore.problem.readings import READINGS, column_units
+from explore.units import UNITS, FileUnits, scale_of, shown_in
+from explore.workbench.backdrop import read_backdrop
+from explore.workbench.live_job import LiveJob
+from explore.workbench.outline import Outline, Point, read_outline
+from explore.workbench.starting import what_is_left_out
+from kernels import Linkage, Machine
+
+
+class Draft:
+    """One text of the linkage file `name` in `folder`. It names no file outside that folder."""
+
+    def __init__(self, text: str, name: str, folder: Path) -> None:
+        self.text, self.name = text, name
+        self.document = Section({}, name)
+        self.is_toml = False
+        self.file: MechanismFile | None = None
+        self.job: LiveJob | None = None
+        self.backdrop: dict[str, Any] | None = None
+        self.fault = ""
+        """The first thing that is wrong or missing, in the words of the commands."""
+        with collected_cautions() as self.cautions:
+            try:
+                self._read(folder)
+            except InputError as error:
+                self.fault = str(error)
+            except Exception as error:  # The user must be able to edit a way out of any text.
+                self.fault = logged_failure(error)
+            if left_out := what_is_left_out(text):
+                caution(left_out)
+            with suppress(InputError):
+                self.backdrop = read_backdrop(self.document)
+
+    def _read(self, folder: Path) -> None:
+        self.document = parse_document(self.text, self.name, folder, within=folder)
+        self.is_toml = True
+        if fold(str(self.document.raw("kind", ""))) != Linkage.kind:
+            raise self.document.error("kind", 'must be "linkage" in the workbench. Write kind = "linkage".')
+        is_job = any(key in self.document for key in JOB_KEYS)
+        try:
+            self.file = mechanism_from(self.document)
+        except InputError:
+            if not is_job:
+                raise
+        # A job that sizes its pins may leave their radius out, and is then no mechanism file.
+        if not self.file or self.file.machine.motion.travel or is_job:
+            self.job = LiveJob(read_job(self._as_drawn_job()))
+        read_backdrop(self.document)
+
+    def _as_drawn_job(self) -> Section:
+        """Return the file as a job with the drawn topology alone. A job needs a free joint, so it gets one."""
+        data = {key: value for key, value in self.document.data.items() if key not in ("topology", "kinds")}
+        data["search"] = {
+            key: it for key, it in self.document.section("search").data.items() if key != "links"
+        }
+        if self.file and not self.document.section("free").keys():
+            first = next(iter(self.file.machine.mechanism.structure.topology.members))
+            data["free"] = {fold(first): 0}
+        return replace(self.document, data=data)
+
+    @property
+    def units(self) -> FileUnits:
+        """The file's units."""
+        return self.document.units
+
+    @cached_property
+    def machine(self) -> Machine | None:
+        """The machine, if the text states one."""
+        if self.file:
+            return self.file.machine
+        return self.job.machine({}) if self.job else None
+
+    @cached_property
+    def fitted(self) -> dict[str, Point]:
+        """The joints (m) that fitting `[lengths]` has moved from where the text has them."""
+        if not self.machine or "lengths" not in self.document:
+            return {}
+        sketch = read_outline(self.document, {})
+        links = self.machine.mechanism.linkage().joints.values()
+        exact = {name: (float(at.x), float(at.y)) for joints in links for name, at in joints.items()}
+        return {
+            name: at for name, at in exact.items() if math.dist(at, sketch.joints[name]) > 1e-9 * sketch.size
+        }
+
+    @cached_property
+    def outline(self) -> Outline:
+        """The drawing."""
+        return read_outline(self.document, self.fitted)
+
+    def measure_units(self) -> dict[str, str]:
+        """Return the column unit of each measure that may be an objective or have a limit."""
+        if not self.machine:
+            return {}
+        known = {name: it.unit for name, it in self.job.problem.measures.items()} if self.job else {}
+        columns = column_units(self.machine)
+        return known | {f"{how}_{name}": unit for name, unit in columns.items() for how in READINGS}
+
+    def for_page(self) -> dict[str, Any]:
+        """Return all that the page needs to show the text and to edit it."""
+        with shown_in(self.units):
+            labels = {unit: _bare_label(self.units, unit) for unit in UNITS}
+        key = re.match(rf"{re.escape(self.name)}: ([^:]+): ", self.fault)
+        return {
+            "text": self.text,
+            "data": _spelt(self.document.data) if self.is_toml else None,
+            "outline": vars(self.outline),
+            "backdrop": self.backdrop,
+            "fault": self.fault,
+            "faultKey": key and key[1],
+            "hasMachine": bool(self.machine),
+            "hasJob": bool(self.job),
+            "units": {unit: {"size": self.units.size(unit), "label": labels[unit]} for unit in UNITS},
+            "objectives": self.job.problem.objectives if self.job else Study.objectives,
+            "mapMeasures": list(self.job.measures) if self.job else [],
+            "measureUnits": self.measure_units(),
+        }
+
+
+def logged_failure(error: Exception) -> str:
+    """Log an error that is assur4's own, and return the page's words on it."""
+    logging.getLogger(__name__).error("The workbench has failed.", exc_info=error)
+    return f"assur4 has failed here ({error!r}). The terminal has the details."
+
+
+def _bare_label(units: FileUnits, unit: str) -> str:
+    """Return the label of the unit of a bare number, or "" if it has no usual name."""
+    scale = scale_of(unit)
+    return scale.label if math.isclose(units.size(unit) * scale.factor, UNITS[unit].in_si) else ""
+
+
+def _spelt(value: Any) -> Any:
+    """Return parsed TOML as JSON can hold it, with the keys as the file spells them."""
+    if isinstance(value, dict):
+        return {getattr(key, "spelling", key): _spelt(entry) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [_spelt(entry) for entry in value]
+    if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
+        return value
+    return str(value)

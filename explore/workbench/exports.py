@@ -1,0 +1,42 @@
+"""Exporting a draft into the workbench's folder, by the writers of `assur4 export`."""
+
+from __future__ import annotations
+
+import threading
+
+from explore.analysis.stroke import analyze
+from explore.cautions import collected_cautions
+from explore.errors import InputError
+from explore.export.exporting import FORMATS, ExportRequest
+from explore.formats.mechanism import mechanism_from
+from explore.formats.table_output import write_table
+from explore.formats.wording import quoted
+from explore.problem.job_file import job_name
+from explore.workbench.draft import Draft
+from explore.workbench.folder import Folder
+
+SUFFIXES = (".step", ".dxf", ".zip", ".png", ".gif", ".csv")
+_EXPORTING = threading.Lock()
+"""Neither matplotlib nor the CAD kernel is safe in two threads."""
+
+
+def export_draft(draft: Draft, folder: Folder, suffix: str) -> tuple[str, list[str]]:
+    """Write a draft under a name that no file has, and return that name and the notes for its reader.
+
+    A `.csv` is the table of `analyze`.
+    """
+    if suffix not in SUFFIXES:
+        raise InputError(f"{quoted(suffix)} is no format to export. Choose from: {', '.join(SUFFIXES)}.")
+    if not draft.is_toml:
+        raise InputError(draft.fault)
+    with _EXPORTING, collected_cautions() as cautions:
+        file = mechanism_from(draft.document)
+        name = folder.new_name(job_name(draft.name) + suffix)
+        if suffix == ".csv":
+            analysis = analyze(file)
+            write_table(analysis.table, folder.path(name))
+            notes = analysis.cautions
+        else:
+            request = ExportRequest(file, None, folder.path(name), None, (), as_linkage=False)
+            notes = FORMATS[suffix].write(request)
+    return name, list(dict.fromkeys([*notes, *cautions]))

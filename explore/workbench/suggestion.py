@@ -1,0 +1,138 @@
+"""A first job for a drawing that has none: free joints, and limits that keep it doing what it does."""
+
+from __future__ import annotations
+
+import math
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from explore.analysis.stroke import analyze
+from explore.analysis.stroke_columns import drives_of, output_of
+from explore.analysis.stroke_result import Analysis
+from explore.errors import InputError
+from explore.units import UNITS, split_column
+from explore.workbench.draft import Draft
+from kernels import LoadFunction
+from kernels.interface import loads_in_any_case
+
+REACH = 0.1
+"""How far a joint may move, as a share of the drawing's size."""
+SLIGHT_TRAVEL = 0.3
+"""A point's travel along one axis is not kept if it is less than this share of that along the other."""
+KEPT_TRAVEL, KEPT_DISTANCE, KEPT_MARGIN = 0.995, 0.8, 0.9
+"""The shares of the drawing's own figures that a design must reach."""
+GOOD_MARGIN = 0.4
+LEVEL = math.radians(10)
+"""A loaded link that turns less is taken to be meant to stay level."""
+STROKE_SHARES = (0.7, 1.6)
+"""The range of a cylinder's stroke, as shares of the drawn one."""
+DEAD_LENGTH = 0.25
+"""What a cylinder needs for its eyes and its piston, as a share of its stroke."""
+
+
+def suggested_edits(draft: Draft) -> list[dict[str, Any]]:
+    """Return the edits that add free joints, objectives and limits. What the file has of these stays."""
+    if not draft.job or not draft.machine:
+        raise InputError(draft.fault or f"{draft.name}: drive: nothing moves. Give a drive its travel.")
+    document, outline = draft.document, draft.outline
+    analysis = analyze(draft.file or draft.machine)
+    edits: list[dict[str, Any]] = []
+
+    def add(keys: list[str], value: Any) -> None:
+        edits.append({"op": "set", "keys": keys, "value": value})
+
+    working = _working_columns(draft, analysis)
+    # With its stroke fixed, a cylinder's force is all but fixed by the work. So the two are traded.
+    strokes = _cylinder_travels(draft) if working and not document.section("free").keys() else {}
+    if "objectives" not in document:
+        add(
+            ["objectives"],
+            ["peak_reaction", "cylinder_stroke"] if strokes else list(draft.job.problem.objectives),
+        )
+    if not document.section("free").keys():
+        loaded = {load["joint"] for load in outline.loads}
+        for pin in draft.machine.mechanism.structure.topology.pins:
+            if pin not in loaded:
+                add(["free", pin], _rounded_down(REACH * outline.size / draft.units.length, 1))
+    for drive, travel in strokes.items():
+        ends = sorted(float(f"{share * travel / draft.units.length:.2g}") for share in STROKE_SHARES)
+        add(["free", f"drive.{drive}.travel"], ends)
+    for name, most in _slight_turns(analysis).items():
+        if (
+            working
+            and f"{name}_deg".removeprefix("range_") not in working
+            and name not in draft.job.problem.limits
+        ):
+            add(["limits", name], {"max": _rounded_down(most / draft.units.angle, 2)})
+    for name, (least, unit) in _least_values(draft, analysis, working).items():
+        if name not in draft.job.problem.limits:
+            add(["limits", name], {"min": _rounded_down(least / draft.units.size(unit), 3)})
+    return edits
+
+
+def _rounded_down(number: float, digits: int) -> float | int:
+    step = 10.0 ** (math.floor(math.log10(number)) + 1 - digits)
+    rounded = float(f"{math.floor(number / step + 1e-9) * step:.{digits}g}")
+    return int(rounded) if rounded.is_integer() else rounded
+
+
+def _cylinder_travels(draft: Draft) -> dict[str, float]:
+    """Return the travel (m) of each cylinder that makes one stroke."""
+    assert draft.machine
+    drives = draft.machine.mechanism.structure.topology.drives
+    travels = {str(it.name): float(draft.machine.motion.travels[it.name]) for it in drives if it.between}
+    return {} if draft.machine.duties else {name: travel for name, travel in travels.items() if travel}
+
+
+def _turns(analysis: Analysis) -> dict[str, float]:
+    """Return how far each loaded link turns (rad), by its column."""
+    loads = (load for load in loads_in_any_case(analysis.machine) if not isinstance(load, LoadFunction))
+    columns = [f"link_{load.link}_turn_deg" for load in loads]
+    return {column: math.radians(np.ptp(analysis.fine_table[column])) for column in columns}
+
+
+def _slight_turns(analysis: Analysis) -> dict[str, float]:
+    """Return an upper limit (rad) for each loaded link that stays nearly level, as a platform must."""
+    sliders = analysis.machine.mechanism.structure.topology.sliders
+    guided = {f"link_{slider.link}_turn_deg" for slider in sliders if not slider.turns}
+    return {
+        f"range_{split_column(column)[0]}": max(1.2 * turn, LEVEL / 5)
+        for column, turn in _turns(analysis).items()
+        if turn < LEVEL and column not in guided
+    }
+
+
+def _least_values(draft: Draft, analysis: Analysis, working: list[str]) -> dict[str, tuple[float, str]]:
+    """Return the lower limit (SI with rad) and the unit of each measure that is to be kept."""
+    table, outline = analysis.fine_table, draft.outline
+    found = {}
+    for column in working:
+        name, unit = split_column(column)
+        found[f"range_{name}"] = KEPT_TRAVEL * np.ptp(table[column]) * UNITS[unit].in_si, unit
+    found["margin"] = min(KEPT_MARGIN * table["transmission"].min(), GOOD_MARGIN), ""
+    pairs = [pair for joints in outline.links.values() for pair in combinations(joints, 2)]
+    distances = [math.dist(outline.joints[first], outline.joints[second]) for first, second in pairs]
+    found["joint_distance"] = KEPT_DISTANCE * min(distances, default=0.0), "m"
+    strokes = [np.ptp(table[drive.length]) for drive in drives_of(analysis.machine) if drive.length]
+    found["cylinder_dead_length"] = DEAD_LENGTH * min(strokes, default=0.0), "m"
+    return {name: (float(least), unit) for name, (least, unit) in found.items() if least > 1e-9}
+
+
+def _working_columns(draft: Draft, analysis: Analysis) -> list[str]:
+    """Return the columns whose travel is the machine's work, unless its poses or a target state that."""
+    machine, table = analysis.machine, analysis.fine_table
+    conditions = [name for pose in machine.poses for name in pose.conditions]
+    if "target" in draft.document or any(not name.startswith("drive_") for name in conditions):
+        return []
+    columns = []
+    for joint in filter(None, (load["joint"] for load in draft.outline.loads)):
+        travels = {
+            it: np.ptp(table[it]) for it in (f"joint_{joint}_x_m", f"joint_{joint}_y_m") if it in table
+        }
+        columns += [it for it, travel in travels.items() if travel > SLIGHT_TRAVEL * max(travels.values())]
+    if not columns or any(load["moment"] or not load["joint"] for load in draft.outline.loads):
+        columns += [column for column, turn in _turns(analysis).items() if turn >= LEVEL]
+        columns = columns or [output_of(machine).columns["position"]]
+    return sorted(set(columns))
