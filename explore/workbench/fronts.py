@@ -76,7 +76,8 @@ def front_axes(
             scale = axis_unit(
                 record.unit, np.max([abs(it["values"][place]) for it in designs], initial=0) / size
             )
-        axes.append({"name": record.name, "factor": scale.factor / size, "label": scale.label})
+        shown = {"factor": scale.factor / size, "label": scale.label}
+        axes.append({"name": record.name, "maximise": record.maximise} | shown)
     return axes
 
 

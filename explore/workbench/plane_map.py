@@ -78,7 +78,7 @@ def plane_map(
     if allowed.any():
         at = places[np.where(allowed, -values if maximise else values, np.inf).argmin()]
         best = [at.real, at.imag]
-    names = ["", "locks, or nearly locks"]
+    names = ["", "locks, or misses a pose" if job.machine({}).poses else "locks, or nearly locks"]
     names += [f"{it.measure.replace('_', ' ')} {describe_limit(job, it)}" for it in job.constraints]
     return {
         "joint": joint,

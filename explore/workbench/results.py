@@ -159,7 +159,7 @@ def _row(name: str, unit: str, value: float | None) -> dict[str, Any]:
         return {"name": name, "value": None, "text": "–"}
     if math.isinf(value):
         return {"name": name, "value": None, "text": "no bound"}
-    return {"name": name, "value": value, "text": format_si(value, unit)}
+    return {"name": name, "value": value, "text": format_si(round(value, 12) + 0.0, unit)}
 
 
 def describe_limit(job: LiveJob, constraint: Constraint) -> str:

@@ -155,7 +155,10 @@ class Search:
         if self._run:
             objectives, units = self._run.study.objective_records, self._run.units
         elif self._problem:
-            objectives = [MeasureRecord(it, self._problem.unit(it)) for it in self._problem.objectives]
+            problem = self._problem
+            objectives = [
+                MeasureRecord(it, problem.unit(it), "", problem.maximises(it)) for it in problem.objectives
+            ]
             units = self._problem.units
         else:
             objectives, units = [], DEFAULT_UNITS

@@ -16,7 +16,7 @@ const search = {
     this.picked = null;
     this.axes = [0, 1];
     const front = await inTurn(() => {
-      if (!bench.savedText) bench.base = { text: bench.draft.text };
+      if (!bench.savedText) bench.base = bench.stale ? { text: bench.draft.text } : { ...bench.draft, results: bench.results };
       return ask("search", withText());
     });
     await this.follow(front);
@@ -54,6 +54,15 @@ const search = {
     });
   },
 
+  /** The design whose least gain on the base is largest, if any gains in all objectives. Otherwise the knee. */
+  get best() {
+    const { axes, designs } = this.front;
+    const before = axes.map(({ name }) => bench.base.results?.measures?.find((it) => it.name === name)?.value);
+    const gain = ({ values }) => least(values.map((value, at) => ((axes[at].maximise ? 1 : -1) * (value - before[at])) / Math.abs(before[at])));
+    const gaining = before.every(Boolean) ? designs.filter((design) => gain(design) > 0) : [];
+    return gaining.length ? maxBy(gaining, gain) : designs.find((design) => design.best);
+  },
+
   words() {
     const { running, stopping, stage, seconds, evaluations, designs, fault, out } = this.front;
     if (fault) return fault;
@@ -66,13 +75,13 @@ const search = {
   showBar() {
     const { running, stopping, designs = [], fault, summary } = this.front ?? {};
     const stop = () => ask("stop").then((front) => this.show(front), report);
-    const best = designs.find((design) => design.best);
+    const best = designs.some((design) => design.best);
     const canStart = namesIn("free").length > 0 || valueAt(["topology"]) || valueAt(["search", "links"]);
     const controls = [
       running
         ? button(stopping ? "Cut off" : "Stop", stop, { id: "stop" })
         : button("Start the search", () => this.start().catch(report), { id: "start", className: best ? "" : "main", disabled: !canStart }),
-      ...(best ? [button("Take the best", () => this.pick(best), { className: "main", title: "The best compromise between the objectives" })] : []),
+      ...(best ? [button("Take the best", () => this.pick(this.best), { className: "main", title: "The design that gains most in every objective, or else the best compromise" })] : []),
       ...(summary ? [button("Verdict", () => showDialog("", "The search's verdict", element("pre", {}, summary), buttonRow(button("Close", closeDialog))))] : []),
     ];
     const status = this.front ? [element("p", { id: "search-status", className: fault ? "failed" : "" }, this.words())] : [];
