@@ -22,6 +22,7 @@ def main() -> None:
         scale,
         search,
         synthesis,
+        workbench,
     )
     from explore.search.devices import DEVICE_CHOICES, Devices
 
@@ -32,6 +33,7 @@ def main() -> None:
         scale.analysis,
         scale.scale,
         scale.runs,
+        workbench.workbench,
         building.building,
         duties.duties,
         operations.operations,

@@ -32,7 +32,13 @@ README, TUTORIAL = ROOT / "README.md", DOCS / "tutorial.md"
 IN_PYTHON = DOCS / "how-to" / "optimise-in-python.md"
 PAGES = [README, *sorted(DOCS.rglob("*.md"))]
 MOST_WORDS = 22_000
-FROM_LONG_RUNS = {"chassis-front.png", "chassis-knee.gif", "crane-front.png", "press-front.png"}
+FROM_LONG_RUNS = {
+    "chassis-front.png",
+    "chassis-knee.gif",
+    "crane-front.png",
+    "press-front.png",
+    "workbench.gif",
+}
 
 FENCED = re.compile(r"(?ms)^```(\w*)\n(.*?)^```$")
 FILE_NAME = re.compile(r"# ([\w.-]+\.(?:toml|csv|py))(, continued)?\n")

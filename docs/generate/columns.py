@@ -71,20 +71,18 @@ def _columns_table(where: str, columns: list[str], meanings: Mapping[str, str], 
     return table(("column", "meaning"), rows)
 
 
-def _measures_tables() -> list[str]:
-    """The measures that two studies or more have, and then each study's own."""
-    problems = {name: read_problem(name) for name in STUDIES}
-    rows: dict[str, dict[str, str]] = {"all": {}}
-    for study, problem in problems.items():
-        for name, measure in problem.measures.items():
-            owner = study if name in problem.study.measures else "all"
-            rows.setdefault(owner, {})[problem.column(name)] = measure.meaning
-    common = rows.pop("all")
+def _measures_table() -> str:
+    """The measures that are no study's own."""
+    common = {
+        problem.column(name): measure.meaning
+        for problem in map(read_problem, STUDIES)
+        for name, measure in problem.measures.items()
+        if name not in problem.study.measures
+    }
     rated = read_problem(SAMPLES / "rated.toml")
     added = job_measures(read_mechanism(SAMPLES / "rated.toml").machine).keys() | {"rod_usage"}
     common |= {rated.column(name): it.meaning for name, it in rated.measures.items() if name in added}
-    own = [(f"`{column}`", f"{study}: {it}") for study, found in rows.items() for column, it in found.items()]
-    return [table(("column", "meaning"), [*((f"`{name}`", it) for name, it in common.items()), *own])]
+    return table(("column", "meaning"), [(f"`{name}`", it) for name, it in common.items()])
 
 
 def columns_page(observed: Mapping[str, list[str]]) -> str:
@@ -99,4 +97,4 @@ def columns_page(observed: Mapping[str, list[str]]) -> str:
             besides = sections[besides].get("besides")
         parts += [f"## {section['title']}", *section.get("text", "").splitlines()]
         parts.append(_columns_table(name, observed[name], section["columns"], known))
-    return page("Columns", *parts, "## Measures", written["measures"].strip(), *_measures_tables())
+    return page("Columns", *parts, "## Measures", written["measures"].strip(), _measures_table())

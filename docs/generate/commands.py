@@ -2,7 +2,7 @@
 
 import typer
 
-from docs.generate.page import page, table
+from docs.generate.page import page
 from explore.cli import app
 
 
@@ -23,8 +23,8 @@ def commands_page() -> str:
                 repeated.setdefault(first, []).append(f"`{label}`")
             else:
                 default = f" Default: {each.default}." if each.default not in (None, False) else ""
-                rows.append((f"`{label}`", " ".join(each.help.split()) + default))
+                rows.append(f"- `{label}`: {' '.join(each.help.split())}{default}")
         also = [f" {', '.join(labels)}: as for `{first}`." for first, labels in repeated.items()]
         parts += [f"## `{usage}`", " ".join(command.help.split()) + "".join(also)]
-        parts += [table(("argument", "meaning"), rows)] if rows else []
+        parts += ["\n".join(rows)] if rows else []
     return page("Commands", *parts)

@@ -21,6 +21,7 @@ from explore.formats.templates import mechanism_template
 from explore.problem.study_file import read_problem
 from explore.refine.improve_settings import read_improve_settings
 from explore.units import format_si
+from explore.workbench.backdrop import read_backdrop
 from kernels import KINDS
 
 MEANINGS = Path(__file__).with_name("keys.toml")
@@ -85,6 +86,7 @@ def observe() -> Observed:
             file = read_mechanism(path)
             if "simulation" in file.document:
                 read_simulation(file)
+        read_backdrop(Section({"backdrop": {"file": "a.png", "at": [0, 0], "width": 1}}, "backdrop"))
         read_problem(SAMPLES / "job.toml", changes=["links=4", "maximise=peak_drive"])
         read_problem("press", changes=["limits.mass.max=1e4"])
         given = {

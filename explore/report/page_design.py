@@ -63,7 +63,7 @@ class PageDesign:
         sizes = [size for joint, size in reactions.items() if joint not in machine.exclude_from_peak]
         self.names, self.values, self.cases = list(series), np.array(list(series.values())), cases
         self.peaks = [np.abs(curves).max(0).argmax() for curves in (sizes, [series[name] for name in drives])]
-        self.facts = skeleton(machine) | {
+        self.facts: dict[str, Any] = skeleton(machine) | {
             "envelope": None,
             "joints": joints,
             "excluded": machine.exclude_from_peak,

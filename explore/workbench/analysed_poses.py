@@ -1,8 +1,9 @@
-"""An `Analysis` as the poses that a page draws. They serve until a program is compiled, and where none can."""
+"""An `Analysis` as the poses that a page draws. They serve wherever no compiled program does."""
 
 from __future__ import annotations
 
 import jax
+import jax.numpy as jnp
 import numpy as np
 
 from explore.analysis.stroke_result import Analysis
@@ -20,7 +21,7 @@ def analysed_design(analysis: Analysis) -> PageDesign:
     for number, (part, duty) in enumerate(zip(parts, duties, strict=True)):
         state, progress = part.states["step"], part.case_progress["step"]
         with jax.enable_x64(True), np.errstate(all="ignore"):
-            bottom = lowest_coordinates(machine, state.placed, progress)
+            bottom = lowest_coordinates(machine, state.placed, jnp.asarray(progress))
             columns = pose_columns(machine, state, bottom, np.array(duty))
         columns["progress"] = job_progress(number, progress, len(parts)) if analysis.legs else progress
         wanted = np.linspace(progress[0], progress[-1], LEG_POSES if analysis.legs else STORED_POSES)

@@ -26,7 +26,7 @@ SAG = 2e-4
 
 
 def read_backdrop(document: Section) -> dict[str, Any] | None:
-    """Return the name of the file, its lower left corner (m) and its width (m), if there is a `[backdrop]`."""
+    """Return any `[backdrop]`: its file's name, its lower left corner (m) and its width (m)."""
     if "backdrop" not in document:
         return None
     table = document.section("backdrop")
@@ -77,6 +77,7 @@ def _drawing(content: bytes, name: str) -> dict[str, Any]:
     """
     ezdxf = import_writer("DXF", Path(name))
     from ezdxf import bbox, disassemble, recover, units
+    from ezdxf.entities import Circle
 
     try:
         drawing, _ = recover.read(io.BytesIO(content))
@@ -95,7 +96,7 @@ def _drawing(content: bytes, name: str) -> dict[str, Any]:
             lines.append([complex(point.x, point.y) for point in primitive.vertices()])
             if (count := count + len(lines[-1])) > MOST_POINTS:
                 raise InputError(f"{name}: has over {MOST_POINTS:,} points. Export one view alone.")
-        centres = [it.ocs().to_wcs(it.dxf.center) for it in entities if it.dxftype() in ("CIRCLE", "ARC")]
+        centres = [it.ocs().to_wcs(it.dxf.center) for it in entities if isinstance(it, Circle)]
     except (ezdxf.DXFError, OSError, UnicodeError, IndexError, RecursionError, StopIteration):
         raise InputError(f"{name}: cannot be read as a DXF. Export it again, as ASCII DXF.") from None
 
@@ -110,7 +111,7 @@ def _drawing(content: bytes, name: str) -> dict[str, Any]:
         "lines": list(map(scaled, lines)),
         "marks": scaled([*(complex(centre.x, centre.y) for centre in centres), *ends]),
     }
-    if drawing.units and units.METER_FACTOR[drawing.units]:
-        metres = 1 / units.METER_FACTOR[drawing.units]
+    if per_metre := dict(enumerate(units.METER_FACTOR)).get(drawing.units):
+        metres = 1 / per_metre
         found |= {"at": [box.extmin.x * metres, box.extmin.y * metres], "width": box.size.x * metres}
     return found

@@ -1,4 +1,4 @@
-"""`Bench`: all that the page can ask for. Each request is a method, with the keys of its JSON as arguments."""
+"""`Bench`: all that the page can ask for. A request is a method, and its JSON the arguments."""
 
 from __future__ import annotations
 
@@ -40,7 +40,7 @@ class Bench:
     """The workbench of one folder. A file goes by its `name` there, and the page sends its `text`."""
 
     def __init__(self, source: Path | None) -> None:
-        """Take a linkage file, which need not exist, a run's folder or any other; by default the current one."""
+        """Take a linkage file, which need not exist, or a folder; by default the current one."""
         source = source or Path()
         if source.name == FRONT_FILE:
             source = source.parent

@@ -68,7 +68,7 @@ class Draft:
         read_backdrop(self.document)
 
     def _as_drawn_job(self) -> Section:
-        """Return the file as a job with the drawn topology alone. A job needs a free joint, so it gets one."""
+        """Return the file as a job with the drawn topology alone, and with a free joint if it has none."""
         data = {key: value for key, value in self.document.data.items() if key not in ("topology", "kinds")}
         data["search"] = {
             key: it for key, it in self.document.section("search").data.items() if key != "links"

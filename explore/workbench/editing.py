@@ -30,7 +30,7 @@ _NUMBER_AND_UNIT = re.compile(r"\s*[-+]?[\d.]+(?:[eE][-+]?\d+)?(\s*[^\d\s/][^\d]
 
 
 def edited(text: str, name: str, folder: Path, edits: Sequence[Mapping[str, Any]]) -> str:
-    """Return the text of the file `name` after these edits. Each has an `op` of `Editor`, and its arguments."""
+    """Return the text of the file `name` after these edits. Each is an `op` with its arguments."""
     editor = Editor(text, name, folder)
     operations: dict[str, Callable[..., None]] = {
         "set": editor.set,
@@ -114,7 +114,7 @@ class Editor:
             self.move(str(keys[1]), at)
 
     def set_quantity(self, keys: Keys, value: float, unit: str) -> None:
-        """Set a number (SI with rad) in the unit that the file has for it there, unless it is that already."""
+        """Set a number (SI with rad) in the unit that the file has there, unless it is that already."""
         present, size, suffix = self._at(keys), self.units.size(unit), ""
         with suppress(InputError):
             if math.isclose(parse_quantity(present, unit, "", bare=size), value, rel_tol=10**-DIGITS):

@@ -122,7 +122,7 @@ class Folder:
             self._unsaved_path(name).unlink()
 
     def save(self, name: str, version: Version) -> str | None:
-        """Write a text over the file that has the version's digest, whole or not at all. Return the new one."""
+        """Write a text over the file with this digest, whole or not at all, and return the new digest."""
         path = self.toml_path(name)
         refuse_overwriting(path)
         with self._writing:

@@ -52,7 +52,7 @@ def _design(kind: str, values: Sequence[float], variables: Mapping[str, Any] | N
 
 
 def finished_front(run: Run, problem: OptimisationProblem | None) -> list[dict[str, Any]]:
-    """Return a run's designs as `growing_front` does, with their numbers. Give its `problem` if it is a job's."""
+    """Return a run's designs as `growing_front` does, with their numbers. A job's run has a `problem`."""
     best, designs = best_compromise(run.front, run.study), []
     for row in run.front.to_dict("records"):
         values = [row[it.column] * UNITS[it.unit].in_si for it in run.study.objective_records]

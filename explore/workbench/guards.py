@@ -23,7 +23,7 @@ HEADERS = {
 
 
 class Guard:
-    """Lets a request through only if its Host and Origin are the server's, and its path starts with the token.
+    """Lets a request through if its Host and Origin are the server's, and its path starts with the token.
 
     The Host keeps out a site whose name has been pointed at this machine. The token is in the path because a
     cookie would go to every other server on this machine too.

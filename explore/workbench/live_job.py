@@ -68,7 +68,7 @@ class LiveJob:
 
     @cached_property
     def measures(self) -> dict[str, Measure]:
-        """The measures that are shown: the objectives, the job's others, then each joint's and each drive's peak."""
+        """The objectives, the job's other measures, then each joint's and each drive's peak."""
         problem, machine = self.problem, self.machine({})
         asked = {*problem.objectives, *problem.limits}
         found = {name: problem.measures[name] for name in problem.objectives} | {

@@ -21,7 +21,7 @@ from explore.search.evaluator import distribute
 from explore.search.programs import FINE_TILE, Share
 from explore.search.stored_program import StoredProgram
 from explore.workbench.live_job import LiveJob
-from kernels import map_designs
+from kernels import Scalar, map_designs
 
 MOST_PROGRAMS = 24
 
@@ -63,7 +63,7 @@ def _solve(
 
     def on_tile(columns: Float[Array, "argument design"]) -> tuple[Evaluation, StoredPoses | None]:
         solved, _ = solve_columns(problem, DRAWN_KIND, numbers, columns, names, poses, stage.resolution)
-        values = [named_value(problem, solved, names, name) for name in names]
+        values: list[Scalar] = [named_value(problem, solved, names, name) for name in names]
         return evaluation_of(solved, names, values), stored_poses_of(solved) if stage.is_single else None
 
     return map_designs(on_tile, share[0], count=share[1], platform="cpu")

@@ -46,7 +46,7 @@ MARK = "zqzmarkzqz"
 
 
 def renamed(text: str, table: str, old: str, new: str) -> str:
-    """Return the text with the part `old` of a `table`, such as `joints`, called `new` wherever it is named."""
+    """Return the text with the part `old` of a `table`, such as `joints`, called `new` throughout."""
     data = tomllib.loads(text)
     if not is_name(new):
         raise InputError(f"{table}: {quoted(new)} cannot name a part. Use up to 40 letters, digits, _ and -.")
@@ -133,7 +133,7 @@ def _marked(node: Any, keys: list[str | int]) -> Iterator[tuple[Keys, str, bool]
 
 
 def _names_part(table: str, keys: list[str], words: str, is_key: bool) -> bool:
-    """Return whether the mark in `words`, which is the last of `keys` or its value, stands for such a part."""
+    """Return whether the mark in `words`, the last of `keys` or its value, stands for such a part."""
     is_measure = keys[0] in (("limits", "pose", "target") if is_key else ("objectives", "maximise"))
     if is_measure and table in COLUMN_WORDS and re.search(rf"({COLUMN_WORDS[table]})_{MARK}(_|$)", words):
         return True

@@ -1,4 +1,4 @@
-"""A draft's motion, forces and limits for the page: estimated while it is dragged, and then checked in full."""
+"""A draft's motion, forces and limits for the page: estimated in a drag, and then checked in full."""
 
 from __future__ import annotations
 
@@ -91,7 +91,7 @@ def check(draft: Draft, programs: LivePrograms) -> dict[str, Any]:
 
 @lru_cache(maxsize=2)
 def _analysis(draft: Draft) -> tuple[Analysis | InfeasibleError | InputError, list[str]]:
-    """Return a draft's analysis or why it has none, and the cautions. The page asks again while it compiles."""
+    """Return a draft's analysis or why it has none, and the cautions. The page may ask many times."""
     assert draft.machine
     with collected_cautions() as cautions:
         try:
@@ -102,7 +102,7 @@ def _analysis(draft: Draft) -> tuple[Analysis | InfeasibleError | InputError, li
 
 
 def _stop(error: StoppedError) -> dict[str, Any]:
-    """Return the joints where a linkage stops (m), and travels (SI with rad) that end its stroke before that."""
+    """Return the joints where a linkage stops (m), and travels (SI with rad) that end before that."""
     machine, coordinates, title = error.stop
     topology = machine.mechanism.structure.topology
     placed = place_at_coordinates(machine.mechanism.layout(), coordinates)
@@ -169,7 +169,7 @@ def describe_limit(job: LiveJob, constraint: Constraint) -> str:
 
 
 def _measure_rows(job: LiveJob, values: Mapping[str, float]) -> list[dict[str, Any]]:
-    """Return each measure with its limits, the objectives first. One with no value is neither met nor broken."""
+    """Return each measure with its limits, the objectives first. Without a value, `met` is None."""
     problem, rows = job.problem, []
     main = [*problem.objectives, "peak_reaction", "peak_drive"]
     limited = [constraint.measure for constraint in job.constraints]

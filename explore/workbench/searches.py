@@ -177,7 +177,7 @@ class Search:
         return "racing topologies" if self._problem and self._problem.search.links else "compiling"
 
     def design_text(self, number: int | None, variables: Mapping[str, float] | None) -> tuple[str, str]:
-        """Return a file's name and its text for a design: the job itself if it can hold it, or else a new file."""
+        """Return a design's file name and text: the job itself if that can hold it, or else a new file."""
         if variables and self._text:
             with collected_cautions():
                 return self.name, with_variables(self._text, self.name, self.folder.root, variables)

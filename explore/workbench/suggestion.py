@@ -123,8 +123,8 @@ def _least_values(draft: Draft, analysis: Analysis, working: list[str]) -> dict[
 def _working_columns(draft: Draft, analysis: Analysis) -> list[str]:
     """Return the columns whose travel is the machine's work, unless its poses or a target state that."""
     machine, table = analysis.machine, analysis.fine_table
-    conditions = [name for pose in machine.poses for name in pose.conditions]
-    if "target" in draft.document or any(not name.startswith("drive_") for name in conditions):
+    is_stated = [any(not it.startswith("drive_") for it in pose.conditions) for pose in machine.poses]
+    if "target" in draft.document or (is_stated and all(is_stated)):
         return []
     columns = []
     for joint in filter(None, (load["joint"] for load in draft.outline.loads)):

@@ -108,7 +108,7 @@ def _put(node: Any, keys: Keys, value: Any, as_item: Callable[[Any, Keys, Any], 
         if isinstance(node, list) and key == len(node):
             node.append(item)
         elif slot is not None or (isinstance(node, Mapping) and isinstance(key, str)):
-            node[key if slot is None else slot] = item  # type: ignore[index]
+            node[key if slot is None else slot] = item
         else:
             raise InputError(f"{_name(keys)}: is not in the file. Reload the page.")
         return
@@ -137,9 +137,9 @@ def _like_its_place(parent: Any, keys: Keys, value: Any) -> Any:
         return tables
     if len(keys) == 1 and first in LOAD_ARRAYS and isinstance(value, list):
         return AoT([_under_heading(entry) for entry in value])
-    if len(keys) == 2 and first in NAMED_TABLES and isinstance(value, dict):
-        if not any(isinstance(it, InlineTable | Array) for it in (parent, *parent.values())):
-            return _under_heading(value)
+    is_part = len(keys) == 2 and first in NAMED_TABLES and isinstance(value, dict)
+    if is_part and not any(isinstance(it, InlineTable | Array) for it in (parent, *parent.values())):
+        return _under_heading(value)
     return _in_line(parent, keys, value)
 
 

@@ -92,9 +92,7 @@ def test_removing_a_value_keeps_the_comments_on_lines_of_their_own(data):
     keys = data.draw(st.sampled_from([it for it in all_keys(tomllib.loads(text)) if isinstance(it[-1], str)]))
     changed = without_value(text, keys)
     assert value_at(tomllib.loads(changed), keys) is None
-    assert {line for line in text.splitlines() if line.startswith("#")} <= set(changed.splitlines()) or (
-        keys[0] in ("slider", "simulation")  # A key that is commented out goes with its table.
-    )
+    assert {line for line in text.splitlines() if line.startswith("#")} <= set(changed.splitlines())
 
 
 def test_a_comment_stays_above_its_heading():
