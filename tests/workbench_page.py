@@ -42,7 +42,7 @@ drive.ram.travel = [100, 250]
 range_joint_tip_y = { min = 370 }
 joint_distance = { min = 300 }
 """
-PATIENCE = 40
+PATIENCE = 60
 """In s. A program may have to compile on a busy machine."""
 
 

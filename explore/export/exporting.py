@@ -44,7 +44,8 @@ from explore.units import FileUnits, format_quantity, in_own_units
 from kernels import Linkage, Machine
 from kernels.interface import is_enumerated
 
-SIZED_NOTE = "The parts are those that assur4 size lists. A bore is given as Ø x the length that bears."
+PARTS_NOTE = "The parts are those that assur4 size lists."
+SIZED_NOTE = f"{PARTS_NOTE} A bore is given as Ø x the length that bears."
 
 
 def export_design(
@@ -223,7 +224,7 @@ def _export_step(request: ExportRequest) -> list[str]:
     sizing = size_design(file)
     notes = write_step(sizing, path)
     return [
-        "The parts are those that assur4 size lists.",
+        PARTS_NOTE,
         *sizing.cautions,
         *notes,
     ]

@@ -7,7 +7,7 @@ from typing import Any
 
 from explore.formats.section import Section
 
-_JOBS = {"run", "sweep", "score"}
+_JOBS = {"run", "sweep", "score", "open"}
 _REFINING = {"improve", "tolerance"}
 _STROKE = {"analyze", "size", "export"} | _REFINING | _JOBS
 _FORCES = _STROKE | {"simulate"}
@@ -20,11 +20,11 @@ USED_BY: list[tuple[str, str, set[str]]] = [
     ("", "simulation", {"simulate"}),
     ("", "backdrop", {"open"}),
     ("", "sizing buildable", _PARTS),
-    ("", "tolerances", _JOBS | {"tolerance"}),
+    ("", "tolerances", _JOBS - {"open"} | {"tolerance"}),
     ("", "objectives maximise limits target", _JOBS | _REFINING),
     ("", "free topology kinds", _JOBS),
-    ("", "bounds search", {"run", "sweep"}),
-    ("search", "effort time polish", {"run"}),
+    ("", "bounds search", {"run", "sweep", "open"}),
+    ("search", "effort time polish", {"run", "open"}),
     ("drive.*", "effort table columns motor speed", {"simulate"}),
     ("drive.*", "travel range handle gear_ratio rotor_inertia torque_speed speed_fluctuation", _STROKE),
     ("drive.*", "most_effort bore rod pressure count", _FORCES),
@@ -69,9 +69,9 @@ def _without_effect(document: Section, command: str) -> Iterator[str]:
         yield from ("objectives", "maximise", "limits", "target", "drive.*.speed_fluctuation")
     if command == "score" and "target" not in document:
         yield "motion.rows"
-    if command in _JOBS:
+    if command in _JOBS - {"open"}:
         yield "assembly"
-    if command in _JOBS and not document.flag("buildable", True):
+    if command in _JOBS - {"open"} and not document.flag("buildable", True):
         yield "sizing"
     if "links" in document and "drive" not in document:
         yield "friction"

@@ -76,7 +76,8 @@ class Bench:
         """Return what can be opened."""
         runs = self.folder.runs()
         files = [name for name in self.folder.files() if name != STUDY_FILE or "." not in runs]
-        return {"files": files, "runs": runs, "examples": starting.examples()}
+        unsaved = self.folder.unsaved_files()
+        return {"files": files, "unsaved": unsaved, "runs": runs, "examples": starting.examples()}
 
     def _converted(self, name: str) -> str | None:
         return starting.converted_preset(self.folder.saved(name).text, name, self.folder.root)

@@ -73,6 +73,8 @@ class Draft:
         data["search"] = {
             key: it for key, it in self.document.section("search").data.items() if key != "links"
         }
+        if self.file and not self.fitted:  # The points that follow joints then stay tied to them.
+            data.pop("lengths", None)
         if self.file and not self.document.section("free").keys():
             first = next(iter(self.file.machine.mechanism.structure.topology.members))
             data["free"] = {fold(first): 0}
@@ -131,7 +133,7 @@ class Draft:
             "hasJob": bool(self.job),
             "units": {unit: {"size": self.units.size(unit), "label": labels[unit]} for unit in UNITS},
             "objectives": self.job.problem.objectives if self.job else Study.objectives,
-            "mapMeasures": list(self.job.measures) if self.job else [],
+            "meanings": {name: it.meaning for name, it in self.job.measures.items()} if self.job else {},
             "measureUnits": self.measure_units(),
         }
 

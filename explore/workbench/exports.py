@@ -7,13 +7,13 @@ import threading
 from explore.analysis.stroke import analyze
 from explore.cautions import collected_cautions
 from explore.errors import InputError
-from explore.export.exporting import FORMATS, ExportRequest
+from explore.export.exporting import FORMATS, PARTS_NOTE, ExportRequest
 from explore.formats.mechanism import mechanism_from
 from explore.formats.table_output import write_table
 from explore.formats.wording import quoted
 from explore.problem.job_file import job_name
 from explore.workbench.draft import Draft
-from explore.workbench.folder import Folder
+from explore.workbench.folder import VERSION_MARK, Folder
 
 SUFFIXES = (".step", ".dxf", ".zip", ".png", ".gif", ".csv")
 _EXPORTING = threading.Lock()
@@ -31,7 +31,7 @@ def export_draft(draft: Draft, folder: Folder, suffix: str) -> tuple[str, list[s
         raise InputError(draft.fault)
     with _EXPORTING, collected_cautions() as cautions:
         file = mechanism_from(draft.document)
-        name = folder.new_name(job_name(draft.name) + suffix)
+        name = folder.new_name(job_name(draft.name) + suffix, VERSION_MARK)
         if suffix == ".csv":
             analysis = analyze(file)
             write_table(analysis.table, folder.path(name))
@@ -39,4 +39,5 @@ def export_draft(draft: Draft, folder: Folder, suffix: str) -> tuple[str, list[s
         else:
             request = ExportRequest(file, None, folder.path(name), None, (), as_linkage=False)
             notes = FORMATS[suffix].write(request)
-    return name, list(dict.fromkeys([*notes, *cautions]))
+    # The writers begin by naming the command that lists the parts, which is no caution.
+    return name, [it for it in dict.fromkeys([*notes, *cautions]) if not it.startswith(PARTS_NOTE)]

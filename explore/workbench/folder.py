@@ -24,6 +24,8 @@ from explore.runs.run import FRONT_FILE
 RUNS = "runs"
 """The subfolder that searches write into, as `assur4 run` does."""
 UNSAVED_SUFFIX = ".unsaved"
+VERSION_MARK = ".v"
+"""Numbers the exports and the runs of one file. With a hyphen, they would seem to be of another file."""
 
 
 class ChangedOutsideError(InputError):
@@ -67,12 +69,13 @@ class Folder:
             raise InputError(f"{path.name}: is a link, and unsaved work would go through it. Remove it.")
         return path
 
-    def new_name(self, name: str) -> str:
-        """Return a name, with a number added if a file or any unsaved work has it."""
+    def new_name(self, name: str, mark: str = "-") -> str:
+        """Return a name, with the `mark` and a number added if a file or any unsaved work has it."""
         folder, slash, own = name.rpartition("/")
         stem, dot, suffixes = own.partition(".")
         for number in itertools.count(1):
-            tried = f"{folder}{slash}{stem}{f'-{number}' if number > 1 else ''}{dot}{suffixes}"
+            count = f"{mark}{number}" if number > 1 else ""
+            tried = f"{folder}{slash}{stem}{count}{dot}{suffixes}"
             if not any(os.path.lexists(self.root / it) for it in (tried, f".{tried}{UNSAVED_SUFFIX}")):
                 break
         return tried
@@ -80,8 +83,11 @@ class Folder:
     def files(self) -> list[str]:
         """Return the names of the TOML files, those that have never been saved included."""
         saved = {path.name for path in self.root.glob("*.toml") if not path.name.startswith(".")}
-        unsaved = {path.stem[1:] for path in self.root.glob(f".*.toml{UNSAVED_SUFFIX}")}
-        return sorted(saved | unsaved)
+        return sorted({*saved, *self.unsaved_files()})
+
+    def unsaved_files(self) -> list[str]:
+        """Return the names of the files that have unsaved work."""
+        return [path.stem[1:] for path in self.root.glob(f".*.toml{UNSAVED_SUFFIX}")]
 
     def runs(self) -> list[str]:
         """Return the folders of the finished runs."""

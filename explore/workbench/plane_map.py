@@ -16,6 +16,7 @@ from explore.units import UNITS, in_own_units
 from explore.workbench.draft import Draft
 from explore.workbench.live_job import LiveJob
 from explore.workbench.locks import Places, moved_joints
+from explore.workbench.outline import Outline
 from explore.workbench.programs import MAPPING, LivePrograms
 from explore.workbench.results import describe_limit
 
@@ -75,8 +76,8 @@ def plane_map(
     levels = _levels(values, known, allowed)
     scale = axis_unit(unit, max(map(abs, levels[1:-1]), default=0.0))
     best = None
-    if allowed.any():
-        at = places[np.where(allowed, -values if maximise else values, np.inf).argmin()]
+    if (open_to_it := allowed & _may_go(draft.outline, joint, places)).any():
+        at = places[np.where(open_to_it, -values if maximise else values, np.inf).argmin()]
         best = [at.real, at.imag]
     names = ["", "locks, or misses a pose" if job.machine({}).poses else "locks, or nearly locks"]
     names += [f"{it.measure.replace('_', ' ')} {describe_limit(job, it)}" for it in job.constraints]
@@ -96,6 +97,20 @@ def plane_map(
             for code in np.unique(codes[codes != ALLOWED]).tolist()
         ],
     }
+
+
+def _beyond_range(outline: Outline, joint: str, places: Places) -> Float[np.ndarray, "axis place"]:
+    """Return how far places lie outside a joint's range, as a share of the drawing's size."""
+    ranges = outline.free.get(joint, [(-np.inf, np.inf)] * 2)
+    along = zip((places.real, places.imag), ranges, strict=True)
+    return np.array([np.maximum(low - at, at - high) for at, (low, high) in along]) / outline.size
+
+
+def _may_go(outline: Outline, joint: str, places: Places) -> Bool[np.ndarray, " place"]:
+    """Return which places are offered to a joint. To move a load that is not free would change the job."""
+    if joint not in outline.free and any(load["joint"] == joint for load in outline.loads):
+        return np.zeros(len(places), bool)
+    return np.asarray((_beyond_range(outline, joint, places) <= 0).all(0))
 
 
 def _packed(values: np.ndarray, dtype: str) -> str:
@@ -143,14 +158,7 @@ def improvements(draft: Draft, programs: LivePrograms, measure: str, joints: Seq
         drawn = costs[own][0]
         if not np.isfinite(drawn):
             continue
-        excess = breaches[:, own]
-        if joint in outline.free:
-            along = rings[joint].real, rings[joint].imag
-            beyond = [
-                np.maximum(low - at, at - high)
-                for at, (low, high) in zip(along, outline.free[joint], strict=True)
-            ]
-            excess = np.vstack([excess, np.array(beyond) / outline.size])
+        excess = np.vstack([breaches[:, own], _beyond_range(outline, joint, rings[joint])])
         keeps = closed & (excess <= np.maximum(excess[:, :1], 0) + NOISE).all(0)
         gains = np.where(keeps, np.nan_to_num(drawn - costs[own]), 0)[1:] / (abs(drawn) or 1.0)
         best = int(gains.argmax())

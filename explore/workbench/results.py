@@ -16,6 +16,7 @@ from explore.analysis.stroke_result import Analysis
 from explore.cautions import collected_cautions
 from explore.errors import InfeasibleError, InputError
 from explore.export.style import axis_unit
+from explore.formats.unused_keys import unused_keys
 from explore.problem.standard_form import Constraint
 from explore.refine.measuring import BREACH_TOLERANCE
 from explore.report.page_design import PageDesign
@@ -66,7 +67,8 @@ def check(draft: Draft, programs: LivePrograms) -> dict[str, Any]:
     if not draft.machine:
         return {}
     analysis, cautions = _analysis(draft)
-    found: dict[str, Any] = {"grade": "checked", "cautions": [*draft.cautions, *cautions], "notes": []}
+    found: dict[str, Any] = {"grade": "checked", "cautions": [*draft.cautions, *cautions]}
+    found["notes"] = _unused_note(draft)
     if not isinstance(analysis, Analysis):
         stop = _stop(analysis) if isinstance(analysis, StoppedError) else None
         return found | {"fault": str(analysis), "stop": stop}
@@ -78,15 +80,21 @@ def check(draft: Draft, programs: LivePrograms) -> dict[str, Any]:
             found["compiling"] = True
         else:
             if not (status := Status(solved.outcome.status[0])):
-                found["notes"] = [SIZED_NOTE] if draft.job.problem.building else []
+                found["notes"] += [SIZED_NOTE] if draft.job.problem.building else []
                 return found | _solved_results(draft.job, draft.job.machine({}), solved)
             found["cautions"].append(
                 f"The map and the search cannot follow this motion ({status.reason}), so its limits are not "
                 "checked. They fail any design that meets a dead point or a change point."
             )
     if analysis.machine.hold or load_cases(analysis.machine):
-        found["notes"] = [PLAIN_NOTE]
+        found["cautions"].append(PLAIN_NOTE)
     return found | _analysed_results(draft, analysis)
+
+
+def _unused_note(draft: Draft) -> list[str]:
+    """Return a note on the keys that nothing on the page uses, if there are any."""
+    keys = unused_keys(draft.document, "open")
+    return [f"The workbench does not use {', '.join(keys)}."] if keys else []
 
 
 @lru_cache(maxsize=2)
@@ -184,6 +192,7 @@ def _measure_rows(job: LiveJob, values: Mapping[str, float]) -> list[dict[str, A
                 _row(name, measure.unit, values.get(name))
                 | {
                     "meaning": measure.meaning,
+                    "caveat": "(bare lines)" if "_gap_" in name and not problem.building else "",
                     "maximise": measure.maximise,
                     "main": name in main or bool(limits),
                     "objective": name in problem.objectives,

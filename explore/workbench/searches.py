@@ -21,7 +21,7 @@ from explore.runs.records import MeasureRecord
 from explore.runs.run import FILES, STUDY_FILE, Run, load_run
 from explore.units import DEFAULT_UNITS
 from explore.workbench.draft import Draft
-from explore.workbench.folder import RUNS, Folder
+from explore.workbench.folder import RUNS, VERSION_MARK, Folder
 from explore.workbench.fronts import finished_front, front_axes, job_problem, with_variables
 from explore.workbench.starting import as_linkage_text
 
@@ -34,6 +34,7 @@ class Search:
     def __init__(self, folder: Folder, out: str, name: str) -> None:
         self.folder, self.out, self.name = folder, out, name
         self.is_running = False
+        self._searched = ""
         self._text = ""
         """The job's text, if a design can be written into it."""
         self._problem: OptimisationProblem | None = None
@@ -48,7 +49,7 @@ class Search:
     @classmethod
     def start(cls, folder: Folder, draft: Draft) -> Search:
         """Start to search a draft, in a new folder."""
-        search = cls(folder, folder.new_name(f"{RUNS}/{job_name(draft.name)}"), draft.name)
+        search = cls(folder, folder.new_name(f"{RUNS}/{job_name(draft.name)}", VERSION_MARK), draft.name)
         folder.path(search.out)
         search._take_job(draft)
         search._launch(draft)
@@ -69,6 +70,7 @@ class Search:
     def _take_job(self, draft: Draft) -> None:
         with collected_cautions():
             self._problem = job_problem(draft.text, draft.name, self.folder.root)
+        self._searched = draft.text
         # A search starts from a sketch's exact drawing, whose other points are not the text's.
         self._text = "" if draft.fitted else draft.text
 
@@ -163,6 +165,8 @@ class Search:
         else:
             objectives, units = [], DEFAULT_UNITS
         return found | {
+            "name": self.name,
+            "text": self._searched,
             "out": self.out,
             "running": running,
             "stopping": self._is_stopping,

@@ -74,7 +74,8 @@ function drawLiveChart(id, title, unit, curves) {
 function drawLiveCharts() {
   const { design } = bench.results;
   if (!design) return ["reaction", "drive", "reaction-key", "drive-key"].forEach((id) => byId(id).replaceChildren());
-  const saved = otherDesign().results?.design;
+  const other = otherDesign().results?.design;
+  const saved = JSON.stringify(other?.legs) === JSON.stringify(design.legs) ? other : null;
   const look = { name: baseName(), colour: PINNED, width: 1.3, dash: "dash" };
   const savedDrives = saved?.driveUnit === design.driveUnit ? effortCurves(saved).map((curve) => ({ ...curve, ...look })) : [];
   drawLiveChart("reaction", "Reactions", forceUnit("N", design.peakReaction), [...reactionCurves(design), ...(saved ? worstCurves(saved, "reaction", look) : [])]);

@@ -63,8 +63,10 @@ function textBox(keys, name, value, plan, more = {}) {
   return input;
 }
 
-function unitLabel(unit) {
-  const { label: text } = bench.draft.units[unit] ?? {};
+/** The unit of a bare number, unless the `value` has its own. */
+function unitLabel(unit, value = 0) {
+  const hasOwn = (it) => (typeof it === "object" ? Object.values(it).some(hasOwn) : typeof it === "string");
+  const text = hasOwn(value) ? "" : bench.draft.units[unit]?.label;
   return element("span", { className: "unit", title: "The unit of a bare number. Any other can be typed: 40 mm, 2 kN." }, text ?? "");
 }
 
@@ -72,7 +74,7 @@ const valueBox = (keys, name, more) => textBox(keys, name, typedForm(valueAt(key
 
 /** A row for one value, in the column unit `unit`. */
 function valueRow(keys, unit, placeholder = "", name = spaced(keys.at(-1))) {
-  return row(name, valueBox(keys, name, { placeholder }), unitLabel(unit));
+  return row(name, valueBox(keys, name, { placeholder }), unitLabel(unit, valueAt(keys) ?? (/\d \S/.test(placeholder) ? placeholder : 0)));
 }
 
 function pairBoxes(keys, name, parts, shown = valueAt(keys)) {
@@ -88,7 +90,7 @@ function pairBoxes(keys, name, parts, shown = valueAt(keys)) {
 /** A row for two values. An `optional` pair can be removed. */
 function pairRow(keys, unit, { parts = ["x", "y"], optional = false, name = spaced(keys.at(-1)) } = {}) {
   const remove = optional && valueAt(keys) ? [removeButton(name, () => [removing(keys)])] : [];
-  return row(name, ...pairBoxes(keys, name, parts), ...remove, unitLabel(unit));
+  return row(`${name} (${parts.join(", ")})`, ...pairBoxes(keys, name, parts), ...remove, unitLabel(unit, valueAt(keys)));
 }
 
 /** A list to choose from. An option is a value, or a value and its text. */

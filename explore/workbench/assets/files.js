@@ -32,13 +32,13 @@ async function openRun(out) {
 
 /** Show a finished run's front, and edit its best design. */
 async function showRun(front) {
+  search.begin(front);
   await search.pick(front.designs.find(({ best }) => best));
-  search.show(front);
   showTab("search");
 }
 
 async function showOpenDialog() {
-  const { files, runs, examples } = await ask("listing");
+  const { files, unsaved, runs, examples } = await ask("listing");
   const entry = (name, about, open) => element("button", { type: "button", className: "entry", title: about, onclick: open }, element("b", {}, name), about);
   const list = (title, entries) => (entries.length ? [heading(title), ...entries] : []);
   const trace = () => {
@@ -50,7 +50,7 @@ async function showOpenDialog() {
     "",
     "Start from",
     buttonRow(button("A picture or a DXF to trace", trace, { className: "main" }), button("An empty drawing", () => openBy("new")), button("Cancel", closeDialog)),
-    ...list("A file of this folder", files.map((name) => entry(name, "", () => openBy("open", { name })))),
+    ...list("A file of this folder", files.map((name) => entry(name, unsaved.includes(name) ? "has unsaved work" : "", () => openBy("open", { name })))),
     ...list("A finished search", runs.map((out) => entry(out === "." ? "this run" : out, "", () => openRun(out).catch(report)))),
     ...list("An example", examples.map(({ name, about }) => entry(name, about, () => openBy("new", { example: name })))),
   );
@@ -60,6 +60,7 @@ async function showOpenDialog() {
 async function writeFile(name = bench.name) {
   const isOwn = name === bench.name;
   const { digest } = await ask("save", withText({ name, digest: isOwn ? bench.digest : null, was: bench.name }));
+  for (const own of ["job", "designFile"]) if (search[own] === bench.name) search[own] = name;
   Object.assign(bench, { name, digest, savedText: bench.draft.text, base: { text: bench.draft.text } });
   history.replaceState(null, "", `#${encodeURIComponent(name)}`);
   unsay("outside");
@@ -120,7 +121,7 @@ async function exportDesign(pressed) {
   try {
     await queue;
     const { path, notes } = await ask("export", withText({ suffix: pressed.dataset.suffix }));
-    say("export", "note", [`Wrote ${path}`, ...notes].join("\n"));
+    say("export", notes.length ? "caution" : "note", [`Wrote ${path}`, ...notes.map((text) => `Caution: ${text}`)].join("\n"));
   } catch (error) {
     say("export", "error", `Nothing was exported. ${withoutFileName(error.message)}`);
   }

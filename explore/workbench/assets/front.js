@@ -12,14 +12,30 @@ const search = {
   /** The places among the objectives of the chart's two axes. */
   axes: [0, 1],
 
+  /** The files that it belongs to: the job's, under its latest name, and any that has one of its designs. */
+  job: "",
+  designFile: "",
+  /** The texts that a design may replace unasked: the one searched, and the designs that were taken. */
+  known: new Set(),
+
+  get isOfThisFile() {
+    return Boolean(this.front) && [this.job, this.designFile].includes(bench.name);
+  },
+
   async start() {
-    this.picked = null;
-    this.axes = [0, 1];
     const front = await inTurn(() => {
-      if (!bench.savedText) bench.base = bench.stale ? { text: bench.draft.text } : { ...bench.draft, results: bench.results };
+      // A second search, from a design of the first, is still compared with what the user drew.
+      const isDrawn = !(this.known.has(bench.draft.text) && bench.base.text);
+      if (!bench.savedText && isDrawn) bench.base = bench.stale ? { text: bench.draft.text } : { ...bench.draft, results: bench.results };
       return ask("search", withText());
     });
+    this.begin(front);
     await this.follow(front);
+  },
+
+  /** Forget the search before. */
+  begin(front) {
+    Object.assign(this, { front, job: front.name, designFile: "", known: new Set([front.text]), picked: null, axes: [0, 1] });
   },
 
   async follow(front) {
@@ -32,48 +48,60 @@ const search = {
 
   show(front) {
     this.front = front;
-    byId("front-chart").hidden = false;
     this.showBar();
     this.draw();
-    redraw();
   },
 
-  /** Go on editing a design. It is one step of undo, if it is a design of the open file. */
-  pick({ number = null, variables, values }) {
+  /** Go on editing a design, as one step of undo. It replaces later edits only if the user agrees. */
+  pick(design, isAgreed = false) {
     return attempt(async () => {
-      const { name, text } = await ask("pick", { number, variables });
-      if (name === bench.name) await step(text);
-      else {
-        const file = await ask("open", { name });
-        const isNew = file.digest === null && !file.note;
-        await takeFile(isNew ? { ...file, text } : file);
-        if (!isNew) await step(text);
-      }
-      this.picked = String(values);
-      this.draw();
+      const answer = await ask("pick", { number: design.number ?? null, variables: design.variables });
+      const name = answer.name === this.front.name ? this.job : answer.name;
+      const file = name === bench.name ? null : await ask("open", { name });
+      const isNew = file?.digest === null && !file.note;
+      if (!isNew && !isAgreed && !this.known.has((file ?? bench.draft).text)) return this.confirm(design, name);
+      if (name !== this.job) this.designFile = name;
+      if (file) await takeFile(isNew ? { ...file, text: answer.text } : file);
+      await step(answer.text);
+      this.known.add(answer.text);
+      this.picked = String(design.values);
+      this.show(this.front);
     });
   },
 
-  /** The design whose least gain on the base is largest, if any gains in all objectives. Otherwise the knee. */
+  confirm(design, name) {
+    const agree = () => {
+      closeDialog();
+      this.pick(design, true);
+    };
+    const text = `${name} has been edited since this search, and the design has none of those edits. To keep them, search again.`;
+    showDialog("small", "Replace your edits?", element("p", {}, text), buttonRow(button("Cancel", closeDialog), button("Replace them", agree)));
+  },
+
+  /** The knee, unless it loses to the base in an objective where another design gains in all. */
   get best() {
     const { axes, designs } = this.front;
     const before = axes.map(({ name }) => bench.base.results?.measures?.find((it) => it.name === name)?.value);
     const gain = ({ values }) => least(values.map((value, at) => ((axes[at].maximise ? 1 : -1) * (value - before[at])) / Math.abs(before[at])));
     const gaining = before.every(Boolean) ? designs.filter((design) => gain(design) > 0) : [];
-    return gaining.length ? maxBy(gaining, gain) : designs.find((design) => design.best);
+    const knee = designs.find((design) => design.best);
+    return !knee || !gaining.length || gaining.includes(knee) ? knee : maxBy(gaining, gain);
   },
 
   words() {
     const { running, stopping, stage, seconds, evaluations, designs, fault, out } = this.front;
+    if (!this.isOfThisFile) return running ? `${this.job} is being searched.` : "";
     if (fault) return fault;
     const count = `${designs.length} design${designs.length === 1 ? "" : "s"}`;
+    if (!running && !this.known.has(bench.draft.text)) return `${count} in ${out}, from before your last edits.`;
     if (!running) return `${count} in ${out === "." ? "this run" : out}. Click one in the chart to edit it.`;
     const tried = evaluations ? `, ${evaluations.toLocaleString("en")} tried, ${count} on the front` : "";
     return `${stopping ? "Writing the run" : stage[0].toUpperCase() + stage.slice(1)}… ${Math.round(seconds)} s${tried}`;
   },
 
   showBar() {
-    const { running, stopping, designs = [], fault, summary } = this.front ?? {};
+    const { running, stopping } = this.front ?? {};
+    const { designs = [], fault, summary } = this.isOfThisFile ? this.front : {};
     const stop = () => ask("stop").then((front) => this.show(front), report);
     const best = designs.some((design) => design.best);
     const canStart = namesIn("free").length > 0 || valueAt(["topology"]) || valueAt(["search", "links"]);
@@ -81,7 +109,7 @@ const search = {
       running
         ? button(stopping ? "Cut off" : "Stop", stop, { id: "stop" })
         : button("Start the search", () => this.start().catch(report), { id: "start", className: best ? "" : "main", disabled: !canStart }),
-      ...(best ? [button("Take the best", () => this.pick(this.best), { className: "main", title: "The design that gains most in every objective, or else the best compromise" })] : []),
+      ...(best ? [button("Take the best", () => this.pick(this.best), { className: "main", title: "The large dot: the best compromise that beats your design in every objective, if any does" })] : []),
       ...(summary ? [button("Verdict", () => showDialog("", "The search's verdict", element("pre", {}, summary), buttonRow(button("Close", closeDialog))))] : []),
     ];
     const status = this.front ? [element("p", { id: "search-status", className: fault ? "failed" : "" }, this.words())] : [];
@@ -108,11 +136,12 @@ const search = {
     };
     const kinds = [...new Set(designs.map(({ kind }) => kind))];
     const entry = (kind, at) => element("span", {}, element("b", { style: `color: ${JOINT_COLOURS[at % JOINT_COLOURS.length]}` }, "●"), kind);
-    return [element("span", {}, "Front"), side(1), side(0), ...(kinds.length > 1 ? kinds.map(entry) : [])];
+    return [element("span", { title: "The designs that no other beats in all objectives" }, "Best trade-offs"), side(1), side(0), ...(kinds.length > 1 ? kinds.map(entry) : [])];
   },
 
   draw() {
-    if (!this.front?.axes.length) return;
+    byId("front-chart").hidden = !(this.isOfThisFile && this.front.axes.length);
+    if (byId("front-chart").hidden) return;
     const { axes, designs } = this.front;
     rebuild(byId("front-key"), () => this.key());
     const now = axes.map(({ name }) => bench.results.measures?.find((it) => it.name === name)?.value ?? NaN);
@@ -123,10 +152,11 @@ const search = {
     const ranges = middle.map((at, axis) => [-1, 1].map((side) => at + side * (0.56 * size[axis] || 0.05 * Math.abs(at) || 1)));
     const chart = new Chart("front", ...ranges, FRONT_MARGIN);
     const kinds = [...new Set(designs.map(({ kind }) => kind))];
+    const { best } = this;
     const dots = designs.map((design, at) => {
       const [cx, cy] = chart.at(points[at]);
       const fill = JOINT_COLOURS[kinds.indexOf(design.kind) % JOINT_COLOURS.length];
-      const dot = svgElement("circle", String(design.values) === this.picked ? "picked" : "", { cx, cy, r: design.best ? 6.5 : 4.5, fill });
+      const dot = svgElement("circle", String(design.values) === this.picked ? "picked" : "", { cx, cy, r: design === best ? 6.5 : 4.5, fill });
       const figures = axes.map(({ name, factor, label: unit }, place) => `${spaced(name)} ${withUnit(design.values[place] * factor, unit)}`);
       dot.append(svgElement("title", "", {}, `${design.number ? `Design ${design.number}: ` : ""}${figures.join(", ")}`));
       // The chart may be drawn again between a press and its release.
@@ -143,7 +173,7 @@ const search = {
 
   /** Take the design beside the last one taken. */
   pickNext(by) {
-    const designs = this.front?.designs ?? [];
+    const designs = this.isOfThisFile ? this.front.designs : [];
     const place = designs.findIndex(({ values }) => String(values) === this.picked);
     if (designs.length) this.pick(designs.at((place + by) % designs.length));
   },

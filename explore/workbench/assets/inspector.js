@@ -23,7 +23,7 @@ function lengthRows(pairs) {
     locked.firstChild.ariaLabel = `lock ${name}`;
     return row(name, input, unitLabel("m"), locked);
   });
-  return rows.length ? [heading("Lengths"), ...rows] : [];
+  return rows.length ? [heading("Lengths (typing one locks it)"), ...rows] : [];
 }
 
 function jointForm(keys) {
@@ -211,7 +211,7 @@ function selectedForm() {
   const keys = bench.selected;
   if (!bench.draft.data) return [remark("The text is not valid TOML.")];
   if (!keys) return machineForm();
-  const remove = button("Delete", () => edit(() => deleting(keys)), { title: "Delete" });
+  const remove = button("Delete", () => deletePart(keys), { title: "Delete" });
   if (keys.length !== 2 || !Object.hasOwn(FORMS, keys[0])) {
     const title = element("h2", { className: "wide" }, keys[0] === "backdrop" ? "picture" : loadName(keys));
     return [element("div", { className: "row" }, title, remove), ...(keys[0] === "backdrop" ? backdropForm : loadForm)(keys)];

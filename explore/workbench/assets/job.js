@@ -2,6 +2,7 @@
 "use strict";
 
 const MOST_OBJECTIVES = 4;
+const MOST_HINTS = 4;
 const FREE_REACH = 0.1;
 
 /** A row that frees a joint, with its reach or its ranges. */
@@ -32,6 +33,16 @@ function adder(what, placeholder, plan, list = null) {
   return element("div", { className: "row" }, input);
 }
 
+/** A typed measure as the file is to have it. A duty's name may go before it. */
+function knownMeasure(typed) {
+  const name = typed.replaceAll(" ", "_");
+  const own = fold(name.split(".").at(-1));
+  const names = Object.keys(bench.draft.measureUnits);
+  if (!names.length || names.some((it) => fold(it) === own)) return name;
+  const alike = names.filter((it) => fold(it).includes(own)).slice(0, MOST_HINTS);
+  throw new Error(`"${typed}" is no measure. ${alike.length ? `Did you mean ${alike.join(", or ")}?` : "Choose one from the list."}`);
+}
+
 function freeRows() {
   const joints = jointNames().map(fold);
   const others = entriesUnder(["free"], (value) => !isTable(value)).filter((keys) => !joints.includes(fold(keys[1])));
@@ -58,7 +69,7 @@ function objectiveRows() {
     const sense = chooser(["objectives", name], `sense of ${name}`, ["least", "most"], isRaised(name) ? "most" : "least", (it) => [setting(["objectives"], objectives), ...listing(["maximise"], name, it === "most")]);
     return element("div", { className: "row" }, sense, element("span", { className: "wide" }, spaced(name)), ...(objectives.length > 1 ? [removeButton(`the objective ${name}`, without)] : []));
   };
-  const adding = (name) => [setting(["objectives"], [...objectives, name.replaceAll(" ", "_")])];
+  const adding = (name) => [setting(["objectives"], [...objectives, knownMeasure(name)])];
   return [...objectives.map(objective), ...(objectives.length < MOST_OBJECTIVES ? [adder("objective", "add an objective…", adding, "measure-names")] : [])];
 }
 
@@ -68,16 +79,21 @@ function limitRows() {
     const name = keys.slice(1).join(".");
     const unit = bench.draft.measureUnits[name.split(".").at(-1)];
     const sides = ["min", "max"].map((side) => valueBox([...keys, side], `${name} ${side}`, { placeholder: side }));
-    return row(spaced(name), ...sides, unitLabel(unit), removeButton(`the limit ${name}`, () => [removing(keys)]));
+    const made = row(spaced(name), ...sides, unitLabel(unit, valueAt(keys)), removeButton(`the limit ${name}`, () => [removing(keys)]));
+    made.firstChild.title = bench.draft.meanings[name] ?? name;
+    return made;
   };
   const adding = (typed) => {
-    const keys = ["limits", typed.replaceAll(" ", "_")];
+    const keys = ["limits", knownMeasure(typed)];
     return valueAt(keys) ? [] : [setting(keys, {})];
   };
   return [...entriesUnder(["limits"], isLimit).map(limit), adder("limit", "add a limit…", adding, "measure-names")];
 }
 
-const suggest = () => edit(async () => (await ask("suggest", withText())).edits);
+async function suggest() {
+  await edit(async () => (await ask("suggest", withText())).edits);
+  if (namesIn("free").length) note("The search knows only the limits on this tab. If there is a floor or a wall in the way, draw it as an obstacle.");
+}
 
 function jobForm() {
   if (!bench.draft.data) return [];
@@ -86,7 +102,7 @@ function jobForm() {
   return [
     ...(namesIn("free").length
       ? []
-      : [remark("Nothing is free yet. This frees the pins, and adds limits that keep the machine's travel:"), button("Suggest a job", suggest, { className: "main", disabled: !bench.draft.hasJob })]),
+      : [remark("Nothing is free yet. This frees the pins, and adds limits that keep the machine's travel:"), button("Set up a search", suggest, { className: "main", disabled: !bench.draft.hasJob })]),
     heading("Objectives"),
     ...objectiveRows(),
     heading("Limits"),

@@ -115,7 +115,7 @@ function actionOf({ key, shiftKey, ctrlKey, metaKey, altKey, target }) {
   if (chosen) return () => chooseTool(chosen);
   const remove = () => {
     const keys = bench.selected;
-    if (keys) edit(() => deleting(keys));
+    if (keys) deletePart(keys);
   };
   return {
     delete: remove,
@@ -211,6 +211,7 @@ function watchChanges() {
       player.update();
       showFault();
       showCautions();
+      if (!press) showHint();
       redraw("results");
     },
   };
@@ -220,8 +221,8 @@ function watchChanges() {
   new ResizeObserver(() => {
     measure();
     announce("view");
-    redraw("results");
   }).observe(byId("stage"));
+  new ResizeObserver(() => redraw("results")).observe(byId("reaction").parentElement);
 }
 
 async function startPage() {
@@ -241,6 +242,7 @@ async function startPage() {
   watchControls();
   watchSource();
   watchFile();
+  if (front) search.begin(front);
   if (front && !name && !front.running && front.designs.length) await showRun(front);
   else if (!name) await showOpenDialog();
   if (front) await search.follow(front);

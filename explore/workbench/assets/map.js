@@ -147,7 +147,7 @@ const planeMap = {
     return [
       element("b", {}, `${axisTitle(spaced(map.measure), map.unit)} by the place of ${map.joint}`),
       element("span", { className: "ramp", title: "Yellow is best", style: `background: linear-gradient(to right, ${colours})` }, ...levels),
-      map.best ? button("★ Move to the best", toBest, { className: "plain" }) : element("span", { className: "quiet" }, "no place here meets all limits"),
+      map.best ? button("★ Move to the best", toBest, { className: "plain", title: "The best place in view that meets all limits, within its range if it has one" }) : element("span", { className: "quiet" }, map.codes.includes(0) ? "" : "no place here meets all limits"),
       button("Zoom in", () => view.zoomTo(jointsNow()[map.joint], 2.5), { className: "plain" }),
       element("span", { className: "regions" }, ways, ...map.regions.map(region)),
     ];

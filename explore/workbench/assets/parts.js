@@ -163,11 +163,23 @@ function newDuty() {
   return part.add("duty", part.name("duty"), { path: ["drawn", ...namesIn("pose").slice(-1)] });
 }
 
-/** The edits that remove the part with these keys. */
-function deleting(keys) {
-  return keys.length === 2 && typeof keys[1] === "string" && keys[0] !== "hold"
-    ? [{ op: "delete", table: keys[0], name: keys[1] }]
-    : [removing(keys)];
+/** The dotted keys of what `before` has, and `after` lacks or has otherwise. */
+function changedKeys(before, after, keys = []) {
+  if (JSON.stringify(before) === JSON.stringify(after)) return [];
+  if (!isTable(before) || (!isTable(after) && keys.length > 1)) return [keys.join(".")];
+  return Object.keys(before).flatMap((key) => changedKeys(before[key], after?.[key], [...keys, key]));
+}
+
+/** Remove the part with these keys, and say what has changed with it. */
+async function deletePart(keys) {
+  const isNamed = keys.length === 2 && typeof keys[1] === "string" && keys[0] !== "hold";
+  let before;
+  await edit(() => {
+    before = bench.draft.data;
+    return [isNamed ? { op: "delete", table: keys[0], name: keys[1] } : removing(keys)];
+  });
+  const others = isNamed ? changedKeys(before, bench.draft.data).filter((key) => fold(key) !== fold(keys.join("."))) : [];
+  if (others.length) say("change", "caution", `Deleting ${keys[1]} has also changed ${others.join(", ")}.`, [["Undo", undo]]);
 }
 
 function drawingSize() {

@@ -11,19 +11,21 @@ function gradeInWords() {
   const { grade, compiling, measures } = bench.results;
   const broken = measures?.filter(({ met }) => met === false).length;
   const verdict = broken ? `${broken} limit${broken > 1 ? "s" : ""} broken` : measures?.some(({ met }) => met) ? "all limits met" : "";
-  const words = bench.stale ? ["updating"] : [measures ? grade : "", verdict];
-  return [...words, compiling ? "compiling…" : ""].filter(Boolean).join(", ");
+  const words = bench.stale ? ["updating"] : [measures ? grade : "", measures && bench.draft.fault ? "but not its limits" : verdict];
+  return [...words, compiling ? "compiling… (you can go on)" : ""].filter(Boolean).join(", ");
 }
 
-function measureRow({ name, meaning = "", text, value, maximise, objective, limit = "", met }, saved) {
+function measureRow({ name, meaning = "", text, value, maximise, objective, limit = "", met, caveat }, saved) {
   const before = saved?.measures?.find((it) => it.name === name);
   const change = value !== null && before?.value ? (value - before.value) / Math.abs(before.value) : 0;
-  const trend = Math.abs(change) < LEAST_CHANGE || !objective ? "" : change > 0 === Boolean(maximise) ? "better" : "worse";
+  // A gain counts only if the limits are known to hold.
+  const gain = bench.results.measures.some((it) => it.limit && !it.met) ? "" : "better";
+  const trend = Math.abs(change) < LEAST_CHANGE || !objective ? "" : change > 0 === Boolean(maximise) ? gain : "worse";
   const verdict = met === true ? ["met", "✓ "] : met === false ? ["broken", "✗ "] : ["", ""];
   const made = element(
     "tr",
     { className: objective ? "objective" : "" },
-    element("th", { scope: "row", title: `${name}: ${meaning}` }, spaced(name)),
+    element("th", { scope: "row", title: `${name}: ${meaning}` }, spaced(name), element("span", { className: "quiet" }, caveat ? ` ${caveat}` : "")),
     element("td", { className: trend, title: change ? `${(100 * change).toFixed(1)} %` : "" }, text),
     ...(saved ? [element("td", { className: "saved" }, before?.text ?? "–")] : []),
     element("td", { className: verdict[0] }, verdict[1] + limit),
@@ -45,7 +47,7 @@ function showMeasures() {
 /** Offer the job's measures for the map. */
 function listMapMeasures() {
   const list = byId("map-measure");
-  const names = bench.draft.mapMeasures;
+  const names = Object.keys(bench.draft.meanings);
   if (!names.length || String(names) === String([...list.options].map(({ value }) => value))) return;
   const chosen = list.value;
   list.replaceChildren(...names.map((name) => element("option", { value: name }, spaced(name))));
@@ -78,7 +80,7 @@ function showCautions() {
   if (bench.stale || (!cautions && bench.draft.hasMachine)) return;
   const texts = [...new Set(cautions ?? [])].map((text) => `Caution: ${withoutFileName(text)}`);
   byId("cautions").replaceChildren(...texts.map((text) => element("p", {}, text)));
-  byId("summary-tab").replaceChildren(...notes.map(remark), element("pre", {}, summary ?? "There is no analysis."), ...texts.map(remark));
+  byId("summary-tab").replaceChildren(...notes.map(remark), element("pre", {}, summary?.replace(/(?<=\S) {2,}/g, ": ").replace(/^ +/gm, "") ?? "There is no analysis."), ...texts.map(remark));
 }
 
 const player = {

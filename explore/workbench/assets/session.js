@@ -101,7 +101,7 @@ const attempt = (work) => inTurn(work).catch(report);
 async function takeText(text, edits = []) {
   const draft = await ask("edit", { name: bench.name, text, digest: bench.digest, edits });
   unsay("error");
-  if (draft.text !== bench.draft.text) unsay("export");
+  if (draft.text !== bench.draft.text) ["export", "change"].forEach(unsay);
   if (draft.warning) say("unkept", "error", draft.warning);
   bench.draft = draft;
   bench.held = {};

@@ -98,11 +98,13 @@ function nextStep() {
   if (!movingLinks(outline).length) return ["Start by drawing the moving links.", use("link")];
   if (!outline.links.ground?.length) return ["Next, fix the pivots to the frame.", use("ground")];
   if (!namesIn("drive").length) return ["Next, add what drives it.", use("motor"), use("cylinder")];
-  if (!hasMachine) return ["The linkage is not complete yet. The message below says what is missing."];
+  if (!hasMachine) return ["Something is missing or wrong. The message below says what."];
+  if (bench.results.fault && !bench.stale) return ["It cannot make its motion. Move a joint, or shorten the travel."];
   if (!bench.draft.hasJob && !bench.draft.fault) return ["It stands still. Give a drive its travel, and the whole machine two rows or more."];
   if (!outline.loads.length && !outline.masses.length) return ["Next, add a load, so that there are forces.", use("load")];
   const search = ["Search…", () => showTab("search")];
-  return ["Drag a joint to see the forces change, click one to see its map, or let a search place them all.", search];
+  const pink = namesIn("free").length && planeMap.isOn ? ` Pink arrows improve the ${spaced(planeMap.measure)}.` : "";
+  return [`Drag a joint, click one to see its map, or let a search place them all. Purple arrows are reactions.${pink}`, search];
 }
 
 function showHint() {

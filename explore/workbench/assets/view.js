@@ -2,7 +2,7 @@
 "use strict";
 
 const FIT_MARGIN = 64;
-const GRID_PIXELS = 70;
+const GRID_PIXELS = 95;
 
 const view = {
   /** In m. */

@@ -161,5 +161,5 @@ def test_the_other_commands_say_that_they_do_not_use_the_backdrop(folder):
 def test_an_export_is_of_the_unsaved_text_and_replaces_no_file(suffix, folder):
     (folder / f"lift{suffix}").write_text("mine")
     path = Path(Bench(folder).export("lift.toml", MOVED, suffix)["path"])
-    assert path == folder / f"lift-2{suffix}" and (folder / f"lift{suffix}").read_text() == "mine"
+    assert path == folder / f"lift.v2{suffix}" and (folder / f"lift{suffix}").read_text() == "mine"
     assert {".csv": b",1.1,", ".png": b"PNG", ".zip": b"link-lever.dxf"}[suffix] in path.read_bytes()

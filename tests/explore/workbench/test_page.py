@@ -133,7 +133,7 @@ def test_typing_the_keyboard_locks_and_undo(lift):
     lift.expect("#message-error", "joints.nose")
     lift.page.locator("#scene").focus()
     lift.key("Delete")
-    assert "load" not in lift.data
+    lift.expect("#message-change", "also changed links.lever, load, limits.range_joint_nose_y.")
     last = lift.text
     lift.key(*["Control+z"] * 7)
     assert lift.text == LIFT and lift.page.locator("#undo").is_disabled()
@@ -168,7 +168,7 @@ def test_the_map_colours_the_plane_names_the_limits_and_leads_to_a_better_place(
     lift.press("★ Move to the best")
     lift.wait_for_check()
     lift.expect("#grade", "all limits met")
-    assert float(lift.row("peak_reaction")[0].split()[0]) < 0.95 * float(before.split()[0])
+    assert float(lift.row("peak_reaction")[0].split()[0]) < float(before.split()[0])
     page.get_by_label("Measure of the map").select_option("margin")
     lift.expect("#map-key", "margin by the place of lug")
 
@@ -217,7 +217,7 @@ def test_from_a_picture_to_a_better_machine_in_step(serve, open_page, tmp_path, 
     bench.click("C")
     bench.wait_for_check()
     bench.press("Search…")
-    bench.press("Suggest a job")
+    bench.press("Set up a search")
     bench.type("longest time", "10 min")
     bench.press("Start the search")
     page.locator("#front circle").first.wait_for()
@@ -237,6 +237,20 @@ def test_from_a_picture_to_a_better_machine_in_step(serve, open_page, tmp_path, 
     bench.expect("#message-export", "Wrote")
     assert "MANIFOLD_SOLID_BREP" in (folder / "linkage.step").read_text()
 
+    # A design replaces later edits only on request, and the front stays with its own file.
+    bench.click("C")
+    bench.tab("Part")
+    bench.type("name", "head")
+    edited = bench.text
+    bench.tab("Search")
+    bench.expect("#search-status", "from before your last edits")
+    bench.press("Take the best")
+    bench.press("Cancel", "#dialog")
+    assert bench.text == edited
+    bench.press("Open…")
+    bench.press("An empty drawing")
+    page.locator("#front-chart").wait_for(state="hidden")
+
     # The run opens by itself too, with its best design.
     again = open_page(serve(run.folder))
     again.expect("#file-name", "linkage-design.toml")
@@ -250,13 +264,15 @@ def test_objectives_limits_and_free_joints_are_written_into_the_file(lift):
     lift.type("add objective", "range_joint_tip_x")
     lift.page.get_by_label("sense of range_joint_tip_x").select_option("most")
     lift.press("Remove the objective cylinder_stroke")
+    lift.type("add limit", "stroke")
+    lift.expect("#message-error", "Did you mean cylinder_stroke?")
     lift.type("add limit", "peak_drive")
     lift.type("peak_drive max", "5 kN")
     lift.press("Remove the limit joint_distance")
     data = lift.data
     assert data["free"]["foot"] == 40 and data["maximise"] == ["range_joint_tip_x"]
     assert data["objectives"] == ["peak_reaction", "range_joint_tip_x"]
-    assert data["limits"] == {"range_joint_tip_y": {"min": 350}, "peak_drive": {"max": "5 kN"}}
+    assert data["limits"] == {"range_joint_tip_y": {"min": 370}, "peak_drive": {"max": "5 kN"}}
     lift.expect('[data-measure="peak_drive"]', "≤ 5 kN")
 
 

@@ -169,7 +169,10 @@ def test_each_cell_of_the_map_has_the_force_and_the_limit_of_its_place(bench):
             assert breaches[names[codes[cell]]] == pytest.approx(max(breaches.values()), abs=1e-3)
         seen.add(codes[cell])
     assert len(seen) == 4
-    assert complex(*found["best"]) == places[np.where(codes == ALLOWED, forces, np.inf).argmin()]
+    offsets = places - (0.5 + 0.35j)
+    in_range = (codes == ALLOWED) & (np.maximum(abs(offsets.real), abs(offsets.imag)) <= 0.15)
+    assert complex(*found["best"]) == places[np.where(in_range, forces, np.inf).argmin()]
+    assert once_compiled(lambda: bench.map(NAME, LIFT, "tip", "peak_reaction", BOX))["best"] is None
 
 
 def test_with_a_locked_length_a_cell_is_the_design_that_a_drag_there_gives(bench):
@@ -218,3 +221,8 @@ def test_a_suggested_job_is_met_by_the_drawing_and_keeps_its_travel(example, ben
 def test_a_drawing_that_locks_gets_no_job(bench):
     with pytest.raises(InfeasibleError, match="locks"):
         bench.suggest(NAME, LIFT.replace("travel = 150", "travel = 500"))
+
+
+def test_a_key_that_nothing_on_the_page_uses_is_named(bench):
+    notes = bench.check(NAME, LIFT + "[simulation]\nduration = 1\n[search]\nseed = 2\n")["notes"]
+    assert notes == ["The workbench does not use simulation."]
