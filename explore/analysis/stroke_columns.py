@@ -109,13 +109,17 @@ def column_quantities(machine: Machine, groups: Iterable[ColumnGroup] | None = N
 
 def part_columns(machine: Machine, part: Link, *sorts: str) -> dict[str, str]:
     """Return the names of a part's columns, by quantity. A later sort overrules an earlier one."""
-    named = _named_quantities(machine, vocabulary_of(machine.mechanism).columns)
-    return {
-        key: column.name
-        for wanted in sorts
-        for (sort, name, key, _), column in named.items()
-        if (sort, name) == (wanted, part)
-    }
+    return _columns_by_part(machine, *sorts).get(part, {})
+
+
+def _columns_by_part(machine: Machine, *sorts: str) -> dict[Link, dict[str, str]]:
+    """Return `part_columns` of every part of these sorts."""
+    groups = vocabulary_of(machine.mechanism).columns
+    in_order = [group for sort in sorts for group in groups if group[0] == sort]
+    found: dict[Link, dict[str, str]] = {}
+    for (_, part, key, _), column in _named_quantities(machine, in_order).items():
+        found.setdefault(part, {})[key] = column.name
+    return found
 
 
 def cells(quantity: Quantity, state: State) -> Scalar:
@@ -143,9 +147,10 @@ def columns(
 def drives_of(machine: Machine) -> list[DriveColumns]:
     """Return each drive's names, in order. A cylinder's force replaces its crank's torque."""
     vocabulary = vocabulary_of(machine.mechanism)
+    by_drive = _columns_by_part(machine, "drive", "cylinder")
     drives = []
     for actuator in actuators(machine):
-        names = part_columns(machine, actuator.drive.name, "drive", "cylinder")
+        names = by_drive[actuator.drive.name]
         label = (
             vocabulary.drive_label.format(actuator.drive.name) if actuator.is_direct else str(actuator.key)
         )
@@ -164,9 +169,8 @@ def drives_with_columns(machine: Machine) -> list[tuple[Coordinate, DriveColumns
 def leading_drive(machine: Machine) -> DriveColumns:
     """Return the column names of the first drive that moves, whose travel is a plot's abscissa."""
     gears = machine.motion.gears(machine.mechanism.structure).values()
-    return next(
-        (drive for drive, gear in zip(drives_of(machine), gears, strict=True) if gear), drives_of(machine)[0]
-    )
+    drives = drives_of(machine)
+    return next((drive for drive, gear in zip(drives, gears, strict=True) if gear), drives[0])
 
 
 def drive_columns(machine: Machine) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import threading
+import time
 from collections import OrderedDict
 from functools import partial
 from typing import NamedTuple
@@ -24,6 +25,8 @@ from explore.workbench.live_job import LiveJob
 from kernels import Scalar, map_designs
 
 MOST_PROGRAMS = 24
+HEAD_START = 0.4
+"""How long compiling waits for the analysis to be asked for (s)."""
 
 
 class Stage(NamedTuple):
@@ -86,6 +89,8 @@ class LivePrograms:
         self._wanted: dict[Stage, LiveJob] = {}
         self._lock = threading.Lock()
         self._is_compiling = False
+        self.right_of_way = threading.Lock()
+        """While it is held, no program starts to compile. Tracing would slow an analysis several times."""
 
     def solve(self, job: LiveJob, stage: Stage, columns: Float[np.ndarray, "argument design"]) -> Solved:
         """Return the designs with these `LiveJob.columns`, or raise `StillCompilingError`."""
@@ -104,8 +109,9 @@ class LivePrograms:
         return _run(program, job, stage, columns)
 
     def _compile_wanted(self) -> None:
+        time.sleep(HEAD_START)
         while True:
-            with self._lock:
+            with self.right_of_way, self._lock:
                 stage = next((stage for stage in STAGES if stage in self._wanted), None)
                 if stage is None:
                     self._is_compiling = False

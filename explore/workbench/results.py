@@ -66,7 +66,8 @@ def check(draft: Draft, programs: LivePrograms) -> dict[str, Any]:
     """Return the results as `analyze` gives them, with the measures as a run verifies them."""
     if not draft.machine:
         return {}
-    analysis, cautions = _analysis(draft)
+    with programs.right_of_way:
+        analysis, cautions = _analysis(draft)
     found: dict[str, Any] = {"grade": "checked", "cautions": [*draft.cautions, *cautions]}
     found["notes"] = _unused_note(draft)
     if not isinstance(analysis, Analysis):
@@ -134,7 +135,7 @@ def _solved_results(job: LiveJob, machine: Machine, solved: Solved) -> dict[str,
     poses = dict(zip(solved.poses.names, solved.poses.values[..., 0], strict=True))
     values = {name: float(row[0]) for name, row in solved.measures.items()}
     design = PageDesign(machine, poses, np.array(solved.poses.cases))
-    return _drawn(machine, design, values) | {"measures": _measure_rows(job, values)}
+    return _drawn(design, values) | {"measures": _measure_rows(job, values)}
 
 
 def _analysed_results(draft: Draft, analysis: Analysis) -> dict[str, Any]:
@@ -142,7 +143,7 @@ def _analysed_results(draft: Draft, analysis: Analysis) -> dict[str, Any]:
     if not machine.mechanism.structure.drives:
         return {"measures": [_row("peak_reaction", "N", analysis.peak_reaction) | {"main": True}]}
     values = {"peak_reaction": analysis.peak_reaction, "peak_drive": analysis.peak_drive}
-    found = _drawn(machine, analysed_design(analysis), values)
+    found = _drawn(analysed_design(analysis), values)
     if draft.job:
         # A sized job's peaks are higher than these.
         return found | {"measures": _measure_rows(draft.job, {} if draft.job.problem.building else values)}
@@ -150,9 +151,9 @@ def _analysed_results(draft: Draft, analysis: Analysis) -> dict[str, Any]:
     return found | {"measures": [_row(name, units[name], it) | {"main": True} for name, it in values.items()]}
 
 
-def _drawn(machine: Machine, design: PageDesign, values: Mapping[str, float]) -> dict[str, Any]:
+def _drawn(design: PageDesign, values: Mapping[str, float]) -> dict[str, Any]:
     """Return a design's poses, and the scales that its lengths and forces are shown by."""
-    drive_unit = split_column(drive_columns(machine)[0])[1]
+    drive_unit = split_column(design.facts["drives"][0])[1]
     scales = {unit: scale_of(unit) for unit in ("m", "deg", "Nm")}
     scales[drive_unit] = axis_unit(drive_unit, values["peak_drive"])
     scales["N"] = axis_unit("N", values["peak_reaction"])

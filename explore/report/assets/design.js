@@ -20,6 +20,11 @@ class Design {
     const acts = (load) => this.poses.some((pose) => this.vector(load, "N", pose).some(Boolean));
     this.forces = this.loads.filter((load) => acts(load) && !this.variableLoads.includes(load));
     this.extent = this.measureExtent();
+    const sizes = (joint) => {
+      const [x, y] = [..."xy"].map((axis) => this.series[`reaction_${joint}_${axis}_N`]);
+      return this.poses.map((pose) => Math.hypot(x[pose], y[pose]));
+    };
+    this.reactions = new Map(this.joints.map((joint) => [joint, sizes(joint)]));
     this.peakJoints = this.joints.filter((joint) => !this.excluded.includes(joint));
     this.driveUnit = this.drives[0].endsWith("_Nm") ? "N·m" : "N";
     // A load case that only ties with the plain stroke is not the one to name.
@@ -42,7 +47,7 @@ class Design {
   }
 
   reaction(joint, pose) {
-    return Math.hypot(...this.vector(`reaction_${joint}`, "N", pose));
+    return this.reactions.get(joint)[pose];
   }
 
   worstJoint(pose) {

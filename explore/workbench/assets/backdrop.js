@@ -52,11 +52,18 @@ const backdrop = {
     await this.take(content);
     const [left, bottom, right, top] = view.box;
     const width = content.width ?? Math.min(right - left, (top - bottom) / content.aspect);
-    const at = content.at ?? view.rounded([(left + right - width) / 2, (bottom + top - width * content.aspect) / 2]);
-    await edit(() => [{ op: "set", keys: ["backdrop"], value: { file: content.file, at: [0, 0], width: 1 } }, ...this.placing(at, width)]);
+    const at =
+      content.at ?? view.rounded([(left + right - width) / 2, (bottom + top - width * content.aspect) / 2]);
+    await edit(() => [
+      { op: "set", keys: ["backdrop"], value: { file: content.file, at: [0, 0], width: 1 } },
+      ...this.placing(at, width),
+    ]);
     view.fit(this.corners, 0);
     chooseTool(content.width ? "link" : "scale");
-    if (content.width) note(`${content.file} states its unit, and is ${fileLengthText(width)} wide. Points snap to its holes and ends.`);
+    if (content.width)
+      note(
+        `${content.file} states its unit, and is ${fileLengthText(width)} wide. Points snap to its holes and ends.`,
+      );
   },
 
   placing(at, width) {
@@ -90,7 +97,9 @@ const backdrop = {
     const nearest = maxBy(marks, (mark) => -gap(mark));
     // The marks have nine digits, so the last ones of a product are noise.
     const step = 10 ** (Math.floor(Math.log10(this.place.width)) - 6);
-    return gap(nearest) <= SNAP_PIXELS ? this.inPlane(nearest).map((at) => Math.round(at / step) * step) : null;
+    return gap(nearest) <= SNAP_PIXELS
+      ? this.inPlane(nearest).map((at) => Math.round(at / step) * step)
+      : null;
   },
 
   paint(context, opacity) {

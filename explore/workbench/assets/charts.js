@@ -30,7 +30,13 @@ class Chart {
   yAxis() {
     return this.ticks(1, 5).flatMap((value) => {
       const y = this.at([0, value])[1];
-      return [polyline("grid", this.ends[0].map((x) => [x, y])), label("tick", [this.ends[0][0] - 4, y], formatNumber(value, 5))];
+      return [
+        polyline(
+          "grid",
+          this.ends[0].map((x) => [x, y]),
+        ),
+        label("tick", [this.ends[0][0] - 4, y], formatNumber(value, 5)),
+      ];
     });
   }
 
@@ -42,9 +48,19 @@ class Chart {
 /** The marks of a trace of `curveTraces`. */
 function traceMarks(chart, { x, y, mode, line, marker }) {
   const points = x.map((along, at) => chart.at([along, y[at]]));
-  if (mode === "markers") return points.map((point) => svgElement("circle", "", { cx: point[0], cy: point[1], r: marker.size / 2, fill: marker.color }));
+  if (mode === "markers")
+    return points.map((point) =>
+      svgElement("circle", "", { cx: point[0], cy: point[1], r: marker.size / 2, fill: marker.color }),
+    );
   const dashes = { dash: "5 3", dot: "2 2" }[line.dash] ?? "none";
-  return [svgElement("polyline", "curve", { points: pointList(points), stroke: line.color, "stroke-width": line.width, "stroke-dasharray": dashes })];
+  return [
+    svgElement("polyline", "curve", {
+      points: pointList(points),
+      stroke: line.color,
+      "stroke-width": line.width,
+      "stroke-dasharray": dashes,
+    }),
+  ];
 }
 
 function strokeAxis(chart, design) {
@@ -55,7 +71,12 @@ function strokeAxis(chart, design) {
   const { xaxis, shapes } = dutyAxis(design.legs);
   const duties = [...new Set(design.legs.map(({ duty }) => duty))];
   return [
-    ...shapes.map(({ x0, x1 }) => polygon("band", box((x, y) => chart.at([x, y]), x0, x1, ...chart.ranges[1]))),
+    ...shapes.map(({ x0, x1 }) =>
+      polygon(
+        "band",
+        box((x, y) => chart.at([x, y]), x0, x1, ...chart.ranges[1]),
+      ),
+    ),
     ...duties.map((duty, at) => chart.xLabel(xaxis.tickvals[at], duty)),
   ];
 }
@@ -64,20 +85,47 @@ function drawLiveChart(id, title, unit, curves) {
   const [{ design }] = curves;
   const traces = curves.flatMap((curve) => curveTraces(curve, unit, 0));
   const values = [0, ...traces.flatMap(({ y }) => y)];
-  const chart = new Chart(id, [design.holds.length ? 1.7 * HOLD_AT : 0, 100], [1.04 * least(values), 1.04 * largest(values) || (least(values) ? 0 : 1)]);
-  const cursor = bench.pose === null ? [] : [polyline("cursor", chart.ranges[1].map((y) => chart.at([strokeAxisAt(design, bench.pose), y])))];
-  chart.svg.replaceChildren(...strokeAxis(chart, design), ...chart.yAxis(), ...traces.flatMap((trace) => traceMarks(chart, trace)), ...cursor);
+  const chart = new Chart(
+    id,
+    [design.holds.length ? 1.7 * HOLD_AT : 0, 100],
+    [1.04 * least(values), 1.04 * largest(values) || (least(values) ? 0 : 1)],
+  );
+  const cursor =
+    bench.pose === null
+      ? []
+      : [
+          polyline(
+            "cursor",
+            chart.ranges[1].map((y) => chart.at([strokeAxisAt(design, bench.pose), y])),
+          ),
+        ];
+  chart.svg.replaceChildren(
+    ...strokeAxis(chart, design),
+    ...chart.yAxis(),
+    ...traces.flatMap((trace) => traceMarks(chart, trace)),
+    ...cursor,
+  );
   const entries = new Map(curves.map(({ name, colour, dash }) => [name, [dash ? "╍" : "━", colour, name]]));
   showKey(`${id}-key`, [["", INK, axisTitle(title, unit.label)], ...entries.values()]);
 }
 
 function drawLiveCharts() {
   const { design } = bench.results;
-  if (!design) return ["reaction", "drive", "reaction-key", "drive-key"].forEach((id) => byId(id).replaceChildren());
+  if (!design)
+    return ["reaction", "drive", "reaction-key", "drive-key"].forEach((id) => byId(id).replaceChildren());
   const other = otherDesign().results?.design;
   const saved = JSON.stringify(other?.legs) === JSON.stringify(design.legs) ? other : null;
   const look = { name: baseName(), colour: PINNED, width: 1.3, dash: "dash" };
-  const savedDrives = saved?.driveUnit === design.driveUnit ? effortCurves(saved).map((curve) => ({ ...curve, ...look })) : [];
-  drawLiveChart("reaction", "Reactions", forceUnit("N", design.peakReaction), [...reactionCurves(design), ...(saved ? worstCurves(saved, "reaction", look) : [])]);
-  drawLiveChart("drive", design.driveUnit === "N" ? "Drive force" : "Drive torque", forceUnit(design.driveUnit, design.peakDrive), [...effortCurves(design), ...savedDrives]);
+  const savedDrives =
+    saved?.driveUnit === design.driveUnit ? effortCurves(saved).map((curve) => ({ ...curve, ...look })) : [];
+  drawLiveChart("reaction", "Reactions", forceUnit("N", design.peakReaction), [
+    ...reactionCurves(design),
+    ...(saved ? worstCurves(saved, "reaction", look) : []),
+  ]);
+  drawLiveChart(
+    "drive",
+    design.driveUnit === "N" ? "Drive force" : "Drive torque",
+    forceUnit(design.driveUnit, design.peakDrive),
+    [...effortCurves(design), ...savedDrives],
+  );
 }

@@ -22,7 +22,11 @@ function rebuild(panel, build) {
 }
 
 function watchPresses() {
-  addEventListener("pointerdown", ({ target }) => (postponed.panel = target.closest("button, label, [type=checkbox]")), true);
+  addEventListener(
+    "pointerdown",
+    ({ target }) => (postponed.panel = target.closest("button, label, [type=checkbox]")),
+    true,
+  );
   const release = () =>
     setTimeout(() => {
       const builds = [...postponed.builds];
@@ -34,22 +38,39 @@ function watchPresses() {
 }
 
 const fieldId = (keys) => `field ${keys.join(" ")}`;
-const row = (name, ...controls) => element("div", { className: "row" }, element("span", { className: "name", title: name }, name), ...controls);
+const row = (name, ...controls) =>
+  element(
+    "div",
+    { className: "row" },
+    element("span", { className: "name", title: name }, name),
+    ...controls,
+  );
 const heading = (text) => element("h3", {}, text);
 const remark = (text) => element("p", { className: "quiet" }, text);
-const removeButton = (what, plan) => button("×", () => edit(plan), { className: "plain", title: `Remove ${what}`, ariaLabel: `Remove ${what}` });
+const removeButton = (what, plan) =>
+  button("×", () => edit(plan), { className: "plain", title: `Remove ${what}`, ariaLabel: `Remove ${what}` });
 
 /** A value as it is typed: text without its quotes, and a list or a table as in TOML. */
 function typedForm(value, isInner = false) {
   if (value === undefined) return "";
   if (Array.isArray(value)) return `[${value.map((it) => typedForm(it, true)).join(", ")}]`;
   if (!isTable(value)) return typeof value === "string" && isInner ? JSON.stringify(value) : String(value);
-  return `{ ${Object.entries(value).map(([key, it]) => `${JSON.stringify(key)} = ${typedForm(it, true)}`).join(", ")} }`;
+  return `{ ${Object.entries(value)
+    .map(([key, it]) => `${JSON.stringify(key)} = ${typedForm(it, true)}`)
+    .join(", ")} }`;
 }
 
 /** A text box. `plan` turns what is typed into edits, on Enter or as the focus leaves. */
 function textBox(keys, name, value, plan, more = {}) {
-  const input = element("input", { type: "text", id: fieldId(keys), defaultValue: value, ariaLabel: name, spellcheck: false, autocomplete: "off", ...more });
+  const input = element("input", {
+    type: "text",
+    id: fieldId(keys),
+    defaultValue: value,
+    ariaLabel: name,
+    spellcheck: false,
+    autocomplete: "off",
+    ...more,
+  });
   const commit = () => {
     if (isRebuilding || input.value === input.defaultValue) return;
     const typed = (input.defaultValue = input.value);
@@ -67,14 +88,23 @@ function textBox(keys, name, value, plan, more = {}) {
 function unitLabel(unit, value = 0) {
   const hasOwn = (it) => (typeof it === "object" ? Object.values(it).some(hasOwn) : typeof it === "string");
   const text = hasOwn(value) ? "" : bench.draft.units[unit]?.label;
-  return element("span", { className: "unit", title: "The unit of a bare number. Any other can be typed: 40 mm, 2 kN." }, text ?? "");
+  return element(
+    "span",
+    { className: "unit", title: "The unit of a bare number. Any other can be typed: 40 mm, 2 kN." },
+    text ?? "",
+  );
 }
 
-const valueBox = (keys, name, more) => textBox(keys, name, typedForm(valueAt(keys)), (typed) => [{ op: "type", keys, typed }], more);
+const valueBox = (keys, name, more) =>
+  textBox(keys, name, typedForm(valueAt(keys)), (typed) => [{ op: "type", keys, typed }], more);
 
 /** A row for one value, in the column unit `unit`. */
 function valueRow(keys, unit, placeholder = "", name = spaced(keys.at(-1))) {
-  return row(name, valueBox(keys, name, { placeholder }), unitLabel(unit, valueAt(keys) ?? (/\d \S/.test(placeholder) ? placeholder : 0)));
+  return row(
+    name,
+    valueBox(keys, name, { placeholder }),
+    unitLabel(unit, valueAt(keys) ?? (/\d \S/.test(placeholder) ? placeholder : 0)),
+  );
 }
 
 function pairBoxes(keys, name, parts, shown = valueAt(keys)) {
@@ -90,14 +120,24 @@ function pairBoxes(keys, name, parts, shown = valueAt(keys)) {
 /** A row for two values. An `optional` pair can be removed. */
 function pairRow(keys, unit, { parts = ["x", "y"], optional = false, name = spaced(keys.at(-1)) } = {}) {
   const remove = optional && valueAt(keys) ? [removeButton(name, () => [removing(keys)])] : [];
-  return row(`${name} (${parts.join(", ")})`, ...pairBoxes(keys, name, parts), ...remove, unitLabel(unit, valueAt(keys)));
+  return row(
+    `${name} (${parts.join(", ")})`,
+    ...pairBoxes(keys, name, parts),
+    ...remove,
+    unitLabel(unit, valueAt(keys)),
+  );
 }
 
 /** A list to choose from. An option is a value, or a value and its text. */
 function chooser(keys, name, options, chosen, plan) {
   const entries = options.map((option) => [option].flat());
-  if (chosen !== undefined && !entries.some(([value]) => fold(value) === fold(chosen))) entries.unshift([String(chosen)]);
-  const list = element("select", { id: fieldId(keys), ariaLabel: name }, ...entries.map(([value, text = value]) => element("option", { value }, text)));
+  if (chosen !== undefined && !entries.some(([value]) => fold(value) === fold(chosen)))
+    entries.unshift([String(chosen)]);
+  const list = element(
+    "select",
+    { id: fieldId(keys), ariaLabel: name },
+    ...entries.map(([value, text = value]) => element("option", { value }, text)),
+  );
   list.selectedIndex = entries.findIndex(([value]) => fold(value) === fold(chosen ?? ""));
   list.onchange = () => {
     const { value } = list;
@@ -122,7 +162,13 @@ function checkBox(keys, text, checked, plan) {
 }
 
 function flagRow(keys, text) {
-  return element("div", { className: "row" }, checkBox(keys, text, fold(valueAt(keys)) === "true", (isOn) => [isOn ? setting(keys, true) : removing(keys)]));
+  return element(
+    "div",
+    { className: "row" },
+    checkBox(keys, text, fold(valueAt(keys)) === "true", (isOn) => [
+      isOn ? setting(keys, true) : removing(keys),
+    ]),
+  );
 }
 
 /** The edit that has a name be in the list under `keys`, or not. */
@@ -135,7 +181,9 @@ function listing(keys, name, isIn) {
 /** A row for any number of some names. */
 function choicesRow(keys, options, name = spaced(keys.at(-1))) {
   const chosen = asList(valueAt(keys)).map(fold);
-  const boxes = options.map((option) => checkBox([...keys, option], option, chosen.includes(fold(option)), (isOn) => listing(keys, option, isOn)));
+  const boxes = options.map((option) =>
+    checkBox([...keys, option], option, chosen.includes(fold(option)), (isOn) => listing(keys, option, isOn)),
+  );
   return row(name, element("span", { className: "choices", role: "group", ariaLabel: name }, ...boxes));
 }
 
@@ -144,7 +192,16 @@ function pointRows(keys, joints, at) {
   const name = spaced(keys.at(-1));
   const given = valueAt(keys);
   const plan = (joint) => [joint ? setting(keys, joint) : { op: "place", keys, at: at ?? [0, 0] }];
-  const list = chooser(keys, name, [["", "a point, as drawn"], ...joints], typeof given === "string" ? given : "", plan);
+  const list = chooser(
+    keys,
+    name,
+    [["", "a point, as drawn"], ...joints],
+    typeof given === "string" ? given : "",
+    plan,
+  );
   if (typeof given === "string") return [row(name, list)];
-  return [row(name, list), row("", ...pairBoxes(keys, name, ["x", "y"], given ?? at?.map((it) => inFileUnit(it))), unitLabel("m"))];
+  return [
+    row(name, list),
+    row("", ...pairBoxes(keys, name, ["x", "y"], given ?? at?.map((it) => inFileUnit(it))), unitLabel("m")),
+  ];
 }

@@ -6,7 +6,16 @@ const WATCH_MILLISECONDS = 1500;
 /** Make a file the page's own. It has its `saved` text, and the `text` to go on with. */
 async function takeFile({ name, text, digest, saved, note: remarkOnIt }) {
   const draft = await ask("read", { name, text });
-  Object.assign(bench, { name, digest, draft, savedText: saved, base: { text: saved || (draft.hasMachine ? text : "") }, results: {}, selected: null, redos: [] });
+  Object.assign(bench, {
+    name,
+    digest,
+    draft,
+    savedText: saved,
+    base: { text: saved || (draft.hasMachine ? text : "") },
+    results: {},
+    selected: null,
+    redos: [],
+  });
   bench.undos = saved && saved !== text ? [saved] : [];
   history.replaceState(null, "", `#${encodeURIComponent(name)}`);
   messages.clear();
@@ -39,7 +48,13 @@ async function showRun(front) {
 
 async function showOpenDialog() {
   const { files, unsaved, runs, examples } = await ask("listing");
-  const entry = (name, about, open) => element("button", { type: "button", className: "entry", title: about, onclick: open }, element("b", {}, name), about);
+  const entry = (name, about, open) =>
+    element(
+      "button",
+      { type: "button", className: "entry", title: about, onclick: open },
+      element("b", {}, name),
+      about,
+    );
   const list = (title, entries) => (entries.length ? [heading(title), ...entries] : []);
   const trace = () => {
     if (jointNames().length || valueAt(["backdrop"])) openBy("new");
@@ -49,17 +64,35 @@ async function showOpenDialog() {
   showDialog(
     "",
     "Start from",
-    buttonRow(button("A picture or a DXF to trace", trace, { className: "main" }), button("An empty drawing", () => openBy("new")), button("Cancel", closeDialog)),
-    ...list("A file of this folder", files.map((name) => entry(name, unsaved.includes(name) ? "has unsaved work" : "", () => openBy("open", { name })))),
-    ...list("A finished search", runs.map((out) => entry(out === "." ? "this run" : out, "", () => openRun(out).catch(report)))),
-    ...list("An example", examples.map(({ name, about }) => entry(name, about, () => openBy("new", { example: name })))),
+    buttonRow(
+      button("A picture or a DXF to trace", trace, { className: "main" }),
+      button("An empty drawing", () => openBy("new")),
+      button("Cancel", closeDialog),
+    ),
+    ...list(
+      "A file of this folder",
+      files.map((name) =>
+        entry(name, unsaved.includes(name) ? "has unsaved work" : "", () => openBy("open", { name })),
+      ),
+    ),
+    ...list(
+      "A finished search",
+      runs.map((out) => entry(out === "." ? "this run" : out, "", () => openRun(out).catch(report))),
+    ),
+    ...list(
+      "An example",
+      examples.map(({ name, about }) => entry(name, about, () => openBy("new", { example: name }))),
+    ),
   );
 }
 
 /** Write the text to its file, or to a new one of this `name`. */
 async function writeFile(name = bench.name) {
   const isOwn = name === bench.name;
-  const { digest } = await ask("save", withText({ name, digest: isOwn ? bench.digest : null, was: bench.name }));
+  const { digest } = await ask(
+    "save",
+    withText({ name, digest: isOwn ? bench.digest : null, was: bench.name }),
+  );
   for (const own of ["job", "designFile"]) if (search[own] === bench.name) search[own] = name;
   Object.assign(bench, { name, digest, savedText: bench.draft.text, base: { text: bench.draft.text } });
   history.replaceState(null, "", `#${encodeURIComponent(name)}`);
@@ -70,12 +103,16 @@ async function writeFile(name = bench.name) {
 
 function saveAs() {
   const withSuffix = (name) => (/\.toml$/i.test(name) ? name : `${name}.toml`);
-  askText("Save as", `A name in ${bench.folder}:`, bench.name, (name) => inTurn(() => writeFile(withSuffix(name))));
+  askText("Save as", `A name in ${bench.folder}:`, bench.name, (name) =>
+    inTurn(() => writeFile(withSuffix(name))),
+  );
 }
 
 function save() {
   if (bench.digest === null) return saveAs();
-  return inTurn(() => writeFile()).catch((error) => (error.changedOutside ? offerOutsideChange() : report(error)));
+  return inTurn(() => writeFile()).catch((error) =>
+    error.changedOutside ? offerOutsideChange() : report(error),
+  );
 }
 
 /** Take the file as it is now. What was on the page is one undo away. */
@@ -89,7 +126,10 @@ async function loadOutsideChange() {
 
 function offerOutsideChange() {
   const text = `${bench.name} has been changed outside this page. Saving will not overwrite it.`;
-  say("outside", "error", text, [["Save mine as…", saveAs], ["Load that file", () => attempt(loadOutsideChange)]]);
+  say("outside", "error", text, [
+    ["Save mine as…", saveAs],
+    ["Load that file", () => attempt(loadOutsideChange)],
+  ]);
 }
 
 /** Follow a change from outside by itself if that loses nothing, and otherwise say so once. */
@@ -111,7 +151,8 @@ function sayServerIsGone() {
     const href = URL.createObjectURL(new Blob([byId("source").value], { type: "application/toml" }));
     element("a", { href, download: bench.name }).click();
   };
-  const text = "The server has stopped. Your unsaved work is kept in its folder: run assur4 open there again.";
+  const text =
+    "The server has stopped. Your unsaved work is kept in its folder: run assur4 open there again.";
   say("gone", "error", text, [["Download the text", download]]);
 }
 
@@ -121,7 +162,11 @@ async function exportDesign(pressed) {
   try {
     await queue;
     const { path, notes } = await ask("export", withText({ suffix: pressed.dataset.suffix }));
-    say("export", notes.length ? "caution" : "note", [`Wrote ${path}`, ...notes.map((text) => `Caution: ${text}`)].join("\n"));
+    say(
+      "export",
+      notes.length ? "caution" : "note",
+      [`Wrote ${path}`, ...notes.map((text) => `Caution: ${text}`)].join("\n"),
+    );
   } catch (error) {
     say("export", "error", `Nothing was exported. ${withoutFileName(error.message)}`);
   }

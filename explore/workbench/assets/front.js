@@ -26,7 +26,8 @@ const search = {
     const front = await inTurn(() => {
       // A second search, from a design of the first, is still compared with what the user drew.
       const isDrawn = !(this.known.has(bench.draft.text) && bench.base.text);
-      if (!bench.savedText && isDrawn) bench.base = bench.stale ? { text: bench.draft.text } : { ...bench.draft, results: bench.results };
+      if (!bench.savedText && isDrawn)
+        bench.base = bench.stale ? { text: bench.draft.text } : { ...bench.draft, results: bench.results };
       return ask("search", withText());
     });
     this.begin(front);
@@ -35,7 +36,14 @@ const search = {
 
   /** Forget the search before. */
   begin(front) {
-    Object.assign(this, { front, job: front.name, designFile: "", known: new Set([front.text]), picked: null, axes: [0, 1] });
+    Object.assign(this, {
+      front,
+      job: front.name,
+      designFile: "",
+      known: new Set([front.text]),
+      picked: null,
+      axes: [0, 1],
+    });
   },
 
   async follow(front) {
@@ -59,7 +67,8 @@ const search = {
       const name = answer.name === this.front.name ? this.job : answer.name;
       const file = name === bench.name ? null : await ask("open", { name });
       const isNew = file?.digest === null && !file.note;
-      if (!isNew && !isAgreed && !this.known.has((file ?? bench.draft).text)) return this.confirm(design, name);
+      if (!isNew && !isAgreed && !this.known.has((file ?? bench.draft).text))
+        return this.confirm(design, name);
       if (name !== this.job) this.designFile = name;
       if (file) await takeFile(isNew ? { ...file, text: answer.text } : file);
       await step(answer.text);
@@ -75,14 +84,26 @@ const search = {
       this.pick(design, true);
     };
     const text = `${name} has been edited since this search, and the design has none of those edits. To keep them, search again.`;
-    showDialog("small", "Replace your edits?", element("p", {}, text), buttonRow(button("Cancel", closeDialog), button("Replace them", agree)));
+    showDialog(
+      "small",
+      "Replace your edits?",
+      element("p", {}, text),
+      buttonRow(button("Cancel", closeDialog), button("Replace them", agree)),
+    );
   },
 
   /** The knee, unless it loses to the base in an objective where another design gains in all. */
   get best() {
     const { axes, designs } = this.front;
-    const before = axes.map(({ name }) => bench.base.results?.measures?.find((it) => it.name === name)?.value);
-    const gain = ({ values }) => least(values.map((value, at) => ((axes[at].maximise ? 1 : -1) * (value - before[at])) / Math.abs(before[at])));
+    const before = axes.map(
+      ({ name }) => bench.base.results?.measures?.find((it) => it.name === name)?.value,
+    );
+    const gain = ({ values }) =>
+      least(
+        values.map(
+          (value, at) => ((axes[at].maximise ? 1 : -1) * (value - before[at])) / Math.abs(before[at]),
+        ),
+      );
     const gaining = before.every(Boolean) ? designs.filter((design) => gain(design) > 0) : [];
     const knee = designs.find((design) => design.best);
     return !knee || !gaining.length || gaining.includes(knee) ? knee : maxBy(gaining, gain);
@@ -93,7 +114,8 @@ const search = {
     if (!this.isOfThisFile) return running ? `${this.job} is being searched.` : "";
     if (fault) return fault;
     const count = `${designs.length} design${designs.length === 1 ? "" : "s"}`;
-    if (!running && !this.known.has(bench.draft.text)) return `${count} in ${out}, from before your last edits.`;
+    if (!running && !this.known.has(bench.draft.text))
+      return `${count} in ${out}, from before your last edits.`;
     if (!running) return `${count} in ${out === "." ? "this run" : out}. Click one in the chart to edit it.`;
     const tried = evaluations ? `, ${evaluations.toLocaleString("en")} tried, ${count} on the front` : "";
     return `${stopping ? "Writing the run" : stage[0].toUpperCase() + stage.slice(1)}… ${Math.round(seconds)} s${tried}`;
@@ -108,11 +130,36 @@ const search = {
     const controls = [
       running
         ? button(stopping ? "Cut off" : "Stop", stop, { id: "stop" })
-        : button("Start the search", () => this.start().catch(report), { id: "start", className: best ? "" : "main", disabled: !canStart }),
-      ...(best ? [button("Take the best", () => this.pick(this.best), { className: "main", title: "The large dot: the best compromise that beats your design in every objective, if any does" })] : []),
-      ...(summary ? [button("Verdict", () => showDialog("", "The search's verdict", element("pre", {}, summary), buttonRow(button("Close", closeDialog))))] : []),
+        : button("Start the search", () => this.start().catch(report), {
+            id: "start",
+            className: best ? "" : "main",
+            disabled: !canStart,
+          }),
+      ...(best
+        ? [
+            button("Take the best", () => this.pick(this.best), {
+              className: "main",
+              title:
+                "The large dot: the best compromise that beats your design in every objective, if any does",
+            }),
+          ]
+        : []),
+      ...(summary
+        ? [
+            button("Verdict", () =>
+              showDialog(
+                "",
+                "The search's verdict",
+                element("pre", {}, summary),
+                buttonRow(button("Close", closeDialog)),
+              ),
+            ),
+          ]
+        : []),
     ];
-    const status = this.front ? [element("p", { id: "search-status", className: fault ? "failed" : "" }, this.words())] : [];
+    const status = this.front
+      ? [element("p", { id: "search-status", className: fault ? "failed" : "" }, this.words())]
+      : [];
     rebuild(byId("search-bar"), () => [...status, element("div", { className: "row" }, ...controls)]);
   },
 
@@ -132,11 +179,24 @@ const search = {
         this.draw();
       };
       const text = `${"→↑"[own]} ${title(this.axes[own])}`;
-      return axes.length > 2 ? button(text, next, { className: "plain", title: "Show the next objective" }) : element("span", {}, text);
+      return axes.length > 2
+        ? button(text, next, { className: "plain", title: "Show the next objective" })
+        : element("span", {}, text);
     };
     const kinds = [...new Set(designs.map(({ kind }) => kind))];
-    const entry = (kind, at) => element("span", {}, element("b", { style: `color: ${JOINT_COLOURS[at % JOINT_COLOURS.length]}` }, "●"), kind);
-    return [element("span", { title: "The designs that no other beats in all objectives" }, "Best trade-offs"), side(1), side(0), ...(kinds.length > 1 ? kinds.map(entry) : [])];
+    const entry = (kind, at) =>
+      element(
+        "span",
+        {},
+        element("b", { style: `color: ${JOINT_COLOURS[at % JOINT_COLOURS.length]}` }, "●"),
+        kind,
+      );
+    return [
+      element("span", { title: "The designs that no other beats in all objectives" }, "Best trade-offs"),
+      side(1),
+      side(0),
+      ...(kinds.length > 1 ? kinds.map(entry) : []),
+    ];
   },
 
   draw() {
@@ -149,25 +209,50 @@ const search = {
     const points = designs.map(({ values }, at) => this.pointOf(values, at + 1));
     if (!points.length) return byId("front").replaceChildren();
     const { middle, size } = extentOf([...points, ...own]);
-    const ranges = middle.map((at, axis) => [-1, 1].map((side) => at + side * (0.56 * size[axis] || 0.05 * Math.abs(at) || 1)));
+    const ranges = middle.map((at, axis) =>
+      [-1, 1].map((side) => at + side * (0.56 * size[axis] || 0.05 * Math.abs(at) || 1)),
+    );
     const chart = new Chart("front", ...ranges, FRONT_MARGIN);
     const kinds = [...new Set(designs.map(({ kind }) => kind))];
     const { best } = this;
     const dots = designs.map((design, at) => {
       const [cx, cy] = chart.at(points[at]);
       const fill = JOINT_COLOURS[kinds.indexOf(design.kind) % JOINT_COLOURS.length];
-      const dot = svgElement("circle", String(design.values) === this.picked ? "picked" : "", { cx, cy, r: design === best ? 6.5 : 4.5, fill });
-      const figures = axes.map(({ name, factor, label: unit }, place) => `${spaced(name)} ${withUnit(design.values[place] * factor, unit)}`);
-      dot.append(svgElement("title", "", {}, `${design.number ? `Design ${design.number}: ` : ""}${figures.join(", ")}`));
+      const dot = svgElement("circle", String(design.values) === this.picked ? "picked" : "", {
+        cx,
+        cy,
+        r: design === best ? 6.5 : 4.5,
+        fill,
+      });
+      const figures = axes.map(
+        ({ name, factor, label: unit }, place) =>
+          `${spaced(name)} ${withUnit(design.values[place] * factor, unit)}`,
+      );
+      dot.append(
+        svgElement(
+          "title",
+          "",
+          {},
+          `${design.number ? `Design ${design.number}: ` : ""}${figures.join(", ")}`,
+        ),
+      );
       // The chart may be drawn again between a press and its release.
       dot.onpointerdown = () => this.pick(design);
       return dot;
     });
-    const marker = own.map((point) => chart.at(point)).flatMap(([x, y]) => [
-      polygon("now", [[x - 7, y], [x, y - 7], [x + 7, y], [x, y + 7]]),
-      label("now", [x + (x > chart.ends[0][1] - 40 ? -34 : 10), y], "now"),
-    ]);
-    const ticks = axes.length > 1 ? chart.ticks(0, 4).map((value) => chart.xLabel(value, formatNumber(value, 5))) : [];
+    const marker = own
+      .map((point) => chart.at(point))
+      .flatMap(([x, y]) => [
+        polygon("now", [
+          [x - 7, y],
+          [x, y - 7],
+          [x + 7, y],
+          [x, y + 7],
+        ]),
+        label("now", [x + (x > chart.ends[0][1] - 40 ? -34 : 10), y], "now"),
+      ]);
+    const ticks =
+      axes.length > 1 ? chart.ticks(0, 4).map((value) => chart.xLabel(value, formatNumber(value, 5))) : [];
     chart.svg.replaceChildren(...chart.yAxis(), ...ticks, ...dots, ...marker);
   },
 

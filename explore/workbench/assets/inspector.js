@@ -1,13 +1,23 @@
-// The list of parts, and the form of the selected one.
+// The form of the selected part, and those of the linkage's own parts.
 "use strict";
 
-const PART_TITLES = { joints: "joint", links: "link", slider: "slider", drive: "drive", spring: "spring", pose: "pose", duty: "duty", obstacle: "obstacle" };
+const PART_TITLES = {
+  joints: "joint",
+  links: "link",
+  slider: "slider",
+  drive: "drive",
+  spring: "spring",
+  pose: "pose",
+  duty: "duty",
+  obstacle: "obstacle",
+};
 /** A link with more joints lists only the lengths from the first two. */
 const MOST_JOINTS_FOR_ALL_LENGTHS = 4;
 
 const jointNames = () => Object.keys(bench.draft.outline.joints);
 const linkNames = () => Object.keys(bench.draft.outline.links);
-const jointsOf = (link) => Object.entries(bench.draft.outline.links).find(([name]) => fold(name) === fold(link))?.[1] ?? [];
+const jointsOf = (link) =>
+  Object.entries(bench.draft.outline.links).find(([name]) => fold(name) === fold(link))?.[1] ?? [];
 const drawnPart = (list, keys) => bench.draft.outline[list].find((part) => sameKeys(part.keys, keys));
 const turnsOrSlides = (drive) => (valueAt(["drive", drive, "link"]) === undefined ? "m" : "deg");
 
@@ -18,8 +28,12 @@ function lengthRows(pairs) {
     const lock = locks.find((it) => ends.every((end) => it.includes(end)));
     const name = ends.join("–");
     const shown = inFileUnit(lock?.[2] ?? distance(...ends.map((end) => joints[end])), view.step / 100);
-    const input = textBox(["lengths", ...ends], `length ${name}`, String(shown), (typed) => [{ op: "lock", ends, typed }]);
-    const locked = checkBox(["locks", ...ends], "lock", Boolean(lock), (isOn) => [{ op: isOn ? "lock" : "unlock", ends }]);
+    const input = textBox(["lengths", ...ends], `length ${name}`, String(shown), (typed) => [
+      { op: "lock", ends, typed },
+    ]);
+    const locked = checkBox(["locks", ...ends], "lock", Boolean(lock), (isOn) => [
+      { op: isOn ? "lock" : "unlock", ends },
+    ]);
     locked.firstChild.ariaLabel = `lock ${name}`;
     return row(name, input, unitLabel("m"), locked);
   });
@@ -28,8 +42,15 @@ function lengthRows(pairs) {
 
 function jointForm(keys) {
   const [, joint] = keys;
-  const neighbours = new Set(linksAt(joint).flatMap(jointsOf).filter((other) => other !== joint));
-  const onLink = (link) => checkBox([...keys, "on", link], link, linksAt(joint).includes(link), (isOn) => listing(["links", link], joint, isOn));
+  const neighbours = new Set(
+    linksAt(joint)
+      .flatMap(jointsOf)
+      .filter((other) => other !== joint),
+  );
+  const onLink = (link) =>
+    checkBox([...keys, "on", link], link, linksAt(joint).includes(link), (isOn) =>
+      listing(["links", link], joint, isOn),
+    );
   return [
     pairRow(keys, "m", { name: "place" }),
     row("on links", element("span", { className: "choices" }, ...linkNames().map(onLink))),
@@ -42,14 +63,29 @@ function linkForm(keys) {
   const [, link] = keys;
   const joints = jointsOf(link);
   const firsts = joints.length > MOST_JOINTS_FOR_ALL_LENGTHS ? joints.slice(0, 2) : joints;
-  const lengths = lengthRows(firsts.flatMap((first, at) => joints.slice(at + 1).map((second) => [first, second])));
+  const lengths = lengthRows(
+    firsts.flatMap((first, at) => joints.slice(at + 1).map((second) => [first, second])),
+  );
   const rows = [choicesRow(keys, jointNames(), "joints"), ...lengths];
   if (fold(link) === "ground") return rows;
   const mass = ["mass", link];
-  const weighing = (typed) => [typed.trim() ? { op: "type", keys: [...mass, "mass"], typed } : removing(mass)];
-  rows.push(heading("Mass"), row("mass", textBox(mass, "mass", typedForm(valueAt([...mass, "mass"])), weighing, { placeholder: "none" }), unitLabel("kg")));
+  const weighing = (typed) => [
+    typed.trim() ? { op: "type", keys: [...mass, "mass"], typed } : removing(mass),
+  ];
+  rows.push(
+    heading("Mass"),
+    row(
+      "mass",
+      textBox(mass, "mass", typedForm(valueAt([...mass, "mass"])), weighing, { placeholder: "none" }),
+      unitLabel("kg"),
+    ),
+  );
   if (!valueAt(mass)) return rows;
-  return [...rows, valueRow([...mass, "inertia"], "kgm2", "0"), ...pointRows([...mass, "centre"], joints, drawnPart("masses", mass)?.at)];
+  return [
+    ...rows,
+    valueRow([...mass, "inertia"], "kgm2", "0"),
+    ...pointRows([...mass, "centre"], joints, drawnPart("masses", mass)?.at),
+  ];
 }
 
 function sliderForm(keys) {
@@ -66,8 +102,19 @@ function sliderForm(keys) {
 /** The rows that say what a drive or a spring acts on. */
 function actingRows(keys) {
   if (valueAt([...keys, "slider"])) return [choiceRow([...keys, "slider"], namesIn("slider"))];
-  if (valueAt([...keys, "link"])) return [choiceRow([...keys, "link"], movingLinkNames()), choiceRow([...keys, "on"], linkNames(), "ground")];
-  const end = (at) => chooser([...keys, "between", at], `end ${at + 1}`, jointNames(), valueAt([...keys, "between", at]), (joint) => [setting([...keys, "between", at], joint)]);
+  if (valueAt([...keys, "link"]))
+    return [
+      choiceRow([...keys, "link"], movingLinkNames()),
+      choiceRow([...keys, "on"], linkNames(), "ground"),
+    ];
+  const end = (at) =>
+    chooser(
+      [...keys, "between", at],
+      `end ${at + 1}`,
+      jointNames(),
+      valueAt([...keys, "between", at]),
+      (joint) => [setting([...keys, "between", at], joint)],
+    );
   return [row("between", end(0), end(1))];
 }
 
@@ -76,8 +123,19 @@ function driveForm(keys) {
   const value = (key, ...more) => valueRow([...keys, key], ...more);
   const bought =
     unit === "deg"
-      ? [value("most_effort", "Nm"), value("gear_ratio", "", "1"), value("rotor_inertia", "kgm2", "0"), choiceRow([...keys, "handle"], [["", "none"], ...jointsOf(valueAt([...keys, "link"]))], "")]
-      : [value("bore", "m"), value("rod", "m"), value("pressure", "Pa", "as 200 bar"), value("count", "", "1"), value("most_effort", "N", "or instead")];
+      ? [
+          value("most_effort", "Nm"),
+          value("gear_ratio", "", "1"),
+          value("rotor_inertia", "kgm2", "0"),
+          choiceRow([...keys, "handle"], [["", "none"], ...jointsOf(valueAt([...keys, "link"]))], ""),
+        ]
+      : [
+          value("bore", "m"),
+          value("rod", "m"),
+          value("pressure", "Pa", "as 200 bar"),
+          value("count", "", "1"),
+          value("most_effort", "N", "or instead"),
+        ];
   return [
     ...actingRows(keys),
     hasDuties() ? remark("Its travels follow from the poses.") : value("travel", unit, "0"),
@@ -89,115 +147,63 @@ function driveForm(keys) {
 
 function springForm(keys) {
   const value = (key, unit) => valueRow([...keys, key], unit);
-  if (valueAt([...keys, "link"])) return [...actingRows(keys), value("rate", "Nm_per_rad"), value("free_turn", "deg")];
+  if (valueAt([...keys, "link"]))
+    return [...actingRows(keys), value("rate", "Nm_per_rad"), value("free_turn", "deg")];
   const isGas = valueAt([...keys, "rate"]) === undefined;
   const between = valueAt([...keys, "between"]);
   const ends = drawnPart("actuators", keys)?.between.map((joint) => jointsNow()[joint]);
   const length = ends ? distance(...ends) : 1;
   const sorts = {
     coil: { rate: "1 N/mm", free_length: roughly(length) },
-    "gas strut": { extended_force: "300 N", compressed_force: "400 N", extended_length: roughly(1.2 * length), stroke: roughly(0.45 * length) },
+    "gas strut": {
+      extended_force: "300 N",
+      compressed_force: "400 N",
+      extended_length: roughly(1.2 * length),
+      stroke: roughly(0.45 * length),
+    },
   };
-  const sort = chooser([...keys, "sort"], "sort", Object.keys(sorts), isGas ? "gas strut" : "coil", (it) => [removing(keys), setting(keys, { between, ...sorts[it] })]);
-  const gas = () => [value("extended_force", "N"), value("compressed_force", "N"), value("extended_length", "m"), value("stroke", "m"), value("friction", "N"), value("count", "")];
-  return [row("sort", sort), ...actingRows(keys), ...(isGas ? gas() : [value("rate", "N_per_m"), value("free_length", "m")])];
-}
-
-function loadForm(keys) {
-  const place = [
-    choiceRow([...keys, "link"], movingLinkNames()),
-    ...pointRows([...keys, "at"], jointsOf(valueAt([...keys, "link"])), drawnPart("loads", keys)?.at),
-  ];
-  const axes = choiceRow([...keys, "axes"], [["ground", "fixed in the frame"], ["link", "turning with the link"]], "ground");
-  if (keys.at(-1) === "capacity") return [remark("The largest force that the drives can hold here."), ...place, valueRow([...keys, "direction"], "deg"), axes];
-  if (valueAt([...keys, "table"])) return [...place, valueRow([...keys, "over"], ""), valueRow([...keys, "table"], ""), axes];
-  const factors = keys[0] === "variable_load" ? [valueRow([...keys, "factors"], "")] : [];
-  return [pairRow([...keys, "force"], "N"), valueRow([...keys, "moment"], "Nm", "0"), ...place, axes, ...factors];
-}
-
-/** By name, the unit of each position that can state a pose. */
-function positionUnits() {
-  const moving = jointNames().filter((joint) => !linksAt(joint).includes("ground"));
-  return Object.fromEntries([
-    ...namesIn("drive").map((drive) => [`drive_${drive}_travel`, turnsOrSlides(drive)]),
-    ...movingLinkNames().map((link) => [`link_${link}_turn`, "deg"]),
-    ...moving.flatMap((joint) => [..."xy"].map((axis) => [`joint_${joint}_${axis}`, "m"])),
-    ...namesIn("slider").map((name) => [`slider_${name}_travel`, "m"]),
+  const sort = chooser([...keys, "sort"], "sort", Object.keys(sorts), isGas ? "gas strut" : "coil", (it) => [
+    removing(keys),
+    setting(keys, { between, ...sorts[it] }),
   ]);
-}
-
-function poseForm(keys) {
-  const units = positionUnits();
-  const stated = namesIn(...keys).filter((key) => fold(key) !== "from");
-  const others = Object.keys(units).filter((name) => !stated.map(fold).includes(fold(name)));
-  const options = (names) => names.map((name) => [name, spaced(name)]);
-  const condition = (name, at) =>
-    element(
-      "div",
-      { className: "row" },
-      Object.assign(chooser([...keys, "condition", at], `condition ${at + 1}`, options([name, ...others]), name, (other) => [setting([...keys, other], "drawn"), removing([...keys, name])]), { className: "wide" }),
-      valueBox([...keys, name], spaced(name)),
-      unitLabel(units[name]),
-    );
-  const missing = stated.length < namesIn("drive").length;
-  return [
-    remark("One condition for each drive: a value, or a pose's name for its value there."),
-    ...stated.map(condition),
-    ...(missing ? [row("add", chooser([...keys, "add"], "add a condition", options(others), undefined, (name) => [setting([...keys, name], "drawn")]))] : []),
-    choiceRow([...keys, "from"], ["drawn", ...namesIn("pose").filter((pose) => pose !== keys[1])], "drawn", "reached from"),
+  const gas = () => [
+    value("extended_force", "N"),
+    value("compressed_force", "N"),
+    value("extended_length", "m"),
+    value("stroke", "m"),
+    value("friction", "N"),
+    value("count", ""),
   ];
-}
-
-function dutyForm(keys) {
-  const path = [...keys, "path"];
-  const poses = ["drawn", ...namesIn("pose")];
-  const stops = asList(valueAt(path));
-  const stop = (pose, at) =>
-    row(at ? "to" : "from", chooser([...path, at], `pose ${at + 1}`, poses, pose, (other) => [setting(path, stops.with(at, other))]), ...(stops.length > 1 ? [removeButton(`pose ${at + 1}`, () => [setting(path, stops.toSpliced(at, 1))])] : []));
-  const sorts = { "a path of poses": { path: ["drawn"] }, "a sweep of drives": { sweep: namesIn("drive") } };
-  const changing = (sort) => [...Object.entries(sorts[sort]).map(([key, value]) => setting([...keys, key], value)), removing([...keys, stops.length ? "path" : "sweep"])];
-  const motion = stops.length
-    ? [
-        ...stops.map(stop),
-        row("then to", chooser([...path, "add"], "add a pose", poses, undefined, (pose) => [appending(path, pose)])),
-        valueRow([...keys, "duration"], "s", "static"),
-        valueRow([...keys, "law"], "", "constant, harmonic, cycloidal, 3-4-5"),
-        valueRow([...keys, "cycles"], ""),
-      ]
-    : [choicesRow([...keys, "sweep"], namesIn("drive"))];
-  const link = movingLinkNames().at(-1);
-  const capacity = { link, at: jointsOf(link).at(-1), direction: angleValue(-90) };
-  const addCapacity = () => edit(() => ({ edits: [setting([...keys, "capacity"], capacity)], select: [...keys, "capacity"] }));
   return [
-    row("moves by", chooser([...keys, "sort"], "moves by", Object.keys(sorts), Object.keys(sorts)[stops.length ? 0 : 1], changing)),
-    ...motion,
-    valueRow([...keys, "rows"], "", "21"),
-    buttonRow(button("Add a load to it", () => chooseTool("load")), " ", button("Add a capacity", addCapacity, { disabled: Boolean(valueAt([...keys, "capacity"])) })),
-  ];
-}
-
-function obstacleForm(keys) {
-  const corners = valueAt([...keys, "outline"]);
-  const struts = bench.draft.outline.actuators.filter(({ between }) => between).map((part) => part.keys[1]);
-  return [
-    choicesRow([...keys, "clear_of"], [...movingLinkNames(), ...struts]),
-    choiceRow([...keys, "on"], linkNames(), "ground", "moves with"),
-    valueRow([...keys, "radius"], "m", "0"),
-    ...(Array.isArray(corners) ? corners : []).map((_, at) => pairRow([...keys, "outline", at], "m", { name: `corner ${at + 1}`, optional: corners.length > 1 })),
+    row("sort", sort),
+    ...actingRows(keys),
+    ...(isGas ? gas() : [value("rate", "N_per_m"), value("free_length", "m")]),
   ];
 }
 
 function backdropForm(keys) {
-  return [remark(String(valueAt([...keys, "file"]))), pairRow([...keys, "at"], "m", { name: "lower left" }), valueRow([...keys, "width"], "m"), button("Scale by two points", () => chooseTool("scale"), { disabled: !backdrop.place })];
+  return [
+    remark(String(valueAt([...keys, "file"]))),
+    pairRow([...keys, "at"], "m", { name: "lower left" }),
+    valueRow([...keys, "width"], "m"),
+    button("Scale by two points", () => chooseTool("scale"), { disabled: !backdrop.place }),
+  ];
 }
 
 function machineForm() {
   const isEmpty = !jointNames().length && !valueAt(["backdrop"]);
   return [
     heading("The whole machine"),
-    ...(isEmpty ? [choiceRow(["units", "length"], ["mm", "cm", "m", "in", "ft"], "m", "lengths in"), choiceRow(["units", "force"], ["N", "kN", "lbf"], "N", "forces in")] : []),
+    ...(isEmpty
+      ? [
+          choiceRow(["units", "length"], ["mm", "cm", "m", "in", "ft"], "m", "lengths in"),
+          choiceRow(["units", "force"], ["N", "kN", "lbf"], "N", "forces in"),
+        ]
+      : []),
     valueRow(["gravity"], "m_s2", "9.807 m/s^2"),
-    ...(hasDuties() ? [] : [valueRow(["motion", "duration"], "s", "static"), valueRow(["motion", "rows"], "", "101")]),
+    ...(hasDuties()
+      ? []
+      : [valueRow(["motion", "duration"], "s", "static"), valueRow(["motion", "rows"], "", "101")]),
     valueRow(["pump", "flow"], "m3_s", "as 90 L/min", "pump's flow"),
     valueRow(["friction", "coefficient"], "", "none", "friction"),
     valueRow(["friction", "pin_radius"], "m", "", "pin radius"),
@@ -205,7 +211,16 @@ function machineForm() {
   ];
 }
 
-const FORMS = { joints: jointForm, links: linkForm, slider: sliderForm, drive: driveForm, spring: springForm, pose: poseForm, duty: dutyForm, obstacle: obstacleForm };
+const FORMS = {
+  joints: jointForm,
+  links: linkForm,
+  slider: sliderForm,
+  drive: driveForm,
+  spring: springForm,
+  pose: poseForm,
+  duty: dutyForm,
+  obstacle: obstacleForm,
+};
 
 function selectedForm() {
   const keys = bench.selected;
@@ -214,66 +229,16 @@ function selectedForm() {
   const remove = button("Delete", () => deletePart(keys), { title: "Delete" });
   if (keys.length !== 2 || !Object.hasOwn(FORMS, keys[0])) {
     const title = element("h2", { className: "wide" }, keys[0] === "backdrop" ? "picture" : loadName(keys));
-    return [element("div", { className: "row" }, title, remove), ...(keys[0] === "backdrop" ? backdropForm : loadForm)(keys)];
+    return [
+      element("div", { className: "row" }, title, remove),
+      ...(keys[0] === "backdrop" ? backdropForm : loadForm)(keys),
+    ];
   }
   const [table, name] = keys;
   const renaming = (to) => ({ edits: [{ op: "rename", table, name, to }], select: [table, to.trim()] });
   const title = element("h2", { className: "name" }, PART_TITLES[table]);
-  return [element("div", { className: "row" }, title, textBox(["name"], "name", name, renaming), remove), ...FORMS[table](keys)];
-}
-
-function loadName(keys) {
-  const words = keys.filter((key) => key !== "duty").map((key) => (typeof key === "number" ? key + 1 : spaced(key)));
-  return words.join(" ");
-}
-
-/** The keys of each load, also of one that cannot be drawn. */
-function loadKeys() {
-  const duties = namesIn("duty").flatMap((duty) => [["duty", duty, "load"], ["duty", duty, "capacity"]]);
-  return [["load"], ["variable_load"], ["hold", "load"], ...duties].flatMap((keys) => {
-    const value = valueAt(keys);
-    return Array.isArray(value) ? value.map((_, at) => [...keys, at]) : value ? [keys] : [];
-  });
-}
-
-function partsList() {
-  const chip = (keys, text) => {
-    const choose = () => {
-      chooseTool("select");
-      select(keys);
-      showTab("part");
-    };
-    return button(text, choose, { className: "chip", id: `part ${keys.join(" ")}`, title: text, ariaPressed: String(sameKeys(keys, bench.selected)) });
-  };
-  const named = (table) => namesIn(table).map((name) => chip([table, name], name));
-  const section = (title, chips, what, add) => {
-    const adding = () => edit(add).then(() => showTab("part"));
-    const adder = add ? [button("+", adding, { className: "plain", title: `Add a ${what}`, ariaLabel: `Add a ${what}` })] : [];
-    return chips.length || add ? [element("h3", {}, title, ...adder), ...chips] : [];
-  };
-  const middle = () => ({ at: view.rounded(view.middle) });
-  const looseJoint = () => {
-    const part = new NewPart();
-    return { select: ["joints", part.joint(middle())], edits: part.edits };
-  };
   return [
-    ...section("Joints", named("joints"), "joint", looseJoint),
-    ...section("Links", named("links"), "link", () => newLink([])),
-    ...section("Sliders", named("slider")),
-    ...section("Drives", named("drive")),
-    ...section("Springs", named("spring")),
-    ...section("Loads", loadKeys().map((keys) => chip(keys, loadName(keys)))),
-    ...section("Poses", named("pose"), "pose", newPose),
-    ...section("Duties", named("duty"), "duty", newDuty),
-    ...section("Obstacles", named("obstacle")),
-    ...section("Picture", valueAt(["backdrop"]) ? [chip(["backdrop"], String(valueAt(["backdrop", "file"])))] : []),
+    element("div", { className: "row" }, title, textBox(["name"], "name", name, renaming), remove),
+    ...FORMS[table](keys),
   ];
-}
-
-/** The part that a message's dotted key is about, if it is about one. */
-function partOfKey(dotted) {
-  const words = (dotted ?? "").match(/[^.[\]]+/g) ?? [];
-  const parts = [...loadKeys(), ...Object.keys(FORMS).flatMap((table) => namesIn(table).map((name) => [table, name]))];
-  const counted = (keys) => keys.map((key) => (typeof key === "number" ? key + 1 : key));
-  return parts.find((keys) => sameKeys(counted(keys), words.slice(0, keys.length)));
 }

@@ -10,21 +10,38 @@ function freeRow(joint, text = joint) {
   const keys = ["free", joint];
   const isFree = valueAt(keys) !== undefined;
   const id = [...keys, text];
-  const freeing = (isOn) => [isOn ? setting(keys, +roughly(FREE_REACH * drawingSize()).toPrecision(1)) : removing(keys)];
+  const freeing = (isOn) => [
+    isOn ? setting(keys, +roughly(FREE_REACH * drawingSize()).toPrecision(1)) : removing(keys),
+  ];
   const tick = Object.assign(checkBox(id, text, isFree, freeing), { className: "name" });
   tick.style.flexBasis = text === joint ? "" : "auto";
-  const reach = textBox([...id, "reach"], `reach of ${joint}`, typedForm(valueAt(keys)), (typed) => [{ op: "type", keys, typed }]);
-  return element("div", { className: "row" }, tick, ...(isFree ? [isTable(valueAt(keys)) ? "" : "±", reach, unitLabel("m")] : []));
+  const reach = textBox([...id, "reach"], `reach of ${joint}`, typedForm(valueAt(keys)), (typed) => [
+    { op: "type", keys, typed },
+  ]);
+  return element(
+    "div",
+    { className: "row" },
+    tick,
+    ...(isFree ? [isTable(valueAt(keys)) ? "" : "±", reach, unitLabel("m")] : []),
+  );
 }
 
 /** The keys of the entries under `keys`, down to those that `isEntry`. */
 function entriesUnder(keys, isEntry) {
-  return namesIn(...keys).flatMap((name) => (isEntry(valueAt([...keys, name])) ? [[...keys, name]] : entriesUnder([...keys, name], isEntry)));
+  return namesIn(...keys).flatMap((name) =>
+    isEntry(valueAt([...keys, name])) ? [[...keys, name]] : entriesUnder([...keys, name], isEntry),
+  );
 }
 
 /** A box that adds an entry by its name. */
 function adder(what, placeholder, plan, list = null) {
-  const input = textBox(["add", what], `add ${what}`, "", (typed) => (typed.trim() ? plan(typed.trim()) : []), { placeholder });
+  const input = textBox(
+    ["add", what],
+    `add ${what}`,
+    "",
+    (typed) => (typed.trim() ? plan(typed.trim()) : []),
+    { placeholder },
+  );
   if (list) input.setAttribute("list", list);
   input.oninput = (event) => {
     // A choice from the list needs no Enter.
@@ -40,22 +57,33 @@ function knownMeasure(typed) {
   const names = Object.keys(bench.draft.measureUnits);
   if (!names.length || names.some((it) => fold(it) === own)) return name;
   const alike = names.filter((it) => fold(it).includes(own)).slice(0, MOST_HINTS);
-  throw new Error(`"${typed}" is no measure. ${alike.length ? `Did you mean ${alike.join(", or ")}?` : "Choose one from the list."}`);
+  throw new Error(
+    `"${typed}" is no measure. ${alike.length ? `Did you mean ${alike.join(", or ")}?` : "Choose one from the list."}`,
+  );
 }
 
 function freeRows() {
   const joints = jointNames().map(fold);
-  const others = entriesUnder(["free"], (value) => !isTable(value)).filter((keys) => !joints.includes(fold(keys[1])));
+  const others = entriesUnder(["free"], (value) => !isTable(value)).filter(
+    (keys) => !joints.includes(fold(keys[1])),
+  );
   const freeing = (key) => {
     const now = valueAt(key.split("."));
-    if (now === undefined || typeof now === "object") throw new Error(`The file has no number ${key}. Give a key such as drive.${namesIn("drive")[0]}.travel.`);
+    if (now === undefined || typeof now === "object")
+      throw new Error(
+        `The file has no number ${key}. Give a key such as drive.${namesIn("drive")[0]}.travel.`,
+      );
     return [setting(["free", key], [now, now])];
   };
   return [
     ...jointNames().map((joint) => freeRow(joint)),
-    ...others.map((keys) => pairRow(keys, "", { parts: ["low", "high"], optional: true, name: keys.slice(1).join(".") })),
+    ...others.map((keys) =>
+      pairRow(keys, "", { parts: ["low", "high"], optional: true, name: keys.slice(1).join(".") }),
+    ),
     adder("free number", "another number, as drive.ram.travel", freeing),
-    ...(bench.draft.outline.locks.length ? [remark("Locked lengths do not hold in a search. Fix their joints, or limit them.")] : []),
+    ...(bench.draft.outline.locks.length
+      ? [remark("Locked lengths do not hold in a search. Fix their joints, or limit them.")]
+      : []),
   ];
 }
 
@@ -63,14 +91,38 @@ function objectiveRows() {
   const given = asList(valueAt(["objectives"]));
   const objectives = given.length ? given : bench.draft.objectives;
   const maximised = asList(valueAt(["maximise"])).map(fold);
-  const isRaised = (name) => maximised.includes(fold(name)) || bench.results.measures?.find((it) => it.name === name)?.maximise;
+  const isRaised = (name) =>
+    maximised.includes(fold(name)) || bench.results.measures?.find((it) => it.name === name)?.maximise;
   const objective = (name) => {
-    const without = () => [setting(["objectives"], objectives.filter((it) => it !== name)), ...listing(["maximise"], name, false)];
-    const sense = chooser(["objectives", name], `sense of ${name}`, ["least", "most"], isRaised(name) ? "most" : "least", (it) => [setting(["objectives"], objectives), ...listing(["maximise"], name, it === "most")]);
-    return element("div", { className: "row" }, sense, element("span", { className: "wide" }, spaced(name)), ...(objectives.length > 1 ? [removeButton(`the objective ${name}`, without)] : []));
+    const without = () => [
+      setting(
+        ["objectives"],
+        objectives.filter((it) => it !== name),
+      ),
+      ...listing(["maximise"], name, false),
+    ];
+    const sense = chooser(
+      ["objectives", name],
+      `sense of ${name}`,
+      ["least", "most"],
+      isRaised(name) ? "most" : "least",
+      (it) => [setting(["objectives"], objectives), ...listing(["maximise"], name, it === "most")],
+    );
+    return element(
+      "div",
+      { className: "row" },
+      sense,
+      element("span", { className: "wide" }, spaced(name)),
+      ...(objectives.length > 1 ? [removeButton(`the objective ${name}`, without)] : []),
+    );
   };
   const adding = (name) => [setting(["objectives"], [...objectives, knownMeasure(name)])];
-  return [...objectives.map(objective), ...(objectives.length < MOST_OBJECTIVES ? [adder("objective", "add an objective…", adding, "measure-names")] : [])];
+  return [
+    ...objectives.map(objective),
+    ...(objectives.length < MOST_OBJECTIVES
+      ? [adder("objective", "add an objective…", adding, "measure-names")]
+      : []),
+  ];
 }
 
 function limitRows() {
@@ -78,8 +130,15 @@ function limitRows() {
   const limit = (keys) => {
     const name = keys.slice(1).join(".");
     const unit = bench.draft.measureUnits[name.split(".").at(-1)];
-    const sides = ["min", "max"].map((side) => valueBox([...keys, side], `${name} ${side}`, { placeholder: side }));
-    const made = row(spaced(name), ...sides, unitLabel(unit, valueAt(keys)), removeButton(`the limit ${name}`, () => [removing(keys)]));
+    const sides = ["min", "max"].map((side) =>
+      valueBox([...keys, side], `${name} ${side}`, { placeholder: side }),
+    );
+    const made = row(
+      spaced(name),
+      ...sides,
+      unitLabel(unit, valueAt(keys)),
+      removeButton(`the limit ${name}`, () => [removing(keys)]),
+    );
     made.firstChild.title = bench.draft.meanings[name] ?? name;
     return made;
   };
@@ -87,22 +146,34 @@ function limitRows() {
     const keys = ["limits", knownMeasure(typed)];
     return valueAt(keys) ? [] : [setting(keys, {})];
   };
-  return [...entriesUnder(["limits"], isLimit).map(limit), adder("limit", "add a limit…", adding, "measure-names")];
+  return [
+    ...entriesUnder(["limits"], isLimit).map(limit),
+    adder("limit", "add a limit…", adding, "measure-names"),
+  ];
 }
 
 async function suggest() {
   await edit(async () => (await ask("suggest", withText())).edits);
-  if (namesIn("free").length) note("The search knows only the limits on this tab. If there is a floor or a wall in the way, draw it as an obstacle.");
+  if (namesIn("free").length)
+    note(
+      "The search knows only the limits on this tab. If there is a floor or a wall in the way, draw it as an obstacle.",
+    );
 }
 
 function jobForm() {
   if (!bench.draft.data) return [];
-  const topologies = [["0", "as drawn"], ...[4, 6, 8].map((count) => [String(count), `also all with ${count} links`])];
+  const topologies = [
+    ["0", "as drawn"],
+    ...[4, 6, 8].map((count) => [String(count), `also all with ${count} links`]),
+  ];
   const links = valueAt(["topology", "links"]) === undefined ? ["search", "links"] : ["topology", "links"];
   return [
     ...(namesIn("free").length
       ? []
-      : [remark("Nothing is free yet. This frees the pins, and adds limits that keep the machine's travel:"), button("Set up a search", suggest, { className: "main", disabled: !bench.draft.hasJob })]),
+      : [
+          remark("Nothing is free yet. This frees the pins, and adds limits that keep the machine's travel:"),
+          button("Set up a search", suggest, { className: "main", disabled: !bench.draft.hasJob }),
+        ]),
     heading("Objectives"),
     ...objectiveRows(),
     heading("Limits"),
@@ -111,7 +182,12 @@ function jobForm() {
     ...freeRows(),
     heading("Search"),
     flagRow(["buildable"], "size the parts, and keep them from colliding"),
-    row("topology", chooser(links, "topology", topologies, String(valueAt(links) ?? 0), (count) => [+count ? setting(links, +count) : removing(links)])),
+    row(
+      "topology",
+      chooser(links, "topology", topologies, String(valueAt(links) ?? 0), (count) => [
+        +count ? setting(links, +count) : removing(links),
+      ]),
+    ),
     valueRow(["search", "time"], "s", "until it is sure", "longest time"),
   ];
 }

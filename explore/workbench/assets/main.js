@@ -18,23 +18,26 @@ const KEYS = [
 const ARROWS = { ArrowLeft: [-1, 0], ArrowRight: [1, 0], ArrowUp: [0, 1], ArrowDown: [0, -1] };
 
 /** What the next frame is to draw, besides the scene. */
-const due = { frame: null, layers: false, results: false };
+const due = { frame: null, layers: false };
 
 function redraw(...more) {
   for (const part of more) due[part] = true;
   due.frame ??= requestAnimationFrame(() => {
-    const { layers, results } = due;
-    Object.assign(due, { frame: null, layers: false, results: false });
+    const { layers } = due;
+    Object.assign(due, { frame: null, layers: false });
     if (!bench.draft) return;
-    // The charts measure themselves, so they come before anything changes the layout.
-    if (results || bench.pose !== redraw.pose) drawLiveCharts();
-    redraw.pose = bench.pose;
     if (layers) scene.paint();
     scene.draw();
-    if (!results) return;
-    search.draw();
-    showMeasures();
   });
+}
+
+function showResults() {
+  if (!bench.draft) return;
+  // The charts measure themselves, so they come before anything changes the layout.
+  drawLiveCharts();
+  search.draw();
+  showMeasures();
+  redraw();
 }
 
 function showTab(name) {
@@ -78,7 +81,10 @@ function nudge(way, steps) {
   const [table, joint] = bench.selected ?? [];
   if (table !== "joints") return view.panBy(withYDown(way).map((part) => -40 * part));
   const length = steps * view.step * bench.draft.units.m.size;
-  edit(() => [{ op: "move", joint, to: jointsNow()[joint].map((at, axis) => at + way[axis] * length) }], `nudge ${joint}`);
+  edit(
+    () => [{ op: "move", joint, to: jointsNow()[joint].map((at, axis) => at + way[axis] * length) }],
+    `nudge ${joint}`,
+  );
 }
 
 function selectNextJoint(by) {
@@ -164,7 +170,7 @@ function watchControls() {
     play: () => player.toggle(),
     "to-drawn": () => player.stopAt(null),
     fit: () => scene.fit(),
-    "all-measures": () => redraw("results"),
+    "all-measures": showResults,
   };
   for (const [id, act] of Object.entries(clicks)) byId(id).onclick = () => void act();
   for (const pressed of byId("exports").children) pressed.onclick = () => exportDesign(pressed);
@@ -212,7 +218,7 @@ function watchChanges() {
       showFault();
       showCautions();
       if (!press) showHint();
-      redraw("results");
+      showResults();
     },
   };
   for (const [name, react] of Object.entries(reactions)) addEventListener(name, () => bench.draft && react());
@@ -222,7 +228,7 @@ function watchChanges() {
     measure();
     announce("view");
   }).observe(byId("stage"));
-  new ResizeObserver(() => redraw("results")).observe(byId("reaction").parentElement);
+  new ResizeObserver(showResults).observe(byId("reaction").parentElement);
 }
 
 async function startPage() {

@@ -9,7 +9,16 @@ const MAP_COLOURS = [
   [88, 170, 196],
   [122, 140, 196],
 ];
-const REGION_COLOURS = ["#c62828", "#6a1b9a", "#b35c00", "#00695c", "#1747a6", "#6d4c41", "#ad1457", "#37474f"];
+const REGION_COLOURS = [
+  "#c62828",
+  "#6a1b9a",
+  "#b35c00",
+  "#00695c",
+  "#1747a6",
+  "#6d4c41",
+  "#ad1457",
+  "#37474f",
+];
 const CANNOT_MOVE = 1;
 const UNMOVING_COLOUR = [216, 219, 223];
 const HATCH_PIXELS = 9;
@@ -17,8 +26,10 @@ const MAP_DELAY_MILLISECONDS = 120;
 /** A region is named on the map if it reaches so many cells from its edge. */
 const LEAST_NAMED_DEPTH = 7;
 
-const unpackedArray = (text, Type) => new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
-const regionColour = (code) => (code === CANNOT_MOVE ? "#5b6572" : REGION_COLOURS[(code - 2) % REGION_COLOURS.length]);
+const unpackedArray = (text, Type) =>
+  new Type(Uint8Array.from(atob(text), (letter) => letter.charCodeAt(0)).buffer);
+const regionColour = (code) =>
+  code === CANNOT_MOVE ? "#5b6572" : REGION_COLOURS[(code - 2) % REGION_COLOURS.length];
 
 const planeMap = {
   /** The map that has come, with its `picture` and the `identity` that it is of. */
@@ -29,7 +40,8 @@ const planeMap = {
   coming: null,
 
   get joint() {
-    const isJoint = bench.selected?.[0] === "joints" && Object.hasOwn(bench.draft.outline.joints, bench.selected[1]);
+    const isJoint =
+      bench.selected?.[0] === "joints" && Object.hasOwn(bench.draft.outline.joints, bench.selected[1]);
     return isJoint && this.isOn ? bench.selected[1] : null;
   },
 
@@ -44,7 +56,8 @@ const planeMap = {
   /** All that a map depends on but the view. Unless lengths are locked, its own joint's place is no part of it. */
   get identity() {
     const { data, outline } = bench.draft;
-    const isOwn = (holder, key) => holder === valueAt(["joints"]) && key === this.joint && !outline.locks.length;
+    const isOwn = (holder, key) =>
+      holder === valueAt(["joints"]) && key === this.joint && !outline.locks.length;
     const rest = JSON.stringify(data, function (key, value) {
       return isOwn(this, key) ? 0 : value;
     });
@@ -71,7 +84,11 @@ const planeMap = {
     this.coming = coming.catch(() => {});
     const map = await coming;
     if (!map) return;
-    Object.assign(map, { identity, values: unpackedArray(map.values, Float32Array), codes: unpackedArray(map.codes, Uint16Array) });
+    Object.assign(map, {
+      identity,
+      values: unpackedArray(map.values, Float32Array),
+      codes: unpackedArray(map.codes, Uint16Array),
+    });
     this.show({ ...map, picture: this.picture(map) });
   },
 
@@ -84,7 +101,8 @@ const planeMap = {
   colour({ levels, maximise }, value) {
     const above = levels.findIndex((level) => level > value);
     let share = above === 0 ? 0 : 1;
-    if (above > 0) share = (above - (levels[above] - value) / (levels[above] - levels[above - 1])) / (levels.length - 1);
+    if (above > 0)
+      share = (above - (levels[above] - value) / (levels[above] - levels[above - 1])) / (levels.length - 1);
     const place = (maximise ? 1 - share : share) * (MAP_COLOURS.length - 1);
     const first = Math.min(Math.floor(place), MAP_COLOURS.length - 2);
     return MAP_COLOURS[first].map((part, at) => part + (place - first) * (MAP_COLOURS[first + 1][at] - part));
@@ -99,19 +117,27 @@ const planeMap = {
       return this.colour(map, value).map((part) => (map.codes[cell] ? 0.55 * part + 115 : part));
     });
     const inks = [];
-    for (const { code } of map.regions) inks[code] = [1, 3, 5].map((at) => parseInt(regionColour(code).slice(at, at + 2), 16));
-    const cellAt = (x, y) => Math.floor((y * map.cells) / height) * map.cells + Math.floor((x * map.cells) / width);
+    for (const { code } of map.regions)
+      inks[code] = [1, 3, 5].map((at) => parseInt(regionColour(code).slice(at, at + 2), 16));
+    const cellAt = (x, y) =>
+      Math.floor((y * map.cells) / height) * map.cells + Math.floor((x * map.cells) / width);
     for (let y = 0; y < height; y++) {
       for (let x = 0; x < width; x++) {
         const cell = cellAt(x, y);
         const code = map.codes[cell];
-        const edge = Math.max(code, map.codes[cellAt(Math.max(x - 1, 0), y)], map.codes[cellAt(x, Math.max(y - 1, 0))]);
+        const edge = Math.max(
+          code,
+          map.codes[cellAt(Math.max(x - 1, 0), y)],
+          map.codes[cellAt(x, Math.max(y - 1, 0))],
+        );
         const isEdge = edge !== code || map.codes[cellAt(Math.max(x - 1, 0), Math.max(y - 1, 0))] < code;
         const isHatch = code > CANNOT_MOVE && (x + (code % 2 ? y : height - y)) % HATCH_PIXELS === 0;
         const share = isEdge ? 0.75 : isHatch ? 0.45 : 0;
         const at = 4 * (y * width + x);
         for (let part = 0; part < 3; part++) {
-          image.data[at + part] = share ? fills[cell][part] * (1 - share) + inks[edge][part] * share : fills[cell][part];
+          image.data[at + part] = share
+            ? fills[cell][part] * (1 - share) + inks[edge][part] * share
+            : fills[cell][part];
         }
         image.data[at + 3] = 255;
       }
@@ -136,18 +162,48 @@ const planeMap = {
 
   key(map) {
     const colours = (map.maximise ? MAP_COLOURS.toReversed() : MAP_COLOURS).map((parts) => `rgb(${parts})`);
-    const levels = map.levels.filter((_, at) => at % 4 === 0).map((level) => element("span", {}, formatNumber(level, 3)));
+    const levels = map.levels
+      .filter((_, at) => at % 4 === 0)
+      .map((level) => element("span", {}, formatNumber(level, 3)));
     const swatch = (code) => {
       const hatch = `repeating-linear-gradient(${code % 2 ? -45 : 45}deg, ${regionColour(code)} 0 1.5px, #fff 0 4px)`;
-      return element("span", { className: "swatch", style: `background: ${code === CANNOT_MOVE ? `rgb(${UNMOVING_COLOUR})` : hatch}` });
+      return element("span", {
+        className: "swatch",
+        style: `background: ${code === CANNOT_MOVE ? `rgb(${UNMOVING_COLOUR})` : hatch}`,
+      });
     };
     const toBest = () => edit(() => [{ op: "move", joint: map.joint, to: map.best }]);
-    const region = ({ code, name }) => element("span", { className: "region" }, swatch(code), code === CANNOT_MOVE ? name : `breaks ${name}`);
-    const ways = element("span", { className: "improves", title: "The way in which a short move gains most and keeps the limits. A ring: no short move gains." }, "➜ improves it");
+    const region = ({ code, name }) =>
+      element("span", { className: "region" }, swatch(code), code === CANNOT_MOVE ? name : `breaks ${name}`);
+    const ways = element(
+      "span",
+      {
+        className: "improves",
+        title: "The way in which a short move gains most and keeps the limits. A ring: no short move gains.",
+      },
+      "➜ improves it",
+    );
     return [
       element("b", {}, `${axisTitle(spaced(map.measure), map.unit)} by the place of ${map.joint}`),
-      element("span", { className: "ramp", title: "Yellow is best", style: `background: linear-gradient(to right, ${colours})` }, ...levels),
-      map.best ? button("★ Move to the best", toBest, { className: "plain", title: "The best place in view that meets all limits, within its range if it has one" }) : element("span", { className: "quiet" }, map.codes.includes(0) ? "" : "no place here meets all limits"),
+      element(
+        "span",
+        {
+          className: "ramp",
+          title: "Yellow is best",
+          style: `background: linear-gradient(to right, ${colours})`,
+        },
+        ...levels,
+      ),
+      map.best
+        ? button("★ Move to the best", toBest, {
+            className: "plain",
+            title: "The best place in view that meets all limits, within its range if it has one",
+          })
+        : element(
+            "span",
+            { className: "quiet" },
+            map.codes.includes(0) ? "" : "no place here meets all limits",
+          ),
       button("Zoom in", () => view.zoomTo(jointsNow()[map.joint], 2.5), { className: "plain" }),
       element("span", { className: "regions" }, ways, ...map.regions.map(region)),
     ];
@@ -163,8 +219,17 @@ const planeMap = {
   /** The map at a point (m), in words. */
   describe([x, y]) {
     if (!this.shown) return "";
-    const { box: [left, bottom, right, top], cells, values, codes, unit, regions } = this.shown;
-    const [column, row] = [(x - left) / (right - left), (top - y) / (top - bottom)].map((share) => Math.floor(share * cells));
+    const {
+      box: [left, bottom, right, top],
+      cells,
+      values,
+      codes,
+      unit,
+      regions,
+    } = this.shown;
+    const [column, row] = [(x - left) / (right - left), (top - y) / (top - bottom)].map((share) =>
+      Math.floor(share * cells),
+    );
     if (Math.min(column, row) < 0 || Math.max(column, row) >= cells) return "";
     const cell = row * cells + column;
     const region = regions.find(({ code }) => code === codes[cell]);
@@ -175,7 +240,8 @@ const planeMap = {
   /** The regions' names, the best place, and the arrows of improvement. */
   marks(joints) {
     const marks = [];
-    for (const { code, name, at } of this.shown?.regions.filter(({ depth }) => depth >= LEAST_NAMED_DEPTH) ?? []) {
+    for (const { code, name, at } of this.shown?.regions.filter(({ depth }) => depth >= LEAST_NAMED_DEPTH) ??
+      []) {
       const [x, y] = view.onScreen(at);
       const half = 3.2 * name.length;
       marks.push(label("region", [Math.min(Math.max(x, half), view.size[0] - half), y], name));
@@ -187,7 +253,11 @@ const planeMap = {
     for (const [joint, way] of Object.entries(this.ways).filter(([joint]) => Object.hasOwn(joints, joint))) {
       const at = view.onScreen(joints[joint]);
       const along = way && frameAt(at, withYDown([Math.cos(way.angle), Math.sin(way.angle)]));
-      marks.push(...(way ? arrow("improves", [along(7), along(22 + (20 * way.gain) / most)], 9) : [circle("settled", at, 9)]));
+      marks.push(
+        ...(way
+          ? arrow("improves", [along(7), along(22 + (20 * way.gain) / most)], 9)
+          : [circle("settled", at, 9)]),
+      );
     }
     return marks;
   },

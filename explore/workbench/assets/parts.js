@@ -5,7 +5,8 @@ const setting = (keys, value) => ({ op: "set", keys, value });
 const removing = (keys) => ({ op: "remove", keys });
 const appending = (keys, value) => ({ op: "append", keys, value });
 const hasDuties = () => namesIn("duty").length > 0;
-const linksAt = (joint) => Object.keys(bench.draft.outline.links).filter((link) => bench.draft.outline.links[link].includes(joint));
+const linksAt = (joint) =>
+  Object.keys(bench.draft.outline.links).filter((link) => bench.draft.outline.links[link].includes(joint));
 const movingLinkNames = () => movingLinks(bench.draft.outline).map(([name]) => name);
 /** A length (m) as a bare number of the file, to two digits. */
 const roughly = (length) => +(length / bench.draft.units.m.size).toPrecision(2);
@@ -63,7 +64,13 @@ function newLink(spots) {
 function toggledPivot([spot]) {
   const part = new NewPart();
   const pivots = bench.draft.outline.links.ground ?? [];
-  if (pivots.includes(spot.joint)) return [setting(["links", "ground"], pivots.filter((it) => it !== spot.joint))];
+  if (pivots.includes(spot.joint))
+    return [
+      setting(
+        ["links", "ground"],
+        pivots.filter((it) => it !== spot.joint),
+      ),
+    ];
   const joint = part.joint(spot, spot.link);
   return [...part.edits, appending(["links", "ground"], joint)];
 }
@@ -85,7 +92,9 @@ function newSlider([spot, ahead]) {
   const [x, y] = displacement(spot.at, ahead.at);
   const degrees = (Math.atan2(y, x) * 180) / Math.PI;
   const square = 90 * Math.round(degrees / 90);
-  const direction = angleValue(Math.abs(degrees - square) < 3 && !ahead.joint ? square : +degrees.toFixed(ahead.joint ? 9 : 1));
+  const direction = angleValue(
+    Math.abs(degrees - square) < 3 && !ahead.joint ? square : +degrees.toFixed(ahead.joint ? 9 : 1),
+  );
   const link = part.name("block");
   part.add("links", link, [joint]);
   const bearers = ahead.joint ? linksAt(ahead.joint) : [ahead.link];
@@ -109,13 +118,21 @@ const strutEnds = (part, spots) => spots.map((spot) => part.joint(spot, spot.lin
 
 function newCylinder(spots) {
   const part = new NewPart();
-  return part.drive("ram", { between: strutEnds(part, spots) }, roughly(0.3 * distance(spots[0].at, spots[1].at)));
+  return part.drive(
+    "ram",
+    { between: strutEnds(part, spots) },
+    roughly(0.3 * distance(spots[0].at, spots[1].at)),
+  );
 }
 
 function newSpring(spots) {
   const part = new NewPart();
   const between = strutEnds(part, spots);
-  return part.add("spring", part.name("coil"), { between, rate: "1 N/mm", free_length: roughly(distance(spots[0].at, spots[1].at)) });
+  return part.add("spring", part.name("coil"), {
+    between,
+    rate: "1 N/mm",
+    free_length: roughly(distance(spots[0].at, spots[1].at)),
+  });
 }
 
 /** A load at a spot, in the selected duty or else in all. */
@@ -140,10 +157,13 @@ function newObstacle(spots) {
 function strokeAsDuty(part) {
   const drives = namesIn("drive");
   if (!drives.length) throw new Error("Poses and duties need a drive. Add a motor or a cylinder first.");
-  if (valueAt(["hold"])) throw new Error("This file has a holding case. Make that a duty in the File tab first.");
+  if (valueAt(["hold"]))
+    throw new Error("This file has a holding case. Make that a duty in the File tab first.");
   const [pose, duty] = [part.name("end"), part.name("work")];
   const travels = drives.map((drive) => [`drive_${drive}_travel`, valueAt(["drive", drive, "travel"]) ?? 0]);
-  const timing = ["rows", "duration"].map((key) => [key, valueAt(["motion", key])]).filter(([, value]) => value);
+  const timing = ["rows", "duration"]
+    .map((key) => [key, valueAt(["motion", key])])
+    .filter(([, value]) => value);
   part.edits.push(...drives.map((drive) => removing(["drive", drive, "travel"])), removing(["motion"]));
   part.add("pose", pose, Object.fromEntries(travels));
   part.add("duty", duty, { path: ["drawn", pose], ...Object.fromEntries(timing) });
@@ -178,8 +198,11 @@ async function deletePart(keys) {
     before = bench.draft.data;
     return [isNamed ? { op: "delete", table: keys[0], name: keys[1] } : removing(keys)];
   });
-  const others = isNamed ? changedKeys(before, bench.draft.data).filter((key) => fold(key) !== fold(keys.join("."))) : [];
-  if (others.length) say("change", "caution", `Deleting ${keys[1]} has also changed ${others.join(", ")}.`, [["Undo", undo]]);
+  const others = isNamed
+    ? changedKeys(before, bench.draft.data).filter((key) => fold(key) !== fold(keys.join(".")))
+    : [];
+  if (others.length)
+    say("change", "caution", `Deleting ${keys[1]} has also changed ${others.join(", ")}.`, [["Undo", undo]]);
 }
 
 function drawingSize() {

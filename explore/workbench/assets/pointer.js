@@ -27,7 +27,8 @@ function draggedTo(pixel, isStraight) {
   const wanted = shift.map((by, axis) => start[axis] + by);
   const to = backdrop.markAt(wanted) ?? view.rounded(view.inPlane(wanted));
   const kept = Math.abs(shift[0]) > Math.abs(shift[1]) ? 1 : 0;
-  if (isStraight) to[kept] = (bench.draft.outline.joints[press.target.joint] ?? view.rounded(view.inPlane(start)))[kept];
+  if (isStraight)
+    to[kept] = (bench.draft.outline.joints[press.target.joint] ?? view.rounded(view.inPlane(start)))[kept];
   return to;
 }
 
@@ -54,9 +55,12 @@ function hover(pixel) {
   const isSelecting = tool === TOOLS.select;
   const spot = isSelecting ? null : spotAt(pixel);
   const target = isSelecting ? scene.targetAt(pixel) : null;
-  const joins = spot?.link && tool !== TOOLS.scale && tool !== TOOLS.obstacle && (tool !== TOOLS.link || spot.isOnLine);
-  const hovered = target?.keys ?? (spot?.joint ? ["joints", spot.joint] : joins ? ["links", spot.link] : null);
-  if (isSelecting) byId("scene").style.cursor = target?.joint || target?.place ? "grab" : target ? "pointer" : "";
+  const joins =
+    spot?.link && tool !== TOOLS.scale && tool !== TOOLS.obstacle && (tool !== TOOLS.link || spot.isOnLine);
+  const hovered =
+    target?.keys ?? (spot?.joint ? ["joints", spot.joint] : joins ? ["links", spot.link] : null);
+  if (isSelecting)
+    byId("scene").style.cursor = target?.joint || target?.place ? "grab" : target ? "pointer" : "";
   if (isSelecting && String(hovered) === String(scene.hovered)) return;
   scene.hovered = hovered;
   pending.pointer = spot;

@@ -10,22 +10,37 @@ const baseName = () => (bench.base.text === bench.savedText ? "saved" : "before"
 function gradeInWords() {
   const { grade, compiling, measures } = bench.results;
   const broken = measures?.filter(({ met }) => met === false).length;
-  const verdict = broken ? `${broken} limit${broken > 1 ? "s" : ""} broken` : measures?.some(({ met }) => met) ? "all limits met" : "";
-  const words = bench.stale ? ["updating"] : [measures ? grade : "", measures && bench.draft.fault ? "but not its limits" : verdict];
+  const verdict = broken
+    ? `${broken} limit${broken > 1 ? "s" : ""} broken`
+    : measures?.some(({ met }) => met)
+      ? "all limits met"
+      : "";
+  const words = bench.stale
+    ? ["updating"]
+    : [measures ? grade : "", measures && bench.draft.fault ? "but not its limits" : verdict];
   return [...words, compiling ? "compiling… (you can go on)" : ""].filter(Boolean).join(", ");
 }
 
-function measureRow({ name, meaning = "", text, value, maximise, objective, limit = "", met, caveat }, saved) {
+function measureRow(
+  { name, meaning = "", text, value, maximise, objective, limit = "", met, caveat },
+  saved,
+) {
   const before = saved?.measures?.find((it) => it.name === name);
   const change = value !== null && before?.value ? (value - before.value) / Math.abs(before.value) : 0;
   // A gain counts only if the limits are known to hold.
   const gain = bench.results.measures.some((it) => it.limit && !it.met) ? "" : "better";
-  const trend = Math.abs(change) < LEAST_CHANGE || !objective ? "" : change > 0 === Boolean(maximise) ? gain : "worse";
+  const trend =
+    Math.abs(change) < LEAST_CHANGE || !objective ? "" : change > 0 === Boolean(maximise) ? gain : "worse";
   const verdict = met === true ? ["met", "✓ "] : met === false ? ["broken", "✗ "] : ["", ""];
   const made = element(
     "tr",
     { className: objective ? "objective" : "" },
-    element("th", { scope: "row", title: `${name}: ${meaning}` }, spaced(name), element("span", { className: "quiet" }, caveat ? ` ${caveat}` : "")),
+    element(
+      "th",
+      { scope: "row", title: `${name}: ${meaning}` },
+      spaced(name),
+      element("span", { className: "quiet" }, caveat ? ` ${caveat}` : ""),
+    ),
     element("td", { className: trend, title: change ? `${(100 * change).toFixed(1)} %` : "" }, text),
     ...(saved ? [element("td", { className: "saved" }, before?.text ?? "–")] : []),
     element("td", { className: verdict[0] }, verdict[1] + limit),
@@ -37,9 +52,13 @@ function measureRow({ name, meaning = "", text, value, maximise, objective, limi
 function showMeasures() {
   const measures = (bench.results.measures ?? []).filter(({ main }) => main || byId("all-measures").checked);
   const saved = otherDesign().results;
-  const titles = ["", "now", ...(saved ? [baseName()] : []), "limit"].map((title) => element("th", { className: title === baseName() ? "saved" : "" }, title));
+  const titles = ["", "now", ...(saved ? [baseName()] : []), "limit"].map((title) =>
+    element("th", { className: title === baseName() ? "saved" : "" }, title),
+  );
   const head = element("thead", {}, element("tr", {}, ...titles));
-  byId("measures").replaceChildren(...(measures.length ? [head, element("tbody", {}, ...measures.map((it) => measureRow(it, saved)))] : []));
+  byId("measures").replaceChildren(
+    ...(measures.length ? [head, element("tbody", {}, ...measures.map((it) => measureRow(it, saved)))] : []),
+  );
   byId("grade").textContent = gradeInWords();
   document.body.classList.toggle("stale", bench.stale);
 }
@@ -54,11 +73,14 @@ function listMapMeasures() {
   list.value = names.includes(chosen) ? chosen : names[0];
 }
 
-const withoutFileName = (text) => (text.startsWith(`${bench.name}: `) ? text.slice(bench.name.length + 2) : text);
+const withoutFileName = (text) =>
+  text.startsWith(`${bench.name}: `) ? text.slice(bench.name.length + 2) : text;
 
 /** The edits that end the stroke short of where it locks. */
 function shorterStroke({ travels }) {
-  return travels.map(({ drive, unit, travel: value }) => setting(["drive", drive, "travel"], +(value / bench.draft.units[unit].size).toPrecision(3)));
+  return travels.map(({ drive, unit, travel: value }) =>
+    setting(["drive", drive, "travel"], +(value / bench.draft.units[unit].size).toPrecision(3)),
+  );
 }
 
 function showFault() {
@@ -66,11 +88,15 @@ function showFault() {
   const isBegun = movingLinks(draft.outline).length > 0 && draft.outline.links.ground?.length > 0;
   const isEarly = draft.data && !isBegun && /^(joints|links|drive)\b/.test(draft.faultKey ?? "");
   const fault = (isEarly ? "" : draft.fault) || (bench.stale ? "" : results.fault);
-  if (!fault) return bench.stale && draft.hasMachine && messages.get("fault")?.role === "error" ? undefined : unsay("fault");
+  if (!fault)
+    return bench.stale && draft.hasMachine && messages.get("fault")?.role === "error"
+      ? undefined
+      : unsay("fault");
   const part = partOfKey(draft.faultKey);
   const actions = [];
   if (part) actions.push(["Show", () => [select(part), showTab("part")]]);
-  if (!draft.fault && results.stop?.travels.length) actions.push(["Stop short of it", () => edit(() => shorterStroke(results.stop))]);
+  if (!draft.fault && results.stop?.travels.length)
+    actions.push(["Stop short of it", () => edit(() => shorterStroke(results.stop))]);
   say("fault", draft.fault ? "caution" : "error", withoutFileName(fault), actions);
 }
 
@@ -80,7 +106,15 @@ function showCautions() {
   if (bench.stale || (!cautions && bench.draft.hasMachine)) return;
   const texts = [...new Set(cautions ?? [])].map((text) => `Caution: ${withoutFileName(text)}`);
   byId("cautions").replaceChildren(...texts.map((text) => element("p", {}, text)));
-  byId("summary-tab").replaceChildren(...notes.map(remark), element("pre", {}, summary?.replace(/(?<=\S) {2,}/g, ": ").replace(/^ +/gm, "") ?? "There is no analysis."), ...texts.map(remark));
+  byId("summary-tab").replaceChildren(
+    ...notes.map(remark),
+    element(
+      "pre",
+      {},
+      summary?.replace(/(?<=\S) {2,}/g, ": ").replace(/^ +/gm, "") ?? "There is no analysis.",
+    ),
+    ...texts.map(remark),
+  );
 }
 
 const player = {
@@ -100,6 +134,7 @@ const player = {
     this.place = place;
     this.update();
     if (wasDrawn && bench.pose !== null) scene.fitMotion();
+    drawLiveCharts();
     redraw();
   },
 

@@ -36,7 +36,8 @@ const isChanged = () => bench.draft.text !== bench.base.text;
 const otherDesign = () => (isChanged() || Object.keys(bench.held).length ? bench.base : {});
 const withText = (more = {}) => ({ name: bench.name, text: bench.draft.text, ...more });
 const fold = (name) => String(name).trim().replace(/\s+/g, "_").normalize().toLowerCase();
-const sameKeys = (a, b) => Boolean(a && b) && a.length === b.length && a.every((key, at) => fold(key) === fold(b[at]));
+const sameKeys = (a, b) =>
+  Boolean(a && b) && a.length === b.length && a.every((key, at) => fold(key) === fold(b[at]));
 const jointsNow = () => ({ ...bench.draft.outline.joints, ...bench.held });
 
 /** The file's value under some keys, in any letter case. */
@@ -163,7 +164,8 @@ function unpacked(results, joints) {
   const design = new Design(results.design);
   const near = 2e-4 * largest(design.extent.size);
   const pins = design.pins.filter((pin) => Object.hasOwn(joints, pin));
-  const isDrawn = (pose) => pins.every((pin) => distance(design.vector(`joint_${pin}`, "m", pose), joints[pin]) <= near);
+  const isDrawn = (pose) =>
+    pins.every((pin) => distance(design.vector(`joint_${pin}`, "m", pose), joints[pin]) <= near);
   return { ...results, design, drawnPose: design.stroke.find(isDrawn) };
 }
 
@@ -202,13 +204,18 @@ async function updateResults() {
     takeResults(estimate.design ? { ...estimate, summary, cautions, compiling: true } : analysed);
   });
   if (checked) takeResults(checked);
-  if (wanted() && isChanged() && bench.base.text && (bench.base.results?.compiling ?? !bench.base.results)) await updateBase(wanted);
+  if (wanted() && isChanged() && bench.base.text && (bench.base.results?.compiling ?? !bench.base.results))
+    await updateBase(wanted);
 }
 
 async function updateBase(wanted) {
   const { text } = bench.base;
   const draft = await ask("read", withText({ text }));
-  const results = await askWhenCompiled("check", withText({ text }), () => wanted() && bench.base.text === text);
+  const results = await askWhenCompiled(
+    "check",
+    withText({ text }),
+    () => wanted() && bench.base.text === text,
+  );
   if (!results) return;
   bench.base = { ...draft, results: unpacked(results, draft.outline.joints) };
   announce("results");
@@ -223,12 +230,13 @@ class LiveDrag {
 
   moveTo(to) {
     this.to = to;
-    if (!bench.draft.outline.locks.some((lock) => lock.includes(this.joint))) bench.held = { [this.joint]: to };
+    if (!bench.draft.outline.locks.some((lock) => lock.includes(this.joint)))
+      bench.held = { [this.joint]: to };
     this.following ??= this.follow().catch(report);
   }
 
   async follow() {
-    for (let asked; asked !== this.to && this.own === generation; ) {
+    for (let asked; asked !== this.to && this.own === generation;) {
       asked = this.to;
       const results = await ask("estimate", withText({ joint: this.joint, to: asked }));
       if (this.own !== generation) break;

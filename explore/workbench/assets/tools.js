@@ -14,16 +14,38 @@ const TOOLS = {
       "Click more joints of this link, or finish it with a double click or Enter.",
     ],
   },
-  ground: { title: "Ground", key: "g", clicks: 1, make: toggledPivot, hints: ["Click each joint that is fixed to the frame. A second click frees it."] },
-  joint: { title: "Joint", key: "j", clicks: 1, make: newPoint, hints: ["Click to add a joint to the selected link, or else to the link under the pointer."] },
-  motor: { title: "Motor", key: "m", clicks: 1, once: true, make: newMotor, hints: ["Click the link that the motor turns, or the guide that it drives along."] },
+  ground: {
+    title: "Ground",
+    key: "g",
+    clicks: 1,
+    make: toggledPivot,
+    hints: ["Click each joint that is fixed to the frame. A second click frees it."],
+  },
+  joint: {
+    title: "Joint",
+    key: "j",
+    clicks: 1,
+    make: newPoint,
+    hints: ["Click to add a joint to the selected link, or else to the link under the pointer."],
+  },
+  motor: {
+    title: "Motor",
+    key: "m",
+    clicks: 1,
+    once: true,
+    make: newMotor,
+    hints: ["Click the link that the motor turns, or the guide that it drives along."],
+  },
   cylinder: {
     title: "Cylinder",
     key: "c",
     clicks: 2,
     once: true,
     make: newCylinder,
-    hints: ["Click the cylinder's foot: a joint, a link, or an empty place for the frame.", "Click the end of its rod: a joint or a link."],
+    hints: [
+      "Click the cylinder's foot: a joint, a link, or an empty place for the frame.",
+      "Click the end of its rod: a joint or a link.",
+    ],
   },
   slider: {
     title: "Slider",
@@ -31,18 +53,41 @@ const TOOLS = {
     clicks: 2,
     once: true,
     make: newSlider,
-    hints: ["Click the joint that slides.", "Click a second point of its line. If that is on another link, it slides on that link."],
+    hints: [
+      "Click the joint that slides.",
+      "Click a second point of its line. If that is on another link, it slides on that link.",
+    ],
   },
-  spring: { title: "Spring", key: "r", clicks: 2, once: true, make: newSpring, hints: ["Click one end of the spring.", "Click its other end."] },
-  load: { title: "Load", key: "w", clicks: 1, once: true, make: newLoad, hints: ["Click where the load acts: a joint, or a point of a link. Then type its force."] },
+  spring: {
+    title: "Spring",
+    key: "r",
+    clicks: 2,
+    once: true,
+    make: newSpring,
+    hints: ["Click one end of the spring.", "Click its other end."],
+  },
+  load: {
+    title: "Load",
+    key: "w",
+    clicks: 1,
+    once: true,
+    make: newLoad,
+    hints: ["Click where the load acts: a joint, or a point of a link. Then type its force."],
+  },
   obstacle: {
     title: "Obstacle",
     key: "o",
     once: true,
     make: newObstacle,
-    hints: ["Click the obstacle's corners in order. One corner makes a circle.", "Click more corners, or finish with a double click or Enter."],
+    hints: [
+      "Click the obstacle's corners in order. One corner makes a circle.",
+      "Click more corners, or finish with a double click or Enter.",
+    ],
   },
-  scale: { clicks: 2, hints: ["Scale the picture: click two points whose distance you know.", "Click the second point."] },
+  scale: {
+    clicks: 2,
+    hints: ["Scale the picture: click two points whose distance you know.", "Click the second point."],
+  },
 };
 
 let tool = TOOLS.select;
@@ -86,7 +131,9 @@ function finishTool() {
 
 function pendingMarks() {
   if (tool === TOOLS.select) return [];
-  const points = [...pending.spots, ...(pending.pointer ? [pending.pointer] : [])].map(({ at }) => view.onScreen(at));
+  const points = [...pending.spots, ...(pending.pointer ? [pending.pointer] : [])].map(({ at }) =>
+    view.onScreen(at),
+  );
   return [polyline("pending", points), ...points.map((point) => circle("handle", point, 3.5))];
 }
 
@@ -94,22 +141,32 @@ function pendingMarks() {
 function nextStep() {
   const { outline, hasMachine } = bench.draft;
   const use = (name) => [TOOLS[name].title, () => chooseTool(name)];
-  if (!bench.draft.data) return ["The text is not valid TOML. Mend it in the File tab, or undo.", ["File", () => showTab("file")]];
+  if (!bench.draft.data)
+    return ["The text is not valid TOML. Mend it in the File tab, or undo.", ["File", () => showTab("file")]];
   if (!movingLinks(outline).length) return ["Start by drawing the moving links.", use("link")];
   if (!outline.links.ground?.length) return ["Next, fix the pivots to the frame.", use("ground")];
   if (!namesIn("drive").length) return ["Next, add what drives it.", use("motor"), use("cylinder")];
   if (!hasMachine) return ["Something is missing or wrong. The message below says what."];
-  if (bench.results.fault && !bench.stale) return ["It cannot make its motion. Move a joint, or shorten the travel."];
-  if (!bench.draft.hasJob && !bench.draft.fault) return ["It stands still. Give a drive its travel, and the whole machine two rows or more."];
-  if (!outline.loads.length && !outline.masses.length) return ["Next, add a load, so that there are forces.", use("load")];
+  if (bench.results.fault && !bench.stale)
+    return ["It cannot make its motion. Move a joint, or shorten the travel."];
+  if (!bench.draft.hasJob && !bench.draft.fault)
+    return ["It stands still. Give a drive its travel, and the whole machine two rows or more."];
+  if (!outline.loads.length && !outline.masses.length)
+    return ["Next, add a load, so that there are forces.", use("load")];
   const search = ["Search…", () => showTab("search")];
-  const pink = namesIn("free").length && planeMap.isOn ? ` Pink arrows improve the ${spaced(planeMap.measure)}.` : "";
-  return [`Drag a joint, click one to see its map, or let a search place them all. Purple arrows are reactions.${pink}`, search];
+  const pink =
+    namesIn("free").length && planeMap.isOn ? ` Pink arrows improve the ${spaced(planeMap.measure)}.` : "";
+  return [
+    `Drag a joint, click one to see its map, or let a search place them all. Purple arrows are reactions.${pink}`,
+    search,
+  ];
 }
 
 function showHint() {
   let [text, ...actions] = nextStep();
-  const next = actions.filter(([name]) => name !== tool.title && tool !== TOOLS.scale).map(([name, act]) => [`Next: ${name}`, act]);
+  const next = actions
+    .filter(([name]) => name !== tool.title && tool !== TOOLS.scale)
+    .map(([name, act]) => [`Next: ${name}`, act]);
   if (tool !== TOOLS.select) {
     const count = pending.spots.length;
     text = tool.hints[Math.min(count, tool.hints.length - 1)];
@@ -117,8 +174,12 @@ function showHint() {
     if (count) actions = [canFinish ? ["Finish", finishTool] : ["Cancel", leaveTool]];
     else actions = [...(tool.once ? [] : next), ["Done", leaveTool]];
   }
-  rebuild(byId("hint"), () => [element("span", {}, text), ...actions.map(([name, act]) => button(name, act))]);
-  for (const choice of byId("tools").children) choice.ariaPressed = String(TOOLS[choice.dataset.tool] === tool);
+  rebuild(byId("hint"), () => [
+    element("span", {}, text),
+    ...actions.map(([name, act]) => button(name, act)),
+  ]);
+  for (const choice of byId("tools").children)
+    choice.ariaPressed = String(TOOLS[choice.dataset.tool] === tool);
   byId("scene").style.cursor = tool === TOOLS.select ? "" : "crosshair";
 }
 

@@ -65,10 +65,13 @@ const view = {
 
 /** A length (m) as a bare number of the file, to the digits that a point is dragged to. */
 function inFileUnit(length, step = view.step) {
-  return +(length / bench.draft.units.m.size).toFixed(Math.min(Math.max(-Math.round(Math.log10(step)), 0), 12));
+  return +(length / bench.draft.units.m.size).toFixed(
+    Math.min(Math.max(-Math.round(Math.log10(step)), 0), 12),
+  );
 }
 
-const fileLengthText = (length, step) => `${inFileUnit(length, step)} ${bench.draft.units.m.label}`.replace("-", "−");
+const fileLengthText = (length, step) =>
+  `${inFileUnit(length, step)} ${bench.draft.units.m.label}`.replace("-", "−");
 
 /** The largest of 1, 2, 5, 10, … that is at most `most`. */
 function niceStep(most) {
@@ -79,7 +82,10 @@ function niceStep(most) {
 /** The multiples of `step` from `low` to `high`. */
 function multiples(step, low, high) {
   const first = Math.ceil(low / step);
-  return Array.from({ length: Math.max(Math.floor(high / step) - first + 1, 0) }, (_, at) => (first + at) * step);
+  return Array.from(
+    { length: Math.max(Math.floor(high / step) - first + 1, 0) },
+    (_, at) => (first + at) * step,
+  );
 }
 
 /** Paint the grid, with its values along the lower and the left edge. */
