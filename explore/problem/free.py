@@ -12,17 +12,12 @@ from explore.formats import Section
 from explore.formats.model import MachineModel
 from explore.formats.section import KeyPath, Number, dotted
 from explore.formats.wording import fold, suggestion
-from explore.problem.job import FreeNumber, Range
+from explore.problem.job import INSET, FreeNumber, Range
 from explore.units import format_quantity
 from kernels import Linkage
 
 AXES = {"x": 1, "y": 2}
 """The position of each coordinate in a vector of the file, counted from 1."""
-INSET = 1e-6
-"""The share by which a joint stays inside its range, which may end on another joint.
-
-A linkage file cannot hold two joints of one link at one point.
-"""
 
 
 def read_free(
@@ -37,12 +32,15 @@ def read_free(
     numbers = {path: number for path, number in model.numbers.items() if "factors" not in path}
     size = drawing_size(linkage)
     found = {}
+    earlier: list[tuple[str, Range]] = []
     for key in filter(joints.__contains__, table.keys()):
         drawn = {axis: float(numbers["joints", key, place].value or 0) for axis, place in AXES.items()}
         for axis, ends in joint_ranges(table, joints[key], drawn).items():
             # In a range far wider than the drawing, even draws would nearly all be far away.
             focus = (drawn[axis], size) if ends[1] - ends[0] > 4 * size else None
-            inset = INSET * min(size, ends[1] - ends[0])
+            alike = sum(axis == other and bool({*ends} & {*its}) for other, its in earlier)
+            inset = INSET * (1 + alike) * min(size, ends[1] - ends[0])
+            earlier.append((axis, ends))
             free = FreeNumber(
                 ("joints", key, AXES[axis]), "m", drawn[axis], (ends[0] + inset, ends[1] - inset), focus
             )

@@ -36,6 +36,11 @@ from kernels.interface import (
 
 DRAWN_KIND = Linkage.kind
 """The kind that has the file's own topology."""
+INSET = 1e-6
+"""The share by which a joint stays inside its range, which may end on another joint.
+
+Joints whose ranges share an end take different multiples of it. A file cannot hold two pins at one point.
+"""
 
 Range = tuple[float, float]
 Rectangle = tuple[Range, Range]
@@ -153,10 +158,11 @@ class LinkageJob(DesignSpace):
         if kind == DRAWN_KIND or not self.kept:
             return found
         topology = self.structure(kind).topology
-        for pin in self._family_of(kind).pins:
+        for number, pin in enumerate(self._family_of(kind).pins, 1):
             rooms = (room for link, room in self.kept.rooms.items() if pin in topology.joints_of[link])
-            ranges = next(rooms, self.kept.space)
-            found |= {f"joint_{pin}_{axis}": Variable(*ends) for axis, ends in zip("xy", ranges, strict=True)}
+            for axis, (low, high) in zip("xy", next(rooms, self.kept.space), strict=True):
+                inset = number * INSET * (high - low)
+                found[f"joint_{pin}_{axis}"] = Variable(low + inset, high - inset)
         return found
 
     def units(self, kind: str) -> dict[str, str]:

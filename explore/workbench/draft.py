@@ -19,12 +19,30 @@ from explore.formats.wording import fold
 from explore.problem.definition import Study
 from explore.problem.job_file import read_job
 from explore.problem.readings import READINGS, column_units
-from explore.units import UNITS, FileUnits, scale_of, shown_in
+from explore.units import BASE_UNITS, UNITS, FileUnits, scale_of, shown_in
 from explore.workbench.backdrop import read_backdrop
 from explore.workbench.live_job import LiveJob
 from explore.workbench.outline import Outline, Point, read_outline
 from explore.workbench.starting import what_is_left_out
 from kernels import Linkage, Machine
+
+BARE_LABELS = {unit: f"{{{name}}}" for name, unit in BASE_UNITS.items()} | {
+    "m2": "{length}²",
+    "m3": "{length}³",
+    "m3_s": "{length}³/{time}",
+    "deg2": "{angle}²",
+    "Nm": "{force}·{length}",
+    "J": "{force}·{length}",
+    "W": "{force}·{length}/{time}",
+    "Pa": "{force}/{length}²",
+    "m_s": "{length}/{time}",
+    "m_s2": "{length}/{time}²",
+    "rad_s": "{angle}/{time}",
+    "rad_s2": "{angle}/{time}²",
+    "N_per_m": "{force}/{length}",
+    "Nm_per_rad": "{force}·{length}/{angle}",
+    "kgm2": "{mass}·{length}²",
+}
 
 
 class Draft:
@@ -64,15 +82,17 @@ class Draft:
                 raise
         # A job that sizes its pins may leave their radius out, and is then no mechanism file.
         if not self.file or self.file.machine.motion.travel or is_job:
-            self.job = LiveJob(read_job(self._as_drawn_job()))
+            self.job = LiveJob(read_job(self._as_drawn_job(is_job)))
         read_backdrop(self.document)
 
-    def _as_drawn_job(self) -> Section:
+    def _as_drawn_job(self, is_job: bool) -> Section:
         """Return the file as a job with the drawn topology alone, and with a free joint if it has none."""
         data = {key: value for key, value in self.document.data.items() if key not in ("topology", "kinds")}
         data["search"] = {
             key: it for key, it in self.document.section("search").data.items() if key != "links"
         }
+        if not is_job:  # A mechanism file's [sizing] changes none of its forces.
+            data["buildable"] = False
         if self.file and not self.fitted:  # The points that follow joints then stay tied to them.
             data.pop("lengths", None)
         if self.file and not self.document.section("free").keys():
@@ -119,8 +139,7 @@ class Draft:
 
     def for_page(self) -> dict[str, Any]:
         """Return all that the page needs to show the text and to edit it."""
-        with shown_in(self.units):
-            labels = {unit: _bare_label(self.units, unit) for unit in UNITS}
+        labels = _bare_labels(self.units)
         key = re.match(rf"{re.escape(self.name)}: ([^:]+): ", self.fault)
         return {
             "text": self.text,
@@ -144,10 +163,11 @@ def logged_failure(error: Exception) -> str:
     return f"assur4 has failed here ({error!r}). The terminal has the details."
 
 
-def _bare_label(units: FileUnits, unit: str) -> str:
-    """Return the label of the unit of a bare number, or "" if it has no usual name."""
-    scale = scale_of(unit)
-    return scale.label if math.isclose(units.size(unit) * scale.factor, UNITS[unit].in_si) else ""
+def _bare_labels(units: FileUnits) -> dict[str, str]:
+    """Return the label of a bare number's unit, by column unit. Results may be shown in a more usual one."""
+    with shown_in(units):
+        base = {name: scale_of(unit).label for name, unit in BASE_UNITS.items()}
+    return {unit: BARE_LABELS.get(unit, "").format(**base) for unit in UNITS}
 
 
 def _spelt(value: Any) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import tomllib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
@@ -11,6 +12,7 @@ import numpy as np
 from explore.errors import InputError
 from explore.export.style import axis_unit
 from explore.formats import parse_document
+from explore.formats.documents import TYPOGRAPHIC_SPACES
 from explore.problem.job import DRAWN_KIND, LinkageJob
 from explore.problem.job_file import read_job
 from explore.problem.problem import OptimisationProblem
@@ -23,6 +25,8 @@ from explore.search.stages import STAGE_OF
 from explore.search.state import SearchState
 from explore.units import UNITS, FileUnits, shown_in
 from explore.workbench.editing import Editor
+from explore.workbench.starting import LEFT_OUT
+from explore.workbench.toml_edits import value_at, with_value
 
 STAGE_WORDS = {"screen": "sampling", "evolve": "exploring", "polish": "polishing"}
 
@@ -101,3 +105,21 @@ def with_variables(text: str, name: str, folder: Path, variables: Mapping[str, f
         editor.set_quantity(keys, variables[variable], number.unit)
     editor.relock()
     return editor.text
+
+
+def with_rules(design: str, job: str) -> str:
+    """Return a design's file with the objectives and the limits of any `job` in the same units.
+
+    A sized design's file has its parts' masses already, so it is marked not to be sized again.
+    """
+    if not job:
+        design = (
+            f"# {LEFT_OUT} the limits of its search. Its masses and pins do not follow its joints.\n{design}"
+        )
+    if value_at(tomllib.loads(design), ["sizing"]) is not None:
+        design = with_value(design, ["buildable"], False)
+    rules = tomllib.loads(job.translate(TYPOGRAPHIC_SPACES))
+    for key in ("objectives", "maximise", "limits", "target"):
+        if (value := value_at(rules, [key])) is not None:
+            design = with_value(design, [key], value)
+    return design

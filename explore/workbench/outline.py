@@ -30,6 +30,8 @@ class Outline:
     sliders: list[dict[str, Any]] = field(default_factory=list)
     actuators: list[dict[str, Any]] = field(default_factory=list)
     """The drives and the springs."""
+    cylinder: list[dict[str, Any]] = field(default_factory=list)
+    """The two ends of any `[cylinder]`."""
     loads: list[dict[str, Any]] = field(default_factory=list)
     masses: list[dict[str, Any]] = field(default_factory=list)
     obstacles: list[dict[str, Any]] = field(default_factory=list)
@@ -66,6 +68,8 @@ def read_outline(document: Section, fitted: Mapping[str, Point]) -> Outline:
     each("spring", _read_actuator)
     each("mass", _read_mass)
     each("obstacle", _read_obstacle)
+    with suppress(InputError):
+        _read_cylinder(outline, document.section("cylinder"))
     with suppress(InputError):
         for table in _load_tables(document):
             with suppress(InputError):
@@ -149,6 +153,11 @@ def _read_actuator(outline: Outline, tables: Section, name: str) -> None:
             outline.actuators.append(part | {"pin": pin})
 
 
+def _read_cylinder(outline: Outline, table: Section) -> None:
+    if "anchor" in table and "lug" in table:
+        outline.cylinder = [_point(outline, table, key) for key in ("anchor", "lug")]
+
+
 def _read_mass(outline: Outline, tables: Section, name: str) -> None:
     outline.masses.append(_point(outline, tables.section(name), "centre") | {"keys": ["mass", name]})
 
@@ -174,6 +183,7 @@ def _read_load(outline: Outline, table: Section) -> None:
         _point(outline, table, "at")
         | {
             "keys": _keys(table),
+            "link": table.choice("link", outline.links),
             "force": _pair(table, "force", "N") if "force" in table else None,
             "direction": table.quantity("direction", "deg", None),
             "moment": table.quantity("moment", "Nm", 0.0),

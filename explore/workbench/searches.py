@@ -22,7 +22,7 @@ from explore.runs.run import FILES, STUDY_FILE, Run, load_run
 from explore.units import DEFAULT_UNITS
 from explore.workbench.draft import Draft
 from explore.workbench.folder import RUNS, VERSION_MARK, Folder
-from explore.workbench.fronts import finished_front, front_axes, job_problem, with_variables
+from explore.workbench.fronts import finished_front, front_axes, job_problem, with_rules, with_variables
 from explore.workbench.starting import as_linkage_text
 
 NO_DESIGN = "no design is feasible."
@@ -189,6 +189,7 @@ class Search:
             raise InputError("This design is no change of the file's numbers. Stop the search to open it.")
         with collected_cautions():
             text = as_linkage_text(self._run.mechanism_file(number), self._run.mechanism_text(number))
+        text = with_rules(text, self._searched if self._problem and not self._problem.building else "")
         return self.name if not self._process else f"{job_name(self.name)}-design.toml", text
 
 

@@ -15,7 +15,8 @@ from explore.formats.wording import quoted, suggestion
 from explore.runs.restating import restated
 from kernels import KINDS, Machine
 
-LEFT_OUT = "This is not the whole machine. A linkage file leaves out"
+LEFT_OUT = "Left out of this file:"
+"""Starts a comment that the page shows as a caution."""
 NEW_NAME = "linkage.toml"
 NEW_TEXT = f"""\
 format = {FORMAT_VERSION}
@@ -70,7 +71,7 @@ def converted_preset(text: str, name: str, folder: Path) -> str | None:
 
 
 def what_is_left_out(text: str) -> str:
-    """Return the sentences of a converted preset on what it lacks."""
+    """Return the sentences on what a converted preset or a run's design lacks."""
     return " ".join(line.lstrip("# ") for line in text.splitlines() if line.startswith(f"# {LEFT_OUT}"))
 
 

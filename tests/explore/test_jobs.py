@@ -20,6 +20,8 @@ from explore import (
     tolerance,
 )
 from explore.cli import app
+from explore.formats.sketch import SAME_PLACE
+from explore.problem.study_file import read_problem
 from explore.runs import finalists
 from kernels import Drive, Linkage, Machine, Motion, Vec
 
@@ -136,3 +138,20 @@ def test_a_hidden_six_bar_is_found_behind_its_path_after_a_kill(tmp_path, monkey
     assert found.machine.mechanism.structure.assur_class == best["assur_class"]
     misses = np.hypot(*(found.table[name] - table[name] for name in ("joint_P_x_m", "joint_P_y_m")))
     assert misses.max() < 2e-3 and "What 2 more links buy" in run.summary()
+
+
+@pytest.mark.parametrize("corner", [0, 1])
+def test_joints_that_end_in_one_corner_of_their_ranges_stay_apart_for_a_file(corner, tmp_path):
+    (path := tmp_path / "gate.toml").write_text("""
+kind = "linkage"
+joints = { O = [0, 0], K = [0.8, 0], A = [0, 0.25], B = [0.7, 0.6] }
+links = { ground = ["O", "K"], crank = ["O", "A"], coupler = ["A", "B"], rocker = ["K", "B"] }
+drive.motor = { link = "crank", travel = 90 }
+load = [{ link = "rocker", moment = 10 }]
+free = { A = { x = [-1, 1], y = [0.1, 1] }, B = { x = [-1, 1], y = [0.1, 1] } }
+kinds = ["linkage", "watt-2-variant-1"]
+""")
+    for bounds in read_problem(path).bounds.values():
+        places = np.reshape([ends[corner] for ends in bounds.values()], (-1, 2))
+        gaps = np.linalg.norm(places[:, None] - places, axis=-1)[np.triu_indices(len(places), 1)]
+        assert gaps.min() > 100 * SAME_PLACE

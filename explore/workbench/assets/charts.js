@@ -66,7 +66,11 @@ function traceMarks(chart, { x, y, mode, line, marker }) {
 function strokeAxis(chart, design) {
   if (!design.legs.length) {
     const hold = design.holds.length ? [chart.xLabel(HOLD_AT, "hold")] : [];
-    return [...hold, ...[0, 50].map((share) => chart.xLabel(share, `${share} %`)), chart.xLabel(96, "100 %")];
+    return [
+      ...hold,
+      ...(hold.length ? [50] : [0, 50]).map((share) => chart.xLabel(share, `${share} %`)),
+      chart.xLabel(96, "100 %"),
+    ];
   }
   const { xaxis, shapes } = dutyAxis(design.legs);
   const duties = [...new Set(design.legs.map(({ duty }) => duty))];

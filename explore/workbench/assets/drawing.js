@@ -111,6 +111,7 @@ class Drawing {
       if (!part.joint) this.handle(part.keys, part.at, [...part.keys, "at"]);
       marks.push(...slot(along(0), ...ends, part.turns));
     }
+    if (this.outline.cylinder.length) marks.push(...this.crankCylinder());
     for (const { keys, between, pin } of this.outline.actuators) {
       const isDrive = keys[0] === "drive";
       if (between) {
@@ -128,6 +129,24 @@ class Drawing {
       }
     }
     return marks;
+  }
+
+  /** A cylinder that supplies the first drive's torque. */
+  crankCylinder() {
+    const keys = ["cylinder"];
+    const ends = this.outline.cylinder.map((end) => this.pointOf(end));
+    this.target(keys, ends);
+    this.outline.cylinder.forEach(
+      (end, at) => end.joint || this.handle(keys, end.at, [...keys, ["anchor", "lug"][at]]),
+    );
+    const crank = this.outline.actuators.find(({ pin }) => pin);
+    const arm = crank ? [polyline("bracket", [this.at(crank.pin), ends[1]])] : [];
+    return [
+      ...arm,
+      ...pivot(ends[0]),
+      ...cylinder(...ends, 0.75 * distance(...ends)),
+      ...ends.map((end) => circle("joint", end, 3)),
+    ];
   }
 
   links() {
@@ -154,7 +173,9 @@ class Drawing {
       const tip = frameAt(at, way)(LOAD_PIXELS);
       this.target(part.keys, [at, tip], { reach: part.moment ? 14 : 0 });
       if (!part.joint) this.handle(part.keys, part.at, [...part.keys, "at"]);
+      const bearers = part.joint ? [] : this.cornersOf(this.outline.links[part.link]);
       return [
+        ...bearers.slice(0, 2).map((corner) => polyline("bracket", [corner, at])),
         circle("load closed", at, 2.5),
         ...(way.some(Boolean) ? arrow("load", [at, tip], 10) : []),
         ...(part.moment ? turningArrow("load", at, 15, Math.sign(part.moment)) : []),

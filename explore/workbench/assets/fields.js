@@ -11,7 +11,11 @@ function rebuild(panel, build) {
   const active = panel.contains(document.activeElement) ? document.activeElement : null;
   isRebuilding = true;
   panel.replaceChildren(...build());
-  const heir = active?.id ? byId(active.id) : null;
+  const heir = active?.dataset.field
+    ? [...panel.querySelectorAll("[data-field]")].find(
+        ({ dataset }) => dataset.field === active.dataset.field,
+      )
+    : null;
   heir?.focus();
   if (heir?.type === "text") {
     const isTyping = active.value !== active.defaultValue;
@@ -37,7 +41,12 @@ function watchPresses() {
   addEventListener("pointercancel", release, true);
 }
 
-const fieldId = (keys) => `field ${keys.join(" ")}`;
+/** Mark a control by its keys, so that its heir is found once its panel is rebuilt. */
+function tied(keys, control) {
+  control.dataset.field = keys.join(" ");
+  return control;
+}
+
 const row = (name, ...controls) =>
   element(
     "div",
@@ -64,7 +73,6 @@ function typedForm(value, isInner = false) {
 function textBox(keys, name, value, plan, more = {}) {
   const input = element("input", {
     type: "text",
-    id: fieldId(keys),
     defaultValue: value,
     ariaLabel: name,
     spellcheck: false,
@@ -81,7 +89,7 @@ function textBox(keys, name, value, plan, more = {}) {
     if (event.key === "Enter") commit();
     if (event.key === "Escape") input.value = input.defaultValue;
   };
-  return input;
+  return tied(keys, input);
 }
 
 /** The unit of a bare number, unless the `value` has its own. */
@@ -135,7 +143,7 @@ function chooser(keys, name, options, chosen, plan) {
     entries.unshift([String(chosen)]);
   const list = element(
     "select",
-    { id: fieldId(keys), ariaLabel: name },
+    { ariaLabel: name },
     ...entries.map(([value, text = value]) => element("option", { value }, text)),
   );
   list.selectedIndex = entries.findIndex(([value]) => fold(value) === fold(chosen ?? ""));
@@ -143,7 +151,7 @@ function chooser(keys, name, options, chosen, plan) {
     const { value } = list;
     edit(() => plan(value));
   };
-  return list;
+  return tied(keys, list);
 }
 
 /** A row for one of some names. Choosing the `usual` one removes the key. */
@@ -153,12 +161,12 @@ function choiceRow(keys, options, usual, name = spaced(keys.at(-1))) {
 }
 
 function checkBox(keys, text, checked, plan) {
-  const input = element("input", { type: "checkbox", id: fieldId(keys), checked });
+  const input = element("input", { type: "checkbox", checked });
   input.onchange = () => {
     const isOn = input.checked;
     edit(() => plan(isOn));
   };
-  return element("label", {}, input, text);
+  return element("label", {}, tied(keys, input), text);
 }
 
 function flagRow(keys, text) {

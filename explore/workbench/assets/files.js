@@ -18,6 +18,7 @@ async function takeFile({ name, text, digest, saved, note: remarkOnIt }) {
   });
   bench.undos = saved && saved !== text ? [saved] : [];
   history.replaceState(null, "", `#${encodeURIComponent(name)}`);
+  byId("map-measure").replaceChildren();
   messages.clear();
   showMessages();
   byId("cautions").replaceChildren();

@@ -129,7 +129,7 @@ const search = {
     const canStart = namesIn("free").length > 0 || valueAt(["topology"]) || valueAt(["search", "links"]);
     const controls = [
       running
-        ? button(stopping ? "Cut off" : "Stop", stop, { id: "stop" })
+        ? tied(["stop"], button(stopping ? "Cut off" : "Stop", stop))
         : button("Start the search", () => this.start().catch(report), {
             id: "start",
             className: best ? "" : "main",
@@ -160,7 +160,11 @@ const search = {
     const status = this.front
       ? [element("p", { id: "search-status", className: fault ? "failed" : "" }, this.words())]
       : [];
-    rebuild(byId("search-bar"), () => [...status, element("div", { className: "row" }, ...controls)]);
+    rebuild(byId("search-bar"), () => [
+      ...status,
+      ...this.kindsKey(),
+      element("div", { className: "row" }, ...controls),
+    ]);
   },
 
   /** A design's point in the chart. With one objective, the designs stand side by side in their order. */
@@ -170,7 +174,7 @@ const search = {
   },
 
   key() {
-    const { axes, designs } = this.front;
+    const { axes } = this.front;
     const title = (at) => axisTitle(spaced(axes[at].name), axes[at].label);
     if (axes.length === 1) return [element("span", {}, `Best designs: ${title(0)}`)];
     const side = (own) => {
@@ -183,20 +187,27 @@ const search = {
         ? button(text, next, { className: "plain", title: "Show the next objective" })
         : element("span", {}, text);
     };
-    const kinds = [...new Set(designs.map(({ kind }) => kind))];
-    const entry = (kind, at) =>
-      element(
-        "span",
-        {},
-        element("b", { style: `color: ${JOINT_COLOURS[at % JOINT_COLOURS.length]}` }, "●"),
-        kind,
-      );
-    return [
-      element("span", { title: "The designs that no other beats in all objectives" }, "Best trade-offs"),
-      side(1),
-      side(0),
-      ...(kinds.length > 1 ? kinds.map(entry) : []),
-    ];
+    const name = element(
+      "span",
+      { title: "The designs that no other beats in all objectives" },
+      "Best trade-offs",
+    );
+    return [name, side(1), side(0)];
+  },
+
+  /** By kind, its colour. */
+  get colours() {
+    const kinds = [...new Set(this.front.designs.map(({ kind }) => kind))].sort();
+    return new Map(kinds.map((kind, at) => [kind, JOINT_COLOURS[at % JOINT_COLOURS.length]]));
+  },
+
+  /** The kinds' colours, if there are several. */
+  kindsKey() {
+    const entry = ([kind, colour]) =>
+      element("span", {}, element("b", { style: `color: ${colour}` }, "● "), `${kind} `);
+    return this.isOfThisFile && this.colours.size > 1
+      ? [element("p", {}, ...[...this.colours].map(entry))]
+      : [];
   },
 
   draw() {
@@ -213,11 +224,10 @@ const search = {
       [-1, 1].map((side) => at + side * (0.56 * size[axis] || 0.05 * Math.abs(at) || 1)),
     );
     const chart = new Chart("front", ...ranges, FRONT_MARGIN);
-    const kinds = [...new Set(designs.map(({ kind }) => kind))];
-    const { best } = this;
+    const { best, colours } = this;
     const dots = designs.map((design, at) => {
       const [cx, cy] = chart.at(points[at]);
-      const fill = JOINT_COLOURS[kinds.indexOf(design.kind) % JOINT_COLOURS.length];
+      const fill = colours.get(design.kind);
       const dot = svgElement("circle", String(design.values) === this.picked ? "picked" : "", {
         cx,
         cy,

@@ -54,7 +54,7 @@ function jointForm(keys) {
   return [
     pairRow(keys, "m", { name: "place" }),
     row("on links", element("span", { className: "choices" }, ...linkNames().map(onLink))),
-    freeRow(joint, "free in a search"),
+    ...freedomRows(joint, "free in a search"),
     ...lengthRows(Object.hasOwn(jointsNow(), joint) ? [...neighbours].map((other) => [joint, other]) : []),
   ];
 }
@@ -190,6 +190,11 @@ function backdropForm(keys) {
   ];
 }
 
+function cylinderForm(keys) {
+  const ends = bench.draft.outline.cylinder;
+  return ["anchor", "lug"].flatMap((end, at) => pointRows([...keys, end], jointNames(), ends[at]?.at));
+}
+
 function machineForm() {
   const isEmpty = !jointNames().length && !valueAt(["backdrop"]);
   return [
@@ -228,11 +233,9 @@ function selectedForm() {
   if (!keys) return machineForm();
   const remove = button("Delete", () => deletePart(keys), { title: "Delete" });
   if (keys.length !== 2 || !Object.hasOwn(FORMS, keys[0])) {
-    const title = element("h2", { className: "wide" }, keys[0] === "backdrop" ? "picture" : loadName(keys));
-    return [
-      element("div", { className: "row" }, title, remove),
-      ...(keys[0] === "backdrop" ? backdropForm : loadForm)(keys),
-    ];
+    const form = { backdrop: backdropForm, cylinder: cylinderForm }[keys[0]] ?? loadForm;
+    const title = element("h2", { className: "wide" }, loadName(keys));
+    return [element("div", { className: "row" }, title, remove), ...form(keys)];
   }
   const [table, name] = keys;
   const renaming = (to) => ({ edits: [{ op: "rename", table, name, to }], select: [table, to.trim()] });

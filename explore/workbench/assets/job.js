@@ -5,25 +5,37 @@ const MOST_OBJECTIVES = 4;
 const MOST_HINTS = 4;
 const FREE_REACH = 0.1;
 
-/** A row that frees a joint, with its reach or its ranges. */
-function freeRow(joint, text = joint) {
+/** The rows that free a joint, with its reach or its ranges. */
+function freedomRows(joint, text = joint) {
   const keys = ["free", joint];
-  const isFree = valueAt(keys) !== undefined;
-  const id = [...keys, text];
+  const given = valueAt(keys);
   const freeing = (isOn) => [
     isOn ? setting(keys, +roughly(FREE_REACH * drawingSize()).toPrecision(1)) : removing(keys),
   ];
-  const tick = Object.assign(checkBox(id, text, isFree, freeing), { className: "name" });
-  tick.style.flexBasis = text === joint ? "" : "auto";
-  const reach = textBox([...id, "reach"], `reach of ${joint}`, typedForm(valueAt(keys)), (typed) => [
-    { op: "type", keys, typed },
-  ]);
-  return element(
-    "div",
-    { className: "row" },
-    tick,
-    ...(isFree ? [isTable(valueAt(keys)) ? "" : "±", reach, unitLabel("m")] : []),
+  const tick = Object.assign(checkBox([...keys, text], text, given !== undefined, freeing), {
+    className: "name",
+  });
+  const first = element("div", { className: "row" }, tick);
+  if (given === undefined) return [first];
+  if (isTable(given))
+    return [
+      first,
+      ...[..."xy"].map((axis) =>
+        pairRow([...keys, axis], "m", { parts: ["low", "high"], optional: true, name: `${joint} ${axis}` }),
+      ),
+    ];
+  const asRanges = () => {
+    const [x, y] = bench.draft.outline.free[joint].map((ends) => ends.map((end) => inFileUnit(end)));
+    return [setting(keys, { x, y })];
+  };
+  const title = "Give a range for x and one for y instead";
+  first.append(
+    "±",
+    valueBox(keys, `reach of ${joint}`),
+    unitLabel("m", given),
+    button("box", () => edit(asRanges), { className: "plain", title }),
   );
+  return [first];
 }
 
 /** The keys of the entries under `keys`, down to those that `isEntry`. */
@@ -76,7 +88,7 @@ function freeRows() {
     return [setting(["free", key], [now, now])];
   };
   return [
-    ...jointNames().map((joint) => freeRow(joint)),
+    ...jointNames().flatMap((joint) => freedomRows(joint)),
     ...others.map((keys) =>
       pairRow(keys, "", { parts: ["low", "high"], optional: true, name: keys.slice(1).join(".") }),
     ),
@@ -166,6 +178,11 @@ function jobForm() {
     ["0", "as drawn"],
     ...[4, 6, 8].map((count) => [String(count), `also all with ${count} links`]),
   ];
+  const isUsuallySized = valueAt(["sizing"]) !== undefined;
+  const isSized = fold(valueAt(["buildable"]) ?? isUsuallySized) === "true";
+  const sizing = checkBox(["buildable"], "size the parts, and keep them from colliding", isSized, (isOn) => [
+    isOn === isUsuallySized ? removing(["buildable"]) : setting(["buildable"], isOn),
+  ]);
   const links = valueAt(["topology", "links"]) === undefined ? ["search", "links"] : ["topology", "links"];
   return [
     ...(namesIn("free").length
@@ -181,7 +198,7 @@ function jobForm() {
     heading("Free to move"),
     ...freeRows(),
     heading("Search"),
-    flagRow(["buildable"], "size the parts, and keep them from colliding"),
+    element("div", { className: "row" }, sizing),
     row(
       "topology",
       chooser(links, "topology", topologies, String(valueAt(links) ?? 0), (count) => [

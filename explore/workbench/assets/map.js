@@ -243,8 +243,9 @@ const planeMap = {
     for (const { code, name, at } of this.shown?.regions.filter(({ depth }) => depth >= LEAST_NAMED_DEPTH) ??
       []) {
       const [x, y] = view.onScreen(at);
-      const half = 3.2 * name.length;
-      marks.push(label("region", [Math.min(Math.max(x, half), view.size[0] - half), y], name));
+      const text = code === CANNOT_MOVE ? name : `✗ ${name}`;
+      const half = 3.7 * text.length;
+      marks.push(label("region", [Math.min(Math.max(x, half), view.size[0] - half), y], text));
       marks.at(-1).style.fill = regionColour(code);
     }
     if (this.shown?.best) marks.push(label("best", view.onScreen(this.shown.best), "★"));

@@ -27,12 +27,14 @@ function partsList() {
       select(keys);
       showTab("part");
     };
-    return button(text, choose, {
-      className: "chip",
-      id: `part ${keys.join(" ")}`,
-      title: text,
-      ariaPressed: String(sameKeys(keys, bench.selected)),
-    });
+    return tied(
+      keys,
+      button(text, choose, {
+        className: "chip",
+        title: text,
+        ariaPressed: String(sameKeys(keys, bench.selected)),
+      }),
+    );
   };
   const named = (table) => namesIn(table).map((name) => chip([table, name], name));
   const section = (title, chips, what, add) => {
@@ -51,7 +53,10 @@ function partsList() {
     ...section("Joints", named("joints"), "joint", looseJoint),
     ...section("Links", named("links"), "link", () => newLink([])),
     ...section("Sliders", named("slider")),
-    ...section("Drives", named("drive")),
+    ...section("Drives", [
+      ...named("drive"),
+      ...(valueAt(["cylinder"]) ? [chip(["cylinder"], "cylinder")] : []),
+    ]),
     ...section("Springs", named("spring")),
     ...section(
       "Loads",

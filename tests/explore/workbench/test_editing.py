@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from explore import analyze
 from explore.errors import InputError
+from explore.formats import parse_quantity
 from explore.workbench.draft import Draft
 from explore.workbench.editing import edited, typed_value
 from explore.workbench.locks import moved_joints
@@ -235,4 +236,12 @@ def test_every_example_opens_as_a_linkage(name):
     draft = read(example_text(name, ROOT))
     assert draft.machine and not draft.fault
     is_partial = name in ("screw-slider-crank.toml", "textbook-four-bar.toml")
-    assert any("not the whole machine" in caution for caution in draft.cautions) == is_partial
+    assert any("Left out of this file" in caution for caution in draft.cautions) == is_partial
+
+
+def test_each_field_names_the_unit_that_a_bare_number_has():
+    units = read(FOUR_BAR + 'units = { length = "mm", force = "kN" }').for_page()["units"]
+    assert units["Nm"]["label"] == "kN·mm"
+    for unit, shown in units.items():
+        if shown["label"]:
+            assert parse_quantity(f"1 {shown['label']}", unit, "") == pytest.approx(shown["size"])

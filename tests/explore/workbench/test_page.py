@@ -261,6 +261,8 @@ def test_objectives_limits_and_free_joints_are_written_into_the_file(lift):
     lift.tab("Search")
     lift.page.locator("#job").get_by_label("foot", exact=True).check()
     lift.type("reach of foot", "40")
+    lift.page.locator("#job").get_by_role("button", name="box").last.click()
+    lift.type("lug y high", "420")
     lift.type("add objective", "range_joint_tip_x")
     lift.page.get_by_label("sense of range_joint_tip_x").select_option("most")
     lift.press("Remove the objective cylinder_stroke")
@@ -271,6 +273,7 @@ def test_objectives_limits_and_free_joints_are_written_into_the_file(lift):
     lift.press("Remove the limit joint_distance")
     data = lift.data
     assert data["free"]["foot"] == 40 and data["maximise"] == ["range_joint_tip_x"]
+    assert data["free"]["lug"] == {"x": [350, 650], "y": [200, 420]}
     assert data["objectives"] == ["peak_reaction", "range_joint_tip_x"]
     assert data["limits"] == {"range_joint_tip_y": {"min": 370}, "peak_drive": {"max": "5 kN"}}
     lift.expect('[data-measure="peak_drive"]', "≤ 5 kN")
@@ -376,3 +379,16 @@ def test_every_example_opens_and_all_controls_fit_the_window(serve, open_page, t
         box = control.bounding_box()
         assert box["x"] >= 0 and box["x"] + box["width"] <= 1280 and box["y"] + box["height"] <= 720
     assert page.evaluate("[document.body.scrollWidth, document.body.scrollHeight]") == [1280, 720]
+
+
+def test_tab_goes_from_field_to_field_while_the_edits_are_answered(lift):
+    lift.click("tip")
+    lift.page.get_by_label("place x").click()
+    lift.page.keyboard.press("Control+a")
+    lift.page.keyboard.type("1100")
+    lift.page.keyboard.press("Tab")
+    lift.page.keyboard.type("4")
+    lift.settle()
+    lift.page.keyboard.type("50\n")
+    lift.settle()
+    assert lift.data["joints"]["tip"] == [1100, 450]

@@ -226,3 +226,9 @@ def test_a_drawing_that_locks_gets_no_job(bench):
 def test_a_key_that_nothing_on_the_page_uses_is_named(bench):
     notes = bench.check(NAME, LIFT + "[simulation]\nduration = 1\n[search]\nseed = 2\n")["notes"]
     assert notes == ["The workbench does not use simulation."]
+
+
+def test_a_sizing_table_changes_the_forces_of_a_job_alone(bench):
+    plain = LIFT.partition("[free]")[0].replace("objectives =", "# objectives =") + "[sizing]\n"
+    assert not Draft(plain, NAME, ROOT).job.problem.building
+    assert Draft(LIFT + "[sizing]\n", NAME, ROOT).job.problem.building

@@ -11,7 +11,8 @@ from explore import load_run
 from explore.errors import InputError
 from explore.running import Watcher, run_problem
 from explore.workbench.bench import Bench
-from explore.workbench.fronts import growing_front, job_problem, with_variables
+from explore.workbench.draft import Draft
+from explore.workbench.fronts import growing_front, job_problem, with_rules, with_variables
 from tests.workbench_page import LIFT, PATIENCE, once_compiled
 
 VARIABLES = {"joint_lug_x": 0.55, "joint_lug_y": 0.3, "drive_ram_travel": 0.2}
@@ -20,6 +21,15 @@ VARIABLES = {"joint_lug_x": 0.55, "joint_lug_y": 0.3, "drive_ram_travel": 0.2}
 def test_a_design_is_written_into_the_job_in_its_own_units(tmp_path):
     expected = LIFT.replace('[500, "35 cm"]', '[550, "30 cm"]').replace("travel = 150", "travel = 200")
     assert with_variables(LIFT, "lift.toml", tmp_path, VARIABLES) == expected
+
+
+def test_a_design_in_a_file_of_its_own_keeps_the_jobs_rules_and_is_not_sized_twice(tmp_path):
+    design = LIFT.partition("[free]")[0].replace("objectives =", "# objectives =") + "[sizing]\n"
+    problem, job = (
+        Draft(with_rules(design, LIFT), "a.toml", tmp_path).job.problem,
+        job_problem(LIFT, "", tmp_path),
+    )
+    assert (problem.objectives, problem.limits, problem.building) == (job.objectives, job.limits, None)
 
 
 def test_a_locked_length_takes_the_designs_or_it_would_pull_the_design_back(tmp_path):
