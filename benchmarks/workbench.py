@@ -100,7 +100,7 @@ def workbench(devices: Devices) -> str:
         for angle in np.arange(MOVES) * 0.7:
             move = partial(page.mouse.move, x + 8 * np.cos(angle), y + 8 * np.sin(angle))
             before = page.locator("#reaction").inner_html()
-            drags.append(_timed(page, "pointermove", "#reaction .curve", move))
+            drags.append(_timed(page, "pointerrawupdate", "#reaction .curve", move))
             if page.locator("#reaction").inner_html() == before:
                 raise SystemExit("The curves have not followed a move, so its time means nothing.")
         page.keyboard.press("Escape")

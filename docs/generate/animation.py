@@ -60,24 +60,26 @@ def record(page: Page) -> Film:
     page.locator("#map-key .ramp").wait_for()
     film.shoot(1200)
     for share in np.linspace(0, 1, 15)[1:]:
-        film.move(x + 45 * np.sin(2 * np.pi * share), y - 25 * (1 - np.cos(2 * np.pi * share)))
+        film.move(x + 40 * np.sin(2 * np.pi * share), y + 30 * (1 - np.cos(2 * np.pi * share)))
         film.shoot(130)
     page.keyboard.press("Escape")
     page.mouse.up()
     page.keyboard.press("Escape")
-    film.click("Search")
+    film.click("Search…")
+    page.get_by_label("Remove the objective peak_drive").click()
+    page.get_by_label("add objective").fill("cylinder_stroke")
     film.click("Start the search")
     page.locator("#front circle").first.wait_for()
-    for _ in range(5):
+    for _ in range(4):
         film.shoot(450)
-        page.wait_for_timeout(3000)
-    film.click("Stop")
+        page.wait_for_timeout(700)
     film.click("Take the best")
+    page.locator("#grade").filter(has_text="all limits met").wait_for()
     wait_for_check(page)
     film.shoot(2500)
     return film
 
 
 if __name__ == "__main__":
-    with opened(EXAMPLES / "wheel-loader.job.toml") as page:
+    with opened(EXAMPLES / "scissor-lift.job.toml") as page:
         record(page).save()

@@ -91,8 +91,8 @@ class Bench:
                 return self.open(new) | {"note": f"{name} is a preset. This is its earlier linkage file."}
             return self._unsaved(new, text) | {"note": note}
         saved, unsaved = self.folder.saved(name), self.folder.unsaved(name)
-        if saved.digest is None and not unsaved:
-            return self._unsaved(name, starting.NEW_TEXT)
+        if not (saved.text.strip() or unsaved):
+            return self._unsaved(name, starting.NEW_TEXT) | {"digest": saved.digest}
         text, digest = unsaved or saved
         note = "This is your unsaved work from last time." if unsaved and text != saved.text else ""
         return {"name": name, "text": text, "digest": digest, "saved": saved.text, "note": note}

@@ -113,9 +113,8 @@ def with_rules(design: str, job: str) -> str:
     A sized design's file has its parts' masses already, so it is marked not to be sized again.
     """
     if not job:
-        design = (
-            f"# {LEFT_OUT} the limits of its search. Its masses and pins do not follow its joints.\n{design}"
-        )
+        lacks = "the limits of its search. Its masses and pins do not follow its joints."
+        design = f"# {LEFT_OUT} {lacks}\n{design}"
     if value_at(tomllib.loads(design), ["sizing"]) is not None:
         design = with_value(design, ["buildable"], False)
     rules = tomllib.loads(job.translate(TYPOGRAPHIC_SPACES))

@@ -10,11 +10,14 @@ import threading
 import time
 from collections.abc import Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import IO, Any
 
 from explore.cautions import collected_cautions
 from explore.errors import InputError
+from explore.formats import parse_document
+from explore.formats.mechanism import mechanism_from
 from explore.problem.job_file import job_name
 from explore.problem.problem import OptimisationProblem
 from explore.runs.records import MeasureRecord
@@ -187,8 +190,12 @@ class Search:
                 return self.name, with_variables(self._text, self.name, self.folder.root, variables)
         if not self._run or number is None:
             raise InputError("This design is no change of the file's numbers. Stop the search to open it.")
+        stored = self._run.mechanism_text(number)
         with collected_cautions():
-            text = as_linkage_text(self._run.mechanism_file(number), self._run.mechanism_text(number))
+            file = mechanism_from(
+                parse_document(stored, self.name, self.folder.root, within=self.folder.root)
+            )
+            text = as_linkage_text(replace(file, units=self._run.units), stored)
         text = with_rules(text, self._searched if self._problem and not self._problem.building else "")
         return self.name if not self._process else f"{job_name(self.name)}-design.toml", text
 

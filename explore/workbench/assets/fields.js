@@ -94,8 +94,10 @@ function textBox(keys, name, value, plan, more = {}) {
 
 /** The unit of a bare number, unless the `value` has its own. */
 function unitLabel(unit, value = 0) {
-  const hasOwn = (it) => (typeof it === "object" ? Object.values(it).some(hasOwn) : typeof it === "string");
-  const text = hasOwn(value) ? "" : bench.draft.units[unit]?.label;
+  const values = typeof value === "object" ? Object.values(value) : [value];
+  const isText = (it) => typeof it === "string";
+  const text =
+    values.some(isText) && values.filter(Boolean).every(isText) ? "" : bench.draft.units[unit]?.label;
   return element(
     "span",
     { className: "unit", title: "The unit of a bare number. Any other can be typed: 40 mm, 2 kN." },

@@ -116,9 +116,10 @@ const search = {
     const count = `${designs.length} design${designs.length === 1 ? "" : "s"}`;
     if (!running && !this.known.has(bench.draft.text))
       return `${count} in ${out}, from before your last edits.`;
-    if (!running) return `${count} in ${out === "." ? "this run" : out}. Click one in the chart to edit it.`;
+    if (!running)
+      return `${count} in ${out === "." ? "this run" : out}. Click one in the right-hand chart to edit it.`;
     const tried = evaluations ? `, ${evaluations.toLocaleString("en")} tried, ${count} on the front` : "";
-    return `${stopping ? "Writing the run" : stage[0].toUpperCase() + stage.slice(1)}… ${Math.round(seconds)} s${tried}`;
+    return `${stopping ? "Stopping" : stage[0].toUpperCase() + stage.slice(1)}… ${Math.round(seconds)} s${tried}`;
   },
 
   showBar() {
@@ -187,12 +188,7 @@ const search = {
         ? button(text, next, { className: "plain", title: "Show the next objective" })
         : element("span", {}, text);
     };
-    const name = element(
-      "span",
-      { title: "The designs that no other beats in all objectives" },
-      "Best trade-offs",
-    );
-    return [name, side(1), side(0)];
+    return [side(1), side(0)];
   },
 
   /** By kind, its colour. */
@@ -221,7 +217,7 @@ const search = {
     if (!points.length) return byId("front").replaceChildren();
     const { middle, size } = extentOf([...points, ...own]);
     const ranges = middle.map((at, axis) =>
-      [-1, 1].map((side) => at + side * (0.56 * size[axis] || 0.05 * Math.abs(at) || 1)),
+      [-1, 1].map((side) => at + side * (Math.max(0.56 * size[axis], 0.01 * Math.abs(at)) || 1)),
     );
     const chart = new Chart("front", ...ranges, FRONT_MARGIN);
     const { best, colours } = this;

@@ -175,6 +175,9 @@ const planeMap = {
     const toBest = () => edit(() => [{ op: "move", joint: map.joint, to: map.best }]);
     const region = ({ code, name }) =>
       element("span", { className: "region" }, swatch(code), code === CANNOT_MOVE ? name : `breaks ${name}`);
+    const unlimited = namesIn("limits").length
+      ? ""
+      : "With no limits, a low force may come from doing less work.";
     const ways = element(
       "span",
       {
@@ -205,7 +208,7 @@ const planeMap = {
             map.codes.includes(0) ? "" : "no place here meets all limits",
           ),
       button("Zoom in", () => view.zoomTo(jointsNow()[map.joint], 2.5), { className: "plain" }),
-      element("span", { className: "regions" }, ways, ...map.regions.map(region)),
+      element("span", { className: "regions" }, ways, ...map.regions.map(region), unlimited),
     ];
   },
 
@@ -245,7 +248,11 @@ const planeMap = {
       const [x, y] = view.onScreen(at);
       const text = code === CANNOT_MOVE ? name : `✗ ${name}`;
       const half = 3.7 * text.length;
-      marks.push(label("region", [Math.min(Math.max(x, half), view.size[0] - half), y], text));
+      const middle = Math.min(Math.max(x, half), view.size[0] - half);
+      const isUnder = ([across, down]) => Math.abs(across - middle) < half + 12 && Math.abs(down - y) < 22;
+      // The key names it too, so a joint has the right of way.
+      if (Object.values(joints).some((joint) => isUnder(view.onScreen(joint)))) continue;
+      marks.push(label("region", [middle, y], text));
       marks.at(-1).style.fill = regionColour(code);
     }
     if (this.shown?.best) marks.push(label("best", view.onScreen(this.shown.best), "★"));

@@ -105,6 +105,8 @@ function watchPointer() {
     },
     oncontextmenu: (event) => event.preventDefault(),
   });
+  // Chromium holds each pointermove back until the next frame, and the estimate need not wait for that.
+  byId("scene").addEventListener("pointerrawupdate", (event) => press?.drag && movePointer(event));
   const zoom = (event) => {
     event.preventDefault();
     if (!press) view.zoomAt(pixelOf(event), 1.2 ** Math.min(Math.max(-event.deltaY / 100, -2), 2));

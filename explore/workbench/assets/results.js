@@ -49,8 +49,17 @@ function measureRow(
   return made;
 }
 
+/** The limits that the last check found broken. They come first, and no row jumps while a joint is dragged. */
+let lastBroken = [];
+
 function showMeasures() {
-  const measures = (bench.results.measures ?? []).filter(({ main }) => main || byId("all-measures").checked);
+  const all = bench.results.measures ?? [];
+  if (bench.results.grade === "checked")
+    lastBroken = all.filter(({ met }) => met === false).map(({ name }) => name);
+  const rank = ({ name, objective }) => (objective ? 0 : lastBroken.includes(name) ? 1 : 2);
+  const measures = all
+    .filter(({ main }) => main || byId("all-measures").checked)
+    .sort((a, b) => rank(a) - rank(b));
   const saved = otherDesign().results;
   const titles = ["", "now", ...(saved ? [baseName()] : []), "limit"].map((title) =>
     element("th", { className: title === baseName() ? "saved" : "" }, title),

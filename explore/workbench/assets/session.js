@@ -225,40 +225,49 @@ async function updateBase(wanted) {
 class LiveDrag {
   constructor(joint) {
     this.joint = joint;
-    this.own = ++generation;
+    this.isHeld = true;
+  }
+
+  /** The joint's place in the hand, if no locked length keeps it from there. */
+  get unlocked() {
+    const isLocked = bench.draft.outline.locks.some((lock) => lock.includes(this.joint));
+    return isLocked ? {} : { [this.joint]: this.to };
   }
 
   moveTo(to) {
+    if (String(to) === String(this.to)) return;
     this.to = to;
-    if (!bench.draft.outline.locks.some((lock) => lock.includes(this.joint)))
-      bench.held = { [this.joint]: to };
-    this.following ??= this.follow().catch(report);
+    bench.held = { ...bench.held, ...this.unlocked };
+    if (!this.isFollowing) this.follow().catch(report);
   }
 
   async follow() {
-    for (let asked; asked !== this.to && this.own === generation;) {
-      asked = this.to;
-      const results = await ask("estimate", withText({ joint: this.joint, to: asked }));
-      if (this.own !== generation) break;
-      const latest = bench.held;
+    this.isFollowing = true;
+    let shown = null;
+    while (this.isHeld && shown !== this.to) {
+      const { to } = this;
+      const own = ++generation;
+      const results = await ask("estimate", withText({ joint: this.joint, to }));
+      // An edit that was on its way has changed the text meanwhile, or the joint has been let go.
+      if (own !== generation) continue;
       bench.held = results.joints;
       if (results.design || results.fault) takeResults(results);
       else markStale(results.compiling);
-      if (Object.keys(results.joints).length === 1 && latest[this.joint] === this.to) bench.held = latest;
-      if (results.compiling && asked === this.to) {
-        await pause(RETRY_MILLISECONDS);
-        asked = null;
-      }
+      bench.held = { ...results.joints, ...this.unlocked };
+      if (!results.compiling) shown = to;
+      else if (to === this.to) await pause(RETRY_MILLISECONDS);
     }
-    this.following = null;
+    this.isFollowing = false;
   }
 
   drop() {
+    this.isHeld = false;
     generation++;
     return edit(() => [{ op: "move", joint: this.joint, to: this.to }]);
   }
 
   cancel() {
+    this.isHeld = false;
     bench.held = {};
     updateResults().catch(report);
   }

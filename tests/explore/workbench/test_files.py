@@ -87,6 +87,13 @@ def test_work_that_was_never_saved_is_listed_and_not_replaced(folder):
     assert later.new()["name"] == "linkage-2.toml"
 
 
+def test_an_empty_file_starts_as_an_empty_drawing(folder):
+    (folder / "new.toml").touch()
+    file = Bench(folder).open("new.toml")
+    Bench(folder).save("new.toml", file["text"], file["digest"])
+    assert 'kind = "linkage"' in (folder / "new.toml").read_text()
+
+
 def test_a_preset_opens_as_a_linkage_with_the_same_forces_and_stays_as_it_is(folder):
     preset = Path(shutil.copy(ROOT / "examples/sinchev-six-bar.toml", folder))
     file = Bench(preset).open(preset.name)

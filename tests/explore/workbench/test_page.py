@@ -392,3 +392,18 @@ def test_tab_goes_from_field_to_field_while_the_edits_are_answered(lift):
     lift.page.keyboard.type("50\n")
     lift.settle()
     assert lift.data["joints"]["tip"] == [1100, 450]
+
+
+def test_a_drag_is_followed_though_it_begins_before_an_edit_is_answered(lift):
+    lift.wait_for_check()
+    lift.press("load 1")
+    lift.page.get_by_label("force y").fill("-20 kN")
+    held = []
+    lift.page.route("**/api/edit", lambda route: held.append(route), times=1)
+    lift.take("lug", (0.45, 0.35))
+    lift.expect("#grade", "estimated")
+    held[0].continue_()
+    lift.settle()
+    lift.page.mouse.move(*lift.pixel((0.25, 0.35)))
+    lift.expect('[data-measure="joint_distance"]', "✗")
+    assert lift.data["load"][0]["force"] == [0, "-20 kN"]
