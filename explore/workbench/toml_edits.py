@@ -11,7 +11,7 @@ from typing import Any, TypeAlias
 
 import tomlkit
 from tomlkit.exceptions import TOMLKitError
-from tomlkit.items import AoT, Array, InlineTable
+from tomlkit.items import AoT, Array, InlineTable, Table
 
 from explore.errors import InputError
 from explore.formats.section import dotted
@@ -129,6 +129,8 @@ def _in_line(parent: Any, keys: Keys, value: Any) -> Any:
 def _like_its_place(parent: Any, keys: Keys, value: Any) -> Any:
     """Return a value in the style of its neighbours, or else in the one that is usual for its key."""
     first = fold(str(keys[0]))
+    if not isinstance(value_at(parent, keys[-1:]), Table | AoT | None):  # Its line may end in a comment.
+        return _in_line(parent, keys, value)
     if len(keys) == 1 and isinstance(value, dict):
         if first not in NAMED_TABLES:
             return _under_heading(value)

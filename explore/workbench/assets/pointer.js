@@ -13,6 +13,8 @@ function pixelOf(event) {
 }
 
 function pressPointer(event) {
+  // A field gives up what is typed in it now, before the selection changes and takes the field away.
+  byId("scene").focus();
   const pixel = pixelOf(event);
   const target = event.button === 0 && tool === TOOLS.select ? scene.targetAt(pixel) : null;
   press = { began: pixel, last: pixel, target, button: event.button, moved: false };

@@ -159,7 +159,7 @@ def test_the_map_colours_the_plane_names_the_limits_and_leads_to_a_better_place(
     lift.click("lug")
     lift.expect("#map-key", "peak reaction (kN) by the place of lug")
     lift.expect("#map-key", "breaks range joint tip y ≥ 370 mm")
-    lift.expect("#scene", "joint distance ≥ 300 mm")
+    lift.expect("#scene", "✗ range joint tip y ≥ 370 mm")
     for point, words in {(0.5, 0.35): r"\d kN$", (0.2, 0.35): "kN, breaks joint distance"}.items():
         page.mouse.move(*lift.pixel(point))
         lift.expect("#pointer", re.compile(words))
