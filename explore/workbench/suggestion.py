@@ -14,6 +14,7 @@ from explore.analysis.stroke_result import Analysis
 from explore.errors import InputError
 from explore.units import UNITS, split_column
 from explore.workbench.draft import Draft
+from explore.workbench.outline import Outline
 from kernels import LoadFunction
 from kernels.interface import loads_in_any_case
 
@@ -36,40 +37,46 @@ def suggested_edits(draft: Draft) -> list[dict[str, Any]]:
     """Return the edits that add free joints, objectives and limits. What the file has of these stays."""
     if not draft.job or not draft.machine:
         raise InputError(draft.fault or f"{draft.name}: drive: nothing moves. Give a drive its travel.")
-    document, outline = draft.document, draft.outline
     analysis = analyze(draft.file or draft.machine)
-    edits: list[dict[str, Any]] = []
-
-    def add(keys: list[str], value: Any) -> None:
-        edits.append({"op": "set", "keys": keys, "value": value})
-
     working = _working_columns(draft, analysis)
+    values: dict[tuple[str, ...], Any] = {}
     # With its stroke fixed, a cylinder's force is all but fixed by the work. So the two are traded.
-    strokes = _cylinder_travels(draft) if working and not document.section("free").keys() else {}
-    if "objectives" not in document:
-        add(
-            ["objectives"],
-            ["peak_reaction", "cylinder_stroke"] if strokes else list(draft.job.problem.objectives),
-        )
-    if not document.section("free").keys():
-        loaded = {load["joint"] for load in outline.loads}
-        for pin in draft.machine.mechanism.structure.topology.pins:
-            if pin not in loaded:
-                add(["free", pin], _rounded_down(REACH * outline.size / draft.units.length, 1))
+    is_first = not draft.document.section("free").keys()
+    strokes = _cylinder_travels(draft) if working and is_first else {}
+    if "objectives" not in draft.document:
+        objectives = ("peak_reaction", "cylinder_stroke") if strokes else draft.job.problem.objectives
+        values["objectives",] = list(objectives)
+    if is_first:
+        reach = _rounded_down(REACH * draft.outline.size / draft.units.length, 1)
+        pins = draft.machine.mechanism.structure.topology.pins
+        values |= {("free", pin): reach for pin in pins if pin not in _loaded_joints(draft.outline)}
     for drive, travel in strokes.items():
-        ends = sorted(float(f"{share * travel / draft.units.length:.2g}") for share in STROKE_SHARES)
-        add(["free", f"drive.{drive}.travel"], ends)
-    for name, most in _slight_turns(analysis).items():
-        if (
-            working
-            and f"{name}_deg".removeprefix("range_") not in working
-            and name not in draft.job.problem.limits
-        ):
-            add(["limits", name], {"max": _rounded_down(most / draft.units.angle, 2)})
+        ends = [float(f"{share * travel / draft.units.length:.2g}") for share in STROKE_SHARES]
+        values["free", f"drive.{drive}.travel"] = sorted(ends)
+
+    limits = {}
+    for column, most in _slight_turns(analysis).items() if working else ():
+        limits[_range_of(column)] = {"max": _rounded_down(most / draft.units.angle, 2)}
     for name, (least, unit) in _least_values(draft, analysis, working).items():
-        if name not in draft.job.problem.limits:
-            add(["limits", name], {"min": _rounded_down(least / draft.units.size(unit), 3)})
-    return edits
+        limits[name] = {"min": _rounded_down(least / draft.units.size(unit), 3)}
+    values |= {("limits", name): it for name, it in limits.items() if name not in draft.job.problem.limits}
+    return [{"op": "set", "keys": keys, "value": value} for keys, value in values.items()]
+
+
+def _range_of(column: str) -> str:
+    return f"range_{split_column(column)[0]}"
+
+
+def _loaded_joints(outline: Outline) -> list[str]:
+    """Return the joints that stand for the loads' points: a load's own, or else all those of its link."""
+    found = []
+    for load in outline.loads:
+        is_pure_moment = load["moment"] and not any(load["force"] or ())
+        if load["joint"]:
+            found.append(load["joint"])
+        elif not is_pure_moment:
+            found += outline.links[load["link"]]
+    return found
 
 
 def _rounded_down(number: float, digits: int) -> float | int:
@@ -94,11 +101,11 @@ def _turns(analysis: Analysis) -> dict[str, float]:
 
 
 def _slight_turns(analysis: Analysis) -> dict[str, float]:
-    """Return an upper limit (rad) for each loaded link that stays nearly level, as a platform must."""
+    """Return an upper limit (rad) by column, for each loaded link that stays nearly level."""
     sliders = analysis.machine.mechanism.structure.topology.sliders
     guided = {f"link_{slider.link}_turn_deg" for slider in sliders if not slider.turns}
     return {
-        f"range_{split_column(column)[0]}": max(1.2 * turn, LEVEL / 5)
+        column: max(1.2 * turn, LEVEL / 5)
         for column, turn in _turns(analysis).items()
         if turn < LEVEL and column not in guided
     }
@@ -109,8 +116,8 @@ def _least_values(draft: Draft, analysis: Analysis, working: list[str]) -> dict[
     table, outline = analysis.fine_table, draft.outline
     found = {}
     for column in working:
-        name, unit = split_column(column)
-        found[f"range_{name}"] = KEPT_TRAVEL * np.ptp(table[column]) * UNITS[unit].in_si, unit
+        unit = split_column(column)[1]
+        found[_range_of(column)] = KEPT_TRAVEL * np.ptp(table[column]) * UNITS[unit].in_si, unit
     found["margin"] = min(KEPT_MARGIN * table["transmission"].min(), GOOD_MARGIN), ""
     pairs = [pair for joints in outline.links.values() for pair in combinations(joints, 2)]
     distances = [math.dist(outline.joints[first], outline.joints[second]) for first, second in pairs]
@@ -127,7 +134,7 @@ def _working_columns(draft: Draft, analysis: Analysis) -> list[str]:
     if "target" in draft.document or (is_stated and all(is_stated)):
         return []
     columns = []
-    for joint in filter(None, (load["joint"] for load in draft.outline.loads)):
+    for joint in _loaded_joints(draft.outline):
         travels = {
             it: np.ptp(table[it]) for it in (f"joint_{joint}_x_m", f"joint_{joint}_y_m") if it in table
         }

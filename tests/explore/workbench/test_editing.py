@@ -16,7 +16,7 @@ from explore.workbench.draft import Draft
 from explore.workbench.editing import edited, typed_value
 from explore.workbench.locks import moved_joints
 from explore.workbench.starting import NEW_TEXT, example_text, examples
-from explore.workbench.toml_edits import value_at, with_value, without_value
+from explore.workbench.toml_edits import NAMED_TABLES, value_at, with_value, without_value
 
 ROOT = Path(__file__).parents[3]
 LOADER = (ROOT / "examples/wheel-loader.job.toml").read_text(encoding="utf-8")
@@ -74,6 +74,7 @@ def test_setting_or_adding_a_value_keeps_every_comment_and_the_order(data):
     node = value_at(before, keys)
     value = data.draw(st.sampled_from([1.5, "2 kN", [1, "3 mm"], {"a": 1, "b c": [2]}]))
     if isinstance(node, dict):
+        value = {"link": "arm"} if len(keys) == 1 and keys[0] in NAMED_TABLES else value
         keys = (*keys, "new")
     elif isinstance(node, list) and node:
         keys, value = (*keys, len(node)), node[0]

@@ -5,6 +5,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from explore import Problem, analyze
@@ -232,3 +233,17 @@ def test_a_sizing_table_changes_the_forces_of_a_job_alone(bench):
     plain = LIFT.partition("[free]")[0].replace("objectives =", "# objectives =") + "[sizing]\n"
     assert not Draft(plain, NAME, ROOT).job.problem.building
     assert Draft(LIFT + "[sizing]\n", NAME, ROOT).job.problem.building
+
+
+def test_a_sized_job_is_exported_with_the_weight_and_the_friction_that_the_page_shows(bench):
+    text = LIFT + "[sizing]\n[friction]\ncoefficient = 0.1\n"
+    shown = values(once_compiled(lambda: bench.check(NAME, text)))["peak_drive"]
+    table = pd.read_csv(bench.export(NAME, text, ".csv")["path"])
+    assert table["drive_ram_force_N"].max() == pytest.approx(shown, rel=1e-4)
+    assert shown > 1.005 * analysed(LIFT).peak_drive
+
+
+def test_a_load_at_no_joint_holds_its_links_pins_in_a_suggested_job(bench):
+    text = LIFT.partition("[free]")[0].replace('at = "tip"', "at = [900, 400]")
+    keys = [edit["keys"] for edit in bench.suggest(NAME, text)["edits"]]
+    assert [key[1] for key in keys if key[0] == "free"] == ["foot", "drive.ram.travel"]
