@@ -84,7 +84,7 @@ class Search:
 
     def _launch(self, draft: Draft) -> None:
         errors = tempfile.TemporaryFile("w+", errors="replace")  # noqa: SIM115 (`_follow` closes it)
-        # -P keeps the folder's own .py files from being imported. Its own session keeps Ctrl-C from it.
+        # -P keeps the folder's own .py files from being imported. It is detached, so Ctrl-C misses it.
         self._process = subprocess.Popen(
             [sys.executable, "-P", "-m", "explore.workbench.search_process"],
             stdin=subprocess.PIPE,
