@@ -7,7 +7,7 @@ they match in any letter case and with stray spaces; two keys that differ only s
 import copy
 import re
 import tomllib
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -108,6 +108,15 @@ class FoldedKey(str):
         key = FoldedKey(fold(spelling))
         key.spelling = spelling.strip()
         return key
+
+
+def as_spelt(value: Any, convert: Callable[[Any], Any] = lambda it: it) -> Any:
+    """Return parsed TOML with its keys as the file spells them, and each single value after `convert`."""
+    if isinstance(value, dict):
+        return {getattr(key, "spelling", key): as_spelt(entry, convert) for key, entry in value.items()}
+    if isinstance(value, list):
+        return [as_spelt(entry, convert) for entry in value]
+    return convert(value)
 
 
 def _parse_toml(text: str, source: str) -> dict[str, Any]:

@@ -7,11 +7,11 @@ from typing import Any
 
 from explore.formats.section import Section
 
-_JOBS = {"run", "sweep", "score", "open"}
+_JOBS = {"run", "sweep", "score"}
 _REFINING = {"improve", "tolerance"}
-_STROKE = {"analyze", "size", "export"} | _REFINING | _JOBS
+_STROKE = {"analyze", "size", "export", "open"} | _REFINING | _JOBS
 _FORCES = _STROKE | {"simulate"}
-_PARTS = {"size", "export"} | _JOBS
+_PARTS = {"size", "export", "open"} | _JOBS
 
 USED_BY: list[tuple[str, str, set[str]]] = [
     ("", "gravity mass load spring friction cylinder obstacle", _FORCES),
@@ -20,9 +20,9 @@ USED_BY: list[tuple[str, str, set[str]]] = [
     ("", "simulation", {"simulate"}),
     ("", "backdrop", {"open"}),
     ("", "sizing buildable", _PARTS),
-    ("", "tolerances", _JOBS - {"open"} | {"tolerance"}),
-    ("", "objectives maximise limits target", _JOBS | _REFINING),
-    ("", "free topology kinds", _JOBS),
+    ("", "tolerances", _JOBS | {"tolerance"}),
+    ("", "objectives maximise limits target", _JOBS | _REFINING | {"open"}),
+    ("", "free topology kinds", _JOBS | {"open"}),
     ("", "bounds search", {"run", "sweep", "open"}),
     ("search", "effort time polish", {"run", "open"}),
     ("drive.*", "effort table columns motor speed", {"simulate"}),
@@ -69,9 +69,9 @@ def _without_effect(document: Section, command: str) -> Iterator[str]:
         yield from ("objectives", "maximise", "limits", "target", "drive.*.speed_fluctuation")
     if command == "score" and "target" not in document:
         yield "motion.rows"
-    if command in _JOBS - {"open"}:
+    if command in _JOBS:
         yield "assembly"
-    if command in _JOBS - {"open"} and not document.flag("buildable", True):
+    if command in _JOBS and not document.flag("buildable", True):
         yield "sizing"
     if "links" in document and "drive" not in document:
         yield "friction"

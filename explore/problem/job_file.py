@@ -17,6 +17,7 @@ from explore.analysis.to_file import mechanism_text
 from explore.cautions import collected_cautions
 from explore.detail.allowables import DEFAULT
 from explore.formats import Section, apply_overrides, parse_document
+from explore.formats.documents import as_spelt
 from explore.formats.magnitudes import doubt_numbers, machine_size
 from explore.formats.mechanism import read_model
 from explore.formats.mechanism_loads import LOAD_COLUMNS
@@ -235,13 +236,7 @@ def _job_text(document: Section, machine: Machine, target: Target | None) -> str
             column: [quantity_text(cell, split_column(column)[1]) for cell in cells]
             for column, cells in target.columns.items()
         }
-
-    def spelt(value: Any) -> Any:
-        if isinstance(value, dict):
-            return {getattr(key, "spelling", key): spelt(it) for key, it in value.items()}
-        return list(map(spelt, value)) if isinstance(value, list) else value
-
-    return tomli_w.dumps(spelt(data))
+    return tomli_w.dumps(as_spelt(data))
 
 
 def _raced_counts(document: Section, links: int) -> set[int]:

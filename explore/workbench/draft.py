@@ -5,7 +5,6 @@ from __future__ import annotations
 import logging
 import math
 import re
-from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
@@ -14,7 +13,9 @@ from typing import Any
 from explore.cautions import caution, collected_cautions
 from explore.errors import InputError
 from explore.formats import Section, parse_document
+from explore.formats.documents import as_spelt
 from explore.formats.mechanism import JOB_KEYS, MechanismFile, mechanism_from
+from explore.formats.sketch import SAME_PLACE
 from explore.formats.wording import fold
 from explore.problem.definition import Study
 from explore.problem.job_file import read_job
@@ -66,8 +67,10 @@ class Draft:
                 self.fault = logged_failure(error)
             if left_out := what_is_left_out(text):
                 caution(left_out)
-            with suppress(InputError):
+            try:  # A text with any other fault still shows its backdrop.
                 self.backdrop = read_backdrop(self.document)
+            except InputError as error:
+                self.fault = self.fault or str(error)
 
     def _read(self, folder: Path) -> None:
         self.document = parse_document(self.text, self.name, folder, within=folder)
@@ -83,7 +86,6 @@ class Draft:
         # A job that sizes its pins may leave their radius out, and is then no mechanism file.
         if not self.file or self.file.machine.motion.travel or is_job:
             self.job = LiveJob(read_job(self._as_drawn_job(is_job)))
-        read_backdrop(self.document)
 
     def _as_drawn_job(self, is_job: bool) -> Section:
         """Return the file as a job with the drawn topology alone, and with a free joint if it has none."""
@@ -121,13 +123,21 @@ class Draft:
         links = self.machine.mechanism.linkage().joints.values()
         exact = {name: (float(at.x), float(at.y)) for joints in links for name, at in joints.items()}
         return {
-            name: at for name, at in exact.items() if math.dist(at, sketch.joints[name]) > 1e-9 * sketch.size
+            name: at
+            for name, at in exact.items()
+            if math.dist(at, sketch.joints[name]) > SAME_PLACE * sketch.size
         }
 
     @cached_property
     def outline(self) -> Outline:
         """The drawing."""
         return read_outline(self.document, self.fitted)
+
+    def require_job(self) -> LiveJob:
+        """Return the job, or raise an `InputError` that says why the text has none."""
+        if not self.job:
+            raise InputError(self.fault or f"{self.name}: drive: nothing moves. Give a drive its travel.")
+        return self.job
 
     def measure_units(self) -> dict[str, str]:
         """Return the column unit of each measure that may be an objective or have a limit."""
@@ -143,7 +153,7 @@ class Draft:
         key = re.match(rf"{re.escape(self.name)}: ([^:]+): ", self.fault)
         return {
             "text": self.text,
-            "data": _spelt(self.document.data) if self.is_toml else None,
+            "data": as_spelt(self.document.data, _for_json) if self.is_toml else None,
             "outline": vars(self.outline),
             "backdrop": self.backdrop,
             "fault": self.fault,
@@ -170,12 +180,8 @@ def _bare_labels(units: FileUnits) -> dict[str, str]:
     return {unit: BARE_LABELS.get(unit, "").format(**base) for unit in UNITS}
 
 
-def _spelt(value: Any) -> Any:
-    """Return parsed TOML as JSON can hold it, with the keys as the file spells them."""
-    if isinstance(value, dict):
-        return {getattr(key, "spelling", key): _spelt(entry) for key, entry in value.items()}
-    if isinstance(value, list):
-        return [_spelt(entry) for entry in value]
+def _for_json(value: Any) -> Any:
+    """Return a single TOML value as JSON can hold it."""
     if isinstance(value, str | int) or (isinstance(value, float) and math.isfinite(value)):
         return value
     return str(value)

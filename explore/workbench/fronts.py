@@ -26,7 +26,7 @@ from explore.search.state import SearchState
 from explore.units import UNITS, FileUnits, shown_in
 from explore.workbench.editing import Editor
 from explore.workbench.starting import LEFT_OUT
-from explore.workbench.toml_edits import value_at, with_value
+from explore.workbench.toml_edits import keys_of, value_at, with_value
 
 STAGE_WORDS = {"screen": "sampling", "evolve": "exploring", "polish": "polishing"}
 
@@ -101,8 +101,7 @@ def with_variables(text: str, name: str, folder: Path, variables: Mapping[str, f
         raise InputError(f"{name}: free: does not match this design. Search again.")
     editor = Editor(text, name, folder)
     for variable, number in job.free.items():
-        keys = [key - 1 if isinstance(key, int) else key for key in number.path]
-        editor.set_quantity(keys, variables[variable], number.unit)
+        editor.set_quantity(keys_of(number.path), variables[variable], number.unit)
     editor.relock()
     return editor.text
 

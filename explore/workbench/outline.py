@@ -11,6 +11,7 @@ from explore.errors import InputError
 from explore.formats import Section
 from explore.formats.wording import fold
 from explore.problem.free import joint_ranges
+from explore.workbench.toml_edits import keys_of
 from kernels.interface import GROUND
 
 Point: TypeAlias = tuple[float, float]
@@ -75,11 +76,6 @@ def read_outline(document: Section, fitted: Mapping[str, Point]) -> Outline:
             with suppress(InputError):
                 _read_load(outline, table)
     return outline
-
-
-def _keys(table: Section) -> list[str | int]:
-    """Return a table's place as `toml_edits` takes it."""
-    return [key - 1 if isinstance(key, int) else key for key in table.location]
 
 
 def _pair(table: Section, key: str, unit: str) -> Point:
@@ -182,7 +178,7 @@ def _read_load(outline: Outline, table: Section) -> None:
     outline.loads.append(
         _point(outline, table, "at")
         | {
-            "keys": _keys(table),
+            "keys": keys_of(table.location),
             "link": table.choice("link", outline.links),
             "force": _pair(table, "force", "N") if "force" in table else None,
             "direction": table.quantity("direction", "deg", None),

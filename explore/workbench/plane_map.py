@@ -35,11 +35,10 @@ NOISE = 2e-5
 
 
 def _job_with(draft: Draft, measure: str, joints: Sequence[str]) -> LiveJob:
-    if not draft.job:
-        raise InputError(draft.fault or f"{draft.name}: drive: nothing moves. Give a drive its travel.")
-    if measure not in draft.job.measures or not set(joints) <= draft.outline.joints.keys():
+    job = draft.require_job()
+    if measure not in job.measures or not set(joints) <= draft.outline.joints.keys():
         raise InputError(f"{draft.name}: has no such joint or measure. Choose another.")
-    return draft.job
+    return job
 
 
 def _breaches(job: LiveJob, measures: Mapping[str, np.ndarray]) -> Float[np.ndarray, "limit design"]:

@@ -20,7 +20,7 @@ from explore.formats.unused_keys import unused_keys
 from explore.problem.standard_form import Constraint
 from explore.refine.measuring import BREACH_TOLERANCE
 from explore.report.page_design import PageDesign
-from explore.units import UNITS, format_si, in_own_units, scale_of, shown_in, split_column
+from explore.units import UNITS, format_si, in_own_units, scale_of, split_column
 from explore.workbench.analysed_poses import analysed_design
 from explore.workbench.draft import Draft
 from explore.workbench.live_job import LiveJob
@@ -188,17 +188,16 @@ def _measure_rows(job: LiveJob, values: Mapping[str, float]) -> list[dict[str, A
         met = None
         if limits and name in values:
             met = all(constraint.breach(values) <= BREACH_TOLERANCE for constraint in limits)
-        with shown_in(problem.units):
-            rows.append(
-                _row(name, measure.unit, values.get(name))
-                | {
-                    "meaning": measure.meaning,
-                    "caveat": "(bare lines)" if "_gap_" in name and not problem.building else "",
-                    "maximise": measure.maximise,
-                    "main": name in main or bool(limits),
-                    "objective": name in problem.objectives,
-                    "limit": ", ".join(describe_limit(job, constraint) for constraint in limits),
-                    "met": met,
-                }
-            )
+        rows.append(
+            _row(name, measure.unit, values.get(name))
+            | {
+                "meaning": measure.meaning,
+                "caveat": "(bare lines)" if "_gap_" in name and not problem.building else "",
+                "maximise": measure.maximise,
+                "main": name in main or bool(limits),
+                "objective": name in problem.objectives,
+                "limit": ", ".join(describe_limit(job, constraint) for constraint in limits),
+                "met": met,
+            }
+        )
     return rows

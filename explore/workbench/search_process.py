@@ -45,16 +45,14 @@ def main() -> None:
     prepare_process()
 
     # JAX reads its settings as it is imported.
-    from explore.formats import parse_document
-    from explore.problem.job_file import read_job
     from explore.running import Watcher, run_problem
-    from explore.workbench.fronts import growing_front
+    from explore.workbench.fronts import growing_front, job_problem
 
     folder = Path(order["folder"])
     watcher = Watcher(lambda kind, state: _tell(growing_front(kind, state)), stop)
     try:
         with collected_cautions():  # The page shows them already.
-            problem = read_job(parse_document(order["text"], order["name"], folder, within=folder))
+            problem = job_problem(order["text"], order["name"], folder)
             run_problem(problem, folder / order["out"], "auto", None, False, False, False, watcher)
     except (InputError, InfeasibleError) as error:
         _tell({"fault": str(error)})

@@ -11,7 +11,6 @@ import numpy as np
 from explore.analysis.stroke import analyze
 from explore.analysis.stroke_columns import drives_of, output_of
 from explore.analysis.stroke_result import Analysis
-from explore.errors import InputError
 from explore.units import UNITS, split_column
 from explore.workbench.draft import Draft
 from explore.workbench.outline import Outline
@@ -35,8 +34,8 @@ DEAD_LENGTH = 0.25
 
 def suggested_edits(draft: Draft) -> list[dict[str, Any]]:
     """Return the edits that add free joints, objectives and limits. What the file has of these stays."""
-    if not draft.job or not draft.machine:
-        raise InputError(draft.fault or f"{draft.name}: drive: nothing moves. Give a drive its travel.")
+    job = draft.require_job()
+    assert draft.machine
     analysis = analyze(draft.file or draft.machine)
     working = _working_columns(draft, analysis)
     values: dict[tuple[str, ...], Any] = {}
@@ -44,7 +43,7 @@ def suggested_edits(draft: Draft) -> list[dict[str, Any]]:
     is_first = not draft.document.section("free").keys()
     strokes = _cylinder_travels(draft) if working and is_first else {}
     if "objectives" not in draft.document:
-        objectives = ("peak_reaction", "cylinder_stroke") if strokes else draft.job.problem.objectives
+        objectives = ("peak_reaction", "cylinder_stroke") if strokes else job.problem.objectives
         values["objectives",] = list(objectives)
     if is_first:
         reach = _rounded_down(REACH * draft.outline.size / draft.units.length, 1)
@@ -59,7 +58,7 @@ def suggested_edits(draft: Draft) -> list[dict[str, Any]]:
         limits[_range_of(column)] = {"max": _rounded_down(most / draft.units.angle, 2)}
     for name, (least, unit) in _least_values(draft, analysis, working).items():
         limits[name] = {"min": _rounded_down(least / draft.units.size(unit), 3)}
-    values |= {("limits", name): it for name, it in limits.items() if name not in draft.job.problem.limits}
+    values |= {("limits", name): it for name, it in limits.items() if name not in job.problem.limits}
     return [{"op": "set", "keys": keys, "value": value} for keys, value in values.items()]
 
 

@@ -14,7 +14,7 @@ from tomlkit.exceptions import TOMLKitError
 from tomlkit.items import AoT, Array, InlineTable, Table
 
 from explore.errors import InputError
-from explore.formats.section import dotted
+from explore.formats.section import KeyPath, dotted
 from explore.formats.wording import fold
 
 Keys: TypeAlias = Sequence[str | int]
@@ -23,6 +23,11 @@ Keys: TypeAlias = Sequence[str | int]
 NAMED_TABLES = ("slider", "drive", "spring", "mass", "pose", "duty", "obstacle")
 """The tables whose entries get a heading each, such as `[drive.motor]`."""
 LOAD_ARRAYS = ("load", "variable_load")
+
+
+def keys_of(path: KeyPath) -> list[str | int]:
+    """Return the `Keys` for a document's path, which counts an array's entries from 1."""
+    return [key - 1 if isinstance(key, int) else key for key in path]
 
 
 def slot_in(node: Any, key: str | int) -> str | int | None:

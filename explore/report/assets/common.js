@@ -71,11 +71,16 @@ function forceUnit(unit, peak) {
 /** Format a length (m). */
 const lengthText = (length) => withUnit(length * scaleOf("m").factor, scaleOf("m").label);
 
+/** The largest of 1, 2, 5, 10, … that is at most `most`. */
+function niceStep(most) {
+  const power = 10 ** Math.floor(Math.log10(most));
+  return power * ([5, 2].find((step) => step * power <= most) ?? 1);
+}
+
 /** In SI, the largest value up to `most` that is shown as 1, 2, 5, 10, …. */
 function roundBelow(most, unit) {
   const { factor } = scaleOf(unit);
-  const power = 10 ** Math.floor(Math.log10(most * factor));
-  return (power * ([5, 2].find((step) => step * power <= most * factor) ?? 1)) / factor;
+  return niceStep(most * factor) / factor;
 }
 
 function chartAxis(title, more = {}) {

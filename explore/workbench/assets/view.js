@@ -73,12 +73,6 @@ function inFileUnit(length, step = view.step) {
 const fileLengthText = (length, step) =>
   `${inFileUnit(length, step)} ${bench.draft.units.m.label}`.replace("-", "−");
 
-/** The largest of 1, 2, 5, 10, … that is at most `most`. */
-function niceStep(most) {
-  const power = 10 ** Math.floor(Math.log10(most));
-  return power * ([5, 2].find((step) => step * power <= most) ?? 1);
-}
-
 /** The multiples of `step` from `low` to `high`. */
 function multiples(step, low, high) {
   const first = Math.ceil(low / step);
